@@ -1,0 +1,1 @@
+"""The slicemap command, one module a subcommand."""

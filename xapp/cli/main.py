@@ -1,0 +1,59 @@
+"""Find the subcommand, run it, and turn its failure into one line and an exit code."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from xapp import __version__
+from xapp.errors import InputError, SlicemapError, unknown
+
+# Each is a module of this package with `configure(parser)` and `run(arguments) -> int`.
+COMMANDS = {
+    "demo": "run the xApp against a simulated RIC, with an embedded store",
+    "run": "run the xApp",
+    "sim": "run a simulated RIC and its E2 nodes on loopback",
+    "check": "validate a configuration, and say what each node offers and lacks",
+    "policy": "register the A1 policy types; put, list or delete policies",
+    "allocate": "place the slices of a profile",
+    "decode": "print an E2 message as JSON",
+    "evaluate": "rerun the paper's evaluation, as tables and figures",
+}
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except SlicemapError as error:
+        print("slicemap:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader left, as `head` does; without this Python complains again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _dispatch(words: list[str]) -> int:
+    if words and not words[0].startswith("-") and words[0] not in COMMANDS:
+        raise InputError(unknown("command", words[0], COMMANDS))
+    parser = _Parser(prog="slicemap", description="Map network slices onto each cell's time-frequency grid.")
+    parser.add_argument("--version", action="version", version=f"slicemap {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if words[:1] == [name]:  # import only the one asked for: the others may take a second
+            module = importlib.import_module(f"xapp.cli.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    arguments = parser.parse_args(words)
+    return int(arguments.run(arguments))

@@ -1,0 +1,1 @@
+"""E2 messages: bytes to frozen values and back."""

@@ -1,0 +1,63 @@
+"""The 3GPP identities that name a network, a slice and a cell."""
+
+from typing import NamedTuple, Self
+
+NO_SD = 0xFFFFFF  # TS 23.003, 28.4.2: "no SD value associated with the SST"
+NCI_BITS = 36
+
+
+class Plmn(NamedTuple):
+    """A public network. Both codes are digit strings: MNC 01 and MNC 001 differ."""
+
+    mcc: str
+    mnc: str
+
+    def __str__(self) -> str:
+        return f"{self.mcc}-{self.mnc}"
+
+    def to_bytes(self) -> bytes:
+        """Three bytes of swapped BCD (TS 24.501, 9.11.3.4): 001-01 is 00f110."""
+        mcc, mnc = self.mcc, self.mnc.ljust(3, "f")
+        return bytes.fromhex(mcc[1] + mcc[0] + mnc[2] + mcc[2] + mnc[1] + mnc[0])
+
+    @classmethod
+    def from_bytes(cls, octets: bytes) -> Self:
+        digits = octets.hex()
+        if len(digits) != 6:
+            raise ValueError(f"a PLMN identity has 3 bytes, not {len(octets)}")
+        return cls(digits[1] + digits[0] + digits[3], (digits[5] + digits[4] + digits[2]).removesuffix("f"))
+
+
+class Snssai(NamedTuple):
+    """A slice within a network: its service type and, optionally, a differentiator."""
+
+    sst: int
+    sd: int | None = None
+
+    def __str__(self) -> str:
+        return str(self.sst) if self.sd is None else f"{self.sst}-{self.sd:06x}"
+
+    @classmethod
+    def of(cls, sst: int, sd: int | None) -> Self:
+        """The one spelling of a slice: an SD of ffffff means none."""
+        return cls(sst, None if sd == NO_SD else sd)
+
+
+class SliceKey(NamedTuple):
+    """A slice, worldwide."""
+
+    plmn: Plmn
+    snssai: Snssai
+
+    def __str__(self) -> str:
+        return f"{self.plmn}/{self.snssai}"
+
+
+class CellKey(NamedTuple):
+    """An NR cell global identity. The leading 22 to 32 bits of `nci` are the gNB's ID."""
+
+    plmn: Plmn
+    nci: int
+
+    def __str__(self) -> str:
+        return f"{self.plmn}/{self.nci:09x}"

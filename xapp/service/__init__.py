@@ -1,0 +1,1 @@
+"""The running xApp: the control core wired to the platform."""
