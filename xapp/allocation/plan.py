@@ -1,0 +1,98 @@
+"""What an allocator answers: for each cell, rectangles of tiles."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xapp.allocation.grid import SHAPES, Ints
+from xapp.allocation.measures import Measures
+from xapp.allocation.profile import Profile
+
+
+class Proof(NamedTuple):
+    """What an exact model knows about its plan."""
+
+    model: str
+    objective: int  # tied sRBs, as that model counts them
+    bound: int  # no plan has a higher objective
+    optimal: bool
+
+
+class Plan:
+    """Cell k owns rects[offsets[k]:offsets[k + 1]].
+
+    A rectangle is (slice, f, t, channels, slots) in sRBs, and holds a whole number of that slice's tiles.
+    Both arrays are C-contiguous int32.
+    """
+
+    proof: Proof | None = None
+
+    def __init__(self, profile: Profile, algorithm: str, rects: Ints, offsets: Ints) -> None:
+        self.profile = profile
+        self.algorithm = algorithm
+        self.rects = rects
+        self.offsets = offsets
+
+    @classmethod
+    def from_cells(cls, profile: Profile, algorithm: str, cells: Sequence[Ints]) -> "Plan":
+        """From each cell's rectangles, in the profile's order; a cell may have none."""
+        if len(cells) != len(profile.cell_ids):
+            raise ValueError(f"{len(cells)} maps for {len(profile.cell_ids)} cells")
+        offsets = np.zeros(len(cells) + 1, np.int32)
+        offsets[1:] = np.cumsum([len(rects) for rects in cells])
+        held = [rects for rects in cells if len(rects)] or [np.empty((0, 5), np.int32)]
+        return cls(profile, algorithm, np.ascontiguousarray(np.concatenate(held), np.int32), offsets)
+
+    def rects_of(self, cell: int) -> Ints:
+        return self.rects[self.offsets[cell] : self.offsets[cell + 1]]
+
+    def matched_to(self, profile: Profile) -> "Plan":
+        """These maps under another profile's cell and slice indices; this very plan if they are the same.
+
+        Rectangles go if their cell or slice is gone, the slice has another numerology, or they leave the grid.
+        """
+        own = self.profile
+        if own.derived is profile.derived or (
+            (own.cell_ids, own.slice_ids, own.channels, own.slots)
+            == (profile.cell_ids, profile.slice_ids, profile.channels, profile.slots)
+            and np.array_equal(own.numerology, profile.numerology)
+        ):
+            return self
+        slices = {key: s for s, key in enumerate(zip(profile.slice_ids, profile.numerology, strict=True))}
+        renumbered = [slices.get(key, -1) for key in zip(own.slice_ids, own.numerology, strict=True)]
+        rects = self.rects.copy()
+        rects[:, 0] = np.array(renumbered, np.int32)[rects[:, 0]]
+        ends = rects[:, 1:3] + rects[:, 3:5]
+        stays = (rects[:, 0] >= 0) & (ends <= (profile.channels, profile.slots)).all(axis=1)
+        rows = {name: slice(*self.offsets[k : k + 2]) for k, name in enumerate(own.cell_ids)}
+        parts = [rows.get(name, slice(0)) for name in profile.cell_ids]
+        return Plan.from_cells(profile, self.algorithm, [rects[part][stays[part]] for part in parts])
+
+    @cached_property
+    def metrics(self) -> dict[str, int]:
+        """Every measure and its bound. `Measures` computes single ones."""
+        return Measures(self).to_dict()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan format: each tile's [f, t] corner by cell and slice, and the metrics."""
+        data = {
+            "algorithm": self.algorithm,
+            "cells": {name: self._corners(cell) for cell, name in enumerate(self.profile.cell_ids)},
+            "metrics": dict(self.metrics),
+        }
+        return data if self.proof is None else data | {"proof": self.proof._asdict()}
+
+    def _corners(self, cell: int) -> dict[str, list[list[int]]]:
+        numerology = self.profile.numerology.tolist()
+        corners: dict[int, list[list[int]]] = {}
+        for s, f, t, channels, slots in self.rects_of(cell).tolist():
+            width, length = SHAPES[numerology[s]]
+            corners.setdefault(s, []).extend(
+                [[x, y] for y in range(t, t + slots, length) for x in range(f, f + channels, width)]
+            )
+        return {self.profile.slice_ids[s]: corners[s] for s in sorted(corners)}
+
+    def __repr__(self) -> str:
+        return f"<Plan by {self.algorithm}: {len(self.offsets) - 1} cells, {len(self.rects)} rectangles>"
