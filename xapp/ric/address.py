@@ -1,0 +1,25 @@
+"""Addresses written as host:port."""
+
+import re
+
+from xapp.errors import InputError, quote
+
+_ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]{2,45})\]|([\w.-]{1,253})):([0-9]{1,5})", re.ASCII)
+
+
+def split_address(address: str) -> tuple[str, int]:
+    match = _ADDRESS.fullmatch(address)
+    if not match or not 0 < int(match[3]) < 65536:
+        raise InputError(f"{quote(address)} is not host:port")
+    return match[1] or match[2], int(match[3])
+
+
+def join_address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def parse_port(text: str, variable: str) -> int:
+    """The port in an environment variable."""
+    if not re.fullmatch("[0-9]{1,5}", text.strip()) or not 0 < int(text) < 65536:
+        raise InputError(f"{variable} is {quote(text)}, not a port from 1 to 65535")
+    return int(text)

@@ -1,0 +1,74 @@
+"""What moves messages between addresses. Routing is the endpoint's business."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from xapp.errors import SlicemapError
+from xapp.ric.rmr.message import Message
+
+MAX_PEERS = 256  # addresses being sent to at one time
+MAX_BACKLOG = 8 << 20  # bytes waiting for one peer: four controls for each of 1,000 cells, at 2 kB
+REDIAL_PAUSE = 0.1  # seconds between attempts to reach a peer
+_QUIET_SECONDS = 10.0
+
+Handler = Callable[[Message], object]
+
+log = logging.getLogger("xapp.ric.rmr")
+
+
+class RmrError(SlicemapError):
+    """An endpoint cannot start."""
+
+
+@dataclass(slots=True)
+class Counters:
+    received: int = 0
+    sent: int = 0  # handed to a socket; RMR acknowledges nothing
+    no_route: int = 0
+    unsendable: int = 0  # too large, or its node name or address is malformed
+    unreachable: int = 0  # dropped because its peer could not be reached
+    send_overflow: int = 0  # dropped because its peer reads too slowly
+    receive_overflow: int = 0  # dropped by librmr's receive ring
+    bad_frames: int = 0  # each closed its connection
+    refused_connections: int = 0
+    handler_errors: int = 0
+
+
+class Ledger:
+    """Counts faults, and logs each kind now and then so that a flood cannot fill the log."""
+
+    def __init__(self) -> None:
+        self.counters = Counters()
+        self._quiet_until: dict[str, float] = {}
+
+    def fault(self, counter: str, cause: str, count: int = 1, *, traceback: bool = False) -> None:
+        setattr(self.counters, counter, getattr(self.counters, counter) + count)
+        now = time.monotonic()
+        if now >= self._quiet_until.get(counter, now):
+            self._quiet_until[counter] = now + _QUIET_SECONDS
+            log.warning("RMR: %s", cause, exc_info=traceback)
+
+    def deliver(self, handler: Handler, message: Message) -> None:
+        self.counters.received += 1
+        try:
+            handler(message)
+        except Exception:
+            self.fault("handler_errors", f"the handler failed on type {message.mtype}", traceback=True)
+
+
+class Transport(Protocol):
+    async def listen(self, name: str, bind: str, port: int) -> int:
+        """Start to receive, as `name`. Returns the port, which is a free one if 0 was asked for."""
+
+    def send(self, address: str, message: Message) -> bool:
+        """Never blocks. False if the message is dropped at once."""
+
+    def reply(self, address: str, message: Message) -> bool:
+        """As `send`, to a peer that has spoken and may be out of reach at the address that it gave."""
+
+    def flush(self) -> None: ...
+
+    async def close(self) -> None: ...
