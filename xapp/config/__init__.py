@@ -1,0 +1,42 @@
+"""The xApp's settings: frozen values that check themselves, and where they are read from."""
+
+from xapp.config.fields import Algorithm, Mcc, Mnc, Name, Nci, Numerology, Percent, Sd, Sst, UeId
+from xapp.config.loading import SettingsWatcher, load_settings
+from xapp.config.model import Integer, Model, Number, parse
+from xapp.config.network import Carrier, Cell, NodeRule, PlmnId, Slice, Ssb
+from xapp.config.platform import Instance, Ric, split_address
+from xapp.config.radio import Radio
+from xapp.config.settings import MOST_CELLS, MOST_SLICES, Cluster, Settings
+
+__all__ = [
+    "MOST_CELLS",
+    "MOST_SLICES",
+    "Algorithm",
+    "Carrier",
+    "Cell",
+    "Cluster",
+    "Instance",
+    "Integer",
+    "Mcc",
+    "Mnc",
+    "Model",
+    "Name",
+    "Nci",
+    "NodeRule",
+    "Number",
+    "Numerology",
+    "Percent",
+    "PlmnId",
+    "Radio",
+    "Ric",
+    "Sd",
+    "Settings",
+    "SettingsWatcher",
+    "Slice",
+    "Ssb",
+    "Sst",
+    "UeId",
+    "load_settings",
+    "parse",
+    "split_address",
+]

@@ -1,0 +1,91 @@
+"""Find the settings, read them, and notice when they change."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from xapp.config.environment import with_environment
+from xapp.config.model import parse
+from xapp.config.settings import Settings
+from xapp.errors import InputError, KeyPath
+from xapp.files import decode_text, parse_document, read_bytes
+
+DESCRIPTOR_NAME = "config-file.json"
+_DESCRIPTOR_KEYS = frozenset({"controls", "containers", "messaging", "xapp_name"})
+
+
+def load_settings(
+    path: str | os.PathLike[str] | None = None, environ: Mapping[str, str] = os.environ
+) -> Settings:
+    """Read a configuration file, or the `controls` of an xApp descriptor; with no path, the platform's."""
+    return SettingsWatcher(path, environ).settings
+
+
+class SettingsWatcher:
+    """Holds the last good settings of a file.
+
+    It opens the file by name at every poll and compares content. Kubernetes updates a ConfigMap by swapping a
+    symbolic link, which a watch on the inode sees once at best, and which may leave size and time unchanged.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str] | None = None, environ: Mapping[str, str] = os.environ
+    ) -> None:
+        self.path = _descriptor_path(environ) if path is None else Path(path)
+        self._environ = dict(environ)
+        self._content: bytes | None = read_bytes(self.path)
+        self.settings = self._parse(self._content)
+
+    def poll(self) -> Settings | None:
+        """New settings, or None if they are as before.
+
+        A file that has turned bad raises InputError, once for each content, and `settings` stays.
+        """
+        try:
+            content = read_bytes(self.path)
+        except InputError:
+            if self._content is None:
+                return None
+            self._content = None
+            raise
+        if content == self._content:
+            return None
+        self._content = content
+        settings = self._parse(content)
+        if settings == self.settings:
+            return None
+        self.settings = settings
+        return settings
+
+    def _parse(self, content: bytes) -> Settings:
+        name = str(self.path)
+        document = parse_document(decode_text(content, name), name)
+        data = document.data
+        under: KeyPath = ()
+        if isinstance(data, dict) and not _DESCRIPTOR_KEYS.isdisjoint(data) and "cells" not in data:
+            if "controls" not in data:
+                raise InputError(f"{name}: this xApp descriptor has no 'controls', which hold the settings")
+            data, under = data["controls"], ("controls",)
+        data, overrides = with_environment(self._with_routes_beside_file(data), self._environ)
+        try:
+            return parse(Settings, data)
+        except InputError as error:
+            for override in overrides:
+                if error.path == (override.section, override.key):
+                    raise InputError(f"environment variable {override.variable}: {error.cause}") from None
+            with document.blame(under):
+                raise
+
+    def _with_routes_beside_file(self, data: object) -> object:
+        match data:
+            case {"ric": {"routes": str(routes), **ric}, **others} if routes:
+                return {**others, "ric": {**ric, "routes": str(self.path.parent / routes)}}
+        return data
+
+
+def _descriptor_path(environ: Mapping[str, str]) -> Path:
+    place = environ.get("CONFIG_FILE") or environ.get("XAPP_DESCRIPTOR_PATH")
+    if not place:
+        raise InputError("no configuration: give --config FILE, or set XAPP_DESCRIPTOR_PATH or CONFIG_FILE")
+    path = Path(place)
+    return path / DESCRIPTOR_NAME if path.is_dir() else path

@@ -1,0 +1,175 @@
+"""Carriers, slices, cells and rules for nodes, each as far as it can be checked alone."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from xapp.config.fields import Mcc, Mnc, Name, Nci, Numerology, Percent, Sd, Sst, UeId, spelled, text_schema
+from xapp.config.model import Integer, Model, Number
+from xapp.config.radio import FRAME_SLOTS, Radio
+from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
+from xapp.errors import InputError, quote
+
+MOST_NEIGHBOURS = 1024  # as many as an NG-RAN node can exchange for one cell (TS 38.423)
+MOST_UES = 10_000
+
+
+def _tdd_pattern(value: object) -> str:
+    pattern = spelled(value, "a pattern such as DDDSU").upper()
+    if not re.fullmatch("[DSU]+", pattern):
+        raise InputError(f"a TDD pattern has one D, S or U for each slot, such as DDDSU, not {quote(value)}")
+    if "D" not in pattern:
+        raise InputError(f"the pattern {quote(pattern)} has no downlink slot")
+    return pattern
+
+
+Tdd = Annotated[str, BeforeValidator(_tdd_pattern), text_schema("[DSUdsu]{1,40}")]
+Bandwidth = Annotated[Integer, Field(ge=3, le=100)]
+OffsetRb = Annotated[Integer, Field(ge=0, le=2199)]  # TS 38.331, offsetToCarrier
+
+
+class PlmnId(Model):
+    """A public network."""
+
+    mcc: Mcc
+    mnc: Mnc
+
+    @property
+    def key(self) -> Plmn:
+        return Plmn(self.mcc, self.mnc)
+
+
+class Ssb(Model):
+    """Where the synchronisation signal block lies."""
+
+    first_rb: Annotated[Integer, Field(ge=0)]
+    """The first of its 20 RBs, counted from the cell's PRB 0."""
+    slots: tuple[Annotated[Integer, Field(ge=0)], ...] = Field(max_length=FRAME_SLOTS)
+    """The slots of the frame that carry it."""
+
+
+class Carrier(Model):
+    """A frequency on which cells interfere. Its cells share point A."""
+
+    name: Name
+    bandwidth_mhz: Bandwidth
+    """A channel bandwidth of TS 38.101-1, table 5.3.2-1."""
+    spacing_khz: Literal[15, 30, 60]
+    """Subcarrier spacing. RBs and slots of the carrier and its cells count in it."""
+    offset_rb: OffsetRb = 0
+    """RBs from point A to PRB 0."""
+    tdd: Tdd | None = None
+    """One letter a slot: D, S or U. Only D slots are used. Without it, all are."""
+    ssb: Ssb | None = None
+
+    @model_validator(mode="after")
+    def _check_radio(self) -> Self:
+        self.radio()
+        return self
+
+    @property
+    def numerology(self) -> int:
+        return (15, 30, 60).index(self.spacing_khz)
+
+    def radio(self, cell: "Cell | None" = None) -> Radio:
+        """This carrier, with whatever the cell sets for itself."""
+        own = cell or self
+        ssb = own.ssb or self.ssb
+        return Radio(
+            carrier=self.name,
+            numerology=self.numerology,
+            bandwidth_mhz=own.bandwidth_mhz or self.bandwidth_mhz,
+            offset_rb=self.offset_rb if own.offset_rb is None else own.offset_rb,
+            tdd=own.tdd or self.tdd or "D",
+            ssb_first_rb=ssb.first_rb if ssb else 0,
+            ssb_slots=ssb.slots if ssb else (),
+        )
+
+
+class InNetwork(Model):
+    """Something named that belongs to a PLMN."""
+
+    name: Name
+    plmn: PlmnId | None = None
+    """Default: the top-level plmn."""
+
+    def _plmn_key(self) -> Plmn:
+        if self.plmn is None:  # Settings fills it in for all that it holds
+            raise InputError(f"{quote(self.name)} has no plmn")
+        return self.plmn.key
+
+
+class Slice(InNetwork):
+    """A network slice. Shares are percent of each cell, as in an RRM policy ratio (TS 28.541, 4.3.36)."""
+
+    sst: Sst
+    """Slice/service type."""
+    sd: Sd | None = None
+    """Slice differentiator: six hex digits."""
+    numerology: Numerology
+    """0, 1 or 2, for 15, 30 or 60 kHz."""
+    weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] = 1.0
+    """Its part of what is left after the guarantees, relative to other slices."""
+    dedicated: Percent = 0
+    """Held even while the slice is idle."""
+    minimum: Percent = 0
+    """Guaranteed whenever the slice needs it. Default: dedicated."""
+    maximum: Percent = 100
+    """Never exceeded."""
+    max_gap: Annotated[Integer, Field(ge=0, le=FRAME_SLOTS)] | None = None
+    """The longest run of 0.25 ms slots that the slice should go without a tile."""
+    bits_per_tile: Annotated[Number, Field(ge=1, le=100_000)] | None = None
+    """A first guess at the bits in one PRB for one slot, until reports tell."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _let_minimum_follow_dedicated(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and "dedicated" in data and "minimum" not in data:
+            return {**data, "minimum": data["dedicated"]}
+        return data
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        for lower, upper in (("dedicated", "minimum"), ("dedicated", "maximum"), ("minimum", "maximum")):
+            if (low := getattr(self, lower)) > (high := getattr(self, upper)):
+                raise InputError(f"{low}% is more than the {upper} of {high}%", (lower,))
+        return self
+
+    @property
+    def key(self) -> SliceKey:
+        return SliceKey(self._plmn_key(), Snssai.of(self.sst, self.sd))
+
+
+class Cell(InNetwork):
+    """An NR cell. Its bandwidth_mhz, offset_rb, tdd and ssb default to those of its carrier."""
+
+    nci: Nci
+    """NR cell identity, 36 bits."""
+    carrier: Name
+    neighbours: tuple[Name, ...] = Field(default=(), max_length=MOST_NEIGHBOURS, fail_fast=True)
+    """Cells that it interferes with. It is enough that one of two cells names the other."""
+    node: Name | None = None
+    """The E2 node that serves it, where the node's definitions and gNB ID do not tell."""
+    bandwidth_mhz: Bandwidth | None = None
+    offset_rb: OffsetRb | None = None
+    tdd: Tdd | None = None
+    ssb: Ssb | None = None
+
+    @property
+    def key(self) -> CellKey:
+        return CellKey(self._plmn_key(), self.nci)
+
+
+class NodeRule(Model):
+    """How to treat the E2 nodes whose names match, in place of what they advertise."""
+
+    match: Name
+    """A glob on the node's name."""
+    reports: Literal["auto", "labels", "conditions", "per_slice", "per_ue"] = "auto"
+    control: Literal["auto", "map", "partitions", "ratios", "quota", "quota_flat", "none"] = "auto"
+    ues: dict[UeId, Name] = Field(default={}, max_length=MOST_UES)
+    """The slice of each UE, by F1AP ID, for nodes that report by UE."""
+    quota_ue: UeId = 0
+    """The F1AP ID that a quota control's header names."""

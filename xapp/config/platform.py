@@ -1,0 +1,127 @@
+"""Where the RIC is, and who this instance is."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, Strict, model_validator
+
+from xapp.config.fields import spelled, text_schema
+from xapp.config.model import Flag, Integer, Model
+from xapp.errors import InputError, quote
+
+MOST_SHARDS = 256
+
+_HOST = r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,252}"
+_IPV6 = r"[0-9A-Fa-f:.]{2,45}"
+_ADDRESS = rf"({_HOST}|\[{_IPV6}\]):[0-9]{{1,5}}"
+# 42 characters keep service-ricxapp-NAME-http within a DNS label.
+_INSTANCE_NAME = "[a-z0-9]([a-z0-9-]{0,40}[a-z0-9])?"
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """The host and port of "host:port" or "[::1]:port"."""
+    host, _, port = address.rpartition(":")
+    return host.strip("[]"), int(port)
+
+
+def _matching(pattern: str, expected: str) -> BeforeValidator:
+    def check(value: object) -> str:
+        text = spelled(value, expected)
+        if not re.fullmatch(pattern, text):
+            raise InputError(f"must be {expected}, not {quote(text)}")
+        return text
+
+    return BeforeValidator(check)
+
+
+def _with_valid_port(value: object) -> object:
+    if isinstance(value, str):
+        value = value.removesuffix("/")
+        if (port := re.search(r":([0-9]{1,5})$", value)) and not 0 < int(port[1]) < 65536:
+            raise InputError(f"a port is 1 to 65535, not {port[1]}")
+    return value
+
+
+Address = Annotated[
+    str, _matching(_ADDRESS, "host:port"), BeforeValidator(_with_valid_port), text_schema(_ADDRESS)
+]
+Url = Annotated[
+    str,
+    _matching(f"https?://{_ADDRESS}", "http://host:port, with no path"),
+    BeforeValidator(_with_valid_port),
+    text_schema(f"https?://{_ADDRESS}/?"),
+]
+_BARE_HOST = f"{_HOST}|::[0-9A-Fa-f:.]*|[0-9A-Fa-f]{{1,4}}:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*"
+Host = Annotated[str, _matching(_BARE_HOST, "a host name or address, with no port"), text_schema(_BARE_HOST)]
+Label = Annotated[
+    str,
+    _matching(_INSTANCE_NAME, "up to 42 lower-case letters, digits and inner hyphens"),
+    text_schema(_INSTANCE_NAME),
+]
+Port = Annotated[Integer, Field(ge=0, le=65535)]
+
+
+class Ric(Model):
+    """The platform's addresses. One that is not given is never dialled."""
+
+    submgr: Url | None = None
+    """The subscription manager's REST API."""
+    e2mgr: Url | None = None
+    """The E2 manager, which lists the nodes."""
+    appmgr: Url | None = None
+    """The application manager, to register with."""
+    a1: Url | None = None
+    """The A1 mediator's northbound API."""
+    alarms: Address | None = None
+    """The alarm manager's RMR port. Default: ALARM_MGR_SERVICE_NAME and _PORT."""
+    sdl: Address | None = None
+    """Redis. Default: the DBAAS_* variables."""
+    route_manager: Address | None = None
+    """Where to ask for route tables. Default: RMR_RTG_SVC."""
+    routes: Annotated[str, Strict(), Field(min_length=1, max_length=4096)] | None = None
+    """A file of static routes. Default: RMR_SEED_RT."""
+
+
+class Instance(Model):
+    """This process among the instances that control one network."""
+
+    name: Label = "slicemap"
+    """The name that it registers under, by which the platform routes."""
+    host: Host = "127.0.0.1"
+    """Where the RIC reaches its HTTP port."""
+    rmr_host: Host | None = None
+    """Where the RIC reaches its RMR ports. Default: RMR_SRC_ID, or host with -http changed to -rmr."""
+    bind: Host = "127.0.0.1"
+    """The address that it listens on."""
+    http_port: Port = 8080
+    rmr_port: Port = 4560
+    route_port: Port = 4561
+    rmr: Literal["auto", "builtin", "librmr"] = "auto"
+    """The RMR transport. auto takes librmr where that loads."""
+    network: Label = "slicemap"
+    """The SDL namespace that the instances of one network share."""
+    shard: Annotated[Integer, Field(ge=0, lt=MOST_SHARDS)] = 0
+    """Which part of the network it controls, from 0."""
+    shards: Annotated[Integer, Field(ge=1, le=MOST_SHARDS)] = 1
+    """Into how many parts the interference clusters are split."""
+    failover: Flag = False
+    """Control only while holding the shard's lease."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.shard >= self.shards:
+            cause = (
+                f"shards count from 0, so the last of {self.shards} is {self.shards - 1}, not {self.shard}"
+            )
+            raise InputError(cause, ("shard",))
+        users: dict[int, str] = {}
+        for key in ("http_port", "rmr_port", "route_port"):
+            port = getattr(self, key)
+            if port and users.setdefault(port, key) != key:
+                raise InputError(f"port {port} is already the {users[port]}", (key,))
+        return self
+
+    @property
+    def rmr_name(self) -> str:
+        """The host name that RMR messages carry as their source."""
+        return self.rmr_host or re.sub(r"-http(?=\.|$)", "-rmr", self.host, count=1)
