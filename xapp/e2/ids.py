@@ -61,3 +61,36 @@ class CellKey(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.plmn}/{self.nci:09x}"
+
+
+class Guami(NamedTuple):
+    """The AMF that serves a UE."""
+
+    plmn: Plmn = Plmn("001", "01")
+    region: int = 0
+    set: int = 0
+    pointer: int = 0
+
+
+class UeId(NamedTuple):
+    """A UE, by the numbers that a node knows it by.
+
+    With `amf` it is a gNB's UE ID, else with `f1ap` a DU's, else with `e1ap` a CU-UP's.
+    `lte` is the leading number of an eNB's or en-gNB's ID, which is read and never written.
+    """
+
+    f1ap: int | None = None
+    amf: int | None = None
+    e1ap: int | None = None
+    ran: int | None = None
+    guami: Guami = Guami()
+    lte: int | None = None
+
+
+class FunctionName(NamedTuple):
+    """How a RAN function introduces itself, in every service model."""
+
+    short_name: str
+    oid: str
+    description: str
+    instance: int | None = None
