@@ -42,7 +42,9 @@ def allocate(
     if algorithm == "auto":
         from xapp.allocation.auto import auto
 
-        return auto(profile, previous=previous, pinned=pinned, strips=strips, ties=ties, time_limit=time_limit)
+        return auto(
+            profile, previous=previous, pinned=pinned, strips=strips, ties=ties, time_limit=time_limit
+        )
     if len(strips):
         raise InputError(f"{algorithm} cannot plan whole-window strips; use weave or auto")
     if previous is None or not len(pinned):

@@ -31,3 +31,8 @@ def usable_masks(channels: int, slots: int, reserved: Iterable[Area]) -> Masks:
         if first < end:
             masks[max(f, 0) : max(f + width, 0)] &= ~np.uint64((1 << end) - (1 << first))
     return masks
+
+
+def usable_srbs(masks: Masks, slots: int) -> NDArray[np.bool_]:
+    """One layout's masks as booleans: [channels, slots]."""
+    return (masks[:, None] >> np.arange(slots, dtype=np.uint64) & np.uint64(1)).astype(np.bool_)

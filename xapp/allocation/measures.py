@@ -26,7 +26,7 @@ class Measures:
         self._plan = plan
         self._profile = profile = plan.profile
         digits = max(len(profile.slice_ids) - 1, 0).bit_length()
-        self._planes = np.zeros((len(profile.cell_ids), 1 + digits, profile.channels), np.uint64)
+        self._planes = np.empty((len(profile.cell_ids), 1 + digits, profile.channels), np.uint64)
         _paint(plan.rects, plan.offsets, self._planes)
 
     def ttr(self) -> tuple[int, int]:
@@ -58,7 +58,7 @@ class Measures:
     def moved(self, previous: "Plan") -> tuple[int, int]:
         """Tiles that are no longer where `previous` had them, and the tiles that could have stayed."""
         before = previous.matched_to(self._profile)
-        planes = np.zeros_like(self._planes)
+        planes = np.empty_like(self._planes)
         _paint(before.rects, before.offsets, planes)
         return _moved(self._planes, planes, self._profile.demand, before.rects, before.offsets)
 
@@ -74,7 +74,12 @@ class Measures:
         def pairs(rects: Ints) -> int:
             steps = np.zeros((profile.channels + 1, profile.slots + 1), np.int64)
             _, f, t, width, length = rects.T
-            for x, y, sign in ((f, t, 1), (f + width, t, -1), (f, t + length, -1), (f + width, t + length, 1)):
+            for x, y, sign in (
+                (f, t, 1),
+                (f + width, t, -1),
+                (f, t + length, -1),
+                (f + width, t + length, 1),
+            ):
                 np.add.at(steps, (x, y), sign)
             holders = steps.cumsum(axis=0).cumsum(axis=1)
             return int((holders * (holders - 1)).sum()) // 2
@@ -87,16 +92,24 @@ class Measures:
 
 @kernel
 def _paint(rects: Ints, offsets: Ints, planes: Masks) -> None:
-    for cell in range(planes.shape[0]):
+    """Rectangles do not overlap, so each flips its slots on at one edge and off at the other."""
+    cells, depth, channels = planes.shape
+    flips = np.zeros((channels + 1, depth), np.uint64)
+    for cell in range(cells):
         for r in range(offsets[cell], offsets[cell + 1]):
             mask = span(rects[r, 2], rects[r, 4])
-            first = np.uint64(max(rects[r, 1], 0))
-            end = np.uint64(max(min(rects[r, 1] + rects[r, 3], planes.shape[2]), 0))
+            first = min(np.uint64(rects[r, 1]), np.uint64(channels))
+            end = min(np.uint64(rects[r, 1] + rects[r, 3]), np.uint64(channels))
             code = 2 * rects[r, 0] + 1  # the lowest digit marks the slots as used
-            for plane in range(planes.shape[1]):
-                if code >> plane & 1:
-                    for f in range(first, end):  # unsigned, which lets the loop vectorise
-                        planes[cell, plane, f] |= mask
+            for plane in range(depth):
+                flip = mask * np.uint64(code >> plane & 1)
+                flips[first, plane] ^= flip
+                flips[end, plane] ^= flip
+        for plane in range(depth):
+            held = NONE
+            for f in range(channels):
+                held ^= flips[f, plane]
+                planes[cell, plane, f], flips[f, plane] = held, NONE
 
 
 @kernel

@@ -1,0 +1,89 @@
+import random
+
+import numpy as np
+import pytest
+
+from tests.allocation import literal
+from tests.allocation.samples import awkward, small
+from xapp.allocation import Plan, Profile, allocate
+from xapp.allocation.families import generate
+from xapp.allocation.heuristics import HEURISTICS, pack_what_fits
+
+
+def assert_equals_twin(data, algorithm):
+    plan, unplaced = pack_what_fits(Profile.from_dict(data), algorithm)
+    for cell, tiles, left, twin in zip(
+        data["cells"],
+        plan.to_dict()["cells"].values(),
+        unplaced,
+        getattr(literal, algorithm)(data),
+        strict=True,
+    ):
+        assert (tiles, left) == (twin.tiles, twin.unplaced), cell["id"]
+
+
+def corners(data, algorithm):
+    return allocate(Profile.from_dict(data), algorithm).to_dict()["cells"]
+
+
+@pytest.mark.parametrize("algorithm", HEURISTICS)
+def test_each_heuristic_places_every_tile_where_its_literal_twin_does(algorithm):
+    seeded = random.Random(algorithm)
+    for _ in range(80):
+        assert_equals_twin(awkward(seeded, load=seeded.choice([0.4, 0.8, 1.1])), algorithm)
+
+
+@pytest.mark.parametrize("aligned", [True, False])
+@pytest.mark.parametrize("algorithm", HEURISTICS)
+def test_the_twins_also_agree_on_the_papers_grid(algorithm, aligned):
+    assert_equals_twin(generate("hotspot", 5, 9, 0, aligned=aligned).to_dict(), algorithm)
+
+
+def test_a_hole_under_the_skyline_is_filled_before_a_lower_open_place():
+    # s2 rests on the upright s1, which leaves a hole beside it; channels 4 and 5 are open at the floor.
+    data = small([[4, 1, 1, 2]], [2, 0, 2, 1], channels=6, slots=12, reserved=[[4, 2, 2, 10]])
+    tiles = corners(data, "skyline")["a"]
+    assert (tiles["s1"], tiles["s2"], tiles["s3"]) == ([[0, 4]], [[0, 8]], [[2, 4], [2, 6]])
+
+
+def test_hsf_starts_with_the_highest_total_and_hmf_with_the_highest_minimum():
+    data = small([[2, 1], [2, 6]], [1, 1], channels=16)
+    assert corners(data, "hsf")["a"] == {"s0": [[2, 0], [4, 0]], "s1": [[0, 0]]}
+    assert corners(data, "ima")["b"]["s0"] == [[2, 0], [4, 0]]
+    assert corners(data, "hmf")["b"]["s0"] == [[0, 0], [2, 0]]
+
+
+@pytest.mark.parametrize("algorithm", ["ima", "hmf"])
+def test_two_cells_are_tied_completely(algorithm):
+    for seed in range(10):
+        metrics = allocate(generate("paper", 2, 6, seed, aligned=False), algorithm).metrics
+        assert metrics["ttr"] == metrics["ttr_bound"] > 0
+
+
+def test_a_plan_with_more_rectangles_than_first_allowed_for_is_whole():
+    stripes = [[f, 0, 1, 40] for f in range(1, 64, 2)]
+    data = small([[300]] * 6, [0], channels=64, slots=40, reserved=stripes)
+    plan = allocate(Profile.from_dict(data), "hmf")
+    assert len(plan.rects) == 1800
+    literal.check_valid(data, plan.to_dict())
+
+
+@pytest.mark.parametrize("algorithm", HEURISTICS)
+@pytest.mark.parametrize(("demands", "numerologies"), [([], [1]), ([[], []], []), ([[0], [0]], [2])])
+def test_a_profile_without_demand_gets_an_empty_plan(algorithm, demands, numerologies):
+    plan = allocate(Profile.from_dict(small(demands, numerologies)), algorithm)
+    assert plan.rects.shape == (0, 5)
+    assert plan.metrics["lcus"] == 64 * len(demands)
+
+
+def test_equal_profiles_give_equal_bytes():
+    first, second = (allocate(generate("city", 9, 8, 1), "hmf") for _ in range(2))
+    assert first.rects.tobytes() == second.rects.tobytes()
+
+
+def test_a_pinned_cell_keeps_a_map_that_the_heuristic_would_not_make():
+    profile = Profile.from_dict(small([[1], [2]], [1]))
+    held = np.array([[0, 6, 6, 2, 2]], np.int32)
+    previous = Plan.from_cells(profile, "held", [held, held[:0]])
+    plan = allocate(profile, "hmf", previous=previous, pinned=[0])
+    assert plan.to_dict()["cells"] == {"a": {"s0": [[6, 6]]}, "b": {"s0": [[0, 0], [2, 0]]}}
