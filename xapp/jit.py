@@ -1,18 +1,150 @@
-"""The one way in which this project compiles a function."""
+"""The one way in which this project compiles a function, and where the machine code is kept.
 
-from collections.abc import Callable
-from typing import TypeVar, cast
+Numba's own disk cache falls short in three ways. It watches only a kernel's own file, though the helpers and
+constants of other files are compiled in. It ignores a directory that it cannot write to, such as the one in
+an image with a read-only root. And with no writable directory it fails at import.
+"""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function, nogil=True)
 
 
 def inline(function: Function) -> Function:
     """A small helper of kernels, merged into its callers so that arrays pass without reference counting."""
-    return cast(Function, numba.njit(cache=True, inline="always", error_model="numpy")(function))
+    return _compiled(function, inline="always")
+
+
+def _compiled(function: Function, **options: object) -> Function:
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    if dispatcher is not function and Path(function.__code__.co_filename).is_file():
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """Loads from the first of Numba's directories that has the code; saves to the first that takes it."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        first = _PROVIDED if numba.config.CACHE_DIR else _IN_TREE
+        self._places = [first(function), _USER_WIDE(function)]
+
+    @property
+    def cache_path(self) -> str:
+        return str(self._places[0].cache_path)
+
+    def load_overload(self, signature: object, context: object) -> object:
+        for place in self._places:
+            try:
+                if (code := place.load_overload(signature, context)) is not None:
+                    return code
+            except Exception:  # unpickling a damaged file can raise anything; compiling anew mends it
+                with contextlib.suppress(OSError):
+                    place.flush()
+        return None
+
+    def save_overload(self, signature: object, code: object) -> None:
+        for place in self._places:
+            with contextlib.suppress(OSError):
+                place.save_overload(signature, code)
+                return
+        _warn_of_no_cache()
+
+    def flush(self) -> None:
+        for place in self._places:
+            with contextlib.suppress(OSError):
+                place.flush()
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "compiled kernels cannot be saved, so each start compiles them: set NUMBA_CACHE_DIR to keep them"
+    )
+
+
+def _cache_at(place: Any) -> Any:
+    """Numba's cache class, for the directory that one of its locator classes names."""
+
+    class Locator(place):  # type: ignore[misc]
+        @classmethod
+        def from_function(cls, function: Any, file: str) -> Any:
+            locator = cls(function, file)  # writable or not
+            locator.stamp = _stamp(Path(file), function.__module__.count("."))
+            return locator
+
+        def get_source_stamp(self) -> object:
+            return self.stamp
+
+    class Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (Locator,)
+
+    class Cache(caching.FunctionCache):  # type: ignore[misc]
+        _impl_class = Storage
+
+    return Cache
+
+
+# In older releases of Numba these names start with an underscore.
+_PROVIDED, _IN_TREE, _USER_WIDE = (
+    _cache_at(getattr(caching, name, None) or getattr(caching, f"_{name}"))
+    for name in ("UserProvidedCacheLocator", "InTreeCacheLocator", "UserWideCacheLocator")
+)
+
+
+def _stamp(file: Path, depth: int) -> bytes:
+    """A digest of a module, and of all that it imports from its own top-level package, however indirectly."""
+    root = file.absolute().parents[depth + (file.name == "__init__.py")]
+    return _stamp_of(file.absolute(), root, file.stat().st_mtime_ns)
+
+
+@functools.cache
+def _stamp_of(file: Path, root: Path, modified: int) -> bytes:
+    package = file.relative_to(root).parts[0]
+    digests: dict[Path, bytes] = {}
+    waiting = [file]
+    while waiting:
+        if (source := waiting.pop()) not in digests:
+            digests[source], imported = _read(source, root, source.stat().st_mtime_ns)
+            waiting += (path for path in imported if path.relative_to(root).parts[0] == package)
+    return hashlib.sha256(b"".join(digests[source] for source in sorted(digests))).digest()
+
+
+@functools.cache
+def _read(file: Path, root: Path, modified: int) -> tuple[bytes, frozenset[Path]]:
+    source = file.read_bytes()
+    imported = set()
+    for name in _imported_names(ast.parse(source), file.relative_to(root).parts):
+        # The name is a module's, or that of something in one.
+        stems = (root.joinpath(*name), root.joinpath(*name[:-1]))
+        files = (path for stem in stems for path in (stem / "__init__.py", stem.parent / f"{stem.name}.py"))
+        imported.add(next((path for path in files if root in path.parents and path.is_file()), file))
+    return hashlib.sha256(source).digest(), frozenset(imported)
+
+
+def _imported_names(node: ast.AST, importer: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    """Only imports at module level count: a kernel sees nothing but its module's globals."""
+    if isinstance(node, ast.Import):
+        yield from (tuple(alias.name.split(".")) for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        package = importer[: -node.level] if node.level else ()
+        module = (*package, *(node.module.split(".") if node.module else ()))
+        yield from ((*module, alias.name) for alias in node.names)
+    elif isinstance(node, ast.Module | ast.If | ast.Try | ast.ExceptHandler):
+        for child in ast.iter_child_nodes(node):
+            yield from _imported_names(child, importer)
