@@ -40,10 +40,10 @@ slices:
 
 # Nodes are found through the RIC, and matched to cells by what they advertise or by their gNB ID.
 cells:
-  - {name: north, nci: 0x00066c000, carrier: n78, neighbours: [east, west]}   # neighbours are mutual
-  - {name: east, nci: 0x00066c001, carrier: n78, neighbours: [west]}
+  - {name: north, nci: "0x00066c000", carrier: n78, neighbours: [east, west]}   # neighbours are mutual
+  - {name: east, nci: "0x00066c001", carrier: n78, neighbours: [west]}
   - name: west
-    nci: 0x00066c002
+    nci: "0x00066c002"
     carrier: n78
     bandwidth_mhz: 40           # a cell may have its own bandwidth_mhz, offset_rb, tdd and ssb
 

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from xapp.config.fields import Mcc, Mnc, Name, Nci, Numerology, Percent, Sd, Sst, UeId, spelled, text_schema
-from xapp.config.model import Integer, Model, Number
+from xapp.config.model import Integer, Model, Number, describe
 from xapp.config.radio import FRAME_SLOTS, Radio
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 
-MOST_NEIGHBOURS = 1024  # as many as an NG-RAN node can exchange for one cell (TS 38.423)
+MOST_NEIGHBOURS = 1024
 MOST_UES = 10_000
 
 
@@ -35,6 +35,16 @@ class PlmnId(Model):
 
     mcc: Mcc
     mnc: Mnc
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_text(cls, data: Any) -> Any:
+        # "001-01" is the one form that no tool between the user and us takes for numbers.
+        if isinstance(data, str) and data.count("-") == 1:
+            return dict(zip(("mcc", "mnc"), data.split("-"), strict=True))
+        if isinstance(data, str | int):
+            raise InputError(f'write a PLMN as "001-01", or with the keys mcc and mnc, not {describe(data)}')
+        return data
 
     @property
     def key(self) -> Plmn:

@@ -1,0 +1,72 @@
+# docs/deployment.md describes these values. All objects go into the namespace ricxapp, where the RIC expects xApps.
+
+# The name that the platform routes by. Shards add -0, -1, ..., and a standby adds -standby.
+name: slicemap
+
+# The interference clusters are split over this many instances.
+shards: 1
+# Run a second instance for each shard, which takes over when the first one's lease ends.
+standby: false
+
+image:
+  repository: example.com/slicemap   # no image is published: build the Dockerfile and push it
+  tag: ""                            # default: the chart's appVersion
+  pullPolicy: IfNotPresent
+  pullSecrets: []                    # names of Secrets
+
+# The network, in one of two forms. Pods reload either when it changes, with no restart.
+# 1. The text of a configuration file: --set-file config=my-network.yaml. It wins over `controls`.
+config: ""
+# 2. The same settings as values, checked by the schema. Quote every mcc, mnc, sd and nci.
+controls:
+  plmn: {mcc: "001", mnc: "01"}
+  carriers:
+    - {name: n78, bandwidth_mhz: 100, spacing_khz: 30, tdd: DDDSU}
+  slices:
+    - {name: embb, sst: 1, numerology: 1}
+  cells:
+    - {name: north, nci: "0x00066c000", carrier: n78}
+
+# The platform's Services. Set one to null where the RIC lacks it.
+ric:
+  submgr: http://service-ricplt-submgr-http.ricplt:8088
+  e2mgr: http://service-ricplt-e2mgr-http.ricplt:3800
+  appmgr: http://service-ricplt-appmgr-http.ricplt:8080
+  a1: http://service-ricplt-a1mediator-http.ricplt:10000
+  alarms: service-ricplt-alarmmanager-rmr.ricplt:4560
+# Redis, unless the platform's ConfigMap dbaas-appconfig says otherwise.
+dbaas:
+  host: service-ricplt-dbaas-tcp.ricplt
+  port: 6379
+
+rmr: auto   # the RMR transport: auto, builtin or librmr
+env: {}     # more environment variables, by name
+
+# The control loop runs on one core. There is no CPU limit, since throttling stalls it for tens of milliseconds.
+resources:
+  requests: {cpu: "1", memory: 512Mi}
+  limits: {memory: 1Gi}
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  seccompProfile: {type: RuntimeDefault}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+
+prometheus:
+  scrape: true   # annotate the pods for Prometheus
+
+networkPolicy:
+  enabled: false
+  platformNamespace: ricplt   # may reach every port, and is all that the pods may reach besides DNS
+  httpFrom: []                # more peers that may reach the HTTP port, such as Prometheus
+  extraEgress: []             # more egress rules
+
+podAnnotations: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}   # default: keep a shard's two instances on different nodes if possible

@@ -1,0 +1,88 @@
+"""JSON Schemas for the tools that carry our settings, derived from the models.
+
+`python -m xapp.config.schemas`, in a checkout, rewrites config/schema.json and helm/values.schema.json.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from xapp.config.settings import Settings
+
+Schema = dict[str, Any]
+
+_DRAFT_7 = "http://json-schema.org/draft-07/schema#"
+
+# dms_cli writes the descriptor out as YAML, and Helm reads it back. On the way "093" becomes 93 and
+# "00066e000" 66, while "001" and "0x..." stay text. So its schema admits only spellings that arrive whole.
+_CHANGED_ON_THE_WAY = {
+    "type": "string",
+    "pattern": "^(0[0-9]*[89][0-9]*|[0-9]+[eE][0-9]+)$",
+    "description": 'Helm takes this for a number. Write an SD or NCI as "0x...", a PLMN as "001-08".',
+}
+
+
+def descriptor_schema() -> Schema:
+    """The schema of a descriptor's `controls`, for `dms_cli onboard`."""
+    schema = _settings_schema()
+    for field in _fields(schema, "mcc", "mnc", "sd", "nci", "name", "carrier"):
+        field["not"] = _CHANGED_ON_THE_WAY
+    return {"$schema": _DRAFT_7, **schema}
+
+
+def chart_schema(values_schema: Schema) -> Schema:
+    """The chart's schema, with its `ric` and `controls` brought up to date."""
+    controls = _settings_schema()
+    for field in _fields(controls, "nci"):  # Helm reads an unquoted 000066000 as octal
+        field.update(type="string")
+        del field["minimum"], field["maximum"]
+    ric = controls["properties"].pop("ric")
+    del ric["properties"]["routes"], controls["properties"]["instance"]  # the chart sets these itself
+    return {**values_schema, "definitions": {"ric": ric, "controls": controls}}
+
+
+def generated(checkout: Path) -> dict[Path, str]:
+    """What each schema file should hold."""
+    chart = checkout / "helm" / "values.schema.json"
+    schemas = {
+        checkout / "config" / "schema.json": descriptor_schema(),
+        chart: chart_schema(json.loads(chart.read_text(encoding="utf-8"))),
+    }
+    return {path: json.dumps(schema, indent=2) + "\n" for path, schema in schemas.items()}
+
+
+def _settings_schema() -> Schema:
+    schema = Settings.model_json_schema()
+    definitions = schema.pop("$defs")
+    definitions["PlmnId"].update(type=["object", "string"], pattern="^[0-9]{3}-[0-9]{2,3}$")
+    return _plain(schema, definitions)
+
+
+def _plain(schema: Schema, definitions: Schema) -> Schema:
+    """No references, since dms_cli nests our schema in its own; no unions, whose errors are vague."""
+    schema = dict(schema)
+    if "anyOf" in schema:
+        (only,) = (option for option in schema.pop("anyOf") if option != {"type": "null"})
+        schema = {**only, **schema}
+    if "$ref" in schema:
+        schema = {**definitions[schema.pop("$ref").rpartition("/")[2]], **schema}
+    schema.pop("title", None)
+    if not isinstance(schema.get("default"), str | int | float):
+        schema.pop("default", None)
+    if "properties" in schema:
+        schema["properties"] = {key: _plain(part, definitions) for key, part in schema["properties"].items()}
+    if "items" in schema:
+        schema["items"] = _plain(schema["items"], definitions)
+    return dict(sorted(schema.items(), key=lambda item: (item[0] in ("properties", "items"), item[0])))
+
+
+def _fields(schema: Schema, *names: str) -> list[Schema]:
+    found = _fields(schema["items"], *names) if "items" in schema else []
+    for name, field in schema.get("properties", {}).items():
+        found += [field] if name in names else _fields(field, *names)
+    return found
+
+
+if __name__ == "__main__":
+    for path, text in generated(Path.cwd()).items():
+        path.write_text(text, encoding="utf-8")
