@@ -1,6 +1,7 @@
 """Addresses written as host:port."""
 
 import re
+import socket
 
 from xapp.errors import InputError, quote
 
@@ -23,3 +24,11 @@ def parse_port(text: str, variable: str) -> int:
     if not re.fullmatch("[0-9]{1,5}", text.strip()) or not 0 < int(text) < 65536:
         raise InputError(f"{variable} is {quote(text)}, not a port from 1 to 65535")
     return int(text)
+
+
+def free_port(host: str = "127.0.0.1", port: int = 0) -> int:
+    """A port on which nothing listens just now: `port`, or any if that is 0. Raises OSError."""
+    with socket.create_server(
+        (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+    ) as probe:
+        return int(probe.getsockname()[1])

@@ -9,12 +9,11 @@ from xapp.ric.address import join_address, split_address
 from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, encode_frame
 from xapp.ric.rmr.link import Link
 from xapp.ric.rmr.message import Message
-from xapp.ric.rmr.transport import MAX_BACKLOG, MAX_PEERS, REDIAL_PAUSE, Handler, Ledger, RmrError
+from xapp.ric.rmr.transport import MAX_BACKLOG, MAX_PEERS, REDIAL_PAUSE, Handler, Ledger, RmrError, linger
 
 MAX_CONNECTIONS = 256  # accepted ones; a RIC has about ten components
 MAX_HELD = 32 << 20  # bytes of unfinished frames, over all connections
 CONNECT_TIMEOUT = 2.0
-_LINGER = 0.2  # seconds that closing waits for what is still queued
 
 
 def source_of(name: str, port: int) -> str:
@@ -53,7 +52,7 @@ class BuiltinTransport:
             self._server = await self._loop.create_server(lambda: Link(self), bind, port)
         except OSError as error:
             raise cannot_listen(bind, port, error) from None
-        port = self._server.sockets[0].getsockname()[1]
+        port = int(self._server.sockets[0].getsockname()[1])
         self._source = source_of(name, port).encode()
         return port
 
@@ -92,9 +91,7 @@ class BuiltinTransport:
             return
         server.close()
         self.flush()
-        deadline = self._loop.time() + _LINGER
-        while self._loop.time() < deadline and any(link.waiting() for link in self._links()):  # noqa: ASYNC110
-            await asyncio.sleep(0.005)
+        await linger(lambda: any(link.waiting() for link in self._links()))
         for dial in self._dials:
             dial.cancel()
         for link in self._links():

@@ -7,6 +7,7 @@ from xapp.errors import InputError, quote, unknown
 from xapp.ric.address import join_address
 from xapp.ric.rmr.builtin import BuiltinTransport
 from xapp.ric.rmr.keeper import RouteKeeper, RouteSource
+from xapp.ric.rmr.librmr import LibrmrTransport
 from xapp.ric.rmr.message import Message, MessageType
 from xapp.ric.rmr.routes import RouteTable
 from xapp.ric.rmr.transport import Handler, Ledger, RmrError, Transport, log
@@ -45,8 +46,6 @@ class Endpoint:
         self._reason = ""
         if transport != "builtin":
             try:
-                from xapp.ric.rmr.librmr import LibrmrTransport
-
                 self._transport, self.transport = LibrmrTransport(handler, self._ledger), "librmr"
             except RmrError as error:
                 if transport == "librmr":

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from xapp.errors import InputError, quote
+from xapp.files import read_text
 from xapp.ric.address import join_address, parse_port, split_address
 from xapp.ric.rmr.builtin import BuiltinTransport
 from xapp.ric.rmr.message import Message, MessageType
@@ -76,7 +77,7 @@ class RouteKeeper:
         self._address, self._data_port = join_address(name, data_port), data_port
         source = self._source
         if source.file:
-            text = _read(source.file)
+            text = read_text(source.file)
             self._load(source.file, text)
             self._tasks.append(asyncio.create_task(self._watch(source.file, text)))
         if source.port is not None or source.manager:
@@ -113,7 +114,7 @@ class RouteKeeper:
         while True:
             await asyncio.sleep(self._source.file_period)
             try:
-                latest = await asyncio.to_thread(_read, file)
+                latest = await asyncio.to_thread(read_text, file)
                 if self._builder.has_full_table:
                     return
                 if latest != text:
@@ -156,12 +157,6 @@ class RouteKeeper:
             log.warning("RMR: left out %d route records; the first: %s", skipped, first_fault)
         if blocks and self._builder.table is not self.table:
             self._land(self._builder.table)
-
-
-def _read(file: Path) -> str:
-    from xapp.files import read_text
-
-    return read_text(file)
 
 
 def _is_local(host: str) -> bool:

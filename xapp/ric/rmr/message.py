@@ -19,6 +19,7 @@ class MessageType(IntEnum):
     RIC_CONTROL_ACK = 12041
     RIC_CONTROL_FAILURE = 12042
     RIC_INDICATION = 12050
+    RIC_ALARM_UPDATE = 13111  # the alarm manager's own; not in that header
     A1_POLICY_REQ = 20010
     A1_POLICY_RESP = 20011
     A1_POLICY_QUERY = 20012

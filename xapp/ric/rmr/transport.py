@@ -1,5 +1,6 @@
 """What moves messages between addresses. Routing is the endpoint's business."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from xapp.ric.rmr.message import Message
 MAX_PEERS = 256  # addresses being sent to at one time
 MAX_BACKLOG = 8 << 20  # bytes waiting for one peer: four controls for each of 1,000 cells, at 2 kB
 REDIAL_PAUSE = 0.1  # seconds between attempts to reach a peer
+_LINGER = 0.2  # seconds that closing waits for what is still queued
 _QUIET_SECONDS = 10.0
 
 Handler = Callable[[Message], object]
@@ -57,6 +59,12 @@ class Ledger:
             handler(message)
         except Exception:
             self.fault("handler_errors", f"the handler failed on type {message.mtype}", traceback=True)
+
+
+async def linger(busy: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + _LINGER
+    while busy() and time.monotonic() < deadline:  # noqa: ASYNC110 - neither transport signals an empty queue
+        await asyncio.sleep(0.005)
 
 
 class Transport(Protocol):

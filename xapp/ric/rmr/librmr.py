@@ -1,0 +1,162 @@
+"""RMR through O-RAN SC's librmr.
+
+librmr's own thread receives into a ring of 4,095 messages, which the event loop empties when woken.
+Sends to a connected peer leave from the loop. Whatever may block goes through one thread for each peer.
+"""
+
+import asyncio
+import collections
+import contextlib
+import os
+import socket
+import threading
+import time
+
+from xapp.errors import InputError, quote
+from xapp.ric.address import free_port, split_address
+from xapp.ric.rmr.binding import NO_SOCKET, OK, RETRY, Binding
+from xapp.ric.rmr.builtin import cannot_listen, source_of
+from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, check_message
+from xapp.ric.rmr.message import Message
+from xapp.ric.rmr.transport import MAX_BACKLOG, MAX_PEERS, REDIAL_PAUSE, Handler, Ledger, linger
+
+_BURST = 256  # messages handled before the loop's other work gets a turn
+_INLINE_FRAME = 12 << 10  # librmr writes only to a writable socket, which has room for this much
+_FULL_SOCKET_PAUSE = 0.002
+
+
+class _Peer:
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.target = address.encode()
+        self.handle = -1
+        self.queue: collections.deque[tuple[Message, int, int]] = (
+            collections.deque()
+        )  # with size and fallback
+        self.backlog = 0
+        self.busy = False  # a thread is working through the queue
+
+
+class LibrmrTransport:
+    def __init__(self, handler: Handler, ledger: Ledger) -> None:
+        self._binding = Binding()
+        self._handler, self._ledger = handler, ledger
+        self._peers: dict[str, _Peer] = {}
+        self._queue_lock, self._watch_lock = threading.Lock(), threading.Lock()
+        self._speaker = ("", NO_SOCKET)
+        self._ready_fd: int | None = None
+
+    async def listen(self, name: str, bind: str, port: int) -> int:
+        self._loop = asyncio.get_running_loop()
+        try:
+            family, *_, (host, *_) = (await self._loop.getaddrinfo(bind, port, type=socket.SOCK_STREAM))[0]
+            port = free_port(str(host), port)  # librmr would share a port in use, and lose half the messages
+        except OSError as error:
+            raise cannot_listen(bind, port, error) from None
+        name = source_of(name, port).rpartition(":")[0]
+        self._ready_fd = self._binding.listen(
+            name, f"[{host}]" if family == socket.AF_INET6 else str(host), port
+        )
+        self._loop.add_reader(self._ready_fd, self._drain, self._ready_fd)
+        os.eventfd_write(self._ready_fd, 1)
+        return port
+
+    def send(self, address: str, message: Message, fallback: int = NO_SOCKET) -> bool:
+        if self._ready_fd is None:
+            return False
+        try:
+            size = check_message(message)
+            peer = self._peers.get(address) or self._meet(address)
+        except (FrameError, InputError) as error:
+            self._ledger.fault("unsendable", str(error))
+            return False
+        if peer is None:
+            self._ledger.fault("unreachable", f"{address} is over the limit of {MAX_PEERS} peers")
+            return False
+        cannot_block = not peer.busy and size <= _INLINE_FRAME and self._binding.is_connected(peer.handle)
+        if cannot_block and self._binding.send(peer.target, message) == OK:
+            self._ledger.counters.sent += 1
+            return True
+        if peer.backlog + size > MAX_BACKLOG:
+            self._ledger.fault("send_overflow", f"{quote(address)} reads too slowly")
+            return False
+        with self._queue_lock:
+            peer.queue.append((message, size, fallback))
+            peer.backlog += size
+            if not peer.busy:
+                peer.busy = True
+                threading.Thread(target=self._work, args=[peer], name=f"rmr {address}", daemon=True).start()
+        return True
+
+    def reply(self, address: str, message: Message) -> bool:
+        source, came_by = self._speaker
+        return self.send(address, message, came_by if source == address else NO_SOCKET)
+
+    def flush(self) -> None:
+        """librmr writes each message as it is given."""
+
+    async def close(self) -> None:
+        if self._ready_fd is None:
+            return
+        self._loop.remove_reader(self._ready_fd)
+        await linger(lambda: any(peer.busy for peer in self._peers.values()))
+        self._ready_fd = None
+        self._binding.close()
+
+    def _drain(self, ready_fd: int) -> None:
+        # librmr counts a message only after it has queued it, so a count can outlive its message, and what
+        # came before the descriptor was made has none. So take one count here, and go by the ring.
+        with contextlib.suppress(BlockingIOError):
+            os.eventfd_read(ready_fd)
+        for _ in range(_BURST):
+            received = self._binding.receive()
+            if received is None:
+                break
+            message, came_by = received
+            self._speaker = (message.source, came_by)
+            self._ledger.deliver(self._handler, message)
+        else:
+            os.eventfd_write(ready_fd, 1)  # come back for the rest
+            if lost := self._binding.drops() - self._ledger.counters.receive_overflow:
+                self._ledger.fault("receive_overflow", "librmr's receive ring is full", lost)
+        self._speaker = ("", NO_SOCKET)
+
+    def _meet(self, address: str) -> _Peer | None:
+        split_address(address)
+        if len(address) >= SOURCE_SIZE:
+            raise InputError(f"the address {quote(address)} is over RMR's {SOURCE_SIZE - 1} bytes")
+        if len(self._peers) >= MAX_PEERS:
+            self._peers = {
+                name: peer
+                for name, peer in self._peers.items()
+                if peer.busy or self._binding.is_connected(peer.handle)
+            }
+        return self._peers.setdefault(address, _Peer(address)) if len(self._peers) < MAX_PEERS else None
+
+    def _work(self, peer: _Peer) -> None:
+        """In a peer's thread, which ends with its queue."""
+        while True:
+            with self._queue_lock:
+                if not peer.queue or self._ready_fd is None:
+                    peer.busy = False
+                    return
+                message, size, fallback = peer.queue[0]
+            state = self._binding.send(peer.target, message, fallback)
+            if state == RETRY:
+                time.sleep(_FULL_SOCKET_PAUSE)
+            elif state == OK:
+                with self._queue_lock:
+                    peer.queue.popleft()
+                    peer.backlog -= size
+                self._ledger.counters.sent += 1
+                if peer.handle < 0 and fallback == NO_SOCKET:
+                    with self._watch_lock:
+                        peer.handle = self._binding.watch(peer.target)
+            else:
+                with self._queue_lock:  # they would be stale by the time the peer is back
+                    lost, peer.backlog = len(peer.queue), 0
+                    peer.queue.clear()
+                self._ledger.fault(
+                    "unreachable", f"cannot send to {quote(peer.address)} (state {state})", lost
+                )
+                time.sleep(REDIAL_PAUSE)
