@@ -71,7 +71,9 @@ class CellOutcome(NamedTuple):
     failed: tuple[tuple[str, str], ...] = ()  # each name with its cause
 
     def __str__(self) -> str:
-        refusals = (f"{name} refused: {_WORDS.get(cause, cause)}" for name, cause in dict.fromkeys(self.failed))
+        refusals = (
+            f"{name} refused: {_WORDS.get(cause, cause)}" for name, cause in dict.fromkeys(self.failed)
+        )
         return f"cell {self.cell}: {'; '.join(refusals) or 'accepted'}"
 
 
@@ -147,7 +149,11 @@ def encode_message(controls: Sequence[CellControl], previous: Sequence[CellContr
     for control in controls:
         old = before.get(control.cell, {})
         structures = [
-            {_STRUCTURE_NAME: key[0], "oldValuesOfAttributes": old.get(key, new), "newValuesOfAttributes": new}
+            {
+                _STRUCTURE_NAME: key[0],
+                "oldValuesOfAttributes": old.get(key, new),
+                "newValuesOfAttributes": new,
+            }
             for key, new in _structures(control).items()
         ]
         cells.append({"cellGlobalId": _write_cell(control.cell), "listOfConfigurationStructures": structures})
@@ -169,7 +175,9 @@ def _structures(control: CellControl) -> dict[tuple[str, tuple[SliceKey, ...]], 
         }
     if control.partitions is not None:
         if len(control.partitions) > MAX_PARTITIONS:
-            raise EncodeError(f"a cell has at most {MAX_PARTITIONS} partitions, not {len(control.partitions)}")
+            raise EncodeError(
+                f"a cell has at most {MAX_PARTITIONS} partitions, not {len(control.partitions)}"
+            )
         values[CELL_STRUCTURE, ()] = {"partitionList": [_write_partition(one) for one in control.partitions]}
     return {key: {"ranConfigurationStructure": value} for key, value in values.items()}
 
@@ -215,7 +223,9 @@ def _read_partition(node: Node) -> Partition:
     return Partition(node["pOffsetToPointA"].integer(), node["pNumberOfRBs"].integer(), slices)
 
 
-def encode_outcome(controls: Sequence[CellControl], cause: str | None = None, *, wrapped: bool = True) -> bytes:
+def encode_outcome(
+    controls: Sequence[CellControl], cause: str | None = None, *, wrapped: bool = True
+) -> bytes:
     """A node's answer: all accepted or, with a cause such as "Unspecified", all failed.
 
     srsRAN leaves out the outer `controlOutcomeFormat`, as `wrapped=False` does.
@@ -224,7 +234,11 @@ def encode_outcome(controls: Sequence[CellControl], cause: str | None = None, *,
     for control in controls:
         entries = [
             {_STRUCTURE_NAME: name, "oldValuesOfAttributes": values}
-            | ({"requestedValuesOfAttributes": values, "cause": cause} if cause else {"currentValuesOfAttributes": values})
+            | (
+                {"requestedValuesOfAttributes": values, "cause": cause}
+                if cause
+                else {"currentValuesOfAttributes": values}
+            )
             for (name, _), values in _structures(control).items()
         ]
         cells.append({"cellGlobalId": _write_cell(control.cell), _FAILED if cause else _ACCEPTED: entries})
@@ -257,12 +271,17 @@ def _write_cell(cell: CellKey) -> dict[str, Any]:
 def _write_slice(key: SliceKey) -> dict[str, Any]:
     text_ids.plmn_digits(key.plmn)
     sst, sd = text_ids.checked_snssai(key.snssai)
-    return {"plmnId": key.plmn._asdict(), "snssai": {"sst": sst} | ({} if sd is None else {"sd": f"{sd:06X}"})}
+    return {
+        "plmnId": key.plmn._asdict(),
+        "snssai": {"sst": sst} | ({} if sd is None else {"sd": f"{sd:06X}"}),
+    }
 
 
 def _read_cell(parent: Node) -> CellKey:
     node = parent["cellGlobalID" if "cellGlobalID" in parent else "cellGlobalId"]  # the standard has both
-    return text_ids.read_cell(_read_plmn(node["plmnIdentity"]), int(node["nRCellIdentity"].matching(_NCI), 16))
+    return text_ids.read_cell(
+        _read_plmn(node["plmnIdentity"]), int(node["nRCellIdentity"].matching(_NCI), 16)
+    )
 
 
 def _read_slice(node: Node) -> SliceKey:

@@ -169,7 +169,14 @@ def encode(message: Message) -> bytes:
         if message.function > _MAX_FUNCTION:
             raise ValueError
         opening = _OPENING.pack(
-            len(elements) + 2, _REQUEST_ID, 5, message.requestor, message.instance, _FUNCTION, 2, message.function
+            len(elements) + 2,
+            _REQUEST_ID,
+            5,
+            message.requestor,
+            message.instance,
+            _FUNCTION,
+            2,
+            message.function,
         )
     except EncodeError:
         raise
@@ -188,7 +195,11 @@ def _parts(message: Message) -> tuple[bytes, list[bytes]]:
         elements = [bytes((0, _ACTION, 0, 1, message.action))]
         if message.sequence is not None:
             elements.append(bytes((0, _SEQUENCE, 0, 2, message.sequence >> 8, message.sequence & 0xFF)))
-        elements += _flag(_TYPE, message.insert), _string(_HEADER, message.header), _string(_MESSAGE, message.message)
+        elements += (
+            _flag(_TYPE, message.insert),
+            _string(_HEADER, message.header),
+            _string(_MESSAGE, message.message),
+        )
         return _INDICATION + _IGNORE, elements + process
     elements = process
     if isinstance(message, ControlRequest):

@@ -16,16 +16,19 @@ class Plmn(NamedTuple):
         return f"{self.mcc}-{self.mnc}"
 
     def to_bytes(self) -> bytes:
-        """Three bytes of swapped BCD (TS 24.501, 9.11.3.4): 001-01 is 00f110."""
-        mcc, mnc = self.mcc, self.mnc.ljust(3, "f")
-        return bytes.fromhex(mcc[1] + mcc[0] + mnc[2] + mcc[2] + mnc[1] + mnc[0])
+        """Three bytes of swapped BCD (TS 38.413, 9.3.3.5): 001-01 is 00f110.
+
+        310-410 is 134001; NAS orders a three-digit MNC differently.
+        """
+        mcc, mnc = self.mcc, self.mnc.rjust(3, "f")
+        return bytes.fromhex(mcc[1] + mcc[0] + mnc[0] + mcc[2] + mnc[2] + mnc[1])
 
     @classmethod
     def from_bytes(cls, octets: bytes) -> Self:
         digits = octets.hex()
         if len(digits) != 6:
             raise ValueError(f"a PLMN identity has 3 bytes, not {len(octets)}")
-        return cls(digits[1] + digits[0] + digits[3], (digits[5] + digits[4] + digits[2]).removesuffix("f"))
+        return cls(digits[1] + digits[0] + digits[3], (digits[2] + digits[5] + digits[4]).removeprefix("f"))
 
 
 class Snssai(NamedTuple):

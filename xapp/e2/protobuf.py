@@ -1,6 +1,6 @@
 """Reading the slice-map messages with the protobuf runtime, where speed does not matter."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from google.protobuf import message
 
@@ -18,3 +18,18 @@ def parse(kind: type[Message], data: bytes) -> Message:
     # The runtime in pure Python lets the last three through: bad UTF-8, a cut field, nested groups.
     except (message.DecodeError, ValueError, IndexError, RecursionError):
         raise DecodeError(f"not a slice-map {kind.__name__}") from None
+
+
+def to_json(parsed: message.Message) -> dict[str, Any]:
+    """Every field under its name in the .proto file. The runtime's own JSON leaves zeros out."""
+    tree: dict[str, Any] = {}
+    for field in parsed.DESCRIPTOR.fields:
+        value = getattr(parsed, field.name)
+        if field.containing_oneof and not parsed.HasField(field.name):
+            continue
+        if field.enum_type and value in field.enum_type.values_by_number:
+            value = field.enum_type.values_by_number[value].name
+        elif field.message_type:
+            value = to_json(value) if isinstance(value, message.Message) else list(map(to_json, value))
+        tree[field.name] = value
+    return tree

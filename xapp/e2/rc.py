@@ -68,7 +68,9 @@ class FunctionDefinition(NamedTuple):
 
     @property
     def quota_action(self) -> ControlAction | None:
-        actions = (action for style in self.control_styles if style.style == QUOTA_STYLE for action in style.actions)
+        actions = (
+            action for style in self.control_styles if style.style == QUOTA_STYLE for action in style.actions
+        )
         return next((action for action in actions if action.action == QUOTA_ACTION), None)
 
     @property
@@ -88,7 +90,9 @@ class ControlHeader(NamedTuple):
 
 def quota_definition(layout: Layout) -> FunctionDefinition:
     """What a node that takes the quota, and nothing else, advertises."""
-    action = ControlAction(QUOTA_ACTION, "Slice-level PRB quota", dict(zip(_IDS[layout], _NAMES, strict=True)))
+    action = ControlAction(
+        QUOTA_ACTION, "Slice-level PRB quota", dict(zip(_IDS[layout], _NAMES, strict=True))
+    )
     style = ControlStyle(QUOTA_STYLE, "Radio Resource Allocation Control", (action,))
     return FunctionDefinition(FunctionName(SHORT_NAME, OID, "RAN Control"), (style,))
 
@@ -119,7 +123,9 @@ def encode_definition(definition: FunctionDefinition) -> bytes:
     styles = []
     for style, name, actions in definition.control_styles:
         listed = [
-            schema.CONTROL_ACTION.pack(action, title, [schema.OFFERED.pack(*one) for one in ids.items()] or None)
+            schema.CONTROL_ACTION.pack(
+                action, title, [schema.OFFERED.pack(*one) for one in ids.items()] or None
+            )
             for action, title, ids in actions
         ]
         styles.append(schema.CONTROL_STYLE.pack(style, name, listed or None, 1, 1, None, 1))
@@ -135,20 +141,26 @@ def encode_header(header: ControlHeader) -> bytes:
 
 
 def decode_header(data: bytes) -> ControlHeader:
-    _, body = trees.read_format(schema.HEADER.decode(data)["ric-controlHeader-formats"], 1)
+    body = trees.read_format(schema.HEADER.decode(data)["ric-controlHeader-formats"], 1)
     ue, style, action, _ = schema.HEADER_BODY.unpack(body)
     return ControlHeader(trees.read_ue(ue), style, action)
 
 
 def encode_outcome(parameters: Mapping[int, trees.Scalar]) -> bytes:
-    listed = [{"ranParameter-ID": key, "ranParameter-value": _scalar(value)} for key, value in parameters.items()]
-    return schema.OUTCOME.encode({"ric-controlOutcome-formats": {"controlOutcome-Format1": {"ranP-List": listed}}})
+    listed = [
+        {"ranParameter-ID": key, "ranParameter-value": _scalar(value)} for key, value in parameters.items()
+    ]
+    return schema.OUTCOME.encode(
+        {"ric-controlOutcome-formats": {"controlOutcome-Format1": {"ranP-List": listed}}}
+    )
 
 
 def decode_outcome(data: bytes) -> dict[int, trees.Scalar]:
     """The value of each parameter, by ID."""
-    _, body = trees.read_format(schema.OUTCOME.decode(data)["ric-controlOutcome-formats"], 1)
-    return {item["ranParameter-ID"]: trees.read_scalar(item["ranParameter-value"]) for item in body["ranP-List"]}
+    body = trees.read_format(schema.OUTCOME.decode(data)["ric-controlOutcome-formats"], 1)
+    return {
+        item["ranParameter-ID"]: trees.read_scalar(item["ranParameter-value"]) for item in body["ranP-List"]
+    }
 
 
 def encode_quotas(quotas: Sequence[Quota], layout: Layout) -> bytes:
@@ -174,12 +186,15 @@ def _write_member(key: SliceKey, ids: _Ids, binary: bool) -> Tree:
         snssai = {ids.sst: sst.to_bytes(1)} | ({} if sd is None else {ids.sd: sd.to_bytes(3)})
         return {ids.plmn: key.plmn.to_bytes(), ids.snssai: snssai}
     # The nodes that take ASCII abort on a slice without an SD.
-    return {ids.plmn: digits.encode(), ids.snssai: {ids.sst: b"%d" % sst, ids.sd: b"%d" % (NO_SD if sd is None else sd)}}
+    return {
+        ids.plmn: digits.encode(),
+        ids.snssai: {ids.sst: b"%d" % sst, ids.sd: b"%d" % (NO_SD if sd is None else sd)},
+    }
 
 
 def decode_quotas(data: bytes) -> tuple[tuple[Quota, ...], Layout]:
     """The control message in any layout, and which layout that was."""
-    _, body = trees.read_format(schema.MESSAGE.decode(data)["ric-controlMessage-formats"], 1)
+    body = trees.read_format(schema.MESSAGE.decode(data)["ric-controlMessage-formats"], 1)
     groups = _parameter(_read_parameters(body["ranP-List"]), _IDS_A.groups, list)
     first = groups[0]
     layout = Layout.A if _IDS_A.group in first else Layout.MIXED if _IDS_A.dedicated in first else Layout.B
@@ -189,7 +204,9 @@ def decode_quotas(data: bytes) -> tuple[tuple[Quota, ...], Layout]:
     for item in groups:
         group = _parameter(item, ids.group, dict) if nested else item
         members = _parameter(_parameter(group, ids.policy, dict), ids.members, list)
-        keys = [_read_member(_parameter(one, ids.member, dict) if nested else one, ids, nested) for one in members]
+        keys = [
+            _read_member(_parameter(one, ids.member, dict) if nested else one, ids, nested) for one in members
+        ]
         minimum, maximum, dedicated = (_parameter(group, key, int) for key in ids[-3:])
         quotas.append(Quota(keys[0], minimum, maximum, dedicated, tuple(keys[1:])))
     return tuple(quotas), layout
@@ -218,7 +235,10 @@ def _parameter(structure: Tree, key: int, kind: type) -> Tree:
 
 
 def _write_parameters(structure: Tree) -> Tree:
-    return [{"ranParameter-ID": key, "ranParameter-valueType": _write_value(value)} for key, value in structure.items()]
+    return [
+        {"ranParameter-ID": key, "ranParameter-valueType": _write_value(value)}
+        for key, value in structure.items()
+    ]
 
 
 def _write_value(value: Tree) -> Tree:
@@ -239,7 +259,10 @@ def _read_value(choice: Tree) -> Tree:
     if kind == "ranP-Choice-Structure":
         return _read_parameters(body["ranParameter-Structure"].get(_FIELDS, ()))
     if kind == "ranP-Choice-List":
-        return [_read_parameters(item.get(_FIELDS, ())) for item in body["ranParameter-List"]["list-of-ranParameter"]]
+        return [
+            _read_parameters(item.get(_FIELDS, ()))
+            for item in body["ranParameter-List"]["list-of-ranParameter"]
+        ]
     return trees.read_scalar(body["ranParameter-value"]) if "ranParameter-value" in body else None
 
 

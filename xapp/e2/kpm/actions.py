@@ -34,7 +34,7 @@ def encode_trigger(period_ms: int) -> bytes:
 
 def decode_trigger(data: bytes) -> int:
     """The reporting period in milliseconds."""
-    _, body = trees.read_format(schema.TRIGGER.decode(data)["eventDefinition-formats"], 1)
+    body = trees.read_format(schema.TRIGGER.decode(data)["eventDefinition-formats"], 1)
     return int(body["reportingPeriod"])
 
 
@@ -70,13 +70,15 @@ def decode_action(data: bytes, version: Version | None = None) -> Action:
     """Read an action of any version or, as a node does, of one version only."""
     tree = version.shape.action.decode(data) if version else schema.ACTION.decode(data)
     style = tree["ric-Style-Type"]
-    _, body = trees.read_format(tree["actionDefinition-formats"], *{style} & {1, 2, 3, 4, 5})
+    body = trees.read_format(tree["actionDefinition-formats"], *{style} & {1, 2, 3, 4, 5})
     tests = body.get("matchingUeCondList", ())
     ues = [body] if style == 2 else body.get("matchingUEidList", ())
     inner = body.get("subscriptInfo") or body.get("subscriptionInfo") or body
     return Action(
         style,
-        lists.read_matching(body["measCondList"]) if style == 3 else lists.read_labelled(inner["measInfoList"]),
+        lists.read_matching(body["measCondList"])
+        if style == 3
+        else lists.read_labelled(inner["measInfoList"]),
         inner["granulPeriod"],
         trees.read_cell(inner["cellGlobalID"]) if "cellGlobalID" in inner else None,
         tuple(lists.read_condition(test["testCondInfo"]) for test in tests),

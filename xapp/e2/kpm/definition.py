@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 from xapp.e2 import trees
+from xapp.e2.asn import common
 from xapp.e2.asn import kpm as schema
 from xapp.e2.asn.types import Tree
 from xapp.e2.ids import FunctionName
@@ -71,12 +72,12 @@ def decode_definition(data: bytes) -> FunctionDefinition:
     return FunctionDefinition(
         trees.read_function_name(tree["ranFunction-Name"]),
         tuple(map(_read_style, tree.get("ric-ReportStyle-List", ()))),
-        tuple(schema.TRIGGER_STYLE.unpack(item) for item in tree.get("ric-EventTriggerStyle-List", ())),
+        tuple(common.TRIGGER_STYLE.unpack(item) for item in tree.get("ric-EventTriggerStyle-List", ())),
     )
 
 
 def encode_definition(definition: FunctionDefinition) -> bytes:
-    triggers = [schema.TRIGGER_STYLE.pack(*style) for style in definition.trigger_styles]
+    triggers = [common.TRIGGER_STYLE.pack(*style) for style in definition.trigger_styles]
     reports = [_write_style(style) for style in definition.report_styles]
     name = trees.write_function_name(definition.name)
     return schema.DEFINITION.encode(schema.DEFINITION.pack(name, triggers or None, reports or None))

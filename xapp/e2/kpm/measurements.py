@@ -93,7 +93,9 @@ def columns(measurements: Iterable[Measurement]) -> tuple[Column, ...]:
 
 def read_labelled(items: Tree) -> tuple[Measurement, ...]:
     return tuple(
-        Measurement(_read_name(item), tuple(_read_label(entry["measLabel"]) for entry in item["labelInfoList"]))
+        Measurement(
+            _read_name(item), tuple(_read_label(entry["measLabel"]) for entry in item["labelInfoList"])
+        )
         for item in items
     )
 
@@ -168,7 +170,9 @@ def _read_label(tree: Tree) -> Label:
     snssai, plmn = rest.pop("sliceID", None), rest.pop("plmnID", None)
     five_qi = rest.pop("fiveQI", None)
     cell = trees.read_cell(rest.pop("cellGlobalID")) if "nR-CGI" in rest.get("cellGlobalID", ()) else None
-    return Label(snssai and trees.read_snssai(snssai), plmn and trees.read_plmn(plmn), five_qi, cell, tuple(rest))
+    return Label(
+        snssai and trees.read_snssai(snssai), plmn and trees.read_plmn(plmn), five_qi, cell, tuple(rest)
+    )
 
 
 def _write_label(label: Label) -> Tree:

@@ -40,7 +40,9 @@ class ReportEncoder:
     ) -> None:
         if format not in (1, 2) or (format == 2 and not (measurements and listed)):
             raise EncodeError("a report has format 1 or 2, and format 2 lists its measurements")
-        self._real = np.array([column.name in reals for column in lists.columns(measurements or ())], np.bool_)
+        self._real = np.array(
+            [column.name in reals for column in lists.columns(measurements or ())], np.bool_
+        )
         self._format, self._granularity = format, granularity_ms
         self._list = None
         if measurements and listed:
@@ -113,11 +115,17 @@ def encode_message(
     """Write a single message. For a stream of them, keep a `ReportEncoder`."""
 
     @functools.cache
-    def encoder(measurements: tuple[Measurement, ...] | None, period: int | None, format: int) -> ReportEncoder:
+    def encoder(
+        measurements: tuple[Measurement, ...] | None, period: int | None, format: int
+    ) -> ReportEncoder:
         return ReportEncoder(measurements, period, format=format, version=version, reals=reals)
 
     def parts(report: Report) -> tuple[ReportEncoder, ArrayLike, Collection[int]]:
-        return encoder(report.measurements, report.granularity_ms, report.format), report.values, report.incomplete
+        return (
+            encoder(report.measurements, report.granularity_ms, report.format),
+            report.values,
+            report.incomplete,
+        )
 
     if isinstance(message, Report):
         return ReportEncoder.encode(*parts(message))

@@ -18,7 +18,7 @@ from xapp.e2.errors import DecodeError, check_size
 from xapp.e2.ids import UeId
 from xapp.e2.kpm import measurements as lists
 from xapp.e2.kpm.measurements import Measurement
-from xapp.e2.kpm.records import Values, read_records
+from xapp.e2.kpm.records import Values, read_plain_records, read_records
 
 Value = TypeVar("Value")
 
@@ -55,7 +55,11 @@ class _Repeated(Generic[Value]):
 
     def read(self, reader: Reader) -> Value:
         start = reader.position
-        if start & 7 == self._phase and self._length <= reader.left and reader.bits(self._length) == self._bits:
+        if (
+            start & 7 == self._phase
+            and self._length <= reader.left
+            and reader.bits(self._length) == self._bits
+        ):
             return self._value
         reader.position = start
         self._value = self._convert(self._type.read(reader))
@@ -81,9 +85,9 @@ class MessageDecoder:
     def decode(self, data: bytes) -> Report | UeReports:
         check_size(data)
         if data and data[:1] == self._first:
-            values, incomplete, end = read_records(data, 1)
-            if end & 7 == self._phase and _bytes_from(data, end) == self._rest:
-                return Report(values, self._last.measurements, self._last.granularity_ms, incomplete)
+            values, end = read_plain_records(data, 1)
+            if end and end & 7 == self._phase and _bytes_from(data, end) == self._rest:
+                return Report(values, self._last.measurements, self._last.granularity_ms)
         reader = Reader(data)
         extended, later = reader.bits(1), reader.bits(1)
         if later:
@@ -98,7 +102,7 @@ class MessageDecoder:
     def _format1(self, reader: Reader) -> tuple[Report, int]:
         """The report, and the bit at which its values end."""
         flags = reader.bits(3)
-        values, incomplete = _records(reader)
+        values, incomplete = read_records(reader)
         end = reader.position
         measurements = None
         if flags & 2:
@@ -128,14 +132,13 @@ class MessageDecoder:
         _finish(outer, extended)
         extended = reader.bits(1)
         reports = []
-        for position in range(reader.spend(reader.whole(1, schema.MOST))):
-            if position == len(self._ues):
-                self._ues.append(_Repeated(common.UE_ID, trees.read_ue))
+        known, self._ues = iter(self._ues), []
+        for _ in range(reader.spend(reader.whole(1, schema.MOST))):
+            self._ues.append(ue := next(known, None) or _Repeated(common.UE_ID, trees.read_ue))
             item_extended = reader.bits(1)
-            reports.append((self._ues[position].read(reader), self._format1(reader)[0]))
+            reports.append((ue.read(reader), self._format1(reader)[0]))
             if item_extended:
                 skip_extensions(reader)
-        del self._ues[len(reports) :]
         _finish(reader, extended)
         return UeReports(tuple(reports))
 
@@ -143,7 +146,7 @@ class MessageDecoder:
 def _format2(data: bytes, extended: int, matching: _Repeated[tuple[Measurement, ...]]) -> Report:
     reader = Reader(data, 3)
     flags = reader.bits(2)
-    values, incomplete = _records(reader)
+    values, incomplete = read_records(reader)
     reader.align()
     measurements = matching.read(reader)
     granularity = schema.PERIOD.read(reader) if flags & 1 else None
@@ -151,13 +154,6 @@ def _format2(data: bytes, extended: int, matching: _Repeated[tuple[Measurement, 
         skip_extensions(reader)
     _finish(reader, extended)
     return Report(values, measurements, granularity, incomplete, 2)
-
-
-def _records(reader: Reader) -> tuple[Values, tuple[int, ...]]:
-    reader.align()
-    values, incomplete, reader.position = read_records(reader.data, reader.position >> 3)
-    reader.spend(values.size)
-    return values, incomplete
 
 
 def _finish(reader: Reader, extended: int) -> None:

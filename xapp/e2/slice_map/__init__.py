@@ -1,8 +1,6 @@
 """Our own service model, which carries a cell's map over time and frequency: see docs/slice-map.md."""
 
 from xapp.e2.slice_map.maps import (
-    MAX_MESSAGE_BYTES,
-    MAX_PARTS,
     CellMap,
     MapEncoder,
     decode_map,
@@ -22,6 +20,7 @@ from xapp.e2.slice_map.messages import (
     encode_definition,
     encode_outcome,
 )
+from xapp.e2.slice_map.wire import MAX_MESSAGE_BYTES, MAX_PARTS
 
 __all__ = [
     "MAX_MESSAGE_BYTES",

@@ -14,8 +14,6 @@ from xapp.e2.slice_map import wire
 from xapp.e2.slice_map.messages import VERSION, check_version
 from xapp.e2.slice_map.wire import MAX_MESSAGE_BYTES, MAX_PARTS, Rects
 
-__all__ = ["MAX_MESSAGE_BYTES", "MAX_PARTS"]
-
 _FRAMES = 1024
 _GPS_EPOCH = 315_964_800 - 18  # as Unix time, less the leap seconds since 1980
 _MAX_HEADER_BYTES = 256
@@ -118,7 +116,7 @@ def _cell(plmn: int, nci: int) -> CellKey:
 def _slices(names: bytes) -> Slices:
     slices = []
     for plmn, sst, sd, numerology in np.frombuffer(names, np.int64).reshape(-1, 4).tolist():
-        if numerology > 2:
+        if numerology not in (0, 1, 2):
             raise DecodeError(f"a slice has numerology {numerology}; a map takes 0, 1 or 2")
         slices.append((text_ids.read_slice(wire.unpack_text(plmn), sst, sd), numerology))
     if len({key for key, _ in slices}) < len(slices):

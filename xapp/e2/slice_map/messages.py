@@ -11,7 +11,8 @@ from xapp.e2.protobuf import parse
 from xapp.e2.text_ids import checked_cell, plmn_digits, read_cell
 
 SHORT_NAME = "SLICEMAP-E2SM-MAP"
-OID = "2.25.299420260830011557148911954414458731692.1"  # under a UUID (ITU-T X.667), which needs no registration
+# Under a UUID (ITU-T X.667), which needs no registration.
+OID = "2.25.299420260830011557148911954414458731692.1"
 VERSION = 1
 
 
