@@ -1,0 +1,48 @@
+"""From options to a scenario."""
+
+from xapp.config import load_settings
+from xapp.sim import layout
+from xapp.sim.carrier import Carrier, Grid
+from xapp.sim.configuration import network_of
+from xapp.sim.options import Options
+from xapp.sim.scenario import NodeSpec, Scenario, SliceSpec
+from xapp.sim.trace import Replay, Trace, read_trace
+from xapp.sim.traffic import Bursty, Steady, Traffic
+
+_CELLS, _SLICES, _PERIOD_MS, _LOAD = 6, 4, 250, 0.7
+
+
+def build_scenario(options: Options) -> Scenario:
+    trace = read_trace(options.trace) if options.trace else None
+    if options.config:
+        settings = load_settings(options.config, {})
+        period_ms = settings.report_period_ms
+        slices, nodes = network_of(settings, options)
+    else:
+        period_ms = options.period_ms or (trace.step_ms if trace else _PERIOD_MS)
+        slices, nodes = _make_network(options, trace)
+    capacity = [Grid.of(cell.carrier).tiles for node in nodes for cell in node.cells]
+    traffic: Traffic
+    if trace:
+        traffic = Replay(trace, len(capacity), len(slices), 1.0 if options.load is None else options.load)
+    else:
+        model = Steady if options.traffic == "steady" else Bursty
+        traffic = model(capacity, len(slices), _LOAD if options.load is None else options.load, options.seed)
+    return Scenario(period_ms, slices, nodes, traffic, options.seed)
+
+
+def _make_network(
+    options: Options, trace: Trace | None
+) -> tuple[tuple[SliceSpec, ...], tuple[NodeSpec, ...]]:
+    """A trace gets 10 MHz at 15 kHz, as the 50 PRBs of LTE on which such traces are recorded."""
+    bandwidth = options.bandwidth or (10 if trace else 20)
+    narrow_spacing = bandwidth in (3, 7) or (trace and bandwidth <= 50)
+    carrier = Carrier("", bandwidth, options.spacing or (15 if narrow_spacing else 30), tdd=options.tdd)
+    known_cells, known_slices = (trace.cells, trace.slices) if trace else ((), ())
+    cells = [f"cell-{name}" if name.isdecimal() else name for name in known_cells]
+    cell_count, slice_count = (
+        options.cells or len(cells) or _CELLS,
+        options.slices or len(known_slices) or _SLICES,
+    )
+    slices = layout.make_slices(layout.slice_names(slice_count, known_slices), carrier)
+    return slices, layout.make_nodes(options, layout.cell_names(cell_count, cells), carrier, slices)

@@ -1,0 +1,117 @@
+"""Between a scenario and the xApp's configuration, in both directions."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+from xapp import config
+from xapp.e2.ids import NCI_BITS, Plmn
+from xapp.errors import InputError, quote
+from xapp.sim.carrier import Carrier
+from xapp.sim.options import Options
+from xapp.sim.scenario import CellSpec, NodeSpec, Scenario, SliceSpec, Ue, attach_ues, node_name
+
+_GNB_ID_BITS = 22
+_LONGEST_NODE_NAME = 31  # RMR's meid
+_KIND_BY_CONTROL = {"partitions": "odu", "ratios": "srsran", "quota": "srsran-rc", "quota_flat": "oai-fork"}
+_KIND_BY_REPORTS = {"conditions": "odu", "per_ue": "srsran", "per_slice": "oai"}
+
+
+def xapp_settings(scenario: Scenario) -> dict[str, Any]:
+    """The configuration of an xApp for this network, without `ric` and `instance`."""
+    network = scenario.cells[0].key.plmn
+    bases = {cell.carrier.name: cell.carrier for cell in reversed(scenario.cells)}
+    names = {item.key: item.name for item in scenario.slices}
+
+    def plmn(own: Plmn) -> dict[str, Any]:
+        return {} if own == network else {"plmn": own._asdict()}
+
+    slices = [
+        {"name": item.name, "sst": item.key.snssai.sst, "numerology": item.numerology}
+        | ({} if item.key.snssai.sd is None else {"sd": f"{item.key.snssai.sd:06x}"})
+        | plmn(item.key.plmn)
+        for item in scenario.slices
+    ]
+    cells = [
+        {"name": cell.name, "nci": f"0x{cell.key.nci:09x}", "carrier": cell.carrier.name}
+        | _differences(cell.carrier, bases[cell.carrier.name])
+        | plmn(cell.key.plmn)
+        | {"neighbours": list(cell.neighbours)}
+        for cell in scenario.cells
+    ]
+    return {
+        "version": 1,
+        "plmn": network._asdict(),
+        "report_period_ms": scenario.period_ms,
+        "carriers": [
+            {"name": name, "bandwidth_mhz": base.bandwidth_mhz, "spacing_khz": base.spacing_khz}
+            for name, base in sorted(bases.items())
+        ],
+        "slices": slices,
+        "cells": cells,
+        "nodes": [
+            {"match": node.name, "ues": {str(number): names[ue.slice] for number, ue in node.ues.items()}}
+            for node in scenario.nodes
+            if node.ues
+        ],
+    }
+
+
+def _differences(own: Carrier, base: Carrier) -> dict[str, Any]:
+    values = {
+        "bandwidth_mhz": own.bandwidth_mhz != base.bandwidth_mhz and own.bandwidth_mhz,
+        "offset_rb": own.offset_rb,
+        "tdd": own.tdd,
+        "ssb": own.ssb_slots and {"first_rb": own.ssb_first_rb, "slots": list(own.ssb_slots)},
+    }
+    return {key: value for key, value in values.items() if value}
+
+
+def network_of(
+    settings: config.Settings, options: Options
+) -> tuple[tuple[SliceSpec, ...], tuple[NodeSpec, ...]]:
+    """Cells are on one node if they name it or share a gNB ID. Its kind is by `--nodes`, or by its rule."""
+    slices = tuple(SliceSpec(one.name, one.key, one.numerology, one.bits_per_tile) for one in settings.slices)
+    carriers = {carrier.name: carrier for carrier in settings.carriers}
+    groups: dict[object, list[config.Cell]] = defaultdict(list)
+    for cell in settings.cells:
+        groups[cell.node or (cell.key.plmn, cell.nci >> NCI_BITS - _GNB_ID_BITS)].append(cell)
+    nodes = []
+    for members, (chosen, _) in zip(groups.values(), itertools.cycle(options.node_kinds())):
+        first = members[0]
+        gnb_id = first.nci >> NCI_BITS - _GNB_ID_BITS
+        if options.nodes:
+            name, kind = first.node or node_name(chosen, first.key.plmn, gnb_id), chosen
+        else:  # a rule may expect the name of a DU or that of a whole gNB
+            names = [first.node or node_name(family, first.key.plmn, gnb_id) for family in ("native", "oai")]
+            kinds = {name: _kind_of(settings.node_rule(name)) for name in names}
+            name, kind = min(kinds.items(), key=lambda entry: entry[1] == "native")
+        if len(name.encode()) > _LONGEST_NODE_NAME or not name.isprintable() or set(name) & set(" |#"):
+            raise InputError(f"{options.config}: RMR cannot route to a node named {quote(name)}")
+        cells = tuple(
+            CellSpec(c.name, c.key, _carrier(carriers[c.carrier], c), c.neighbours) for c in members
+        )
+        ues = attach_ues(kind, cells, slices)
+        if ues and (table := settings.node_rule(name).ues):
+            keys = {item.name: item.key for item in slices}
+            ues = {number: Ue(cells[0].key, keys[item]) for number, item in table.items()}
+        nodes.append(NodeSpec(name, kind, gnb_id, _GNB_ID_BITS, cells, ues))
+    return slices, tuple(nodes)
+
+
+def _kind_of(rule: config.NodeRule) -> str:
+    by_table = "srsran" if rule.ues else "native"
+    return _KIND_BY_CONTROL.get(rule.control) or _KIND_BY_REPORTS.get(rule.reports, by_table)
+
+
+def _carrier(shared: config.Carrier, cell: config.Cell) -> Carrier:
+    ssb = cell.ssb or shared.ssb
+    return Carrier(
+        shared.name,
+        cell.bandwidth_mhz or shared.bandwidth_mhz,
+        shared.spacing_khz,
+        shared.offset_rb if cell.offset_rb is None else cell.offset_rb,
+        cell.tdd or shared.tdd,
+        ssb.first_rb if ssb else 0,
+        ssb.slots if ssb else (),
+    )

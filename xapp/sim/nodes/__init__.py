@@ -1,0 +1,19 @@
+"""Simulated E2 nodes, one module for each family."""
+
+from xapp.sim.nodes.base import Abort, Node, RanFunction, Refused, Unanswered, Uplink
+from xapp.sim.nodes.native import NativeNode, NativeNodeWithoutVolume
+from xapp.sim.nodes.oai import OaiForkNode, OaiNode
+from xapp.sim.nodes.odu import OduNode
+from xapp.sim.nodes.srsran import SrsranNode, SrsranNodeWithoutCcc
+
+KINDS: dict[str, type[Node]] = {
+    "native": NativeNode,
+    "native-novolume": NativeNodeWithoutVolume,
+    "srsran": SrsranNode,
+    "srsran-rc": SrsranNodeWithoutCcc,
+    "oai": OaiNode,
+    "oai-fork": OaiForkNode,
+    "odu": OduNode,
+}
+
+__all__ = ["KINDS", "Abort", "Node", "RanFunction", "Refused", "Unanswered", "Uplink"]

@@ -1,0 +1,58 @@
+"""Nodes that measure each slice of each cell themselves."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from xapp.e2 import kpm
+from xapp.e2.ids import SliceKey
+from xapp.sim.nodes.base import Node, Refused, check_room, report_rows
+from xapp.sim.nodes.meters import Column, Formula, Probe, Reporter
+from xapp.sim.radio import Cell, Flow
+
+
+class SlicedNode(Node):
+    """Offers one report style, whose labels or conditions name the slices."""
+
+    style: ClassVar[int]
+    formulas: ClassVar[Mapping[str, Formula]]
+
+    def _reporter(self, action: kpm.Action, period_ms: int) -> Reporter:
+        if action.style != self.style:
+            raise Refused(f"report style {action.style} is not offered")
+        if action.cell and action.cell not in self.cells:
+            raise Refused(f"no cell {action.cell}")
+        if any(not one.snssai for item in action.measurements for one in item.conditions):
+            raise Refused("only conditions on the slice are supported")
+        cells = [self.cells[action.cell]] if action.cell else list(self.cells.values())
+        probes: dict[kpm.Label, Probe] = {}
+        columns = []
+        for name, label, _ in kpm.columns(action.measurements):
+            if not isinstance(name, str) or name not in self.formulas:
+                raise Refused(f"no measurement {name}")
+            if label not in probes:
+                probes[label] = _probe(cells, label)
+            columns.append(Column(self.formulas[name], probes[label]))
+        encoder = kpm.ReportEncoder(
+            action.measurements,
+            action.granularity_ms,
+            format=2 if self.style == 3 else 1,
+            version=self.version,
+            reals=["DRB.UEThpDl"],
+        )
+        return Reporter(encoder, columns, action.granularity_ms, report_rows(action, period_ms))
+
+
+def _probe(cells: list[Cell], label: kpm.Label) -> Probe:
+    if label == kpm.NO_LABEL:
+        return Probe((cell, cell.flows.values()) for cell in cells)
+    if label != kpm.Label(label.snssai, label.plmn) or label.snssai is None:
+        raise Refused("a label names a slice, with or without its PLMN, and nothing else")
+
+    def flows(cell: Cell, key: SliceKey) -> list[Flow]:
+        known = [flow for other, flow in cell.flows.items() if other.snssai == key.snssai and not label.plmn]
+        check_room(cell, [key])
+        return known or [cell.flow(key)]
+
+    return Probe(
+        (cell, flows(cell, SliceKey(label.plmn or cell.spec.key.plmn, label.snssai))) for cell in cells
+    )

@@ -1,0 +1,128 @@
+"""The command-line options that describe a scenario, shared by `slicemap sim` and `slicemap demo`."""
+
+import argparse
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from xapp.errors import InputError, quote, unknown
+from xapp.sim.scenario import NODE_KINDS
+
+MOST_CELLS = 10_000
+MOST_SLICES = 64
+_MOST_CELLS_ON_A_NODE = 256
+_LIMITS = {
+    "cells": (1, MOST_CELLS),
+    "slices": (1, MOST_SLICES),
+    "period_ms": (10, 60_000),
+    "load": (0, 100),
+    "seed": (0, 2**32 - 1),
+    "cells_per_node": (1, _MOST_CELLS_ON_A_NODE),
+    "clusters": (1, MOST_CELLS),
+    "carriers": (1, 16),
+}
+_CHOICES = {"traffic": ("bursty", "steady"), "topology": ("auto", "clique", "hexagonal")}
+_FIXED_BY_CONFIG = (
+    *("cells", "slices", "period_ms", "bandwidth", "spacing", "cells_per_node"),
+    *("topology", "clusters", "carriers", "tdd", "ssb", "varied"),
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """One field for each option. None leaves the choice to the trace, the configuration or the default."""
+
+    cells: int | None = None
+    slices: int | None = None
+    period_ms: int | None = None
+    bandwidth: int | None = None
+    spacing: int | None = None
+    trace: Path | None = None
+    traffic: str = "bursty"
+    load: float | None = None
+    seed: int = 0
+    nodes: str | None = None
+    cells_per_node: int = 1
+    topology: str = "auto"
+    clusters: int = 1
+    carriers: int = 1
+    tdd: str | None = None
+    ssb: bool = False
+    varied: bool = False
+    config: Path | None = None
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in _LIMITS.items():
+            if (value := getattr(self, name)) is not None and not least <= value <= most:
+                raise InputError(f"{_flag(name)} is from {least} to {most}, not {value}")
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise InputError(unknown(name, getattr(self, name), choices))
+        if self.config and (clash := [name for name in self._given() if name in _FIXED_BY_CONFIG]):
+            raise InputError(f"{_flag(clash[0])} does not go with --config, which describes the network")
+        self.node_kinds()
+
+    @classmethod
+    def from_arguments(cls, arguments: argparse.Namespace) -> Self:
+        return cls(**{field.name: getattr(arguments, field.name) for field in dataclasses.fields(cls)})
+
+    def argv(self) -> list[str]:
+        """The words that give another process these options."""
+        given = self._given().items()
+        return [_flag(name) if value is True else f"{_flag(name)}={value}" for name, value in given]
+
+    def node_kinds(self) -> list[tuple[str, int]]:
+        """Each (kind, cells on such a node), to be taken in turn."""
+        kinds = []
+        for entry in (self.nodes or "native").split(","):
+            kind, _, count = entry.strip().lower().partition(":")
+            if kind not in NODE_KINDS:
+                raise InputError(unknown("node kind", kind, NODE_KINDS))
+            if count and not (
+                count.isdecimal() and len(count) < 4 and 0 < int(count) <= _MOST_CELLS_ON_A_NODE
+            ):
+                raise InputError(
+                    f"--nodes: a node has 1 to {_MOST_CELLS_ON_A_NODE} cells, not {quote(count)}"
+                )
+            kinds.append((kind, int(count or self.cells_per_node)))
+        return kinds
+
+    def _given(self) -> dict[str, object]:
+        fields = dataclasses.fields(self)
+        return {f.name: getattr(self, f.name) for f in fields if getattr(self, f.name) != f.default}
+
+
+def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("network").add_argument
+    add("--cells", type=int, metavar="N", help="default: 6, or the trace's")
+    add("--slices", type=int, metavar="N", help="default: 4, or the trace's")
+    add("--period-ms", type=int, metavar="N", help="report period; default: 250, or the trace's")
+    add("--bandwidth", type=int, metavar="MHZ", help="default: 20, or 10 with a trace")
+    add("--spacing", type=int, metavar="KHZ", help="the carrier's; default: 30, or 15 with a trace")
+    kinds = ", ".join(NODE_KINDS)
+    add("--nodes", metavar="KIND[:CELLS],...", help=f"kinds of node, taken in turn: {kinds}; default: native")
+    add("--cells-per-node", type=int, default=1, metavar="N", help="default: 1")
+    add("--topology", default="auto", help="clique, hexagonal, or auto: a clique up to 13 cells")
+    add("--clusters", type=int, default=1, metavar="N", help="groups of cells out of each other's reach")
+    add("--carriers", type=int, default=1, metavar="N", help="carriers that the cells take in turn")
+    add("--tdd", metavar="PATTERN", help="a TDD pattern for every cell, such as DDDSU")
+    add("--ssb", action="store_true", help="reserve an SSB in every cell")
+    add("--varied", action="store_true", help="let cells differ in bandwidth, offset, TDD pattern and SSB")
+    add("--config", type=Path, metavar="FILE", help="simulate the network of this xApp configuration")
+    add = parser.add_argument_group("traffic").add_argument
+    add("--trace", type=Path, metavar="CSV", help="replay this demand, over and over")
+    add("--traffic", default="bursty", help="the built-in model: bursty (default) or steady")
+    add(
+        "--load", type=float, metavar="X", help="how full a cell is on average (0.7); a factor on a trace (1)"
+    )
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+
+
+def scenario_argv(arguments: argparse.Namespace) -> list[str]:
+    """Turn what `add_scenario_options` parsed back into words for `slicemap sim`."""
+    return Options.from_arguments(arguments).argv()
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,73 @@
+"""What is simulated: slices, cells, the nodes that serve them, and their traffic."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from xapp.e2.ids import CellKey, Plmn, SliceKey
+from xapp.sim.carrier import Carrier
+from xapp.sim.traffic import Traffic
+
+NODE_KINDS = ("native", "native-novolume", "srsran", "srsran-rc", "oai", "oai-fork", "odu")
+
+
+@dataclass(frozen=True)
+class SliceSpec:
+    name: str
+    key: SliceKey
+    numerology: int
+    bits_per_tile: float | None = None  # nominal; None: by the slice's service type
+
+
+@dataclass(frozen=True)
+class CellSpec:
+    name: str
+    key: CellKey
+    carrier: Carrier
+    neighbours: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Ue:
+    cell: CellKey
+    slice: SliceKey
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    name: str
+    kind: str
+    gnb_id: int
+    gnb_id_bits: int
+    cells: tuple[CellSpec, ...]
+    ues: Mapping[int, Ue] = field(default_factory=dict)  # by F1AP ID
+
+    @property
+    def plmn(self) -> Plmn:
+        return self.cells[0].key.plmn
+
+
+@dataclass(frozen=True)
+class Scenario:
+    period_ms: int
+    slices: tuple[SliceSpec, ...]
+    nodes: tuple[NodeSpec, ...]
+    traffic: Traffic  # its rows follow `cells`, its columns `slices`
+    seed: int = 0
+
+    @functools.cached_property
+    def cells(self) -> tuple[CellSpec, ...]:
+        return tuple(cell for node in self.nodes for cell in node.cells)
+
+
+def node_name(kind: str, plmn: Plmn, gnb_id: int) -> str:
+    """As e2term names a node: OAI runs as a whole gNB, the others as a DU."""
+    network = f"{plmn.mcc}_{plmn.mnc:0>3}"
+    return f"gnb_{network}_{gnb_id:08x}" if kind.startswith("oai") else f"gnbd_{network}_{gnb_id:06x}_0"
+
+
+def attach_ues(kind: str, cells: tuple[CellSpec, ...], slices: tuple[SliceSpec, ...]) -> dict[int, Ue]:
+    """One UE for each cell and slice of a srsRAN-like node, whose reports and quotas go by UE."""
+    if not kind.startswith("srsran"):
+        return {}
+    return dict(enumerate(Ue(cell.key, item.key) for cell in cells for item in slices))
