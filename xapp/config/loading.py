@@ -34,6 +34,7 @@ class SettingsWatcher:
         self.path = _descriptor_path(environ) if path is None else Path(path)
         self._environ = dict(environ)
         self._content: bytes | None = read_bytes(self.path)
+        self._is_pipe = not self.path.is_file()  # which can be read only once
         self.settings = self._parse(self._content)
 
     def poll(self) -> Settings | None:
@@ -41,6 +42,8 @@ class SettingsWatcher:
 
         A file that has turned bad raises InputError, once for each content, and `settings` stays.
         """
+        if self._is_pipe:
+            return None
         try:
             content = read_bytes(self.path)
         except InputError:

@@ -13,8 +13,10 @@ from xapp.files import spelling
 
 
 def _whole(value: object) -> object:
-    # As in JSON Schema, 250.0 is an integer. Past 2**53 a float may have lost digits.
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+    # As in JSON Schema, 250.0 is an integer. But 10.000 may mean ten thousand, and 1e30 has lost digits.
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return value if spelling(value).endswith(".000") else int(value)
+    return value
 
 
 # Neither takes a boolean or a quoted number. Narrow them with `Field(ge=..., le=...)`.

@@ -20,6 +20,7 @@ _JSON_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[][{}\n]|[^][{}\s,:"]+')
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _LOOK_ALIKES = {
     "\t": "indent with spaces, not tabs",
+    "`": "remove the Markdown fence",
     "\u00a0": "the line has a no-break space",
     "\u201c": "the line has curly quotes",
     "\u201d": "the line has curly quotes",

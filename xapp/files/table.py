@@ -2,7 +2,6 @@
 
 import csv
 import difflib
-import functools
 import itertools
 import math
 import os
@@ -13,7 +12,7 @@ from decimal import Decimal
 from xapp.errors import InputError, quote
 from xapp.files.text import MIB, FilePath, read_text, refusal
 
-# An hour of 1,000 cells and 3 slices at one row a second takes about 250 MiB.
+# Ten million rows of a traffic trace take about 250 MiB.
 MOST_TABLE_BYTES = 512 * MIB
 MOST_ROWS_ABOVE_HEADER = 100
 
@@ -32,6 +31,7 @@ class Table:
     def __init__(self, text: str, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> None:
         self.name = name
         self._text = text
+        self._marks: dict[str, set[str]] = {}
         self._delimiter, self._header_line, self._header = self._find_header(required)
         self._positions = self._find_columns(required, optional)
         self.columns = tuple(self._positions)
@@ -99,14 +99,16 @@ class Table:
                 raise refusal(self.name, self._header_line, f"the column {quote(column)} is missing")
         return positions
 
-    @functools.cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that cannot be thousands separators here, as other numbers in the table prove."""
-        if self._delimiter == ",":
-            return {"."}
-        fields = (row.text(column, "") for row in self for column in self.columns)
-        proofs = (text for text in fields if _NUMBER.fullmatch(text) and not _MAYBE_THOUSANDS.fullmatch(text))
-        return {mark for text in proofs for mark in ".," if mark in text}
+    def _decimal_marks(self, column: str) -> set[str]:
+        """The marks that are no thousands separators in a column, as its other numbers prove."""
+        if column not in self._marks:
+            texts = (row.text(column, "") for row in self)
+            proofs = (
+                text for text in texts if _NUMBER.fullmatch(text) and not _MAYBE_THOUSANDS.fullmatch(text)
+            )
+            proven = {mark for text in proofs for mark in ".," if mark in text}
+            self._marks[column] = proven or ({"."} if self._delimiter == "," else set())
+        return self._marks[column]
 
 
 class Row:
@@ -161,7 +163,7 @@ class Row:
             raise self.error(f"{quote(text)} is not a number{hint}", column)
         if text.isdigit():
             return text
-        if _MAYBE_THOUSANDS.fullmatch(text) and self._table._decimal_marks != {text[-4]}:
+        if _MAYBE_THOUSANDS.fullmatch(text) and self._table._decimal_marks(column) != {text[-4]}:
             whole = text[:-4] + text[-3:]
             cause = (
                 f"{quote(text)} is ambiguous; write {whole} without a separator, or {text}0 for a fraction"

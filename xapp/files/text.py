@@ -46,9 +46,9 @@ def read_bytes(path: FilePath, most_bytes: int = MOST_BYTES) -> bytes:
     too_large = refusal(name, None, f"the file is larger than the limit of {most_bytes / MIB:g} MiB")
     try:
         with Path(path).open("rb") as file:
-            if os.fstat(file.fileno()).st_size > most_bytes:
+            if (size := os.fstat(file.fileno()).st_size) > most_bytes:
                 raise too_large
-            content = file.read(most_bytes + 1)  # a pipe has no size
+            content = file.read() if size else file.read(most_bytes + 1)  # a pipe has no size
     except FileNotFoundError:
         raise refusal(name, None, "no such file") from None
     except IsADirectoryError:
