@@ -6,7 +6,7 @@ classes load only on protobuf 3.20. Field numbers follow nb_identity, nodeb_info
 
 from xapp.errors import quote
 from xapp.ric.nodes import CONNECTED, UNKNOWN_STATUS, Node, describe_node
-from xapp.ric.sdl import Sdl, SdlError
+from xapp.ric.sdl import TIMEOUT, Sdl, SdlError
 from xapp.ric.sdl_servers import SdlServers
 
 NAMESPACE = "e2Manager"
@@ -26,8 +26,8 @@ _FIXED_SIZES = {1: 8, 5: 4}
 
 
 class Rnib:
-    def __init__(self, servers: SdlServers) -> None:
-        self._sdl = Sdl(servers, NAMESPACE)
+    def __init__(self, servers: SdlServers, *, timeout: float = TIMEOUT) -> None:
+        self._sdl = Sdl(servers, NAMESPACE, timeout=timeout)
 
     async def states(self) -> dict[str, str]:
         states: dict[str, str] = {}

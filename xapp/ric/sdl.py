@@ -156,14 +156,19 @@ class Sdl:
                 with contextlib.suppress(RedisConnectionError):  # the server may have restarted meanwhile
                     return await self._use(server, connection, command)
                 break
-        return await self._use(server, Connection(host=server.host, port=server.port, **_PROTOCOL), command)
+        return await self._use(
+            server, Connection(host=server.host, port=server.port, socket_timeout=None, **_PROTOCOL), command
+        )
 
     async def _use(self, server: Server, connection: Connection, command: Sequence[Word]) -> Any:
+        talk = asyncio.create_task(_talk(connection, command))
         try:
-            await connection.connect()
-            await connection.send_command(*command)
-            answer = await connection.read_response()
+            # Cancelled directly, redis would close politely, and wait for a stalled server to read.
+            answer = await asyncio.shield(talk)
         except BaseException:  # cancellation too: a late answer must never meet the next command
+            _abort(connection)
+            talk.cancel()
+            await asyncio.gather(talk, return_exceptions=True)
             await _hang_up(connection)
             raise
         self._idle.append((server, connection))
@@ -172,9 +177,18 @@ class Sdl:
         return answer
 
 
-async def _hang_up(connection: Connection) -> None:
-    # A polite close would wait for a stalled server to take what is still buffered.
+async def _talk(connection: Connection, command: Sequence[Word]) -> Any:
+    await connection.connect()
+    await connection.send_command(*command)
+    return await connection.read_response()
+
+
+def _abort(connection: Connection) -> None:
     if writer := getattr(connection, "_writer", None):
         writer.transport.abort()
+
+
+async def _hang_up(connection: Connection) -> None:
+    _abort(connection)
     with contextlib.suppress(RedisError, OSError):
         await connection.disconnect()

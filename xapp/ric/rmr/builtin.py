@@ -61,11 +61,16 @@ class BuiltinTransport:
         return link is not None and self._queue(link, message)
 
     def reply(self, address: str, message: Message) -> bool:
-        # Every RMR peer reads the sockets that it dialled, and this way no name has to resolve.
-        for link in itertools.chain([self._speaker], reversed(self._accepted)):
-            if link and link.source == address and link.stream and not link.stream.is_closing():
-                return self._queue(link, message)
-        return self.send(address, message)
+        # The sender's listener comes first: librmr starts to read a socket that it dialled only after up to
+        # 300 ms, and the route manager waits 200 ms for its answer.
+        came_by = self._speaker if self._speaker and self._speaker.source == address else None
+        link = self._dialled.get(address) or self._dial(address)
+        if link is None:
+            return came_by is not None and came_by.is_open and self._queue(came_by, message)
+        queued = self._queue(link, message)
+        if queued and came_by and link.stream is None:
+            link.replies.append((came_by, message))
+        return queued
 
     async def call(self, address: str, message: Message, wait: float) -> Message | None:
         """Send as librmr's blocking call does. The first answer, or None if none comes in `wait` seconds."""
@@ -136,10 +141,13 @@ class BuiltinTransport:
             if len(self._redial_at) >= MAX_PEERS:
                 self._redial_at.clear()
             self._redial_at[link.address] = self._loop.time() + REDIAL_PAUSE
-        if link.frames:  # they would be stale by the time the peer is back
-            peer = quote(link.address or link.source)
-            self.ledger.fault("unreachable", f"cannot send to {peer}: {cause}", len(link.frames))
-            link.frames.clear()
+        replies, link.replies = link.replies, []
+        rescued = sum(came_by.is_open and self._queue(came_by, message) for came_by, message in replies)
+        if lost := len(link.frames) - rescued:  # they would be stale by the time the peer is back
+            self.ledger.fault(
+                "unreachable", f"cannot send to {quote(link.address or link.source)}: {cause}", lost
+            )
+        link.frames.clear()
         link.held = link.backlog = 0
 
     def _links(self) -> list[Link]:

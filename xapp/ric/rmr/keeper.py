@@ -14,11 +14,11 @@ from xapp.files import read_text
 from xapp.ric.address import join_address, parse_port, split_address
 from xapp.ric.rmr.builtin import BuiltinTransport
 from xapp.ric.rmr.message import Message, MessageType
-from xapp.ric.rmr.routes import RouteTable, TableBuilder, read_table
+from xapp.ric.rmr.routes import RouteTable, TableBuilder, Verdict, read_table
 from xapp.ric.rmr.transport import Ledger, log
 
 MAX_BLOCKS = 16  # in one pushed message; rtmgr sends two, and each costs a copy of the table
-MAX_SKIPPED = 1000  # malformed records in one pushed message
+MAX_SKIPPED = 200  # malformed records in one pushed message
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,10 +102,7 @@ class RouteKeeper:
             asyncio.get_running_loop().call_soon(self._on_table)
 
     def _load(self, file: Path, text: str) -> None:
-        try:
-            table = read_table(text, self._is_own)
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
+        table = read_table(text, self._is_own, str(file))
         self._builder.table = table
         self._land(table)
 
@@ -135,28 +132,31 @@ class RouteKeeper:
     def _take_push(self, push: Message) -> None:
         if push.mtype != MessageType.RMRRM_TABLE_DATA:
             return
-        blocks, skipped, first_fault = 0, 0, ""
-        for line in push.payload.partition(b"\0")[0].decode(errors="replace").split("\n"):
-            try:
-                verdict = self._builder.feed(line)
-            except InputError as error:  # one bad route must not cost us all the others
-                skipped, first_fault = skipped + 1, first_fault or str(error)
-                verdict = None
-            if verdict:
-                self._control.reply(
-                    push.source, push.answer(MessageType.RMRRM_TABLE_STATE, verdict.to_bytes())
-                )
-                push = push._replace(xid=b"")  # the caller waits for one answer only
-                blocks += 1
-                if verdict.error:
-                    log.warning("RMR: refused a route table: %s", verdict.error.strip())
-            if blocks >= MAX_BLOCKS or skipped >= MAX_SKIPPED:
-                log.warning("RMR: left the rest of a route table message unread")
-                break
-        if skipped:
-            log.warning("RMR: left out %d route records; the first: %s", skipped, first_fault)
-        if blocks and self._builder.table is not self.table:
+        verdicts = self._read_push(push.payload.partition(b"\0")[0].decode(errors="replace"))
+        refusals = [verdict for verdict in verdicts if verdict.error]
+        if refusals:
+            log.warning("RMR: refused a route table: %s", quote(refusals[0].error.strip()))
+        # A call gets one answer: in the caller's librmr a second would overwrite the first.
+        for verdict in (refusals or verdicts)[:1] if push.is_call else verdicts:
+            self._control.reply(push.source, push.answer(MessageType.RMRRM_TABLE_STATE, verdict.to_bytes()))
+        if len(refusals) < len(verdicts):
             self._land(self._builder.table)
+
+    def _read_push(self, text: str) -> list[Verdict]:
+        verdicts: list[Verdict] = []
+        faults: list[InputError] = []
+        for line in filter(None, text.split("\n")):
+            if len(verdicts) >= MAX_BLOCKS or len(faults) >= MAX_SKIPPED:
+                verdicts.append(Verdict("", "too many tables or bad records in one message"))
+                break
+            try:
+                if verdict := self._builder.feed(line):
+                    verdicts.append(verdict)
+            except InputError as error:  # one bad route must not cost us all the others
+                faults.append(error)
+        if faults:
+            log.warning("RMR: left out %d route records; the first: %s", len(faults), faults[0])
+        return verdicts
 
 
 def _is_local(host: str) -> bool:

@@ -5,6 +5,7 @@ import socket
 from typing import TYPE_CHECKING, cast
 
 from xapp.ric.rmr.frames import FrameError, FrameReader
+from xapp.ric.rmr.message import Message
 
 if TYPE_CHECKING:
     from xapp.ric.rmr.builtin import BuiltinTransport
@@ -20,9 +21,14 @@ class Link(asyncio.Protocol):
         self.stream: asyncio.Transport | None = None
         self.frames: list[bytes] = []
         self.backlog = 0  # bytes in `frames`
+        self.replies: list[tuple[Link, Message]] = []  # where these go instead if the dial fails
         self.held = 0  # bytes of an unfinished incoming frame
         self._owner = owner
         self._reader = FrameReader()
+
+    @property
+    def is_open(self) -> bool:
+        return self.stream is not None and not self.stream.is_closing()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.stream = cast(asyncio.Transport, transport)
@@ -54,10 +60,11 @@ class Link(asyncio.Protocol):
         return self.backlog + (self.stream.get_write_buffer_size() if self.stream else 0)
 
     def write(self) -> None:
-        if self.frames and self.stream and not self.stream.is_closing():
+        if self.frames and self.stream and self.is_open:
             self._owner.ledger.counters.sent += len(self.frames)
             self.stream.write(b"".join(self.frames))
             self.frames.clear()
+            self.replies.clear()
             self.backlog = 0
 
     def abort(self) -> None:

@@ -129,18 +129,18 @@ class TableBuilder:
             table.routes[key] = _groups(fields[2])
 
 
-def read_table(text: str, is_own: Callable[[str], bool]) -> RouteTable:
+def read_table(text: str, is_own: Callable[[str], bool], name: str = "routes") -> RouteTable:
     """A whole file of records. Any fault is an InputError that names its line."""
     builder = TableBuilder(is_own)
     for number, line in enumerate(text.splitlines(), 1):
         try:
             verdict = builder.feed(line)
         except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
+            raise InputError(f"{name}, line {number}: {error}") from None
         if verdict and verdict.error:
-            raise InputError(f"line {number}: {verdict.error.strip()}")
+            raise InputError(f"{name}, line {number}: {verdict.error.strip()}")
     if builder.unfinished or not builder.has_full_table:
-        raise InputError("no whole table: one runs from newrt|start to newrt|end")
+        raise InputError(f"{name}: no whole table: one runs from newrt|start to newrt|end")
     return builder.table
 
 

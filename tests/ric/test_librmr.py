@@ -1,0 +1,96 @@
+"""Both transports against another process that runs the real library."""
+
+import asyncio
+import contextlib
+import os
+import socket
+import sys
+import time
+
+from tests.ric.endpoints import Mailbox, both_transports, needs_librmr, table
+from tests.ric.support import PATIENCE, run_async, until
+from tests.shared import ROOT
+from xapp.ric.address import free_port
+from xapp.ric.rmr import Message, RouteSource
+from xapp.ric.rmr.frames import encode_frame
+
+pytestmark = needs_librmr
+
+
+@contextlib.asynccontextmanager
+async def real_peer(manager):
+    """Yields its address. It asks `manager` for routes."""
+    port = free_port()
+    environ = {name: value for name, value in os.environ.items() if not name.startswith(("RMR_", "ALARM_"))}
+    environ |= {"RMR_RTG_SVC": manager.address, "RMR_CTL_PORT": str(free_port()), "RMR_RTREQ_FREQ": "1"}
+    environ |= {"RMR_SRC_ID": "127.0.0.1", "RMR_BIND_IF": "127.0.0.1", "RMR_SRC_NAMEONLY": "1"}
+    environ["ALARM_MGR_SERVICE_NAME"], environ["ALARM_MGR_SERVICE_PORT"] = manager.address.split(":")
+    process = await asyncio.create_subprocess_exec(
+        sys.executable,
+        ROOT / "tests/ric/librmr_peer.py",
+        str(port),
+        env=environ,
+        stdout=asyncio.subprocess.PIPE,
+    )
+    try:
+        assert await process.stdout.readline() == b"listening\n"
+        yield f"127.0.0.1:{port}"
+    finally:
+        process.kill()
+        await process.wait()
+
+
+@both_transports
+@run_async
+async def test_tables_controls_and_replies_pass_between_us_and_librmr(transport):
+    app = Mailbox(transport=transport, routes=RouteSource(port=0))
+    async with app, Mailbox() as manager, real_peer(manager) as peer:
+        # librmr asks us for a table, takes it as a call, and acknowledges it.
+        [request, *_] = await until(lambda: manager.inbox)
+        assert request.mtype == 21 and request.payload.startswith(peer.encode())
+        theirs = Message(20, table(f"mse|12041|-1|{app.address}").encode())
+        assert (await manager.call(request.source, theirs, PATIENCE)).payload == b"OK <id-missing> \n\0"
+
+        # librmr pushes us a table by a blocking call, and gets our acknowledgement.
+        ours = (
+            table(f"mse|12040,{app.address}|-1|%meid")
+            + f"meid_map|start\nmme_ar|{peer}|gnb\nmeid_map|end|1\n"
+        )
+        answer = await manager.call(peer, Message(1, f"{app.route_address} {ours}".encode()), PATIENCE)
+        assert answer.payload == b"OK <id-missing> \n\0"
+
+        payloads = [bytes(range(256)) * size + b"end" for size in (0, 1, 30, 4096, *[2] * 200)]
+        assert all(app.send(Message(12040, payload, "gnb", k + 1)) for k, payload in enumerate(payloads))
+        await until(lambda: len(app.inbox) == len(payloads))
+        assert app.inbox == [Message(12041, p[::-1], "gnb", k + 1, b"", peer) for k, p in enumerate(payloads)]
+
+        app.send_to(peer, Message(100, b"ping", xid=b"probe"))
+        await until(lambda: app.inbox[-1] == Message(101, b"OK\n", xid=b"probe", source=peer))
+
+
+@run_async
+async def test_librmrs_variables_make_it_dial_nobody_and_are_left_as_they_were(monkeypatch):
+    async with Mailbox() as manager:
+        monkeypatch.setenv("RMR_RTG_SVC", manager.address)
+        monkeypatch.setenv("RMR_CTL_PORT", str(free_port()))
+        monkeypatch.setenv("RMR_SRC_ID", "other")
+        before = dict(os.environ)
+        async with Mailbox(transport="librmr") as app:
+            await asyncio.sleep(0.3)
+            app.send_to(manager.address, Message(1))
+            await until(lambda: manager.inbox)
+        assert (manager.inbox, dict(os.environ)) == ([Message(1, source=app.address)], before)
+
+
+def flood(port, count):
+    with socket.create_connection(("127.0.0.1", port)) as connection:
+        connection.sendall(encode_frame(Message(1, bytes(1000)), b"peer:1") * count)
+        time.sleep(0.2)
+
+
+@run_async
+async def test_what_overflows_librmrs_ring_while_the_loop_is_busy_is_counted():
+    async with Mailbox(transport="librmr") as app:
+        flood(app.port, 20_000)
+        await until(lambda: app.counters.received + app.counters.receive_overflow == 20_000)
+        assert app.counters.received >= 4095 and app.counters.receive_overflow > 0
