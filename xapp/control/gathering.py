@@ -1,0 +1,34 @@
+"""When a cluster's reports make an epoch."""
+
+import math
+from collections.abc import Hashable
+
+DEADLINE = 0.5  # periods after an epoch's first report: a cell that is later does not hold up the others
+_SPACING = 0.25  # periods between epochs at least, however fast reports come
+_EXPECTED_WITHIN = 1.25  # periods: a source that was silent for longer is not waited for
+
+
+class Gathering:
+    def __init__(self, period: float) -> None:
+        self.due = math.inf
+        self.closed_at = -math.inf
+        self._period = period
+        self._heard: dict[Hashable, float] = {}
+        self._missing: set[Hashable] = set()
+
+    @property
+    def complete(self) -> bool:
+        return not self._missing
+
+    def hear(self, source: Hashable, now: float) -> None:
+        self._heard[source] = now
+        self._missing.discard(source)
+        if self._missing:
+            self.due = min(self.due, now + DEADLINE * self._period)
+        else:
+            self.due = min(self.due, max(now, self.closed_at + _SPACING * self._period))
+
+    def close(self, now: float) -> None:
+        horizon = now - _EXPECTED_WITHIN * self._period
+        self._missing = {source for source, heard_at in self._heard.items() if heard_at > horizon}
+        self.due, self.closed_at = math.inf, now

@@ -1,0 +1,76 @@
+"""Turn radios into what the allocator takes, and count what they hold."""
+
+import functools
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from xapp.allocation import Profile
+from xapp.allocation.room import room
+from xapp.config import Radio
+from xapp.config.radio import FRAME_SLOTS
+from xapp.control.admission import largest_demands
+
+_BLOCK = 4  # channels: moving a grid by whole blocks keeps every numerology aligned to point A
+
+
+def grid_span(radios: Sequence[Radio]) -> range:
+    """The channels, counted from point A, of the smallest aligned grid that holds all the radios."""
+    first = min(radio.band.start for radio in radios)
+    return range(first - first % _BLOCK, max(radio.band.stop for radio in radios))
+
+
+def reserved_areas(radio: Radio, numerologies: Collection[int], span: range, ssb: bool) -> list[list[int]]:
+    areas = radio.edge_rects(numerologies, span.stop) + radio.tdd_rects() + (radio.ssb_rects() if ssb else ())
+    return [[f - span.start, t, channels, slots] for f, t, channels, slots in areas]
+
+
+def grid_of(span: range) -> dict[str, Any]:
+    return {"channels": len(span), "slots": FRAME_SLOTS}
+
+
+@functools.lru_cache(maxsize=4096)
+def capacities(radio: Radio, numerologies: frozenset[int]) -> tuple[int, ...]:
+    """By numerology, the tiles of a cell that carries slices of these numerologies."""
+    span = grid_span([radio])
+    cell = {"id": "cell", "demand": {}, "reserved": reserved_areas(radio, numerologies, span, ssb=True)}
+    slices = [{"id": str(numerology), "numerology": numerology} for numerology in range(3)]
+    profile = Profile.from_dict({"grid": grid_of(span), "slices": slices, "cells": [cell]})
+    return tuple(largest_demands(room(profile), len(span) * FRAME_SLOTS)[0].tolist())
+
+
+@functools.lru_cache(maxsize=4096)
+def downlink_slots(radio: Radio, numerology: int) -> tuple[int, ...]:
+    """Where, in 0.25 ms slots, a tile of this numerology can start."""
+    length = 4 >> numerology
+    usable = np.ones(FRAME_SLOTS, bool)
+    for _, t, _, slots in radio.tdd_rects():
+        usable[t : t + slots] = False
+    return tuple(t for t in range(0, FRAME_SLOTS, length) if usable[t : t + length].all())
+
+
+@functools.lru_cache(maxsize=4096)
+def shortest_gap(radio: Radio, numerology: int) -> int:
+    """The wait, in slots, that the TDD pattern forces on a slice however many tiles it has."""
+    starts = downlink_slots(radio, numerology)
+    if not starts:
+        return FRAME_SLOTS
+    following = (*starts[1:], starts[0] + FRAME_SLOTS)
+    return max(after - start for start, after in zip(starts, following, strict=True)) - (4 >> numerology)
+
+
+@functools.lru_cache(maxsize=4096)
+def tiles_for_gap(radio: Radio, numerology: int, max_gap: int) -> int:
+    """The fewest tiles that keep every wait within `max_gap`, or as near as the TDD pattern allows."""
+    starts = downlink_slots(radio, numerology)
+    stride = max(max_gap, shortest_gap(radio, numerology)) + (4 >> numerology)
+    twice = (*starts, *(start + FRAME_SLOTS for start in starts))
+
+    def count_from(first: int) -> int:
+        tiles, position = 1, first
+        while position + stride < first + FRAME_SLOTS:
+            tiles, position = tiles + 1, max(start for start in twice if start <= position + stride)
+        return tiles
+
+    return min(map(count_from, starts), default=0)

@@ -1,0 +1,198 @@
+"""What a node advertises, and which reports and controls follow from that."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from xapp.config import NodeRule
+from xapp.e2 import ccc, kpm, rc, slice_map
+from xapp.e2.errors import DecodeError
+from xapp.e2.ids import CellKey, Plmn
+
+Definition = TypeVar("Definition")
+
+# The names that tell each quantity, the best first.
+PRB_NAMES = ("RRU.PrbUsedDl", "RRU.PrbTotDl")
+THROUGHPUT_NAMES = ("DRB.UEThpDl",)
+VOLUME_NAMES = ("DRB.RlcSduTransmittedVolumeDL", "DRB.PdcpSduVolumeDL")
+PER_SLICE_SUFFIX = ".SNSSAI"
+
+REPORT_STYLES = {"labels": 1, "conditions": 3, "per_slice": 4, "per_ue": 4}
+
+CONTROLS = ("map", "partitions", "ratios", "quota", "quota_flat", "none")
+
+LOSSES = {
+    "labels": "",
+    "conditions": "",
+    "per_slice": "reports name no cell, and silence is taken for an empty slice",
+    "per_ue": "reports name neither cell nor slice, so UEs are told apart by the table",
+    "map": "",
+    "partitions": "frequency ranges only: no position in time, and no common switch-over",
+    "ratios": "shares only: no position, so no ties with neighbours",
+    "quota": "shares only; srsRAN applies a quota to one UE only, so each known UE gets its slice's",
+    "quota_flat": "shares only, for the whole node",
+    "none": "nothing is sent",
+}
+
+
+class RanFunction(NamedTuple):
+    id: int
+    oid: str
+    definition: bytes
+
+
+class Node(NamedTuple):
+    """A connected E2 node, as the platform describes it."""
+
+    name: str
+    plmn: Plmn | None
+    gnb_id: str  # in binary digits; empty if unknown
+    functions: tuple[RanFunction, ...]
+
+
+class Function(NamedTuple, Generic[Definition]):
+    id: int
+    definition: Definition
+
+
+@dataclass(slots=True)
+class Functions:
+    kpm: Function[kpm.FunctionDefinition] | None = None
+    slice_map: Function[tuple[CellKey, ...]] | None = None
+    ccc: Function[ccc.FunctionDefinition] | None = None
+    rc: Function[rc.FunctionDefinition] | None = None
+    unreadable: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Offer:
+    node: Node
+    rule: NodeRule
+    functions: Functions
+    reports: str  # a key of REPORT_STYLES, or "none"
+    measurements: tuple[str, ...]
+    control: str
+    missing: tuple[str, ...]
+    attempt: int  # how often the node has refused a subscription
+
+    @property
+    def kpm_version(self) -> kpm.Version:
+        """Only style 3 differs between versions, and the definition may not tell: each is tried in turn."""
+        if self.functions.kpm is None or self.reports != "conditions":
+            return kpm.Version.V3
+        versions = self.functions.kpm.definition.versions
+        return versions[min(self.attempt, len(versions) - 1)]
+
+    @property
+    def version_in_doubt(self) -> bool:
+        versions = self.functions.kpm.definition.versions if self.functions.kpm else ()
+        return self.reports == "conditions" and self.attempt + 1 < len(versions)
+
+    @property
+    def control_function(self) -> int:
+        functions = self.functions
+        chosen = {"map": functions.slice_map, "partitions": functions.ccc, "ratios": functions.ccc}
+        function = chosen.get(self.control, functions.rc)
+        return function.id if function else 0
+
+
+def survey(node: Node, rule: NodeRule, attempt: int = 0) -> Offer:
+    """Choose the best that the node offers. A rule overrides the choice, never what would abort the node."""
+    functions = _read_functions(node.functions)
+    missing = list(functions.unreadable)
+    reports, measurements = _choose_reports(functions, rule.reports, missing)
+    control = _choose_control(functions, rule.control, missing)
+    return Offer(node, rule, functions, reports, measurements, control, tuple(missing), attempt)
+
+
+@functools.lru_cache(maxsize=32_768)
+def _read_functions(listed: tuple[RanFunction, ...]) -> Functions:
+    """IDs are the node's choice and OIDs are often wrong, so the short name inside the definition decides."""
+    found = Functions()
+    for number, oid, definition in listed:
+        try:
+            if slice_map.SHORT_NAME.encode() in definition or oid == slice_map.OID:
+                found.slice_map = Function(number, slice_map.decode_definition(definition))
+            elif kpm.SHORT_NAME.encode() in definition or oid in (kpm.OID_V2, kpm.OID_V3):
+                found.kpm = Function(number, kpm.decode_definition(definition))
+            elif ccc.SHORT_NAME.encode() in definition or oid == ccc.OID:
+                found.ccc = Function(number, ccc.decode_definition(definition))
+            elif rc.SHORT_NAME.encode() in definition or oid == rc.OID:
+                found.rc = Function(number, rc.decode_definition(definition))
+        except DecodeError as error:
+            found.unreadable.append(f"a readable definition of RAN function {number} ({error})")
+    return found
+
+
+def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tuple[str, tuple[str, ...]]:
+    if functions.kpm is None:
+        missing.append("a KPM function")
+        return "none", ()
+    definition = functions.kpm.definition
+    if asked != "auto":
+        choices: tuple[str, ...] = (asked,)
+    elif _is_srsran(definition) and not functions.slice_map:
+        choices = ("per_ue",)  # it refuses labels, and ignores conditions
+    elif any(name.endswith(PER_SLICE_SUFFIX) for name in _measurements(definition, 3)):
+        choices = ("conditions",)
+    else:
+        choices = ("labels", "per_slice", "conditions")
+    for choice in choices:
+        if choice == "per_ue" and not definition.style(5):
+            # OAI, which has no style 5, ends on any condition but one on the slice.
+            missing.append("KPM report style 5, the mark of a node that can report all its UEs")
+            return "none", ()
+        if names := _measurements(definition, REPORT_STYLES[choice]):
+            return choice, names
+    styles = " or ".join(str(REPORT_STYLES[choice]) for choice in choices)
+    missing.append(f"KPM report style {styles} with {' or '.join(PRB_NAMES + THROUGHPUT_NAMES)}")
+    return "none", ()
+
+
+def _measurements(definition: kpm.FunctionDefinition, number: int) -> tuple[str, ...]:
+    """One name for each quantity that the style offers; none unless they tell what was served."""
+    style = definition.style(number)
+    offered = style.measurements if style else {}
+
+    def best(names: tuple[str, ...]) -> tuple[str, ...]:
+        spellings = (name + suffix for name in names for suffix in (PER_SLICE_SUFFIX, ""))
+        return tuple(spelling for spelling in spellings if spelling in offered)[:1]
+
+    served = best(PRB_NAMES) + best(THROUGHPUT_NAMES)
+    return served + best(VOLUME_NAMES) if served else ()
+
+
+def _is_srsran(definition: kpm.FunctionDefinition) -> bool:
+    """Its DU offers all five styles, and names that are its own."""
+    names = {name for style in definition.report_styles for name in style.measurements}
+    own = {"DRB.RlcPacketDropRateDl", "CQI", "RSRP", "RSRQ"}
+    return all(map(definition.style, range(1, 6))) and not own.isdisjoint(names)
+
+
+def _choose_control(functions: Functions, asked: str, missing: list[str]) -> str:
+    cells = functions.ccc.definition.cells if functions.ccc else ()
+    has_quota = bool(functions.rc and functions.rc.definition.quota_action)
+    layout = _quota_layout(functions) if has_quota else None
+    offered = {
+        "map": functions.slice_map is not None,
+        "partitions": any(cell.partitions for cell in cells),
+        "ratios": any(cell.ratios for cell in cells),
+        # Each layout can end a node that expects the other, so a rule decides only where nothing else tells.
+        "quota": layout is rc.Layout.A or (has_quota and not layout and asked == "quota"),
+        "quota_flat": layout is rc.Layout.B or (has_quota and not layout and asked == "quota_flat"),
+    }
+    choice = next((name for name, there in offered.items() if there and asked in ("auto", name)), "none")
+    if choice == "none" and asked != "none":
+        if asked != "auto":
+            missing.append(f"the control {asked!r} that its rule asks for")
+        elif has_quota:
+            missing.append("parameter IDs that tell the quota's layout; set control: quota or quota_flat")
+        else:
+            missing.append("a slice control: the slice map, CCC, or RC style 2 action 6")
+    return choice
+
+
+def _quota_layout(functions: Functions) -> rc.Layout | None:
+    if functions.rc and (layout := functions.rc.definition.quota_layout):
+        return layout
+    return rc.Layout.A if functions.kpm and _is_srsran(functions.kpm.definition) else None

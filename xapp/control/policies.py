@@ -1,0 +1,198 @@
+"""The two A1 policy types: O-RAN's slice SLA target, and our own."""
+
+from typing import Annotated, NamedTuple, Self
+
+from pydantic import ConfigDict, Field, model_validator
+from pydantic.alias_generators import to_camel
+
+from xapp import config
+from xapp.config import Integer, Model, Name, Number, PlmnId
+from xapp.config.model import Flag
+from xapp.e2.ids import SliceKey, Snssai
+from xapp.errors import InputError, quote
+from xapp.files import parse_document
+
+LONGEST_POLICY = 1 << 20  # characters; a list of 10,000 cells takes 0.7 MB
+
+Amount = Annotated[Number, Field(ge=0, le=1e12)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Priority = Annotated[Number, Field(ge=1, le=10_000)]
+
+
+class _Standard(Model):
+    """A part of ORAN_SliceSLATarget (O-RAN A1 Type Definitions, 7.2), whose keys are in camel case."""
+
+    model_config = ConfigDict(alias_generator=to_camel)
+
+
+class SliceId(_Standard):
+    sst: config.Sst
+    sd: config.Sd | None = None
+    plmn_id: PlmnId
+
+    @property
+    def key(self) -> SliceKey:
+        return SliceKey(self.plmn_id.key, Snssai.of(self.sst, self.sd))
+
+
+class Scope(_Standard):
+    slice_id: SliceId
+
+
+class Reliability(_Standard):
+    packet_size: Amount
+    user_plane_latency: Amount
+    success_probability: Share
+
+
+class Objectives(_Standard):
+    """Rates are in kbit/s and delays in ms. The first four are enforced."""
+
+    gua_dl_thpt_per_slice: Amount | None = None
+    max_dl_thpt_per_slice: Amount | None = None
+    dl_slice_priority: Priority | None = None
+    max_dl_packet_delay_per_ue: Amount | None = None
+    gua_ul_thpt_per_slice: Amount | None = None
+    max_ul_thpt_per_slice: Amount | None = None
+    ul_slice_priority: Priority | None = None
+    max_ul_packet_delay_per_ue: Amount | None = None
+    max_dl_thpt_per_ue: Amount | None = None
+    max_ul_thpt_per_ue: Amount | None = None
+    max_number_of_ues: Amount | None = None
+    max_number_of_pdu_sessions: Amount | None = None
+    max_dl_jitter_per_ue: Amount | None = None
+    max_ul_jitter_per_ue: Amount | None = None
+    max_dl_pkt_size: Amount | None = None
+    max_ul_pkt_size: Amount | None = None
+    min_dl_reliability_per_ue: Reliability | None = None
+    min_ul_reliability_per_ue: Reliability | None = None
+    max_dl_pdcp_sdu_packet_loss_rate_per_ue: Share | None = None
+    max_ul_rlc_sdu_packet_loss_rate_per_ue: Share | None = None
+
+    @property
+    def ignored(self) -> list[str]:
+        return [to_camel(name) for name, value in list(self)[4:] if value is not None]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        enforced = list(self)[:4]
+        if all(value is None for _, value in enforced):
+            names = ", ".join(to_camel(name) for name, _ in enforced)
+            raise InputError(f"holds none of the objectives that slicemap enforces: {names}")
+        return self
+
+
+class CellNumber(_Standard):
+    nc_i: config.Nci | None = None
+    ec_i: Integer | None = None
+
+
+class CellId(_Standard):
+    plmn_id: PlmnId
+    c_id: CellNumber
+
+
+class TrackingArea(_Standard):
+    plmn_id: PlmnId
+    tac: Name
+
+
+class Resources(_Standard):
+    cell_id_list: tuple[CellId, ...] | None = Field(None, min_length=1, max_length=config.MOST_CELLS)
+    ta_i_list: tuple[TrackingArea, ...] | None = Field(None, max_length=config.MOST_CELLS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ta_i_list is not None:
+            raise InputError("slicemap knows no tracking areas; list the cells in cellIdList", ("taIList",))
+        return self
+
+
+class SlaTarget(_Standard):
+    """Throughput, priority and delay for a slice, summed over the listed cells or all."""
+
+    scope: Scope
+    slice_sla_objectives: Objectives
+    slice_sla_resources: Resources | None = None
+
+
+class SliceName(Model):
+    """A configured slice by its name, or any slice by its S-NSSAI. A new S-NSSAI adds a slice."""
+
+    name: Name | None = None
+    sst: config.Sst | None = None
+    sd: config.Sd | None = None
+    plmn: PlmnId | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.sst is None and (self.name is None or self.sd is not None or self.plmn is not None):
+            raise InputError("give the name of a configured slice, or an sst")
+        return self
+
+
+class Steering(Model):
+    """Shares and numerology of a slice, and how slicemap places all slices."""
+
+    slice: SliceName | None = None
+    cells: tuple[Name, ...] | None = Field(None, min_length=1, max_length=config.MOST_CELLS)
+    """The cells that it applies to, by name. Default: all."""
+    numerology: config.Numerology | None = None
+    dedicated: config.Percent | None = None
+    minimum: config.Percent | None = None
+    maximum: config.Percent | None = None
+    weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] | None = None
+    ues: tuple[config.UeId, ...] | None = Field(None, max_length=10_000)
+    """F1AP IDs of the slice's UEs in these cells, for nodes that report by UE."""
+    remove: Flag = False
+    """Take the slice out of these cells."""
+    algorithm: config.Algorithm | None = None
+    ties: Share | None = None
+    """From 0, the most free space, to 1, the most ties."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [name for name, value in self if value is not None and value is not False]
+        if not given:
+            raise InputError("the policy sets nothing")
+        of_slice = [name for name in given if name not in ("slice", "algorithm", "ties")]
+        if of_slice and self.slice is None:
+            raise InputError("applies to a slice, and the policy names none", (of_slice[0],))
+        if self.cells and (self.algorithm or self.ties is not None):
+            raise InputError("algorithm and ties hold for all cells; put them in another policy", ("cells",))
+        if self.remove and (others := [name for name in of_slice if name not in ("remove", "cells")]):
+            raise InputError("has no meaning for a slice that is removed", (others[0],))
+        return self
+
+
+Policy = SlaTarget | Steering
+
+
+class PolicyType(NamedTuple):
+    name: str
+    short_name: str
+    model: type[Policy]
+
+
+SLA_TARGET, STEERING = 20100, 20101
+POLICY_TYPES = {
+    SLA_TARGET: PolicyType("ORAN_SliceSLATarget_3.0.0", "sla", SlaTarget),
+    STEERING: PolicyType("slicemap_Steering_1.0.0", "steering", Steering),
+}
+
+
+class PolicyId(NamedTuple):
+    type_id: int
+    instance_id: str
+
+    def __str__(self) -> str:
+        return f"{self.type_id}/{quote(self.instance_id)}"
+
+
+def parse_policy(type_id: int, text: str) -> Policy:
+    if type_id not in POLICY_TYPES:
+        raise InputError(f"policy type {type_id} is not one of {SLA_TARGET} and {STEERING}")
+    if len(text) > LONGEST_POLICY:
+        raise InputError(f"the policy is longer than the limit of {LONGEST_POLICY:,} characters")
+    policy: Policy = config.parse(POLICY_TYPES[type_id].model, parse_document(text, "policy.json").data)
+    return policy

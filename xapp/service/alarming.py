@@ -1,0 +1,69 @@
+"""Raise a RIC alarm for each lasting trouble, and clear it when the trouble ends."""
+
+import logging
+import time
+
+from xapp.control.health import LASTING, STALE_PERIODS, Fault, Trouble, troubles_of
+from xapp.ric.alarms import Alarm, AlarmKind, AlarmManager, Severity
+from xapp.service.chores import guarded
+from xapp.web.view import View
+
+log = logging.getLogger(__name__)
+
+KINDS = {
+    Fault.NO_NODE: AlarmKind(73101, "SLICEMAP CELL HAS NO E2 NODE", "Run slicemap check"),
+    Fault.NO_REPORTS: AlarmKind(73102, "SLICEMAP CELL DOES NOT REPORT", "Check the node's KPM function"),
+    Fault.CONTROL_FAILS: AlarmKind(
+        73103, "SLICEMAP CELL TAKES NO CONTROL", "Compare it with its configuration"
+    ),
+    Fault.CONTROL_IGNORED: AlarmKind(
+        73104, "SLICEMAP CELL EXCEEDS ITS GRANT", "Check the node's scheduler", Severity.MINOR
+    ),
+    Fault.PLATFORM: AlarmKind(73105, "SLICEMAP CANNOT USE A DEPENDENCY", "See the xApp's status"),
+}
+_CELLS_AT_ONCE = 200
+_REPEAT_EVERY = 60.0  # the manager ignores a repeat, and forgets alarms when it restarts
+
+
+class Alarming:
+    def __init__(self, view: View, name: str, address: str | None, manager: AlarmManager | None) -> None:
+        self._view, self._name, self._address, self._manager = view, name, address, manager
+        self._repeat_due = 0.0
+
+    async def step(self) -> None:
+        view, controller = self._view, self._view.controller
+        troubles = [Trouble(Fault.PLATFORM, name, reason) for name, reason in view.outages.items()]
+        network = controller.network
+        for start in range(0, len(network.cells) * controller.active, _CELLS_AT_ONCE):
+            await view.lull()
+            if controller.network is not network:
+                return
+            cells, now = network.cells[start : start + _CELLS_AT_ONCE], time.monotonic()
+            troubles += (trouble for cell in cells for trouble in troubles_of(controller, cell, now))
+        now = time.monotonic()
+        raised, cleared = view.alarms.review(troubles, now, max(LASTING, STALE_PERIODS * controller.period))
+        for trouble in raised:
+            log.error("alarm: %r: %s", trouble.subject, trouble.reason)
+        for trouble in cleared:
+            log.info("alarm cleared: %r: %s", trouble.subject, trouble.fault)
+            self._send(trouble, raised=False)
+        if view.alarms.raised and now >= self._repeat_due and await self._define():
+            self._repeat_due, raised = now + _REPEAT_EVERY, list(view.alarms.raised.values())
+        for trouble in raised:
+            self._send(trouble, raised=True)
+
+    def clear_all(self) -> None:
+        for trouble in self._view.alarms.review((), time.monotonic())[1]:
+            self._send(trouble, raised=False)
+
+    async def _define(self) -> bool:
+        if self._manager:
+            with guarded(self._view, "alarm manager"):
+                await self._manager.define(KINDS.values())
+        return "alarm manager" not in self._view.outages
+
+    def _send(self, trouble: Trouble, raised: bool) -> None:
+        if self._address:
+            alarm = Alarm(KINDS[trouble.fault], self._name, trouble.subject)
+            for message in alarm.raised(trouble.reason) if raised else alarm.cleared():
+                self._view.endpoint.send_to(self._address, message)

@@ -1,0 +1,33 @@
+"""All that the web side may look at. It changes none of it."""
+
+from collections import Counter, deque
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+
+from xapp.control.controller import Controller
+from xapp.control.health import Alarms
+from xapp.control.policy_book import PolicyBook
+from xapp.ric.rmr import Endpoint
+
+MOST_LAPS = 100_000
+
+
+@dataclass(slots=True)
+class View:
+    controller: Controller
+    book: PolicyBook
+    endpoint: Endpoint
+    # Returns when no burst of reports is expected for a few milliseconds. Await it between pieces of slow work.
+    lull: Callable[[], Awaitable[None]]
+    alarms: Alarms = field(default_factory=Alarms)
+    outages: dict[str, str] = field(default_factory=dict)  # by platform component, what is wrong with it
+    failures: Counter[str] = field(default_factory=Counter)  # exceptions that were survived, by task
+    # (stage, seconds) of recent epochs, for the metrics to take: decode, estimate, admit, allocate, encode,
+    # send, and loop, which runs from an epoch's last report to its last control.
+    laps: deque[tuple[str, float]] = field(default_factory=lambda: deque(maxlen=MOST_LAPS))
+    ready: bool = False
+
+    @property
+    def role(self) -> str:
+        """leading; paused, while its lease cannot be renewed; or standby."""
+        return "leading" if self.controller.epoch else "paused" if self.controller.active else "standby"
