@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import socket
+import subprocess
 import sys
 import time
 
@@ -94,3 +95,30 @@ async def test_what_overflows_librmrs_ring_while_the_loop_is_busy_is_counted():
         flood(app.port, 20_000)
         await until(lambda: app.counters.received + app.counters.receive_overflow == 20_000)
         assert app.counters.received >= 4095 and app.counters.receive_overflow > 0
+
+
+STUCK = """
+import asyncio, os, socket
+from tests.ric.endpoints import Mailbox
+from tests.ric.support import until
+from xapp.ric.rmr import Message
+
+async def main():
+    async with Mailbox(transport="librmr") as app, Mailbox() as peer:
+        for _ in range(100):
+            peer.send_to(app.address, Message(1))
+        await until(lambda: len(app.inbox) == 100)
+        with socket.create_connection(("127.0.0.1", app.port)) as connection:
+            connection.sendall(bytes(400))
+            print(await until(lambda: app.problem), len(app.inbox), flush=True)
+            os._exit(0)
+
+asyncio.run(main())
+"""
+
+
+def test_librmr_stuck_on_a_zero_length_is_reported_and_delivers_no_garbage():
+    result = subprocess.run(
+        [sys.executable, "-c", STUCK], capture_output=True, text=True, cwd=ROOT, check=True
+    )
+    assert result.stdout == "librmr is stuck on a malformed frame; only a restart frees it 100\n"

@@ -51,6 +51,15 @@ def test_node_owners_outlive_a_new_table_and_updates_keep_the_other_routes():
     assert [builder.table.targets(mtype) for mtype in (2, 3, 4, 9)] == [[], ["a:1"], ["b:1"], []]
 
 
+def test_a_table_that_repeats_most_of_the_last_one_is_read_in_full():
+    builder = TableBuilder(is_own)
+    feed(builder, table("rte|1|a:1", "rte|1|b:1", "rte|2|c:1"))
+    assert feed(builder, "newrt|start|t\nrte|1|b:1\nrte|1|a:1\nnewrt|end|2") == [b"OK t \n\0"]
+    assert [builder.table.targets(mtype) for mtype in (1, 2)] == [["a:1"], []]
+    with pytest.raises(InputError, match="outside any table"):
+        builder.feed("rte|2|c:1")
+
+
 def test_a_miscounted_unfinished_or_huge_table_is_refused_and_the_old_one_stays(monkeypatch):
     monkeypatch.setattr(routes, "MAX_ENTRIES", 1)
     builder = TableBuilder(is_own)

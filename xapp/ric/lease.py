@@ -78,7 +78,10 @@ class Renewal(Enum):
 
 
 class Lease:
-    """Every method but `held` may raise SdlError. `holder` is only a name to show: namesakes are rivals."""
+    """`holder` is only a name to show: namesakes are rivals.
+
+    Every method may raise SdlError. Acquire, renew and release one at a time; `write` may run beside them.
+    """
 
     def __init__(self, sdl: Sdl, holder: str, ttl: float = TTL) -> None:
         self.term = 0  # of the last acquisition

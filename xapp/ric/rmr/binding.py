@@ -15,6 +15,7 @@ _NO_ROUTE_THREAD = 1  # without that thread librmr reads no table and dials no r
 _USUAL_PAYLOAD = 2048  # only a hint: larger messages are received whole
 
 # Within the header that `_Buffer.header` points to. It goes on the wire as it is, so these cannot change.
+_VERSION, _VERSION_3 = slice(8, 12), (3).to_bytes(4)
 _XID, _SOURCE, _MEID, _FLAGS, _SOURCE_IP, _HEADER_SIZE = 12, 76, 140, 192, 216, 280
 _TRACE_SIZE, _CALL_AREA_SIZE = slice(200, 204), slice(204, 208)
 _CALL_FLAG = 4
@@ -85,13 +86,16 @@ class Binding:
         self._rmr.rmr_set_stimeout(self._context, 0)
         return int(self._ready_fd(self._context))
 
-    def receive(self) -> tuple[Message, int] | None:
-        """The next message and the socket it came by, without waiting."""
+    def receive(self) -> tuple[Message | None, int] | None:
+        """The next message and the socket it came by, without waiting. Garbage is a message of None."""
         address = self._receive(self._context, None, 0)
         if not address:
             return None
         buffer = _Buffer.from_address(address)
         header = ctypes.string_at(buffer.header, _HEADER_SIZE)
+        if header[_VERSION] != _VERSION_3:
+            self._free(address)
+            return None, NO_SOCKET
         is_call = bool(header[_FLAGS] & _CALL_FLAG)
         call_id = 0
         if is_call and any(header[_CALL_AREA_SIZE]):
@@ -109,6 +113,8 @@ class Binding:
             is_call,
         )
         came_by = buffer.rts_fd
+        # Once stuck, librmr hands out freed memory as messages: this must not pass for one again.
+        ctypes.c_uint32.from_address(buffer.header + _VERSION.start).value = 0
         self._free(address)
         return message, came_by
 

@@ -69,6 +69,11 @@ class Endpoint:
     def has_routes(self) -> bool:
         return self._keeper.tables > 0
 
+    @property
+    def problem(self) -> str:
+        """Empty unless the transport is past mending, when a liveness probe should fail."""
+        return self._ledger.problem
+
     async def start(self) -> None:
         try:
             self.port = await self._transport.listen(self._name, self._bind, self.port)

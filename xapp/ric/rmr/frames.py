@@ -47,10 +47,10 @@ def encode_frame(message: Message, source: bytes, trace: int = 0) -> bytes:
     size = check_message(message, trace)
     mtype, payload, meid, sub_id, xid, _, call_id, is_call = message
     header = _WRITTEN.pack(
-        *(_LENGTH.pack(size), size, _MARKER),
-        *(mtype, len(payload), _VERSION, xid, source, meid.encode(), _CALL_FLAG if is_call else 0),
-        *(_HEADER_SIZE, trace, _CALL_AREA, 0, sub_id, source),
-    )
+        _LENGTH.pack(size), size, _MARKER,
+        mtype, len(payload), _VERSION, xid, source, meid.encode(), _CALL_FLAG if is_call else 0,
+        _HEADER_SIZE, trace, _CALL_AREA, 0, sub_id, source,
+    )  # fmt: skip
     return b"".join((header, bytes(trace), _LENGTH.pack(call_id), payload))
 
 

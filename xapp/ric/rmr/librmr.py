@@ -18,10 +18,11 @@ from xapp.ric.rmr.binding import NO_SOCKET, OK, RETRY, Binding
 from xapp.ric.rmr.builtin import cannot_listen, source_of
 from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, check_message
 from xapp.ric.rmr.message import Message
-from xapp.ric.rmr.transport import MAX_BACKLOG, MAX_PEERS, REDIAL_PAUSE, Handler, Ledger, linger
+from xapp.ric.rmr.transport import MAX_BACKLOG, MAX_PEERS, REDIAL_PAUSE, Handler, Ledger, linger, log
 
 _BURST = 256  # messages handled before the loop's other work gets a turn
 _INLINE_FRAME = 12 << 10  # librmr writes only to a writable socket, which has room for this much
+_STUCK_AFTER = 5000  # a frame length of 0 has librmr produce garbage for ever, and receive nothing else
 _FULL_SOCKET_PAUSE = 0.002
 
 
@@ -44,6 +45,7 @@ class LibrmrTransport:
         self._peers: dict[str, _Peer] = {}
         self._queue_lock, self._watch_lock = threading.Lock(), threading.Lock()
         self._speaker = ("", NO_SOCKET)
+        self._garbage = 0  # frames in a row
         self._ready_fd: int | None = None
 
     async def listen(self, name: str, bind: str, port: int) -> int:
@@ -113,6 +115,10 @@ class LibrmrTransport:
             if received is None:
                 break
             message, came_by = received
+            if message is None:
+                self._count_garbage()
+                continue
+            self._garbage, self._ledger.problem = 0, ""
             self._speaker = (message.source, came_by)
             self._ledger.deliver(self._handler, message)
         else:
@@ -120,6 +126,13 @@ class LibrmrTransport:
             if lost := self._binding.drops() - self._ledger.counters.receive_overflow:
                 self._ledger.fault("receive_overflow", "librmr's receive ring is full", lost)
         self._speaker = ("", NO_SOCKET)
+
+    def _count_garbage(self) -> None:
+        self._ledger.fault("bad_frames", "librmr received bytes that are no RMR frame")
+        self._garbage += 1
+        if self._garbage == _STUCK_AFTER:
+            self._ledger.problem = "librmr is stuck on a malformed frame; only a restart frees it"
+            log.error("RMR: %s", self._ledger.problem)
 
     def _meet(self, address: str) -> _Peer | None:
         split_address(address)

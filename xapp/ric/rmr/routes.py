@@ -13,6 +13,7 @@ from xapp.ric.rmr.message import NO_SUBSCRIPTION
 MAX_ENTRIES = 200_000  # routes and node owners together; rtmgr makes three routes a subscription
 MAX_TARGETS = 256  # in one route
 
+_SEEN_LINES, _SEEN_LENGTH = 32_768, 200
 _BLOCKS = ("newrt", "updatert", "meid_map")
 _FIELDS = {"mse": 3, "rte": 2, "del": 2, "mme_ar": 2, "mme_del": 1}  # the least that each record needs
 _COMMENT = re.compile(r"(?:^|\s)#")
@@ -62,6 +63,8 @@ class TableBuilder:
         self.has_full_table = False
         self._is_own = is_own
         self._draft: _Draft | None = None
+        # rtmgr pushes its whole table again for each new subscription, so nearly every line is an old one.
+        self._seen: dict[str, tuple[tuple[int, int], Groups | None]] = {}
 
     @property
     def unfinished(self) -> bool:
@@ -69,20 +72,22 @@ class TableBuilder:
 
     def feed(self, line: str) -> Verdict | None:
         """Raises InputError for a malformed record, which is left out but still counts toward its block."""
-        kind, *fields = (part.strip() for part in _COMMENT.split(line, maxsplit=1)[0].split("|", 8))
-        if not kind and not fields:
-            return None
-        if kind in _BLOCKS:
-            return self._mark(kind, *[*fields, "", ""][:2])
-        if kind not in _FIELDS:
-            raise InputError(unknown("record", kind, [*_BLOCKS, *_FIELDS]))
-        if self._draft is None:
-            raise InputError(f"this {kind} record is outside any table; a table begins with newrt|start")
-        draft = self._draft
-        draft.records += 1
-        if len(fields) < _FIELDS[kind]:
-            raise InputError(f"{kind} needs {_FIELDS[kind]} fields after its name, not {len(fields)}")
-        self._apply(draft.table, kind, fields)
+        draft, route = self._draft, self._seen.get(line)
+        if draft and route:
+            draft.records += 1
+            draft.table.routes[route[0]] = route[1]
+        else:
+            kind, *fields = (part.strip() for part in _COMMENT.split(line, maxsplit=1)[0].split("|", 8))
+            if not kind and not fields:
+                return None
+            if kind in _BLOCKS:
+                return self._mark(kind, *[*fields, "", ""][:2])
+            if kind not in _FIELDS:
+                raise InputError(unknown("record", kind, [*_BLOCKS, *_FIELDS]))
+            if draft is None:
+                raise InputError(f"this {kind} record is outside any table; a table begins with newrt|start")
+            draft.records += 1
+            self._apply(draft.table, line, kind, fields)
         if len(draft.table.routes) + len(draft.table.owners) > MAX_ENTRIES:
             self._draft = None
             return Verdict(draft.table_id, f"over the limit of {MAX_ENTRIES} entries")
@@ -108,7 +113,9 @@ class TableBuilder:
         self.has_full_table |= draft.kind == "newrt"
         return Verdict(draft.table_id)
 
-    def _apply(self, table: RouteTable, kind: str, fields: list[str]) -> None:
+    def _apply(self, table: RouteTable, line: str, kind: str, fields: list[str]) -> None:
+        if len(fields) < _FIELDS[kind]:
+            raise InputError(f"{kind} needs {_FIELDS[kind]} fields after its name, not {len(fields)}")
         if kind == "mme_ar":
             split_address(fields[0])
             table.owners.update(dict.fromkeys(fields[1].split(), fields[0]))
@@ -125,8 +132,12 @@ class TableBuilder:
         key = _number(mtype.strip(), "message type"), _number(fields[1], "subscription id")
         if kind == "del":
             table.routes.pop(key, None)
-        else:
-            table.routes[key] = _groups(fields[2])
+            return
+        table.routes[key] = groups = _groups(fields[2])
+        if len(line) <= _SEEN_LENGTH:
+            if len(self._seen) >= _SEEN_LINES:
+                self._seen.clear()
+            self._seen[line] = key, groups
 
 
 def read_table(text: str, is_own: Callable[[str], bool], name: str = "routes") -> RouteTable:

@@ -34,7 +34,7 @@ class Counters:
     unreachable: int = 0  # dropped because its peer could not be reached
     send_overflow: int = 0  # dropped because its peer reads too slowly
     receive_overflow: int = 0  # dropped by librmr's receive ring
-    bad_frames: int = 0  # each closed its connection
+    bad_frames: int = 0  # on the built-in transport, each closed its connection
     refused_connections: int = 0
     handler_errors: int = 0
 
@@ -44,6 +44,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self.counters = Counters()
+        self.problem = ""
         self._quiet_until: dict[str, float] = {}
 
     def fault(self, counter: str, cause: str, count: int = 1, *, traceback: bool = False) -> None:
