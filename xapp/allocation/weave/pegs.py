@@ -1,0 +1,91 @@
+"""Pegs: the few tiles, spread over the window, that keep a slice within its max_gap.
+
+Times are int64 masks with a bit for the first slot of each tile.
+"""
+
+import numpy as np
+
+from xapp.allocation.bits import leading_zeros, trailing_zeros
+from xapp.allocation.grid import Longs
+from xapp.allocation.weave.blocks import ROWS, SEAT_T, count, seats_of
+from xapp.allocation.weave.steps import hot, step
+
+# [numerology, seats]: when they start within their block; [numerology, slot of a block]: those starting then.
+STARTS = np.array(
+    [
+        [sum({1 << int(SEAT_T[4 * n + seat]) for seat in range(4) if seats >> seat & 1}) for seats in range(16)]
+        for n in range(3)
+    ]
+)
+STARTING = np.array(
+    [[sum(1 << seat for seat in range(4) if SEAT_T[4 * n + seat] == t) for t in range(4)] for n in range(3)]
+)
+
+
+@hot
+def earliest(times: int) -> int:
+    return trailing_zeros(np.uint64(times))
+
+
+@hot
+def _latest(times: int) -> int:
+    return 63 - leading_zeros(np.uint64(times))
+
+
+@hot
+def times_of(numerology: int, block: int, seats: int) -> int:
+    return int(STARTS[numerology, seats]) << 4 * (block % ROWS)
+
+
+@step
+def open_times(states: Longs, numerology: int) -> int:
+    times = 0
+    for block in range(len(states)):
+        times |= times_of(numerology, block, seats_of(np.int64(states[block]), numerology))
+    return times
+
+
+@step
+def longest_stride(times: int, slots: int) -> int:
+    """The most slots from one of these times to the next; the window repeats."""
+    last = _latest(times) - slots
+    longest = 0
+    while times:
+        longest = max(longest, earliest(times) - last)
+        last = earliest(times)
+        times &= times - 1
+    return longest
+
+
+@step
+def _walk(first: int, possible: int, liked: int, stride: int, slots: int) -> int:
+    """Go round the window in the longest strides, landing on a liked time wherever one is in reach."""
+    pegs, at = 1 << first, first
+    while first + slots - at > stride:
+        reach = (2 << min(at + stride, 63)) - (2 << at)
+        if not possible & reach:
+            return 0
+        at = _latest(liked & reach or possible & reach)
+        pegs |= 1 << at
+    return pegs
+
+
+@step
+def choose_pegs(possible: int, liked: int, stride: int, slots: int, most: int) -> int:
+    """Times at most `stride` apart, as few as can be outside the liked ones; none if `most` are too few.
+
+    Where the possible times are further apart than that, as around uplink slots, the pegs come as near as
+    they can.
+    """
+    if not possible:
+        return 0
+    stride = max(stride, longest_stride(possible, slots))
+    liked &= possible
+    best, least = 0, 1 << 30
+    for first in range(min(stride, slots)):
+        for landing in (liked, possible):
+            pegs = _walk(first, possible, landing, stride, slots) if possible >> first & 1 else 0
+            cost = 128 * count(pegs & ~liked) + count(pegs)
+            if pegs and count(pegs) <= most and cost < least:
+                best, least = pegs, cost
+    return best

@@ -1,0 +1,178 @@
+"""From blocks to rectangles and back.
+
+Who sits in a block is one word of four 16-bit quarters, each a slice's index plus one. Tiles that can lie in
+one block together have different quarters: two columns take those of the quadrants they cover, as do two rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xapp.allocation.bits import NONE, span
+from xapp.allocation.grid import MAX_SLOTS, Ints, Longs, Masks
+from xapp.allocation.weave.blocks import ALL_SEATS, ROWS, SEAT_F, SEAT_SRBS, SEAT_T
+from xapp.allocation.weave.network import Slices
+from xapp.allocation.weave.pegs import longest_stride
+from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.weave.threads import zeros
+
+Box = tuple[int, int, int, int]  # first channel and slot, then the ones past the end
+
+# [numerology, seat]: its quarter, and by the same table a quarter's seat.
+QUARTER = np.array([[0, 2, 1, 3], [0, 1, 2, 3], [0, 1, 2, 3]])
+# [numerology, seats]: the word that seats slice 0 there.
+SEATED = np.array(
+    [
+        [sum((seats >> seat & 1) << 16 * int(QUARTER[n, seat]) for seat in range(4)) for seats in range(16)]
+        for n in range(3)
+    ]
+)
+ALONE = int(SEATED[0, ALL_SEATS])
+
+
+def _within(channels: int, slots: int) -> int:
+    srbs = sum(slots << 4 * f for f in range(4) if channels >> f & 1)
+    return sum(1 << seat for seat, own in enumerate(SEAT_SRBS.tolist()) if srbs & own == own)
+
+
+_WITHIN = np.array([[_within(channels, slots) for slots in range(16)] for channels in range(16)], np.int16)
+
+
+class Cutter(NamedTuple):
+    """Scratch space for `cut`."""
+
+    runs: Longs  # [4 * MAX_SLOTS, 4]: (slice, t, channels, slots), listed by their first channel in the column
+    sizes: Longs  # [4]
+    latest: Longs  # [MAX_SLOTS]: the last rectangle that starts in each slot
+
+
+@stage
+def new_cutter() -> Cutter:
+    return Cutter(np.empty((4 * MAX_SLOTS, 4), np.int64), zeros(np.int64(4)), zeros(np.int64(MAX_SLOTS)))
+
+
+@hot
+def clipped(rects: Ints, r: int, blocks: int) -> Box:
+    """A rectangle of a previous plan, which may hold any numbers, cut down to the grid."""
+    f, t = np.int64(rects[r, 1]), np.int64(rects[r, 2])
+    box = (max(f, 0), max(t, 0), min(f + rects[r, 3], blocks // ROWS * 4), min(t + rects[r, 4], MAX_SLOTS))
+    return box if box[0] < box[2] and box[1] < box[3] else (0, 0, 0, 0)
+
+
+@hot
+def covered(box: Box, column: int, row: int) -> int:
+    """The seats of a block, of all numerologies, that lie wholly within a box that touches it."""
+    channels = (1 << min(box[2] - 4 * column, 4)) - (1 << max(box[0] - 4 * column, 0))
+    slots = (1 << min(box[3] - 4 * row, 4)) - (1 << max(box[1] - 4 * row, 0))
+    return int(np.int64(_WITHIN[channels, slots]))
+
+
+@hot
+def seats_held(word: int, s: int, numerology: int) -> int:
+    if word == (s + 1) * ALONE:
+        return ALL_SEATS
+    seats = 0
+    for seat in range(4 if word else 0):
+        seats |= (word >> 16 * QUARTER[numerology, seat] & 0xFFFF == s + 1) << seat
+    return seats
+
+
+@hot
+def _add_run(cutter: Cutter, s: int, f: int, t: int, channels: int, slots: int) -> None:
+    runs, at = cutter.runs, f * MAX_SLOTS + cutter.sizes[f]
+    last = at - 1
+    if cutter.sizes[f] and runs[last, 0] == s and runs[last, 2] == channels and runs[last, 1] + runs[last, 3] == t:
+        runs[last, 3] += slots
+    else:
+        runs[at, 0], runs[at, 1], runs[at, 2], runs[at, 3] = s, t, channels, slots
+        cutter.sizes[f] += 1
+
+
+@step
+def _read_column(cutter: Cutter, seated: Longs, first: int, numerology: Longs) -> None:
+    """Join the tiles of one column of blocks along time."""
+    for f in range(4):
+        cutter.sizes[f] = 0
+    for row in range(ROWS):
+        word, quarter = seated[first + row], 0
+        while word:
+            s = (word & 0xFFFF) - 1
+            taken = 1
+            if s >= 0:
+                n = numerology[s]
+                seat, channels, slots = 4 * n + QUARTER[n, quarter], 1 << n, 4 >> n
+                if word == (s + 1) * ALONE:
+                    taken, channels, slots = 4, 4, 4
+                elif n == 1 and quarter % 2 == 0 and word >> 16 & 0xFFFF == s + 1:
+                    taken, channels = 2, 4
+                _add_run(cutter, s, SEAT_F[seat], 4 * row + SEAT_T[seat], channels, slots)
+            word = word >> 16 * taken if taken < 4 else 0
+            quarter += taken
+
+
+@step
+def cut(cutter: Cutter, seated: Longs, numerology: Longs, rects: Ints, size: int) -> int:
+    """Append a cell's rectangles to the first `size` ones; returns their new number."""
+    runs, latest, start = cutter.runs, cutter.latest, size
+    for t in range(MAX_SLOTS):
+        latest[t] = -1
+    for first in range(0, len(seated), ROWS):
+        differs = 0 if first else 1
+        for row in range(ROWS if first else 0):
+            differs |= seated[np.uint64(first + row)] ^ seated[np.uint64(first + row - ROWS)]
+        if differs:
+            _read_column(cutter, seated, first, numerology)
+        for offset in range(4):
+            f = first // ROWS * 4 + offset
+            for at in range(offset * MAX_SLOTS, offset * MAX_SLOTS + cutter.sizes[offset]):
+                s, t, channels, slots = runs[at, 0], runs[at, 1], runs[at, 2], runs[at, 3]
+                r = latest[t]
+                if r >= start and rects[r, 0] == s and rects[r, 4] == slots and rects[r, 1] + rects[r, 3] == f:
+                    rects[r, 3] += channels
+                else:
+                    rects[size, 0], rects[size, 1], rects[size, 2] = s, f, t
+                    rects[size, 3], rects[size, 4] = channels, slots
+                    latest[t] = size
+                    size += 1
+    return size
+
+
+@stage
+def still_valid(rects: Ints, demand: Ints, usable: Masks, numerology: Longs, aligned: bool) -> bool:
+    """Whether a cell's map holds exactly this demand, in whole tiles, on usable sRBs, without overlap."""
+    tiles = zeros(len(demand))
+    for r in range(len(rects)):
+        s, f, t, channels, slots = rects[r, 0], rects[r, 1], rects[r, 2], rects[r, 3], rects[r, 4]
+        if not (0 <= s < len(demand) and 0 <= f < f + channels <= len(usable) and 0 <= t < t + slots <= 64):
+            return False
+        across, along = (1 << numerology[s]) - 1, (4 >> numerology[s]) - 1
+        if channels & across or slots & along or (aligned and (f & across or t & along)):
+            return False
+        tiles[s] += channels * slots // 4
+    for s in range(len(demand)):
+        if tiles[s] != demand[s]:
+            return False
+    free, clashes = np.empty(len(usable), np.uint64), NONE
+    for f in range(len(usable)):
+        free[f] = usable[f]
+    for r in range(len(rects)):
+        mask = span(rects[r, 2], rects[r, 4])
+        for channel in range(np.uint64(rects[r, 1]), np.uint64(rects[r, 1] + rects[r, 3])):
+            clashes |= mask & ~free[channel]
+            free[channel] &= ~mask
+    return not clashes
+
+
+@step
+def lateness(rects: Ints, slices: Slices) -> int:
+    """Over the slices of a valid map that miss their max_gap: a large number each, plus the slots too many."""
+    late = 0
+    for s in range(len(slices.stride)):
+        times = 0
+        for r in range(len(rects) if slices.stride[s] < slices.slots else 0):
+            if rects[r, 0] == s:
+                for t in range(rects[r, 2], rects[r, 2] + rects[r, 4], 4 >> slices.numerology[s]):
+                    times |= 1 << t
+        if times and longest_stride(times, slices.slots) > slices.stride[s]:
+            late += (1 << 20) + longest_stride(times, slices.slots) - slices.stride[s]
+    return late

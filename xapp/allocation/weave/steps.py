@@ -1,0 +1,28 @@
+"""How the inner functions of the loom are compiled.
+
+They pass tuples of arrays to one another for every block of every cell. Counting references to those would
+take most of the time, and wrapping each function for Python much of the compile time, so they do neither.
+"""
+
+from typing import cast
+
+import numba
+
+from xapp.jit import Function
+
+_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+
+def stage(function: Function) -> Function:
+    """Called by kernels only; it may make arrays."""
+    return cast(Function, numba.njit(_nrt=True, **_OPTIONS)(function))
+
+
+def step(function: Function) -> Function:
+    """Called by kernels only; it borrows its arrays and makes none."""
+    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+
+
+def hot(function: Function) -> Function:
+    """A step so small and frequent that it is always merged into its callers."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))
