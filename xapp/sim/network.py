@@ -30,7 +30,7 @@ class Network:
         self._origin_ms = int(milliseconds(now)) // self._step_ms * self._step_ms
         self._step = 0
         self._flows = [flow for cell in self.cells.values() for flow in cell.configured.values()]
-        self._fixed: dict[Flow, float] = {}
+        self._fixed: dict[Flow, float] = {}  # flows whose load is set, with what they would be offered
         self._offer()
 
     @classmethod
@@ -51,6 +51,14 @@ class Network:
         for node in self.nodes.values():
             sent += node.advance(now)
         return self._readable(sent)
+
+    def skip_to(self, now: float) -> None:
+        """Leave out the reports before `now`, as after a suspension."""
+        self.tally["ticks_missed"] += 1
+        for node in self.nodes.values():
+            node.skip_to(now)
+        self._step = self.step_at(now)
+        self._offer()
 
     def next_due(self) -> float:
         """When `advance` next has something to do."""
@@ -74,16 +82,15 @@ class Network:
         if share is not None:
             kbps = share * self.cell(cell).grid.tiles * flow.bits_per_tile / FRAME_MS
         if kbps is None:
-            self._fixed.pop(flow, None)
-            flow.rate = 0.0
-            self._offer()
+            flow.rate = self._fixed.pop(flow, flow.rate)
         else:
-            flow.rate = self._fixed[flow] = kbps
+            self._fixed.setdefault(flow, flow.rate)
+            flow.rate = kbps
 
     def impose(self, cell: str, tiles: Mapping[SliceName, float], now: float) -> None:
         """Give each slice so many tiles a frame, without a control: for the baselines of a benchmark."""
         shares = {self._key(name): Share.exactly(count) for name, count in tiles.items()}
-        self.cell(cell).accept(Allocation("imposed", shares, True, None, shares), milliseconds(now))
+        self.cell(cell).accept(Allocation("imposed", shares, True), milliseconds(now))
 
     def step_at(self, now: float) -> int:
         """What to ask `scenario.traffic.tiles` for, to know the load at any time."""
@@ -134,9 +141,10 @@ class Network:
         for flow, tiles in zip(
             self._flows, self.scenario.traffic.tiles(self._step).ravel().tolist(), strict=True
         ):
-            flow.rate = tiles * flow.bits_per_tile / FRAME_MS
-        for flow, kbps in self._fixed.items():
-            flow.rate = kbps
+            if flow in self._fixed:
+                self._fixed[flow] = tiles * flow.bits_per_tile / FRAME_MS
+            else:
+                flow.rate = tiles * flow.bits_per_tile / FRAME_MS
 
     def _readable(self, messages: list[Uplink]) -> list[Uplink]:
         for message in messages:

@@ -42,7 +42,7 @@ class Allocation(NamedTuple):
     shares: Mapping[SliceKey, Share]
     exclusive: bool
     epoch: int | None = None
-    detail: object = None  # the control's own values, for whoever looks
+    detail: Mapping[SliceKey, Mapping[str, object]] = {}  # what the control said of each slice
 
 
 UNCONTROLLED = Allocation("none", {}, exclusive=False)

@@ -9,7 +9,14 @@ COUNTERS = (
     *("invalid_maps", "stale_epochs", "map_changes", "late_activations", "aborts"),
     *("subscriptions_made", "subscriptions_refused", "subscriptions_merged", "subscriptions_repeated"),
     *("subscriptions_deleted", "notifications", "notifications_failed"),
-    *("registrations", "route_tables", "route_tables_failed", "bad_requests", "refused_hosts"),
+    *(
+        "registrations",
+        "registrations_lost",
+        "route_tables",
+        "route_tables_failed",
+        "bad_requests",
+        "refused_hosts",
+    ),
     *("a1_requests", "a1_responses", "a1_queries", "a1_panics"),
     *("alarms_raised", "alarms_cleared", "alarms_malformed"),
 )

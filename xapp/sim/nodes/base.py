@@ -14,7 +14,7 @@ from xapp.e2.ids import SliceKey
 from xapp.sim.carrier import InvalidMap
 from xapp.sim.faults import Faults
 from xapp.sim.nodes.meters import Damage, Reporter
-from xapp.sim.radio import MOST_FLOWS, Allocation, Cell
+from xapp.sim.radio import MOST_FLOWS, Allocation, Cell, Flow
 from xapp.sim.scenario import NodeSpec, Scenario
 from xapp.sim.tally import Tally
 
@@ -116,8 +116,7 @@ class Node:
         except Refused as error:
             self.tally.problem("subscriptions_refused", f"{self.name}: {error}")
             raise
-        due = (int(milliseconds(now)) // period + 1) * period
-        self.subscriptions[instance] = _Subscription(period, due, reporters)
+        self.subscriptions[instance] = _Subscription(period, _next_tick(now, period), reporters)
         self.tally["subscriptions_made"] += 1
         return list(reporters)
 
@@ -159,6 +158,21 @@ class Node:
         for cell in self.cells.values():
             cell.run_until(now_ms)
         return sent
+
+    def skip_to(self, now: float) -> None:
+        for subscription in self.subscriptions.values():
+            subscription.due_ms = _next_tick(now, subscription.period_ms)
+        for cell in self.cells.values():
+            cell.run_until(milliseconds(now))
+
+    def duplicate_subscriptions(self) -> int:
+        """How many report on a slice of a cell that an earlier one reports on too."""
+        covered, duplicates = set[Flow](), 0
+        for subscription in self.subscriptions.values():
+            flows = {flow for reporter in subscription.reporters.values() for flow in reporter.flows()}
+            duplicates += not covered.isdisjoint(flows)
+            covered |= flows
+        return duplicates
 
     def next_due_ms(self) -> float:
         due = self._delayed[0][0] if self._delayed else math.inf
@@ -323,6 +337,10 @@ class Node:
 def milliseconds(now: float) -> float:
     """Rounded, so that a time made of float steps still falls on its tick."""
     return round(now * 1000, 2)
+
+
+def _next_tick(now: float, period_ms: int) -> int:
+    return (int(milliseconds(now)) // period_ms + 1) * period_ms
 
 
 def report_rows(action: kpm.Action, period_ms: int) -> int:

@@ -39,9 +39,8 @@ class Probe:
         self._capacity = sum(cell.spec.carrier.prbs for cell, _ in self._sources)
         self._last = self._totals()
 
-    @property
-    def busy(self) -> bool:
-        return any(flow.rate or flow.queued >= 1 for _, flows in self._sources for flow in flows)
+    def flows(self) -> list[Flow]:
+        return [flow for _, flows in self._sources for flow in flows]
 
     def read(self) -> Sample:
         then, self._last = self._last, self._totals()
@@ -88,6 +87,9 @@ class Reporter:
         self._probes = list(places)
         self._columns = [(formula, places[probe], fraction) for formula, probe, fraction in columns]
 
+    def flows(self) -> list[Flow]:
+        return [flow for probe in self._probes for flow in probe.flows()]
+
     def report(self, damage: Damage) -> bytes | None:
         """The indication message, or None if there is nothing to say."""
         return self._encode([probe.read() for probe in self._probes], damage)
@@ -115,7 +117,8 @@ class QuietReporter(Reporter):
 
     def report(self, damage: Damage) -> bytes | None:
         samples = [probe.read() for probe in self._probes]
-        if any(sample.served_kbps > 1e-3 for sample in samples) or any(probe.busy for probe in self._probes):
+        waiting = any(flow.rate or flow.queued >= 1 for flow in self.flows())
+        if waiting or any(sample.served_kbps > 1e-3 for sample in samples):
             return self._encode(samples, damage)
         return None
 

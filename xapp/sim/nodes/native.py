@@ -94,7 +94,11 @@ class NativeNode(SlicedNode):
             raise _refusal(Reason.INVALID_MAP, held, self._invalid(cell, str(error))) from None
         check_room(cell, keys)
         shares = {key: Share(count, count, count) for key, count in zip(keys, tiles, strict=True)}
-        detail = {key: entry for key, entry in zip(keys, layout, strict=True) if entry[1]}
+        detail = {
+            key: {"numerology": u, "rectangles": own}
+            for key, (u, own) in zip(keys, layout, strict=True)
+            if own
+        }
         allocation = Allocation("map", shares, True, whole.epoch, detail)
         control.apply(cell, allocation, self._activation_ms(whole.frame, control.now_ms))
 

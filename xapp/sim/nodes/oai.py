@@ -143,13 +143,12 @@ class OaiForkNode(OaiNode):
         if min(ratios.values()) < 0 or sum(ratios.values()) > 100:
             raise Refused(self._invalid(cells[0], f"dedicated ratios of {list(ratios.values())}% do not fit"))
         self._dedicated |= {key: ratio for key, ratio in ratios.items() if key in cells[0].flows}
+        detail = {key: {"dedicated": ratio} for key, ratio in self._dedicated.items()}
         for cell in cells:
             shares = {
                 key: Share.exactly(cell.grid.tiles * ratio / 100) for key, ratio in self._dedicated.items()
             }
-            control.apply(
-                cell, Allocation("quota", shares, False, None, dict(self._dedicated)), control.now_ms
-            )
+            control.apply(cell, Allocation("quota", shares, False, None, detail), control.now_ms)
 
 
 def _selected(condition: kpm.Condition) -> Snssai:

@@ -71,4 +71,6 @@ def _allocation(cell: Cell, partitions: tuple[ccc.Partition, ...]) -> Allocation
             held[key] += tiles / len(slices)
             ranges[key].append((offset, rbs))
     shares = {key: Share.exactly(tiles) for key, tiles in held.items()}
-    return Allocation("partitions", shares, True, None, {key: sorted(own) for key, own in ranges.items()})
+    return Allocation(
+        "partitions", shares, True, None, {key: {"ranges": sorted(own)} for key, own in ranges.items()}
+    )

@@ -186,7 +186,7 @@ class SrsranNode(Node):
             most = min(maximum * prbs // 100, limits.get(key, prbs))
             least = min(minimum * prbs // 100, most)
             shares[key] = Share(0, least * cell.grid.tiles / prbs, most * cell.grid.tiles / prbs)
-            detail[key] = least, most
+            detail[key] = {"least_prbs": least, "most_prbs": most}
         return Allocation(form, shares, False, None, detail)
 
 

@@ -1,0 +1,166 @@
+"""slicemap sim: a RIC and its E2 nodes on loopback, until a signal ends it."""
+
+import argparse
+import asyncio
+import contextlib
+import gc
+import json
+import logging
+import os
+import shlex
+import signal
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from xapp.config import Ric as RicSettings
+from xapp.config import load_settings, parse
+from xapp.e2 import kpm, slice_map
+from xapp.errors import InputError
+from xapp.sim.api import Api
+from xapp.sim.build import build_scenario
+from xapp.sim.configuration import xapp_settings
+from xapp.sim.network import Network
+from xapp.sim.options import Options, add_scenario_options, scenario_argv
+from xapp.sim.ric import PORTS, Ric
+
+__all__ = ["add_scenario_options", "configure", "run", "scenario_argv"]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_scenario_options(parser)
+    add = parser.add_argument_group("platform").add_argument
+    add("--compose", action="store_true", help="as under Docker Compose: static routes, no appmgr, no A1")
+    add("--late-nodes", type=int, default=0, metavar="N", help="the last N nodes wait to be connected")
+    add(
+        "--port",
+        type=int,
+        default=0,
+        metavar="N",
+        help=f"take {len(PORTS)} ports from N on; default: free ones",
+    )
+    add("--no-store", action="store_true", help="start no embedded store")
+    add("--sdl", metavar="HOST:PORT", help="point the xApp at this Redis, and start no embedded store")
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--write-config",
+        type=Path,
+        metavar="FILE",
+        help="the xApp's configuration; default: a temporary file",
+    )
+    add("--json", action="store_true", help="when ready, print one line of JSON")
+    add("--until-eof", action="store_true", help="also end when standard input closes, as with its parent")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = Options.from_arguments(arguments)
+    _check(arguments)
+    scenario = build_scenario(options)
+    if options.config:
+        settings = load_settings(options.config, {}).model_dump(mode="json", exclude_none=True)
+    else:
+        settings = xapp_settings(scenario)
+    logging.getLogger("xapp.ric.rmr").setLevel(logging.ERROR)  # an xApp that has gone is no news here
+    kpm.warm_up()
+    slice_map.warm_up()
+    asyncio.run(_serve(arguments, Network(scenario, time.time()), settings))
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    if arguments.port and not 0 < arguments.port <= 65536 - len(PORTS):
+        raise InputError(f"--port is from 1 to {65536 - len(PORTS)}, not {arguments.port}")
+    if arguments.late_nodes < 0:
+        raise InputError(f"--late-nodes is 0 or more, not {arguments.late_nodes}")
+    parse(RicSettings, {"sdl": arguments.sdl})
+    inputs = [path.resolve() for path in (arguments.config, arguments.trace) if path]
+    if arguments.write_config and arguments.write_config.resolve() in inputs:
+        raise InputError(f"--write-config would overwrite {arguments.write_config}, which is read")
+
+
+async def _serve(arguments: argparse.Namespace, network: Network, settings: dict[str, Any]) -> None:
+    stop = _when_to_stop(arguments.until_eof)
+    store = not (arguments.no_store or arguments.sdl)
+    ric = Ric(
+        network, compose=arguments.compose, store=store, late_nodes=arguments.late_nodes, port=arguments.port
+    )
+    api = Api(ric)
+    async with contextlib.AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slicemap-sim-")))
+        stack.push_async_callback(api.down)
+        await api.up()
+        await stack.enter_async_context(ric)
+        own = {key: value for key, value in settings.get("instance", {}).items() if key != "rmr_host"}
+        settings["instance"] = own | ric.instance_settings(own.get("name", "slicemap"))
+        settings["ric"] = ric.ric_settings(folder / "routes.rtg") | (
+            {"sdl": arguments.sdl} if arguments.sdl else {}
+        )
+        path = _write(arguments.write_config or folder / "slicemap.yaml", settings)
+        ready = {
+            "config": str(path),
+            "api": f"{api.url}/sim/v1",
+            "ric": settings["ric"],
+            "instance": settings["instance"],
+            "e2term": ric.e2term.address,
+            "alarm_manager": ric.alarms.url if ric.alarms.running else None,
+            "nodes": len(network.nodes),
+            "cells": len(network.cells),
+            "slices": len(network.slices),
+            "period_ms": network.scenario.period_ms,
+            "pid": os.getpid(),
+        }
+        gc.freeze()  # a full collection over the whole network would show in the loop times
+        print(json.dumps(ready) if arguments.json else _in_words(ready), flush=True)
+        await stop.wait()
+
+
+def _when_to_stop(until_eof: bool) -> asyncio.Event:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in signal.SIGTERM, signal.SIGINT:
+        loop.add_signal_handler(number, stop.set)
+
+    def read_input() -> None:
+        if not os.read(sys.stdin.fileno(), 4096):
+            loop.remove_reader(sys.stdin)
+            stop.set()
+
+    if until_eof:
+        try:
+            loop.add_reader(sys.stdin, read_input)
+        except PermissionError:
+            raise InputError("--until-eof needs a pipe or a terminal on standard input") from None
+    return stop
+
+
+def _write(path: Path, settings: dict[str, Any]) -> Path:
+    """In one step, since a running xApp may be watching the file."""
+    if path.suffix == ".json":
+        text = json.dumps(settings)
+    else:
+        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+        text = yaml.dump(
+            settings, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
+        )
+    target = path.resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return target
+
+
+def _in_words(ready: dict[str, Any]) -> str:
+    size = "Nodes: {nodes}, cells: {cells}, slices: {slices}; reports every {period_ms} ms.".format(**ready)
+    addresses = [
+        f"  {name:14}{value}" for name, value in (ready["ric"] | {"simulator": ready["api"]}).items()
+    ]
+    command = f"  slicemap run --config {shlex.quote(ready['config'])}"
+    return "\n".join([size, *addresses, "Start the xApp with", command, "Ctrl-C ends the simulator."])

@@ -1,0 +1,190 @@
+"""The E2 termination: it drives the nodes in real time, and carries their PDUs over RMR.
+
+It must not be what a loop time measures. So the reports of a tick are encoded first and leave in one write,
+a control is stamped as it arrives, and the nodes see it only once the burst is over.
+"""
+
+import asyncio
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+
+from xapp.ric.rmr import E2TERM_TRACE, Message, MessageType
+from xapp.sim.network import Network
+from xapp.sim.nodes import Node, Uplink
+from xapp.sim.platform.component import Component
+from xapp.sim.platform.loopback import Dialler
+from xapp.sim.platform.rtmgr import Routing
+
+MOST_WAITING = 65_536  # controls
+MOST_LOOP_SAMPLES = 20_000
+_QUIET, _LONGEST_WAIT = 0.002, 0.05  # a burst is over after so long a pause, or in any case
+_WORK_SLICE = 0.000_2  # the longest that validating may delay the stamp of a later control
+_MOST_LAG = 2.0  # further behind, ticks are skipped
+_TYPES = {
+    "indication": MessageType.RIC_INDICATION,
+    "acknowledge": MessageType.RIC_CONTROL_ACK,
+    "failure": MessageType.RIC_CONTROL_FAILURE,
+}
+
+
+class LoopTimes:
+    """For each tick that drew a control: from its last report leaving to the last control before the next."""
+
+    def __init__(self) -> None:
+        self._samples: deque[float] = deque(maxlen=MOST_LOOP_SAMPLES)
+        self._left_at = math.inf
+        self._open = False
+
+    def reports_left(self, now: float) -> None:
+        self._left_at, self._open = now, False
+
+    def control_came(self, now: float) -> None:
+        if now >= self._left_at:
+            if self._open:
+                self._samples.pop()
+            self._samples.append((now - self._left_at) * 1000)
+            self._open = True
+
+    def reset(self) -> None:
+        self._samples.clear()
+        self.reports_left(math.inf)
+
+    def summary(self) -> dict[str, float | None]:
+        ordered = sorted(self._samples)
+        ranks = {"p50": 0.5, "p99": 0.99, "max": 1.0}
+        return {
+            name: round(ordered[math.ceil(rank * len(ordered)) - 1], 3) if ordered else None
+            for name, rank in ranks.items()
+        } | {"samples": len(ordered)}
+
+
+class E2term(Component):
+    name, speaks_rmr, trace = "e2term", True, E2TERM_TRACE
+
+    def __init__(self, network: Network, dialler: Dialler, routing: Routing) -> None:
+        super().__init__(network.tally, dialler)
+        self.loop_times = LoopTimes()
+        self.changed_at: dict[str, int] = {}  # of each node that has done its E2 setup, in nanoseconds
+        self.on_disconnect: Callable[[str], None] = lambda node: None
+        self._network, self._routing = network, routing
+        self._cut_off: dict[str, Node] = {}  # nodes that wait for e2term to come back
+        self._inbox: deque[tuple[float, Message]] = deque()
+        self._last_arrival = 0.0
+        self._worker: asyncio.Handle | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._wake_at = math.inf
+        self._xids = itertools.count()
+
+    def connect(self, node: Node) -> None:
+        if not self.running:
+            node.disconnect()
+            self._cut_off[node.name] = node
+        elif not node.connected or node.name not in self.changed_at:
+            node.connect()
+            self.changed_at[node.name] = time.time_ns()
+            self._routing.distribute()
+
+    def disconnect(self, node: Node, *, restart: bool = False) -> None:
+        was_connected = node.connected
+        node.disconnect(restart=restart)
+        self._cut_off.pop(node.name, None)
+        if was_connected:
+            self.lost(node)
+
+    def lost(self, node: Node) -> None:
+        """Tell the platform that a node's association has gone."""
+        if node.name in self.changed_at:
+            self.changed_at[node.name] = time.time_ns()
+        self.on_disconnect(node.name)
+
+    def meid_records(self) -> list[str]:
+        return [
+            f"mme_ar|{self.address}|{name}" for name, node in self._network.nodes.items() if node.connected
+        ]
+
+    def wake_by(self, due: float) -> None:
+        if due < self._wake_at and self.running:
+            if self._timer:
+                self._timer.cancel()
+            self._wake_at = due
+            self._timer = asyncio.get_running_loop().call_later(due - time.time(), self._tick)
+
+    def started(self) -> None:
+        while self._cut_off:
+            self.connect(self._cut_off.popitem()[1])
+        self.wake_by(self._network.next_due())
+
+    def stopped(self) -> None:
+        for handle in self._timer, self._worker:
+            if handle:
+                handle.cancel()
+        self._wake_at, self._worker = math.inf, None
+        self._inbox.clear()
+        for node in self._network.nodes.values():
+            if node.connected:
+                self.disconnect(node)
+                self.connect(node)
+
+    def receive(self, message: Message) -> None:
+        if message.mtype != MessageType.RIC_CONTROL_REQ:
+            return
+        self._last_arrival = time.perf_counter()
+        self.loop_times.control_came(self._last_arrival)
+        if len(self._inbox) >= MOST_WAITING:
+            self.tally["controls_lost"] += 1
+            return
+        self._inbox.append((time.time(), message))
+        self._worker = self._worker or asyncio.get_running_loop().call_later(_QUIET, self._work)
+
+    def _work(self) -> None:
+        loop, now = asyncio.get_running_loop(), time.perf_counter()
+        self._worker = None
+        if (
+            self._inbox
+            and now - self._last_arrival < _QUIET
+            and time.time() - self._inbox[0][0] < _LONGEST_WAIT
+        ):
+            self._worker = loop.call_later(self._last_arrival + _QUIET - now, self._work)
+            return
+        try:
+            self._deliver_controls(now + _WORK_SLICE)
+        finally:
+            self._worker = loop.call_soon(self._work) if self._inbox else None
+
+    def _deliver_controls(self, until: float) -> None:
+        while self._inbox:
+            arrived, message = self._inbox.popleft()
+            node = self._network.nodes.get(message.meid)
+            was_connected = node and node.connected
+            self._forward(self._network.control(message.meid, message.payload, arrived, message.source))
+            if node and was_connected and not node.connected:
+                self.lost(node)
+            elif node:
+                self.wake_by(node.next_due_ms() / 1000)  # an acknowledgement may be due late
+            if time.perf_counter() > until:
+                return
+
+    def _tick(self) -> None:
+        due, self._wake_at = self._wake_at, math.inf
+        try:
+            self._deliver_controls(math.inf)
+            if time.time() - due > _MOST_LAG:
+                self._network.skip_to(time.time())
+            elif uplinks := self._network.advance(due):
+                self._forward(uplinks)
+                if any(uplink.kind == "indication" for uplink in uplinks):
+                    self.loop_times.reports_left(time.perf_counter())
+                if self._endpoint:
+                    self._endpoint.flush()
+        finally:
+            self.wake_by(self._network.next_due())
+
+    def _forward(self, uplinks: list[Uplink]) -> None:
+        for node, kind, instance, pdu in uplinks:
+            message = Message(_TYPES[kind], pdu, node, instance, b"%d" % next(self._xids))
+            receiver = self._routing.receiver(message.mtype, instance)
+            if not (receiver and self.send(receiver, message)):
+                self.tally["unrouted"] += 1

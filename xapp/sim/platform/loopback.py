@@ -1,0 +1,56 @@
+"""The simulator's only way out: every address that it is given ends at 127.0.0.1, or nowhere."""
+
+import re
+from typing import NamedTuple
+
+import aiohttp
+
+from xapp.sim.tally import Tally
+
+LOOPBACK = "127.0.0.1"
+_OURS = re.compile(
+    r"(?:127\.0\.0\.1|localhost|service-ricxapp-[a-z0-9-]+\.ricxapp(?:\.svc(?:\.cluster\.local)?)?):([0-9]{1,5})"
+)
+_PATH = re.compile(r"(?:/[!-~]*)?")
+_TIMEOUT = aiohttp.ClientTimeout(total=5)
+_MOST_BYTES = 16 << 20
+
+
+def on_loopback(address: str) -> str | None:
+    """Where host:port is dialled. An xApp's Service in a cluster stands for this machine."""
+    match = _OURS.fullmatch(address)
+    return f"{LOOPBACK}:{int(match[1])}" if match and 0 < int(match[1]) < 65536 else None
+
+
+class Answer(NamedTuple):
+    status: int  # 0 if none came
+    body: bytes = b""
+
+
+class Dialler:
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._session: aiohttp.ClientSession | None = None
+
+    def resolve(self, address: str) -> str | None:
+        if (local := on_loopback(address)) is None:
+            self._tally.problem("refused_hosts", f"{address!r} is not on this machine")
+        return local
+
+    async def ask(self, method: str, address: str, path: str, body: object = None) -> Answer:
+        if (local := self.resolve(address)) is None or not _PATH.fullmatch(path):
+            return Answer(0)
+        self._session = self._session or aiohttp.ClientSession(timeout=_TIMEOUT)
+        try:
+            url = f"http://{local}{path}"
+            async with self._session.request(method, url, json=body, allow_redirects=False) as response:
+                content = bytearray()
+                while len(content) <= _MOST_BYTES and (chunk := await response.content.readany()):
+                    content += chunk
+                return Answer(response.status, bytes(content))
+        except (aiohttp.ClientError, TimeoutError, ValueError):
+            return Answer(0)
+
+    async def close(self) -> None:
+        if self._session:
+            await self._session.close()
