@@ -1,13 +1,25 @@
 """The HTTP server."""
 
+import asyncio
 import contextlib
+import logging
+import os
 from collections.abc import AsyncIterator, Callable
 
 from aiohttp import web
 
-from xapp.errors import InputError, SlicemapError
+from xapp.errors import SlicemapError
 from xapp.ric import submgr
+from xapp.web import history
+from xapp.web.gate import ACCEPTS_A_TURN, WAITING_TO_BE_ACCEPTED, Gate
+from xapp.web.pace import Pacer
+from xapp.web.site import Site
+from xapp.web.status import Figures
 from xapp.web.view import View
+
+_LINGER = 2.0  # seconds for which a refused client may go on sending
+# aiohttp logs a traceback for each malformed request. Our own failures never reach it.
+_UNHEARD = logging.Logger("xapp.web.clients", logging.CRITICAL + 1)
 
 
 @contextlib.asynccontextmanager
@@ -15,31 +27,59 @@ async def serve(
     view: View, notify: Callable[[submgr.Notification], None], bind: str, port: int
 ) -> AsyncIterator[int]:
     """Listens while the block runs, and gives the port."""
+    figures = Figures(view)
+    site = Site(figures, notify)
 
-    async def alive(_: web.Request) -> web.Response:
-        return web.json_response({"status": "alive"})
+    async def answer(request: web.BaseRequest) -> web.Response:
+        response = await site.answer(request)
+        if not gate.answered(request.transport) or not request.content.is_eof():
+            response.force_close()
+            gate.refuse(request.transport)
+        return response
 
-    async def ready(_: web.Request) -> web.Response:
-        return web.json_response({"ready": view.ready}, status=200 if view.ready else 503)
-
-    async def notification(request: web.Request) -> web.Response:
-        try:
-            notify(submgr.parse_notification(await request.read()))
-        except InputError as error:
-            return web.json_response({"error": str(error)}, status=400)
-        return web.json_response({})
-
-    application = web.Application(client_max_size=submgr.MAX_NOTIFICATION)
-    application.router.add_get("/ric/v1/health/alive", alive)
-    application.router.add_get("/ric/v1/health/ready", ready)
-    application.router.add_post(submgr.NOTIFICATION_PATH, notification)
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.1)
-    await runner.setup()
+    server = web.Server(
+        answer,
+        handler_cancellation=True,
+        access_log=None,
+        logger=_UNHEARD,
+        auto_decompress=False,
+        lingering_time=_LINGER,
+    )
+    gate = Gate(server)
+    listener = await _listen(gate, bind, port)
+    keeping = asyncio.create_task(_keep_records(figures, site, gate))
     try:
-        try:
-            await web.TCPSite(runner, bind, port).start()
-        except OSError as error:
-            raise SlicemapError(f"cannot listen for HTTP on {bind}:{port}: {error.strerror}") from None
-        yield runner.addresses[0][1]
+        yield listener.sockets[0].getsockname()[1]
     finally:
-        await runner.cleanup()
+        keeping.cancel()
+        listener.close()
+        gate.close()
+        await server.shutdown(0.1)
+
+
+async def _listen(gate: Gate, bind: str, port: int) -> asyncio.Server:
+    try:
+        loop = asyncio.get_running_loop()
+        listener = await loop.create_server(gate.connect, bind, port, backlog=ACCEPTS_A_TURN)
+    except OSError as error:
+        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+        raise SlicemapError(f"cannot listen for HTTP on {bind}:{port}: {cause}") from None
+    # asyncio takes `backlog` both for the kernel's queue and for the connections that it accepts in one go.
+    for listening in listener.sockets:
+        with listening.dup() as same:
+            same.listen(WAITING_TO_BE_ACCEPTED)
+    return listener
+
+
+async def _keep_records(figures: Figures, site: Site, gate: Gate) -> None:
+    view = figures.view
+    pacer = Pacer(view)
+    while True:
+        gate.drop_overdue()
+        try:
+            await pacer.pause()
+            figures.history.record(view.controller.network)
+            await figures.stages.take_laps(view, pacer)
+        except Exception:
+            site.failed("keep the history")
+        await asyncio.sleep(history.EVERY)

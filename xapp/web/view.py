@@ -17,7 +17,7 @@ class View:
     controller: Controller
     book: PolicyBook
     endpoint: Endpoint
-    # Returns when no burst of reports is expected for a few milliseconds. Await it between pieces of slow work.
+    # Returns when no burst of reports is expected for a few milliseconds. Await it amid slow work.
     lull: Callable[[], Awaitable[None]]
     alarms: Alarms = field(default_factory=Alarms)
     outages: dict[str, str] = field(default_factory=dict)  # by platform component, what is wrong with it

@@ -1,0 +1,99 @@
+"""The real HTTP server, on a thread of its own, in front of the control core and simulated nodes."""
+
+import asyncio
+import contextlib
+import json
+import threading
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+
+from tests.control.loop import Loop
+from xapp.ric.rmr import Endpoint
+from xapp.web.server import serve
+from xapp.web.view import View
+
+HOSTILE = (
+    "<img src=x onerror=alert(1)>",
+    "\"'></script><script>alert(2)</script>",
+    "../a/b?c=d&e#f%2F+ \\n",
+    "__proto__",
+    "constructor",
+    "切片 \u202etxet 🙂",
+    "W" * 64,
+    "..",
+)
+
+_opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Rig:
+    """The core runs in virtual time, and only when told to."""
+
+    def __init__(self, loop):
+        self.loop = loop
+        self.notifications = []
+        self.view = View(loop.controller, loop.book, Endpoint(lambda message: None), self._lull, ready=True)
+        self.on_lull = lambda: None
+        self._events = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
+        self._exits = contextlib.AsyncExitStack()
+
+    def __enter__(self):
+        self._thread.start()
+        server = serve(self.view, self.notifications.append, "127.0.0.1", 0)
+        self.port = self.wait(self._exits.enter_async_context(server))
+        self.url = f"http://127.0.0.1:{self.port}"
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        self._events.call_soon_threadsafe(self._events.stop)
+        self._thread.join()
+        self._events.close()
+
+    def stop(self):
+        self.wait(self._exits.aclose())
+
+    def wait(self, coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, self._events).result(120)
+
+    def do(self, change):
+        """Change the loop on the server's thread."""
+
+        async def run():
+            return change(self.loop)
+
+        return self.wait(run())
+
+    def request(self, path, data=None, method=None, **query):
+        """The status, the headers and the body."""
+        url = self.url + path + ("?" + urllib.parse.urlencode(query) if query else "")
+        try:
+            with _opener.open(urllib.request.Request(url, data, method=method), timeout=60) as response:
+                return response.status, response.headers, response.read()
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code, error.headers, error.read()
+
+    def get(self, name, /, **query):
+        status, _, body = self.request(f"/api/v1/{name}", **query)
+        assert status == 200, body
+        return json.loads(body)
+
+    async def _lull(self):
+        await asyncio.sleep(0)
+        self.on_lull()
+
+
+def running(seconds=3, edit=None, **options):
+    return Rig(Loop(edit, **options).run(seconds))
+
+
+def eventually(check, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (value := check()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return value

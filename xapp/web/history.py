@@ -1,0 +1,81 @@
+"""Demand against grant over the last minutes, in a fixed amount of memory."""
+
+import time
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xapp.control.network import Network
+from xapp.e2.ids import CellKey, SliceKey
+from xapp.web import shapes
+from xapp.web.pace import Pacer
+
+EVERY = 1.0  # seconds
+MOST_SAMPLES = 300
+MOST_BYTES = 10 << 20  # of the figures by cell: 1,000 cells of 8 slices keep all their samples
+
+
+class _Layout(NamedTuple):
+    rows: dict[CellKey, int]
+    columns: dict[SliceKey, int]
+
+
+class _Sample(NamedTuple):
+    time: float
+    columns: dict[SliceKey, int]
+    rows: dict[CellKey, int]
+    tiles: NDArray[np.integer]  # [cells, demand and grant, slices]
+
+
+class History:
+    """A sample names its own rows and columns, so history lasts while cells and slices come and go."""
+
+    def __init__(self, network: Network) -> None:
+        self._totals: deque[_Sample] = deque(maxlen=MOST_SAMPLES)
+        self._by_cell: deque[_Sample] = deque(maxlen=MOST_SAMPLES)
+        self._layout = _Layout({}, {})
+        self._network_cells: object = None
+        # Blank samples claim the memory now, so that it does not creep up for the first minutes.
+        tiles = _tiles(network)
+        for _ in range(_depth(tiles)):
+            self._by_cell.append(_Sample(0.0, {}, {}, tiles.copy()))
+
+    def record(self, network: Network) -> None:
+        if self._network_cells is not network.cells:
+            self._network_cells = network.cells
+            rows = {cell.key: cell.index for cell in network.cells}
+            columns = {item.key: column for column, item in enumerate(network.intent.slices)}
+            self._layout = _Layout(self._layout.rows if rows == self._layout.rows else rows, columns)
+        (rows, columns), tiles, now = self._layout, _tiles(network), time.time()
+        self._totals.append(_Sample(now, columns, {}, tiles.sum(axis=0, dtype=np.int64, keepdims=True)))
+        while len(self._by_cell) >= _depth(tiles):
+            self._by_cell.popleft()
+        self._by_cell.append(_Sample(now, columns, rows, tiles))
+
+    async def series(self, network: Network, cell: CellKey | None, pacer: Pacer) -> shapes.History:
+        """Of one cell or of all, for the slices that there are now."""
+        slices = network.intent.slices
+        times: list[float] = []
+        series: list[shapes.Series] = [{"name": item.name, "demand": [], "granted": []} for item in slices]
+        async for sample in pacer.through(list(self._totals if cell is None else self._by_cell)):
+            row = 0 if cell is None else sample.rows.get(cell)
+            if row is None:
+                continue
+            times.append(round(sample.time, 2))
+            demand, granted = sample.tiles[row].tolist()
+            for item, line in zip(slices, series, strict=True):
+                column = sample.columns.get(item.key)
+                line["demand"].append(0 if column is None else demand[column])
+                line["granted"].append(0 if column is None else granted[column])
+        return {"times": times, "slices": series}
+
+
+def _tiles(network: Network) -> NDArray[np.uint16]:
+    """The widest cell has 5,460 tiles."""
+    return np.stack((network.tables.demand, network.tables.grants), axis=1).astype(np.uint16)
+
+
+def _depth(tiles: NDArray[np.uint16]) -> int:
+    return max(1, min(MOST_SAMPLES, MOST_BYTES // max(tiles.nbytes, 1)))

@@ -1,0 +1,69 @@
+"""The measures of the plans in force. A large plan is measured in parts, which add up to the whole."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from xapp.allocation import Measures, Plan
+from xapp.web.pace import Pacer
+from xapp.web.view import View
+
+NAMES = (
+    *("linked", "linked_bound", "conflicts", "ttr", "ttr_bound"),
+    *("lcus", "lcus_bound", "spare", "spare_bound", "gap_misses"),
+)
+# A level of the paper's TTR ties only where all its cells agree. That says nothing of a large cluster.
+MOST_TTR_CELLS = 64
+_CELLS_AT_ONCE, _PAIRS_AT_ONCE = 16, 128
+
+
+async def measure_network(view: View, pacer: Pacer) -> dict[str, int]:
+    totals: Counter[str] = Counter()
+    async for cluster in pacer.through(view.controller.network.clusters):
+        if cluster.plan:
+            async for measures in pacer.through(measure_in_parts(cluster.plan)):
+                totals.update(measures)
+    return {name: int(totals[name]) for name in NAMES}
+
+
+def measure_in_parts(plan: Plan) -> Iterator[Mapping[str, int]]:
+    profile = plan.profile
+    cells = len(profile.cell_ids)
+    if cells <= _CELLS_AT_ONCE:
+        yield Measures(plan).to_dict()
+        return
+    if cells <= MOST_TTR_CELLS:
+        yield dict(zip(("ttr", "ttr_bound"), Measures(plan).ttr(), strict=True))
+    for start in range(0, cells, _CELLS_AT_ONCE):
+        run = range(start, min(start + _CELLS_AT_ONCE, cells))
+        part = Measures(_part(plan, run, []))
+        yield dict(zip(NAMES[5:], (*part.lcus(), *part.spare(), part.gap_misses()), strict=True))
+        pairs: list[tuple[int, int]] = []
+        for cell in run:
+            pairs += [(cell, other) for other in profile.neighbours_of(cell).tolist() if other < cell]
+            while len(pairs) >= _PAIRS_AT_ONCE or (pairs and cell == run[-1]):
+                yield dict(zip(NAMES[:3], links(plan, pairs[:_PAIRS_AT_ONCE]), strict=True))
+                del pairs[:_PAIRS_AT_ONCE]
+
+
+def links(plan: Plan, pairs: Sequence[tuple[int, int]]) -> tuple[int, int, int]:
+    """Over these pairs of cells: sRBs given to the same slice, their bound, sRBs given to different ones."""
+    cells = sorted({cell for pair in pairs for cell in pair})
+    place = {cell: k for k, cell in enumerate(cells)}
+    among = sorted((place[max(pair)], place[min(pair)]) for pair in pairs)
+    linked, bound, conflicts = Measures(_part(plan, cells, among)).linked()
+    return int(linked), int(bound), int(conflicts)
+
+
+def _part(plan: Plan, cells: Sequence[int], pairs: Sequence[tuple[int, int]]) -> Plan:
+    """Some cells alone. `pairs` count within them, the later cell first, and are sorted."""
+    whole, rows = plan.profile, np.array(cells, np.intp)
+    listed = np.array(pairs, np.int32).reshape(-1, 2)
+    profile = copy.copy(whole)
+    profile.cell_ids = tuple(whole.cell_ids[cell] for cell in cells)
+    profile.demand, profile.layout, profile.derived = whole.demand[rows], whole.layout[rows], {}
+    profile.clique, profile.neighbours = False, listed[:, 1].copy()
+    profile.neighbour_offsets = np.searchsorted(listed[:, 0], np.arange(len(cells) + 1)).astype(np.int32)
+    return Plan.from_cells(profile, plan.algorithm, [plan.rects_of(cell) for cell in cells])

@@ -1,0 +1,60 @@
+"""Share the event loop with the control loop: slow work goes in pieces, and its results are kept a while."""
+
+import asyncio
+import math
+import time
+import weakref
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from typing import Generic, TypeVar
+
+from xapp.control.network import Network
+from xapp.web.view import View
+
+PIECE = 0.0007  # seconds of work after which a pause is due; the step under way ends first
+# Nodes that report out of step leave no lull. After one wait in vain, short pauses do for a while.
+_IN_VAIN, _SHORT_PAUSE, _SHORT_PAUSES_FOR = 0.09, 0.001, 0.05
+_LEAST_LIFETIME, _LIFETIME_PER_CELL = 0.25, 0.001
+
+Item = TypeVar("Item")
+
+
+class Pacer:
+    """For one piece of work at a time. The controller's network may be another after each pause."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._piece_ends = self._no_lull_until = -math.inf
+
+    async def pause(self) -> None:
+        """Returns at once while the current piece has time left."""
+        began = time.monotonic()
+        if began < self._piece_ends:
+            return
+        await asyncio.sleep(_SHORT_PAUSE)
+        if began >= self._no_lull_until:
+            await self._view.lull()
+            if time.monotonic() - began > _IN_VAIN:
+                self._no_lull_until = time.monotonic() + _SHORT_PAUSES_FOR
+        self._piece_ends = time.monotonic() + PIECE
+
+    async def through(self, items: Iterable[Item]) -> AsyncIterator[Item]:
+        for item in items:
+            if time.monotonic() >= self._piece_ends:
+                await self.pause()
+            yield item
+
+
+class Kept(Generic[Item]):
+    """A figure about the whole network. It is kept longer the more it costs, and never past a rebuild."""
+
+    def __init__(self, view: View, make: Callable[[View, Pacer], Awaitable[Item]]) -> None:
+        self._view, self._make = view, make
+        self._kept: tuple[Item, weakref.ref[Network], float] | None = None
+
+    async def get(self, pacer: Pacer) -> Item:
+        network = self._view.controller.network
+        if not self._kept or self._kept[1]() is not network or time.monotonic() > self._kept[2]:
+            value = await self._make(self._view, pacer)
+            lifetime = _LEAST_LIFETIME + _LIFETIME_PER_CELL * len(network.cells)
+            self._kept = value, weakref.ref(network), time.monotonic() + lifetime
+        return self._kept[0]
