@@ -1,6 +1,7 @@
 """E2SM-RC: the function definition, and control style 2 action 6, the slice-level PRB quota."""
 
 import enum
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ OID = "1.3.6.1.4.1.53148.1.1.2.3"
 QUOTA_STYLE, QUOTA_ACTION = 2, 6
 
 _FIELDS = "sequence-of-ranParameters"
+_Groups = tuple[tuple[SliceKey, ...], ...]
 
 
 class Layout(enum.Enum):
@@ -167,13 +169,30 @@ def encode_quotas(quotas: Sequence[Quota], layout: Layout) -> bytes:
     """The control message."""
     if not quotas:
         raise EncodeError("a quota control needs at least one slice")
+    blank, places = _template(tuple(quota.members for quota in quotas), layout)
+    message = bytearray(blank)
+    for place, ratio in zip(
+        places, (ratio for quota in quotas for ratio in quota.percentages()), strict=True
+    ):
+        message[place] = ratio
+    return bytes(message)
+
+
+@functools.lru_cache(maxsize=64)
+def _template(groups: _Groups, layout: Layout) -> tuple[bytes, list[int]]:
+    """A message and the places of its ratios. Each is a byte of its own, and nothing else changes."""
+    zeros, ones = (_write_groups(groups, layout, ratio) for ratio in (0, 1))
+    return zeros, [place for place, byte in enumerate(zeros) if byte != ones[place]]
+
+
+def _write_groups(members_of_groups: _Groups, layout: Layout, ratio: int) -> bytes:
     ids = _IDS[layout]
     nested = layout is Layout.A
     groups = []
-    for quota in quotas:
-        members = [_write_member(key, ids, nested) for key in quota.members]
+    for keys in members_of_groups:
+        members = [_write_member(key, ids, nested) for key in keys]
         policy = {ids.members: [{ids.member: member} for member in members] if nested else members}
-        group = {ids.policy: policy, **dict(zip(ids[-3:], quota.percentages(), strict=True))}
+        group = {ids.policy: policy, ids.minimum: ratio, ids.maximum: ratio, ids.dedicated: ratio}
         groups.append({ids.group: group} if nested else group)
     body = {"ranP-List": _write_parameters({ids.groups: groups})}
     return schema.MESSAGE.encode({"ric-controlMessage-formats": {"controlMessage-Format1": body}})

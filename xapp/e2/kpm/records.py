@@ -20,7 +20,6 @@ _NO_FLAGS: Flags = np.zeros(0, np.bool_)
 
 def read_records(reader: Reader) -> tuple[Values, tuple[int, ...]]:
     """The values, and the rows flagged incomplete."""
-    reader.align()
     values, end = read_plain_records(reader.data, reader.position >> 3)
     if end:
         reader.position = end

@@ -74,5 +74,5 @@ def encode_outcome(outcome: Outcome) -> bytes:
 
 def decode_outcome(data: bytes) -> Outcome:
     outcome = parse(pb.ControlOutcome, data)
-    reason = Reason(outcome.reason) if outcome.reason in _WORDS else Reason.UNKNOWN
+    reason = Reason(outcome.reason) if int(outcome.reason) in _WORDS else Reason.UNKNOWN
     return Outcome(reason, outcome.held_epoch, outcome.detail)

@@ -77,6 +77,12 @@ def _messages(rects: Rects, table: Table) -> list[bytes]:
     return [data] if len(cuts) == 2 else [data[start:end] for start, end in itertools.pairwise(cuts.tolist())]
 
 
+@inline
+def _wide(number: int) -> int:
+    """Signed and of 64 bits: Numba makes a float of an unsigned number mixed with a signed one."""
+    return np.int64(number)  # type: ignore[return-value]
+
+
 @kernel
 def _to_own_units(rects: Rects, table: Table, first_channel: int) -> int:
     """Convert in place. The result is the first row that cannot be, or -1."""
@@ -90,7 +96,7 @@ def _to_own_units(rects: Rects, table: Table, first_channel: int) -> int:
         )
         if not 0 <= index < len(table) or f < first_channel or t < 0 or channels < 1 or slots < 1:
             return row
-        high = np.int64(table[index, 0])
+        high = _wide(table[index, 0])
         wide = 2 - high
         if (f | channels) & ((1 << high) - 1) or (t | slots) & ((1 << wide) - 1) or t + slots > 40:
             return row
@@ -127,7 +133,7 @@ def _put_rectangle(out: Bytes, position: int, rects: Rects, row: int) -> int:
     for column in range(1, 5):
         if rects[row, column]:
             out[end] = column << 3
-            end = _put_varint(out, end + 1, np.int64(rects[row, column]))
+            end = _put_varint(out, end + 1, _wide(rects[row, column]))
     out[position + 1] = end - position - 2
     return end
 
@@ -151,7 +157,7 @@ def _write(rects: Rects, table: Table) -> tuple[Bytes, NDArray[np.int64]]:
         following[row], first[index] = first[index], row
     position, parts, limit = 0, 1, MAX_MESSAGE_BYTES
     for index in range(len(table)):
-        row, leading = first[index], np.int64(table[index, 1])
+        row, leading = first[index], _wide(table[index, 1])
         while True:
             stop, size = row, leading
             while stop >= 0 and position + 3 + size + _rectangle_size(rects, stop) <= limit:
