@@ -106,6 +106,12 @@ async def test_a_peer_that_never_reads_fills_a_bounded_queue_and_stalls_nobody(t
             await until(lambda: peer.payloads == [b"through"])
             assert app.counters.send_overflow == 1
 
+            connection, _ = deaf.accept()  # once it does read, nothing that was taken is missing
+            reader, writer = await asyncio.open_connection(sock=connection)
+            stream = await asyncio.wait_for(reader.readexactly(taken // 8000 * 8334), PATIENCE)
+            writer.close()
+            assert sum(len(frame.payload) for frame in FrameReader().feed(stream)) == taken
+
 
 @both_transports
 @run_async

@@ -1,4 +1,5 @@
 import asyncio
+import contextlib
 import gzip
 
 import pytest
@@ -43,11 +44,11 @@ async def test_a_refused_connection_is_said_in_words_without_the_password():
 @run_async
 async def test_a_silent_broken_or_foreign_server_is_said_in_words(answer, hangs, cause):
     async def serve(reader, writer):
-        await reader.readuntil(b"\r\n\r\n")
-        writer.write(answer)
-        if hangs:
-            await reader.read()
-        writer.close()
+        with contextlib.closing(writer):
+            await reader.readuntil(b"\r\n\r\n")
+            writer.write(answer)
+            if hangs:
+                await reader.read()
 
     server = await asyncio.start_server(serve, "127.0.0.1", 0)
     url = f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}"

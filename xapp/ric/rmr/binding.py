@@ -8,7 +8,8 @@ from xapp.ric.rmr.frames import MEID_SIZE, SOURCE_SIZE, XID_SIZE, read_name
 from xapp.ric.rmr.message import Message
 from xapp.ric.rmr.transport import RmrError
 
-OK, RETRY = 0, 10  # librmr's states
+OK = 0
+SOCKET_FULL = (5, 10)  # librmr means to say "retry" (10), but 4.9.4 says "send failed" (5)
 NO_SOCKET = -1
 
 _NO_ROUTE_THREAD = 1  # without that thread librmr reads no table and dials no route manager or alarm manager

@@ -14,7 +14,7 @@ import time
 
 from xapp.errors import InputError, quote
 from xapp.ric.address import free_port, split_address
-from xapp.ric.rmr.binding import NO_SOCKET, OK, RETRY, Binding
+from xapp.ric.rmr.binding import NO_SOCKET, OK, SOCKET_FULL, Binding
 from xapp.ric.rmr.builtin import cannot_listen, source_of
 from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, check_message
 from xapp.ric.rmr.message import Message
@@ -24,6 +24,7 @@ _BURST = 256  # messages handled before the loop's other work gets a turn
 _INLINE_FRAME = 12 << 10  # librmr writes only to a writable socket, which has room for this much
 _STUCK_AFTER = 5000  # a frame length of 0 has librmr produce garbage for ever, and receive nothing else
 _FULL_SOCKET_PAUSE = 0.002
+_FULL_SOCKET_PATIENCE = 10.0
 
 
 class _Peer:
@@ -146,6 +147,14 @@ class LibrmrTransport:
             }
         return self._peers.setdefault(address, _Peer(address)) if len(self._peers) < MAX_PEERS else None
 
+    def _send_patiently(self, peer: _Peer, message: Message, fallback: int) -> int:
+        deadline = time.monotonic() + (_FULL_SOCKET_PATIENCE if fallback == NO_SOCKET else 0)
+        while (state := self._binding.send(peer.target, message, fallback)) in SOCKET_FULL:
+            if time.monotonic() > deadline or self._ready_fd is None:
+                break
+            time.sleep(_FULL_SOCKET_PAUSE)
+        return state
+
     def _work(self, peer: _Peer) -> None:
         """In a peer's thread, which ends with its queue."""
         while True:
@@ -154,10 +163,8 @@ class LibrmrTransport:
                     peer.busy = False
                     return
                 message, size, fallback = peer.queue[0]
-            state = self._binding.send(peer.target, message, fallback)
-            if state == RETRY:
-                time.sleep(_FULL_SOCKET_PAUSE)
-            elif state == OK:
+            state = self._send_patiently(peer, message, fallback)
+            if state == OK:
                 with self._queue_lock:
                     peer.queue.popleft()
                     peer.backlog -= size
