@@ -53,7 +53,7 @@ cells:
 #     reports: per_ue           # auto, labels, conditions, per_slice or per_ue
 #     control: quota            # auto, map, partitions, ratios, quota, quota_flat or none
 #     ues: {0: embb, 1: urllc}  # each UE's slice, by F1AP ID
-#     quota_ue: 0               # the UE that a quota control names
+#     quota_ue: 0               # the UE that a quota names, where a node does not report by UE
 
 # Where the RIC is. No address is assumed. SLICEMAP_RIC_SUBMGR and so on override these.
 # ric:
@@ -62,6 +62,7 @@ cells:
 #   appmgr: http://HOST:8080
 #   a1: http://HOST:10000
 #   alarms: HOST:4560
+#   alarms_api: http://HOST:8080
 #   sdl: HOST:6379
 #   route_manager: HOST:4561    # ask for route tables, or
 #   routes: routes.rtg          # read static ones, from beside this file

@@ -34,6 +34,7 @@ ric:
   appmgr: http://service-ricplt-appmgr-http.ricplt:8080
   a1: http://service-ricplt-a1mediator-http.ricplt:10000
   alarms: service-ricplt-alarmmanager-rmr.ricplt:4560
+  alarms_api: http://service-ricplt-alarmmanager-http.ricplt:8080
 # Redis, unless the platform's ConfigMap dbaas-appconfig says otherwise.
 dbaas:
   host: service-ricplt-dbaas-tcp.ricplt

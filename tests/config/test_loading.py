@@ -167,9 +167,9 @@ def test_every_config_map_swap_is_noticed_and_bad_settings_are_reported_once(tmp
         mount_config_map(tmp_path, files)
         with pytest.raises(InputError, match=message):
             watcher.poll()
-        assert (watcher.poll(), watcher.settings.report_period_ms) == (None, 300)
+        assert (watcher.poll(), watcher.is_good, watcher.settings.report_period_ms) == (None, False, 300)
     mount_config_map(tmp_path, descriptor(report_period_ms=300))
-    assert watcher.poll() is None
+    assert (watcher.poll(), watcher.is_good) == (None, True)
     mount_config_map(tmp_path, descriptor())
     assert watcher.poll() == settings()
 

@@ -36,6 +36,7 @@ class SettingsWatcher:
         self._content: bytes | None = read_bytes(self.path)
         self._is_pipe = not self.path.is_file()  # which can be read only once
         self.settings = self._parse(self._content)
+        self.is_good = True  # False while the file is refused
 
     def poll(self) -> Settings | None:
         """New settings, or None if they are as before.
@@ -49,12 +50,13 @@ class SettingsWatcher:
         except InputError:
             if self._content is None:
                 return None
-            self._content = None
+            self._content, self.is_good = None, False
             raise
         if content == self._content:
             return None
-        self._content = content
+        self._content, self.is_good = content, False
         settings = self._parse(content)
+        self.is_good = True
         if settings == self.settings:
             return None
         self.settings = settings

@@ -182,4 +182,4 @@ class NodeRule(Model):
     ues: dict[UeId, Name] = Field(default={}, max_length=MOST_UES)
     """The slice of each UE, by F1AP ID, for nodes that report by UE."""
     quota_ue: UeId = 0
-    """The F1AP ID that a quota control's header names."""
+    """The F1AP ID that a quota control names, where a node does not report by UE."""

@@ -74,6 +74,8 @@ class Ric(Model):
     """The A1 mediator's northbound API."""
     alarms: Address | None = None
     """The alarm manager's RMR port. Default: ALARM_MGR_SERVICE_NAME and _PORT."""
+    alarms_api: Url | None = None
+    """The alarm manager's REST API, where alarms must be defined before it accepts them."""
     sdl: Address | None = None
     """Redis. Default: the DBAAS_* variables."""
     route_manager: Address | None = None
