@@ -106,7 +106,6 @@ async def _serve(arguments: argparse.Namespace, network: Network, settings: dict
             "ric": settings["ric"],
             "instance": settings["instance"],
             "e2term": ric.e2term.address,
-            "alarm_manager": ric.alarms.url if ric.alarms.running else None,
             "nodes": len(network.nodes),
             "cells": len(network.cells),
             "slices": len(network.slices),

@@ -16,6 +16,8 @@ _LIMITS = {
     "cells": (1, MOST_CELLS),
     "slices": (1, MOST_SLICES),
     "period_ms": (10, 60_000),
+    "bandwidth": (3, 100),
+    "spacing": (15, 60),
     "load": (0, 100),
     "seed": (0, 2**32 - 1),
     "cells_per_node": (1, _MOST_CELLS_ON_A_NODE),

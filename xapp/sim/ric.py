@@ -98,7 +98,8 @@ class Ric:
             settings["routes"] = str(routes_file)
         else:
             settings |= {"appmgr": self.appmgr.url, "a1": self.mediator.url}
-            settings |= {"alarms": self.alarms.address, "route_manager": self.rtmgr.address}
+            settings |= {"alarms": self.alarms.address, "alarms_api": self.alarms.url}
+            settings["route_manager"] = self.rtmgr.address
         return settings | ({"sdl": self.store.server.address} if self.store.running else {})
 
     def instance_settings(self, name: str) -> dict[str, Any]:
