@@ -7,7 +7,10 @@ def small(demands, numerologies, channels=8, slots=8, **grid):
         "grid": {"channels": channels, "slots": slots, "aligned": True} | grid,
         "slices": [{"id": f"s{s}", "numerology": n} for s, n in enumerate(numerologies)],
         "cells": [
-            {"id": chr(ord("a") + k), "demand": {f"s{s}": tiles for s, tiles in enumerate(row)}}
+            {
+                "id": chr(ord("a") + k % 26) * (1 + k // 26),
+                "demand": {f"s{s}": tiles for s, tiles in enumerate(row)},
+            }
             for k, row in enumerate(demands)
         ],
     }

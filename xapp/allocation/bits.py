@@ -1,14 +1,11 @@
-"""Bit tricks for kernels. A channel's window is one uint64, in which bit t stands for slot t.
-
-Numba's disk cache does not notice a change here in the kernels that use it: delete the *.nbi files after one.
-"""
+"""Bit tricks for kernels. A channel's window is one uint64, in which bit t stands for slot t."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 from xapp.jit import inline
@@ -23,8 +20,6 @@ EVERY_FOURTH = np.uint64(0x1111111111111111)
 
 def _instruction(name: str, plain: Callable[[int], int]) -> Callable[[Any], int]:
     """One LLVM bit-counting instruction, or its plain twin when the compiler is switched off."""
-    from numba import config
-
     if config.DISABLE_JIT:
         return lambda mask: plain(int(mask))
 

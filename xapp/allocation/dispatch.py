@@ -26,7 +26,7 @@ def allocate(
 ) -> Plan:
     """Place every cell's demand, or raise `Infeasible` naming a cell that was not placed.
 
-    previous: the plan in force, matched by cell and slice id; weave and auto move as little of it as they can.
+    previous: the plan in force, matched by cell and slice id; weave and auto move as little as they can.
     pinned: indices of cells that keep exactly their `previous` rectangles.
     strips: indices of cells whose slices must each be one run of whole PRBs through the window.
     ties: 0 prefers free space and 1 prefers ties, for weave and auto.

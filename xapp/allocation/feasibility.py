@@ -17,15 +17,15 @@ from xapp.allocation.grid import TILE, Longs, usable_srbs
 from xapp.allocation.profile import Profile
 from xapp.errors import SlicemapError, quote
 
-# Past this many choices of upright blocks, which takes dozens of ragged reserved areas, the test gives bounds.
+# Past this many choices of upright blocks, which takes many ragged reserved areas, the test gives bounds.
 _MOST_CHOICES = 50_000
 
 
 class Infeasible(SlicemapError):
     """A cell's demand was not placed. `cell` is its id.
 
-    If `proven`, no algorithm can place it, and at least `shortfall` tiles must go. Otherwise `shortfall` is the
-    number of tiles that this algorithm left over.
+    If `proven`, no algorithm can place it, and at least `shortfall` tiles must go. Otherwise `shortfall` is
+    the number of tiles that this algorithm left over.
     """
 
     exit_code = 3
@@ -44,7 +44,7 @@ def refusal(profile: Profile, cell: int, algorithm: str, unplaced: int) -> Infea
     """The error for an algorithm that left tiles of a cell unplaced; it says whether another could do it."""
     least, most = shortfall_bounds(profile, cell)
     if least:
-        return too_full(profile, cell, least, exactly=least == most or least == unplaced)
+        return too_full(profile, cell, least, exactly=least in (most, unplaced))
     name = profile.cell_ids[cell]
     failure = f"cell {quote(name)}: {algorithm} left {_tiles(unplaced)} unplaced"
     if algorithm == "exact":
@@ -109,8 +109,8 @@ def _capacity(usable: NDArray[np.bool_], aligned: bool) -> _Capacity:
     padded = np.pad(usable, [(0, -size % 4) for size in usable.shape])
     blocks = padded.reshape(len(padded) // 4, 4, -1, 4).transpose(0, 2, 1, 3).reshape(-1, 4, 4)
     squares = blocks.reshape(-1, 2, 2, 2, 2).all(axis=(2, 4))
-    upright = _halves(blocks.all(axis=2), squares.sum(axis=2))
-    flat = _halves(blocks.all(axis=1), squares.sum(axis=1))
+    columns, rows = (np.asarray(blocks.all(axis=axis)) for axis in (2, 1))
+    upright, flat = _halves(columns, squares.sum(axis=2)), _halves(rows, squares.sum(axis=1))
     either = upright.any(axis=1) & flat.any(axis=1)
     choices = np.stack([upright[~either].sum(axis=0), flat[~either].sum(axis=0)])[:, :, None]
     kinds = Counter(map(tuple, np.hstack([upright, flat])[either].tolist())).most_common()
@@ -120,7 +120,7 @@ def _capacity(usable: NDArray[np.bool_], aligned: bool) -> _Capacity:
         added = np.stack([np.outer(kind[:3], stood), np.outer(kind[3:], count - stood)])
         choices = (choices[:, :, :, None] + added[:, :, None, :]).reshape(2, 3, -1)
     if aligned:
-        alone = (int(blocks.all(axis=2).sum()), int(squares.sum()), int(blocks.all(axis=1).sum()))
+        alone = (int(columns.sum()), int(squares.sum()), int(rows.sum()))
     else:
         alone = (_pieces(usable, 4), min(_pieces(usable, 2), _pieces(usable.T, 2)) // 2, _pieces(usable.T, 4))
     return _Capacity(int(squares.sum()), choices, aligned and complete, int(usable.sum()) // TILE, alone)

@@ -1,8 +1,8 @@
 """Skyline, HSF, IMA and HMF: four orders in which tiles go to the skyline packer.
 
 From Oussakel, Owezarski, Berthou and Houssin, "Toward Radio Access Network Slicing Enforcement in Multi-Cell
-5G System" (doi:10.1007/s10922-022-09694-0), algorithms 1 to 3. Where the paper leaves an order open, the slice
-that the profile lists first goes first.
+5G System" (doi:10.1007/s10922-022-09694-0), algorithms 1 to 3. Where the paper leaves an order open, the
+slice that the profile lists first goes first.
 """
 
 import numpy as np
@@ -50,8 +50,8 @@ def _schedule(demand: Ints, algorithm: str) -> Ints:
 def _rounds(levels: Ints, highest_minimum_first: bool) -> Ints:
     """Each round gives every slice its smallest remaining demand, in every cell that still wants any.
 
-    That is the step from one of the slice's sorted demands, `levels`, to the next. Within a round IMA takes the
-    slices by falling total demand, and HMF by falling step.
+    That is the step from one of the slice's sorted demands, `levels`, to the next. Within a round IMA takes
+    the slices by falling total demand, and HMF by falling step.
     """
     slices, cells = levels.shape
     schedule = np.empty((slices * cells, 3), np.int32)

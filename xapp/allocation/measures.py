@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xapp.allocation.bits import ALL, EVERY_FOURTH, EVERY_SECOND, NONE, ONE, popcount, span, trailing_zeros
-from xapp.allocation.grid import TILE, Ints, Masks
+from xapp.allocation.grid import TILE, Ints, Longs, Masks
 from xapp.jit import inline, kernel
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ def _paint(rects: Ints, offsets: Ints, planes: Masks) -> None:
 
 
 @kernel
-def _tied(planes: Masks, demand: Ints, by_demand: Ints) -> tuple[int, int]:
+def _tied(planes: Masks, demand: Ints, by_demand: Longs) -> tuple[int, int]:
     cells, depth, channels = planes.shape
     common = np.empty(channels, np.uint64)
     shared = np.empty(cells + 1, np.int64)  # sRBs that the n cells of highest demand all hold

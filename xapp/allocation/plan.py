@@ -18,6 +18,7 @@ class Proof(NamedTuple):
     objective: int  # tied sRBs, as that model counts them
     bound: int  # no plan has a higher objective
     optimal: bool
+    stopped_by: str | None  # if not optimal: "time limit" or "size limit"
 
 
 class Plan:
@@ -51,7 +52,7 @@ class Plan:
     def matched_to(self, profile: Profile) -> "Plan":
         """These maps under another profile's cell and slice indices; this very plan if they are the same.
 
-        Rectangles go if their cell or slice is gone, the slice has another numerology, or they leave the grid.
+        A rectangle goes if its cell or slice is gone, its numerology has changed, or it leaves the grid.
         """
         own = self.profile
         if own.derived is profile.derived or (

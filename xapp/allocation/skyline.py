@@ -1,8 +1,8 @@
 """Skyline packing, bottom-left with a waste map (Jylänki 2010; section IV-B3 of the paper).
 
 Frequency is the floor and time grows upward. The waste map is every free sRB that has a tile above it. A tile
-takes the lowest, then leftmost, place in the waste map; if there is none, the lowest, then leftmost, free place.
-Reserved areas are obstacles that do not raise the skyline.
+takes the lowest, then leftmost, place in the waste map; if there is none, the lowest, then leftmost, free
+place. Reserved areas are obstacles that do not raise the skyline.
 
 Here a slot is a row of bits, one for each channel, in words of 64. One step finds every place along a word at
 once and fills a whole run of them. That equals placing tile by tile, because a tile in the waste map leaves
@@ -113,9 +113,9 @@ def _pack_cell(
         cursors[n, 0] = cursors[n, 1] = 0
         for word in range(words + 1):
             unsearched[n, word] = NONE
-    end, unplaced = np.int64(first_rect), 0
+    end, unplaced = first_rect, 0
     for run in range(len(runs)):
-        n, tiles = runs[run, 1] & 3, np.int64(runs[run, 2])
+        n, tiles = runs[run, 1] & 3, runs[run, 2]
         width, length = 1 << n, 4 >> n
         while tiles:
             in_waste = unsearched[n, words] != NONE
