@@ -73,7 +73,9 @@ class Loop:
     def restart(self):
         """A new process, with what the old one had stored."""
         network = self.controller.network
-        stored = {cell.key: records.read_cell(records.write_cell(network.legacy(cell))) for cell in network.cells}
+        stored = {
+            cell.key: records.read_cell(records.write_cell(network.legacy(cell))) for cell in network.cells
+        }
         written = records.write_policies(self.book.entries)
         self.book = PolicyBook(self.book.intent.settings)
         self.book.merge(records.read_policies(written))
@@ -86,7 +88,9 @@ class Loop:
 
     def put_sla(self, name, slice_name, cells=None, **objectives):
         key = self.ran.slices[slice_name]
-        return self.put(name, SLA_TARGET, **sla_body(key, cells and [self.cell(name).key for name in cells], **objectives))
+        return self.put(
+            name, SLA_TARGET, **sla_body(key, cells and [self.cell(name).key for name in cells], **objectives)
+        )
 
     def delete(self, name, type_id=STEERING):
         self.book.delete(PolicyId(type_id, name), int(self.now * 1e9))
@@ -100,7 +104,9 @@ class Loop:
     def disconnect(self, name, restart=False):
         node = self.ran.node(name)
         node.disconnect(restart=restart)
-        self.subscribed = {request: ids for request, ids in self.subscribed.items() if request.node != node.name}
+        self.subscribed = {
+            request: ids for request, ids in self.subscribed.items() if request.node != node.name
+        }
 
     def cell(self, name):
         return next(cell for cell in self.controller.network.cells if cell.name == name)
@@ -117,7 +123,9 @@ class Loop:
         """Run on, and give the kbit/s offered and served meanwhile."""
         before = self.ran.total(cells, slice_name)
         after = self.run(seconds).ran.total(cells, slice_name)
-        return (after.offered_bits - before.offered_bits) / seconds / 1e3, (after.served_bits - before.served_bits) / seconds / 1e3
+        return (after.offered_bits - before.offered_bits) / seconds / 1e3, (
+            after.served_bits - before.served_bits
+        ) / seconds / 1e3
 
     def assert_nodes_unharmed(self):
         tally = self.ran.tally
@@ -133,7 +141,11 @@ class Loop:
 
     def _deliver(self, uplinks):
         for uplink in uplinks:
-            take = self.controller.take_indication if uplink.kind == "indication" else self.controller.take_answer
+            take = (
+                self.controller.take_indication
+                if uplink.kind == "indication"
+                else self.controller.take_answer
+            )
             take(uplink.node, uplink.pdu, self.now)
 
     def _carry_out(self, action):
@@ -158,7 +170,9 @@ class Loop:
         if request not in self.subscribed:
             node = self.ran.nodes[request.node]
             try:
-                node.subscribe(instance, request.function_id, request.trigger, [(1, request.action)], self.now)
+                node.subscribe(
+                    instance, request.function_id, request.trigger, [(1, request.action)], self.now
+                )
                 self.subscribed[request] = name, instance
             except (Refused, Unanswered) as error:
                 notice = Notice(0, str(error), by_node=isinstance(error, Refused))

@@ -12,7 +12,7 @@ from xapp.control.cell import Cell
 from xapp.control.demand import Floats
 from xapp.control.freshness import Freshness
 from xapp.control.intent import BITS_PER_KBPS
-from xapp.control.offers import PER_SLICE_SUFFIX, REPORT_STYLES, Offer
+from xapp.control.offers import PER_SLICE_SUFFIX, PRB_NAMES, REPORT_STYLES, Offer
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import SliceKey
@@ -32,14 +32,14 @@ class Feed:
     quiet = False  # whether silence means that there is nothing to report
 
     def __init__(self, offer: Offer, cells: Sequence[Cell], action: kpm.Action, samples: Floats) -> None:
-        assert offer.functions.kpm is not None
+        assert offer.functions.reporting is not None
         trigger, encoded = _encode_trigger(action.granularity_ms), _encode_action(action, offer.kpm_version)
-        self.request = Request(offer.node.name, offer.functions.kpm.id, trigger, encoded)
+        self.request = Request(offer.node.name, offer.functions.reporting.id, trigger, encoded)
         self.freshness = Freshness(action.granularity_ms / 1000)
         self.problem = ""
         self.emptied_at = -math.inf
         self.cells = cells
-        self._action = action
+        self._action, self._by_ue_table = action, offer.reports == "per_ue"
         self._samples = samples
         self._decoder = kpm.MessageDecoder()
 
@@ -54,12 +54,13 @@ class Feed:
     def _unit(self, name: str | int, granularity_ms: int | None) -> tuple[int, float, float]:
         """A measurement's field of the sample, what one of its units is there, and its resolution."""
         radio, windows = self.cells[0].radio, (granularity_ms or self._action.granularity_ms) / _WINDOW_MS
+        downlink = len(geometry.downlink_slots(radio, radio.numerology))
         match str(name).removesuffix(PER_SLICE_SUFFIX):
-            case "RRU.PrbUsedDl":  # mean PRBs in a slot
-                slots = 10 << radio.numerology
+            case "RRU.PrbUsedDl":  # mean PRBs in a slot; at srsRAN, in a downlink slot
+                slots = downlink if self._by_ue_table else 10 << radio.numerology
                 return demand.USED_TILES, slots, slots
             case "RRU.PrbTotDl":  # percent
-                tiles = radio.prbs * len(geometry.downlink_slots(radio, radio.numerology)) / 100
+                tiles = radio.prbs * downlink / 100
                 return demand.USED_TILES, tiles, tiles
             case "DRB.UEThpDl":
                 return demand.SERVED_BITS, BITS_PER_KBPS, 0.0
@@ -173,6 +174,8 @@ def feeds_of(offer: Offer, cells: Sequence[Cell], period_ms: int, samples: Float
     style = REPORT_STYLES[offer.reports]
     plain = tuple(kpm.Measurement(name) for name in offer.measurements)
     if offer.reports == "per_ue":
+        if len(cells) > 1:  # srsRAN's PRB figures are those of whichever cell reported last
+            plain = tuple(each for each in plain if each.name not in PRB_NAMES) or plain
         yield UeFeed(
             offer, cells, kpm.Action(style, plain, period_ms, conditions=(_EVERY_UE,)), samples, None
         )

@@ -22,11 +22,11 @@ def match_cells(cells: Iterable[Cell], offers: Sequence[Offer]) -> list[Match]:
     by_gnb: defaultdict[str, list[Offer]] = defaultdict(list)
     for offer in offers:
         functions = offer.functions
-        for key in functions.slice_map.definition if functions.slice_map else ():
+        for key in functions.maps.definition if functions.maps else ():
             by_map[key].append(offer)
-        for listed in functions.ccc.definition.cells if functions.ccc else ():
+        for listed in functions.cell_control.definition.cells if functions.cell_control else ():
             by_ccc[listed.cell].append(offer)
-        if offer.node.gnb_id and not functions.slice_map:  # that function lists all the cells it has
+        if offer.node.gnb_id and not functions.maps:  # that function lists all the cells it has
             by_gnb[offer.node.gnb_id].append(offer)
     lengths = sorted({len(gnb_id) for gnb_id in by_gnb})
 

@@ -57,11 +57,27 @@ class Function(NamedTuple, Generic[Definition]):
 
 @dataclass(slots=True)
 class Functions:
-    kpm: Function[kpm.FunctionDefinition] | None = None
-    slice_map: Function[tuple[CellKey, ...]] | None = None
-    ccc: Function[ccc.FunctionDefinition] | None = None
-    rc: Function[rc.FunctionDefinition] | None = None
+    reporting: Function[kpm.FunctionDefinition] | None = None
+    maps: Function[tuple[CellKey, ...]] | None = None
+    cell_control: Function[ccc.FunctionDefinition] | None = None
+    ran_control: Function[rc.FunctionDefinition] | None = None
     unreadable: list[str] = field(default_factory=list)
+
+    def in_words(self) -> list[str]:
+        words = []
+        if self.reporting:
+            styles = ", ".join(str(style.style) for style in self.reporting.definition.report_styles)
+            words.append(f"KPM as function {self.reporting.id}, with report styles {styles or 'none'}")
+        if self.maps:
+            words.append(f"the slice map as function {self.maps.id}, for {len(self.maps.definition)} cell(s)")
+        if self.cell_control:
+            cells = self.cell_control.definition.cells
+            structures = ", ".join(sorted({name for cell in cells for name in cell.structures}))
+            words.append(f"CCC as function {self.cell_control.id}, with {structures or 'no structure'}")
+        if self.ran_control:
+            has = "with" if self.ran_control.definition.quota_action else "without"
+            words.append(f"RC as function {self.ran_control.id}, {has} the slice quota")
+        return words
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,21 +94,25 @@ class Offer:
     @property
     def kpm_version(self) -> kpm.Version:
         """Only style 3 differs between versions, and the definition may not tell: each is tried in turn."""
-        if self.functions.kpm is None or self.reports != "conditions":
+        if self.functions.reporting is None or self.reports != "conditions":
             return kpm.Version.V3
-        versions = self.functions.kpm.definition.versions
+        versions = self.functions.reporting.definition.versions
         return versions[min(self.attempt, len(versions) - 1)]
 
     @property
     def version_in_doubt(self) -> bool:
-        versions = self.functions.kpm.definition.versions if self.functions.kpm else ()
+        versions = self.functions.reporting.definition.versions if self.functions.reporting else ()
         return self.reports == "conditions" and self.attempt + 1 < len(versions)
 
     @property
     def control_function(self) -> int:
         functions = self.functions
-        chosen = {"map": functions.slice_map, "partitions": functions.ccc, "ratios": functions.ccc}
-        function = chosen.get(self.control, functions.rc)
+        chosen = {
+            "map": functions.maps,
+            "partitions": functions.cell_control,
+            "ratios": functions.cell_control,
+        }
+        function = chosen.get(self.control, functions.ran_control)
         return function.id if function else 0
 
 
@@ -112,26 +132,26 @@ def _read_functions(listed: tuple[RanFunction, ...]) -> Functions:
     for number, oid, definition in listed:
         try:
             if slice_map.SHORT_NAME.encode() in definition or oid == slice_map.OID:
-                found.slice_map = Function(number, slice_map.decode_definition(definition))
+                found.maps = Function(number, slice_map.decode_definition(definition))
             elif kpm.SHORT_NAME.encode() in definition or oid in (kpm.OID_V2, kpm.OID_V3):
-                found.kpm = Function(number, kpm.decode_definition(definition))
+                found.reporting = Function(number, kpm.decode_definition(definition))
             elif ccc.SHORT_NAME.encode() in definition or oid == ccc.OID:
-                found.ccc = Function(number, ccc.decode_definition(definition))
+                found.cell_control = Function(number, ccc.decode_definition(definition))
             elif rc.SHORT_NAME.encode() in definition or oid == rc.OID:
-                found.rc = Function(number, rc.decode_definition(definition))
+                found.ran_control = Function(number, rc.decode_definition(definition))
         except DecodeError as error:
             found.unreadable.append(f"a readable definition of RAN function {number} ({error})")
     return found
 
 
 def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tuple[str, tuple[str, ...]]:
-    if functions.kpm is None:
+    if functions.reporting is None:
         missing.append("a KPM function")
         return "none", ()
-    definition = functions.kpm.definition
+    definition = functions.reporting.definition
     if asked != "auto":
         choices: tuple[str, ...] = (asked,)
-    elif _is_srsran(definition) and not functions.slice_map:
+    elif _is_srsran(definition) and not functions.maps:
         choices = ("per_ue",)  # it refuses labels, and ignores conditions
     elif any(name.endswith(PER_SLICE_SUFFIX) for name in _measurements(definition, 3)):
         choices = ("conditions",)
@@ -170,11 +190,11 @@ def _is_srsran(definition: kpm.FunctionDefinition) -> bool:
 
 
 def _choose_control(functions: Functions, asked: str, missing: list[str]) -> str:
-    cells = functions.ccc.definition.cells if functions.ccc else ()
-    has_quota = bool(functions.rc and functions.rc.definition.quota_action)
+    cells = functions.cell_control.definition.cells if functions.cell_control else ()
+    has_quota = bool(functions.ran_control and functions.ran_control.definition.quota_action)
     layout = _quota_layout(functions) if has_quota else None
     offered = {
-        "map": functions.slice_map is not None,
+        "map": functions.maps is not None,
         "partitions": any(cell.partitions for cell in cells),
         "ratios": any(cell.ratios for cell in cells),
         # Each layout can end a node that expects the other, so a rule decides only where nothing else tells.
@@ -193,6 +213,6 @@ def _choose_control(functions: Functions, asked: str, missing: list[str]) -> str
 
 
 def _quota_layout(functions: Functions) -> rc.Layout | None:
-    if functions.rc and (layout := functions.rc.definition.quota_layout):
+    if functions.ran_control and (layout := functions.ran_control.definition.quota_layout):
         return layout
-    return rc.Layout.A if functions.kpm and _is_srsran(functions.kpm.definition) else None
+    return rc.Layout.A if functions.reporting and _is_srsran(functions.reporting.definition) else None

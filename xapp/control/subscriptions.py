@@ -69,6 +69,12 @@ class _Leftover:
     due: float = 0.0
     deleting: bool = False
     blocks: Subscription | None = None  # posting before the delete is done would only find the old one
+    # A restarted manager gives a repeat a new ID for the same E2 subscription; deleting either ends it.
+    twin: Subscription | None = None
+
+    @property
+    def in_use(self) -> bool:
+        return bool(self.twin and self.twin.subscription_id and self.twin.instance == self.receipt.instance)
 
 
 def digest(request: Request) -> bytes:
@@ -133,8 +139,9 @@ class Subscriptions:
             receipt = Receipt(digest(request), request.node, subscription_id, 0)
             self._leftovers.setdefault(subscription_id, _Leftover(receipt))
             return
-        if subscription.subscription_id not in ("", subscription_id):
-            self._retire(subscription)
+        if (old := subscription.subscription_id) not in ("", subscription_id):
+            self._leftovers[old] = _Leftover(_receipt(subscription), twin=subscription)
+            del self._by_id[old]
         self._name(subscription, subscription_id)
         subscription.state, subscription.due = State.NOTIFYING, now + NOTIFICATION_TIMEOUT
         if subscription_id in self._early:
@@ -201,7 +208,7 @@ class Subscriptions:
         in_flight = sum(leftover.deleting for leftover in self._leftovers.values())
         for subscription_id, leftover in self._leftovers.items():
             # The old one lasts until the new one works: it still routes the answers to our controls.
-            replaced = leftover.blocks or leftover.receipt.node not in opening
+            replaced = leftover.blocks or not (leftover.in_use or leftover.receipt.node in opening)
             if replaced and not leftover.deleting and now >= leftover.due and in_flight < MOST_IN_FLIGHT:
                 leftover.deleting = True
                 in_flight += 1

@@ -185,6 +185,8 @@ class App:
         if self._view.controller.epoch and not before:
             self._steering.query_soon()
             self._pump.wake()
+            if self._registrar and self._settings.instance.failover:
+                self._registrar.again()
 
     async def _discover(self) -> None:
         await self._view.lull()

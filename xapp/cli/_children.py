@@ -1,0 +1,75 @@
+"""Other slicemap commands as child processes that speak JSON lines and never outlive their parent."""
+
+import asyncio
+import contextlib
+import ctypes
+import json
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+import xapp
+from xapp.errors import InputError, SlicemapError
+
+# Whatever points at a real RIC stays out: the demo talks to its own.
+_PLATFORM_VARIABLES = ("SLICEMAP_RIC_", "SLICEMAP_INSTANCE_", "DBAAS_", "RMR_", "ALARM_MGR_")
+_PR_SET_PDEATHSIG = 1
+_PATIENCE = 5.0
+
+
+class Child:
+    def __init__(self, title: str, *words: str) -> None:
+        self._title, self._words = title, words
+
+    async def __aenter__(self) -> Self:
+        environ = {
+            name: value for name, value in os.environ.items() if not name.startswith(_PLATFORM_VARIABLES)
+        }
+        # With -P and this, the child runs the very package that we run, whatever the folder holds.
+        paths = (str(Path(xapp.__file__).parents[1]), environ.get("PYTHONPATH"))
+        self._errors = tempfile.TemporaryFile()
+        self._process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "xapp", *self._words),
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
+            stderr=self._errors,
+            env=environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
+            start_new_session=True,  # Ctrl-C is ours to handle, so that they end in order
+            preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+            limit=1 << 20,
+        )
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+        self._errors.close()
+
+    async def record(self, wanted: Callable[[dict[str, Any]], bool] = lambda record: True) -> dict[str, Any]:
+        """The next line of JSON that is wanted. If the child ends first, its error becomes ours."""
+        assert self._process.stdout is not None
+        async for line in self._process.stdout:
+            with contextlib.suppress(ValueError):  # librmr writes plain text
+                if isinstance(record := json.loads(line), dict) and wanted(record):
+                    return record
+        code = await self._process.wait()
+        self._errors.seek(0)
+        last = (self._errors.read().decode(errors="replace").strip().splitlines() or [f"exit code {code}"])[
+            -1
+        ]
+        if code == InputError.exit_code:
+            raise InputError(last.removeprefix("slicemap: "))
+        raise SlicemapError(f"{self._title} ended: {last.removeprefix('slicemap: ')}")
+
+    async def stop(self) -> None:
+        for number in signal.SIGTERM, signal.SIGKILL:
+            with contextlib.suppress(ProcessLookupError, TimeoutError):
+                self._process.send_signal(number)
+                await asyncio.wait_for(self._process.wait(), _PATIENCE)
+
+
+def _end_with_parent() -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

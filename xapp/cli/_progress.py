@@ -1,0 +1,60 @@
+"""What the demo shows while it runs, and when it ends."""
+
+import math
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+_MOST_ROWS = 16
+_BAR = 24
+
+
+def progress_of(
+    stats: dict[str, Any], status: dict[str, Any], elapsed: float, duration: float
+) -> tuple[str, RenderableType]:
+    """From the simulator's and the xApp's figures: one line for a log, and a picture for a terminal."""
+    clock = f"{elapsed:4.0f} s" + (f" of {duration:g}" if duration < math.inf else "")
+    controls = status["controls"]
+    line = (
+        f"{clock}  reports {stats['indications']:,}  controls {controls['sent']:,}  "
+        f"acknowledged {controls['acknowledged']:,}  invalid {stats['invalid_maps']}  loop {_times(stats)}"
+    )
+    table = Table("slice", "", box=None, pad_edge=False)
+    for title in ("tiles granted", "demanded"):
+        table.add_column(title, justify="right")
+    most = max((item["granted"] for item in status["slices"]), default=0)
+    for item in status["slices"][:_MOST_ROWS]:
+        bar = ProgressBar(max(most, 1), item["granted"], width=_BAR, finished_style="bar.complete")
+        table.add_row(Text(item["name"]), bar, f"{item['granted']:,}", f"{item['demand']:,}")
+    return line, Group(Text(), table, Text(), Text(_quality(status["measures"])), Text(line.strip()))
+
+
+def summary_in_words(summary: dict[str, Any]) -> str:
+    served = _percent(summary["served_bits"], summary["offered_bits"])
+    rows = {
+        "reports": f"{summary['indications']:,} in {summary['epochs']:,} epochs, planned by {summary['algorithm']}",
+        "controls": f"{summary['controls_sent']:,} sent, {summary['controls_acked']:,} acknowledged",
+        "invalid maps": summary["invalid_maps"],
+        "loop time": _times(summary),
+        "traffic": f"{served} served, after {summary['delay_ms']:,.0f} ms in the queue on average",
+        "last plan": _quality(summary),
+    }
+    lines = [f"  {title:14}{text}" for title, text in rows.items()]
+    return "\n".join(["", "Summary", *lines, *(f"  {'problem':14}{text}" for text in summary["problems"])])
+
+
+def _times(figures: dict[str, Any]) -> str:
+    times = figures["loop_ms"]
+    return f"p50 {times['p50']:.1f} ms, p99 {times['p99']:.1f} ms" if times["p50"] else "not measured yet"
+
+
+def _quality(measures: dict[str, int]) -> str:
+    linked, whole = (_percent(measures[name], measures[f"{name}_bound"]) for name in ("linked", "lcus"))
+    return f"{linked} of possible ties made, {whole} of free space in one piece"
+
+
+def _percent(part: float, whole: float) -> str:
+    return f"{100 * part / whole if whole else 100:.1f}%"

@@ -1,0 +1,152 @@
+"""slicemap demo: the xApp against the simulator, each in its own process, on loopback."""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import math
+import signal
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, get_args
+
+import aiohttp
+from rich.console import Console
+from rich.live import Live
+
+from xapp.cli._children import Child
+from xapp.cli._progress import progress_of, summary_in_words
+from xapp.config import Algorithm
+from xapp.errors import InputError, SlicemapError, unknown
+from xapp.sim.options import add_scenario_options, scenario_argv
+
+_REFRESH = 0.5
+_LINE_EVERY = 4  # refreshes, where the output is no terminal
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--duration", type=float, default=30, metavar="S", help="seconds; 0 runs until Ctrl-C (default: 30)")
+    add("--algorithm", metavar="NAME", help=f"{', '.join(get_args(Algorithm))} (default: auto)")
+    add("--json", action="store_true", help="print the summary as one JSON object")
+    add_scenario_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if not 0 <= arguments.duration < math.inf:
+        raise InputError(f"--duration is 0 or more seconds, not {arguments.duration:g}")
+    if arguments.algorithm not in (None, *get_args(Algorithm)):
+        raise InputError(unknown("algorithm", arguments.algorithm, get_args(Algorithm)))
+    console = Console(stderr=arguments.json, markup=False, highlight=False, emoji=False)
+    with tempfile.TemporaryDirectory(prefix="slicemap-demo-") as folder:
+        summary = asyncio.run(_demonstrate(arguments, Path(folder) / "slicemap.json", console))
+    print(json.dumps(summary) if arguments.json else summary_in_words(summary))
+    if summary["invalid_maps"] or summary["controls_acked"] != summary["controls_sent"]:
+        raise SlicemapError("not every control was valid and acknowledged")
+    return 0
+
+
+async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Console) -> dict[str, Any]:
+    stop, task = asyncio.Event(), asyncio.current_task()
+    running = False
+
+    def interrupt() -> None:
+        stop.set()
+        if task and not running:
+            task.cancel()
+
+    for number in signal.SIGINT, signal.SIGTERM:
+        asyncio.get_running_loop().add_signal_handler(number, interrupt)
+    try:
+        async with contextlib.AsyncExitStack() as stack:
+            console.print("Starting. The first run compiles the kernels, which takes about a minute.")
+            words = ("sim", "--json", "--until-eof", f"--write-config={config}", *scenario_argv(arguments))
+            ready = await (await stack.enter_async_context(Child("the simulator", *words))).record()
+            _choose_algorithm(config, arguments.algorithm)
+            xapp = await stack.enter_async_context(Child("the xApp", "run", f"--config={config}"))
+            port = (await xapp.record(lambda record: "http_port" in record["mdc"]))["mdc"]["http_port"]
+            running, page = True, f"http://127.0.0.1:{port}/"
+            console.print("{cells} cells, {slices} slices, reports every {period_ms} ms.".format(**ready))
+            console.print(f"Live page: {page}\nA1 mediator: {ready['ric']['a1']}", soft_wrap=True)
+            session = await stack.enter_async_context(aiohttp.ClientSession(raise_for_status=True))
+            ending = asyncio.create_task(_follow_log(xapp, console))
+            ending.add_done_callback(lambda _: stop.set())
+            stats, status = f"{ready['api']}/stats", f"{page}api/v1/status"
+            try:
+                last = await _watch(session, stats, status, arguments.duration or math.inf, stop, console)
+            finally:
+                await xapp.stop()
+                counts = await ending
+            return _summary(await _get(session, stats), last, counts)
+    except asyncio.CancelledError:
+        raise KeyboardInterrupt from None
+
+
+def _choose_algorithm(config: Path, algorithm: str | None) -> None:
+    settings = json.loads(config.read_text(encoding="utf-8")) | {"log_level": "info"}
+    config.write_text(
+        json.dumps(settings | ({"algorithm": algorithm} if algorithm else {})), encoding="utf-8"
+    )
+
+
+async def _follow_log(xapp: Child, console: Console) -> dict[str, Any]:
+    """Show the xApp's warnings, and return the counts with which it stops."""
+    while (record := await xapp.record())["msg"] != "stopped":
+        if record["crit"] in ("WARNING", "ERROR"):
+            console.print(record["msg"], record["mdc"].get("exception", ""), style="yellow")
+    return dict(record["mdc"])
+
+
+async def _watch(
+    session: aiohttp.ClientSession,
+    stats: str,
+    status: str,
+    duration: float,
+    stop: asyncio.Event,
+    console: Console,
+) -> dict[str, Any]:
+    """Returns the xApp's last status."""
+    began = time.monotonic()
+    with Live(console=console, auto_refresh=False, transient=not console.is_terminal) as live:
+        for turn in range(1, 1 << 62):
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), min(_REFRESH, began + duration - time.monotonic()))
+            seen, elapsed = await _get(session, status), time.monotonic() - began
+            line, picture = progress_of(await _get(session, stats), seen, elapsed, duration)
+            if console.is_terminal:
+                live.update(picture, refresh=True)
+            elif not turn % _LINE_EVERY:
+                console.print(line, soft_wrap=True)
+            if stop.is_set() or elapsed >= duration:
+                break
+    return seen
+
+
+async def _get(session: aiohttp.ClientSession, url: str) -> dict[str, Any]:
+    try:
+        async with session.get(url) as response:
+            return dict(await response.json())
+    except aiohttp.ClientError as error:
+        raise SlicemapError(f"{url} does not answer: {error}") from None
+
+
+def _summary(stats: dict[str, Any], status: dict[str, Any], counts: dict[str, Any]) -> dict[str, Any]:
+    """Controls are as the xApp counted them; the rest of the loop as the nodes saw it."""
+    measures = status["measures"]
+    return {
+        "algorithm": status["algorithm"],
+        "cells": stats["cells"],
+        "slices": len(status["slices"]),
+        "indications": sum(counts["reports"].values()),
+        "epochs": sum(counts["epochs"].values()),
+        "controls_sent": counts["controls"].get("sent", 0),
+        "controls_acked": counts["controls"].get("acknowledged", 0),
+        **{
+            name: stats[name]
+            for name in ("invalid_maps", "loop_ms", "offered_bits", "served_bits", "delay_ms")
+        },
+        **{name: measures[name] for name in ("linked", "linked_bound", "lcus", "lcus_bound")},
+        "subscriptions_left": stats["e2_subscriptions"],
+        "problems": stats["problems"],
+    }
