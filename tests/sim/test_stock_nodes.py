@@ -1,5 +1,8 @@
+import json
+
 import pytest
 
+from tests.shared import SHARED, needs_shared
 from tests.sim.messages import (
     EVERY_UE,
     NOW,
@@ -38,6 +41,17 @@ def prbs_used(network):
 
 def in_slice(network, name):
     return kpm.Condition.in_slice(network.slices[name].snssai)
+
+
+@needs_shared
+def test_srsran_offers_the_measurements_that_the_real_du_does():
+    vectors = json.loads((SHARED / "vectors" / "e2" / "vectors.json").read_text())["vectors"]
+    captured = next(bytes.fromhex(one["hex"]) for one in vectors if one["id"] == "srsran-du-kpm-def")
+    real, ours = map(kpm.decode_definition, (captured, idle("srsran").node(CELL).describe()[0].definition))
+    assert ours.name == real.name
+    assert [one.measurements for one in ours.report_styles] == [
+        one.measurements for one in real.report_styles
+    ]
 
 
 def test_srsran_gives_every_ue_whatever_the_condition():

@@ -21,6 +21,7 @@ from xapp.config import Ric as RicSettings
 from xapp.config import load_settings, parse
 from xapp.e2 import kpm, slice_map
 from xapp.errors import InputError
+from xapp.sim import grid
 from xapp.sim.api import Api
 from xapp.sim.build import build_scenario
 from xapp.sim.configuration import xapp_settings
@@ -67,6 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     logging.getLogger("xapp.ric.rmr").setLevel(logging.ERROR)  # an xApp that has gone is no news here
     kpm.warm_up()
     slice_map.warm_up()
+    grid.warm_up()
     asyncio.run(_serve(arguments, Network(scenario, time.time()), settings))
     return 0
 

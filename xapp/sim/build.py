@@ -2,8 +2,9 @@
 
 from xapp.config import load_settings
 from xapp.sim import layout
-from xapp.sim.carrier import Carrier, Grid
+from xapp.sim.carrier import Carrier
 from xapp.sim.configuration import network_of
+from xapp.sim.grid import Grid
 from xapp.sim.options import Options
 from xapp.sim.scenario import NodeSpec, Scenario, SliceSpec
 from xapp.sim.trace import Replay, Trace, read_trace

@@ -3,13 +3,17 @@
 Times are milliseconds. A tile is one PRB for one slot, the same area at every numerology.
 """
 
+import functools
 import zlib
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 from xapp.e2.ids import SliceKey
-from xapp.sim.carrier import FRAME_MS, Grid
+from xapp.sim.carrier import FRAME_MS
+from xapp.sim.grid import Grid, Rects
 from xapp.sim.scenario import CellSpec, Scenario
 
 BUFFER_MS = 1000  # a queue holds what the whole cell could send in this time, and drops the rest
@@ -27,12 +31,28 @@ class Share(NamedTuple):
     minimum: float
     maximum: float
 
-    @classmethod
-    def exactly(cls, tiles: float) -> "Share":
-        return cls(tiles, tiles, tiles)
+    @staticmethod
+    @functools.lru_cache(maxsize=8192)
+    def exactly(tiles: float) -> "Share":
+        return Share(tiles, tiles, tiles)
 
 
 NOTHING = Share(0, 0, 0)
+
+
+@dataclass(slots=True)
+class Rectangles:
+    """A slice map as it came. Two are equal if they give each slice the same resources."""
+
+    places: dict[SliceKey, tuple[int, int]]  # of each slice with any tiles: its numerology and a checksum
+    slices: tuple[tuple[SliceKey, int], ...] = field(compare=False)
+    rects: Rects = field(compare=False)
+
+    def by_slice(self) -> dict[SliceKey, Mapping[str, object]]:
+        return {
+            key: {"numerology": u, "rectangles": sorted(self.rects[self.rects[:, 0] == index, 1:].tolist())}
+            for index, (key, u) in enumerate(self.slices)
+        }
 
 
 class Allocation(NamedTuple):
@@ -42,7 +62,9 @@ class Allocation(NamedTuple):
     shares: Mapping[SliceKey, Share]
     exclusive: bool
     epoch: int | None = None
-    detail: Mapping[SliceKey, Mapping[str, object]] = {}  # what the control said of each slice
+    detail: Rectangles | Mapping[SliceKey, Mapping[str, object]] = MappingProxyType(
+        {}
+    )  # what the control said of each slice
 
 
 UNCONTROLLED = Allocation("none", {}, exclusive=False)
@@ -84,8 +106,7 @@ class Flow:
 
     def run(self, span: float, tiles: float) -> None:
         """Let `span` ms pass with `tiles` in every frame."""
-        capacity = tiles * self.bits_per_tile / FRAME_MS
-        before, growth = self.queued, self.rate - capacity
+        before, growth = self.queued, self.rate - tiles * self.bits_per_tile / FRAME_MS
         after, lost = before + growth * span, 0.0
         if after <= 0:
             after = 0.0
@@ -99,8 +120,9 @@ class Flow:
             self.waiting += (before + after) / 2 * span
         arrived = self.rate * span
         self.offered += arrived
-        self.served += max(before + arrived - lost - after, 0.0) if tiles else 0.0
-        self.held += max(tiles, self.share.minimum) * span / FRAME_MS
+        if tiles:
+            self.served += before + arrived - lost - after
+        self.held += tiles * span / FRAME_MS
         self.queued = after
 
     def usage(self) -> Usage:
@@ -141,7 +163,8 @@ class Cell:
         if key not in self.flows:
             luck = zlib.crc32(f"{self._seed} {self.spec.key} {key}".encode()) / 2**32
             bits = (nominal_bits or _BITS_BY_SST.get(key.snssai.sst, _OTHER_BITS)) * (0.7 + 0.6 * luck)
-            self.flows[key] = Flow(round(bits, 1), self.grid.tiles, self._share_of(key))
+            share = self.active.shares.get(key, self._unnamed_share())
+            self.flows[key] = Flow(round(bits, 1), self.grid.tiles, share)
         return self.flows[key]
 
     def accept(self, allocation: Allocation, at_ms: float) -> bool:
@@ -178,22 +201,23 @@ class Cell:
 
     def _activate(self, allocation: Allocation) -> None:
         self.active = allocation
+        shares, otherwise = allocation.shares, self._unnamed_share()
         for key, flow in self.flows.items():
-            flow.share = self._share_of(key)
+            flow.share = shares.get(key, otherwise)
 
-    def _share_of(self, key: SliceKey) -> Share:
-        return self.active.shares.get(key, NOTHING if self.active.exclusive else self._open)
+    def _unnamed_share(self) -> Share:
+        return NOTHING if self.active.exclusive else self._open
 
     def _run(self, until_ms: float) -> None:
         span = until_ms - self.time
         if span <= 0:
             return
         self.time = until_ms
-        flows = list(self.flows.values())
         if self.active.exclusive:
-            for flow in flows:
+            for flow in self.flows.values():
                 flow.run(span, flow.share.maximum)
         else:
+            flows = list(self.flows.values())
             for flow, tiles in zip(flows, _schedule(flows, span, self.grid.tiles), strict=True):
                 flow.run(span, tiles)
 

@@ -5,7 +5,7 @@ from typing import Any
 from xapp.e2.ids import SliceKey
 from xapp.sim.network import Network
 from xapp.sim.nodes import Node
-from xapp.sim.radio import Allocation, Cell
+from xapp.sim.radio import Allocation, Cell, Rectangles
 
 
 def node_view(node: Node) -> dict[str, Any]:
@@ -37,8 +37,9 @@ def cell_view(network: Network, cell: Cell) -> dict[str, Any]:
 
 
 def _allocation_view(allocation: Allocation, names: dict[SliceKey, str]) -> dict[str, Any]:
+    details = allocation.detail.by_slice() if isinstance(allocation.detail, Rectangles) else allocation.detail
     return {
         names.get(key, str(key)): {"tiles": share.maximum, "least_tiles": share.minimum}
-        | dict(allocation.detail.get(key, {}))
+        | dict(details.get(key, {}))
         for key, share in allocation.shares.items()
     }

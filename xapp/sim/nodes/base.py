@@ -1,5 +1,6 @@
 """An E2 node without I/O: bytes and the time in, bytes out. Times are Unix seconds."""
 
+import functools
 import heapq
 import itertools
 import math
@@ -11,8 +12,8 @@ from xapp.e2 import cause as causes
 from xapp.e2 import ccc, e2ap, kpm
 from xapp.e2.errors import DecodeError, EncodeError
 from xapp.e2.ids import SliceKey
-from xapp.sim.carrier import InvalidMap
 from xapp.sim.faults import Faults
+from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes.meters import Damage, Reporter
 from xapp.sim.radio import MOST_FLOWS, Allocation, Cell, Flow
 from xapp.sim.scenario import NodeSpec, Scenario
@@ -287,8 +288,7 @@ class Node:
         return str(error)
 
     def _report(self, instance: int, subscription: _Subscription) -> list[Uplink]:
-        began = max(subscription.due_ms - subscription.period_ms, 0) / 1000
-        header = kpm.encode_header(kpm.Header(self.clock.write(began)))
+        header = _header(self.clock, max(subscription.due_ms - subscription.period_ms, 0))
         faults, sent = self.faults, []
         for action, reporter in subscription.reporters.items():
             damage = (
@@ -339,6 +339,11 @@ def milliseconds(now: float) -> float:
     return round(now * 1000, 2)
 
 
+@functools.lru_cache(maxsize=16)  # all nodes report on one tick
+def _header(clock: kpm.Clock, began_ms: int) -> bytes:
+    return kpm.encode_header(kpm.Header(clock.write(began_ms / 1000)))
+
+
 def _next_tick(now: float, period_ms: int) -> int:
     return (int(milliseconds(now)) // period_ms + 1) * period_ms
 
@@ -351,8 +356,8 @@ def report_rows(action: kpm.Action, period_ms: int) -> int:
     return rows
 
 
-def check_room(cell: Cell, slices: Sequence[SliceKey]) -> None:
-    if len(cell.flows) + len(slices) > MOST_FLOWS and len(cell.flows.keys() | slices) > MOST_FLOWS:
+def check_room(cell: Cell, key: SliceKey) -> None:
+    if len(cell.flows) >= MOST_FLOWS and key not in cell.flows:
         raise Refused(f"{cell.spec.name} keeps no more than {MOST_FLOWS} slices")
 
 

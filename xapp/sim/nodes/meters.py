@@ -141,7 +141,7 @@ def zero(sample: Sample, span: int) -> float:
 
 
 def throughput(sample: Sample, span: int) -> float:
-    return round(sample.served_kbps, 2)
+    return int(sample.served_kbps * 64 + 0.5) / 64  # a short mantissa, as a float32 has
 
 
 def volume_kbit(sample: Sample, span: int) -> float:

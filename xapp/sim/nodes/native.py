@@ -1,5 +1,6 @@
 """A DU that implements the slice-map service model, and KPM style 1 with slice labels."""
 
+import functools
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -8,11 +9,12 @@ from xapp.e2 import kpm, slice_map
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, FunctionName
 from xapp.e2.slice_map import CellMap, Outcome, Reason
-from xapp.sim.carrier import FRAME_MS, InvalidMap
+from xapp.sim.carrier import FRAME_MS
+from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes import meters
-from xapp.sim.nodes.base import KPM_FUNCTION, Control, RanFunction, Refused, check_room
+from xapp.sim.nodes.base import KPM_FUNCTION, Control, RanFunction, Refused
 from xapp.sim.nodes.sliced import SlicedNode
-from xapp.sim.radio import Allocation, Cell, Share
+from xapp.sim.radio import Allocation, Cell, Rectangles, Share
 
 MAP_FUNCTION = 17
 VOLUME = "DRB.RlcSduTransmittedVolumeDL"
@@ -61,7 +63,7 @@ class NativeNode(SlicedNode):
             self._install(self.cells[key], [one for one, _ in parts.values()], control)
             self._epochs[key] = part.epoch
             self._accepted[key] = {number: message for number, (_, message) in parts.items()}
-        return slice_map.encode_outcome(Outcome(Reason.ACCEPTED, self._epochs.get(key, 0)))
+        return _acceptance(self._epochs.get(key, 0))
 
     def _collect(self, part: CellMap, message: bytes) -> dict[int, tuple[CellMap, bytes]] | None:
         """All parts of the map, once they have come. A later epoch ends the wait for an earlier one."""
@@ -82,24 +84,19 @@ class NativeNode(SlicedNode):
 
     def _install(self, cell: Cell, parts: list[CellMap], control: Control) -> None:
         try:
-            whole = slice_map.join(parts)
-            rectangles: list[list[list[int]]] = [[] for _ in whole.slices]
-            for index, *rectangle in whole.rects.tolist():
-                rectangles[index].append(rectangle)
-            keys = [key for key, _ in whole.slices]
-            layout = [(u, sorted(own)) for (_, u), own in zip(whole.slices, rectangles, strict=True)]
-            tiles = cell.grid.check_map(layout)
+            whole = slice_map.join(parts) if len(parts) > 1 else parts[0]
+            tiles, checksums = cell.grid.check_map([u for _, u in whole.slices], whole.rects)
         except (DecodeError, InvalidMap) as error:
             held = self._epochs.get(cell.spec.key, 0)
             raise _refusal(Reason.INVALID_MAP, held, self._invalid(cell, str(error))) from None
-        check_room(cell, keys)
-        shares = {key: Share(count, count, count) for key, count in zip(keys, tiles, strict=True)}
-        detail = {
-            key: {"numerology": u, "rectangles": own}
-            for key, (u, own) in zip(keys, layout, strict=True)
-            if own
-        }
-        allocation = Allocation("map", shares, True, whole.epoch, detail)
+        shares, places = {}, {}
+        for (key, u), count, checksum in zip(whole.slices, tiles, checksums, strict=True):
+            shares[key] = Share.exactly(count)
+            if count:
+                places[key] = u, checksum
+        allocation = Allocation(
+            "map", shares, True, whole.epoch, Rectangles(places, whole.slices, whole.rects)
+        )
         control.apply(cell, allocation, self._activation_ms(whole.frame, control.now_ms))
 
     def _activation_ms(self, frame: int, now_ms: float) -> float:
@@ -113,6 +110,11 @@ class NativeNode(SlicedNode):
 
 class NativeNodeWithoutVolume(NativeNode):
     formulas: ClassVar = {name: formula for name, formula in NativeNode.formulas.items() if name != VOLUME}
+
+
+@functools.lru_cache(maxsize=256)
+def _acceptance(held_epoch: int) -> bytes:
+    return slice_map.encode_outcome(Outcome(Reason.ACCEPTED, held_epoch))
 
 
 def _refusal(reason: Reason, held_epoch: int, detail: str) -> Refused:

@@ -110,7 +110,7 @@ class OaiNode(Node):
         if snssai not in self._probes:
             key = SliceKey(self.spec.plmn, snssai)
             for cell in self.cells.values():
-                check_room(cell, [key])
+                check_room(cell, key)
             self._probes[snssai] = [Probe([(cell, [cell.flow(key)])]) for cell in self.cells.values()]
         return self._probes[snssai]
 

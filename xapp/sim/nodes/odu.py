@@ -8,7 +8,7 @@ from xapp.e2 import cause as causes
 from xapp.e2 import ccc, kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import FunctionName, SliceKey
-from xapp.sim.carrier import InvalidMap
+from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import KPM_FUNCTION, Control, RanFunction, Refused, ccc_outcome
 from xapp.sim.nodes.sliced import SlicedNode

@@ -50,7 +50,7 @@ def _probe(cells: list[Cell], label: kpm.Label) -> Probe:
 
     def flows(cell: Cell, key: SliceKey) -> list[Flow]:
         known = [flow for other, flow in cell.flows.items() if other.snssai == key.snssai and not label.plmn]
-        check_room(cell, [key])
+        check_room(cell, key)
         return known or [cell.flow(key)]
 
     return Probe(

@@ -34,17 +34,25 @@ _FROM_RLC: dict[str, meters.Formula] = {
     "DRB.UEThpDl": meters.throughput,
     "DRB.RlcSduTransmittedVolumeDL": meters.volume_kbit,
     "DRB.RlcSduDelayDl": lambda sample, span: round(sample.delay_ms * 10, 1),
-    **dict.fromkeys(("DRB.UEThpUl", "DRB.RlcSduTransmittedVolumeUL"), meters.zero),
-    **dict.fromkeys(("RRU.PrbUsedUl", "RRU.PrbTotUl"), meters.zero),
 }
-_NAMES = sorted([_FREE_PRBS, *_FROM_SCHEDULER, *_FROM_RLC])
+_OF_THE_CELL = "RACH.PreambleDedCell"  # in style 1 only
+_ALWAYS_ZERO = (
+    *("DRB.UEThpUl", "DRB.RlcSduTransmittedVolumeUL", "DRB.RlcDelayUl", "DRB.AirIfDelayUl"),
+    *("DRB.PacketSuccessRateUlgNBUu", "DRB.RlcPacketDropRateDl", _OF_THE_CELL),
+    *("RRU.PrbUsedUl", "RRU.PrbTotUl", "RRU.PrbAvailUl"),
+)
 _REALS = ("DRB.UEThpDl", "DRB.UEThpUl", "DRB.RlcSduDelayDl")
+
+
+def _names(style: int) -> list[str]:
+    names = sorted([_FREE_PRBS, *_FROM_SCHEDULER, *_FROM_RLC, *_ALWAYS_ZERO])
+    return [name for name in names if style == 1 or name != _OF_THE_CELL]
 
 
 @functools.cache
 def _functions() -> tuple[RanFunction, ...]:
     name = FunctionName(kpm.SHORT_NAME, kpm.OID_V2, "KPM Monitor")  # though it speaks v3
-    styles = tuple(kpm.ReportStyle.standard(style, _NAMES) for style in range(1, 6))
+    styles = tuple(kpm.ReportStyle.standard(style, _names(style)) for style in range(1, 6))
     cells = ccc.FunctionDefinition((ccc.CellOffer(_LISTED_CELL, ratios=True),))
     return (
         RanFunction(KPM_FUNCTION, name.oid, kpm.encode_definition(kpm.FunctionDefinition(name, styles))),
@@ -67,7 +75,7 @@ class SrsranNode(Node):
     def _reporter(self, action: kpm.Action, period_ms: int) -> Reporter:
         """Conditions and the cell are accepted and ignored."""
         for name, labels, *_ in action.measurements:
-            if name not in _NAMES:
+            if name not in _names(action.style):
                 raise Refused(f"no measurement {name}")
             if set(labels) - {kpm.NO_LABEL}:
                 raise Refused("the only label is noLabel")
@@ -115,7 +123,7 @@ class SrsranNode(Node):
             columns = {name: Column(formula, rlc, part) for name, formula in _FROM_RLC.items()}
             columns |= {name: Column(formula, own, scheduled) for name, formula in _FROM_SCHEDULER.items()}
             columns[_FREE_PRBS] = Column(free_prbs, scheduler)
-            table.append([columns[name] for name in names])
+            table.append([columns.get(name, Column(meters.zero, rlc)) for name in names])
         return table
 
     def _f1ap(self, ue: UeId) -> int:
