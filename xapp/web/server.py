@@ -62,7 +62,7 @@ async def _listen(gate: Gate, bind: str, port: int) -> asyncio.Server:
         loop = asyncio.get_running_loop()
         listener = await loop.create_server(gate.connect, bind, port, backlog=ACCEPTS_A_TURN)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
         raise SlicemapError(f"cannot listen for HTTP on {bind}:{port}: {cause}") from None
     # asyncio takes `backlog` both for the kernel's queue and for the connections that it accepts in one go.
     for listening in listener.sockets:

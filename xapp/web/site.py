@@ -59,7 +59,7 @@ class Site:
         self._kept: dict[object, tuple[float, bytes]] = {}
         self._quiet_until = -math.inf
         self._gets: dict[str, Handler] = {
-            "/ric/v1/health/alive": _fixed(b'{"status": "alive"}', _JSON),
+            "/ric/v1/health/alive": self._alive,
             "/ric/v1/health/ready": self._ready,
             metrics.PATH: self._scrape,
             openapi.PATH: _fixed(json.dumps(openapi.describe_api()).encode(), _JSON),
@@ -97,6 +97,11 @@ class Site:
         response = _problem(405, f"this path takes only {' and '.join(methods)}")
         response.headers["Allow"] = ", ".join(methods)
         return response
+
+    async def _alive(self, _: web.BaseRequest) -> web.Response:
+        if problem := self._view.endpoint.problem:  # only a restart mends it
+            return _problem(503, problem)
+        return _response(b'{"status": "alive"}', _JSON)
 
     async def _ready(self, _: web.BaseRequest) -> web.Response:
         ready = self._view.ready

@@ -1,0 +1,42 @@
+// The instance itself: alarms, the time of each stage, and its counters.
+
+import { h } from "./dom.js";
+import * as parts from "./parts.js";
+import { cellLink } from "./route.js";
+
+const { named, note, number, section } = parts;
+const MOST_ALARMS = 50;
+const STAGES = {
+  decode: "Read the reports of an epoch",
+  estimate: "Turn them into demand",
+  admit: "Share out each cell",
+  allocate: "Place the tiles",
+  encode: "Write the controls",
+  send: "Hand them to RMR",
+  loop: "From the last report to the last control",
+};
+
+export const needs = () => ({});
+
+export function render(_, { status }) {
+  const { transport, ...rmr } = status.rmr;
+  const subject = ({ fault, subject: name }) => [fault === "platform" ? named(name) : h("a", { href: cellLink(name) }, named(name)), ": "];
+  const counters = { Reports: status.reports, Controls: status.controls, Epochs: status.epochs, Subscriptions: status.subscriptions, [`RMR, ${transport}`]: rmr, "Exceptions survived": status.failures };
+  return [
+    h("h1.unseen", null, "Health"),
+    section("Alarms", status.alarm_count > MOST_ALARMS && note(`The first ${MOST_ALARMS} of ${number(status.alarm_count)}.`),
+      status.alarms.length ? h("div.card", null, parts.troubleList(status.alarms.slice(0, MOST_ALARMS), subject)) : h("p.empty", null, "No alarm is raised.")),
+    section("Time of each stage", note("Over the last 1,000 laps."),
+      parts.table("Stage times", ["Stage", "What it does", ">Median", ">p99", ">Longest"], Object.entries(status.stages_ms).map(([name, times]) =>
+        [name, STAGES[name], ...[times.p50, times.p99, times.max].map((value) => (times.count ? `${value.toFixed(3)} ms` : "–"))]))),
+    section("Counters", note(`Version ${status.version}, up for ${duration(status.uptime_s)}; ${parts.plural(status.tiles_moved, "tile")} moved.`),
+      h("div.counters", null, Object.entries(counters).map(([title, counts]) =>
+        h("div.card", null, h("h3", null, title),
+          Object.keys(counts).length ? parts.facts(Object.entries(counts).map(([key, count]) => [parts.words(key), number(count)])) : note("None"))))),
+  ];
+}
+
+function duration(seconds) {
+  const [size, unit] = [[86400, "day"], [3600, "hour"], [60, "minute"]].find(([each]) => seconds >= 2 * each) ?? [1, "second"];
+  return parts.plural(Math.floor(seconds / size), unit);
+}

@@ -1,0 +1,79 @@
+// Small pieces that several views use.
+
+import { h, svg } from "./dom.js";
+import { link } from "./route.js";
+
+// Told apart with any colour vision for as long as possible, on light and dark. Red is kept for trouble.
+const COLOURS = ["#3b82e0", "#f0a028", "#22b08a", "#b57fe0", "#6fcdf2", "#e3d24a", "#ef8fb5", "#9a7b4f", "#5c5fc7", "#9ccc65", "#2a8496", "#8f9bb0"];
+export const colour = (index) => COLOURS[index] ?? `hsl(${40 + ((index * 107.3) % 280)} 55% ${45 + (index % 3) * 11}%)`;
+
+export const FAULTS = { no_node: "No node", no_reports: "No reports", control_fails: "Control fails", control_ignored: "Control ignored", platform: "Platform", setup: "Set-up" };
+export const REPORTS = { labels: "KPM style 1, slice labels", conditions: "KPM style 3, slice conditions", per_slice: "KPM style 4, one per slice", per_ue: "KPM style 4, by UE", none: "None" };
+export const CONTROLS = { map: "Slice map", partitions: "CCC frequency ranges", ratios: "CCC ratios", quota: "RC quota", quota_flat: "RC quota, flat", none: "No control" };
+
+export const number = (value) => value.toLocaleString("en-US");
+export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+export const words = (key) => key.replaceAll("_", " ");
+export const milliseconds = (value) => `${value.toFixed(value < 1 ? 2 : 1)} ms`;
+
+/** Never 100% of what is not whole, nor 0% of what is not nothing. */
+export function percent(part, whole) {
+  if (!whole) return "–";
+  const share = (100 * part) / whole;
+  return share > 0 && share < 1 ? "<1%" : `${share < 100 ? Math.min(Math.round(share), 99) : Math.round(share)}%`;
+}
+
+/** A slice may well be called "constructor". */
+export const tilesOf = (bySlice, name) => (Object.hasOwn(bySlice, name) ? bySlice[name] : 0);
+
+export const named = (name) => h("bdi.name", { title: name }, name);
+export const pill = (tone, ...text) => h(`span.pill.${tone}`, null, text);
+export const note = (...text) => h("p.note", null, text);
+export const swatch = (attributes) =>
+  svg("svg", { class: "swatch", viewBox: "0 0 12 12", "aria-hidden": "true" }, svg("rect", { width: 12, height: 12, rx: 2.5, ...attributes }));
+
+export const section = (title, aside, ...children) =>
+  h("section", null, h("div.heading", null, h("h2", null, title), aside), children);
+
+export const facts = (pairs) =>
+  h("dl.facts", null, pairs.map(([term, value]) => h("div", null, h("dt", null, term), h("dd", null, value))));
+
+export const tone = (troubles) => (troubles.some(({ fault }) => fault !== "setup") ? "bad" : troubles.length ? "warn" : "good");
+
+export const troubleList = (troubles, subjectOf = () => null) =>
+  troubles.length > 0 &&
+  h("ul.troubles", null, troubles.map((trouble) =>
+    h("li", null, pill(tone([trouble]), FAULTS[trouble.fault] ?? trouble.fault), " ", subjectOf(trouble), h("bdi", null, trouble.reason))));
+
+/** A heading that starts with ">" is of a column of numbers. */
+export function table(label, headings, rows) {
+  const aligned = (index) => ({ class: headings[index].startsWith(">") && "numeric" });
+  return h("div.card.table", { tabindex: 0, role: "group", "aria-label": label },
+    h("table", null,
+      h("thead", null, h("tr", null, headings.map((text, index) => h("th", { scope: "col", ...aligned(index) }, text.replace(">", ""))))),
+      h("tbody", null, rows.map((row) =>
+        h("tr", null, row.map((value, index) => (index ? h("td", aligned(index), value) : h("th", { scope: "row" }, value))))))));
+}
+
+export const choices = (label, route, key, options) =>
+  h("div.choices", { role: "group", "aria-label": label }, options.map(([value, text]) =>
+    h("a", { href: link({ ...route, [key]: value, offset: 0 }), "aria-current": (route[key] ?? "") === value && "true", "data-key": `${key}=${value}` }, text)));
+
+export const searchBox = (route, label) =>
+  h("input", { type: "search", value: route.search ?? "", placeholder: label, "aria-label": label, "aria-keyshortcuts": "/", maxlength: 200, spellcheck: "false", "data-key": "search" });
+
+export const pageQuery = (route, limit) => ({ offset: route.offset || 0, limit, search: route.search ?? "" });
+
+export function pager(route, page, limit) {
+  const step = (text, label, offset) =>
+    h("a.button", { href: offset !== null && link({ ...route, offset }), role: "link", "aria-disabled": offset === null && "true", "aria-label": label, "data-key": label }, text);
+  const last = Math.max(Math.ceil(page.total / limit) - 1, 0) * limit;
+  const range = page.offset < page.total ? `${number(page.offset + 1)}–${number(page.next ?? page.total)}` : "0";
+  return h("div.pager", null,
+    h("span", null, `${range} of ${number(page.total)}`),
+    (page.offset > 0 || page.next !== null) && [
+      step("‹", "Previous page", page.offset ? Math.min(Math.max(page.offset - limit, 0), last) : null),
+      step("›", "Next page", page.next),
+    ]);
+}
