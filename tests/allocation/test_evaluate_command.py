@@ -30,7 +30,7 @@ def test_a_short_evaluation_writes_every_figure_and_the_true_means(tmp_path, cap
 
 
 def test_figures_of_algorithms_that_were_not_run_are_left_out(tmp_path):
-    options = "--cells 3 --slices 3 --runs 1 --algorithms exact --aligned"
+    options = "--cells 3 --slices 3 --runs 1 --algorithms exact --aligned --from-hmf"
     assert main(["evaluate", "--out", str(tmp_path), *options.split()]) == 0
     assert {path.stem[-2:] for path in tmp_path.glob("figure-*")} == {"09", "10", "11", "12", "16", "17"}
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.deploy.readonly import run_without_write_access
+from tests.deploy.elsewhere import ON_ANOTHER_CPU, run_without_write_access
 from tests.shared import ROOT
 
 SOURCES = {
@@ -78,3 +78,11 @@ def test_with_nowhere_to_write_kernels_still_run_and_a_warning_gives_the_way_out
     result = run_without_write_access(toy.parent, PROGRAM, environment(toy))
     assert json.loads(result.stdout) == [12, "compiled"]
     assert result.stderr.count("NUMBA_CACHE_DIR") == 1
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="it pretends to be an x86 CPU")
+def test_a_read_only_cache_serves_the_cpu_that_filled_it_and_no_other(toy):
+    run(toy)
+    for prelude, outcome in (("", "loaded"), (ON_ANOTHER_CPU, "compiled")):
+        result = run_without_write_access(toy.parent, prelude + PROGRAM, environment(toy))
+        assert json.loads(result.stdout) == [12, outcome]

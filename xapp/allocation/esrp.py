@@ -5,7 +5,6 @@ Here a binary says only that some tile lies at a place. The levels of a slice th
 a tier, and are tied together.
 """
 
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from xapp.allocation.plan import Plan
 from xapp.allocation.plan_format import Tile, merge_tiles, split_rects
 from xapp.allocation.profile import Profile
 
-_Holdings = list[list[Longs]]  # [cell][slice]: corners or sRBs
+_Holdings = list[list[set[int]]]  # [cell][slice]: corners or sRBs
 
 
 class Tier(NamedTuple):
@@ -59,9 +58,10 @@ def version_1(start: Plan, deadline: float) -> tuple[Plan, float]:
         srbs = programme.constraints(area, most=1)
         places = [milp.places(profile, _usable(profile, [cell]), n) for n in range(3)]
         for s, (n, wanted) in enumerate(zip(profile.numerology.tolist(), demands, strict=True)):
-            held_srbs[cell].append(milp.footprints(profile, held[cell][s], n).ravel())
+            corners = np.fromiter(held[cell][s], np.int64)
+            held_srbs[cell].append(set(milp.footprints(profile, corners, n).ravel().tolist()))
             if wanted:
-                variables = programme.variables(np.isin(places[n], held[cell][s]), 0)
+                variables = programme.variables(np.isin(places[n], corners), 0)
                 covered[cell, s] = programme.constraints(area, most=0)
                 footprints = milp.footprints(profile, places[n], n)
                 programme.add(programme.constraints(1, most=wanted, least=wanted), variables)
@@ -125,21 +125,22 @@ def version_2(start: Plan, deadline: float) -> tuple[Plan, float]:
     return _plan(profile, tiles), TILE * bound
 
 
-def _tied(profile: Profile, held: _Holdings, per_level: int) -> Iterator[tuple[Tier, Longs]]:
+def _tied(profile: Profile, held: _Holdings, per_level: int) -> Iterator[tuple[Tier, list[int]]]:
     """Each tier, and what it ties in a plan: what its cells hold in common and no wider tier has taken."""
-    taken = [np.empty(0, np.int64) for _ in profile.slice_ids]
+    taken: list[set[int]] = [set() for _ in profile.slice_ids]
     for tier in tiers(profile):
-        common = functools.reduce(np.intersect1d, (held[cell][tier.slice] for cell in tier.cells))
-        tied = np.setdiff1d(common, taken[tier.slice])[: per_level * tier.levels]
-        taken[tier.slice] = np.concatenate([taken[tier.slice], tied])
+        common = set.intersection(*(held[cell][tier.slice] for cell in tier.cells))
+        tied = sorted(common - taken[tier.slice])[: per_level * tier.levels]
+        taken[tier.slice].update(tied)
         yield tier, tied
 
 
 def _corners(plan: Plan) -> _Holdings:
-    profile, held = plan.profile, []
-    for cell in range(len(profile.cell_ids)):
-        owner, f, t = np.array(split_rects(plan.rects_of(cell), profile.numerology), int).reshape(-1, 3).T
-        held.append([(f * profile.slots + t)[owner == s] for s in range(len(profile.slice_ids))])
+    profile = plan.profile
+    held: _Holdings = [[set() for _ in profile.slice_ids] for _ in profile.cell_ids]
+    for cell, by_slice in enumerate(held):
+        for s, f, t in split_rects(plan.rects_of(cell), profile.numerology):
+            by_slice[s].add(f * profile.slots + t)
     return held
 
 
@@ -147,8 +148,8 @@ def _usable(profile: Profile, cells: list[int]) -> Masks:
     return np.asarray(np.bitwise_and.reduce(profile.usable[profile.layout[cells]]))
 
 
-def _tiles(profile: Profile, s: int, corners: Longs) -> list[Tile]:
-    return [(s, corner // profile.slots, corner % profile.slots) for corner in corners.tolist()]
+def _tiles(profile: Profile, s: int, corners: Longs | list[int]) -> list[Tile]:
+    return [(s, corner // profile.slots, corner % profile.slots) for corner in map(int, corners)]
 
 
 def _plan(profile: Profile, tiles: list[list[Tile]]) -> Plan:

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -35,6 +35,7 @@ class Study:
     runs: int = 100
     exact_runs: int = 3
     time_limit: float = 5.0
+    from_hmf: bool = False  # start the exact models from HMF's plan, which leaves the work to the solver
     first_seed: int = 0
 
     def points(self) -> list[tuple[int, int]]:
@@ -97,12 +98,12 @@ def evaluate(study: Study) -> Iterator[list[Run]]:
         # As in the control loop, the network stays and is prepared for once; only its demand changes.
         network = study.profile(cells, slices, 0)
         for algorithm in study.algorithms:
-            _timed(network, algorithm, 0)
+            _timed(network, algorithm, replace(study, time_limit=0))
         for run in range(study.runs):
             profile, timed = network.with_demand(study.profile(cells, slices, run).demand), {}
             for algorithm in study.algorithms:
                 if algorithm not in EXACT or run < study.exact_runs:
-                    timed[algorithm] = _timed(profile, algorithm, study.time_limit)
+                    timed[algorithm] = _timed(profile, algorithm, study)
             proven = timed.get(EXACT[0], (None, 0.0))[0]
             bound = proven.proof.bound if proven and proven.proof else None
             yield [
@@ -118,18 +119,20 @@ def summarise(runs: Iterable[Run]) -> list[Summary]:
     return [_summary(group) for group in groups.values()]
 
 
-def _solve(profile: Profile, algorithm: str, time_limit: float) -> Plan:
+def _solve(profile: Profile, algorithm: str, study: Study) -> Plan:
     if algorithm in EXACT:
-        return exact(profile, model=MODELS[EXACT.index(algorithm)], time_limit=time_limit)
+        start = allocate(profile, "hmf") if study.from_hmf else None
+        return exact(profile, model=MODELS[EXACT.index(algorithm)], time_limit=study.time_limit, start=start)
     return allocate(profile, algorithm)
 
 
-def _timed(profile: Profile, algorithm: str, time_limit: float) -> tuple[Plan | None, float]:
-    plan = None
-    began = time.perf_counter()
+def _timed(profile: Profile, algorithm: str, study: Study) -> tuple[Plan | None, float]:
+    # CPU time ignores other load, but would miss the solver, which has a process of its own.
+    clock = time.perf_counter if algorithm in EXACT else time.thread_time
+    plan, began = None, clock()
     with contextlib.suppress(Infeasible):
-        plan = _solve(profile, algorithm, time_limit)
-    return plan, round(1000 * (time.perf_counter() - began), 4)
+        plan = _solve(profile, algorithm, study)
+    return plan, round(1000 * (clock() - began), 4)
 
 
 def _measured(run: Run, plan: Plan | None, proven_bound: int | None) -> Run:

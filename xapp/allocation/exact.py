@@ -1,6 +1,7 @@
 """The algorithm `exact`: the plan with most tied sRBs that the time allows, and a bound on all others."""
 
 import contextlib
+import functools
 import math
 import time
 
@@ -31,7 +32,7 @@ def exact(
     if start is not None and start.profile is not profile:
         raise InputError("the start must be a plan of this very profile")
     deadline = time.monotonic() + (spfm.DEFAULT_TIME_LIMIT if time_limit is None else time_limit)
-    objective = _ttr if model == "v1" else esrp.whole_ties
+    objective = functools.cache(_ttr if model == "v1" else esrp.whole_ties)
     plan = start or max(_starts(profile, deadline), key=objective)
     bound: float = Measures(plan).ttr()[1]
     partial = model == "v1" and not profile.aligned

@@ -55,11 +55,12 @@ def merge_tiles(tiles: Iterable[Tile], numerology: Ints) -> Ints:
 
 
 def split_rects(rects: Ints, numerology: Ints) -> list[Tile]:
+    shapes = [SHAPES[n] for n in numerology.tolist()]
     return [
         (s, x, y)
         for s, f, t, channels, slots in rects.tolist()
-        for x in range(f, f + channels, SHAPES[numerology[s]][0])
-        for y in range(t, t + slots, SHAPES[numerology[s]][1])
+        for x in range(f, f + channels, shapes[s][0])
+        for y in range(t, t + slots, shapes[s][1])
     ]
 
 

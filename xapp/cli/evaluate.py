@@ -41,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="for each exact solve (%(default)s; the paper allows 600)",
     )
+    add("--from-hmf", action="store_true", help="start the exact models from HMF's plan, not from weave's")
     for axis, sizes in (("cells", usual.cells), ("slices", usual.slices)):
         add(f"--{axis}", type=_sizes, default=sizes, metavar="N,...", help=",".join(map(str, sizes)))
     add("--algorithms", type=_algorithms, default=CONTENDERS, metavar="NAME,...", help=",".join(CONTENDERS))
@@ -59,6 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         runs=arguments.runs,
         exact_runs=arguments.exact_runs,
         time_limit=arguments.time_limit,
+        from_hmf=arguments.from_hmf,
         first_seed=arguments.seed,
     )
     if not study.algorithms:

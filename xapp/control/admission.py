@@ -4,106 +4,113 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.allocation.room import fits
-from xapp.jit import inline, kernel
+from xapp.control.demand import LEAN_TILES, WANTED_TILES
+from xapp.jit import kernel
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
-# A slice's limits in one cell, in tiles.
-DEDICATED, FLOOR, MINIMUM, GUARANTEED, MAXIMUM, GRANULE = range(6)
-LIMIT_FIELDS = 6
+# A slice's limits in one cell, in tiles. The first five, then slack, are the order in which a short cell is shared:
+# promises come before the floor, or idle slices would take from them, and everyone's need before any slack.
+DEDICATED, MINIMUM, GUARANTEED, FLOOR, MAXIMUM, GRANULE, NUMEROLOGY = range(7)
+LIMIT_FIELDS = 7
+_SLACK = MAXIMUM + 1
 _BISECTIONS = 30
 
 
 @kernel
-def admit(wanted: Floats, limits: Ints, weights: Floats, kinds: Ints, room: Ints, plain_room: Ints) -> Ints:
-    """The tiles that each slice gets in each cell, in whole granules. The result can always be placed.
+def admit(estimates: Floats, limits: Ints, weights: Floats, room: Ints, plain_room: Ints, grants: Ints) -> None:
+    """Fill in the tiles that each slice gets in each cell, in whole granules. They can always be placed.
 
-    `kinds` are the slices' numerologies in each cell. A cell with `plain_room` of 0 or more takes shares,
-    not positions, so only the sum of its tiles matters.
+    A cell with `plain_room` of 0 or more takes shares, not positions, so only the sum of its tiles matters.
     """
-    cells, slices = wanted.shape
-    grants = np.zeros((cells, slices), np.int32)
-    asked, goal, trial = np.empty(slices, np.int32), np.empty(slices, np.int32), np.empty(slices, np.int32)
+    cells, slices = grants.shape
+    goal, trial = np.empty(slices, np.int32), np.empty(slices, np.int32)
     for cell in range(cells):
-        limit = limits[cell]
+        grant, limit = grants[cell], limits[cell]
         for index in range(slices):
-            tiles = max(int(wanted[cell, index]), limit[index, FLOOR], limit[index, DEDICATED])
-            granule = limit[index, GRANULE]
-            asked[index] = min(-(-tiles // granule), limit[index, MAXIMUM] // granule) * granule
-        if _fit(asked, kinds[cell], room[cell], plain_room[cell]):
-            grants[cell] = asked
+            grant[index] = _claim(estimates[cell, index], limit[index], _SLACK)
+        if _fit(grant, limit, room[cell], plain_room[cell]):
             continue
-        # Promises come before the floor, or idle slices would take from them.
-        for tier in (DEDICATED, MINIMUM, GUARANTEED, FLOOR, MAXIMUM):
+        grant.fill(0)
+        for tier in range(_SLACK + 1):
             for index in range(slices):
-                granule = limit[index, GRANULE]
-                promised = -(-limit[index, tier] // granule) * granule
-                goal[index] = max(grants[cell, index], min(asked[index], promised))
-            _fill(grants[cell], goal, trial, limit, weights[cell], kinds[cell], room[cell], plain_room[cell])
-    return grants
+                goal[index] = max(grant[index], _claim(estimates[cell, index], limit[index], tier))
+            _fill(grant, goal, trial, limit, weights[cell], room[cell], plain_room[cell])
 
 
 @kernel
 def largest_demands(room: Ints, most: int) -> Ints:
     """For each cell and numerology, the tiles that one slice could have alone."""
-    largest = np.zeros((len(room), 3), np.int32)
-    kinds = np.arange(3).astype(np.int32)
-    tiles = np.zeros(3, np.int32)
+    largest = np.empty((len(room), 3), np.int32)
+    tiles, limit = np.zeros(1, np.int32), np.zeros((1, LIMIT_FIELDS), np.int32)
     for cell in range(len(room)):
-        for kind in range(3):
-            low, high = 0, most
+        for numerology in range(3):
+            low, high, limit[0, NUMEROLOGY] = 0, most, numerology
             while low < high:
-                tiles[kind] = middle = (low + high + 1) // 2
-                low, high = (middle, high) if _fit(tiles, kinds, room[cell], -1) else (low, middle - 1)
-            largest[cell, kind], tiles[kind] = low, 0
+                tiles[0] = middle = (low + high + 1) // 2
+                fitting = _fit(tiles, limit, room[cell], np.int32(-1))
+                low, high = (middle, high) if fitting else (low, middle - 1)
+            largest[cell, numerology] = low
     return largest
 
 
 @kernel
-def _fill(
-    grant: Ints, goal: Ints, trial: Ints, limit: Ints, weights: Floats, kinds: Ints, room: Ints, plain: int
-) -> None:
+def _claim(estimate: Floats, limit: Ints, tier: int) -> int:
+    """What a slice asks for up to this tier."""
+    tiles = int(estimate[LEAN_TILES if tier == MAXIMUM else WANTED_TILES])
+    tiles = max(tiles, limit[FLOOR], limit[DEDICATED])
+    if tier < MAXIMUM:
+        tiles = min(tiles, limit[tier])
+    granule = limit[GRANULE]
+    return int(min(-(-tiles // granule), limit[MAXIMUM] // granule) * granule)
+
+
+@kernel
+def _fill(grant: Ints, goal: Ints, trial: Ints, limit: Ints, weights: Floats, room: Ints, plain: np.int32) -> None:
     """Raise `grant` toward `goal` like water: whoever has least for its weight rises first. Lowers `goal`."""
-    while not _fit(goal, kinds, room, plain):
-        low, high = 0.0, 0.0
-        for index in range(len(grant)):
+    slices = len(grant)
+    while not _fit(goal, limit, room, plain):
+        low = high = 0.0
+        for index in range(slices):
             high = max(high, goal[index] / weights[index])
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             _pour(trial, middle, grant, goal, limit, weights)
-            low, high = (middle, high) if _fit(trial, kinds, room, plain) else (low, middle)
+            low, high = (middle, high) if _fit(trial, limit, room, plain) else (low, middle)
         _pour(grant, low, grant, goal, limit, weights)
-        # The level has met a wall. Slices that can still grow, as another numerology may, go on rising.
-        first = True
-        for index in np.argsort((grant + limit[:, GRANULE]) / weights, kind="mergesort"):
+        # The level has met a wall. Some slices may still grow, as one of another numerology can.
+        lowest = -1
+        for index in range(slices):
             if grant[index] < goal[index]:
                 grant[index] += limit[index, GRANULE]
-                if not _fit(grant, kinds, room, plain):
-                    grant[index] -= limit[index, GRANULE]
+                blocked = not _fit(grant, limit, room, plain)
+                grant[index] -= limit[index, GRANULE]
+                if blocked:
                     goal[index] = grant[index]
-                elif not first:
-                    grant[index] -= limit[index, GRANULE]
-                first = False
-    grant[:] = goal
-
-
-@inline
-def _pour(tiles: Ints, level: float, grant: Ints, goal: Ints, limit: Ints, weights: Floats) -> None:
-    for index in range(len(grant)):
-        granule = limit[index, GRANULE]
-        share = int(min(level * weights[index], goal[index])) // granule * granule
-        tiles[index] = max(grant[index], share)
+                elif lowest < 0 or grant[index] / weights[index] < grant[lowest] / weights[lowest]:
+                    lowest = index
+        if lowest >= 0:
+            grant[lowest] += limit[lowest, GRANULE]
+    for index in range(slices):
+        grant[index] = goal[index]
 
 
 @kernel
-def _fit(tiles: Ints, kinds: Ints, room: Ints, plain: int) -> bool:
+def _pour(tiles: Ints, level: float, grant: Ints, goal: Ints, limit: Ints, weights: Floats) -> None:
+    for index in range(len(grant)):
+        granule = limit[index, GRANULE]
+        tiles[index] = max(grant[index], int(min(level * weights[index], goal[index])) // granule * granule)
+
+
+@kernel
+def _fit(tiles: Ints, limit: Ints, room: Ints, plain: np.int32) -> bool:
     narrow = middle = wide = 0
     for index in range(len(tiles)):
-        if kinds[index] == 0:
+        if limit[index, NUMEROLOGY] == 0:
             narrow += tiles[index]
-        elif kinds[index] == 1:
+        elif limit[index, NUMEROLOGY] == 1:
             middle += tiles[index]
         else:
             wide += tiles[index]
-    return narrow + middle + wide <= plain if plain >= 0 else fits(room, narrow, middle, wide)
+    return bool(narrow + middle + wide <= plain) if plain >= 0 else fits(room, narrow, middle, wide)

@@ -68,10 +68,8 @@ class Cluster:
             self._adopt(Plan.from_cells(profile, self._intent.algorithm, cells))
 
     def admit(self, limits: Ints) -> None:
-        wanted = self._tables.wanted[self.rows].copy()
-        self._tables.grants[self.rows] = admission.admit(
-            wanted, limits, self._weights, self._kinds, self._room, self._plain_room
-        )
+        estimates, grants = self._tables.estimates[self.rows], self._tables.grants[self.rows]
+        admission.admit(estimates, limits, self._weights, self._room, self._plain_room, grants)
 
     def place(self, pinned: Sequence[int]) -> None:
         """Place what was admitted. The cells in `pinned` cannot be told, so they keep what they hold."""
@@ -159,6 +157,7 @@ class Cluster:
         capacity *= self._terms["present"]
         self._tables.capacity[self.rows] = capacity
         limits = self._tables.limits[self.rows]
+        limits[:, :, admission.NUMEROLOGY] = self._kinds
         limits[:, :, admission.GRANULE] = np.maximum(granules, 1)
         for field, share in (
             (admission.DEDICATED, "dedicated"),

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.jit import inline, kernel
+from xapp.jit import kernel
 
 Floats = NDArray[np.float64]
 
@@ -31,12 +31,14 @@ SAMPLE_FIELDS = 5
     LOW_REPORTS,
     LOW_PEAK_TILES,
     EXCESS_REPORTS,
-) = range(10)
-ESTIMATE_FIELDS = 10
+    LEAN_TILES,  # the demand with next to no slack, which counts first when the cell is short
+) = range(11)
+ESTIMATE_FIELDS = 11
 
 HEADROOM = 1.3  # without it, a slice that is served in full looks the same as a starved one
 FULL = 0.92  # of its map
 LOW = 0.5  # of its demand
+LEAN_HEADROOM, LEAN_LOW = 1.12, 0.8
 PATIENCE = 6  # low reports in a row before a demand shrinks
 FIRST_PROBE, NEXT_PROBE = 4.0, 8.0  # two steps cover a tenfold jump and the queue that it left
 INFORMED_PROBE = 1.5  # volume tells the need, except of senders that adapt to what they get
@@ -58,8 +60,12 @@ def new_estimates(cells: int, bits_per_tile: Floats) -> Floats:
 def update_estimates(estimates: Floats, samples: Floats, held: Floats, capacity: NDArray[np.int32]) -> None:
     """Fold in the samples, and blank them. `held` is the mean map while they were taken; inf if none."""
     for cell in range(estimates.shape[0]):
+        leads = 0.0  # it is the node's way of counting, so one slice tells for all
+        for index in range(estimates.shape[1]):
+            leads = max(leads, estimates[cell, index, VOLUME_LEADS])
         for index in range(estimates.shape[1]):
             estimate, sample = estimates[cell, index], samples[cell, index]
+            estimate[VOLUME_LEADS] = leads
             for field in (USED_TILES, SERVED_BITS, ARRIVED_BITS):
                 if not 0 <= sample[field] <= _LARGEST_SAMPLE:
                     sample[field] = np.nan
@@ -68,7 +74,7 @@ def update_estimates(estimates: Floats, samples: Floats, held: Floats, capacity:
             sample[USED_TILES] = sample[SERVED_BITS] = sample[ARRIVED_BITS] = np.nan
 
 
-@inline
+@kernel
 def _update(estimate: Floats, sample: Floats, held: float, capacity: float) -> None:
     used, served, step = sample[USED_TILES], sample[SERVED_BITS], sample[USED_STEP]
     arrived = sample[ARRIVED_BITS] - sample[ARRIVED_STEP]  # NaN fails every comparison below
@@ -97,17 +103,22 @@ def _update(estimate: Floats, sample: Floats, held: float, capacity: float) -> N
         estimate[BACKLOG_BITS] = min(max(backlog, 0.0), _LONGEST_BACKLOG * capacity * estimate[BITS_PER_TILE])
         need = max(load, (arrived + estimate[BACKLOG_BITS]) / estimate[BITS_PER_TILE])
     estimate[FULL_REPORTS] = estimate[FULL_REPORTS] + 1 if full else 0
-    if full:
+    if full and not (informed and abs(arrived - served) > 0.05 * served and sample[ARRIVED_STEP] < 0.05 * served):
         probe = INFORMED_PROBE if informed else FIRST_PROBE if estimate[FULL_REPORTS] == 1 else NEXT_PROBE
         need = max(need, held * probe / HEADROOM)
-    _settle(estimate, need, 0.0 if informed or load == 0 or math.isnan(used) else step, capacity)
+    doubt = 0.0 if informed or load == 0 or math.isnan(used) else step
+    _settle(estimate, need, doubt, capacity)
+    lean = estimate[LEAN_TILES]
+    if need > FULL * lean or math.ceil(need) + doubt < LEAN_LOW * lean:
+        lean = math.ceil(need * (LEAN_HEADROOM if informed or not full else HEADROOM))
+    estimate[LEAN_TILES] = min(lean, estimate[WANTED_TILES])
 
 
-@inline
+@kernel
 def _learn(estimate: Floats, served: float, least: float, most: float, used_most: bool) -> None:
     """The slice used between `least` and `most` tiles, which bounds the bits that each one carried."""
     rate, lowest = estimate[BITS_PER_TILE], served / most
-    if used_most:
+    if used_most or (least > 0 and not estimate[LEARNT]):
         rate = rate + _SMOOTHING * (lowest - rate) if estimate[LEARNT] else lowest
         estimate[LEARNT] = 1
     rate = max(rate, lowest)
@@ -118,7 +129,7 @@ def _learn(estimate: Floats, served: float, least: float, most: float, used_most
         estimate[STEADY_BITS_PER_TILE] = rate
 
 
-@inline
+@kernel
 def _settle(estimate: Floats, need: float, doubt: float, capacity: float) -> None:
     """Grow at once, shrink after a while, and otherwise stay: each change of demand costs a control."""
     wanted = estimate[WANTED_TILES]

@@ -1,4 +1,4 @@
-"""Run Python where a directory truly cannot be written to, whoever runs the tests."""
+"""Run Python as in a pod: on another CPU, and unable to write to a directory, whoever runs the tests."""
 
 import os
 import shutil
@@ -7,6 +7,11 @@ import sys
 
 import pytest
 
+ON_ANOTHER_CPU = """
+import llvmlite.binding
+llvmlite.binding.get_host_cpu_name = lambda: "nehalem"
+llvmlite.binding.get_host_cpu_features = lambda: llvmlite.binding.targets.FeatureMap(popcnt=True)
+"""
 _PROVE_IT = """
 import os
 try:

@@ -1,0 +1,41 @@
+"""What can be shown about the image without building it."""
+
+import json
+import re
+import shutil
+import subprocess
+import sysconfig
+
+import pytest
+
+from tests.deploy.elsewhere import ON_ANOTHER_CPU, run_without_write_access
+from tests.deploy.image import DOCKERFILE, WARM_UP, build_kernels
+from tests.shared import ROOT
+
+COUNT_COMPILATIONS = """
+import json, numba.core.event
+with numba.core.event.install_recorder("numba:compile") as recorder:
+    {warm_up}
+print(json.dumps([str(event.data["dispatcher"]) for _, event in recorder.buffer if event.is_start]))
+"""
+
+
+def test_hadolint_finds_nothing():
+    hadolint = shutil.which("hadolint", path=sysconfig.get_path("scripts"))
+    if not hadolint:
+        pytest.skip("hadolint is absent: install the `deploy` extra")
+    result = subprocess.run([hadolint, ROOT / "Dockerfile"], capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (0, "")
+
+
+def test_the_build_context_holds_what_the_dockerfile_copies():
+    copied = {name for line in re.findall(r"(?m)^COPY ([^-].*) \S+$", DOCKERFILE) for name in line.split()}
+    assert copied == set(re.findall(r"(?m)^!(.*)$", (ROOT / ".dockerignore").read_text()))
+    assert all((ROOT / name).exists() for name in copied)
+
+
+def test_the_builders_kernels_load_from_a_read_only_directory_on_another_cpu(tmp_path, request):
+    environment = build_kernels(request, tmp_path)
+    assert any((tmp_path / "kernels").rglob("*.nbc"))
+    program = ON_ANOTHER_CPU + COUNT_COMPILATIONS.format(warm_up=WARM_UP)
+    assert json.loads(run_without_write_access(tmp_path, program, environment).stdout) == []
