@@ -3,14 +3,14 @@
 Run with `python -m benchmarks.allocation`; it takes about a minute.
 """
 
-import itertools
 import statistics
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 from rectpack import SkylineBlWm
 
+from benchmarks.common import cpu_seconds, print_table
 from xapp import Profile, allocate
 from xapp.allocation import Measures
 from xapp.allocation.exact import exact
@@ -20,13 +20,6 @@ from xapp.allocation.heuristics import HEURISTICS
 
 CASES = (("paper", 13, 15, 30), ("city", 64, 8, 2))  # family, cells, slices, profiles
 EXACT_CASES = (("paper", 3, 3, True, 10), ("paper", 3, 3, False, 10), ("hotspot", 5, 9, True, 3))
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    began = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - began) / repeats
 
 
 def pack_with_rectpack(profile: Profile, cell: int) -> None:
@@ -85,14 +78,6 @@ def exact_rows() -> Iterator[list[str]]:
                 f"{statistics.median(times):.3f} s",
                 f"{max(times):.3f} s",
             ]
-
-
-def print_table(rows: Iterator[Sequence[str]]) -> None:
-    """As Markdown; the first row is the header."""
-    header = next(rows)
-    for row in itertools.chain([header, ["---"] * len(header)], rows):
-        print("|", " | ".join(row), "|", flush=True)
-    print()
 
 
 if __name__ == "__main__":

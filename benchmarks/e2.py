@@ -17,6 +17,7 @@ import numpy as np
 from google.protobuf.internal import api_implementation
 from pycrate_asn1dir import E2AP
 
+from benchmarks.common import cpu_seconds
 from xapp.e2 import e2ap, kpm, rc, slice_map
 from xapp.e2 import slice_map_pb2 as pb
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai, UeId
@@ -178,17 +179,10 @@ def epoch_case() -> Case:
 
 def race(*works: Work) -> list[float]:
     """The median CPU microseconds of a call of each, timed in turns so that all meet the same noise."""
-
-    def timed(work: Work, calls: int) -> float:
-        began = time.process_time()
-        for _ in range(calls):
-            work()
-        return (time.process_time() - began) / calls
-
     for work in works:
         work()
-    calls = [max(1, int(ROUND_SECONDS / timed(work, 8))) for work in works]
-    rounds = [list(map(timed, works, calls)) for _ in range(ROUNDS)]
+    calls = [max(1, int(ROUND_SECONDS / cpu_seconds(work, 8))) for work in works]
+    rounds = [list(map(cpu_seconds, works, calls)) for _ in range(ROUNDS)]
     return [1e6 * statistics.median(times) for times in zip(*rounds, strict=True)]
 
 

@@ -19,7 +19,7 @@ LOOPBACK = "127.0.0.1"
 
 def on_loopback(environment, sim):
     """The same variables, with the simulator's addresses and free ports."""
-    ric = {"alarms_api": sim.ready["alarm_manager"], **sim.ric}
+    ric = sim.ric
     moved = {name: ric[name.removeprefix("SLICEMAP_RIC_").lower()] for name in environment if "_RIC_" in name}
     moved |= {f"SLICEMAP_INSTANCE_{kind}_PORT": str(free_port()) for kind in ("HTTP", "RMR", "ROUTE")}
     moved |= {"SLICEMAP_INSTANCE_BIND": LOOPBACK, "RMR_RTG_SVC": moved["SLICEMAP_INSTANCE_ROUTE_PORT"]}

@@ -33,7 +33,11 @@ def with_value(value):
 @given(st.data(), st.sampled_from(Version))
 def test_an_action_is_read_back_without_knowing_its_version(data, version):
     action = data.draw(strategies.actions(version))
-    assert kpm.decode_action(kpm.encode_action(action, version)) == action
+    encoded = kpm.encode_action(action, version)
+    assert kpm.decode_action(encoded, version) == action
+    if (guessed := kpm.decode_action(encoded)) != action:  # a few v2.00 bytes are a valid later action too
+        assert (version, action.style) == (Version.V2_00, 3)
+        assert guessed == kpm.decode_action(encoded, Version.V3)
 
 
 @given(st.data(), st.sampled_from(Version))

@@ -89,7 +89,7 @@ def test_the_official_module_reads_our_actions(data, version):
     action = data.draw(strategies.actions(version))
     tree = read_back(version.value, "E2SM-KPM-ActionDefinition", kpm.encode_action(action, version))
     assert tree["ric-Style-Type"] == action.style
-    assert tree == kpm_layout.ACTION.decode(kpm.encode_action(action, version))
+    assert tree == version.shape.action.decode(kpm.encode_action(action, version))
 
 
 @needs_shared

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from xapp.allocation import heuristics
 from xapp.allocation.families import generate
 from xapp.allocation.measures import Measures
+from xapp.allocation.pinning import around_pinned
 from xapp.allocation.plan import Plan
 from xapp.allocation.profile import Profile
 from xapp.errors import InputError, quote, unknown
@@ -47,9 +48,7 @@ def allocate(
         )
     if len(strips):
         raise InputError(f"{algorithm} cannot plan whole-window strips; use weave or auto")
-    if previous is None or not len(pinned):
-        return _from_scratch(profile, algorithm, time_limit)
-    return _with_pinned(profile, algorithm, time_limit, previous.matched_to(profile), set(pinned))
+    return around_pinned(lambda free: _from_scratch(free, algorithm, time_limit), profile, previous, pinned)
 
 
 def warm_up() -> None:
@@ -58,8 +57,7 @@ def warm_up() -> None:
         profile = generate(family, 4, 3, 0)
         allocate(profile, "hmf")
         plan = allocate(profile, "weave")
-        for algorithm in ("weave", "auto"):
-            allocate(profile, algorithm, previous=plan, pinned=(0,))
+        allocate(profile, "weave", previous=plan, pinned=(0,))
         measures = Measures(plan)
         measures.to_dict()
         measures.moved(plan)
@@ -100,13 +98,3 @@ def _from_scratch(profile: Profile, algorithm: str, time_limit: float | None) ->
 
         return exact(profile, time_limit=time_limit)
     return heuristics.pack(profile, algorithm)
-
-
-def _with_pinned(
-    profile: Profile, algorithm: str, time_limit: float | None, previous: Plan, pinned: set[int]
-) -> Plan:
-    demand = profile.demand.copy()
-    demand[list(pinned)] = 0
-    others = _from_scratch(profile.with_demand(demand), algorithm, time_limit)
-    cells = [(previous if cell in pinned else others).rects_of(cell) for cell in range(len(demand))]
-    return Plan.from_cells(profile, algorithm, cells)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int32]
+Shorts = NDArray[np.int16]
 Longs = NDArray[np.int64]
 Masks = NDArray[np.uint64]
 Area = tuple[int, int, int, int]  # f, t, channels, slots

@@ -25,7 +25,7 @@ def room(profile: Profile, strips: Collection[int] = ()) -> Ints:
 
 
 def granules(profile: Profile, strips: Collection[int] = ()) -> Ints:
-    """[cells, slices]: a demand must be a multiple of this. It is 1, or one PRB through a strips cell's window."""
+    """[cells, slices]: what a demand must be a multiple of: 1, or one PRB through a strips cell's window."""
     steps = np.ones(profile.demand.shape, np.int32)
     for cell in strips:
         steps[cell] = np.maximum(strip_room(profile, cell)[0], 1)[profile.numerology]
@@ -36,8 +36,8 @@ def granules(profile: Profile, strips: Collection[int] = ()) -> Ints:
 def fits(row: Ints, n0: int, n1: int, n2: int) -> bool:
     """Whether weave is sure to place so many tiles of each numerology, however slices share them.
 
-    Less always fits too. The answer is exact on an aligned grid with TDD slots and band edges; at the corner of
-    a reserved area that ends within a PRB it can overlook a tile or two.
+    Less always fits too. The answer is exact on an aligned grid with TDD slots and band edges; at the
+    corner of a reserved area that ends within a PRB it can overlook a tile or two.
     """
     if not row[_IS_STRIPS]:
         return holds(row, n0, n1, n2)

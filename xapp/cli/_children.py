@@ -31,7 +31,7 @@ class Child:
         }
         # With -P and this, the child runs the very package that we run, whatever the folder holds.
         paths = (str(Path(xapp.__file__).parents[1]), environ.get("PYTHONPATH"))
-        self._errors = tempfile.TemporaryFile()
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed on exit
         self._process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "xapp", *self._words),
             stdin=asyncio.subprocess.PIPE,
@@ -57,9 +57,7 @@ class Child:
                     return record
         code = await self._process.wait()
         self._errors.seek(0)
-        last = (self._errors.read().decode(errors="replace").strip().splitlines() or [f"exit code {code}"])[
-            -1
-        ]
+        last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2] or f"exit code {code}"
         if code == InputError.exit_code:
             raise InputError(last.removeprefix("slicemap: "))
         raise SlicemapError(f"{self._title} ended: {last.removeprefix('slicemap: ')}")

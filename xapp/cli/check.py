@@ -67,7 +67,9 @@ async def _ask(settings: Settings, addresses: Addresses) -> Findings:
     finally:
         await directory.close()
     offers = [survey(node, settings.node_rule(name)) for name, node in sorted(discovery.connected.items())]
-    nodes = {name: {"status": status} for name, status in sorted(discovery.states.items())}
+    nodes: dict[str, Findings] = {
+        name: {"status": status} for name, status in sorted(discovery.states.items())
+    }
     served: dict[str, list[str]] = {offer.node.name: [] for offer in offers}
     unserved = {}
     for cell, (offer, problem) in zip(settings.cells, match_cells(settings.cells, offers), strict=True):

@@ -7,6 +7,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from xapp.config.settings import Settings
 
 Schema = dict[str, Any]
@@ -22,17 +24,21 @@ _CHANGED_ON_THE_WAY = {
 }
 
 
+def schema_of(model: type[BaseModel]) -> Schema:
+    return {"$schema": _DRAFT_7, **_inlined(model)}
+
+
 def descriptor_schema() -> Schema:
     """The schema of a descriptor's `controls`, for `dms_cli onboard`."""
-    schema = _settings_schema()
+    schema = schema_of(Settings)
     for field in _fields(schema, "mcc", "mnc", "sd", "nci", "name", "carrier"):
         field["not"] = _CHANGED_ON_THE_WAY
-    return {"$schema": _DRAFT_7, **schema}
+    return schema
 
 
 def chart_schema(values_schema: Schema) -> Schema:
     """The chart's schema, with its `ric` and `controls` brought up to date."""
-    controls = _settings_schema()
+    controls = _inlined(Settings)
     for field in _fields(controls, "nci"):  # Helm reads an unquoted 000066000 as octal
         field.update(type="string")
         del field["minimum"], field["maximum"]
@@ -51,8 +57,8 @@ def generated(checkout: Path) -> dict[Path, str]:
     return {path: json.dumps(schema, indent=2) + "\n" for path, schema in schemas.items()}
 
 
-def _settings_schema() -> Schema:
-    schema = Settings.model_json_schema()
+def _inlined(model: type[BaseModel]) -> Schema:
+    schema = model.model_json_schema()
     definitions = schema.pop("$defs")
     definitions["PlmnId"].update(type=["object", "string"], pattern="^[0-9]{3}-[0-9]{2,3}$")
     return _plain(schema, definitions)

@@ -10,7 +10,7 @@ from xapp.jit import kernel
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
-# A slice's limits in one cell, in tiles. The first five, then slack, are the order in which a short cell is shared:
+# A slice's limits in one cell, in tiles. A short cell is shared in the order of the first five, then slack:
 # promises come before the floor, or idle slices would take from them, and everyone's need before any slack.
 DEDICATED, MINIMUM, GUARANTEED, FLOOR, MAXIMUM, GRANULE, NUMEROLOGY = range(7)
 LIMIT_FIELDS = 7
@@ -19,7 +19,9 @@ _BISECTIONS = 30
 
 
 @kernel
-def admit(estimates: Floats, limits: Ints, weights: Floats, room: Ints, plain_room: Ints, grants: Ints) -> None:
+def admit(
+    estimates: Floats, limits: Ints, weights: Floats, room: Ints, plain_room: Ints, grants: Ints
+) -> None:
     """Fill in the tiles that each slice gets in each cell, in whole granules. They can always be placed.
 
     A cell with `plain_room` of 0 or more takes shares, not positions, so only the sum of its tiles matters.
@@ -67,7 +69,9 @@ def _claim(estimate: Floats, limit: Ints, tier: int) -> int:
 
 
 @kernel
-def _fill(grant: Ints, goal: Ints, trial: Ints, limit: Ints, weights: Floats, room: Ints, plain: np.int32) -> None:
+def _fill(
+    grant: Ints, goal: Ints, trial: Ints, limit: Ints, weights: Floats, room: Ints, plain: np.int32
+) -> None:
     """Raise `grant` toward `goal` like water: whoever has least for its weight rises first. Lowers `goal`."""
     slices = len(grant)
     while not _fit(goal, limit, room, plain):

@@ -264,7 +264,10 @@ class Controller:
                 legacies[key] = legacy
         rule = intent.settings.node_rule
         offers = [survey(node, rule(node.name), self._attempts[node.name]) for node in self._nodes or ()]
-        self.network = network = Network(intent, offers, legacies)
+        # Weave keeps what is in force, so another algorithm or trade would otherwise never show.
+        before = self.network.intent
+        afresh = bool(self.epoch) and (intent.algorithm, intent.ties) != (before.algorithm, before.ties)
+        self.network = network = Network(intent, offers, legacies, afresh)
         self.dispatcher.keep_only(network)
         self._gathering, self._uncounted, self.replanned = set(), set(), set(network.clusters)
         self._stirred = set(network.clusters) if self.active else set()

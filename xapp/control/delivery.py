@@ -51,9 +51,7 @@ class Delivery:
         self.state = State.SETTLED
         self.held: Grant | None = None
         self.held_epoch = 0
-        self.content: Hashable | None = (
-            None  # of the newest order; None where it is unsure what the node holds
-        )
+        self.content: Hashable | None = None  # of the newest order; None if unsure what the node holds
         self.open: list[Order] = []  # oldest first
         self.since = 0.0
         self.due = 0.0

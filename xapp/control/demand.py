@@ -46,6 +46,7 @@ EXCESS = 1.15  # of its map
 EXCESS_PATIENCE = 8  # reports in a row above the map before a node is flagged
 _LONGEST_BACKLOG = 4.0  # periods of the whole cell; nodes drop beyond some limit, and do not say so
 _LARGEST_SAMPLE = 1e10  # a terabit a second
+_NOISE = 0.05  # volume and throughput this close count as equal
 _RATE_STEP = 0.04
 _SMOOTHING = 0.5
 
@@ -85,7 +86,7 @@ def _update(estimate: Floats, sample: Floats, held: float, capacity: float) -> N
         estimate[EXCESS_REPORTS] = estimate[EXCESS_REPORTS] + 1 if exceeds else 0
         most = used + step if least > held else min(used + step, held)
 
-    queueing = arrived > served * 1.05
+    queueing = arrived > served * (1 + _NOISE)
     if queueing:
         estimate[VOLUME_LEADS] = 1
     informed = estimate[VOLUME_LEADS] > 0 and not math.isnan(arrived)
@@ -103,7 +104,8 @@ def _update(estimate: Floats, sample: Floats, held: float, capacity: float) -> N
         estimate[BACKLOG_BITS] = min(max(backlog, 0.0), _LONGEST_BACKLOG * capacity * estimate[BITS_PER_TILE])
         need = max(load, (arrived + estimate[BACKLOG_BITS]) / estimate[BITS_PER_TILE])
     estimate[FULL_REPORTS] = estimate[FULL_REPORTS] + 1 if full else 0
-    if full and not (informed and abs(arrived - served) > 0.05 * served and sample[ARRIVED_STEP] < 0.05 * served):
+    told = informed and abs(arrived - served) > _NOISE * served > sample[ARRIVED_STEP]
+    if full and not told:
         probe = INFORMED_PROBE if informed else FIRST_PROBE if estimate[FULL_REPORTS] == 1 else NEXT_PROBE
         need = max(need, held * probe / HEADROOM)
     doubt = 0.0 if informed or load == 0 or math.isnan(used) else step

@@ -38,7 +38,15 @@ class Legacy(NamedTuple):
 
 
 class Network:
-    def __init__(self, intent: Intent, offers: Sequence[Offer], legacies: Mapping[CellKey, Legacy]) -> None:
+    """With `afresh`, the next plans do not start from the maps in force."""
+
+    def __init__(
+        self,
+        intent: Intent,
+        offers: Sequence[Offer],
+        legacies: Mapping[CellKey, Legacy],
+        afresh: bool = False,
+    ) -> None:
         settings = intent.settings
         self.intent, self.offers = intent, offers
         self._legacies = legacies
@@ -51,7 +59,7 @@ class Network:
         rates = np.array([item.bits_per_tile for item in intent.slices], np.float64)
         self.tables = Tables(sum(len(group.cells) for group in groups), rates)
         self.cells: list[Cell] = []
-        self.clusters = [self._add_cluster(group) for group in groups]
+        self.clusters = [self._add_cluster(group, afresh) for group in groups]
         self.by_key = {cell.key: cell for cell in self.cells}
         self.cluster_of = [cluster for cluster in self.clusters for _ in cluster.cells]
         self.targets = list(self._own_targets())
@@ -71,12 +79,14 @@ class Network:
         node = cell.offer.node.name if cell.offer else ""
         return Legacy(cell.memory, cell.legend, self.tables.estimates[cell.index], planned, node)
 
-    def _add_cluster(self, group: config.Cluster) -> Cluster:
+    def _add_cluster(self, group: config.Cluster, afresh: bool) -> Cluster:
         span = geometry.grid_span([self.intent.radios[self._rows[cell.name]] for cell in group.cells])
         cells = [self._new_cell(cell, len(self.cells) + k, span) for k, cell in enumerate(group.cells)]
         self.cells += cells
         cluster = Cluster(self.intent, cells, group.pairs, self.tables)
-        cluster.start_from([self._inherit(cell) for cell in cells])
+        grants = [self._inherit(cell) for cell in cells]
+        if not afresh:
+            cluster.start_from(grants)
         return cluster
 
     def _new_cell(self, configured: config.Cell, index: int, span: range) -> Cell:

@@ -30,6 +30,7 @@ _KEPT = [
     demand.STEADY_BITS_PER_TILE,
     demand.LEARNT,
     demand.VOLUME_LEADS,
+    demand.LEAN_TILES,
 ]
 
 
@@ -114,12 +115,7 @@ def _parse(kind: type[Record], data: bytes) -> Record:
         raise InputError(f"the record is over the limit of {LONGEST_RECORD:,} bytes")
     try:
         record = kind.FromString(data)
-    except (
-        DecodeError,
-        ValueError,
-        IndexError,
-        RecursionError,
-    ):  # the last three from the pure-Python runtime
+    except (DecodeError, ValueError, IndexError, RecursionError):  # the pure-Python runtime raises all four
         raise InputError("the record is damaged: it is not protobuf") from None
     if record.version != VERSION:
         raise InputError(f"the record has version {record.version}, and this slicemap reads {VERSION}")

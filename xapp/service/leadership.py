@@ -44,7 +44,7 @@ class Sole:
 
 
 class Leased:
-    """Controls only while it holds the lease on all its cells, and stops by its own clock when it does not."""
+    """Controls only while it holds the lease on all its cells; its own clock says when that ends."""
 
     def __init__(self, view: View, store: Store, lease: Lease) -> None:
         self._view, self._store, self._lease = view, store, lease

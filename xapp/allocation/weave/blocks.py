@@ -8,8 +8,8 @@ covers the channels from 4 * column and the slots from 4 * row.
 import numpy as np
 
 from xapp.allocation.bits import popcount
-from xapp.allocation.grid import MAX_SLOTS, SHAPES, Longs, Masks
-from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.grid import MAX_SLOTS, SHAPES, Ints, Longs, Masks, Shorts
+from xapp.allocation.weave.steps import hot, int64, stage, step
 
 ROWS = MAX_SLOTS // 4
 WHOLE = 0xFFF
@@ -20,9 +20,7 @@ ALL_SEATS = 0xF
 BLOCKS, UPRIGHT, FLAT, CORNERS, COLUMNS, QUADRANTS, LINES = range(7)
 PIECES = 7
 
-_CORNERS = (
-    [(f, 0) for f in range(4)] + [(f, t) for t in (0, 2) for f in (0, 2)] + [(0, t) for t in range(4)]
-)
+_CORNERS = [(f, 0) for f in range(4)] + [(f, t) for t in (0, 2) for f in (0, 2)] + [(0, t) for t in range(4)]
 _SRBS = [
     sum(1 << 4 * (f + x) + t + y for x in range(SHAPES[seat // 4][0]) for y in range(SHAPES[seat // 4][1]))
     for seat, (f, t) in enumerate(_CORNERS)
@@ -47,7 +45,9 @@ CLOSES = np.array(
     ]
 )
 # [backward, seats, count]: the first so many of these seats, from the earliest slot or from the latest.
-FIRST = np.array([[[_first(seats, n, back) for n in range(5)] for seats in range(16)] for back in (False, True)])
+FIRST = np.array(
+    [[[_first(seats, n, back) for n in range(5)] for seats in range(16)] for back in (False, True)]
+)
 
 
 @hot
@@ -90,11 +90,11 @@ def _countable(state: int) -> int:
         else:
             columns = 0
     crossed = CLOSES[0, columns & ~_halves(columns)] | CLOSES[2, lines & ~_halves(lines)]
-    return columns | state & 0x0F0 & ~crossed | lines << 8
+    return columns | state & 0x0F0 & ~int64(crossed) | lines << 8
 
 
 @stage
-def open_seats(usable: Masks) -> Longs:
+def open_seats(usable: Masks) -> Shorts:
     """[layouts, blocks]: the state of every block of an empty cell."""
     layouts, channels = usable.shape
     columns = (channels + 3) // 4
@@ -111,7 +111,7 @@ def open_seats(usable: Masks) -> Longs:
                     continue
                 srbs = 0
                 for f in range(first, min(first + 4, channels)):
-                    srbs |= (np.int64(usable[layout, f]) >> 4 * row & 15) << 4 * (f - first)
+                    srbs |= (int64(usable[layout, f]) >> 4 * row & 15) << 4 * (f - first)
                 states[layout, block + row] = _countable(seats_within(srbs)) if srbs else 0
     return states
 
@@ -133,15 +133,15 @@ def add_pieces(stock: Longs, state: int, times: int) -> None:
 
 
 @step
-def take_stock(states: Longs, stock: Longs) -> None:
+def take_stock(states: Shorts, stock: Longs) -> None:
     for piece in range(PIECES):
         stock[piece] = 0
     for block in range(len(states)):
-        add_pieces(stock, np.int64(states[block]), np.int64(1))
+        add_pieces(stock, int64(states[block]), int64(1))
 
 
 @hot
-def holds(stock: Longs, n0: int, n1: int, n2: int) -> bool:
+def holds(stock: Longs | Ints, n0: int, n1: int, n2: int) -> bool:
     """Whether the pieces hold so many tiles of each numerology. The answer is exact.
 
     Numerologies 0 and 2 use up their single seats, then their halves, then corners and whole blocks, which

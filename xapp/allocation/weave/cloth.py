@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.allocation.grid import Ints, Longs
+from xapp.allocation.grid import Ints, Longs, Shorts
 from xapp.allocation.weave.blocks import (
     CLOSES,
     FIRST,
@@ -17,7 +17,7 @@ from xapp.allocation.weave.blocks import (
 )
 from xapp.allocation.weave.comb import backward
 from xapp.allocation.weave.rectangles import SEATED
-from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import zeros
 
 # After the stock of pieces come the tiles still to place of each numerology, and two settings.
@@ -25,7 +25,7 @@ _WANTED, _CAREFUL, _CORRIDOR = PIECES, PIECES + 3, PIECES + 4
 
 
 class Cloth(NamedTuple):
-    states: Longs  # [blocks]: the open seats
+    states: Shorts  # [blocks]: the open seats
     seated: Longs  # [blocks]: who sits there
     held: Longs  # [blocks]: who sat there in the previous plan
     left: Longs  # [slices]: tiles still to place
@@ -35,12 +35,12 @@ class Cloth(NamedTuple):
 
 @stage
 def new_cloth(blocks: int, numerology: Longs) -> Cloth:
-    states, ledger = np.empty(blocks, np.int16), zeros(np.int64(_CORRIDOR + 1))
+    states, ledger = np.empty(blocks, np.int16), zeros(int64(_CORRIDOR + 1))
     return Cloth(states, zeros(blocks), zeros(blocks), zeros(len(numerology)), numerology, ledger)
 
 
 @step
-def begin(cloth: Cloth, empty: Longs, demand: Ints, corridor: int, careful: bool) -> bool:
+def begin(cloth: Cloth, empty: Shorts, demand: Ints, corridor: int, careful: bool) -> bool:
     """Start on an empty cell. A careful cloth says whether the demand fits, and if so keeps it fitting."""
     ledger = cloth.ledger
     for block in range(len(empty)):
@@ -70,13 +70,13 @@ def _affordable(ledger: Longs, numerology: int, state: int, offered: int, most: 
     """Book as many of the offered seats, up to `most`, as leave room for every tile that is still to come."""
     taken, trying = 0, FIRST[back, offered, min(most, 4)]
     while trying and count(taken) < most:
-        _book(ledger, numerology, state, trying, np.int64(1))
+        _book(ledger, numerology, state, trying, int64(1))
         if holds(ledger, ledger[_WANTED], ledger[_WANTED + 1], ledger[_WANTED + 2]):
             state &= ~CLOSES[numerology, trying]
             taken |= trying
             offered ^= trying
         else:
-            _book(ledger, numerology, state, trying, np.int64(-1))
+            _book(ledger, numerology, state, trying, int64(-1))
             if count(trying) == 1:
                 offered ^= trying
         trying = FIRST[back, offered, 1]
@@ -86,7 +86,7 @@ def _affordable(ledger: Longs, numerology: int, state: int, offered: int, most: 
 @hot
 def take(cloth: Cloth, s: int, block: int, seats: int) -> int:
     """Take those of the seats that are open, up to what the slice still needs; returns them."""
-    numerology, state = cloth.numerology[s], np.int64(cloth.states[block])
+    numerology, state = cloth.numerology[s], int64(cloth.states[block])
     seats &= seats_of(state, numerology)
     if not seats:
         return 0

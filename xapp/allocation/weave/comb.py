@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xapp.allocation.grid import Longs, Shorts
 from xapp.allocation.weave.blocks import ROWS, WHOLE, count
-from xapp.allocation.grid import Longs
 from xapp.allocation.weave.steps import hot, stage, step
 
 _FEWEST_ROWS = 4  # in a shorter window a corridor would take too much of the grid
@@ -13,7 +13,7 @@ _COLUMNS_PER_SLICE = 1.5  # with fewer, the corridor moves to the middle, which 
 
 
 class Comb(NamedTuple):
-    """Lane i is sweep[lanes[i]:lanes[i + 1]], from its far end. The corridor's blocks follow the last lane."""
+    """Lane i is sweep[lanes[i]:lanes[i + 1]], from its far end. The corridor follows the last lane."""
 
     corridor: int  # its row, or ROWS if there is none
     sweep: Longs  # every block that has a seat, in the order in which the grid fills
@@ -22,7 +22,7 @@ class Comb(NamedTuple):
 
 
 @step
-def _corridor_row(states: Longs, slices: int) -> int:
+def _corridor_row(states: Shorts, slices: int) -> int:
     usable = whole = columns = 0
     for column in range(len(states) // ROWS):
         rows = 0
@@ -40,7 +40,7 @@ def _corridor_row(states: Longs, slices: int) -> int:
 
 
 @stage
-def make_comb(states: Longs, slices: int) -> Comb:
+def make_comb(states: Shorts, slices: int) -> Comb:
     """The sweep starts at the top of the band, where a grid's odd channels are: they are best used first."""
     corridor = _corridor_row(states, slices)
     columns = len(states) // ROWS

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from xapp.allocation.grid import Longs
+from xapp.allocation.grid import Longs, Shorts
 from xapp.allocation.weave.blocks import CLOSES, FIRST, ROWS, count, seats_of
 from xapp.allocation.weave.comb import Comb
 from xapp.allocation.weave.network import Slices
 from xapp.allocation.weave.pegs import STARTING, choose_pegs, earliest, open_times
-from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import BLOCK, SEATS, SLICE, Draft, add_stitch, ascending, zeros
 
 
@@ -17,7 +15,7 @@ class Estate(NamedTuple):
     """The grid while homes are handed out within one band, the blocks from `first` up to `end`."""
 
     comb: Comb
-    states: Longs  # [blocks]
+    states: Shorts  # [blocks]
     tenant: Longs  # [blocks]: the last slice that got seats there, plus one
     draft: Draft
     first: int
@@ -27,7 +25,7 @@ class Estate(NamedTuple):
 @hot
 def _vacant(estate: Estate, block: int, numerology: int) -> int:
     inside = estate.first <= block < estate.end
-    return seats_of(np.int64(estate.states[block]), numerology) if inside else 0
+    return seats_of(int64(estate.states[block]), numerology) if inside else 0
 
 
 @step
@@ -35,14 +33,14 @@ def _grant(estate: Estate, s: int, numerology: int, block: int, seats: int) -> i
     if seats:
         estate.states[block] &= ~CLOSES[numerology, seats]
         estate.tenant[block] = s + 1
-        add_stitch(estate.draft, s, block, seats, np.int64(0))
+        add_stitch(estate.draft, s, block, seats, int64(0))
     return count(seats)
 
 
 @stage
 def _room(estate: Estate) -> tuple[float, Longs]:
     """The vacant part of the band in columns, and the tiles of each numerology that a column holds."""
-    per_column, tiles = zeros(np.int64(3)), zeros(np.int64(3))
+    per_column, tiles = zeros(int64(3)), zeros(int64(3))
     total = best = 0
     for first in range(estate.first, estate.end, ROWS):
         most = 0
@@ -64,7 +62,7 @@ def _sizes(estate: Estate, slices: Slices, ranked: Longs, narrowest: int) -> tup
     lacking, size = zeros(len(ranked)), zeros(len(ranked))
     for at in range(estate.draft.size[0]):
         if estate.first <= estate.draft.stitches[at, BLOCK] < estate.end:
-            size[estate.draft.stitches[at, SLICE]] += count(np.int64(estate.draft.stitches[at, SEATS]))
+            size[estate.draft.stitches[at, SLICE]] += count(int64(estate.draft.stitches[at, SEATS]))
     columns, per_column = _room(estate)
     for cells in range(ranked.shape[1], narrowest - 1, -1):
         growing = True
@@ -99,7 +97,7 @@ def _peg(estate: Estate, slices: Slices, s: int, start: int, most: int) -> int:
                 granted += _grant(estate, s, numerology, block, FIRST[0, seats, 1])
                 break
     for at in range(first, draft.size[0]):
-        block = np.int64(draft.stitches[at, BLOCK])
+        block = int64(draft.stitches[at, BLOCK])
         if granted < most and block % ROWS != comb.corridor:
             granted += _grant(estate, s, numerology, block, _vacant(estate, block, numerology))
     return granted
@@ -146,7 +144,7 @@ def lay_homes(estate: Estate, slices: Slices, ranked: Longs, narrowest: int, hea
     for turn in range(len(order)):
         s = order[turn]
         numerology = slices.numerology[s]
-        lane = _next_lane(estate, used, numerology, np.int64(0))
+        lane = _next_lane(estate, used, numerology, int64(0))
         if lacking[s] > 0 and slices.stride[s] < slices.slots and lane < len(used):
             lacking[s] -= _peg(estate, slices, s, lanes[lane], ranked[s, 0])
         idle = spacing

@@ -6,11 +6,19 @@ from xapp.allocation.grid import Ints, Longs, Masks
 from xapp.allocation.weave.blocks import open_seats
 from xapp.allocation.weave.cloth import Cloth, begin, new_cloth
 from xapp.allocation.weave.comb import Comb, make_comb
-from xapp.allocation.weave.network import PINNED, STRIPS, Network, Slices, common_ground, find_groups, make_slices
+from xapp.allocation.weave.network import (
+    PINNED,
+    STRIPS,
+    Network,
+    Slices,
+    common_ground,
+    find_groups,
+    make_slices,
+)
 from xapp.allocation.weave.offers import offer_all, remember
 from xapp.allocation.weave.pattern import draw
 from xapp.allocation.weave.rectangles import cut, lateness, new_cutter, still_valid
-from xapp.allocation.weave.steps import stage, step
+from xapp.allocation.weave.steps import int64, stage, step
 from xapp.allocation.weave.strips import lay_strips
 from xapp.allocation.weave.threads import Threads, zeros
 from xapp.allocation.weave.votes import recall
@@ -34,8 +42,10 @@ def _worth_recalling(network: Network, cells: Longs, kinds: Ints) -> bool:
 
 
 @stage
-def _weave_cell(cloth: Cloth, comb: Comb, threads: Threads, slices: Slices, network: Network, cell: int) -> int:
-    """Returns the tiles left unplaced. Care takes time, and changes nothing unless the cell is nearly full."""
+def _weave_cell(
+    cloth: Cloth, comb: Comb, threads: Threads, slices: Slices, network: Network, cell: int
+) -> int:
+    """Returns the tiles left unplaced. Care takes time, and matters only when the cell is nearly full."""
     demand, empty = network.demand[cell], network.states[network.layout[cell]]
     had, missing = zeros(len(demand)), 0
     remember(cloth, network.rects[network.offsets[cell] : network.offsets[cell + 1]], had)
@@ -60,13 +70,15 @@ def _gather(network: Network, rects: Ints, firsts: Longs, ends: Longs) -> tuple[
     offsets[0] = 0
     for cell in range(len(firsts)):
         kept = firsts[cell] == _KEPT
-        offsets[cell + 1] = offsets[cell] + (before[cell + 1] - before[cell] if kept else ends[cell] - firsts[cell])
-    plan = np.empty((np.int64(offsets[-1]), 5), np.int32)
+        offsets[cell + 1] = offsets[cell] + (
+            before[cell + 1] - before[cell] if kept else ends[cell] - firsts[cell]
+        )
+    plan = np.empty((int64(offsets[-1]), 5), np.int32)
     for cell in range(len(firsts)):
         if firsts[cell] == _KEPT:
-            _copy(network.rects, np.int64(before[cell]), np.int64(before[cell + 1]), plan, np.int64(offsets[cell]))
+            _copy(network.rects, int64(before[cell]), int64(before[cell + 1]), plan, int64(offsets[cell]))
         else:
-            _copy(rects, firsts[cell], ends[cell], plan, np.int64(offsets[cell]))
+            _copy(rects, firsts[cell], ends[cell], plan, int64(offsets[cell]))
     return plan, offsets
 
 
@@ -87,7 +99,7 @@ def weave_network(
     cloth, cutter = new_cloth(network.states.shape[1], slices.numerology), new_cutter()
     firsts, ends, missing = zeros(len(demand)), zeros(len(demand)), zeros(len(demand))
     most = usable.shape[1] * slots // 4  # rectangles in a cell
-    rects, size, failures = np.empty((most + 48 * len(demand), 5), np.int32), np.int64(0), 0
+    rects, size, failures = np.empty((most + 48 * len(demand), 5), np.int32), int64(0), 0
     members, starts = find_groups(len(demand), graph[0], graph[1], graph[2])
     for group in range(len(starts) - 1):
         cells = members[starts[group] : starts[group + 1]]
@@ -114,7 +126,7 @@ def weave_network(
                 continue
             if size + most > len(rects):
                 rects, smaller = np.empty((2 * len(rects), 5), np.int32), rects
-                _copy(smaller, np.int64(0), size, rects, np.int64(0))
+                _copy(smaller, int64(0), size, rects, int64(0))
             if kinds[cell] == STRIPS:
                 before = network.rects[network.offsets[cell] : network.offsets[cell + 1]]
                 end = lay_strips(usable[layout[cell]], demand[cell], before, slices, threads, rects, size)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.allocation.grid import Ints, Longs
+from xapp.allocation.grid import Ints, Longs, Shorts
 from xapp.allocation.weave.steps import stage
 from xapp.allocation.weave.threads import ascending, grouped, zeros
 
@@ -21,7 +21,7 @@ class Slices(NamedTuple):
 class Network(NamedTuple):
     demand: Ints  # [cells, slices]
     layout: Ints  # [cells]
-    states: Longs  # [layouts, blocks]
+    states: Shorts  # [layouts, blocks]
     rects: Ints  # of the previous plan
     offsets: Ints
 
@@ -58,7 +58,7 @@ def find_groups(cells: int, clique: bool, offsets: Ints, neighbours: Ints) -> tu
 
 
 @stage
-def common_ground(network: Network, cells: Longs) -> Longs:
+def common_ground(network: Network, cells: Longs) -> Shorts:
     """[blocks]: the seats that any of these cells has."""
     states = np.empty(network.states.shape[1], np.int16)
     for at in range(len(cells)):

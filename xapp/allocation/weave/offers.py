@@ -9,7 +9,7 @@ from xapp.allocation.weave.comb import Comb
 from xapp.allocation.weave.network import Slices
 from xapp.allocation.weave.pegs import STARTING, choose_pegs, earliest, open_times, times_of
 from xapp.allocation.weave.rectangles import ALONE, QUARTER, SEATED, clipped, covered, seats_held
-from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import BLOCK, LEVEL, SEATS, Threads, zeros
 
 _ROOMY = 128  # with so many free blocks, a part-used one is not worth a rectangle of its own
@@ -23,7 +23,7 @@ def remember(cloth: Cloth, rects: Ints, tiles: Longs) -> None:
     for s in range(len(tiles)):
         tiles[s] = 0
     for r in range(len(rects)):
-        s, box = np.int64(rects[r, 0]), clipped(rects, r, len(cloth.held))
+        s, box = int64(rects[r, 0]), clipped(rects, r, len(cloth.held))
         if not 0 <= s < len(tiles):
             continue
         numerology = cloth.numerology[s]
@@ -57,7 +57,7 @@ def _hang_peg(cloth: Cloth, comb: Comb, threads: Threads, s: int, slot: int, had
     seats = STARTING[numerology, slot % 4]
     for held_only in range(int(had), -1, -1):
         for at in range(threads.starts[s], threads.starts[s + 1]):
-            block = np.int64(threads.stitches[at, BLOCK])
+            block = int64(threads.stitches[at, BLOCK])
             if block % ROWS == row:
                 own = seats_held(cloth.held[block], s, numerology)
                 if own or not (held_only or cloth.held[block]):
@@ -81,10 +81,10 @@ def _liked_times(cloth: Cloth, threads: Threads, s: int, had: bool) -> int:
     numerology, times, tiles = cloth.numerology[s], 0, cloth.left[s]
     for block in range(len(cloth.held) if had else 0):
         seats = seats_held(cloth.held[block], s, numerology)
-        times |= times_of(numerology, block, seats & seats_of(np.int64(cloth.states[block]), numerology))
+        times |= times_of(numerology, block, seats & seats_of(int64(cloth.states[block]), numerology))
     for at in range(threads.starts[s], threads.starts[s] if had else threads.starts[s + 1]):
-        block = np.int64(threads.stitches[at, BLOCK])
-        seats = threads.stitches[at, SEATS] & seats_of(np.int64(cloth.states[block]), numerology)
+        block = int64(threads.stitches[at, BLOCK])
+        seats = threads.stitches[at, SEATS] & seats_of(int64(cloth.states[block]), numerology)
         times |= times_of(numerology, block, seats if tiles > 3 else FIRST[0, seats, tiles])
         tiles -= count(seats)
         if tiles <= 0:
@@ -114,8 +114,13 @@ def offer_best_held(cloth: Cloth, threads: Threads, s: int) -> None:
     for at in range(threads.starts[s], threads.starts[s + 1]):
         if not cloth.left[s]:
             break
-        block = np.int64(threads.stitches[at, BLOCK])
-        take(cloth, s, block, threads.stitches[at, SEATS] & seats_held(cloth.held[block], s, cloth.numerology[s]))
+        block = int64(threads.stitches[at, BLOCK])
+        take(
+            cloth,
+            s,
+            block,
+            threads.stitches[at, SEATS] & seats_held(cloth.held[block], s, cloth.numerology[s]),
+        )
 
 
 @step
@@ -124,7 +129,7 @@ def offer_held(cloth: Cloth, comb: Comb) -> None:
     for at in range(len(comb.sweep)):
         word = cloth.held[comb.sweep[at]]
         if word and word == (word & 0xFFFF) * ALONE:
-            take(cloth, (word & 0xFFFF) - 1, comb.sweep[at], np.int64(ALL_SEATS))
+            take(cloth, (word & 0xFFFF) - 1, comb.sweep[at], int64(ALL_SEATS))
     for at in range(len(comb.sweep)):
         word = cloth.held[comb.sweep[at]]
         for quarter in range(0 if word == (word & 0xFFFF) * ALONE else 4):
@@ -138,7 +143,7 @@ def offer_thread(cloth: Cloth, threads: Threads, s: int, demand: int) -> None:
     for at in range(threads.starts[s], threads.starts[s + 1]):
         if not cloth.left[s] or threads.stitches[at, LEVEL] >= demand:
             break
-        take(cloth, s, np.int64(threads.stitches[at, BLOCK]), np.int64(threads.stitches[at, SEATS]))
+        take(cloth, s, int64(threads.stitches[at, BLOCK]), int64(threads.stitches[at, SEATS]))
 
 
 @stage
@@ -186,7 +191,7 @@ def offer_holes(cloth: Cloth, comb: Comb, slices: Slices) -> None:
                 if not cloth.left[s]:
                     break
                 if holes[at] % 4 == kind:
-                    take(cloth, s, holes[at] // 4, np.int64(ALL_SEATS))
+                    take(cloth, s, holes[at] // 4, int64(ALL_SEATS))
 
 
 @step
@@ -194,11 +199,11 @@ def offer_anything(cloth: Cloth, comb: Comb, threads: Threads, s: int) -> None:
     """The lanes from the slice's home on, round the band, and the corridor last."""
     lanes_end = comb.lanes[-1]
     home = min(_home(comb, threads, s), lanes_end)
-    for start, end in ((home, lanes_end), (np.int64(0), home), (lanes_end, len(comb.sweep))):
+    for start, end in ((home, lanes_end), (int64(0), home), (lanes_end, len(comb.sweep))):
         for at in range(start, end):
             if not cloth.left[s]:
                 return
-            take(cloth, s, comb.sweep[at], np.int64(ALL_SEATS))
+            take(cloth, s, comb.sweep[at], int64(ALL_SEATS))
 
 
 @stage
@@ -215,7 +220,7 @@ def offer_all(cloth: Cloth, comb: Comb, threads: Threads, slices: Slices, demand
                 offer_best_held(cloth, threads, s)
         offer_held(cloth, comb)
     for s in slices.order:
-        offer_thread(cloth, threads, s, np.int64(demand[s]))
+        offer_thread(cloth, threads, s, int64(demand[s]))
     if unplaced(cloth):
         offer_holes(cloth, comb, slices)
         for s in slices.order:

@@ -8,7 +8,7 @@ from xapp.allocation.weave.comb import Comb
 from xapp.allocation.weave.homes import Estate, cut_off, lay_homes
 from xapp.allocation.weave.network import Network, Slices, common_ground
 from xapp.allocation.weave.sharing import Levels, share
-from xapp.allocation.weave.steps import stage
+from xapp.allocation.weave.steps import int64, stage
 from xapp.allocation.weave.threads import (
     BLOCK,
     SLICE,
@@ -64,7 +64,7 @@ def _cut_off_first(comb: Comb, tenant: Longs, draft: Draft, slices: Slices, star
         for field in range(4):
             before[at, field] = draft.stitches[start + at, field]
         pegged = slices.stride[before[at, SLICE]] < slices.slots
-        keys[at] = pegged or not cut_off(comb, tenant, np.int64(before[at, BLOCK]))
+        keys[at] = pegged or not cut_off(comb, tenant, int64(before[at, BLOCK]))
     for key in range(2):
         for at in range(len(keys)):
             if keys[at] == key:
@@ -100,4 +100,4 @@ def draw(network: Network, slices: Slices, cells: Longs, comb: Comb, clique: boo
             size = 0
     if clique and len(cells) > 1:
         share(comb, common_ground(network, cells), slices, levels, draft, ties)
-    return spin(draft, len(levels.ranked), np.int64(1))
+    return spin(draft, len(levels.ranked), int64(1))

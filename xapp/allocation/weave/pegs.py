@@ -6,14 +6,17 @@ Times are int64 masks with a bit for the first slot of each tile.
 import numpy as np
 
 from xapp.allocation.bits import leading_zeros, trailing_zeros
-from xapp.allocation.grid import Longs
+from xapp.allocation.grid import Shorts
 from xapp.allocation.weave.blocks import ROWS, SEAT_T, count, seats_of
-from xapp.allocation.weave.steps import hot, step
+from xapp.allocation.weave.steps import hot, int64, step
 
 # [numerology, seats]: when they start within their block; [numerology, slot of a block]: those starting then.
 STARTS = np.array(
     [
-        [sum({1 << int(SEAT_T[4 * n + seat]) for seat in range(4) if seats >> seat & 1}) for seats in range(16)]
+        [
+            sum({1 << int(SEAT_T[4 * n + seat]) for seat in range(4) if seats >> seat & 1})
+            for seats in range(16)
+        ]
         for n in range(3)
     ]
 )
@@ -38,10 +41,10 @@ def times_of(numerology: int, block: int, seats: int) -> int:
 
 
 @step
-def open_times(states: Longs, numerology: int) -> int:
+def open_times(states: Shorts, numerology: int) -> int:
     times = 0
     for block in range(len(states)):
-        times |= times_of(numerology, block, seats_of(np.int64(states[block]), numerology))
+        times |= times_of(numerology, block, seats_of(int64(states[block]), numerology))
     return times
 
 

@@ -1,7 +1,7 @@
 """From blocks to rectangles and back.
 
 Who sits in a block is one word of four 16-bit quarters, each a slice's index plus one. Tiles that can lie in
-one block together have different quarters: two columns take those of the quadrants they cover, as do two rows.
+one block together have different quarters: two columns, or two rows, take those of the quadrants they cover.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from xapp.allocation.grid import MAX_SLOTS, Ints, Longs, Masks
 from xapp.allocation.weave.blocks import ALL_SEATS, ROWS, SEAT_F, SEAT_SRBS, SEAT_T
 from xapp.allocation.weave.network import Slices
 from xapp.allocation.weave.pegs import longest_stride
-from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import zeros
 
 Box = tuple[int, int, int, int]  # first channel and slot, then the ones past the end
@@ -41,20 +41,20 @@ _WITHIN = np.array([[_within(channels, slots) for slots in range(16)] for channe
 class Cutter(NamedTuple):
     """Scratch space for `cut`."""
 
-    runs: Longs  # [4 * MAX_SLOTS, 4]: (slice, t, channels, slots), listed by their first channel in the column
+    runs: Longs  # [4 * MAX_SLOTS, 4]: (slice, t, channels, slots), by their first channel in the column
     sizes: Longs  # [4]
     latest: Longs  # [MAX_SLOTS]: the last rectangle that starts in each slot
 
 
 @stage
 def new_cutter() -> Cutter:
-    return Cutter(np.empty((4 * MAX_SLOTS, 4), np.int64), zeros(np.int64(4)), zeros(np.int64(MAX_SLOTS)))
+    return Cutter(np.empty((4 * MAX_SLOTS, 4), np.int64), zeros(int64(4)), zeros(int64(MAX_SLOTS)))
 
 
 @hot
 def clipped(rects: Ints, r: int, blocks: int) -> Box:
     """A rectangle of a previous plan, which may hold any numbers, cut down to the grid."""
-    f, t = np.int64(rects[r, 1]), np.int64(rects[r, 2])
+    f, t = int64(rects[r, 1]), int64(rects[r, 2])
     box = (max(f, 0), max(t, 0), min(f + rects[r, 3], blocks // ROWS * 4), min(t + rects[r, 4], MAX_SLOTS))
     return box if box[0] < box[2] and box[1] < box[3] else (0, 0, 0, 0)
 
@@ -64,7 +64,7 @@ def covered(box: Box, column: int, row: int) -> int:
     """The seats of a block, of all numerologies, that lie wholly within a box that touches it."""
     channels = (1 << min(box[2] - 4 * column, 4)) - (1 << max(box[0] - 4 * column, 0))
     slots = (1 << min(box[3] - 4 * row, 4)) - (1 << max(box[1] - 4 * row, 0))
-    return int(np.int64(_WITHIN[channels, slots]))
+    return int(int64(_WITHIN[channels, slots]))
 
 
 @hot
@@ -81,7 +81,12 @@ def seats_held(word: int, s: int, numerology: int) -> int:
 def _add_run(cutter: Cutter, s: int, f: int, t: int, channels: int, slots: int) -> None:
     runs, at = cutter.runs, f * MAX_SLOTS + cutter.sizes[f]
     last = at - 1
-    if cutter.sizes[f] and runs[last, 0] == s and runs[last, 2] == channels and runs[last, 1] + runs[last, 3] == t:
+    if (
+        cutter.sizes[f]
+        and runs[last, 0] == s
+        and runs[last, 2] == channels
+        and runs[last, 1] + runs[last, 3] == t
+    ):
         runs[last, 3] += slots
     else:
         runs[at, 0], runs[at, 1], runs[at, 2], runs[at, 3] = s, t, channels, slots
@@ -127,7 +132,12 @@ def cut(cutter: Cutter, seated: Longs, numerology: Longs, rects: Ints, size: int
             for at in range(offset * MAX_SLOTS, offset * MAX_SLOTS + cutter.sizes[offset]):
                 s, t, channels, slots = runs[at, 0], runs[at, 1], runs[at, 2], runs[at, 3]
                 r = latest[t]
-                if r >= start and rects[r, 0] == s and rects[r, 4] == slots and rects[r, 1] + rects[r, 3] == f:
+                if (
+                    r >= start
+                    and rects[r, 0] == s
+                    and rects[r, 4] == slots
+                    and rects[r, 1] + rects[r, 3] == f
+                ):
                     rects[r, 3] += channels
                 else:
                     rects[size, 0], rects[size, 1], rects[size, 2] = s, f, t
@@ -139,7 +149,7 @@ def cut(cutter: Cutter, seated: Longs, numerology: Longs, rects: Ints, size: int
 
 @stage
 def still_valid(rects: Ints, demand: Ints, usable: Masks, numerology: Longs, aligned: bool) -> bool:
-    """Whether a cell's map holds exactly this demand, in whole tiles, on usable sRBs, without overlap."""
+    """Whether a map holds exactly this demand, in whole tiles, on usable sRBs, without overlap."""
     tiles = zeros(len(demand))
     for r in range(len(rects)):
         s, f, t, channels, slots = rects[r, 0], rects[r, 1], rects[r, 2], rects[r, 3], rects[r, 4]
@@ -165,7 +175,7 @@ def still_valid(rects: Ints, demand: Ints, usable: Masks, numerology: Longs, ali
 
 @step
 def lateness(rects: Ints, slices: Slices) -> int:
-    """Over the slices of a valid map that miss their max_gap: a large number each, plus the slots too many."""
+    """Over the slices of a valid map that miss their max_gap: a large number each, plus the excess."""
     late = 0
     for s in range(len(slices.stride)):
         times = 0

@@ -6,13 +6,11 @@ cells are int64 masks; past 64 cells several share a bit, which only makes the s
 
 from typing import NamedTuple
 
-import numpy as np
-
-from xapp.allocation.grid import Longs
+from xapp.allocation.grid import Longs, Shorts
 from xapp.allocation.weave.blocks import CLOSES, FIRST, ROWS, count
 from xapp.allocation.weave.comb import Comb, backward
 from xapp.allocation.weave.network import Slices
-from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import BLOCK, SEATS, SLICE, Draft, add_stitch, zeros
 
 _EVERYONE = -1
@@ -44,7 +42,7 @@ def _occupy(crowd: Crowd, block: int, numerology: int, seats: int, cells: int) -
 
 
 @stage
-def _at_home(comb: Comb, states: Longs, slices: Slices, levels: Levels, draft: Draft) -> tuple[Crowd, Longs]:
+def _at_home(comb: Comb, states: Shorts, slices: Slices, levels: Levels, draft: Draft) -> tuple[Crowd, Longs]:
     """Who sits where when every cell has taken its part of the homes, and the size of each home."""
     crowd = Crowd(zeros(12 * len(states)), zeros(len(states)), zeros(len(states)))
     for block in range(len(states)):
@@ -55,8 +53,8 @@ def _at_home(comb: Comb, states: Longs, slices: Slices, levels: Levels, draft: D
     size, gone = zeros(len(levels.ranked)), zeros(len(levels.ranked))
     last = levels.ranked.shape[1] - 1
     for at in range(draft.size[0]):
-        s, block = np.int64(draft.stitches[at, SLICE]), np.int64(draft.stitches[at, BLOCK])
-        seats = np.int64(draft.stitches[at, SEATS])
+        s, block = int64(draft.stitches[at, SLICE]), int64(draft.stitches[at, BLOCK])
+        seats = int64(draft.stitches[at, SEATS])
         while seats and size[s] < levels.ranked[s, 0]:
             while levels.ranked[s, last - gone[s]] <= size[s]:
                 gone[s] += 1
@@ -103,7 +101,7 @@ def _seat_run(
 
 
 @stage
-def share(comb: Comb, states: Longs, slices: Slices, levels: Levels, draft: Draft, ties: float) -> None:
+def share(comb: Comb, states: Shorts, slices: Slices, levels: Levels, draft: Draft, ties: float) -> None:
     """Extend the threads past their homes, the levels that most cells need first.
 
     The higher `ties`, the more lanes a shared seat may close, and the more of the corridor it may take.
@@ -118,7 +116,7 @@ def share(comb: Comb, states: Longs, slices: Slices, levels: Levels, draft: Draf
             tiles = levels.ranked[s, n] - size[s]
             if tiles > 0:
                 run = (s, slices.numerology[s], size[s], levels.needing[s, n])
-                tiles = _seat_run(crowd, comb, draft, run, tiles, lanes_end, np.int64(0))
+                tiles = _seat_run(crowd, comb, draft, run, tiles, lanes_end, int64(0))
                 if harm:
                     _seat_run(crowd, comb, draft, run, tiles, reach, harm)
                 size[s] = levels.ranked[s, n]

@@ -4,13 +4,18 @@ They pass tuples of arrays to one another for every block of every cell. Countin
 take most of the time, and wrapping each function for Python much of the compile time, so they do neither.
 """
 
-from typing import cast
+from collections.abc import Callable
+from typing import Any, cast
 
 import numba
+import numpy as np
 
 from xapp.jit import Function
 
 _OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+# Numba compiles a function anew for each width of integer and each literal, so arguments are widened first.
+int64 = cast(Callable[[Any], int], np.int64)
 
 
 def stage(function: Function) -> Function:

@@ -8,7 +8,7 @@ from xapp.allocation.profile import Profile
 from xapp.allocation.weave.blocks import ROWS, count
 from xapp.allocation.weave.network import Slices
 from xapp.allocation.weave.pegs import earliest
-from xapp.allocation.weave.steps import hot, stage, step
+from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import BLOCK, Threads, ascending, zeros
 from xapp.errors import InputError, quote
 
@@ -56,7 +56,9 @@ def strips_refusal(profile: Profile, cell: int) -> Infeasible:
         prbs = min(wanted[n] // tiles[n], free >> n) if tiles[n] else 0
         free, short = free - (prbs << n), short + wanted[n] - prbs * tiles[n]
     name = profile.cell_ids[cell]
-    return Infeasible(name, short, f"cell {quote(name)}: {short} of its tiles do not fit as whole-window strips")
+    return Infeasible(
+        name, short, f"cell {quote(name)}: {short} of its tiles do not fit as whole-window strips"
+    )
 
 
 @step
@@ -67,7 +69,7 @@ def _band_of(usable: Masks) -> tuple[int, int, int]:
         low += 1
     while low < high and not usable[high - 1]:
         high -= 1
-    return low, high, int(np.int64(usable[low])) if low < high else 0
+    return low, high, int(int64(usable[low])) if low < high else 0
 
 
 @step

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xapp.allocation.grid import Ints, Longs
-from xapp.allocation.weave.steps import hot, stage
+from xapp.allocation.weave.steps import hot, int64, stage
 
 # A stitch is some seats of one block. It is for the cells that demand more tiles than its level.
 SLICE, BLOCK, SEATS, LEVEL = range(4)
@@ -37,7 +37,7 @@ def add_stitch(draft: Draft, s: int, block: int, seats: int, level: int) -> None
 
 @stage
 def new_draft(most: int) -> Draft:
-    return Draft(np.empty((most, 4), np.int32), zeros(np.int64(1)))
+    return Draft(np.empty((most, 4), np.int32), zeros(int64(1)))
 
 
 @stage

@@ -1,4 +1,4 @@
-"""Read a group's threads off its previous plan: the more cells give a seat to a slice, the earlier it comes."""
+"""Read a group's threads off its last plan: the more cells give a seat to a slice, the earlier it comes."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from xapp.allocation.weave.blocks import ROWS, seats_of
 from xapp.allocation.weave.comb import Comb
 from xapp.allocation.weave.network import Network, Slices
 from xapp.allocation.weave.rectangles import clipped, covered
-from xapp.allocation.weave.steps import stage, step
+from xapp.allocation.weave.steps import int64, stage, step
 from xapp.allocation.weave.threads import Draft, Threads, add_stitch, grouped, new_draft, spin, zeros
 
 _RANKS = 32  # in a larger group, seats with nearly equal votes keep the order of the sweep
@@ -36,11 +36,11 @@ def _rank_seats(votes: Longs, comb: Comb, draft: Draft, s: int, voters: int) -> 
             if number:
                 own = int((voters - number) * scale)
                 if seats and own != rank:
-                    add_stitch(draft, s * ranks + rank, block, seats, np.int64(0))
+                    add_stitch(draft, s * ranks + rank, block, seats, int64(0))
                     seats = 0
                 seats, rank = seats | 1 << seat, own
         if seats:
-            add_stitch(draft, s * ranks + rank, block, seats, np.int64(0))
+            add_stitch(draft, s * ranks + rank, block, seats, int64(0))
     for block in range(len(votes)):
         votes[block] = 0
 
