@@ -12,7 +12,9 @@ from xapp.control.offers import Node, RanFunction
 from xapp.control.policies import SLA_TARGET, STEERING, PolicyId
 from xapp.control.policy_book import PolicyBook
 from xapp.control.subscriptions import Notice
+from xapp.e2 import e2ap
 from xapp.sim.configuration import xapp_settings
+from xapp.sim.faults import Fault
 from xapp.sim.network import Network
 from xapp.sim.nodes.base import Refused, Unanswered
 
@@ -108,6 +110,9 @@ class Loop:
             request: ids for request, ids in self.subscribed.items() if request.node != node.name
         }
 
+    def fault(self, name, kind, **details):
+        self.ran.node(name).faults.add(Fault(kind=kind, **details))
+
     def cell(self, name):
         return next(cell for cell in self.controller.network.cells if cell.name == name)
 
@@ -151,7 +156,11 @@ class Loop:
     def _carry_out(self, action):
         subscriptions = self.controller.subscriptions
         if isinstance(action, SendControl):
-            self._deliver(self.ran.control(action.node, action.payload, self.now))
+            answers = self.ran.control(action.node, action.payload, self.now)
+            instance = e2ap.decode(action.payload).instance
+            # The platform routes an answer by its subscription.
+            if any((r.node, ids[1]) == (action.node, instance) for r, ids in self.subscribed.items()):
+                self._deliver(answers)
         elif not isinstance(action, Subscribe):
             for request, (name, instance) in list(self.subscribed.items()):
                 if name == action.subscription_id and self.submgr_up:

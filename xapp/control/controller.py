@@ -205,7 +205,7 @@ class Controller:
                 continue
             delivery = cell.memory.delivery
             content = commander.content(grants[cell.index], cluster.rects_of(k))
-            if content == delivery.content or not (cell.present or delivery.held):
+            if content == delivery.content or not (cell.present or delivery.held_epoch):
                 continue
             grant = cluster.planned(k)
             parts = commander.parts(grant, self.epoch, frame)

@@ -56,6 +56,8 @@ class Dispatcher:
             self._forget(delivery.open.pop(0))
         self._busy.add(cell.key)
         self._transmit(order, actions)
+        if not self._subscriptions.route(node):  # it has no slices left, so no answer can find us
+            self._settle(cell, order)
 
     def answer(
         self, network: Network, node: str, answer: e2ap.ControlAcknowledge | e2ap.ControlFailure, now: float
@@ -84,13 +86,10 @@ class Dispatcher:
         if order.unanswered or order.refused:
             return None
         recovered = bool(delivery.problem)
-        for closed in delivery.acknowledged(order):
-            self._forget(closed)
+        self._settle(cell, order)
         if recovered and not delivery.problem:
             log.info("cell %r takes controls again", cell.name)
-        delivery.held = order.grant.under(cell.legend)
         network.tables.hold(cell.index, delivery.held, order.active_at)
-        self.changed.add(cell.key)
         return cell if delivery.state is State.RESTING else None
 
     def poll(self, network: Network, now: float, actions: list[Action]) -> list[Cell]:
@@ -137,6 +136,13 @@ class Dispatcher:
             request = e2ap.ControlRequest(requestor, instance, order.function_id, header, message)
             actions.append(SendControl(node, e2ap.encode(request)))
         self.counts["sent"] += len(order.parts)
+
+    def _settle(self, cell: Cell, order: Order) -> None:
+        delivery = cell.memory.delivery
+        for closed in delivery.acknowledged(order):
+            self._forget(closed)
+        delivery.held = order.grant.under(cell.legend)
+        self.changed.add(cell.key)
 
     def _forget(self, order: Order) -> None:
         if order.unanswered:

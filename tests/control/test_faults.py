@@ -1,0 +1,104 @@
+"""Faults of nodes and controls, in virtual time. tests/service has them with real processes."""
+
+import pytest
+
+from tests.control import soak
+from tests.control.loop import Loop
+from xapp.control.health import LASTING, Alarms, Fault, Trouble
+
+FAULTY, NEIGHBOUR = "cell-0", "cell-1"
+
+
+@pytest.fixture
+def loop():
+    return Loop(cells=3, slices=3).run(3)
+
+
+def held(loop, name):
+    return loop.ran.cell(name).held.detail.by_slice()
+
+
+@pytest.mark.parametrize("fault", ["controls_lost", "acks_lost"])
+def test_a_control_without_an_answer_is_repeated(loop, fault):
+    loop.fault(FAULTY, fault, count=1)
+    loop.put("more", slice={"name": "embb"}, cells=[FAULTY], dedicated=50)
+    assert loop.run(1).share(FAULTY, "embb") > 0.45
+    counts = loop.controller.dispatcher.counts
+    assert (counts["repeated"], counts["timed_out"], loop.controller.dispatcher.unanswered) == (1, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [("controls_lost", "no answer to a control within 1.5 s"), ("controls_refused", "refused a control: ")],
+)
+def test_neighbours_plan_around_the_map_that_a_failing_cell_really_holds(loop, fault, reason):
+    before = held(loop, FAULTY)
+    loop.fault(FAULTY, fault)
+    for cell in loop.ran.cells:
+        loop.ran.set_load(cell, "embb", share=0.5)
+    assert loop.run(1).share(NEIGHBOUR, "embb") > 0.5
+    while loop.cell(FAULTY).memory.delivery.state != "resting":
+        loop.run(0.01)
+    cluster = loop.run(0.1).controller.network.clusters[0]
+    assert cluster.rects_of(0).tolist() == loop.cell(FAULTY).memory.delivery.held.rects.tolist()
+    assert held(loop, FAULTY) == before
+    assert [reason in trouble.reason for trouble in loop.troubles()] == [True]
+    loop.ran.node(FAULTY).faults.clear()
+    assert loop.run(5).share(FAULTY, "embb") > 0.5
+    assert not loop.troubles()
+
+
+def test_an_acknowledgement_that_comes_after_the_time_out_still_tells_what_the_node_holds(loop):
+    loop.fault(FAULTY, "acks_late", delay_ms=2500)
+    loop.put("more", slice={"name": "embb"}, cells=[FAULTY], dedicated=50)
+    memory = loop.run(3).cell(FAULTY).memory
+    assert loop.controller.dispatcher.counts["timed_out"] == 1
+    assert memory.delivery.held.tiles[0] == loop.ran.usage(FAULTY, "embb").tiles > 400
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_node_that_returns_is_subscribed_to_and_told_its_map(loop, restart):
+    loop.disconnect(FAULTY, restart)
+    loop.ran.set_load(NEIGHBOUR, "embb", share=0.5)
+    assert loop.run(3).share(NEIGHBOUR, "embb") > 0.5
+    assert [trouble[:2] for trouble in loop.troubles()] == [("no_node", FAULTY)]
+    loop.ran.node(FAULTY).connect()
+    assert loop.run(2).ran.cell(FAULTY).held.form == "map"
+    assert not loop.troubles()
+
+
+def test_a_subscription_that_a_node_forgets_is_made_anew_though_submgr_still_lists_it(loop):
+    loop.ran.node(FAULTY).subscriptions.clear()
+    loop.ran.set_load(FAULTY, "embb", share=0.5)
+    assert loop.run(4).share(FAULTY, "embb") > 0.5
+    assert len(loop.subscribed) == 3
+
+
+def test_a_flood_of_reports_makes_at_most_four_epochs_a_period(loop):
+    loop.fault(FAULTY, "reports_flooded", copies=50)
+    before = loop.controller.epochs.total()
+    assert 10 <= loop.run_periods(10).controller.epochs.total() - before <= 40
+
+
+def test_a_cluster_that_cannot_be_planned_does_not_stop_the_others(caplog):
+    loop = Loop(cells=4, clusters=2).run(2)
+    loop.controller.network.clusters[0].admit = None
+    loop.ran.set_load("cell-3", "embb", share=0.5)
+    with pytest.raises(AssertionError):  # the harness's own check for failed epochs
+        loop.run(2)
+    assert loop.share("cell-3", "embb") > 0.5
+    assert "cannot plan the cluster of cell 'cell-0'" in caplog.text
+
+
+def test_only_a_trouble_that_lasts_is_an_alarm_and_it_is_cleared_once():
+    alarms, trouble = Alarms(), Trouble(Fault.NO_NODE, "a", "away")
+    present = [trouble, Trouble(Fault.SETUP, "a", "for the operator")]
+    steps = [(present, 0), ([], 1), (present, 2), (present, LASTING + 1), (present, LASTING + 2)]
+    steps += (present, 20), ([], 21), ([], 22)
+    outcomes = {now: outcome for troubles, now in steps if any(outcome := alarms.review(troubles, now))}
+    assert outcomes == {LASTING + 2: ([trouble], []), 21: ([], [trouble])}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_control_recovers_from_any_mix_of_faults(seed):
+    assert soak.run(seed, steps=30).sent > 0
