@@ -94,8 +94,8 @@ def _check_recovery(loop):
         node.connect()
     loop.run(25).run_to_next_report().assert_nodes_unharmed()
     controller = loop.controller
-    # A stock node does not know a slice that only a policy names; the operator has to mend that.
-    assert not [trouble for trouble in loop.troubles() if trouble.fault != "setup"]
+    troubles = [trouble for trouble in loop.troubles() if trouble.fault != "setup"]
+    assert not troubles, troubles
     assert set(loop.subscribed) == set(controller.network.feeds)
     assert sum(len(node.subscriptions) for node in loop.ran.nodes.values()) == len(loop.subscribed)
     assert controller.dispatcher.unanswered == 0

@@ -48,6 +48,17 @@ def test_steady_load_causes_no_controls(kind, load, tdd):
 
 
 @each_kind
+@pytest.mark.parametrize("tdd", [None, "DDDSU", "DDDDDDDSUU"])
+@pytest.mark.parametrize("bandwidth", [10, 20, 100])
+def test_no_slice_is_left_with_a_queue_for_what_the_ssb_or_uplink_slots_take(kind, tdd, bandwidth):
+    loop = settled(kind, 0.03, cells=1, ssb=True, tdd=tdd, bandwidth=bandwidth)
+    for name in loop.ran.slices:
+        for share in (0.1, 0.2, 0.3, 0.45, 0.03):
+            loop.ran.set_load(CELL, name, share=share)
+            assert queue_ms(loop.run(3), name) < 1, (name, share)
+
+
+@each_kind
 def test_a_flooding_slice_takes_nothing_from_anothers_guarantee(kind):
     loop = settled(kind)
     assert not loop.put("promise", slice={"name": "urllc"}, minimum=70, weight=0.1)

@@ -74,6 +74,22 @@ def test_a_subscription_that_a_node_forgets_is_made_anew_though_submgr_still_lis
     assert len(loop.subscribed) == 3
 
 
+@pytest.mark.parametrize("kind", ["srsran", "oai-fork"])
+def test_a_node_that_loses_its_grant_unseen_is_told_again(kind):
+    loop = Loop(cells=1, nodes=kind)
+    loop.put("cap", slice={"name": "embb"}, maximum=10)
+    loop.ran.set_load(FAULTY, "embb", share=0.5)
+    loop.run(10).ran.cell(FAULTY).forget()
+    assert loop.run(3).share(FAULTY, "embb") < 0.12
+    assert not loop.troubles()
+
+
+def test_a_kpm_version_that_was_refused_for_another_reason_gets_another_try():
+    loop = Loop(cells=1, nodes="odu")
+    loop.fault(FAULTY, "subscriptions_refused", count=2)
+    assert loop.run(15).ran.cell(FAULTY).held.form == "partitions"
+
+
 def test_a_flood_of_reports_makes_at_most_four_epochs_a_period(loop):
     loop.fault(FAULTY, "reports_flooded", copies=50)
     before = loop.controller.epochs.total()

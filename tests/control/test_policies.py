@@ -8,7 +8,7 @@ import pytest
 
 from tests.control.loop import Loop, sla_body
 from tests.shared import ROOT
-from xapp.allocation import Measures
+from xapp import allocate
 from xapp.cli.policy import read_policy
 from xapp.control import policy_schemas
 from xapp.control.policies import SLA_TARGET, STEERING, PolicyId
@@ -76,14 +76,13 @@ def test_a_slice_can_have_another_numerology_in_one_cell(loop):
 
 
 def test_the_algorithm_and_the_trade_redraw_the_maps():
-    loop = Loop(cells=10, slices=9, bandwidth=10, load=0.7, traffic="bursty").run(5)
+    loop = Loop(cells=10, slices=9, bandwidth=20, load=0.2, traffic="bursty").run(5)
 
-    def tied(**policy):
+    for policy in ({"algorithm": "hsf"}, *({"algorithm": "weave", "ties": ties} for ties in (1, 0))):
         assert not loop.put("how", **policy)
-        value, bound = Measures(loop.run_periods(1).controller.network.clusters[0].plan).ttr()
-        return value / bound
-
-    assert tied(algorithm="hsf") < 0.8 < tied(algorithm="weave", ties=0) < tied(algorithm="weave", ties=1)
+        plan = loop.run(0.01).controller.network.clusters[0].plan
+        assert plan.rects.tolist() == allocate(plan.profile, **policy).rects.tolist()
+        loop.run_periods(1)
     loop.assert_nodes_unharmed()
 
 

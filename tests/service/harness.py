@@ -1,14 +1,11 @@
 """`slicemap run` as a process, with its log and its status API."""
 
-import contextlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import urllib.parse
-
-import pytest
 
 from tests.sim.harness import PATIENCE, eventually, http
 
@@ -76,10 +73,3 @@ class Xapp:
     def _ready(self):
         assert self.process.poll() is None, f"the xApp ended: {self.output()}"
         return next((record for record in self.log() if "http_port" in record["mdc"]), None)
-
-
-@pytest.fixture
-def launch():
-    """`launch(config, environ)` starts an Xapp that ends with the test."""
-    with contextlib.ExitStack() as stack:
-        yield lambda *arguments, **options: stack.enter_context(Xapp(*arguments, **options))

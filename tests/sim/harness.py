@@ -23,7 +23,7 @@ import pytest
 
 from xapp.ric.address import free_port
 
-PATIENCE = 60.0
+PATIENCE = 25.0
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 

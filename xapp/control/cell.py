@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from xapp.allocation.grid import TILE
 from xapp.config import Radio
 from xapp.control import geometry
 from xapp.control.delivery import Delivery
-from xapp.control.grant import Legend
+from xapp.control.demand import Floats
+from xapp.control.grant import Grant, Legend
 from xapp.control.offers import Offer
 from xapp.e2.ids import CellKey, SliceKey
 
@@ -29,6 +33,7 @@ class Cell:
     radio: Radio
     row: int  # in the intent
     index: int  # in the tables
+    origin: int  # the channel, from point A, at which its cluster's grid starts
     present: tuple[int, ...]  # the columns of its slices
     legend: Legend
     offer: Offer | None
@@ -45,3 +50,16 @@ class Cell:
         """What no tile may touch. A node that takes frequency ranges steers clear of its SSB by itself."""
         numerologies = {self.legend.slices[column][1] for column in self.present}
         return geometry.reserved_areas(self.radio, numerologies, span, ssb=self.control != "partitions")
+
+    def usable_tiles(self, grant: Grant) -> Floats:
+        """Less what the SSB takes, where the node itself avoids it. Else a full slice would not look full."""
+        tiles = grant.tiles.astype(np.float64)
+        if self.control == "map" or not self.radio.ssb_slots:
+            return tiles
+        ssb = geometry.downlink_ssb(self.radio)
+        if not self.has_positions:
+            cell = self.radio.prbs * len(geometry.downlink_slots(self.radio, self.radio.numerology))
+            return tiles * float(1 - ssb.sum() / TILE / cell)
+        for column, f, t, channels, slots in grant.rects.tolist():
+            tiles[column] -= ssb[self.origin + f : self.origin + f + channels, t : t + slots].sum() / TILE
+        return tiles

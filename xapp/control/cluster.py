@@ -48,7 +48,7 @@ class Cluster:
         self._plain_room = np.full(len(cells), -1, np.int32)
         self._set_limits()
         dedicated = self._terms["dedicated"]
-        self.commanders = [commander_of(cell, self.span.start, dedicated[k]) for k, cell in enumerate(cells)]
+        self.commanders = [commander_of(cell, dedicated[k]) for k, cell in enumerate(cells)]
 
     def rects_of(self, k: int) -> Ints:
         """The planned rectangles of the cluster's cell k, with columns for slices."""

@@ -45,8 +45,9 @@ class Commander:
 
 
 class MapCommander(Commander):
-    def __init__(self, cell: Cell, first_channel: int) -> None:
+    def __init__(self, cell: Cell) -> None:
         super().__init__(cell)
+        first_channel = cell.radio.first_channel - cell.origin
         self._encoder = slice_map.MapEncoder(cell.key, cell.legend.slices, first_channel)
 
     def content(self, tiles: Ints, rects: Ints) -> Hashable:
@@ -80,10 +81,6 @@ class _CccCommander(Commander):
 
 
 class PartitionCommander(_CccCommander):
-    def __init__(self, cell: Cell, origin: int) -> None:
-        super().__init__(cell)
-        self._origin = origin
-
     def content(self, tiles: Ints, rects: Ints) -> ccc.CellControl:
         spans: dict[int, tuple[int, int]] = {}
         for column, f, _, channels, _ in rects.tolist():
@@ -91,7 +88,7 @@ class PartitionCommander(_CccCommander):
             spans[column] = min(start, f), max(stop, f + channels)
         slices = self._cell.legend.slices
         partitions = (
-            ccc.Partition(self._origin + start, stop - start, (slices[column][0],))
+            ccc.Partition(self._cell.origin + start, stop - start, (slices[column][0],))
             for column, (start, stop) in spans.items()
         )
         return ccc.CellControl(
@@ -158,15 +155,14 @@ class QuotaCommander(_ShareCommander):
         ]
 
 
-def commander_of(cell: Cell, origin: int, dedicated: Ints) -> Commander | None:
-    """`origin` is the channel, from point A, at which the cluster's grid starts."""
+def commander_of(cell: Cell, dedicated: Ints) -> Commander | None:
     if cell.offer is None or cell.offer.control == "none":
         return None
     match cell.control:
         case "map":
-            return MapCommander(cell, cell.radio.first_channel - origin)
+            return MapCommander(cell)
         case "partitions":
-            return PartitionCommander(cell, origin)
+            return PartitionCommander(cell)
         case "ratios":
             return RatioCommander(cell, dedicated)
         case "quota" | "quota_flat":

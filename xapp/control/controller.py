@@ -9,6 +9,7 @@ from xapp.control.actions import Action
 from xapp.control.cell import Cell
 from xapp.control.cluster import Cluster
 from xapp.control.delivery import Order, State
+from xapp.control.demand import EXCESS_PATIENCE
 from xapp.control.dispatcher import Dispatcher
 from xapp.control.feeds import Feed
 from xapp.control.intent import Intent
@@ -56,6 +57,7 @@ class Controller:
         self._stirred: set[Cluster] = set()
         self._uncounted: set[Cluster] = set()
         self._quiet: list[Feed] = []
+        self._reminded: set[CellKey] = set()
         self._chores_due = -math.inf
 
     @property
@@ -230,6 +232,7 @@ class Controller:
             network.cluster_of[cell.index] for cell in self.dispatcher.poll(network, now, actions)
         )
         self._hear_silence(now)
+        self._remind_exceeding_cells()
         while self._uncounted:
             self.tiles_moved += self._uncounted.pop().count_moves()
         for cluster in self._stirred - self._gathering:
@@ -248,11 +251,18 @@ class Controller:
                     if now - cluster.gathering.closed_at > EMPTY_AFTER * period:
                         self._stirred.add(cluster)
 
+    def _remind_exceeding_cells(self) -> None:
+        """A node that restarted unseen has lost its grant. It is told once more before it is flagged."""
+        network = self.network
+        exceeding = {network.cells[row].key for row in network.tables.exceeding(EXCESS_PATIENCE // 2)}
+        for key in exceeding - self._reminded:
+            network.by_key[key].memory.delivery.content = None
+        self._reminded = exceeding
+
     def _try_other_versions(self, now: float) -> None:
-        refusing = self.subscriptions.take_refusing_nodes()
-        unsure = [
-            offer for offer in self.network.offers if offer.node.name in refusing and offer.version_in_doubt
-        ]
+        refusals = self.subscriptions.take_refusals()
+        offers = self.network.offers if refusals else ()
+        unsure = [each for each in offers if each.calls_for_other_version(refusals.get(each.node.name, 0))]
         if unsure:
             self._attempts.update(offer.node.name for offer in unsure)
             self._rebuild(self.network.intent, now)

@@ -89,7 +89,7 @@ class Dispatcher:
         self._settle(cell, order)
         if recovered and not delivery.problem:
             log.info("cell %r takes controls again", cell.name)
-        network.tables.hold(cell.index, delivery.held, order.active_at)
+        network.tables.hold(cell, order.active_at)
         return cell if delivery.state is State.RESTING else None
 
     def poll(self, network: Network, now: float, actions: list[Action]) -> list[Cell]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xapp.allocation import Profile
 from xapp.allocation.room import room
@@ -48,6 +49,16 @@ def downlink_slots(radio: Radio, numerology: int) -> tuple[int, ...]:
     for _, t, _, slots in radio.tdd_rects():
         usable[t : t + slots] = False
     return tuple(t for t in range(0, FRAME_SLOTS, length) if usable[t : t + length].all())
+
+
+@functools.lru_cache(maxsize=64)
+def downlink_ssb(radio: Radio) -> NDArray[np.bool_]:
+    """[channels from point A, slots]: where the SSB lies in a downlink slot."""
+    taken = np.zeros((radio.band.stop, FRAME_SLOTS), bool)
+    for rects, value in ((radio.ssb_rects(), True), (radio.tdd_rects(), False)):
+        for f, t, channels, slots in rects:
+            taken[f : f + channels, t : t + slots] = value
+    return taken
 
 
 @functools.lru_cache(maxsize=4096)

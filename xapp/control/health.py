@@ -59,9 +59,13 @@ def troubles_of(controller: Controller, cell: Cell, now: float) -> Iterator[Trou
 def _exceeding_slice(controller: Controller, cell: Cell) -> str:
     network = controller.network
     excess = network.tables.estimates[cell.index, :, demand.EXCESS_REPORTS].tolist()
-    # Figures for several cells together may well exceed the grant of one.
+    # Figures that include other cells, or UEs of no known slice, may well exceed the grant.
     alone = all(len(feed.cells) == 1 for feed in network.feeds_of_cell[cell.index])
-    if alone and max(excess, default=0) >= demand.EXCESS_PATIENCE:
+    if (
+        alone
+        and cell.ue_columns.keys() >= set(cell.memory.ues)
+        and max(excess, default=0) >= demand.EXCESS_PATIENCE
+    ):
         return str(network.intent.slices[excess.index(max(excess))].name)
     return ""
 

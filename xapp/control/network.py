@@ -100,7 +100,7 @@ class Network:
         )
         present = tuple(np.flatnonzero(terms["present"]).tolist())
         ues = self._ue_columns(match, row, {slices[column][0]: column for column in present})
-        place = (configured.name, configured.key, radio, row, index)
+        place = (configured.name, configured.key, radio, row, index, span.start)
         cell = Cell(
             *place, present, Legend(slices, 0), match.offer, memory.control, ues, match.problem, memory
         )
@@ -151,7 +151,7 @@ class Network:
             elif cell.control == "map":
                 delivery.content = same.rects.tobytes()
         delivery.held = delivery.held and delivery.held.under(cell.legend)
-        self.tables.hold(cell.index, delivery.held, -np.inf)
+        self.tables.hold(cell, -np.inf)
         start = legacy.planned or newest
         return start and start.under(cell.legend)
 

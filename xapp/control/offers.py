@@ -20,6 +20,7 @@ PER_SLICE_SUFFIX = ".SNSSAI"
 REPORT_STYLES = {"labels": 1, "conditions": 3, "per_slice": 4, "per_ue": 4}
 
 CONTROLS = ("map", "partitions", "ratios", "quota", "quota_flat", "none")
+_PATIENCE = 6  # refusals in a row, which take some 8 s
 
 LOSSES = {
     "labels": "",
@@ -89,7 +90,7 @@ class Offer:
     measurements: tuple[str, ...]
     control: str
     missing: tuple[str, ...]
-    attempt: int  # how often the node has refused a subscription
+    attempt: int  # how often another KPM version was tried
 
     @property
     def kpm_version(self) -> kpm.Version:
@@ -97,12 +98,15 @@ class Offer:
         if self.functions.reporting is None or self.reports != "conditions":
             return kpm.Version.V3
         versions = self.functions.reporting.definition.versions
-        return versions[min(self.attempt, len(versions) - 1)]
+        return versions[self.attempt % len(versions)]
 
-    @property
-    def version_in_doubt(self) -> bool:
+    def calls_for_other_version(self, refusals: int) -> bool:
+        """After a first round, only slowly: a node may have refused the right version for another reason."""
         versions = self.functions.reporting.definition.versions if self.functions.reporting else ()
-        return self.reports == "conditions" and self.attempt + 1 < len(versions)
+        untried = self.attempt + 1 < len(versions)
+        return (
+            self.reports == "conditions" and len(versions) > 1 and refusals >= (1 if untried else _PATIENCE)
+        )
 
     @property
     def control_function(self) -> int:

@@ -88,7 +88,7 @@ class Subscriptions:
         self.revision = 0  # grows whenever the receipts change
         self._by_id: dict[str, Subscription] = {}
         self._early: dict[str, Notice] = {}
-        self._refusing: set[str] = set()
+        self._refusals: dict[str, int] = {}
         self._leftovers: dict[str, _Leftover] = {}
         self._inherited: dict[bytes, Receipt] = {}
         self._routes: dict[str, int] = {}
@@ -166,12 +166,12 @@ class Subscriptions:
             self._fail(subscription, cause, now)
             self._retire(subscription, blocks=True)
             if by_node:
-                self._refusing.add(subscription.request.node)
+                self._refusals[subscription.request.node] = subscription.failures
 
-    def take_refusing_nodes(self) -> set[str]:
-        """The nodes that have refused a subscription since the last call."""
-        nodes, self._refusing = self._refusing, set()
-        return nodes
+    def take_refusals(self) -> dict[str, int]:
+        """The nodes that have refused a subscription since the last call, and how often in a row."""
+        refusals, self._refusals = self._refusals, {}
+        return refusals
 
     def deleted(self, subscription_id: str, done: bool, now: float) -> None:
         if leftover := self._leftovers.get(subscription_id):

@@ -4,7 +4,7 @@ import numpy as np
 
 from xapp.control import admission, demand
 from xapp.control.admission import Floats, Ints
-from xapp.control.grant import Grant
+from xapp.control.cell import Cell
 from xapp.jit import kernel
 
 
@@ -32,9 +32,15 @@ class Tables:
         """In tiles. A slice has none where it is absent."""
         return (self.wanted * (self.capacity > 0)).astype(np.int32)
 
-    def hold(self, row: int, grant: Grant | None, since: float) -> None:
+    def exceeding(self, reports: int) -> list[int]:
+        """The rows in which a slice has used more than it holds, for so many reports in a row."""
+        return np.nonzero(self.estimates[:, :, demand.EXCESS_REPORTS] >= reports)[0].tolist()
+
+    def hold(self, cell: Cell, since: float) -> None:
+        """Note the grant that the cell has acknowledged."""
+        row, grant = cell.index, cell.memory.delivery.held
         self._held_before[row] = self.held[row]
-        self.held[row] = np.inf if grant is None else grant.tiles
+        self.held[row] = np.inf if grant is None else cell.usable_tiles(grant)
         self._held_since[row] = since
 
     def estimate(self, rows: slice, period: float) -> None:

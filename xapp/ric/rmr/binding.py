@@ -100,9 +100,8 @@ class Binding:
         is_call = bool(header[_FLAGS] & _CALL_FLAG)
         call_id = 0
         if is_call and any(header[_CALL_AREA_SIZE]):
-            call_id = ctypes.string_at(buffer.header + _HEADER_SIZE + int.from_bytes(header[_TRACE_SIZE]), 1)[
-                0
-            ]
+            call_area = buffer.header + _HEADER_SIZE + int.from_bytes(header[_TRACE_SIZE])
+            call_id = ctypes.string_at(call_area, 1)[0]
         message = Message(
             buffer.mtype,
             ctypes.string_at(buffer.payload, max(buffer.len, 0)),

@@ -7,6 +7,7 @@ Sends to a connected peer leave from the loop. Whatever may block goes through o
 import asyncio
 import collections
 import contextlib
+import errno
 import os
 import socket
 import threading
@@ -32,9 +33,7 @@ class _Peer:
         self.address = address
         self.target = address.encode()
         self.handle = -1
-        self.queue: collections.deque[tuple[Message, int, int]] = (
-            collections.deque()
-        )  # with size and fallback
+        self.queue = collections.deque[tuple[Message, int, int]]()  # with size and fallback
         self.backlog = 0
         self.busy = False  # a thread is working through the queue
 
@@ -53,7 +52,7 @@ class LibrmrTransport:
         self._loop = asyncio.get_running_loop()
         try:
             family, *_, (host, *_) = (await self._loop.getaddrinfo(bind, port, type=socket.SOCK_STREAM))[0]
-            port = free_port(str(host), port)  # librmr would share a port in use, and lose half the messages
+            port = _unshared_port(family, str(host), port)
         except OSError as error:
             raise cannot_listen(bind, port, error) from None
         name = source_of(name, port).rpartition(":")[0]
@@ -180,3 +179,16 @@ class LibrmrTransport:
                     "unreachable", f"cannot send to {quote(peer.address)} (state {state})", lost
                 )
                 time.sleep(REDIAL_PAUSE)
+
+
+def _unshared_port(family: socket.AddressFamily, host: str, port: int) -> int:
+    """librmr would share a port in use, and lose half the messages. Raises OSError."""
+    try:
+        return free_port(host, port)
+    except OSError as error:
+        # For a minute after a restart, the closed connections of the last librmr block all but librmr.
+        with socket.socket(family) as probe:
+            probe.settimeout(1)
+            if error.errno == errno.EADDRINUSE and probe.connect_ex((host, port)) == errno.ECONNREFUSED:
+                return port
+        raise

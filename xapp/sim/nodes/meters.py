@@ -19,11 +19,12 @@ class Sample(NamedTuple):
     offered_kbps: float
     served_kbps: float
     prbs: float  # in use in each slot of the carrier's spacing, uplink slots included
-    percent: float  # the same, of the cell's PRBs
+    downlink_prbs: float  # in use in each downlink slot
+    percent: float  # the last, of the cell's PRBs
     delay_ms: float
 
     def part(self, fraction: float) -> "Sample":
-        return Sample._make([*(value * fraction for value in self[:4]), self.delay_ms])
+        return Sample._make([*(value * fraction for value in self[:-1]), self.delay_ms])
 
 
 Formula = Callable[[Sample, int], float]  # of a sample and the granularity period in ms
@@ -32,11 +33,13 @@ Formula = Callable[[Sample, int], float]  # of a sample and the granularity peri
 class Probe:
     """Reads the sum of some flows."""
 
-    __slots__ = ("_capacity", "_last", "_sources")
+    __slots__ = ("_capacity", "_downlink", "_last", "_sources")
 
     def __init__(self, sources: Iterable[tuple[Cell, Collection[Flow]]]) -> None:
         self._sources = list(sources)
         self._capacity = sum(cell.spec.carrier.prbs for cell, _ in self._sources)
+        patterns = "".join(cell.spec.carrier.tdd or "D" for cell, _ in self._sources) or "D"
+        self._downlink = patterns.count("D") / len(patterns)
         self._last = self._totals()
 
     def flows(self) -> list[Flow]:
@@ -46,10 +49,11 @@ class Probe:
         then, self._last = self._last, self._totals()
         time, offered, served, prb_ms, waiting = self._last
         if (span := time - then[0]) <= 0:
-            return Sample(0, 0, 0, 0, 0)
+            return Sample(0, 0, 0, 0, 0, 0)
         served, prbs = served - then[2], (prb_ms - then[3]) / span
         delay = (waiting - then[4]) / served if served >= 1 else 0.0
-        return Sample((offered - then[1]) / span, served / span, prbs, 100 * prbs / self._capacity, delay)
+        rates, busy = ((offered - then[1]) / span, served / span), prbs / self._downlink
+        return Sample(*rates, prbs, busy, 100 * busy / self._capacity, delay)
 
     def _totals(self) -> tuple[float, float, float, float, float]:
         time = offered = served = prb_ms = waiting = 0.0

@@ -27,7 +27,7 @@ RC_FUNCTION, CCC_FUNCTION = 3, 4
 _LISTED_CELL = CellKey(Plmn("001", "01"), 0x66C000)  # in its CCC definition, whatever cells it has
 _FREE_PRBS = "RRU.PrbAvailDl"
 _FROM_SCHEDULER: dict[str, meters.Formula] = {
-    "RRU.PrbUsedDl": lambda sample, span: meters.floor(sample.prbs),
+    "RRU.PrbUsedDl": lambda sample, span: meters.floor(sample.downlink_prbs),
     "RRU.PrbTotDl": meters.whole_percent,
 }
 _FROM_RLC: dict[str, meters.Formula] = {
@@ -103,7 +103,7 @@ class SrsranNode(Node):
         alike = Counter(self.spec.ues.values())
 
         def free_prbs(sample: meters.Sample, span: int) -> float:
-            return last.spec.carrier.prbs - meters.floor(sample.prbs)
+            return last.spec.carrier.prbs - meters.floor(sample.downlink_prbs)
 
         table = []
         for number in ues:

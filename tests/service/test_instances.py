@@ -1,0 +1,94 @@
+"""A standby, and shards, as processes of their own."""
+
+import itertools
+import signal
+
+import pytest
+
+from tests.sim.harness import eventually
+
+
+def leading(xapp):
+    return xapp.wait_for(lambda status: status["role"] == "leading")
+
+
+@pytest.fixture
+def pair(build):
+    rig = build()
+    rig.first = rig.start(rig.sim.instance("first", failover=True))
+    leading(rig.first)
+    rig.second = rig.start(rig.sim.instance("second", failover=True))
+    rig.second.wait_for_log("is held by first")
+    rig.promise()
+    return rig
+
+
+def controllers(rig):
+    """For each cell, the instances whose maps it has accepted, in turn."""
+    spells = {name: cell["history"] for name, cell in rig.sim.cells().items()}
+    for history in spells.values():
+        assert all(a["last_epoch"] < b["first_epoch"] for a, b in itertools.pairwise(history))
+    return [[spell["sender"].split("-", 2)[2].split("-rmr")[0] for spell in each] for each in spells.values()]
+
+
+@pytest.mark.parametrize("ending", ["kill", "stop"])
+def test_a_standby_takes_over_with_the_policies_and_the_maps(pair, ending):
+    pair.settle()
+    assert pair.second.status()["controls"]["sent"] == 0
+    pair.sim.component("a1", "down")
+    pair.sim.reset()
+    getattr(pair.first, ending)()
+    pair.second.wait_for(lambda status: status["controls"]["acknowledged"] >= 3)
+    assert pair.sim.stats()["map_changes"] == 0
+    pair.check()
+    assert controllers(pair) == [["first", "second"]] * 3
+    pair.sim.wait_for(lambda stats: stats["rest_subscriptions"] == 3)
+
+
+def test_a_frozen_leader_that_wakes_sends_nothing_and_stands_by(pair):
+    pair.first.process.send_signal(signal.SIGSTOP)
+    leading(pair.second)
+    pair.follows_load()
+    pair.first.process.send_signal(signal.SIGCONT)
+    pair.first.wait_for(lambda status: status["role"] == "standby")
+    pair.check()
+    assert controllers(pair) == [["first", "second"]] * 3
+    pair.second.kill()
+    pair.check()
+    assert controllers(pair) == [["first", "second", "first"]] * 3
+
+
+@pytest.mark.parametrize(("fail", "mend"), [("down", "up"), ("pause", "resume")])
+def test_an_instance_that_cannot_renew_its_lease_stops(pair, fail, mend):
+    pair.sim.component("store", fail)
+    reports = pair.first.wait_for(lambda status: status["role"] == "paused")["reports"]["fresh"]
+    pair.sim.reset()
+    pair.sim.set_load(slice="urllc", share=0.15)
+    pair.first.wait_for(lambda status: status["reports"]["fresh"] > reports + 30)
+    assert pair.sim.stats()["controls_received"] == 0
+    pair.sim.component("store", mend)
+    pair.check()
+    assert all(each in (["first"], ["first", "second"]) for each in controllers(pair))
+
+
+def test_a_store_that_restarts_empty_makes_no_second_leader(pair):
+    pair.sim.component("store", "restart")
+    pair.check()
+    pair.settle()
+    assert controllers(pair) == [["first"]] * 3
+
+
+def test_shards_split_the_clusters_and_share_the_policies(build):
+    rig = build("--cells=6", "--clusters=3")
+    shards = [rig.start(rig.sim.instance(f"part{n}", shard=n, shards=2, failover=True)) for n in range(2)]
+    rig.promise()
+    rig.check()
+    assert controllers(rig) == [["part0"]] * 2 + [["part1"]] * 2 + [["part0"]] * 2
+    shards[1].kill()
+    rig.follows_load(["cell-0", "cell-5"])
+    rig.put("later", {"slice": {"name": "urllc"}, "dedicated": 15})
+    eventually(lambda: rig.is_enforced("later"))
+    rig.start(rig.sim.instance("spare", shard=1, shards=2, failover=True))
+    rig.check()
+    assert min(rig.shares("urllc").values()) > 0.14
+    assert controllers(rig)[2] == ["part1", "spare"]
