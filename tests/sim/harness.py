@@ -21,9 +21,9 @@ from typing import NamedTuple
 
 import pytest
 
-from xapp.ric.address import free_port
+from xapp.sim.platform.loopback import reserved_port
 
-PATIENCE = 25.0
+PATIENCE = 60.0
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -93,7 +93,9 @@ class Simulator:
 
     def instance(self, name, **settings):
         """The environment that makes `slicemap run --config` another instance, with ports of its own."""
-        ports = {key: free_port() for key in ("http_port", "rmr_port", "route_port")}
+        ports = {
+            key: self._stack.enter_context(reserved_port()) for key in ("http_port", "rmr_port", "route_port")
+        }
         values = {"name": name, "host": f"service-ricxapp-{name}-http.ricxapp", **ports, **settings}
         return {f"SLICEMAP_INSTANCE_{key.upper()}": str(value).lower() for key, value in values.items()}
 

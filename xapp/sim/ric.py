@@ -1,7 +1,6 @@
 """A whole RIC around a network, and the settings with which an xApp reaches it."""
 
 import contextlib
-import socket
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +11,7 @@ from xapp.sim.platform.appmgr import Appmgr
 from xapp.sim.platform.component import Component
 from xapp.sim.platform.e2mgr import E2mgr
 from xapp.sim.platform.e2term import E2term
-from xapp.sim.platform.loopback import LOOPBACK, Dialler
+from xapp.sim.platform.loopback import LOOPBACK, Dialler, reserved_port
 from xapp.sim.platform.mediator import Mediator
 from xapp.sim.platform.rtmgr import Routing, Rtmgr, StaticRoutes
 from xapp.sim.platform.store import Store
@@ -40,14 +39,12 @@ class Ric:
         self.network = network
         tally = network.tally
         self.dialler = dialler = Dialler(tally)
-        self.ports = {name: port and port + place for place, name in enumerate(PORTS)}
         self._late_nodes = late_nodes
         self._reserved = contextlib.ExitStack()
-        for name in PORTS[-3:]:  # the xApp's; held until ours are open, so that none is given out twice
-            if not port:
-                holder = self._reserved.enter_context(socket.socket())
-                holder.bind((LOOPBACK, 0))
-                self.ports[name] = holder.getsockname()[1]
+        self.ports = {
+            name: port + place if port else self._reserved.enter_context(reserved_port())
+            for place, name in enumerate(PORTS)
+        }
         self.appmgr, self.alarms = Appmgr(tally, dialler), AlarmManager(tally, dialler)
         self.rtmgr = Rtmgr(tally, dialler, self.appmgr)
         self.routing: Routing = (
@@ -71,9 +68,8 @@ class Ric:
 
     async def __aenter__(self) -> Self:
         try:
-            with self._reserved:
-                for component in self.components.values():
-                    await component.up()
+            for component in self.components.values():
+                await component.up()
         except BaseException:
             await self.__aexit__()
             raise
@@ -89,6 +85,7 @@ class Ric:
         for component in reversed(self.components.values()):
             await component.down()
         await self.dialler.close()
+        self._reserved.close()
 
     def ric_settings(self, routes_file: Path) -> dict[str, str]:
         """The `ric` section of the xApp's configuration. Under Compose it writes the routes to that file."""

@@ -1,6 +1,10 @@
 """The simulator's only way out: every address that it is given ends at 127.0.0.1, or nowhere."""
 
+import contextlib
 import re
+import socket
+import sys
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import aiohttp
@@ -20,6 +24,19 @@ def on_loopback(address: str) -> str | None:
     """Where host:port is dialled. An xApp's Service in a cluster stands for this machine."""
     match = _OURS.fullmatch(address)
     return f"{LOOPBACK}:{int(match[1])}" if match and 0 < int(match[1]) < 65536 else None
+
+
+@contextlib.contextmanager
+def reserved_port() -> Iterator[int]:
+    """A port that a server can listen on, and that Linux meanwhile gives to nobody who asks for any."""
+    with socket.socket() as holder:
+        for option in socket.SO_REUSEADDR, socket.SO_REUSEPORT:  # librmr sets only the second
+            holder.setsockopt(socket.SOL_SOCKET, option, 1)
+        holder.bind((LOOPBACK, 0))
+        port = holder.getsockname()[1]
+        if sys.platform != "linux":  # elsewhere it would keep the server out too
+            holder.close()
+        yield port
 
 
 class Answer(NamedTuple):
