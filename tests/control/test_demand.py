@@ -4,6 +4,7 @@ import pytest
 
 from tests.control.loop import Loop
 from tests.shared import SHARED, needs_shared
+from xapp import allocate
 from xapp.control import demand
 
 CONTROLLED = ["native", "native-novolume", "odu", "srsran", "srsran-rc", "oai-fork"]
@@ -142,3 +143,14 @@ def test_measured_demand_is_served_far_better_than_by_an_equal_split():
     options = {"trace": SHARED / "traces" / "tractor_a_busy.csv", "load": 1.0}
     best, equal = (run_split(split, 60, **options).served_bits for split in (oracle, equal_split))
     assert best >= run_slicemap(60, **options)[0].served_bits > 0.92 * best > 1.2 * equal
+
+
+@pytest.mark.parametrize("algorithm", ["weave", "auto"])
+def test_under_lasting_bursts_maps_stay_whole_and_tied_and_few_tiles_move(algorithm):
+    loop = Loop(lambda data: data.update(algorithm=algorithm), cells=16, slices=8, traffic="bursty", load=0.7)
+    moved = loop.run(5).controller.tiles_moved
+    for _ in range(10):
+        plan = loop.run_periods(20).controller.network.clusters[0].plan
+        assert len(plan.rects) < 3 * len(allocate(plan.profile, "weave").rects)
+        assert plan.metrics["linked"] > 0.75 * plan.metrics["linked_bound"]
+    assert loop.controller.tiles_moved - moved < 0.1 * 200 * plan.profile.demand.sum()

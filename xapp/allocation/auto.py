@@ -71,8 +71,16 @@ def _rivals(
 ) -> Iterator[Callable[[], Plan]]:
     fresh = [] if previous is None else [partial(weave, strips=strips, ties=ties)]
     if not len(strips):
-        fresh += (partial(heuristics.pack, algorithm=name) for name in ("hmf", "ima"))
+        fresh += (partial(_pack, algorithm=name) for name in ("hmf", "ima"))
     return (partial(around_pinned, place, profile, previous, pinned) for place in fresh)
+
+
+def _pack(profile: Profile, algorithm: str) -> Plan:
+    """Unlike `heuristics.pack`, it spends no time on explaining a failure that nobody will read."""
+    plan, unplaced = heuristics.pack_what_fits(profile, algorithm)
+    if unplaced.any():
+        raise Infeasible(profile.cell_ids[unplaced.argmax()], int(unplaced.max()))
+    return plan
 
 
 def _share(value: int, bound: int) -> float:

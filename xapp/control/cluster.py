@@ -19,6 +19,7 @@ from xapp.control.tables import Tables
 IDLE_SHARE = 0.01  # what an idle slice keeps, so that it can start
 _ALL_IDLE_SHARES = 0.1
 _LEAST_BUDGET, _BUDGET_PER_CELL = 1.5e-3, 80e-6  # seconds, for auto
+_FRAYED = 2  # times the rectangles of the last fresh plan
 _EXACT_BUDGET = 0.25  # of a period, and seconds at most: the loop waits for it
 
 
@@ -43,6 +44,7 @@ class Cluster:
         self._rects = NO_RECTS
         self._offsets = [0] * (len(cells) + 1)
         self._uncounted: Plan | None = None
+        self._most_rects = 0
         self.profile = self._lay_out()
         self._room = room.room(self.profile, self._strips)
         self._plain_room = np.full(len(cells), -1, np.int32)
@@ -65,7 +67,7 @@ class Cluster:
             for cell, grant in zip(self.cells, grants, strict=True):
                 self._tables.grants[cell.index] = 0 if grant is None else grant.tiles
             profile = self.profile.with_demand(self._lane_demand(self._tables.grants[self.rows]))
-            self._adopt(Plan.from_cells(profile, self._intent.algorithm, cells))
+            self._adopt(Plan.from_cells(profile, self._intent.algorithm, cells), is_fresh=True)
 
     def admit(self, limits: Ints) -> None:
         estimates, grants = self._tables.estimates[self.rows], self._tables.grants[self.rows]
@@ -73,15 +75,15 @@ class Cluster:
 
     def place(self, pinned: Sequence[int]) -> None:
         """Place what was admitted. The cells in `pinned` cannot be told, so they keep what they hold."""
-        grants, previous = self._tables.grants[self.rows], self.plan
-        if pinned:
-            cells = [previous.rects_of(k) if previous else NO_RECTS for k in range(len(self.cells))]
-            for k in pinned:
-                held = self.cells[k].memory.delivery.held
-                cells[k], grants[k] = self._in_lanes(k, held), 0 if held is None else held.tiles
-            before = previous.profile if previous else self.profile
-            previous = Plan.from_cells(before, previous.algorithm if previous else "weave", cells)
+        grants, kept = self._tables.grants[self.rows], {}
+        for k in pinned:
+            held = self.cells[k].memory.delivery.held
+            kept[k], grants[k] = self._in_lanes(k, held), 0 if held is None else held.tiles
         profile = self.profile.with_demand(self._lane_demand(grants))
+        previous = start = self._worth_continuing(profile)
+        if kept:
+            cells = [kept.get(k, start.rects_of(k) if start else NO_RECTS) for k in range(len(self.cells))]
+            previous = Plan.from_cells(profile, "weave", cells)
         algorithm = self._intent.algorithm
         if self._strips and algorithm != "auto":
             algorithm = "weave"
@@ -90,12 +92,18 @@ class Cluster:
         except Infeasible:  # the paper's heuristics miss some demands that fit; weave misses none admitted
             plan = self._allocate(profile, "weave", previous, pinned)
         self._uncounted = self._uncounted or self.plan
-        self._adopt(plan)
+        self._adopt(plan, is_fresh=start is None)
 
     def count_moves(self) -> int:
         """The tiles that moved since the last count, though their slices' demand let them stay."""
         before, self._uncounted = self._uncounted, None
         return Measures(self.plan).moved(before)[0] if before and self.plan else 0
+
+    def _worth_continuing(self, profile: Profile) -> Plan | None:
+        """Tiles that never move end up as confetti, so a change of demand is the moment to start afresh."""
+        plan = self.plan
+        frayed = plan and len(plan.rects) > self._most_rects
+        return None if plan and frayed and not np.array_equal(plan.profile.demand, profile.demand) else plan
 
     def _allocate(
         self, profile: Profile, algorithm: str, previous: Plan | None, pinned: Sequence[int]
@@ -109,7 +117,9 @@ class Cluster:
             profile, algorithm, previous=previous, pinned=pinned, strips=strips, ties=ties, time_limit=budget
         )
 
-    def _adopt(self, plan: Plan) -> None:
+    def _adopt(self, plan: Plan, is_fresh: bool) -> None:
+        if is_fresh:
+            self._most_rects = _FRAYED * len(plan.rects)
         self.plan, self._rects, self._offsets = plan, plan.rects, plan.offsets.tolist()
         if len(self._column_of) > len(self._intent.slices):
             self._rects = plan.rects.copy()

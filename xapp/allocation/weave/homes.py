@@ -138,7 +138,7 @@ def lay_homes(estate: Estate, slices: Slices, ranked: Longs, narrowest: int, hea
     lacking, columns = _sizes(estate, slices, ranked, narrowest)
     keys = zeros(len(ranked))
     for s in range(len(ranked)):  # numerology 0 is the one that can use the band's odd channels
-        keys[s] = ((slices.stride[s] * 4 + slices.numerology[s]) << 32) - lacking[s]
+        keys[s] = slices.stride[s] * 4 + slices.numerology[s]
     order, used = ascending(keys), zeros(len(lanes) - 1)
     spacing = int(headroom * columns / len(ranked)) - 1
     for turn in range(len(order)):
