@@ -126,13 +126,13 @@ def test_a_bad_report_is_never_taken_for_a_change_of_load(fault, outcome):
     assert loop.controller.reports[outcome] > 5
 
 
-def test_a_cell_whose_reports_go_stale_keeps_its_map_and_says_so():
+def test_a_cell_whose_reports_go_stale_keeps_its_shares_and_says_so():
     loop = settled()
-    changes = loop.ran.cell(CELL).changes
+    shares = loop.ran.cell(CELL).held.shares
     loop.fault(CELL, "reports_lost")
     loop.ran.set_load("cell-1", "embb", share=0.5)
     assert loop.run(5).share("cell-1", "embb") > 0.5
-    assert loop.ran.cell(CELL).changes == changes
+    assert loop.ran.cell(CELL).held.shares == shares
     assert [trouble[:2] for trouble in loop.troubles()] == [("no_reports", CELL)]
 
 

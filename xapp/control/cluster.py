@@ -18,7 +18,7 @@ from xapp.control.tables import Tables
 
 IDLE_SHARE = 0.01  # what an idle slice keeps, so that it can start
 _ALL_IDLE_SHARES = 0.1
-_LEAST_BUDGET, _BUDGET_PER_CELL = 1.5e-3, 80e-6  # seconds, for auto
+_LEAST_BUDGET, _BUDGET_PER_CELL = 1e-3, 60e-6  # seconds, for auto
 _FRAYED = 2  # times the rectangles of the last fresh plan
 _EXACT_BUDGET = 0.25  # of a period, and seconds at most: the loop waits for it
 

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import functools
-import gc
 import logging
 import time
 from collections.abc import Awaitable, Callable, Mapping
@@ -23,7 +22,7 @@ from xapp.ric.mediator import Mediator
 from xapp.ric.rmr import Endpoint, RouteSource
 from xapp.ric.sdl import Sdl
 from xapp.ric.submgr import ClientEndpoint, Submgr
-from xapp.service import logs
+from xapp.service import garbage, logs
 from xapp.service.addresses import Addresses
 from xapp.service.alarming import Alarming
 from xapp.service.chores import guarded, repeat
@@ -40,7 +39,7 @@ from xapp.web.view import View
 log = logging.getLogger(__name__)
 
 # Seconds for the steps of leaving; with the interpreter's own exit they stay under 2.
-_LAST_ANSWERS, _LEAVING, _LAST_WRITE = 0.25, 0.8, 0.25
+_LAST_ANSWERS, _LEAVING, _LAST_WRITE = 0.2, 1.1, 0.25
 
 
 class _Closeable(Protocol):
@@ -128,9 +127,7 @@ class App:
                 policy_types=tuple(POLICY_TYPES),
             )
             self._registrar = Registrar(view, self._closing(Appmgr(appmgr)), registration, self._subscriber)
-        # What lives until the end need not be searched for cycles again, in the middle of some epoch.
-        gc.collect()
-        gc.freeze()
+        garbage.take_over()
         view.ready = True
         log.info("slicemap %s is ready", __version__, extra={"mdc": {"http_port": http_port}})
 
@@ -152,6 +149,7 @@ class App:
             self._every(2.0, "A1 mediator", functools.partial(self._steering.reconcile, mediator))
         self._every(1.0, "alarms", self._alarming.step)
         self._every(1.0, "configuration", self._reload)
+        self._every(garbage.COLLECT_EVERY, "garbage", functools.partial(garbage.collect, self._view))
 
     async def _leave(self) -> None:
         view, controller = self._view, self._view.controller
