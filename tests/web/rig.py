@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import json
 import threading
-import time
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -34,8 +33,9 @@ class Rig:
     def __init__(self, loop):
         self.loop = loop
         self.notifications = []
-        self.view = View(loop.controller, loop.book, Endpoint(lambda message: None), self._lull, ready=True)
-        self.on_lull = lambda: None
+        self.view = View(
+            loop.controller, loop.book, Endpoint(lambda message: None), lambda: asyncio.sleep(0), ready=True
+        )
         self._events = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
         self._exits = contextlib.AsyncExitStack()
@@ -82,18 +82,24 @@ class Rig:
         assert status == 200, body
         return json.loads(body)
 
-    async def _lull(self):
-        await asyncio.sleep(0)
-        self.on_lull()
-
 
 def running(seconds=3, edit=None, **options):
     return Rig(Loop(edit, **options).run(seconds))
 
 
-def eventually(check, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not (value := check()):
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.05)
-    return value
+def with_hostile_names(data):
+    """An edit for a network with as many cells and slices as there are such names."""
+    names = {cell["name"]: name for cell, name in zip(data["cells"], HOSTILE, strict=True)}
+    for cell, item, name in zip(data["cells"], data["slices"], HOSTILE, strict=True):
+        cell.update(name=name, neighbours=[names[other] for other in cell["neighbours"]])
+        item["name"] = name
+
+
+def hostile():
+    """Hostile cell and slice names, and a policy of each such name: in force, or refused with it as a key."""
+    rig = running(edit=with_hostile_names, cells=len(HOSTILE), slices=len(HOSTILE))
+    for name in HOSTILE:
+        assert not rig.loop.put(name, slice={"name": name}, minimum=1)
+    assert rig.loop.put(HOSTILE[0], **{HOSTILE[1]: 1})
+    rig.loop.run(1)
+    return rig

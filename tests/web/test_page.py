@@ -1,0 +1,89 @@
+"""The live page in headless Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.web.browser import chromium, opened
+from tests.web.rig import HOSTILE, hostile, running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def test_each_cells_map_is_drawn_in_its_slices_colours_and_follows_the_loop(browser):
+    with running(cells=3, slices=3) as rig, opened(browser, rig.url) as page:
+        expect(page.locator("article.cell")).to_have_count(3)
+        drawing = page.locator("article.cell svg").first
+        fills = drawing.evaluate(
+            "svg => [...svg.querySelectorAll('[fill]')].map(e => e.getAttribute('fill'))"
+        )
+        assert {"#3b82e0", "#f0a028", "#22b08a"} <= set(fills)
+        rig.do(lambda loop: (loop.put("a", slice={"name": "embb"}, dedicated=77), loop.run(1)))
+        tiles = int(rig.loop.ran.usage("cell-0", "embb").tiles)
+        expect(page.get_by_label(f"Planned map: embb {tiles} tiles").first).to_be_visible()
+
+
+def test_a_cell_shows_its_ties_and_conflicts_with_each_neighbour(browser):
+    with running(cells=3, load=0.7) as rig, opened(browser, rig.url) as page:
+        page.get_by_role("link", name="cell-1").click()
+        for neighbour in rig.get("cell", name="cell-1")["neighbours"]:
+            card = page.locator("article.neighbour", has_text=neighbour["name"])
+            expect(card).to_contain_text(f"tied, {neighbour['linked']:,} sRBs")
+            expect(card).to_contain_text(f"{neighbour['conflicts']:,} in conflict")
+
+
+def test_a_failing_node_and_a_refused_policy_are_shown_with_their_reasons(browser):
+    rig = running(cells=2)
+    rig.loop.fault("cell-1", "controls_lost")
+    rig.loop.put("fine", slice={"name": "embb"}, dedicated=60)
+    rig.loop.put("greedy", slice={"name": "urllc"}, minimum=60)
+    rig.loop.run(2)
+    with rig, opened(browser, rig.url, "nodes") as page:
+        expect(page.locator("tbody tr").first).to_contain_text("no answer to a control")
+        expect(page.locator("tbody tr").last).to_contain_text("Healthy")
+        page.get_by_role("link", name="Policies").click()
+        expect(page.locator("article.policy", has_text="greedy")).to_contain_text("would add up to 120%")
+        page.get_by_role("link", name="Health").click()
+        expect(page.get_by_role("group", name="Stage times")).to_contain_text("allocate")
+
+
+@pytest.mark.parametrize("width", [1440, 390])
+def test_hostile_names_stay_text_and_break_no_link_or_layout(browser, width):
+    with hostile() as rig, opened(browser, rig.url, width=width) as page:
+        for index in range(len(HOSTILE)):
+            link = page.locator("article.cell:not(.neighbour) h3 a").nth(index)
+            name = link.text_content()
+            link.click()
+            expect(page.locator(".subject h1 bdi")).to_have_attribute("title", name)
+            assert page.locator("tbody th .name").all_text_contents() == list(HOSTILE)
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            page.get_by_role("link", name="All cells").click()
+        page.get_by_role("link", name="Policies").click()
+        expect(page.locator("article.policy")).to_have_count(len(HOSTILE) + 1)
+        assert set(page.locator("article.policy h3").all_text_contents()) == set(HOSTILE)
+        assert page.locator("img, body script").count() == 0
+
+
+def test_with_a_thousand_cells_it_shows_one_page_and_finds_any_cell(browser):
+    rig = running(1.5, cells=1000, slices=8, period_ms=500)
+    rig.loop.disconnect("cell-700")
+    rig.loop.run(0.6)
+    with rig, opened(browser, rig.url) as page:
+        cards = page.locator("article.cell")
+        expect(cards.first).to_contain_text("cell-700")
+        expect(page.locator(".pager")).to_contain_text("24 of 1,000")
+        assert page.locator("*").count() < 3000
+        page.get_by_role("link", name="Next page").click()
+        expect(page.locator(".pager")).to_contain_text("48 of 1,000")
+        page.get_by_role("searchbox").fill("cell-987")
+        expect(cards).to_have_count(1)
+
+
+def test_it_says_so_when_the_xapp_stops_answering(browser):
+    with running(cells=1) as rig, opened(browser, rig.url) as page:
+        expect(page.locator("article.cell")).to_have_count(1)
+        rig.stop()
+        expect(page.get_by_role("status")).to_contain_text("The xApp does not answer")
