@@ -51,7 +51,7 @@ def run_slicemap(seconds: float, **options: object) -> tuple[Usage, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("traces", nargs="+", type=Path)
-    parser.add_argument("--seconds", type=float, default=200)
+    parser.add_argument("--seconds", type=float, default=300)
     parser.add_argument("--loads", type=float, nargs="+", default=[1.0, 2.0], help="factors on the trace")
     arguments = parser.parse_args()
     seconds = arguments.seconds

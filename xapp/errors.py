@@ -42,7 +42,9 @@ def quote(value: object) -> str:
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that a name is unknown, and suggest the nearest known one."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(str(name)[:_LONGEST_QUOTE].casefold(), by_folded, n=1, cutoff=0.5)
+    typed = str(name)[:_LONGEST_QUOTE].casefold()
+    nearest = difflib.get_close_matches(typed, by_folded, cutoff=0.5)
+    nearest.sort(key=lambda candidate: sorted(candidate) != sorted(typed))  # swapped letters come first
     if nearest:
         return f"unknown {kind} {quote(name)}; did you mean {quote(by_folded[nearest[0]])}?"
     if 0 < len(by_folded) <= 12:

@@ -19,7 +19,7 @@ def test_every_algorithm_gives_a_valid_plan_through_the_front_door(algorithm):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"algorithm": "hfm"}, "unknown algorithm 'hfm'; did you mean"),
+        ({"algorithm": "hfm"}, "unknown algorithm 'hfm'; did you mean 'hmf'"),
         ({"ties": 1.5}, "ties is 1.5"),
         ({"ties": float("nan")}, "ties is nan"),
         ({"time_limit": -1}, "the time limit is -1"),
