@@ -7,6 +7,8 @@ import argparse
 import contextlib
 import os
 import re
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -46,7 +48,8 @@ SCALE = Case(1000, 8, 100, 500)
 @contextlib.contextmanager
 def running(case: Case, *options: str) -> Iterator[tuple[Simulator, Xapp]]:
     """Both processes, once every cell is under control."""
-    first, *_, last = sorted(os.sched_getaffinity(0)) * 2
+    cores = os.sched_getaffinity(0)
+    first, last = min(cores), max(cores)
     with (
         Simulator(*case.options(), *options, prefix=("taskset", "-c", str(last))) as sim,
         Xapp(sim.config, prefix=("taskset", "-c", str(first))) as xapp,
@@ -57,7 +60,7 @@ def running(case: Case, *options: str) -> Iterator[tuple[Simulator, Xapp]]:
             time.sleep(3)
             yield sim, xapp
         finally:
-            os.sched_setaffinity(0, {first, last})
+            os.sched_setaffinity(0, cores)
 
 
 def peer_seconds(case: Case, xapp: Xapp) -> float:
@@ -82,17 +85,34 @@ def stage_times(status: dict[str, Any]) -> list[str]:
     return [f"{status['stages_ms'][name]['p50']:.2f}" for name in STAGES]
 
 
+def stolen_seconds() -> float:
+    """For which a hypervisor has kept this machine's cores waiting. It shows in the tail."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
+@contextlib.contextmanager
+def cores_awake() -> Iterator[None]:
+    """A core that sleeps between epochs is slow to wake, so each gets a loop of the lowest priority."""
+    with contextlib.ExitStack() as stack:
+        for core in os.sched_getaffinity(0):
+            command = ["taskset", "-c", str(core), "chrt", "--idle", "0", sys.executable, "-c", "while 1: 0"]
+            stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        yield
+
+
 def loop_rows(seconds: float, options: list[str]) -> Iterator[list[str]]:
-    yield ["network", "epochs", "p50", "p99", *STAGES, "asn1tools and rectpack"]
+    yield ["network", "epochs", "p50", "p99", "stolen", *STAGES, "asn1tools and rectpack"]
     for case in CASES:
         with running(case, *options) as (sim, xapp):
             sim.reset()
+            stolen = stolen_seconds()
             time.sleep(seconds)
-            stats, status = sim.stats(), xapp.status()
+            stats, status, stolen = sim.stats(), xapp.status(), stolen_seconds() - stolen
             assert not stats["invalid_maps"], stats["problems"]
             loop, peer = stats["loop_ms"], peer_seconds(case, xapp)
         yield [
             *(str(case), f"{loop['samples']:,}", f"{loop['p50']:.1f} ms", f"{loop['p99']:.1f} ms"),
+            f"{stolen / seconds:.1%}",
             *stage_times(status),
             f"{1e3 * peer:,.0f} ms ({1e3 * peer / loop['p50']:,.0f}x)",
         ]
@@ -136,8 +156,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to the simulator.")
     parser.add_argument("--scale", action="store_true", help=f"run {SCALE}")
     parser.add_argument("--minutes", type=float, help="for each network")
+    parser.add_argument("--awake", action="store_true", help="keep idle cores from sleeping")
     arguments, rest = parser.parse_known_args()
-    if arguments.scale:
-        print_table(scale_rows(round(arguments.minutes or 10), rest))
-    else:
-        print_table(loop_rows(60 * (arguments.minutes or 100 / 60), rest))
+    with cores_awake() if arguments.awake else contextlib.nullcontext():
+        if arguments.scale:
+            print_table(scale_rows(round(arguments.minutes or 10), rest))
+        else:
+            print_table(loop_rows(60 * arguments.minutes if arguments.minutes else 100, rest))

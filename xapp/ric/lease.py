@@ -14,7 +14,7 @@ from xapp.errors import InputError
 from xapp.ric.sdl import Sdl, Word
 
 MAX_CELLS = 100_000
-TTL = 3.0
+TTL = 2.5  # seconds: a standby then has its own subscriptions and a first report within 5
 _CLOCK_MARGIN = 0.95  # the holder's lease ends a little before the store's
 
 _PREFIX = "lease/v1/"

@@ -27,7 +27,7 @@ from xapp.service.addresses import Addresses
 from xapp.service.alarming import Alarming
 from xapp.service.chores import guarded, repeat
 from xapp.service.discovery import Discovery
-from xapp.service.leadership import LEASE_SECONDS, Leased, Sole
+from xapp.service.leadership import Leased, Sole
 from xapp.service.pump import Pump
 from xapp.service.registration import Registrar
 from xapp.service.steering import Steering
@@ -84,7 +84,7 @@ class App:
         self._leadership: Sole | Leased = Sole(view, None)
         if addresses.sdl:
             sdl = self._closing(Sdl(addresses.sdl, instance.network))
-            lease = Lease(sdl, instance.name, LEASE_SECONDS) if instance.failover else None
+            lease = Lease(sdl, instance.name) if instance.failover else None
             self._store = store = Store(view, sdl, instance.shard, lease)
             self._leadership = Leased(view, store, lease) if lease else Sole(view, store)
         pump.may_control, pump.on_policy = self._leadership.may_control, self._steering.receive

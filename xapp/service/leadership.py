@@ -13,7 +13,6 @@ from xapp.web.view import View
 
 log = logging.getLogger(__name__)
 
-LEASE_SECONDS = 2.5  # a standby then has its own subscriptions and a first report within 5 s
 _LAST_TERM = (1 << 32) - 2  # an epoch has 64 bits
 
 
