@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 from tests.shared import ROOT
 from tests.sim.harness import Simulator
@@ -16,6 +19,12 @@ def test_a_mistake_is_named_with_its_line(tmp_path, capsys):
     (path := tmp_path / "typo.yaml").write_text(EXAMPLE.read_text().replace("weight: 2", "wieght: 2"))
     assert main(["check", "--config", str(path)]) == 2
     assert "typo.yaml, line 28: slices[0].wieght: unknown key 'wieght'; did you" in capsys.readouterr().err
+
+
+def test_a_name_that_the_locale_cannot_write_is_escaped(tmp_path):
+    (path := tmp_path / "names.yaml").write_text(EXAMPLE.read_text().replace("embb", "vid\u00e9o"), "utf-8")
+    command = [sys.executable, "-m", "xapp", "check", "--config", path]
+    assert b"'vid\\xe9o'" in subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
 
 
 def test_a_max_gap_that_the_tdd_pattern_breaks_is_a_warning(tmp_path, capsys):

@@ -143,6 +143,8 @@ def test_policies_combine_alike_in_whatever_order_they_come(loop):
         ({"slice": EMBB, "minimum": 61, "algorithm": "hmf"}, "would add up to 101%"),
         ({"slice": {"name": "urllc", "sst": 9}}, "another slice is called 'urllc'"),
         ({"minimum": 5}, "names none"),
+        ({"slice": EMBB, "minimum": 5, "maximum": None}, "maximum: has no value"),
+        ({"guaDlThptPerSlice": 5, "maxDlThptPerSlice": None}, "maxDlThptPerSlice: has no value"),
         ({"guaDlThptPerSlice": 100_000}, "cannot be guaranteed 100,000 kbit/s"),
         ({"guaDlThptPerSlice": 2000, "maxDlThptPerSlice": 1000}, "above its maximum of 1,000 kbit/s"),
         ({"maxDlPacketDelayPerUe": 0.25}, "its slots allow 0.5 ms at best"),

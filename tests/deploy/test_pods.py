@@ -12,7 +12,6 @@ import yaml
 from tests.deploy.chart import pod, render, require
 from tests.deploy.image import build_kernels
 from tests.sim.harness import PATIENCE, Simulator, eventually, http
-from xapp.ric.address import free_port
 
 LOOPBACK = "127.0.0.1"
 
@@ -21,7 +20,7 @@ def on_loopback(environment, sim):
     """The same variables, with the simulator's addresses and free ports."""
     ric = sim.ric
     moved = {name: ric[name.removeprefix("SLICEMAP_RIC_").lower()] for name in environment if "_RIC_" in name}
-    moved |= {f"SLICEMAP_INSTANCE_{kind}_PORT": str(free_port()) for kind in ("HTTP", "RMR", "ROUTE")}
+    moved |= {name: value for name, value in sim.instance("any").items() if name.endswith("_PORT")}
     moved |= {"SLICEMAP_INSTANCE_BIND": LOOPBACK, "RMR_RTG_SVC": moved["SLICEMAP_INSTANCE_ROUTE_PORT"]}
     moved["DBAAS_SERVICE_HOST"], moved["DBAAS_SERVICE_PORT"] = ric["sdl"].split(":")
     assert moved.keys() <= environment.keys()

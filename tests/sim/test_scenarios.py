@@ -166,7 +166,9 @@ def test_a_trace_reads_the_same_however_it_was_saved(tmp_path):
         ("0,a,x,1\n250,a,x,1\n251,a,y,1\n500,a,x,1\n750,a,x,1", "line 4: time 251 is off the grid"),
         ("0,a,x,1\n1,a,x,1", "1 ms apart"),
         ("0,a,x,-1", "line 2: column prbs_requested"),
-        ("0,a,embb,1\n250,a,eMBB,1", "line 3: .* only in case"),
+        ("0,a,embb,1\n250,a,eMBB,1", "line 3: .* nearly the same"),
+        ("0,caf\u00e9,x,1\n250,cafe\u0301,x,1", "line 3: .* nearly the same"),
+        ("0,north,x,1\n250,north.,x,1", "line 3: .* nearly the same"),
         ("0,a,x,1\n10,a,x,1\n1000000000000,a,x,1", "limit"),
     ],
 )

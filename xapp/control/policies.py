@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 from pydantic.alias_generators import to_camel
 
 from xapp import config
@@ -19,7 +19,17 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Priority = Annotated[Number, Field(ge=1, le=10_000)]
 
 
-class _Standard(Model):
+class _Part(Model):
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_empty(cls, value: object) -> object:
+        """A limit that was left blank must not pass for no limit."""
+        if value is None:
+            raise InputError("has no value; give one, or leave the key out")
+        return value
+
+
+class _Standard(_Part):
     """A part of ORAN_SliceSLATarget (O-RAN A1 Type Definitions, 7.2), whose keys are in camel case."""
 
     model_config = ConfigDict(alias_generator=to_camel)
@@ -116,7 +126,7 @@ class SlaTarget(_Standard):
     slice_sla_resources: Resources | None = None
 
 
-class SliceName(Model):
+class SliceName(_Part):
     """A configured slice by its name, or any slice by its S-NSSAI. A new S-NSSAI adds a slice."""
 
     name: Name | None = None
@@ -131,7 +141,7 @@ class SliceName(Model):
         return self
 
 
-class Steering(Model):
+class Steering(_Part):
     """Shares and numerology of a slice, and how slicemap places all slices."""
 
     slice: SliceName | None = None

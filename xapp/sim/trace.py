@@ -1,6 +1,7 @@
 """Demand replayed from a CSV file."""
 
 import math
+import unicodedata
 from array import array
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,13 +44,11 @@ class Replay:
 
 def read_trace(path: Path) -> Trace:
     """`prbs_requested` counts PRB-subframes, which are tiles. Rows come in any order; one left out is 0."""
-    cells: dict[str, int] = {}
-    slices: dict[str, int] = {}
+    cells, slices = _Names("cell", MOST_CELLS), _Names("slice", MOST_SLICES)
     places, values = array("q"), array("d")
     for row in read_table(path, ("time_ms", "cell", "slice", "prbs_requested")):
         time = row.integer("time_ms", least=0, most=2**53)
-        cell, item = _index(row, "cell", cells, MOST_CELLS), _index(row, "slice", slices, MOST_SLICES)
-        places.extend((time, cell, item, row.line))
+        places.extend((time, cells.number(row), slices.number(row), row.line))
         values.append(row.number("prbs_requested", least=0, most=10**12))
     if not values:
         raise InputError(f"{path}: the trace has no rows")
@@ -72,21 +71,29 @@ def read_trace(path: Path) -> Trace:
     return Trace(tuple(cell_names), tuple(slice_names), step_ms, demand)
 
 
-def _index(row: Row, column: str, seen: dict[str, int], most: int) -> int:
-    name = row.text(column)
-    if name not in seen:
+class _Names(dict[str, int]):
+    """The names in one column, numbered as they come."""
+
+    def __init__(self, column: str, most: int) -> None:
+        super().__init__()
+        self._column, self._most = column, most
+        self._by_look: dict[str, str] = {}
+
+    def number(self, row: Row) -> int:
+        name = row.text(self._column)
+        if name not in self:
+            if problem := self._problem(name):
+                raise row.error(problem, self._column)
+            self[name] = len(self)
+        return self[name]
+
+    def _problem(self, name: str) -> str:
         if len(name) > _LONGEST_NAME or not name.isprintable():
-            raise row.error(
-                f"a name has up to {_LONGEST_NAME} printable characters, not {quote(name)}", column
-            )
-        if len(seen) == most:
-            raise row.error(f"a trace has at most {most:,} {column}s", column)
-        if twin := next((other for other in seen if other.casefold() == name.casefold()), None):
-            raise row.error(
-                f"{quote(name)} differs from {quote(twin)} only in case; spell them alike", column
-            )
-        seen[name] = len(seen)
-    return seen[name]
+            return f"a name has up to {_LONGEST_NAME} printable characters, not {quote(name)}"
+        if len(self) == self._most:
+            return f"a trace has at most {self._most:,} {self._column}s"
+        twin = self._by_look.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        return "" if twin == name else f"{name!a} is nearly the same as {twin!a}; spell them alike"
 
 
 def _step_ms(path: Path, times: np.ndarray, lines: np.ndarray) -> int:
