@@ -76,6 +76,20 @@ def test_only_the_e2_id_tells_success_from_failure():
 
 
 @pytest.mark.parametrize(
+    ("numbers", "words"),
+    [
+        ("1, Value 1", "the node does not support this action (ricRequest/action-not-supported)"),
+        ("6, Value 3", "the node gave no reason (misc/unspecified)"),
+        ("2, Value 9", "a cause from a later version of E2AP (ricService/9)"),
+    ],
+)
+def test_a_nodes_refusal_is_put_in_words(numbers, words):
+    cause = f"RICSubscriptionFailure. E2NodeCause: (Cause:{numbers})"
+    body = notification(E2EventInstanceId=0, ErrorCause=cause, ErrorSource="E2Node")
+    assert parse_notification(body).instances[0].cause == f"E2Node: RICSubscriptionFailure. {words}"
+
+
+@pytest.mark.parametrize(
     ("body", "cause"),
     [
         (b"\xff\xfe\xfd", "not JSON"),

@@ -1,15 +1,19 @@
 """The subscription manager's REST API, and the notification that it posts back."""
 
+import re
 from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from xapp.e2.asn.e2ap import CAUSES
+from xapp.e2.cause import Cause
 from xapp.errors import InputError
 from xapp.ric.jsontext import member, read_json
 from xapp.ric.rest import RestClient
 
 NOTIFICATION_PATH = "/ric/v1/subscriptions/response"  # answer exactly 200, or submgr repeats itself
 MAX_NOTIFICATION = 256 << 10  # one instance is about 150 bytes
+_NODE_CAUSE = re.compile(r"E2NodeCause: \(Cause:([1-6]), Value ([0-9]{1,3})\)")
 
 _PATH = ("ric", "v1", "subscriptions")
 # Once directives are given at all, leaving out RMRRoutingNeeded means no route and so no indications.
@@ -153,8 +157,15 @@ def _instance(entry: object) -> Instance:
     cause = member(entry, "ErrorCause", str, "").strip()[:500]
     if e2_id == 0:  # only this tells: a success names an error source too
         origin = member(entry, "TimeoutType", str, "") or member(entry, "ErrorSource", str, "") or "submgr"
-        cause = f"{origin[:50]}: {cause or 'no cause given'}"
+        cause = f"{origin[:50]}: {_NODE_CAUSE.sub(_in_words, cause) or 'no cause given'}"
     return Instance(event_id, e2_id, cause)
+
+
+def _in_words(numbers: re.Match[str]) -> str:
+    """The manager counts E2AP's groups of causes from 1, and the causes in a group from 0."""
+    group, listed = list(CAUSES.items())[int(numbers[1]) - 1]
+    names, index = listed.root + listed.additions, int(numbers[2])
+    return str(Cause(group, names[index] if index < len(names) else str(index)))
 
 
 def _detail(detail: Detail) -> dict[str, object]:
