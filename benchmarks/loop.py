@@ -38,7 +38,8 @@ class Case(NamedTuple):
         return f"{self.cells:,} x {self.slices}, {self.bandwidth} MHz"
 
     def options(self) -> list[str]:
-        return [f"--{name.replace('_', '-')}={value}" for name, value in self._asdict().items()]
+        values = self._asdict() | {"traffic": "bursty", "load": 0.7}
+        return [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
 
 
 CASES = (Case(13, 15, 20, 100), Case(64, 8, 100, 100))

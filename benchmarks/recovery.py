@@ -27,7 +27,7 @@ def until_in_control(xapp: Xapp, case: Case) -> None:
 
 def restarts(case: Case) -> Iterator[tuple[float, float, int]]:
     """Seconds from a kill to control of every cell; seconds to obey SIGTERM; the subscriptions left then."""
-    with Rig(*case.options(), "--traffic=bursty", "--load=0.7") as rig:
+    with Rig(*case.options()) as rig:
         for _ in range(RUNS):
             until_in_control(xapp := rig.start(), case)
             time.sleep(2)
@@ -41,7 +41,7 @@ def restarts(case: Case) -> Iterator[tuple[float, float, int]]:
 
 def takeovers(case: Case) -> Iterator[float]:
     """Seconds from the leader's kill to its standby's control of every cell."""
-    with Rig(*case.options(), "--traffic=bursty", "--load=0.7") as rig:
+    with Rig(*case.options()) as rig:
         until_in_control(leader := rig.start(rig.sim.instance("first", failover=True)), case)
         for run in range(RUNS):
             standby = rig.start(rig.sim.instance(f"standby{run}", failover=True))

@@ -78,7 +78,7 @@ def test_a_bad_document_is_refused_with_its_line_and_cause(message, texts):
 @pytest.mark.parametrize(
     ("text", "hint"),
     [
-        ('{\n"a": 1,}', "no comma after the last"),
+        ('{\n"a": 1,}', "(no comma after the last|trailing comma)"),  # Python 3.13 says so itself
         ('{\n// note\n"a": 1}', "no comments"),
         ('{\n"mcc": 001}', "in quotes"),
         ('{\n"a": [1', "ends too early"),

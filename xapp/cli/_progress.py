@@ -53,7 +53,8 @@ def _times(figures: dict[str, Any]) -> str:
 
 def _quality(measures: dict[str, int]) -> str:
     linked, whole = (_percent(measures[name], measures[f"{name}_bound"]) for name in ("linked", "lcus"))
-    return f"{linked} of possible ties made, {whole} of free space in one piece"
+    space = f"{whole} of free space in one piece" if measures["lcus_bound"] else "no space free"
+    return f"{linked} of possible ties made, {space}"
 
 
 def _percent(part: float, whole: float) -> str:

@@ -10,7 +10,7 @@ from xapp.sim.scenario import NodeSpec, Scenario, SliceSpec
 from xapp.sim.trace import Replay, Trace, read_trace
 from xapp.sim.traffic import Bursty, Steady, Traffic
 
-_CELLS, _SLICES, _PERIOD_MS, _LOAD = 6, 4, 250, 0.7
+_CELLS, _SLICES, _PERIOD_MS, _LOAD = 6, 4, 250, 0.4
 
 
 def build_scenario(options: Options) -> Scenario:

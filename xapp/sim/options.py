@@ -116,7 +116,7 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     add("--trace", type=Path, metavar="CSV", help="replay this demand, over and over")
     add("--traffic", default="bursty", help="the built-in model: bursty (default) or steady")
     add(
-        "--load", type=float, metavar="X", help="how full a cell is on average (0.7); a factor on a trace (1)"
+        "--load", type=float, metavar="X", help="how full a cell is on average (0.4); a factor on a trace (1)"
     )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
 
