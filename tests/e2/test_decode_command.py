@@ -70,3 +70,11 @@ def test_the_command_starts_without_numba_or_numpy():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert json.loads(done.stdout)["reason"] == "STALE_EPOCH"
+
+
+@pytest.mark.parametrize(
+    ("kind", "damaged"), [("kpm_indication_message", "400001ff"), ("kpm_action_definition", "0001048001ff")]
+)
+def test_a_damaged_later_format_is_an_error_and_not_an_unknown_extension(capsys, kind, damaged):
+    assert main(["decode", kind, damaged]) == 2
+    assert f"cannot decode this as {kind}" in capsys.readouterr().err

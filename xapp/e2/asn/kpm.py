@@ -145,14 +145,17 @@ def _shape(condition: Type, actions: tuple[Type, ...] = (), messages: tuple[Type
     )
 
 
-V2_00 = _shape(Choice(("measLabel", _LABEL), _TEST_V2_00, ...))
+_CONDITION_V2_00 = Choice(("measLabel", _LABEL), _TEST_V2_00, ...)
+_ADDED = (_ACTION4, _ACTION5), (_MESSAGE3,)
+V2_00 = _shape(_CONDITION_V2_00)
 LATER = _shape(
     Sequence(("matchingCondChoice", Choice(("measLabel", _LABEL), _TEST, ...)), ("logicalOR?", _TRUE), ...),
-    (_ACTION4, _ACTION5),
-    (_MESSAGE3,),
+    *_ADDED,
 )
-ACTION = EitherVersion(LATER.action, V2_00.action)
-MESSAGE = EitherVersion(LATER.message, V2_00.message)
+# It knows the later formats too, or a damaged one would pass for an unknown extension of v2.00.
+_FALLBACK = _shape(_CONDITION_V2_00, *_ADDED)
+ACTION = EitherVersion(LATER.action, _FALLBACK.action)
+MESSAGE = EitherVersion(LATER.message, _FALLBACK.message)
 
 TRIGGER = Sequence(_formats("eventDefinition", Sequence(("reportingPeriod", PERIOD), ...)), ...)
 
