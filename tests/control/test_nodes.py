@@ -117,6 +117,13 @@ def test_a_node_that_acknowledges_and_does_not_obey_is_flagged(kind):
     assert "slice 'embb' keeps using more" in trouble.reason
 
 
+def test_a_node_that_uses_all_downlink_slots_of_a_frequency_range_is_not_flagged():
+    loop = Loop(cells=1, nodes="odu", tdd="DDDSU")  # whose 1.5 ms of downlink hold one tile of 15 kHz
+    loop.put("cap", slice={"name": "mmtc"}, maximum=30)
+    loop.ran.set_load("cell-0", "mmtc", share=0.9)
+    assert not loop.run(5).troubles()
+
+
 def test_an_observer_plans_and_sends_nothing():
     loop = Loop(lambda data: data.update(observe_only=True), cells=3, nodes="native,oai,odu").run(3)
     assert loop.ran.tally["controls_received"] == 0

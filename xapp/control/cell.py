@@ -52,14 +52,14 @@ class Cell:
         return geometry.reserved_areas(self.radio, numerologies, span, ssb=self.control != "partitions")
 
     def usable_tiles(self, grant: Grant) -> Floats:
-        """Less what the SSB takes, where the node itself avoids it. Else a full slice would not look full."""
+        """What a grant is worth where the node itself picks the slots, and avoids its SSB."""
         tiles = grant.tiles.astype(np.float64)
-        if self.control == "map" or not self.radio.ssb_slots:
+        if self.control == "map":
             return tiles
-        ssb = geometry.downlink_ssb(self.radio)
+        by_channel = geometry.data_slots(self.radio) / TILE
         if not self.has_positions:
             cell = self.radio.prbs * len(geometry.downlink_slots(self.radio, self.radio.numerology))
-            return tiles * float(1 - ssb.sum() / TILE / cell)
-        for column, f, t, channels, slots in grant.rects.tolist():
-            tiles[column] -= ssb[self.origin + f : self.origin + f + channels, t : t + slots].sum() / TILE
+            return tiles * float(by_channel.sum() / max(cell, 1))
+        for column, f, _, channels, _ in grant.rects.tolist():  # a slice's rectangles share their channels
+            tiles[column] = by_channel[self.origin + f : self.origin + f + channels].sum()
         return tiles

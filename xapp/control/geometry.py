@@ -51,14 +51,14 @@ def downlink_slots(radio: Radio, numerology: int) -> tuple[int, ...]:
     return tuple(t for t in range(0, FRAME_SLOTS, length) if usable[t : t + length].all())
 
 
-@functools.lru_cache(maxsize=64)
-def downlink_ssb(radio: Radio) -> NDArray[np.bool_]:
-    """[channels from point A, slots]: where the SSB lies in a downlink slot."""
-    taken = np.zeros((radio.band.stop, FRAME_SLOTS), bool)
-    for rects, value in ((radio.ssb_rects(), True), (radio.tdd_rects(), False)):
-        for f, t, channels, slots in rects:
-            taken[f : f + channels, t : t + slots] = value
-    return taken
+@functools.lru_cache(maxsize=4096)
+def data_slots(radio: Radio) -> NDArray[np.int64]:
+    """For each channel from point A, the 0.25 ms slots that are neither uplink nor SSB."""
+    free = np.zeros((radio.band.stop, FRAME_SLOTS), np.int64)
+    free[radio.band.start :] = 1
+    for f, t, channels, slots in radio.ssb_rects() + radio.tdd_rects():
+        free[f : f + channels, t : t + slots] = 0
+    return free.sum(axis=1)
 
 
 @functools.lru_cache(maxsize=4096)
