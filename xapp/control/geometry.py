@@ -58,7 +58,7 @@ def data_slots(radio: Radio) -> NDArray[np.int64]:
     free[radio.band.start :] = 1
     for f, t, channels, slots in radio.ssb_rects() + radio.tdd_rects():
         free[f : f + channels, t : t + slots] = 0
-    return free.sum(axis=1)
+    return np.asarray(free.sum(axis=1))
 
 
 @functools.lru_cache(maxsize=4096)
