@@ -106,8 +106,8 @@ def test_bursty_traffic_averages_the_load_and_sometimes_overfills_a_cell():
     assert fill.mean() == pytest.approx(0.7, abs=0.06)
     assert 0.03 < (fill > 1).mean() < 0.3
     assert {item.numerology for item in made.slices} == {0, 1, 2}
-    assert (scenario(cells=10, seed=3).traffic.tiles(77) == made.traffic.tiles(77)).all()
-    assert (scenario(cells=10, seed=4).traffic.tiles(77) != made.traffic.tiles(77)).any()
+    assert (scenario(cells=10, load=0.7, seed=3).traffic.tiles(77) == made.traffic.tiles(77)).all()
+    assert (scenario(cells=10, load=0.7, seed=4).traffic.tiles(77) != made.traffic.tiles(77)).any()
 
 
 def test_every_bit_offered_is_served_queued_or_dropped():
