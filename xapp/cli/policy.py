@@ -97,7 +97,8 @@ async def _reason(mediator: Mediator, name: PolicyId, body: dict[str, Any], sett
     """A1 has no room for a reason, so work it out as the xApp did."""
     from xapp.control.policy_book import Entry, PolicyBook
 
-    logging.disable(logging.WARNING)
+    # The book warns of a refusal, which with no handler at all would reach standard error a second time.
+    logging.getLogger(PolicyBook.__module__).addHandler(logging.NullHandler())
     enforced = [other for other, is_enforced in (await _statuses(mediator)).items() if is_enforced]
     book = PolicyBook(settings)
     book.merge({other: Entry(0, json.dumps(await mediator.policy(*other))) for other in enforced})
