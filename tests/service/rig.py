@@ -71,7 +71,8 @@ class Rig(contextlib.ExitStack):
         """Change the load, and wait until the maps of these cells, or of all, have followed."""
         load = next(self._loads)
         self.sim.set_load(slice="embb", share=load)
-        self.wait_for_share("embb", lambda share: load < share < 3 * load, cells)
+        # Nodes report whole PRBs and demand shrinks only below half, so a small load can keep 13% of a cell.
+        self.wait_for_share("embb", lambda share: load < share < 2 * load + 0.15, cells)
 
     def settle(self):
         """Wait until no map has changed for ten periods and more."""

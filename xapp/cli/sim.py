@@ -65,7 +65,6 @@ def run(arguments: argparse.Namespace) -> int:
         settings = load_settings(options.config, {}).model_dump(mode="json", exclude_none=True)
     else:
         settings = xapp_settings(scenario)
-    logging.getLogger("xapp.ric.rmr").setLevel(logging.ERROR)  # an xApp that has gone is no news here
     kpm.warm_up()
     slice_map.warm_up()
     grid.warm_up()
@@ -114,6 +113,7 @@ async def _serve(arguments: argparse.Namespace, network: Network, settings: dict
             "period_ms": network.scenario.period_ms,
             "pid": os.getpid(),
         }
+        logging.getLogger("xapp.ric.rmr").setLevel(logging.ERROR)  # an xApp that has gone is no news here
         gc.freeze()  # a full collection over the whole network would show in the loop times
         print(json.dumps(ready) if arguments.json else _in_words(ready), flush=True)
         await stop.wait()
