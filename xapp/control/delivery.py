@@ -14,12 +14,12 @@ import enum
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from xapp.control.backoff import pause_after
 from xapp.control.grant import Grant
 
 RETRY_AFTER = 0.5
 GIVE_UP_AFTER = 1.5  # since the oldest unanswered order: newer orders must not hide a deaf node
 MOST_OPEN_ORDERS = 32
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 4.0
 
 
 class State(enum.StrEnum):
@@ -80,7 +80,7 @@ class Delivery:
 
     def fail(self, problem: str, now: float) -> None:
         self.state, self.problem, self.content = State.RESTING, problem, None
-        self.due = now + min(_FIRST_PAUSE * 2 ** min(self.failures, 8), _LONGEST_PAUSE)
+        self.due = now + pause_after(self.failures)
         self.failures += 1
 
     def wake(self) -> None:

@@ -17,12 +17,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from xapp.control.actions import Action, Request, Subscribe, Unsubscribe
+from xapp.control.backoff import pause_after
 
 log = logging.getLogger(__name__)
 
 MOST_IN_FLIGHT = 64  # of posts, and of deletes: a thousand at once would swamp the manager
 NOTIFICATION_TIMEOUT = 8.0  # the manager asks the node up to three times, 2 s apart
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 4.0
 _MOST_EARLY_NOTIFICATIONS = 1024
 
 
@@ -219,7 +219,7 @@ class Subscriptions:
         if cause != subscription.problem:
             log.warning("cannot subscribe to %s: %s", subscription.request.node, cause)
         subscription.state, subscription.problem = State.WANTED, cause
-        subscription.due = now + min(_FIRST_PAUSE * 2 ** min(subscription.failures, 8), _LONGEST_PAUSE)
+        subscription.due = now + pause_after(subscription.failures)
         subscription.failures += 1
 
     def _name(self, subscription: Subscription, subscription_id: str) -> None:
