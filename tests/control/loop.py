@@ -9,10 +9,10 @@ from xapp.control.actions import SendControl, Subscribe
 from xapp.control.controller import Controller
 from xapp.control.health import troubles_of
 from xapp.control.offers import Node, RanFunction
-from xapp.control.policies import SLA_TARGET, STEERING, PolicyId
-from xapp.control.policy_book import PolicyBook
 from xapp.control.subscriptions import Notice
 from xapp.e2 import e2ap
+from xapp.policies.book import PolicyBook
+from xapp.policies.types import SLA_TARGET, STEERING, PolicyId
 from xapp.sim.configuration import xapp_settings
 from xapp.sim.faults import Fault
 from xapp.sim.network import Network

@@ -10,10 +10,10 @@ from tests.control.loop import Loop, sla_body
 from tests.shared import ROOT
 from xapp import allocate
 from xapp.cli.policy import read_policy
-from xapp.control import policy_schemas
-from xapp.control.policies import SLA_TARGET, STEERING, PolicyId
-from xapp.control.policy_book import MOST_POLICIES, Entry, PolicyBook
 from xapp.e2.ids import Plmn, SliceKey, Snssai
+from xapp.policies import schemas as policy_schemas
+from xapp.policies.book import MOST_POLICIES, Entry, PolicyBook
+from xapp.policies.types import SLA_TARGET, STEERING, PolicyId
 
 EMBB = {"name": "embb"}
 VIDEO = SliceKey(Plmn("001", "01"), Snssai(1, 0xF1))
@@ -212,7 +212,7 @@ def test_there_is_a_limit_to_policies(loop):
 
 def test_the_schemas_in_config_are_current():
     for path, text in policy_schemas.generated(ROOT).items():
-        assert path.read_text() == text, "run python -m xapp.control.policy_schemas"
+        assert path.read_text() == text, "run python -m xapp.policies.schemas"
 
 
 @pytest.mark.parametrize(("kind", "type_id"), [("sla", SLA_TARGET), ("steering", STEERING)])

@@ -4,10 +4,10 @@ import pytest
 
 from tests.control.loop import Loop
 from xapp.control import demand, records
-from xapp.control.policies import PolicyId
-from xapp.control.policy_book import Entry
 from xapp.control.subscriptions import Receipt
 from xapp.errors import InputError
+from xapp.policies.book import Entry
+from xapp.policies.types import PolicyId
 
 # Version 1, as it is stored. Every later release has to read these bytes.
 CELL = bytes.fromhex(

@@ -8,8 +8,8 @@ import yaml
 
 from tests.service.harness import Xapp
 from tests.sim.harness import Simulator, eventually
-from xapp.control.policies import POLICY_TYPES, STEERING
-from xapp.control.policy_schemas import policy_schema
+from xapp.policies.schemas import policy_schema
+from xapp.policies.types import POLICY_TYPES, STEERING
 
 SMALL = ("--cells=3", "--slices=3", "--period-ms=100", "--traffic=steady", "--load=0.2")
 HARM = (

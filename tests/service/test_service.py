@@ -11,8 +11,8 @@ from tests.ric.endpoints import needs_librmr
 from tests.service.rig import HARM
 from tests.shared import ROOT
 from tests.sim.harness import eventually, http
-from xapp.control.policies import SLA_TARGET, STEERING
 from xapp.e2.ids import Plmn, SliceKey, Snssai
+from xapp.policies.types import SLA_TARGET, STEERING
 
 
 @pytest.mark.parametrize("transport", ["builtin", pytest.param("librmr", marks=needs_librmr)])

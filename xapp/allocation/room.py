@@ -48,6 +48,21 @@ def fits(row: Ints, n0: int, n1: int, n2: int) -> bool:
 
 
 @kernel
+def largest_demands(rows: Ints, most: int) -> Ints:
+    """[cells, numerologies]: the tiles, up to `most`, that one slice could have alone."""
+    largest = np.empty((len(rows), 3), np.int32)
+    for cell in range(len(rows)):
+        for numerology in range(3):
+            low, high = 0, most
+            while low < high:
+                tiles = (low + high + 1) // 2
+                n0, n1, n2 = tiles * (numerology == 0), tiles * (numerology == 1), tiles * (numerology == 2)
+                low, high = (tiles, high) if fits(rows[cell], n0, n1, n2) else (low, tiles - 1)
+            largest[cell, numerology] = low
+    return largest
+
+
+@kernel
 def _stocks(usable: Masks) -> Ints:
     states = open_seats(usable)
     rows = np.empty((len(states), PIECES + 1), np.int32)

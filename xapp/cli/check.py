@@ -6,8 +6,7 @@ import json
 import os
 from typing import Any
 
-from xapp.config import Settings, load_settings
-from xapp.control import geometry
+from xapp.config import Settings, geometry, load_settings
 from xapp.control.matching import match_cells
 from xapp.control.offers import LOSSES, Offer, survey
 from xapp.errors import quote

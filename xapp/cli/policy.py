@@ -9,10 +9,10 @@ import time
 from typing import Any
 
 from xapp import config
-from xapp.control.policies import POLICY_TYPES, SLA_TARGET, STEERING, PolicyId
-from xapp.control.policy_schemas import policy_schema
 from xapp.errors import InputError, SlicemapError, quote
 from xapp.files import read_document
+from xapp.policies.schemas import policy_schema
+from xapp.policies.types import POLICY_TYPES, SLA_TARGET, STEERING, PolicyId
 from xapp.ric.mediator import Mediator
 
 _SETTLING, _PATIENCE = 0.5, 4.0  # seconds; at first the mediator may still show an older policy's status
@@ -95,7 +95,7 @@ async def _put(
 
 async def _reason(mediator: Mediator, name: PolicyId, body: dict[str, Any], settings: config.Settings) -> str:
     """A1 has no room for a reason, so work it out as the xApp did."""
-    from xapp.control.policy_book import Entry, PolicyBook
+    from xapp.policies.book import Entry, PolicyBook
 
     # The book warns of a refusal, which with no handler at all would reach standard error a second time.
     logging.getLogger(PolicyBook.__module__).addHandler(logging.NullHandler())

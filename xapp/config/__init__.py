@@ -1,6 +1,6 @@
 """The xApp's settings: frozen values that check themselves, and where they are read from."""
 
-from xapp.config.fields import Algorithm, Mcc, Mnc, Name, Nci, Numerology, Percent, Sd, Sst, UeId
+from xapp.config.fields import Algorithm, Isolation, Mcc, Mnc, Name, Nci, Numerology, Percent, Sd, Sst, UeId
 from xapp.config.loading import SettingsWatcher, load_settings
 from xapp.config.model import Integer, Model, Number, parse
 from xapp.config.network import Carrier, Cell, NodeRule, PlmnId, Slice, Ssb
@@ -17,6 +17,7 @@ __all__ = [
     "Cluster",
     "Instance",
     "Integer",
+    "Isolation",
     "Mcc",
     "Mnc",
     "Model",

@@ -125,4 +125,5 @@ UeId = Annotated[
 ]
 Numerology = Annotated[Integer, Field(ge=0, le=2)]
 Percent = Annotated[Integer, Field(ge=0, le=100)]
+Isolation = Literal["shared", "protected", "exclusive"]
 Algorithm = Literal["auto", "weave", "hmf", "ima", "hsf", "skyline", "exact"]

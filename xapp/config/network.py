@@ -6,7 +6,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from xapp.config.fields import Mcc, Mnc, Name, Nci, Numerology, Percent, Sd, Sst, UeId, spelled, text_schema
+from xapp.config.fields import (
+    Isolation,
+    Mcc,
+    Mnc,
+    Name,
+    Nci,
+    Numerology,
+    Percent,
+    Sd,
+    Sst,
+    UeId,
+    spelled,
+    text_schema,
+)
 from xapp.config.model import Integer, Model, Number, describe
 from xapp.config.radio import FRAME_SLOTS, Radio
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
@@ -120,6 +133,8 @@ class Slice(InNetwork):
     """Slice differentiator: six hex digits."""
     numerology: Numerology
     """0, 1 or 2, for 15, 30 or 60 kHz."""
+    isolation: Isolation = "shared"
+    """shared lends and borrows; protected also fences floods off its home; exclusive does neither."""
     weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] = 1.0
     """Its part of what is left after the guarantees, relative to other slices."""
     dedicated: Percent = 0

@@ -42,22 +42,6 @@ def admit(
 
 
 @kernel
-def largest_demands(room: Ints, most: int) -> Ints:
-    """For each cell and numerology, the tiles that one slice could have alone."""
-    largest = np.empty((len(room), 3), np.int32)
-    tiles, limit = np.zeros(1, np.int32), np.zeros((1, LIMIT_FIELDS), np.int32)
-    for cell in range(len(room)):
-        for numerology in range(3):
-            low, high, limit[0, NUMEROLOGY] = 0, most, numerology
-            while low < high:
-                tiles[0] = middle = (low + high + 1) // 2
-                fitting = _fit(tiles, limit, room[cell], np.int32(-1))
-                low, high = (middle, high) if fitting else (low, middle - 1)
-            largest[cell, numerology] = low
-    return largest
-
-
-@kernel
 def _claim(estimate: Floats, limit: Ints, tier: int) -> int:
     """What a slice asks for up to this tier."""
     tiles = int(estimate[LEAN_TILES if tier == MAXIMUM else WANTED_TILES])

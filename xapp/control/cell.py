@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xapp.allocation.grid import TILE
-from xapp.config import Radio
-from xapp.control import geometry
+from xapp.config import Radio, geometry
 from xapp.control.delivery import Delivery
 from xapp.control.demand import Floats
 from xapp.control.grant import Grant, Legend

@@ -6,15 +6,16 @@ import numpy as np
 
 from xapp.allocation import Infeasible, Plan, Profile, allocate, room
 from xapp.allocation.measures import Measures
+from xapp.config import geometry
 from xapp.config.radio import FRAME_SLOTS
-from xapp.control import admission, geometry
+from xapp.control import admission
 from xapp.control.admission import Ints
 from xapp.control.cell import Cell
 from xapp.control.commanders import commander_of
 from xapp.control.gathering import Gathering
 from xapp.control.grant import NO_RECTS, Grant
-from xapp.control.intent import Intent
 from xapp.control.tables import Tables
+from xapp.policies.intent import Intent
 
 IDLE_SHARE = 0.01  # what an idle slice keeps, so that it can start
 _ALL_IDLE_SHARES = 0.1
@@ -157,7 +158,7 @@ class Cluster:
         )
 
     def _set_limits(self) -> None:
-        largest = admission.largest_demands(self._room, len(self.span) * FRAME_SLOTS)
+        largest = room.largest_demands(self._room, len(self.span) * FRAME_SLOTS)
         capacity = np.take_along_axis(largest, self._kinds, axis=1)
         granules = np.take_along_axis(room.granules(self.profile, self._strips), self._lane_of, axis=1)
         for k in self._shares_only:

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from xapp.control import geometry
+from xapp.config import geometry
 from xapp.control.cell import Cell
 from xapp.control.grant import Grant, Ints
 from xapp.e2 import ccc, rc, slice_map

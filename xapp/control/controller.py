@@ -12,7 +12,6 @@ from xapp.control.delivery import Order, State
 from xapp.control.demand import EXCESS_PATIENCE
 from xapp.control.dispatcher import Dispatcher
 from xapp.control.feeds import Feed
-from xapp.control.intent import Intent
 from xapp.control.network import Legacy, Network
 from xapp.control.offers import Node, survey
 from xapp.control.rates import limits_with_rates
@@ -21,6 +20,7 @@ from xapp.control.subscriptions import Subscriptions
 from xapp.e2 import e2ap, slice_map
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
+from xapp.policies.intent import Intent
 
 log = logging.getLogger(__name__)
 

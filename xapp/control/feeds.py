@@ -6,16 +6,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from xapp.control import demand, geometry
+from xapp.config import geometry
+from xapp.control import demand
 from xapp.control.actions import Request
 from xapp.control.cell import Cell
 from xapp.control.demand import Floats
 from xapp.control.freshness import Freshness
-from xapp.control.intent import BITS_PER_KBPS
 from xapp.control.offers import PER_SLICE_SUFFIX, PRB_NAMES, REPORT_STYLES, Offer
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import SliceKey
+from xapp.policies.intent import BITS_PER_KBPS
 
 _WINDOW_MS = 10
 _VALUES = 3  # the leading fields of a sample, which a report fills

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from xapp import config
-from xapp.control import geometry
+from xapp.config import geometry
 from xapp.control.actions import Request
 from xapp.control.cell import Cell, Memory
 from xapp.control.cluster import Cluster
 from xapp.control.demand import Floats
 from xapp.control.feeds import Feed, feeds_of
 from xapp.control.grant import Grant, Legend
-from xapp.control.intent import Intent, RateTarget
 from xapp.control.matching import Match, match_cells
 from xapp.control.offers import Offer
 from xapp.control.tables import Tables
 from xapp.e2.ids import CellKey, SliceKey
+from xapp.policies.intent import Intent, RateTarget
 
 _MOST_SERVED_SLICES = 100  # each keeps 1% of a cell
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from xapp.control import admission, demand
 from xapp.control.admission import Floats, Ints
-from xapp.control.intent import RateTarget
+from xapp.policies.intent import RateTarget
 
 
 def limits_with_rates(

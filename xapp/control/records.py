@@ -13,11 +13,11 @@ from xapp.control.cell import Memory
 from xapp.control.grant import Grant, Legend
 from xapp.control.network import Legacy
 from xapp.control.offers import CONTROLS
-from xapp.control.policies import PolicyId
-from xapp.control.policy_book import Entry
 from xapp.control.subscriptions import Receipt
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.errors import InputError
+from xapp.policies.book import Entry
+from xapp.policies.types import PolicyId
 
 Record = TypeVar("Record", pb.Cell, pb.Subscriptions, pb.Policies)
 

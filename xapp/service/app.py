@@ -12,9 +12,9 @@ from typing import Protocol, TypeVar
 from xapp import __version__
 from xapp.config import Settings, SettingsWatcher
 from xapp.control.controller import SILENT_PERIODS, SILENT_SECONDS
-from xapp.control.policies import POLICY_TYPES
-from xapp.control.policy_book import PolicyBook
 from xapp.errors import InputError, SlicemapError
+from xapp.policies.book import PolicyBook
+from xapp.policies.types import POLICY_TYPES
 from xapp.ric.alarms import AlarmManager
 from xapp.ric.appmgr import Appmgr, Registration
 from xapp.ric.lease import Lease

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from xapp.control.actions import SendControl, Subscribe, Unsubscribe
 from xapp.control.controller import CHORES_EVERY, Controller
-from xapp.control.intent import Intent
+from xapp.policies.intent import Intent
 from xapp.ric.rmr import Message, MessageType, answer_health_check
 from xapp.web.view import View
 

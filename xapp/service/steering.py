@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from xapp.control.policies import POLICY_TYPES, PolicyId
+from xapp.policies.types import POLICY_TYPES, PolicyId
 from xapp.ric import a1
 from xapp.ric.mediator import Mediator
 from xapp.ric.rmr import Message, MessageType

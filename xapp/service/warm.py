@@ -2,9 +2,9 @@
 
 from xapp import allocation
 from xapp.config import Settings, parse
-from xapp.control.combine import combine
 from xapp.control.network import Network
 from xapp.e2 import kpm, slice_map
+from xapp.policies.combine import combine
 
 _SMALLEST = {
     "plmn": {"mcc": "001", "mnc": "01"},

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from xapp.control.cell import Cell
-from xapp.control.policies import PolicyId
 from xapp.errors import SlicemapError, quote
+from xapp.policies.types import PolicyId
 from xapp.web import cells, nodes, policies, shapes
 from xapp.web.census import Entry
 from xapp.web.pace import Pacer

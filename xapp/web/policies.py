@@ -2,9 +2,9 @@
 
 from typing import Literal, NamedTuple
 
-from xapp.control.policies import POLICY_TYPES, PolicyId
-from xapp.control.policy_book import PolicyBook
 from xapp.errors import InputError
+from xapp.policies.book import PolicyBook
+from xapp.policies.types import POLICY_TYPES, PolicyId
 from xapp.ric.jsontext import read_json
 from xapp.web import shapes
 from xapp.web.pace import Pacer

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from xapp.control.controller import Controller
 from xapp.control.health import Alarms
-from xapp.control.policy_book import PolicyBook
+from xapp.policies.book import PolicyBook
 from xapp.ric.rmr import Endpoint
 
 MOST_LAPS = 100_000

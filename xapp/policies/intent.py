@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.config import Radio, Settings
-from xapp.control import geometry
+from xapp.config import Radio, Settings, geometry
 from xapp.e2.ids import SliceKey
 
 DEFAULT_BITS_PER_TILE = 400.0  # 64QAM at a code rate of about a half, on one layer
@@ -31,6 +30,9 @@ class RateTarget(NamedTuple):
     maximum: float
 
 
+ISOLATIONS = ("shared", "protected", "exclusive")
+SHARED, PROTECTED, EXCLUSIVE = range(3)
+
 # Of one slice in one cell. Shares are in percent.
 TERMS = np.dtype(
     [
@@ -40,6 +42,7 @@ TERMS = np.dtype(
         ("minimum", np.int32),
         ("maximum", np.int32),
         ("weight", np.float64),
+        ("isolation", np.int32),
     ]
 )
 

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.allocation import Profile
-from xapp.allocation.room import room
+from xapp.allocation.room import largest_demands, room
 from xapp.config import Radio
 from xapp.config.radio import FRAME_SLOTS
-from xapp.control.admission import largest_demands
 
 _BLOCK = 4  # channels: moving a grid by whole blocks keeps every numerology aligned to point A
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.control.intent import BITS_PER_KBPS, Intent, RateTarget
 from xapp.errors import InputError, quote
+from xapp.policies.intent import BITS_PER_KBPS, Intent, RateTarget
 
 _ROUNDING = 1e-9
 

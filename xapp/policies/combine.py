@@ -11,14 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.allocation import DEFAULT_TIES
-from xapp.config import MOST_SLICES, Settings
+from xapp.config import MOST_SLICES, Settings, geometry
 from xapp.config.radio import FRAME_SLOTS
-from xapp.control import geometry
-from xapp.control.guarantees import check_guarantees
-from xapp.control.intent import BITS_PER_KBPS, DEFAULT_BITS_PER_TILE, TERMS, Intent, RateTarget, SliceIntent
-from xapp.control.policies import Policy, PolicyId, SlaTarget, SliceName, Steering
 from xapp.e2.ids import CellKey, SliceKey, Snssai
 from xapp.errors import InputError, quote, unknown
+from xapp.policies.guarantees import check_guarantees
+from xapp.policies.intent import (
+    BITS_PER_KBPS,
+    DEFAULT_BITS_PER_TILE,
+    ISOLATIONS,
+    SHARED,
+    TERMS,
+    Intent,
+    RateTarget,
+    SliceIntent,
+)
+from xapp.policies.types import Policy, PolicyId, SlaTarget, SliceName, Steering
 
 Rows = NDArray[np.bool_]
 
@@ -60,7 +68,8 @@ class _Draft:
         for item in settings.slices:
             rate = item.bits_per_tile or DEFAULT_BITS_PER_TILE
             self._slices[item.key] = SliceIntent(item.name, item.key, item.max_gap, rate)
-            terms = (True, item.numerology, item.dedicated, item.minimum, item.maximum, item.weight)
+            shares = (item.dedicated, item.minimum, item.maximum, item.weight)
+            terms = (True, item.numerology, *shares, ISOLATIONS.index(item.isolation))
             self._terms[item.key] = np.full(len(self._rows), np.array(terms, TERMS))
 
     def steer(self, policy: Steering) -> None:
@@ -141,7 +150,7 @@ class _Draft:
             raise InputError(f"there would be more than the limit of {MOST_SLICES} slices")
         self._slices[key] = SliceIntent(self._unused(name or str(key)), key)
         self._terms[key] = np.array(
-            [(False, each.numerology, 0, 0, 100, 1.0) for each in self._radios], TERMS
+            [(False, each.numerology, 0, 0, 100, 1.0, SHARED) for each in self._radios], TERMS
         )
         self._added.add(key)
 

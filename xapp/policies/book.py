@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from xapp.config import Settings
-from xapp.control.combine import combine
-from xapp.control.intent import Intent
-from xapp.control.policies import Policy, PolicyId, SlaTarget, parse_policy
 from xapp.errors import InputError
+from xapp.policies.combine import combine
+from xapp.policies.intent import Intent
+from xapp.policies.types import Policy, PolicyId, SlaTarget, parse_policy
 
 log = logging.getLogger(__name__)
 

@@ -1,13 +1,13 @@
 """The JSON Schemas that the A1 mediator checks policies with.
 
-`python -m xapp.control.policy_schemas`, in a checkout, rewrites their copies in config/.
+`python -m xapp.policies.schemas`, in a checkout, rewrites their copies in config/.
 """
 
 import json
 from pathlib import Path
 
 from xapp.config.schemas import Schema, schema_of
-from xapp.control.policies import POLICY_TYPES
+from xapp.policies.types import POLICY_TYPES
 
 
 def policy_schema(type_id: int) -> Schema:
