@@ -7,6 +7,8 @@ plmn: {mcc: "001", mnc: "01"}   # of every slice and cell that names none of its
 report_period_ms: 250           # how often nodes report, and so how often maps can change: 10 to 60000
 algorithm: auto                 # auto, weave, hmf, ima, hsf, skyline or exact
 # ties: 0.5                     # from 0 (the most free space) to 1 (the most ties)
+protection: 0.5                 # from 0 to 1: how much a protected slice gains at a flooder's cost
+map_lifetime_s: 15              # a DU drops a map that is not renewed for this long
 observe_only: false             # true plans and shows maps, and sends no control
 log_level: info                 # debug, info, warning or error
 
@@ -16,25 +18,26 @@ carriers:
     bandwidth_mhz: 100          # with the spacing, gives the PRBs by TS 38.101-1: here 273
     spacing_khz: 30             # 15, 30 or 60
     offset_rb: 0                # from point A to PRB 0
-    tdd: DDDSU                  # one letter a slot; only D slots are used. Leave it out for FDD
-    ssb: {first_rb: 20, slots: [0, 1]}   # 20 RBs in these slots of the frame stay free
+    tdd: DDDSU                  # one letter a slot. Leave it out for FDD
+    special_symbols: 10         # the downlink symbols of an S slot
+    ssb: {first_rb: 20, slots: [0, 1], rbs: 20, period_ms: 20}   # stays free
+    guard_khz: 360              # between slices of different numerologies
 
 # Shares are percent of each cell, with dedicated <= minimum <= maximum. Policies can add and change slices.
 slices:
   - name: embb
     sst: 1
     sd: "000001"                # six hex digits; optional
-    numerology: 1               # 0, 1 or 2, for 15, 30 or 60 kHz
+    # numerology: 1             # 0, 1 or 2, for 15, 30 or 60 kHz; by default the carrier's
     weight: 2                   # its part of what is left after the guarantees
     minimum: 20                 # guaranteed whenever the slice needs it
   - name: urllc
     sst: 2
-    numerology: 2
+    isolation: protected        # shared (the default), protected or exclusive
     dedicated: 5                # held even while the slice is idle
-    max_gap: 11                 # at most 11 slots of 0.25 ms without a tile
+    max_gap: 11                 # at most 11 ticks of 0.25 ms without a tile
   - name: mmtc
     sst: 3
-    numerology: 0
     maximum: 30                 # never exceeded
     bits_per_tile: 150          # a first guess, until reports tell
 
@@ -46,12 +49,14 @@ cells:
     nci: "0x00066c002"
     carrier: n78
     bandwidth_mhz: 40           # a cell may have its own bandwidth_mhz, offset_rb, tdd and ssb
+    position: {x: -250, y: 0, azimuth: 90}   # for the page: metres, and degrees from north
 
 # Overrides for nodes, by a glob on the name. The first match wins.
 # nodes:
 #   - match: "gnbd_*"
 #     reports: per_ue           # auto, labels, conditions, per_slice or per_ue
 #     control: quota            # auto, map, partitions, ratios, quota, quota_flat or none
+#     throughput: auto          # whether DRB.UEThpDl is the sum or the mean over UEs
 #     ues: {0: embb, 1: urllc}  # each UE's slice, by F1AP ID
 #     quota_ue: 0               # the UE that a quota names, where a node does not report by UE
 
@@ -66,6 +71,8 @@ cells:
 #   sdl: HOST:6379
 #   route_manager: HOST:4561    # ask for route tables, or
 #   routes: routes.rtg          # read static ones, from beside this file
+#   sla_policy_type: 20100      # the A1 policy type IDs
+#   steering_policy_type: 20101
 
 # This process, with the defaults. SLICEMAP_INSTANCE_NAME and so on override these.
 # instance:

@@ -18,7 +18,7 @@ def test_with_no_ric_it_validates_the_file_alone(capsys):
 def test_a_mistake_is_named_with_its_line(tmp_path, capsys):
     (path := tmp_path / "typo.yaml").write_text(EXAMPLE.read_text().replace("weight: 2", "wieght: 2"))
     assert main(["check", "--config", str(path)]) == 2
-    assert "typo.yaml, line 28: slices[0].wieght: unknown key 'wieght'; did you" in capsys.readouterr().err
+    assert "typo.yaml, line 32: slices[0].wieght: unknown key 'wieght'; did you" in capsys.readouterr().err
 
 
 def test_a_name_that_the_locale_cannot_write_is_escaped(tmp_path):

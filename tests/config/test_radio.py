@@ -4,6 +4,7 @@ from tests.config.samples import CARRIER, cell, settings
 from tests.shared import SHARED, needs_shared
 from xapp.config import Radio
 from xapp.config.radio import MOST_PRBS
+from xapp.policies.combine import combine
 
 
 @needs_shared
@@ -45,3 +46,25 @@ def test_the_usable_range_is_the_widest_that_gives_no_numerology_more_prbs_than_
             usable = radio.usable(mix)
             assert usable.start == widest.start and usable.stop <= widest.stop
             assert all(whole_rbs(usable, other) == whole_rbs(widest, other) for other in mix)
+
+
+def test_a_pattern_of_4_ms_reserves_whatever_is_not_downlink_in_both_frames():
+    radio = Radio("c", 1, 20, tdd="DDDDDSUU", special_symbols=7)
+    reserved = {t + tick for _, t, _, ticks in radio.tdd_rects() for tick in range(ticks)}
+    assert [slot for slot in range(20) if 2 * slot not in reserved] == [0, 4, 8, 12, 16]
+    assert radio.downlink_fractions()[:4] == (1, 0.75, 0.5, 0.5)
+    assert sum(radio.downlink_fractions()) == 20 * 5.5 / 8
+
+
+def test_an_ssb_off_the_rb_grid_keeps_21_rbs_free():
+    ssb = {"first_rb": 40, "rbs": 21, "slots": [0], "period_ms": 20}
+    found = settings(carriers=[CARRIER | {"ssb": ssb, "guard_khz": 400}])
+    radio = found.radio(found.cells[0])
+    assert (radio.ssb_rects(), radio.ssb_fraction, radio.guard) == (((80, 0, 42, 2),), 0.5, 3)
+
+
+def test_a_slice_without_a_numerology_has_that_of_each_cell():
+    carriers = [CARRIER, {"name": "low", "bandwidth_mhz": 10, "spacing_khz": 15}]
+    slices = [{"name": "any", "sst": 1}, {"name": "slow", "sst": 2, "numerology": 0}]
+    found = settings(carriers=carriers, slices=slices, cells=[cell("a", 1), cell("b", 2, carrier="low")])
+    assert combine(found, {}).terms["numerology"].tolist() == [[1, 0], [0, 0]]

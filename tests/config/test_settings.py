@@ -67,7 +67,7 @@ REFUSED = {
     "carriers[1].name: the name 'n78' is already": {"carriers": [CARRIER, CARRIER]},
     "carriers[0].bandwidth_mhz: FR1 has no 100 MHz channel at 15 kHz": carrier(spacing_khz=15),
     "carriers[0].spacing_khz: must be 15, 30 or 60, not 120": carrier(spacing_khz=120),
-    "carriers[0].tdd: a pattern of 3 slots does not divide the frame's 20": carrier(tdd="DDU"),
+    "carriers[0].tdd: a pattern of 3 slots does not divide 20 ms": carrier(tdd="DDU"),
     "carriers[0].tdd: a TDD pattern has one D, S or U": carrier(tdd="7D2U"),
     "carriers[0].tdd: the pattern 'SU' has no downlink slot": carrier(tdd="SU"),
     "carriers[0].ssb.slots[0]: a frame at 30 kHz has slots 0 to 19": carrier(

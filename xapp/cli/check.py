@@ -46,13 +46,11 @@ def _warnings(settings: Settings) -> list[str]:
     for radio, cell in {settings.radio(cell): cell for cell in reversed(settings.cells)}.items():
         for item in settings.slices:
             place = f"slice {quote(item.name)} in cell {quote(cell.name)}"
-            if not geometry.downlink_slots(radio, item.numerology):
-                warnings.append(
-                    f"{place}: no run of downlink slots holds a tile of numerology {item.numerology}"
-                )
+            numerology = item.numerology_on(radio)
+            if not geometry.downlink_slots(radio, numerology):
+                warnings.append(f"{place}: no run of downlink slots holds a tile of numerology {numerology}")
             elif (
-                item.max_gap is not None
-                and (gap := geometry.shortest_gap(radio, item.numerology)) > item.max_gap
+                item.max_gap is not None and (gap := geometry.shortest_gap(radio, numerology)) > item.max_gap
             ):
                 warnings.append(f"{place}: the TDD pattern forces a gap of {gap} slots, above its max_gap")
     return warnings

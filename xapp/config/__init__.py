@@ -1,9 +1,22 @@
 """The xApp's settings: frozen values that check themselves, and where they are read from."""
 
-from xapp.config.fields import Algorithm, Isolation, Mcc, Mnc, Name, Nci, Numerology, Percent, Sd, Sst, UeId
+from xapp.config.fields import (
+    Algorithm,
+    Fraction,
+    Isolation,
+    Mcc,
+    Mnc,
+    Name,
+    Nci,
+    Numerology,
+    Percent,
+    Sd,
+    Sst,
+    UeId,
+)
 from xapp.config.loading import SettingsWatcher, load_settings
 from xapp.config.model import Integer, Model, Number, parse
-from xapp.config.network import Carrier, Cell, NodeRule, PlmnId, Slice, Ssb
+from xapp.config.network import Carrier, Cell, NodeRule, PlmnId, Position, Slice, Ssb
 from xapp.config.platform import Instance, Ric, split_address
 from xapp.config.radio import Radio
 from xapp.config.settings import MOST_CELLS, MOST_SLICES, Cluster, Settings
@@ -15,6 +28,7 @@ __all__ = [
     "Carrier",
     "Cell",
     "Cluster",
+    "Fraction",
     "Instance",
     "Integer",
     "Isolation",
@@ -28,6 +42,7 @@ __all__ = [
     "Numerology",
     "Percent",
     "PlmnId",
+    "Position",
     "Radio",
     "Ric",
     "Sd",

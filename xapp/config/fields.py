@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
 
-from xapp.config.model import Integer, describe
+from xapp.config.model import Integer, Number, describe
 from xapp.e2.ids import NCI_BITS
 from xapp.errors import InputError, quote
 from xapp.files import spelling
@@ -125,5 +125,6 @@ UeId = Annotated[
 ]
 Numerology = Annotated[Integer, Field(ge=0, le=2)]
 Percent = Annotated[Integer, Field(ge=0, le=100)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
 Isolation = Literal["shared", "protected", "exclusive"]
 Algorithm = Literal["auto", "weave", "hmf", "ima", "hsf", "skyline", "exact"]

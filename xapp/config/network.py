@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from xapp.config.fields import (
     Isolation,
@@ -21,7 +21,7 @@ from xapp.config.fields import (
     text_schema,
 )
 from xapp.config.model import Integer, Model, Number, describe
-from xapp.config.radio import FRAME_SLOTS, Radio
+from xapp.config.radio import CHANNEL_KHZ, DEFAULT_GUARD, FRAME_MS, FRAME_SLOTS, SLOT_SYMBOLS, SSB_RBS, Radio
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 
@@ -38,7 +38,9 @@ def _tdd_pattern(value: object) -> str:
     return pattern
 
 
-Tdd = Annotated[str, BeforeValidator(_tdd_pattern), text_schema("[DSUdsu]{1,40}")]
+Tdd = Annotated[str, BeforeValidator(_tdd_pattern), text_schema("[DSUdsu]{1,80}")]
+SpecialSymbols = Annotated[Integer, Field(ge=0, lt=SLOT_SYMBOLS)]
+Metres = Annotated[Number, Field(ge=-1e8, le=1e8)]
 Bandwidth = Annotated[Integer, Field(ge=3, le=100)]
 OffsetRb = Annotated[Integer, Field(ge=0, le=2199)]  # TS 38.331, offsetToCarrier
 
@@ -68,9 +70,24 @@ class Ssb(Model):
     """Where the synchronisation signal block lies."""
 
     first_rb: Annotated[Integer, Field(ge=0)]
-    """The first of its 20 RBs, counted from the cell's PRB 0."""
+    """The first of its RBs, counted from the cell's PRB 0."""
     slots: tuple[Annotated[Integer, Field(ge=0)], ...] = Field(max_length=FRAME_SLOTS)
     """The slots of the frame that carry it."""
+    rbs: Annotated[Integer, Field(ge=SSB_RBS // 2, le=2 * SSB_RBS + 1)] = SSB_RBS
+    """The RBs that it touches: 21 where it starts inside one. Its own spacing may halve or double that."""
+    period_ms: Literal[10, 20, 40, 80, 160] = 10
+    """How often it comes."""
+
+
+class Position(Model):
+    """Where a cell's antenna stands, for the page."""
+
+    x: Metres
+    """Metres east of any origin."""
+    y: Metres
+    """Metres north of it."""
+    azimuth: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    """Where it points, in degrees clockwise from north. Without it, all around."""
 
 
 class Carrier(Model):
@@ -84,8 +101,12 @@ class Carrier(Model):
     offset_rb: OffsetRb = 0
     """RBs from point A to PRB 0."""
     tdd: Tdd | None = None
-    """One letter a slot: D, S or U. Only D slots are used. Without it, all are."""
+    """One letter a slot: D, S or U. The pattern divides 20 ms. Without it, all slots are downlink."""
+    special_symbols: SpecialSymbols = 0
+    """The downlink symbols of an S slot."""
     ssb: Ssb | None = None
+    guard_khz: Annotated[Integer, Field(ge=0, le=3600)] = DEFAULT_GUARD * CHANNEL_KHZ
+    """Left free between slices of different numerologies, rounded up to a multiple of 180."""
 
     @model_validator(mode="after")
     def _check_radio(self) -> Self:
@@ -108,6 +129,10 @@ class Carrier(Model):
             tdd=own.tdd or self.tdd or "D",
             ssb_first_rb=ssb.first_rb if ssb else 0,
             ssb_slots=ssb.slots if ssb else (),
+            ssb_rbs=ssb.rbs if ssb else SSB_RBS,
+            ssb_period_ms=ssb.period_ms if ssb else FRAME_MS,
+            special_symbols=self.special_symbols if own.special_symbols is None else own.special_symbols,
+            guard=-(-self.guard_khz // CHANNEL_KHZ),
         )
 
 
@@ -131,8 +156,8 @@ class Slice(InNetwork):
     """Slice/service type."""
     sd: Sd | None = None
     """Slice differentiator: six hex digits."""
-    numerology: Numerology
-    """0, 1 or 2, for 15, 30 or 60 kHz."""
+    numerology: Numerology | None = None
+    """0, 1 or 2, for 15, 30 or 60 kHz. Default: that of each cell's carrier."""
     isolation: Isolation = "shared"
     """shared lends and borrows; protected also fences floods off its home; exclusive does neither."""
     weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] = 1.0
@@ -144,16 +169,18 @@ class Slice(InNetwork):
     maximum: Percent = 100
     """Never exceeded."""
     max_gap: Annotated[Integer, Field(ge=0, le=FRAME_SLOTS)] | None = None
-    """The longest run of 0.25 ms slots that the slice should go without a tile."""
+    """The longest run of 0.25 ms ticks that the slice should go without a tile."""
     bits_per_tile: Annotated[Number, Field(ge=1, le=100_000)] | None = None
     """A first guess at the bits in one PRB for one slot, until reports tell."""
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _let_minimum_follow_dedicated(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and "dedicated" in data and "minimum" not in data:
-            return {**data, "minimum": data["dedicated"]}
-        return data
+    def _let_minimum_follow_dedicated(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(data, Mapping) or "dedicated" not in data or "minimum" in data:
+            return validate(data)
+        made = validate({**data, "minimum": data["dedicated"]})
+        made.model_fields_set.discard("minimum")  # so that it follows a policy's dedicated share too
+        return made
 
     @model_validator(mode="after")
     def _check_shares(self) -> Self:
@@ -166,9 +193,12 @@ class Slice(InNetwork):
     def key(self) -> SliceKey:
         return SliceKey(self._plmn_key(), Snssai.of(self.sst, self.sd))
 
+    def numerology_on(self, radio: Radio) -> int:
+        return radio.numerology if self.numerology is None else self.numerology
+
 
 class Cell(InNetwork):
-    """An NR cell. Its bandwidth_mhz, offset_rb, tdd and ssb default to those of its carrier."""
+    """An NR cell. Its bandwidth_mhz, offset_rb, tdd, special_symbols and ssb default to its carrier's."""
 
     nci: Nci
     """NR cell identity, 36 bits."""
@@ -180,7 +210,9 @@ class Cell(InNetwork):
     bandwidth_mhz: Bandwidth | None = None
     offset_rb: OffsetRb | None = None
     tdd: Tdd | None = None
+    special_symbols: SpecialSymbols | None = None
     ssb: Ssb | None = None
+    position: Position | None = None
 
     @property
     def key(self) -> CellKey:
@@ -194,6 +226,8 @@ class NodeRule(Model):
     """A glob on the node's name."""
     reports: Literal["auto", "labels", "conditions", "per_slice", "per_ue"] = "auto"
     control: Literal["auto", "map", "partitions", "ratios", "quota", "quota_flat", "none"] = "auto"
+    throughput: Literal["auto", "sum", "mean"] = "auto"
+    """Whether a slice's DRB.UEThpDl is the sum over its UEs, or their mean as in TS 28.552."""
     ues: dict[UeId, Name] = Field(default={}, max_length=MOST_UES)
     """The slice of each UE, by F1AP ID, for nodes that report by UE."""
     quota_ue: UeId = 0

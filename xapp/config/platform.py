@@ -59,6 +59,7 @@ Label = Annotated[
     text_schema(_INSTANCE_NAME),
 ]
 Port = Annotated[Integer, Field(ge=0, le=65535)]
+PolicyTypeId = Annotated[Integer, Field(ge=1, le=2**31 - 1)]
 
 
 class Ric(Model):
@@ -82,6 +83,17 @@ class Ric(Model):
     """Where to ask for route tables. Default: RMR_RTG_SVC."""
     routes: Annotated[str, Strict(), Field(min_length=1, max_length=4096)] | None = None
     """A file of static routes. Default: RMR_SEED_RT."""
+    sla_policy_type: PolicyTypeId = 20100
+    """The A1 policy type ID of SLA targets."""
+    steering_policy_type: PolicyTypeId = 20101
+    """The A1 policy type ID of steering policies."""
+
+    @model_validator(mode="after")
+    def _check_policy_types(self) -> Self:
+        if self.sla_policy_type == self.steering_policy_type:
+            cause = f"{self.sla_policy_type} is already the sla_policy_type"
+            raise InputError(cause, ("steering_policy_type",))
+        return self
 
 
 class Instance(Model):

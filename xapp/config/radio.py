@@ -1,4 +1,4 @@
-"""A cell's place on its carrier's grid of 180 kHz channels, counted from point A, by 0.25 ms slots."""
+"""A cell's place on its carrier's grid of 180 kHz channels, counted from point A, by 0.25 ms ticks."""
 
 import itertools
 from collections.abc import Iterable
@@ -9,7 +9,11 @@ from xapp.errors import InputError
 Rect = tuple[int, int, int, int]  # f, t, channels, slots
 
 FRAME_SLOTS = 40
-SSB_RBS = 20  # TS 38.211, 7.4.3.1: 240 subcarriers
+FRAME_MS = 10
+CHANNEL_KHZ = 180
+SLOT_SYMBOLS = 14
+SSB_RBS = 20  # TS 38.211, 7.4.3.1: 240 subcarriers. Off the RB grid, they touch one RB more.
+DEFAULT_GUARD = 2  # channels: twelve subcarriers of 30 kHz, past the strongest side lobes
 
 # TS 38.101-1, table 5.3.2-1: PRBs by numerology and channel bandwidth in MHz.
 # fmt: off
@@ -34,23 +38,29 @@ class Radio:
     tdd: str = "D"
     ssb_first_rb: int = 0
     ssb_slots: tuple[int, ...] = ()
+    ssb_rbs: int = SSB_RBS
+    ssb_period_ms: int = FRAME_MS
+    special_symbols: int = 0  # downlink symbols of an S slot
+    guard: int = DEFAULT_GUARD  # channels between two numerologies
 
     def __post_init__(self) -> None:
         if self.bandwidth_mhz not in MOST_PRBS[self.numerology]:
             choices = ", ".join(map(str, MOST_PRBS[self.numerology]))
             cause = f"FR1 has no {self.bandwidth_mhz} MHz channel at {self._spacing}; use one of {choices}"
             raise InputError(cause, ("bandwidth_mhz",))
-        if self._frame % len(self.tdd):
-            cause = f"a pattern of {len(self.tdd)} slots does not divide the frame's {self._frame}"
+        if 2 * self._frame % len(self.tdd):  # TS 38.213, 11.1
+            cause = (
+                f"a pattern of {len(self.tdd)} slots does not divide 20 ms, which is {2 * self._frame} slots"
+            )
             raise InputError(f"{cause} at {self._spacing}", ("tdd",))
-        if self.ssb_slots and self.ssb_first_rb + SSB_RBS > self.prbs:
-            cause = f"{SSB_RBS} RBs from RB {self.ssb_first_rb} do not fit in the cell's {self.prbs} PRBs"
-            raise InputError(cause, ("ssb", "first_rb"))
+        if self.ssb_slots and self.ssb_first_rb + self.ssb_rbs > self.prbs:
+            cause = f"{self.ssb_rbs} RBs from RB {self.ssb_first_rb} do not fit"
+            raise InputError(f"{cause} in the cell's {self.prbs} PRBs", ("ssb", "first_rb"))
         for index, slot in enumerate(self.ssb_slots):
             if slot >= self._frame:
                 cause = f"a frame at {self._spacing} has slots 0 to {self._frame - 1}, not {slot}"
                 raise InputError(cause, ("ssb", "slots", index))
-            if self._direction(slot) == "U":
+            if self.directions(slot)[0] == "U":
                 raise InputError(f"slot {slot} is uplink in the pattern {self.tdd}", ("ssb", "slots", index))
 
     @property
@@ -87,23 +97,35 @@ class Radio:
         return tuple((start, 0, stop - start, FRAME_SLOTS) for start, stop in edges if stop > start)
 
     def tdd_rects(self) -> tuple[Rect, ...]:
-        """The slots that are not downlink, across the whole band."""
-        return self._rects(self.band, {slot for slot in range(self._frame) if self._direction(slot) != "D"})
+        """The slots that are not wholly downlink in every frame, across the whole band."""
+        return self._rects(self.band, {slot for slot in range(self._frame) if self.directions(slot) != "DD"})
 
     def ssb_rects(self) -> tuple[Rect, ...]:
+        """Where the SSB lies in those frames that have one."""
         first = (self.offset_rb + self.ssb_first_rb) << self.numerology
-        return self._rects(range(first, first + (SSB_RBS << self.numerology)), set(self.ssb_slots))
+        return self._rects(range(first, first + (self.ssb_rbs << self.numerology)), set(self.ssb_slots))
+
+    @property
+    def ssb_fraction(self) -> float:
+        """The share of frames that have an SSB."""
+        return FRAME_MS / self.ssb_period_ms
+
+    def directions(self, slot: int) -> str:
+        """A slot's letter in even frames and in odd ones."""
+        return self.tdd[slot % len(self.tdd)] + self.tdd[(slot + self._frame) % len(self.tdd)]
+
+    def downlink_fractions(self) -> tuple[float, ...]:
+        """For each slot of the frame, the share of its symbols that are downlink, as a mean over frames."""
+        share = {"D": 1.0, "S": self.special_symbols / SLOT_SYMBOLS, "U": 0.0}
+        return tuple((share[even] + share[odd]) / 2 for even, odd in map(self.directions, range(self._frame)))
 
     @property
     def _frame(self) -> int:
-        return 10 << self.numerology
+        return FRAME_MS << self.numerology
 
     @property
     def _spacing(self) -> str:
         return f"{15 << self.numerology} kHz"
-
-    def _direction(self, slot: int) -> str:
-        return self.tdd[slot % len(self.tdd)]
 
     def _rects(self, channels: range, slots: set[int]) -> tuple[Rect, ...]:
         width = FRAME_SLOTS // self._frame

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from xapp.config.fields import Algorithm
+from xapp.config.fields import Algorithm, Fraction
 from xapp.config.model import Flag, Integer, Model, Number, describe
 from xapp.config.network import Carrier, Cell, InNetwork, NodeRule, PlmnId, Slice
 from xapp.config.platform import Instance, Ric
@@ -41,8 +41,12 @@ class Settings(Model):
     report_period_ms: Annotated[Integer, Field(ge=10, le=60_000)] = 250
     """How often nodes report, and so how often maps can change."""
     algorithm: Algorithm = "auto"
-    ties: Annotated[Number, Field(ge=0, le=1)] | None = None
+    ties: Fraction | None = None
     """From 0, the most free space, to 1, the most ties. Default: the allocator's own balance."""
+    protection: Fraction = 0.5
+    """From 0 to 1: how much a protected slice gains at the cost of a slice that floods."""
+    map_lifetime_s: Annotated[Number, Field(ge=1, le=3600)] = 15.0
+    """A DU goes back to its resting rules after this long, unless its map is renewed."""
     observe_only: Flag = False
     """Plan, and send no control."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"

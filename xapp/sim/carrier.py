@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from xapp.errors import InputError
 
 FRAME_MS = 10
+SLOT_SYMBOLS = 14
 SSB_RBS = 20  # TS 38.211, 7.4.3.1
 _NUMEROLOGY = {15: 0, 30: 1, 60: 2}
 
@@ -42,6 +43,9 @@ class Carrier:
     tdd: str | None = None
     ssb_first_rb: int = 0
     ssb_slots: tuple[int, ...] = ()
+    ssb_rbs: int = SSB_RBS
+    ssb_period_ms: int = FRAME_MS
+    special_symbols: int = 0  # downlink symbols of an S slot
 
     def __post_init__(self) -> None:
         if self.spacing_khz not in _NUMEROLOGY:
@@ -52,10 +56,12 @@ class Carrier:
             raise InputError(f"at {self.spacing_khz} kHz a carrier has {known} MHz, not {self.bandwidth_mhz}")
         if self.tdd is not None and (set(self.tdd) - set("DSU") or "D" not in self.tdd):
             raise InputError(f"a TDD pattern is made of D, S and U and has a D; {self.tdd!r} is not")
-        if self.tdd and self.slots % len(self.tdd):
-            raise InputError(f"the TDD pattern {self.tdd} does not divide a frame of {self.slots} slots")
-        if self.ssb_slots and self.ssb_first_rb + SSB_RBS > self.prbs:
-            raise InputError(f"the SSB's {SSB_RBS} RBs do not fit a carrier of {self.prbs}")
+        if self.tdd and 2 * self.slots % len(self.tdd):  # TS 38.213, 11.1
+            raise InputError(
+                f"the TDD pattern {self.tdd} does not divide the {2 * self.slots} slots of 20 ms"
+            )
+        if self.ssb_slots and self.ssb_first_rb + self.ssb_rbs > self.prbs:
+            raise InputError(f"the SSB's {self.ssb_rbs} RBs do not fit a carrier of {self.prbs}")
 
     @functools.cached_property
     def numerology(self) -> int:
@@ -73,3 +79,14 @@ class Carrier:
     def slots(self) -> int:
         """Slots in a frame."""
         return FRAME_MS << self.numerology
+
+    def direction(self, frame: int, slot: int) -> str:
+        """D, S or U. The pattern starts with each even frame."""
+        pattern = self.tdd or "D"
+        return pattern[(frame * self.slots + slot) % len(pattern)]
+
+    def downlink_fraction(self, frame: int, slot: int) -> float:
+        return {"D": 1.0, "S": self.special_symbols / SLOT_SYMBOLS, "U": 0.0}[self.direction(frame, slot)]
+
+    def has_ssb(self, frame: int, slot: int) -> bool:
+        return slot in self.ssb_slots and frame * FRAME_MS % self.ssb_period_ms == 0

@@ -58,11 +58,14 @@ def xapp_settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def _differences(own: Carrier, base: Carrier) -> dict[str, Any]:
+    ssb = {"first_rb": own.ssb_first_rb, "slots": list(own.ssb_slots)}
+    ssb |= {"rbs": own.ssb_rbs, "period_ms": own.ssb_period_ms}
     values = {
         "bandwidth_mhz": own.bandwidth_mhz != base.bandwidth_mhz and own.bandwidth_mhz,
         "offset_rb": own.offset_rb,
         "tdd": own.tdd,
-        "ssb": own.ssb_slots and {"first_rb": own.ssb_first_rb, "slots": list(own.ssb_slots)},
+        "special_symbols": own.special_symbols,
+        "ssb": own.ssb_slots and ssb,
     }
     return {key: value for key, value in values.items() if value}
 
@@ -71,8 +74,10 @@ def network_of(
     settings: config.Settings, options: Options
 ) -> tuple[tuple[SliceSpec, ...], tuple[NodeSpec, ...]]:
     """Cells are on one node if they name it or share a gNB ID. Its kind is by `--nodes`, or by its rule."""
-    slices = tuple(SliceSpec(one.name, one.key, one.numerology, one.bits_per_tile) for one in settings.slices)
-    carriers = {carrier.name: carrier for carrier in settings.carriers}
+    radio = settings.radio(settings.cells[0])
+    slices = tuple(
+        SliceSpec(one.name, one.key, one.numerology_on(radio), one.bits_per_tile) for one in settings.slices
+    )
     groups: dict[object, list[config.Cell]] = defaultdict(list)
     for cell in settings.cells:
         groups[cell.node or (cell.key.plmn, cell.nci >> NCI_BITS - _GNB_ID_BITS)].append(cell)
@@ -88,9 +93,7 @@ def network_of(
             name, kind = min(kinds.items(), key=lambda entry: entry[1] == "native")
         if len(name.encode()) > _LONGEST_NODE_NAME or not name.isprintable() or set(name) & set(" |#"):
             raise InputError(f"{options.config}: RMR cannot route to a node named {quote(name)}")
-        cells = tuple(
-            CellSpec(c.name, c.key, _carrier(carriers[c.carrier], c), c.neighbours) for c in members
-        )
+        cells = tuple(CellSpec(c.name, c.key, _carrier(settings.radio(c)), c.neighbours) for c in members)
         ues = attach_ues(kind, cells, slices)
         if ues and (table := settings.node_rule(name).ues):
             keys = {item.name: item.key for item in slices}
@@ -104,14 +107,16 @@ def _kind_of(rule: config.NodeRule) -> str:
     return _KIND_BY_CONTROL.get(rule.control) or _KIND_BY_REPORTS.get(rule.reports, by_table)
 
 
-def _carrier(shared: config.Carrier, cell: config.Cell) -> Carrier:
-    ssb = cell.ssb or shared.ssb
+def _carrier(radio: config.Radio) -> Carrier:
     return Carrier(
-        shared.name,
-        cell.bandwidth_mhz or shared.bandwidth_mhz,
-        shared.spacing_khz,
-        shared.offset_rb if cell.offset_rb is None else cell.offset_rb,
-        cell.tdd or shared.tdd,
-        ssb.first_rb if ssb else 0,
-        ssb.slots if ssb else (),
+        radio.carrier,
+        radio.bandwidth_mhz,
+        15 << radio.numerology,
+        radio.offset_rb,
+        None if radio.tdd == "D" else radio.tdd,
+        radio.ssb_first_rb,
+        radio.ssb_slots,
+        radio.ssb_rbs,
+        radio.ssb_period_ms,
+        radio.special_symbols,
     )
