@@ -2,13 +2,11 @@
 
 import asyncio
 import contextlib
-import json
 import threading
-import urllib.error
 import urllib.parse
-import urllib.request
 
 from tests.control.loop import Loop
+from tests.sim.harness import http
 from xapp.ric.rmr import Endpoint
 from xapp.web.server import serve
 from xapp.web.view import View
@@ -24,8 +22,6 @@ HOSTILE = (
     "..",
 )
 
-_opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
 
 class Rig:
     """The core runs in virtual time, and only when told to."""
@@ -33,9 +29,8 @@ class Rig:
     def __init__(self, loop):
         self.loop = loop
         self.notifications = []
-        self.view = View(
-            loop.controller, loop.book, Endpoint(lambda message: None), lambda: asyncio.sleep(0), ready=True
-        )
+        self.view = View(loop.controller, loop.book, Endpoint(lambda message: None), lambda: asyncio.sleep(0))
+        self.view.ready, self.view.clock = True, lambda: loop.now
         self._events = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
         self._exits = contextlib.AsyncExitStack()
@@ -67,20 +62,13 @@ class Rig:
 
         return self.wait(run())
 
-    def request(self, path, data=None, method=None, **query):
-        """The status, the headers and the body."""
-        url = self.url + path + ("?" + urllib.parse.urlencode(query) if query else "")
-        try:
-            with _opener.open(urllib.request.Request(url, data, method=method), timeout=60) as response:
-                return response.status, response.headers, response.read()
-        except urllib.error.HTTPError as error:
-            with error:
-                return error.code, error.headers, error.read()
+    def request(self, path, body=None, method="GET", **query):
+        return http(method, self.url + path + ("?" + urllib.parse.urlencode(query) if query else ""), body)
 
     def get(self, name, /, **query):
-        status, _, body = self.request(f"/api/v1/{name}", **query)
+        status, body = self.request(f"/api/v1/{name}", **query)
         assert status == 200, body
-        return json.loads(body)
+        return body
 
 
 def running(seconds=3, edit=None, **options):

@@ -1,4 +1,3 @@
-import json
 import re
 import socket
 
@@ -26,7 +25,7 @@ def rig():
 
 
 def samples(rig):
-    families = text_string_to_metric_families(rig.request("/ric/v1/metrics")[2].decode())
+    families = text_string_to_metric_families(rig.request("/ric/v1/metrics").body)
     return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
@@ -89,7 +88,7 @@ def test_pages_cover_every_cell_once(rig):
 )
 def test_a_wrong_request_is_told_the_cause(rig, path, method, status, cause):
     answer = rig.request(path, method=method)
-    assert (answer[0], cause in json.loads(answer[2])["error"]) == (status, True)
+    assert (answer.status, cause in answer.body["error"]) == (status, True)
 
 
 def test_a_notification_gets_through_though_idle_clients_fill_the_port(rig):
@@ -99,7 +98,7 @@ def test_a_notification_gets_through_though_idle_clients_fill_the_port(rig):
         "SubscriptionInstances": [{"XappEventInstanceId": 1, "E2EventInstanceId": 7}],
     }
     try:
-        assert rig.request(NOTIFY, json.dumps(body).encode())[0] == 200
+        assert rig.request(NOTIFY, body, "POST").status == 200
     finally:
         for connection in idle:
             connection.close()
@@ -125,7 +124,7 @@ def test_stage_times_fill_their_histogram():
 
 def test_the_dashboard_asks_only_for_metrics_that_exist(rig):
     asked = set(re.findall(r"\bslicemap_\w+", (ROOT / "config" / "grafana-dashboard.json").read_text()))
-    described = re.findall(r"^(?:# TYPE )?(slicemap_\w+)", rig.request("/ric/v1/metrics")[2].decode(), re.M)
+    described = re.findall(r"^(?:# TYPE )?(slicemap_\w+)", rig.request("/ric/v1/metrics").body, re.M)
     assert len(asked) > 10
     assert asked <= set(described)
 

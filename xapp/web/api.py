@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from xapp.control.cell import Cell
+from xapp.control.snapshot import Cell
 from xapp.errors import SlicemapError, quote
 from xapp.policies.types import PolicyId
 from xapp.web import cells, nodes, policies, shapes
-from xapp.web.census import Entry
+from xapp.web.census import Census
 from xapp.web.pace import Pacer
 from xapp.web.status import Figures
 
@@ -71,39 +71,40 @@ async def _status(figures: Figures, _: Query, pacer: Pacer) -> str:
 
 
 async def _cells(figures: Figures, query: CellsQuery, pacer: Pacer) -> str:
-    controller, census = figures.view.controller, await figures.census.get(pacer)
-    search = query.search.casefold()
-    entries = census.entries[: census.troubled] if query.show == "troubled" else census.entries
+    census, search = await figures.census.get(pacer), query.search.casefold()
+    snapshot = census.snapshot
+    listed = census.ranked[: census.troubled] if query.show == "troubled" else census.ranked
     if search:
-        entries = [entry async for entry in pacer.through(entries) if search in entry.words]
+        listed = [index async for index in pacer.through(listed) if search in _words(snapshot.cells[index])]
     if query.show == "short":
         await pacer.pause()
-        entries = sorted((entry for entry in entries if entry.shortfall), key=lambda entry: -entry.shortfall)
+        shortfall = census.shortfall.sum(axis=1).tolist()
+        listed = sorted((index for index in listed if shortfall[index]), key=lambda index: -shortfall[index])
+    return await _page(
+        "cells", listed, lambda index: cells.summary(snapshot, index, query.maps), query, pacer
+    )
 
-    def describe(entry: Entry) -> shapes.Cell | None:
-        cell = controller.network.by_key.get(entry.key)
-        return cells.summary(controller, cell, query.maps) if cell else None
 
-    return await _page("cells", entries, describe, query, pacer)
+def _words(cell: Cell) -> str:
+    """What a search looks through."""
+    return f"{cell.name}\n{cell.key.nci:09x}\n{cell.node or ''}".casefold()
 
 
 async def _cell(figures: Figures, query: CellQuery, pacer: Pacer) -> str:
-    cell = await _find(figures, query.name, pacer)
-    return await _written(await cells.detail(figures.view.controller, cell, pacer), pacer)
+    census = await figures.census.get(pacer)
+    return await _written(await cells.detail(census, _find(census, query.name), pacer), pacer)
 
 
 async def _history(figures: Figures, query: HistoryQuery, pacer: Pacer) -> str:
-    key = (await _find(figures, query.cell, pacer)).key if query.cell else None
-    return await _written(await figures.history.series(figures.view.controller.network, key, pacer), pacer)
+    census = await figures.census.get(pacer)
+    key = census.snapshot.cells[_find(census, query.cell)].key if query.cell else None
+    return await _written(await figures.history.series(census.snapshot, key, pacer), pacer)
 
 
 async def _nodes(figures: Figures, query: PageQuery, pacer: Pacer) -> str:
-    census, controller = await figures.census.get(pacer), figures.view.controller
-    network = controller.network
-    offers = await nodes.listed(network, census, query.search.casefold(), pacer)
-    return await _page(
-        "nodes", offers, lambda offer: nodes.describe(controller, network, census, offer), query, pacer
-    )
+    snapshot = (await figures.census.get(pacer)).snapshot
+    listed = await nodes.listed(snapshot, query.search.casefold(), pacer)
+    return await _page("nodes", listed, lambda node: nodes.describe(snapshot, node), query, pacer)
 
 
 async def _policies(figures: Figures, query: PoliciesQuery, pacer: Pacer) -> str:
@@ -130,13 +131,10 @@ ROUTES = {
 }
 
 
-async def _find(figures: Figures, name: str, pacer: Pacer) -> Cell:
-    """The cell of the network that is current when this returns."""
-    entry = (await figures.census.get(pacer)).by_name.get(name)
-    await pacer.pause()
-    if entry and (cell := figures.view.controller.network.by_key.get(entry.key)):
-        return cell
-    raise Absent(f"this instance has no cell {quote(name)}")
+def _find(census: Census, name: str) -> int:
+    if name not in census.by_name:
+        raise Absent(f"this instance has no cell {quote(name)}")
+    return census.by_name[name]
 
 
 async def _page(
@@ -145,9 +143,8 @@ async def _page(
     parts, size, end = [], 0, query.offset
     async for item in pacer.through(items[query.offset : query.offset + query.limit]):
         end += 1
-        if described := describe(item):  # a cell may have gone during a pause
-            parts.append(_encode(described))
-            size += len(parts[-1])
+        parts.append(_encode(describe(item)))
+        size += len(parts[-1])
         if size > MOST_BYTES:
             break
     page: shapes.Page = {

@@ -1,63 +1,61 @@
 """A cell, as the status API shows it."""
 
-import time
+import numpy as np
 
-from xapp.control import demand
-from xapp.control.cell import Cell
-from xapp.control.cluster import Cluster
-from xapp.control.controller import Controller
-from xapp.control.health import troubles_of
-from xapp.control.network import Network
+from xapp.config import geometry
+from xapp.control.snapshot import Ints, Snapshot
 from xapp.web import shapes
-from xapp.web.census import is_controlled
+from xapp.web.census import Census
 from xapp.web.measuring import links
-from xapp.web.nodes import losses
 from xapp.web.pace import Pacer
 
 MOST_NEIGHBOUR_MAPS = 32
 _MOST_NEIGHBOURS_AT_ONCE = 64
 
 
-def summary(controller: Controller, cell: Cell, with_map: bool) -> shapes.Cell:
-    network = controller.network
-    tables, delivery = network.tables, cell.memory.delivery
-    cluster, k = network.place_of(cell)
-    names = [item.name for item in network.intent.slices]
-    capacity = tables.capacity[cell.index]
-    wanted = tables.wanted[cell.index] * (capacity > 0)
+def slices_in(snapshot: Snapshot, index: int) -> list[int]:
+    return np.flatnonzero(snapshot.tables.terms["present"][index]).tolist()
 
-    def by_slice(tiles: list[float]) -> dict[str, int]:
-        return {names[column]: int(tiles[column]) for column in cell.present}
+
+def neighbours_of(snapshot: Snapshot, index: int) -> list[int]:
+    cluster = snapshot.clusters[snapshot.cells[index].cluster]
+    first = cluster.cells.start
+    return [first + other for other in cluster.profile.neighbours_of(index - first).tolist()]
+
+
+def summary(snapshot: Snapshot, index: int, with_map: bool) -> shapes.Cell:
+    cell, tables, present = snapshot.cells[index], snapshot.tables, slices_in(snapshot, index)
+
+    def by_slice(tiles: Ints) -> dict[str, int]:
+        return {snapshot.intent.slices[column].name: int(tiles[column]) for column in present}
 
     with_map = with_map and cell.has_positions
-    troubles = troubles_of(controller, cell, time.monotonic())
+    neighbours = neighbours_of(snapshot, index) if with_map else []
+    with_links = with_map and len(neighbours) <= _MOST_NEIGHBOURS_AT_ONCE
     return {
         "name": cell.name,
         "id": str(cell.key),
-        "node": cell.offer.node.name if cell.offer else None,
-        "reports": cell.offer.reports if cell.offer else "none",
+        "node": cell.node,
+        "reports": cell.reports,
         "control": cell.control,
-        "state": delivery.state,
-        "controlled": is_controlled(controller, cell),
-        "troubles": [{"fault": trouble.fault, "reason": trouble.reason} for trouble in troubles],
-        "capacity": max(capacity.tolist(), default=0),
-        "demand": by_slice(wanted.tolist()),
-        "granted": by_slice(tables.grants[cell.index].tolist()),
-        "held": {} if delivery.held is None else by_slice(delivery.held.tiles.tolist()),
-        "map": _map(cluster, k, names) if with_map else None,
-        "links": _few_links(cluster, k) if with_map else None,
+        "state": cell.state,
+        "controlled": cell.controlled,
+        "troubles": [{"fault": trouble.fault, "reason": trouble.reason} for trouble in cell.troubles],
+        "capacity": max(tables.capacity[index].tolist(), default=0),
+        "demand": by_slice(tables.need[index]),
+        "granted": by_slice(cell.planned.tiles),
+        "held": {} if cell.held is None else by_slice(cell.held.tiles),
+        "map": _map(snapshot, index) if with_map else None,
+        "links": _links(snapshot, index, neighbours) if with_links else None,
     }
 
 
-async def detail(controller: Controller, cell: Cell, pacer: Pacer) -> shapes.CellDetail:
-    """All of it is of one moment: a plan never changes, so its neighbours can be measured afterwards."""
-    network, radio, memory = controller.network, cell.radio, cell.memory
-    cluster, k = network.place_of(cell)
-    plan, epoch, heard_at = cluster.plan, memory.delivery.held_epoch, memory.heard_at
-    neighbours = cluster.profile.neighbours_of(k).tolist()
-    maps = {other: cluster.rects_of(other) for other in neighbours[:MOST_NEIGHBOUR_MAPS]}
+async def detail(census: Census, index: int, pacer: Pacer) -> shapes.CellDetail:
+    snapshot = census.snapshot
+    cell = snapshot.cells[index]
+    radio, epoch, plan = cell.radio, cell.held_epoch, snapshot.clusters[cell.cluster].plan
     answer: shapes.CellDetail = {
-        **summary(controller, cell, with_map=True),
+        **summary(snapshot, index, with_map=True),
         "radio": {
             "carrier": radio.carrier,
             "bandwidth_mhz": radio.bandwidth_mhz,
@@ -66,31 +64,34 @@ async def detail(controller: Controller, cell: Cell, pacer: Pacer) -> shapes.Cel
             "offset_rb": radio.offset_rb,
             "tdd": radio.tdd,
         },
-        "losses": losses(cell.offer.reports, cell.control) if cell.offer else [],
-        "reported_s_ago": None if heard_at is None else round(max(time.monotonic() - heard_at, 0), 2),
+        "losses": list(census.nodes[cell.node].losses) if cell.node else [],
+        "reported_s_ago": None if cell.heard_at is None else round(max(snapshot.time - cell.heard_at, 0), 2),
         "held_epoch": f"{epoch >> 32}.{epoch & 0xFFFFFFFF}" if epoch else None,
         "algorithm": plan.algorithm if plan else None,
-        "slices": [_terms(network, cell, column) for column in cell.present],
+        "slices": [_terms(snapshot, index, column) for column in slices_in(snapshot, index)],
         "neighbours": [],
     }
-    async for other in pacer.through(neighbours):
-        neighbour = cluster.cells[other]
-        planned = maps[other].tolist() if other in maps and neighbour.has_positions else None
-        shared = _named(links(plan, [(k, other)]) if plan else (0, 0, 0))
+    async for count, other in pacer.through(enumerate(neighbours_of(snapshot, index))):
+        neighbour = snapshot.cells[other]
+        drawn = count < MOST_NEIGHBOUR_MAPS and neighbour.has_positions
+        planned = neighbour.planned.owns.tolist() if drawn else None
+        shared = _links(snapshot, index, [other])
         answer["neighbours"].append({"name": neighbour.name, **shared, "planned": planned})
     return answer
 
 
-def _map(cluster: Cluster, k: int, names: list[str]) -> shapes.Map:
-    cell, span = cluster.cells[k], cluster.span
-    held, channels = cell.memory.delivery.held, len(span)
+def _map(snapshot: Snapshot, index: int) -> shapes.Map:
+    cell = snapshot.cells[index]
+    cluster = snapshot.clusters[cell.cluster]
+    span, channels = cluster.span, len(cluster.span)
     # Whatever the allocator keeps clear is drawn; what is neither uplink nor SSB is the band's edge.
     tdd, ssb = (
         [[f - span.start, *rest] for f, *rest in rects]
         for rects in (cell.radio.tdd_rects(), cell.radio.ssb_rects())
     )
+    numerologies = snapshot.intent.numerologies(cell.row)
     reserved: list[shapes.Reserved] = []
-    for area in cell.reserved(span):
+    for area in geometry.reserved_areas(cell.radio, numerologies, span, ssb=not cell.avoids_ssb_itself):
         f, t, width, length = area
         inside = [max(f, 0), t, min(f + width, channels) - max(f, 0), length]
         if inside[2] > 0:
@@ -98,29 +99,25 @@ def _map(cluster: Cluster, k: int, names: list[str]) -> shapes.Map:
                 {"kind": "ssb" if area in ssb else "tdd" if area in tdd else "edge", "area": inside}
             )
     return {
-        "slices": names,
+        "slices": [item.name for item in snapshot.intent.slices],
         "origin": span.start,
         "channels": channels,
         "slots": cluster.profile.slots,
         "reserved": reserved,
-        "planned": cluster.rects_of(k).tolist(),
-        "held": None if held is None else held.rects.tolist(),
+        "planned": cell.planned.owns.tolist(),
+        "held": None if cell.held is None else cell.held.owns.tolist(),
     }
 
 
-def _few_links(cluster: Cluster, k: int) -> shapes.Links | None:
-    pairs = [(k, other) for other in cluster.profile.neighbours_of(k).tolist()]
-    if len(pairs) > _MOST_NEIGHBOURS_AT_ONCE:
-        return None
-    return _named(links(cluster.plan, pairs) if cluster.plan and pairs else (0, 0, 0))
+def _links(snapshot: Snapshot, index: int, others: list[int]) -> shapes.Links:
+    cluster = snapshot.clusters[snapshot.cells[index].cluster]
+    pairs = [(index - cluster.cells.start, other - cluster.cells.start) for other in others]
+    linked, bound, conflicts = links(cluster.plan, pairs) if cluster.plan and pairs else (0, 0, 0)
+    return {"linked": linked, "linked_bound": bound, "conflicts": conflicts}
 
 
-def _named(counts: tuple[int, int, int]) -> shapes.Links:
-    return {"linked": counts[0], "linked_bound": counts[1], "conflicts": counts[2]}
-
-
-def _terms(network: Network, cell: Cell, column: int) -> shapes.Terms:
-    item, terms = network.intent.slices[column], network.intent.terms[cell.row, column]
+def _terms(snapshot: Snapshot, index: int, column: int) -> shapes.Terms:
+    item, terms = snapshot.intent.slices[column], snapshot.tables.terms[index, column]
     return {
         "name": item.name,
         "numerology": int(terms["numerology"]),
@@ -129,5 +126,5 @@ def _terms(network: Network, cell: Cell, column: int) -> shapes.Terms:
         "maximum": int(terms["maximum"]),
         "weight": float(terms["weight"]),
         "max_gap": item.max_gap,
-        "bits_per_tile": round(float(network.tables.estimates[cell.index, column, demand.BITS_PER_TILE]), 1),
+        "bits_per_tile": round(float(snapshot.tables.bits_per_tile[index, column]), 1),
     }

@@ -1,13 +1,12 @@
 """Demand against grant over the last minutes, in a fixed amount of memory."""
 
-import time
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.control.network import Network
+from xapp.control.snapshot import Snapshot
 from xapp.e2.ids import CellKey, SliceKey
 from xapp.web import shapes
 from xapp.web.pace import Pacer
@@ -32,31 +31,30 @@ class _Sample(NamedTuple):
 class History:
     """A sample names its own rows and columns, so history lasts while cells and slices come and go."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self) -> None:
         self._totals: deque[_Sample] = deque(maxlen=MOST_SAMPLES)
         self._by_cell: deque[_Sample] = deque(maxlen=MOST_SAMPLES)
         self._layout = _Layout({}, {})
-        self._network_cells: object = None
-        # Blank samples claim the memory now, so that it does not creep up for the first minutes.
-        tiles = _tiles(network)
-        for _ in range(_depth(tiles)):
-            self._by_cell.append(_Sample(0.0, {}, {}, tiles.copy()))
+        self._intent: object = None
 
-    def record(self, network: Network) -> None:
-        if self._network_cells is not network.cells:
-            self._network_cells = network.cells
-            rows = {cell.key: cell.index for cell in network.cells}
-            columns = {item.key: column for column, item in enumerate(network.intent.slices)}
+    def record(self, snapshot: Snapshot) -> None:
+        if self._intent is not snapshot.intent:
+            self._intent = snapshot.intent
+            rows = {cell.key: index for index, cell in enumerate(snapshot.cells)}
+            columns = {item.key: column for column, item in enumerate(snapshot.intent.slices)}
             self._layout = _Layout(self._layout.rows if rows == self._layout.rows else rows, columns)
-        (rows, columns), tiles, now = self._layout, _tiles(network), time.time()
+        (rows, columns), tiles, now = self._layout, _tiles(snapshot), snapshot.time
+        if not self._by_cell:
+            # Blank samples claim the memory now, so that it does not creep up for the first minutes.
+            self._by_cell.extend(_Sample(0.0, {}, {}, tiles.copy()) for _ in range(_depth(tiles)))
         self._totals.append(_Sample(now, columns, {}, tiles.sum(axis=0, dtype=np.int64, keepdims=True)))
         while len(self._by_cell) >= _depth(tiles):
             self._by_cell.popleft()
         self._by_cell.append(_Sample(now, columns, rows, tiles))
 
-    async def series(self, network: Network, cell: CellKey | None, pacer: Pacer) -> shapes.History:
+    async def series(self, snapshot: Snapshot, cell: CellKey | None, pacer: Pacer) -> shapes.History:
         """Of one cell or of all, for the slices that there are now."""
-        slices = network.intent.slices
+        slices = snapshot.intent.slices
         times: list[float] = []
         series: list[shapes.Series] = [{"name": item.name, "demand": [], "granted": []} for item in slices]
         async for sample in pacer.through(list(self._totals if cell is None else self._by_cell)):
@@ -72,9 +70,9 @@ class History:
         return {"times": times, "slices": series}
 
 
-def _tiles(network: Network) -> NDArray[np.uint16]:
+def _tiles(snapshot: Snapshot) -> NDArray[np.uint16]:
     """The widest cell has 5,460 tiles."""
-    return np.stack((network.tables.demand, network.tables.grants), axis=1).astype(np.uint16)
+    return np.stack((snapshot.tables.need, snapshot.tables.granted), axis=1).astype(np.uint16)
 
 
 def _depth(tiles: NDArray[np.uint16]) -> int:

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from xapp.allocation import Measures, Plan
+from xapp.control.snapshot import Snapshot
 from xapp.web.pace import Pacer
-from xapp.web.view import View
 
 NAMES = (
     *("linked", "linked_bound", "conflicts", "ttr", "ttr_bound"),
@@ -19,9 +19,9 @@ MOST_TTR_CELLS = 64
 _CELLS_AT_ONCE, _PAIRS_AT_ONCE = 16, 128
 
 
-async def measure_network(view: View, pacer: Pacer) -> dict[str, int]:
+async def measure_network(snapshot: Snapshot, pacer: Pacer) -> dict[str, int]:
     totals: Counter[str] = Counter()
-    async for cluster in pacer.through(view.controller.network.clusters):
+    async for cluster in pacer.through(snapshot.clusters):
         if cluster.plan:
             async for measures in pacer.through(measure_in_parts(cluster.plan)):
                 totals.update(measures)

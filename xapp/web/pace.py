@@ -3,23 +3,21 @@
 import asyncio
 import math
 import time
-import weakref
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Generator, Iterable
 from typing import Generic, TypeVar
 
-from xapp.control.network import Network
 from xapp.web.view import View
 
 PIECE = 0.0007  # seconds of work after which a pause is due; the step under way ends first
 # Nodes that report out of step leave no lull. After one wait in vain, short pauses do for a while.
 _IN_VAIN, _SHORT_PAUSE, _SHORT_PAUSES_FOR = 0.09, 0.001, 0.05
-_LEAST_LIFETIME, _LIFETIME_PER_CELL = 0.25, 0.001
+_LEAST_LIFETIME, _LIFETIME_PER_CELL = 0.1, 0.001
 
 Item = TypeVar("Item")
 
 
 class Pacer:
-    """For one piece of work at a time. The controller's network may be another after each pause."""
+    """For one piece of work at a time."""
 
     def __init__(self, view: View) -> None:
         self._view = view
@@ -43,18 +41,28 @@ class Pacer:
                 await self.pause()
             yield item
 
+    async def finish(self, steps: Generator[None, None, Item]) -> Item:
+        while True:
+            if time.monotonic() >= self._piece_ends:
+                await self.pause()
+            try:
+                next(steps)
+            except StopIteration as end:
+                result: Item = end.value
+                return result
+
 
 class Kept(Generic[Item]):
-    """A figure about the whole network. It is kept longer the more it costs, and never past a rebuild."""
+    """A figure about the whole network. It is kept longer the more it costs, and not past a new intent."""
 
-    def __init__(self, view: View, make: Callable[[View, Pacer], Awaitable[Item]]) -> None:
+    def __init__(self, view: View, make: Callable[[Pacer], Awaitable[Item]]) -> None:
         self._view, self._make = view, make
-        self._kept: tuple[Item, weakref.ref[Network], float] | None = None
+        self._kept: tuple[Item, object, float] | None = None
 
     async def get(self, pacer: Pacer) -> Item:
-        network = self._view.controller.network
-        if not self._kept or self._kept[1]() is not network or time.monotonic() > self._kept[2]:
-            value = await self._make(self._view, pacer)
-            lifetime = _LEAST_LIFETIME + _LIFETIME_PER_CELL * len(network.cells)
-            self._kept = value, weakref.ref(network), time.monotonic() + lifetime
+        intent = self._view.book.intent
+        if not self._kept or self._kept[1] is not intent or time.monotonic() > self._kept[2]:
+            value = await self._make(pacer)
+            lifetime = _LEAST_LIFETIME + _LIFETIME_PER_CELL * len(intent.radios)
+            self._kept = value, intent, time.monotonic() + lifetime
         return self._kept[0]

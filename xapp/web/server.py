@@ -78,7 +78,7 @@ async def _keep_records(figures: Figures, site: Site, gate: Gate) -> None:
         gate.drop_overdue()
         try:
             await pacer.pause()
-            figures.history.record(view.controller.network)
+            figures.history.record((await figures.census.get(pacer)).snapshot)
             await figures.stages.take_laps(view, pacer)
         except Exception:
             site.failed("keep the history")

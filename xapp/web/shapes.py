@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
-from xapp.control.delivery import State
 from xapp.control.health import Fault
 
 Count = Annotated[int, Field(ge=0)]
@@ -140,7 +139,7 @@ class Cell(Shape):
     reports: str
     control: str
     state: Annotated[
-        State, Field(description="Of its controls: waiting for an answer, resting after a fault")
+        str, Field(description="Of its controls: settled, waiting for an answer, or resting after a fault")
     ]
     controlled: bool
     troubles: list[Trouble]

@@ -1,17 +1,14 @@
 """The figures of the whole instance, which the status API and the metrics share."""
 
 import dataclasses
+import functools
 import itertools
 import time
-from collections import Counter
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from xapp import __version__
-from xapp.control.subscriptions import State, Subscription
 from xapp.web import shapes
-from xapp.web.census import take_census
+from xapp.web.census import Census, take_census
 from xapp.web.history import History
 from xapp.web.measuring import measure_network
 from xapp.web.pace import Kept, Pacer
@@ -31,19 +28,18 @@ class Figures:
     def __init__(self, view: View) -> None:
         self.view = view
         self.stages = Stages()
-        self.history = History(view.controller.network)
-        self.census = Kept(view, take_census)
-        self.measures = Kept(view, measure_network)
+        self.history = History()
+        self.census = Kept(view, functools.partial(take_census, view))
+        self.measures = Kept(view, self._measure)
         self._started = time.monotonic()
 
     async def status(self, pacer: Pacer) -> shapes.Status:
-        view, controller = self.view, self.view.controller
+        view = self.view
         measures, census = await self.measures.get(pacer), await self.census.get(pacer)
         stages = await self._stage_times(pacer)
+        snapshot = census.snapshot
         await pacer.pause()
-        subscriptions = count_states(controller.subscriptions.by_request.values())
         alarms = itertools.islice(view.alarms.raised.values(), MOST_ALARMS)
-        await pacer.pause()
         intent = view.book.intent
         settings, instance = intent.settings, intent.settings.instance
         return {
@@ -63,19 +59,19 @@ class Figures:
             "failures": dict(view.failures),
             "alarms": [{"fault": fault, "subject": subject, "reason": why} for fault, subject, why in alarms],
             "alarm_count": len(view.alarms.raised),
-            "reports": _with_zeros(REPORTS, controller.reports),
-            "controls": _with_zeros(CONTROLS, controller.dispatcher.counts),
-            "epochs": _with_zeros(EPOCHS, controller.epochs),
-            "tiles_moved": int(controller.tiles_moved),
+            "reports": _with_zeros(REPORTS, snapshot.reports),
+            "controls": _with_zeros(CONTROLS, snapshot.controls),
+            "epochs": _with_zeros(EPOCHS, snapshot.rounds),
+            "tiles_moved": snapshot.tiles_moved,
             "cells": {
-                "total": len(census.entries),
+                "total": len(snapshot.cells),
                 "troubled": census.troubled,
                 "controlled": census.controlled,
             },
-            "nodes": len(controller.network.offers),
-            "subscriptions": subscriptions,
+            "nodes": len(snapshot.nodes),
+            "subscriptions": dict(snapshot.subscriptions),
             "policies": self._policy_counts(),
-            "slices": self._slices(),
+            "slices": _slices(census),
             "measures": measures,
             "stages_ms": stages,
         }
@@ -88,15 +84,8 @@ class Figures:
             times[name] = {"p50": p50, "p99": p99, "max": longest, "count": sum(stage.counts)}
         return times
 
-    def _slices(self) -> list[shapes.Slice]:
-        network = self.view.controller.network
-        demand, granted = network.tables.demand, network.tables.grants
-        tables = network.tables.capacity > 0, demand, granted, np.maximum(demand - granted, 0)
-        sums = zip(network.intent.slices, *(table.sum(axis=0).tolist() for table in tables), strict=True)
-        return [
-            {"name": item.name, "id": str(item.key), "cells": n, "demand": d, "granted": g, "shortfall": s}
-            for item, n, d, g, s in sums
-        ]
+    async def _measure(self, pacer: Pacer) -> dict[str, int]:
+        return await measure_network((await self.census.get(pacer)).snapshot, pacer)
 
     def _policy_counts(self) -> dict[str, int]:
         book = self.view.book
@@ -104,8 +93,14 @@ class Figures:
         return {"in_force": accepted - suspended, "suspended": suspended, "refused": len(book.refusals)}
 
 
-def count_states(subscriptions: Iterable[Subscription]) -> dict[str, int]:
-    return _with_zeros(State, Counter(subscription.state for subscription in subscriptions))
+def _slices(census: Census) -> list[shapes.Slice]:
+    intent, tables = census.snapshot.intent, census.snapshot.tables
+    summed = tables.capacity > 0, tables.need, tables.granted, census.shortfall
+    sums = zip(intent.slices, *(table.sum(axis=0).tolist() for table in summed), strict=True)
+    return [
+        {"name": item.name, "id": str(item.key), "cells": n, "demand": d, "granted": g, "shortfall": s}
+        for item, n, d, g, s in sums
+    ]
 
 
 def _with_zeros(names: Iterable[str], counts: Mapping[str, int]) -> dict[str, int]:

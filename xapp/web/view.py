@@ -1,5 +1,6 @@
-"""All that the web side may look at. It changes none of it."""
+"""All that the web side may look at. It changes none of it, and sees the loop only in snapshots."""
 
+import time
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ class View:
     # send, and loop, which runs from an epoch's last report to its last control.
     laps: deque[tuple[str, float]] = field(default_factory=lambda: deque(maxlen=MOST_LAPS))
     ready: bool = False
+    clock: Callable[[], float] = time.monotonic  # the one that the controller is told
 
     @property
     def role(self) -> str:

@@ -1,0 +1,147 @@
+"""What the loop knew at one moment, for whoever shows or explains it. Nothing in it changes afterwards.
+
+Amounts are for one frame of 10 ms, shares are in percent, and times are Unix seconds. A cell is its index in
+`Snapshot.cells`, and a slice its index in `Snapshot.intent.slices`.
+"""
+
+import enum
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xapp.allocation import Plan, Profile
+from xapp.config import Radio
+from xapp.control.health import Trouble
+from xapp.e2.ids import CellKey
+from xapp.policies.intent import Intent
+
+Ints = NDArray[np.int32]
+Floats = NDArray[np.float64]
+
+
+class Limit(enum.IntEnum):
+    """What decided the size of a slice's grant in a cell."""
+
+    UNKNOWN = 0
+    NEED = enum.auto()  # it has all that it needs
+    DEDICATED = enum.auto()  # it has more than it needs, since that share is its alone
+    MINIMUM = enum.auto()  # the cell is short, and it keeps its minimum share
+    MAXIMUM = enum.auto()
+    GUARANTEE = enum.auto()  # the cell is short, and it keeps its guaranteed rate
+    RATE_CAP = enum.auto()
+    WEIGHT = enum.auto()  # the cell is short, and it has its part by weight
+    DELAY = enum.auto()  # its delay bound takes more places than its traffic
+    FENCE = enum.auto()
+    HOME = enum.auto()  # it is protected, and its home is larger than its need
+    RESTING = enum.auto()
+
+
+class Tables(NamedTuple):
+    """Arrays of [cell, slice]."""
+
+    # As last reported; NaN where the node does not say.
+    used_tiles: Floats
+    served_bits: Floats
+    arrived_bits: Floats
+    active_ues: Floats  # the mean number with data waiting, so that a user's rate is served over this
+    bits_per_tile: Floats
+    need: Ints  # tiles that would carry all its traffic, without headroom
+    capacity: Ints  # tiles that it could have alone; 0 where it is absent
+    granted: Ints  # tiles that it owns in the plan
+    terms: NDArray[np.void]  # the operator's: `intent.TERMS`, isolation among them
+    limit: NDArray[np.integer]  # a `Limit`
+    limit_source: NDArray[np.integer]  # an index into `Snapshot.sources`
+
+
+class Rules(NamedTuple):
+    """Of one cell. A rectangle is (slice, f, t, channels, slots); a cell that takes shares has none."""
+
+    tiles: Ints  # owned, by slice
+    owns: Ints
+    keep_out: Ints
+    minimum: NDArray[np.number]  # by slice
+    maximum: NDArray[np.number]
+
+
+class Cell(NamedTuple):
+    name: str
+    key: CellKey
+    row: int  # in the intent
+    cluster: int  # in `Snapshot.clusters`
+    radio: Radio
+    node: str | None  # None while no connected node has it
+    reports: str  # how it reports and how it is controlled, by their names in the configuration
+    control: str
+    has_positions: bool
+    avoids_ssb_itself: bool  # so the plan reserves nothing for it
+    state: str  # of its controls: settled, waiting for an answer, or resting after a fault
+    controlled: bool  # it holds rules, and takes this instance's controls
+    heard_at: float | None  # of its last report
+    planned: Rules
+    held: Rules | None  # what its node has acknowledged
+    held_epoch: int
+    troubles: tuple[Trouble, ...]
+    short: bool = False  # its slices need more than it has
+    resting: str = ""  # why it has only its resting rules
+    completed_singly: bool = False  # the chosen heuristic could not place it along with its neighbours
+
+
+class Cluster(NamedTuple):
+    """Cells that interfere. `profile` and `plan` count them from the first of `cells`."""
+
+    cells: range
+    span: range  # the channels of its grid, from point A
+    profile: Profile
+    plan: Plan | None
+
+
+class Node(NamedTuple):
+    name: str
+    plmn: str | None
+    cells: tuple[int, ...]
+    functions: Mapping[str, int]  # RAN function IDs, by service model
+    reports: str
+    measurements: tuple[str, ...]
+    control: str
+    losses: tuple[str, ...]  # what its reports and control cannot do
+    missing: tuple[str, ...]  # what it does not offer
+    subscriptions: tuple[str, ...]  # the state of each
+
+
+class Fence(NamedTuple):
+    """A slice that floods a cell is kept out of a protected slice's home."""
+
+    cell: int
+    slice: int
+    protected: int  # a slice
+    for_cells: Sequence[int]  # where the protected slice is spared
+    share: float  # of the cell, that the flooder may not use
+    since: float
+
+
+class BrokenPromise(NamedTuple):
+    kind: str  # dedicated, minimum, maximum, guarantee, rate_cap, delay or removal
+    cell: int | None  # None for one over many cells
+    slice: str  # by name, since a removed slice has no index
+    policy: str  # empty if the configuration made it
+    reason: str
+
+
+class Snapshot(NamedTuple):
+    time: float
+    intent: Intent
+    cells: Sequence[Cell]  # of this shard
+    clusters: Sequence[Cluster]
+    nodes: Sequence[Node]
+    tables: Tables
+    # Counted from the start.
+    reports: Mapping[str, int]
+    controls: Mapping[str, int]
+    rounds: Mapping[str, int]
+    tiles_moved: int
+    subscriptions: Mapping[str, int]  # by state, each listed
+    sources: Sequence[str] = ("",)  # policies and settings, in words; the first is none
+    fences: Sequence[Fence] = ()
+    broken: Sequence[BrokenPromise] = ()
