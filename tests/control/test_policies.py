@@ -111,7 +111,7 @@ def test_a_delay_becomes_the_longest_wait_between_tiles_even_for_an_idle_slice(l
     loop.ran.set_load("cell-0", "urllc", share=load)
     assert not loop.put_sla("sla", "urllc", maxDlPacketDelayPerUe=1)
     network = loop.run(4).controller.network
-    assert network.intent.slices[1].max_gap == 3
+    assert network.intent.terms["max_gap"][0, 1] == 3
     rects = loop.cell("cell-0").memory.delivery.held.rects
     served = sorted({slot for s, _, t, _, slots in rects.tolist() if s == 1 for slot in range(t, t + slots)})
     assert max(b - a for a, b in itertools.pairwise([*served, served[0] + 40])) <= 4

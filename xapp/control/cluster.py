@@ -147,8 +147,9 @@ class Cluster:
         numbers = [[lanes.setdefault(entry, len(lanes)) for entry in enumerate(row)] for row in kinds]
         self._lane_of = np.array(numbers, np.intp).reshape(self._kinds.shape)
         self._column_of = np.array([column for column, _ in lanes], np.int32)
+        gaps = [min(gaps[gaps >= 0].tolist(), default=None) for gaps in self._terms["max_gap"].T]
         slices = [
-            {"id": str(lane), "numerology": numerology, "max_gap": self._intent.slices[column].max_gap}
+            {"id": str(lane), "numerology": numerology, "max_gap": gaps[column]}
             for (column, numerology), lane in lanes.items()
         ]
         cells = [{"id": cell.name, "demand": {}, "reserved": cell.reserved(self.span)} for cell in self.cells]
@@ -176,12 +177,10 @@ class Cluster:
             (admission.MAXIMUM, "maximum"),
         ):
             limits[:, :, field] = capacity * self._terms[share] // 100
-        for column, item in enumerate(self._intent.slices):
-            if item.max_gap is not None:
-                limits[:, column, admission.GUARANTEED] = [
-                    geometry.tiles_for_gap(cell.radio, kind, item.max_gap) * cell.has_positions
-                    for cell, kind in zip(self.cells, self._kinds[:, column].tolist(), strict=True)
-                ]
+        for k, column in np.argwhere(self._terms["max_gap"] >= 0).tolist():
+            cell, (kind, gap) = self.cells[k], self._terms[["numerology", "max_gap"]][k, column].item()
+            tiles = geometry.tiles_for_gap(cell.radio, kind, gap)
+            limits[k, column, admission.GUARANTEED] = tiles * cell.has_positions
         idle = min(IDLE_SHARE, _ALL_IDLE_SHARES / max(len(self._intent.slices), 1))
         limits[:, :, admission.FLOOR] = np.maximum(
             np.ceil(capacity * idle), limits[:, :, admission.GUARANTEED]

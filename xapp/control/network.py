@@ -158,9 +158,9 @@ class Network:
     def _own_targets(self) -> Iterator[RateTarget]:
         """Shards do not see each other's demand, so each takes a part of a rate by its number of cells."""
         rows = [cell.row for cell in self.cells]
-        for column, cells, guaranteed, maximum in self.intent.targets:
+        for column, cells, guaranteed, maximum, policy in self.intent.targets:
             if part := cells[rows].sum() / cells.sum():
-                yield RateTarget(column, cells[rows], guaranteed * part, maximum * part)
+                yield RateTarget(column, cells[rows], guaranteed * part, maximum * part, policy)
 
     def _add_feeds(self) -> None:
         for cell in self.cells:

@@ -5,23 +5,28 @@ of their IDs, and the later wins. SLA targets follow, and each of them holds.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from difflib import SequenceMatcher
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xapp.allocation import DEFAULT_TIES
-from xapp.config import MOST_SLICES, Settings, geometry
+from xapp.config import MOST_SLICES, Radio, Settings, Slice, geometry
 from xapp.config.radio import FRAME_SLOTS
-from xapp.e2.ids import CellKey, SliceKey, Snssai
-from xapp.errors import InputError, quote, unknown
+from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
+from xapp.errors import InputError, KeyPath, quote, unknown
 from xapp.policies.guarantees import check_guarantees
 from xapp.policies.intent import (
     BITS_PER_KBPS,
+    CONFIGURATION,
     DEFAULT_BITS_PER_TILE,
     ISOLATIONS,
+    NO_GAP,
     SHARED,
+    SOURCES,
     TERMS,
+    TICKS_PER_MS,
     Intent,
     RateTarget,
     SliceIntent,
@@ -31,131 +36,191 @@ from xapp.policies.types import Policy, PolicyId, SlaTarget, SliceName, Steering
 Rows = NDArray[np.bool_]
 
 _TOP_PRIORITY_WEIGHT = 10.0  # priority p weighs 10 / p
-_SLOTS_PER_MS = 4
 
 
 def combine(settings: Settings, policies: Mapping[PolicyId, Policy]) -> Intent:
     """Raises InputError if the policies name what does not exist, contradict each other or cannot fit."""
-    draft = _Draft(settings)
-    ordered = [policies[name] for name in sorted(policies)]
-    steerings = [policy for policy in ordered if isinstance(policy, Steering)]
-    for steering in sorted(steerings, key=lambda policy: policy.cells is not None):
-        draft.steer(steering)
-    targets = [policy for policy in ordered if isinstance(policy, SlaTarget)]
+    names = tuple(sorted(policies))
+    builder = _IntentBuilder(settings, names)
+    numbered = [(index, policies[name]) for index, name in enumerate(names)]
+    steerings = [(index, policy) for index, policy in numbered if isinstance(policy, Steering)]
+    for index, steering in sorted(steerings, key=lambda item: item[1].cells is not None):
+        builder.apply_steering(steering, index)
+    builder.derive_terms()
+    targets = [(index, policy) for index, policy in numbered if isinstance(policy, SlaTarget)]
     # Last goes the highest priority, so that it wins.
-    for target in sorted(targets, key=lambda policy: -(policy.slice_sla_objectives.dl_slice_priority or 0)):
-        draft.aim(target)
-    intent = draft.finish()
+    for index, target in sorted(
+        targets, key=lambda item: -(item[1].slice_sla_objectives.dl_slice_priority or 0)
+    ):
+        builder.apply_sla(target, index)
+    intent = builder.build()
     if policies:
         check_guarantees(intent)
     return intent
 
 
-class _Draft:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+class _Column:
+    """One slice in all cells."""
+
+    def __init__(self, item: SliceIntent, radios: Sequence[Radio], configured: Slice | None) -> None:
+        self.item, self.is_added = item, configured is None
+        self.terms = terms = np.zeros(len(radios), TERMS)
+        self.sources = np.full(len(radios), CONFIGURATION, SOURCES)
+        self.removed = np.zeros(len(radios), bool)
+        # A minimum that was named after the dedicated share does not rise with it.
+        self.minimum_is_fixed = np.zeros(len(radios), bool)
+        terms[:] = (False, 0, 0, 0, 100, 1.0, SHARED, NO_GAP, math.inf)
+        if configured is None or configured.numerology is None:
+            terms["numerology"] = [radio.numerology for radio in radios]
+        if configured:
+            terms["present"], terms["isolation"] = True, ISOLATIONS.index(configured.isolation)
+            for key in ("numerology", "dedicated", "maximum", "weight", "max_gap"):
+                if (value := getattr(configured, key)) is not None:
+                    terms[key] = value
+            if "minimum" in configured.model_fields_set:
+                terms["minimum"] = configured.minimum
+
+    def set(self, key: str, rows: Rows, value: object, source: int) -> None:
+        self.terms[key][rows], self.sources[key][rows] = value, source
+
+    def add_to(self, rows: Rows, source: int) -> None:
+        self.set("present", rows & ~self.terms["present"] & ~self.removed, True, source)
+
+
+class _IntentBuilder:
+    def __init__(self, settings: Settings, policies: tuple[PolicyId, ...]) -> None:
+        self._settings, self._policies = settings, policies
         self._radios = tuple(map(settings.radio, settings.cells))
         self._rows = {cell.name: row for row, cell in enumerate(settings.cells)}
         self._rows_by_key = {cell.key: row for row, cell in enumerate(settings.cells)}
-        self._slices: dict[SliceKey, SliceIntent] = {}
-        self._terms: dict[SliceKey, NDArray[np.void]] = {}
-        self._added: set[SliceKey] = set()
-        self._removed: set[SliceKey] = set()
-        self._rates: list[tuple[SliceKey, Rows, float, float]] = []
+        self._columns: dict[SliceKey, _Column] = {}
+        self._rates: list[tuple[SliceKey, Rows, float, float, PolicyId]] = []
         self._ues: dict[int, dict[int, SliceKey]] = {}
         self._algorithm: str = settings.algorithm
         self._ties = DEFAULT_TIES if settings.ties is None else settings.ties
+        self._protection = settings.protection
         for item in settings.slices:
-            rate = item.bits_per_tile or DEFAULT_BITS_PER_TILE
-            self._slices[item.key] = SliceIntent(item.name, item.key, item.max_gap, rate)
-            shares = (item.dedicated, item.minimum, item.maximum, item.weight)
-            terms = (True, item.numerology, *shares, ISOLATIONS.index(item.isolation))
-            self._terms[item.key] = np.full(len(self._rows), np.array(terms, TERMS))
+            described = SliceIntent(item.name, item.key, item.bits_per_tile or DEFAULT_BITS_PER_TILE)
+            self._columns[item.key] = _Column(described, self._radios, item)
 
-    def steer(self, policy: Steering) -> None:
+    def apply_steering(self, policy: Steering, source: int) -> None:
         self._algorithm = policy.algorithm or self._algorithm
         self._ties = self._ties if policy.ties is None else policy.ties
+        self._protection = self._protection if policy.protection is None else policy.protection
         if policy.slice is None:
             return
-        key, rows = self._named_slice(policy.slice), self._named_cells(policy.cells)
-        terms = self._terms[key]
-        terms["present"][rows] = not policy.remove
+        column, rows = self._named_slice(policy.slice), self._named_cells(policy.cells)
+        if "remove" in policy.model_fields_set:
+            column.removed[rows] = policy.remove
         if policy.remove:
-            self._removed.add(key)
-        for field in ("numerology", "dedicated", "minimum", "maximum", "weight"):
-            if (value := getattr(policy, field)) is not None:
-                terms[field][rows] = value
-        if policy.minimum is None:
-            terms["minimum"][rows] = np.maximum(terms["minimum"], terms["dedicated"])[rows]
+            column.set("present", rows, False, source)
+        column.add_to(rows, source)
+        for key in ("numerology", "dedicated", "minimum", "maximum", "weight"):
+            if (value := getattr(policy, key)) is not None:
+                column.set(key, rows, value, source)
+        if policy.isolation:
+            column.set("isolation", rows, ISOLATIONS.index(policy.isolation), source)
+        if policy.minimum is not None or policy.dedicated is not None:
+            column.minimum_is_fixed[rows] = policy.minimum is not None
         if policy.ues:
             for row in np.flatnonzero(rows).tolist():
-                self._ues.setdefault(row, {}).update(dict.fromkeys(policy.ues, key))
+                self._ues.setdefault(row, {}).update(dict.fromkeys(policy.ues, column.item.key))
 
-    def aim(self, policy: SlaTarget) -> None:
+    def derive_terms(self) -> None:
+        """Fill in what follows from other terms, now that those are final."""
+        for column in self._columns.values():
+            terms, sources = column.terms, column.sources
+            raised = (terms["minimum"] < terms["dedicated"]) & ~column.minimum_is_fixed
+            for table in (terms, sources):
+                table["minimum"][raised] = table["dedicated"][raised]
+            bounded = terms["max_gap"] != NO_GAP
+            terms["delay_ms"][bounded] = (terms["max_gap"] + _tile_ticks(terms))[bounded] / TICKS_PER_MS
+
+    def apply_sla(self, policy: SlaTarget, source: int) -> None:
         key, goals = policy.scope.slice_id.key, policy.slice_sla_objectives
         rows = self._listed_cells(policy)
-        if key not in self._slices:
-            self._add_slice(key, None)
-        item, terms = self._slices[key], self._terms[key]
-        if key in self._added and key not in self._removed:
-            terms["present"][rows] = True
-        rows &= terms["present"]
+        column = self._columns.get(key) or self._add_slice(key, None, ("scope", "sliceId", "plmnId"))
+        column.add_to(rows, source)
+        rows &= column.terms["present"]
         if not rows.any():
-            raise InputError(f"a steering policy removes slice {quote(item.name)} from all of these cells")
+            name = quote(column.item.name)
+            raise InputError(f"a steering policy removes slice {name} from all of these cells")
         if goals.dl_slice_priority is not None:
-            terms["weight"][rows] = _TOP_PRIORITY_WEIGHT / goals.dl_slice_priority
+            column.set("weight", rows, _TOP_PRIORITY_WEIGHT / goals.dl_slice_priority, source)
         if goals.max_dl_packet_delay_per_ue is not None:
-            self._limit_delay(item, rows, goals.max_dl_packet_delay_per_ue)
-        least, most = goals.gua_dl_thpt_per_slice, goals.max_dl_thpt_per_slice
+            self._limit_delay(column, rows, goals.max_dl_packet_delay_per_ue, source)
+        least, most = goals.gua_dl_thpt_per_slice or 0.0, goals.max_dl_thpt_per_slice
         if least or most is not None:
-            self._rates.append((key, rows, least or 0.0, math.inf if most is None else most))
+            bits = least * BITS_PER_KBPS, math.inf if most is None else most * BITS_PER_KBPS
+            self._rates.append((key, rows, *bits, self._policies[source]))
 
-    def finish(self) -> Intent:
+    def build(self) -> Intent:
         # Added slices go by their identity, so that the columns do not depend on the policies' IDs.
-        keys = [key for key in self._slices if key not in self._added] + sorted(self._added, key=str)
-        keys = [key for key in keys if self._terms[key]["present"].any()]
-        terms = np.zeros((len(self._rows), len(keys)), TERMS)
-        for column, key in enumerate(keys):
-            terms[:, column] = self._terms[key]
-        for field in ("dedicated", "minimum", "maximum"):
-            terms[field][~terms["present"]] = 0
-        targets = [
-            RateTarget(keys.index(key), rows, least * BITS_PER_KBPS, most * BITS_PER_KBPS)
-            for key, rows, least, most in self._rates
-        ]
-        slices = [self._slices[key] for key in keys]
+        keys = sorted(self._columns, key=lambda key: str(key) if self._columns[key].is_added else "")
+        shape = len(self._rows), len(keys)
+        terms, sources, removed = np.zeros(shape, TERMS), np.zeros(shape, SOURCES), np.zeros(shape, bool)
+        for index, column in enumerate(map(self._columns.__getitem__, keys)):
+            terms[:, index], sources[:, index], removed[:, index] = (
+                column.terms,
+                column.sources,
+                column.removed,
+            )
+        absent = ~terms["present"]
+        for key, value in (("dedicated", 0), ("minimum", 0), ("maximum", 0), ("max_gap", NO_GAP)):
+            terms[key][absent], sources[key][absent] = value, sources["present"][absent]
+        terms["delay_ms"][absent] = math.inf
         return Intent(
-            self._settings, self._radios, slices, terms, targets, self._ues, self._algorithm, self._ties
+            settings=self._settings,
+            radios=self._radios,
+            slices=[self._columns[key].item for key in keys],
+            terms=terms,
+            targets=[RateTarget(keys.index(rate[0]), *rate[1:]) for rate in self._rates],
+            ues=self._ues,
+            algorithm=self._algorithm,
+            ties=self._ties,
+            protection=self._protection,
+            removed=removed,
+            sources=sources,
+            policies=self._policies,
         )
 
-    def _named_slice(self, named: SliceName) -> SliceKey:
+    def _named_slice(self, named: SliceName) -> _Column:
         if named.sst is None:
             configured = {item.name: item.key for item in self._settings.slices}
             if named.name not in configured:
                 cause = unknown("configured slice", named.name, configured)
                 raise InputError(f"{cause} (to add a slice, give its sst)", ("slice", "name"))
-            return configured[named.name]
+            return self._columns[configured[named.name]]
         key = SliceKey((named.plmn or self._settings.plmn).key, Snssai.of(named.sst, named.sd))
-        if key not in self._slices:
-            self._add_slice(key, named.name)
-        elif named.name not in (None, self._slices[key].name):
-            if self._slices[key].name != str(key):
-                cause = f"slice {key} is already called {quote(self._slices[key].name)}"
-                raise InputError(cause, ("slice", "name"))
-            self._slices[key].name = self._unused(named.name or "")
-        return key
+        column = self._columns.get(key) or self._add_slice(key, named.name, ("slice", "plmn"))
+        if named.name not in (None, column.item.name):
+            if column.item.name != str(key):
+                raise InputError(
+                    f"slice {key} is already called {quote(column.item.name)}", ("slice", "name")
+                )
+            column.item.name = self._unused(named.name or "")
+        return column
 
-    def _add_slice(self, key: SliceKey, name: str | None) -> None:
-        if len(self._slices) >= MOST_SLICES:
+    def _add_slice(self, key: SliceKey, name: str | None, plmn_path: KeyPath) -> _Column:
+        if len(self._columns) >= MOST_SLICES:
             raise InputError(f"there would be more than the limit of {MOST_SLICES} slices")
-        self._slices[key] = SliceIntent(self._unused(name or str(key)), key)
-        self._terms[key] = np.array(
-            [(False, each.numerology, 0, 0, 100, 1.0, SHARED) for each in self._radios], TERMS
-        )
-        self._added.add(key)
+        # A shared cell also broadcasts the PLMNs of the configured slices.
+        plmns = {cell.plmn for cell in self._rows_by_key} | {item.key.plmn for item in self._settings.slices}
+        if key.plmn not in plmns:
+            raise InputError(f"no cell has the PLMN {key.plmn}; {self._nearest_to(key, plmns)}", plmn_path)
+        self._columns[key] = _Column(SliceIntent(self._unused(name or str(key)), key), self._radios, None)
+        return self._columns[key]
+
+    def _nearest_to(self, key: SliceKey, plmns: set[Plmn]) -> str:
+        def likeness(item: Slice) -> tuple[bool, float]:
+            return item.key.snssai == key.snssai, SequenceMatcher(None, str(item.key), str(key)).ratio()
+
+        if nearest := max(self._settings.slices, key=likeness, default=None):
+            return f"did you mean slice {quote(nearest.name)}, which is {nearest.key}?"
+        return f"did you mean {min(plmns)}?"
 
     def _unused(self, name: str) -> str:
-        if any(item.name == name for item in self._slices.values()):
+        if any(column.item.name == name for column in self._columns.values()):
             raise InputError(f"another slice is called {quote(name)}", ("slice", "name"))
         return name
 
@@ -180,19 +245,23 @@ class _Draft:
             rows[self._rows_by_key[key]] = True
         return rows
 
-    def _limit_delay(self, item: SliceIntent, rows: Rows, delay_ms: float) -> None:
+    def _limit_delay(self, column: _Column, rows: Rows, delay_ms: float, source: int) -> None:
         """A packet may wait out a whole gap, and then takes one tile's time."""
-        numerologies = self._terms[item.key]["numerology"]
-        gap = FRAME_SLOTS if item.max_gap is None else item.max_gap
+        terms = column.terms
+        gaps = min(int(delay_ms * TICKS_PER_MS), 2 * FRAME_SLOTS) - _tile_ticks(terms)
         for row in np.flatnonzero(rows).tolist():
-            numerology = int(numerologies[row])
-            length = 4 >> numerology
-            shortest = geometry.shortest_gap(self._radios[row], numerology) + length
-            if delay_ms * _SLOTS_PER_MS < shortest:
+            numerology = int(terms["numerology"][row])
+            if gaps[row] < (shortest := geometry.shortest_gap(self._radios[row], numerology)):
+                best = (shortest + (4 >> numerology)) / TICKS_PER_MS
                 raise InputError(
                     f"cell {quote(self._settings.cells[row].name)} cannot serve numerology {numerology} "
-                    f"within {delay_ms:g} ms; its slots allow {shortest / _SLOTS_PER_MS:g} ms at best",
+                    f"within {delay_ms:g} ms; its slots allow {best:g} ms at best",
                     ("sliceSlaObjectives", "maxDlPacketDelayPerUe"),
                 )
-            gap = min(gap, int(delay_ms * _SLOTS_PER_MS) - length)
-        item.max_gap = gap if gap < FRAME_SLOTS else item.max_gap
+        tighter = rows & (delay_ms < terms["delay_ms"])
+        column.set("max_gap", tighter, np.minimum(gaps, FRAME_SLOTS)[tighter], source)
+        terms["delay_ms"][tighter] = delay_ms
+
+
+def _tile_ticks(terms: NDArray[np.void]) -> NDArray[np.int32]:
+    return np.asarray(4 >> terms["numerology"])

@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from xapp.config import Radio, Settings, geometry
 from xapp.e2.ids import SliceKey
+from xapp.policies.types import PolicyId
 
 DEFAULT_BITS_PER_TILE = 400.0  # 64QAM at a code rate of about a half, on one layer
 BITS_PER_KBPS = 10  # in one window of 10 ms
+TICKS_PER_MS = 4
+NO_GAP = -1
 
 
 @dataclass(slots=True)
 class SliceIntent:
     name: str
     key: SliceKey
-    max_gap: int | None = None
     bits_per_tile: float = DEFAULT_BITS_PER_TILE
 
 
@@ -28,6 +30,7 @@ class RateTarget(NamedTuple):
     cells: NDArray[np.bool_]
     guaranteed: float
     maximum: float
+    policy: PolicyId
 
 
 ISOLATIONS = ("shared", "protected", "exclusive")
@@ -43,8 +46,14 @@ TERMS = np.dtype(
         ("maximum", np.int32),
         ("weight", np.float64),
         ("isolation", np.int32),
+        ("max_gap", np.int32),  # the longest run of ticks without a tile, or NO_GAP
+        ("delay_ms", np.float64),  # the bound that max_gap serves; inf exactly where that is NO_GAP
     ]
 )
+
+# Who set each term: an index into Intent.policies, or CONFIGURATION.
+SOURCES = np.dtype([(key, np.int16) for key in TERMS.names or () if key != "delay_ms"])
+CONFIGURATION = -1
 
 
 @dataclass(slots=True, eq=False)
@@ -59,6 +68,15 @@ class Intent:
     ues: dict[int, dict[int, SliceKey]]  # from policies: by row, the slice of each UE
     algorithm: str
     ties: float
+    protection: float
+    removed: NDArray[np.bool_]  # where a policy took a slice out, as against never adding it
+    sources: NDArray[np.void]
+    policies: tuple[PolicyId, ...]
+
+    def source(self, row: int, column: int, key: str) -> PolicyId | None:
+        """The policy that set a term, or None for the configuration."""
+        index = int(self.sources[key][row, column])
+        return None if index == CONFIGURATION else self.policies[index]
 
     def numerologies(self, row: int) -> frozenset[int]:
         terms = self.terms[row]

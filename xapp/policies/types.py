@@ -13,6 +13,7 @@ from xapp.errors import InputError, quote
 from xapp.files import parse_document
 
 LONGEST_POLICY = 1 << 20  # characters; a list of 10,000 cells takes 0.7 MB
+NETWORK_KEYS = ("algorithm", "ties", "protection")  # of a steering policy, for all cells and slices
 
 Amount = Annotated[Number, Field(ge=0, le=1e12)]
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -152,24 +153,27 @@ class Steering(_Part):
     minimum: config.Percent | None = None
     maximum: config.Percent | None = None
     weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] | None = None
+    isolation: config.Isolation | None = None
     ues: tuple[config.UeId, ...] | None = Field(None, max_length=10_000)
     """F1AP IDs of the slice's UEs in these cells, for nodes that report by UE."""
     remove: Flag = False
-    """Take the slice out of these cells."""
+    """Take the slice out of these cells. false undoes an earlier policy's removal."""
     algorithm: config.Algorithm | None = None
     ties: Share | None = None
     """From 0, the most free space, to 1, the most ties."""
+    protection: config.Fraction | None = None
+    """From 0 to 1: how much a protected slice gains at the cost of a slice that floods."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = [name for name, value in self if value is not None and value is not False]
         if not given:
             raise InputError("the policy sets nothing")
-        of_slice = [name for name in given if name not in ("slice", "algorithm", "ties")]
+        of_slice = [name for name in given if name not in ("slice", *NETWORK_KEYS)]
         if of_slice and self.slice is None:
             raise InputError("applies to a slice, and the policy names none", (of_slice[0],))
-        if self.cells and (self.algorithm or self.ties is not None):
-            raise InputError("algorithm and ties hold for all cells; put them in another policy", ("cells",))
+        if self.cells and (wide := [name for name in given if name in NETWORK_KEYS]):
+            raise InputError(f"{wide[0]} holds for all cells; put it in another policy", ("cells",))
         if self.remove and (others := [name for name in of_slice if name not in ("remove", "cells")]):
             raise InputError("has no meaning for a slice that is removed", (others[0],))
         return self

@@ -125,6 +125,6 @@ def _terms(snapshot: Snapshot, index: int, column: int) -> shapes.Terms:
         "minimum": int(terms["minimum"]),
         "maximum": int(terms["maximum"]),
         "weight": float(terms["weight"]),
-        "max_gap": item.max_gap,
+        "max_gap": None if terms["max_gap"] < 0 else int(terms["max_gap"]),
         "bits_per_tile": round(float(snapshot.tables.bits_per_tile[index, column]), 1),
     }
