@@ -14,6 +14,7 @@ from xapp.e2 import e2ap, slice_map
 from xapp.e2 import slice_map_pb2 as pb
 from xapp.e2.errors import DecodeError, EncodeError
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
+from xapp.e2.slice_map import SliceTerms
 
 PLMN = Plmn("001", "01")
 CELL = CellKey(PLMN, 0x66C000)
@@ -48,7 +49,7 @@ def generated(whole):
 
 
 def plain(whole):
-    return whole._replace(rects=whole.rects.tolist())
+    return whole._replace(rects=whole.rects.tolist(), keep_out=whole.keep_out.tolist())
 
 
 def every_tile(numerology, channels=548):
@@ -97,6 +98,95 @@ def test_a_rectangle_that_is_not_whole_tiles_in_the_carrier_is_not_sent(rect):
         slice_map.MapEncoder(CELL, SLICES, 6).encode(np.array([rect], np.int32), 1, 0)
 
 
+@st.composite
+def terms(draw):
+    shares = st.lists(st.integers(0, 10**6), min_size=2, max_size=2).map(sorted)
+    percents = [share / 10**4 for share in draw(shares) + draw(shares)]
+    return SliceTerms(*percents, *draw(st.tuples(*[st.booleans()] * 3)))
+
+
+@given(maps(), st.data())
+def test_a_lending_map_is_what_the_generated_code_reads_and_writes(hard, data):
+    whole = hard._replace(
+        frame=data.draw(st.sampled_from([hard.frame, None])),
+        terms=tuple(data.draw(terms()) for _ in hard.slices),
+        rects=hard.rects[::2],
+        keep_out=hard.rects[1::2],
+        lifetime_ms=data.draw(strategies.bits(32)),
+    )
+    ((header, message),) = slice_map.encode_map(whole)
+    head, body = pb.ControlHeader.FromString(header), pb.ControlMessage.FromString(message)
+    assert (head.version, head.lifetime_ms, head.at_once) == (2, whole.lifetime_ms, whole.frame is None)
+    for index, (one, meant) in enumerate(zip(body.slices, whole.terms, strict=True)):
+        read = [getattr(one.terms, name) for name in SliceTerms._fields]
+        assert (*(share / 10**4 for share in read[:4]), *read[4:]) == meant
+        fences = [[index, rect.first_prb, rect.prbs, rect.first_slot, rect.slots] for rect in one.keep_out]
+        assert fences == whole.keep_out[whole.keep_out[:, 0] == index].tolist()
+    assert plain(slice_map.decode_map(head.SerializeToString(), body.SerializeToString())) == plain(whole)
+
+
+def test_a_slice_keeps_out_of_every_tile_that_a_fence_touches():
+    fences = np.array([(0, 7, 3, 2, 2), (1, 7, 3, 2, 2), (2, 7, 3, 2, 2), (2, 6, 0, 2, 40), (1, 0, 0, 8, 40)])
+    encoder = slice_map.MapEncoder(CELL, SLICES, 6)
+    (control,) = encoder.encode(fences[:0], 1, 0, keep_out=fences, terms=[SliceTerms()] * 3)
+    expected = [[0, 1, 2, 0, 2], [1, 0, 2, 1, 2], [1, 0, 1, 0, 20], [2, 0, 1, 3, 2]]
+    assert slice_map.decode_map(*control).keep_out.tolist() == expected
+
+
+def test_a_release_leaves_only_the_resting_shares_and_a_renewal_only_a_lifetime():
+    encoder = slice_map.MapEncoder(CELL, SLICES[:1])
+    release = slice_map.decode_map(
+        *encoder.encode_release(5, [SliceTerms(1, 2, 10, 80, False, False, True)])[0]
+    )
+    assert plain(release) == (
+        CELL,
+        5,
+        None,
+        SLICES[:1],
+        [],
+        0,
+        1,
+        (SliceTerms(10, 80, 10, 80),),
+        [],
+        0,
+        False,
+    )
+    renewal = slice_map.decode_map(*encoder.encode_renewal(5, 3000)[0])
+    assert (renewal.renewal, renewal.epoch, renewal.lifetime_ms, renewal.slices) == (True, 5, 3000, ())
+
+
+def test_the_smallest_cap_does_not_remove_its_slice():
+    (control,) = slice_map.MapEncoder(CELL, SLICES[:1]).encode_release(1, [SliceTerms(resting_maximum=1e-9)])
+    assert slice_map.decode_map(*control).terms[0].maximum == 0.0001
+
+
+@pytest.mark.parametrize(
+    ("more", "complaint"),
+    [
+        ({"lifetime_ms": 1}, "give terms"),
+        ({"keep_out": every_tile(0, 1)}, "give terms"),
+        ({"terms": []}, "terms for 0 slices"),
+        ({"terms": [SliceTerms(2, 1)]}, "minimum <= maximum"),
+        ({"terms": [SliceTerms(0, float("nan"))]}, "minimum <= maximum"),
+        ({"terms": [SliceTerms()], "lifetime_ms": 2**32}, "does not fit 32 bits"),
+        ({"terms": [SliceTerms()], "keep_out": every_tile(1, 2)}, "a listed slice"),
+    ],
+)
+def test_a_map_that_contradicts_itself_is_not_sent(more, complaint):
+    with pytest.raises(EncodeError, match=complaint):
+        slice_map.MapEncoder(CELL, SLICES[:1]).encode(every_tile(0, 1), 1, 0, **more)
+
+
+def test_the_parts_of_a_lending_map_join_with_their_terms_and_fences():
+    meant, tiles = tuple(SliceTerms(share) for share in range(3)), every_tile(1, 200)
+    fences = tiles + np.array([1, 0, 0, 0, 0])
+    controls = slice_map.MapEncoder(CELL, SLICES).encode(tiles, 1, 0, keep_out=fences, terms=meant)
+    whole = slice_map.join([slice_map.decode_map(*control) for control in controls])
+    assert len(controls) > 2
+    assert (whole.terms, set(whole.rects[:, 0]), set(whole.keep_out[:, 0])) == (meant, {1}, {2})
+    assert len(whole.rects) == len(whole.keep_out) == len(tiles)
+
+
 def test_the_plan_is_left_as_it_was():
     rects = every_tile(1, 4).astype(np.int32)
     slice_map.MapEncoder(CELL, SLICES).encode(rects, 1, 0)
@@ -139,13 +229,17 @@ def test_fields_from_a_later_version_are_skipped_at_every_level():
         bytes([0x2A, len(rectangle)]) + rectangle + later + pb.Slice(plmn="00101", sst=7).SerializeToString()
     )
     whole = slice_map.decode_map(later + HEADER.SerializeToString(), bytes([0x0A, len(one)]) + one + later)
-    assert plain(whole) == (CELL, 1, 0, ((SliceKey(PLMN, Snssai(7)), 0),), [[0, 0, 2, 0, 1]], 0, 1)
+    assert plain(whole)[:7] == (CELL, 1, 0, ((SliceKey(PLMN, Snssai(7)), 0),), [[0, 0, 2, 0, 1]], 0, 1)
 
 
 @pytest.mark.parametrize(
     ("header", "slices", "complaint"),
     [
-        ({"version": 2}, [], "version 2 is not supported"),
+        ({"version": 3}, [], "version 3 is not supported"),
+        ({"version": 2, "renewal": True}, [{"plmn": "00101"}], "a renewal has one part and no slices"),
+        ({"version": 2}, [{"plmn": "00101", "terms": {"minimum": 1}}], "minimum <= maximum"),
+        ({"version": 2}, [{"plmn": "00101", "terms": {"resting_maximum": 10**6 + 1}}], "minimum <= maximum"),
+        ({"version": 2}, [{"plmn": "00101", "keep_out": [{"slots": 2**16}]}], "up to 65535"),
         ({"activation_frame": 1024}, [], "out of range"),
         ({"part": 1}, [], "part 1 of 1"),
         ({"cell": pb.Cell(nci=2**36)}, [], "does not fit 36 bits"),
@@ -164,10 +258,13 @@ def test_a_control_that_breaks_the_specification_is_refused(header, slices, comp
 
 
 def test_a_definition_and_an_outcome_survive_the_round_trip():
-    cells = (CELL, CellKey(Plmn("310", "410"), 2**36 - 1))
+    cells = {
+        CELL: slice_map.Capabilities(),
+        CellKey(Plmn("310", "410"), 2**36 - 1): slice_map.Capabilities(True, frozenset({0, 2}), 4, 360),
+    }
     assert slice_map.decode_definition(slice_map.encode_definition(cells)) == cells
     for name, number in pb.ControlOutcome.Reason.items():
-        outcome = slice_map.Outcome(slice_map.Reason[name], 2**63, "why")
+        outcome = slice_map.Outcome(slice_map.Reason[name], 2**63, "why", number or None)
         assert outcome.reason == number
         assert slice_map.decode_outcome(slice_map.encode_outcome(outcome)) == outcome
     assert str(slice_map.decode_outcome(b"\x08\x63")) == "the node gave a reason from a later version"

@@ -27,6 +27,8 @@ def to_json(parsed: message.Message) -> dict[str, Any]:
         value = getattr(parsed, field.name)
         if field.containing_oneof and not parsed.HasField(field.name):
             continue
+        if field.name == "keep_out" and not value:  # a hard map has no such field
+            continue
         if field.enum_type and value in field.enum_type.values_by_number:
             value = field.enum_type.values_by_number[value].name
         elif field.message_type:

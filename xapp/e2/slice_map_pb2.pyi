@@ -7,29 +7,49 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Capabilities(_message.Message):
+    __slots__ = ["guard_khz", "lending", "numerologies", "slices_per_slot"]
+    GUARD_KHZ_FIELD_NUMBER: _ClassVar[int]
+    LENDING_FIELD_NUMBER: _ClassVar[int]
+    NUMEROLOGIES_FIELD_NUMBER: _ClassVar[int]
+    SLICES_PER_SLOT_FIELD_NUMBER: _ClassVar[int]
+    guard_khz: int
+    lending: bool
+    numerologies: _containers.RepeatedScalarFieldContainer[int]
+    slices_per_slot: int
+    def __init__(self, lending: bool = ..., numerologies: _Optional[_Iterable[int]] = ..., slices_per_slot: _Optional[int] = ..., guard_khz: _Optional[int] = ...) -> None: ...
+
 class Cell(_message.Message):
-    __slots__ = ["nci", "plmn"]
+    __slots__ = ["capabilities", "nci", "plmn"]
+    CAPABILITIES_FIELD_NUMBER: _ClassVar[int]
     NCI_FIELD_NUMBER: _ClassVar[int]
     PLMN_FIELD_NUMBER: _ClassVar[int]
+    capabilities: Capabilities
     nci: int
     plmn: str
-    def __init__(self, plmn: _Optional[str] = ..., nci: _Optional[int] = ...) -> None: ...
+    def __init__(self, plmn: _Optional[str] = ..., nci: _Optional[int] = ..., capabilities: _Optional[_Union[Capabilities, _Mapping]] = ...) -> None: ...
 
 class ControlHeader(_message.Message):
-    __slots__ = ["activation_frame", "cell", "epoch", "part", "parts", "version"]
+    __slots__ = ["activation_frame", "at_once", "cell", "epoch", "lifetime_ms", "part", "parts", "renewal", "version"]
     ACTIVATION_FRAME_FIELD_NUMBER: _ClassVar[int]
+    AT_ONCE_FIELD_NUMBER: _ClassVar[int]
     CELL_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
+    LIFETIME_MS_FIELD_NUMBER: _ClassVar[int]
     PARTS_FIELD_NUMBER: _ClassVar[int]
     PART_FIELD_NUMBER: _ClassVar[int]
+    RENEWAL_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     activation_frame: int
+    at_once: bool
     cell: Cell
     epoch: int
+    lifetime_ms: int
     part: int
     parts: int
+    renewal: bool
     version: int
-    def __init__(self, version: _Optional[int] = ..., cell: _Optional[_Union[Cell, _Mapping]] = ..., epoch: _Optional[int] = ..., activation_frame: _Optional[int] = ..., part: _Optional[int] = ..., parts: _Optional[int] = ...) -> None: ...
+    def __init__(self, version: _Optional[int] = ..., cell: _Optional[_Union[Cell, _Mapping]] = ..., epoch: _Optional[int] = ..., activation_frame: _Optional[int] = ..., part: _Optional[int] = ..., parts: _Optional[int] = ..., lifetime_ms: _Optional[int] = ..., at_once: bool = ..., renewal: bool = ...) -> None: ...
 
 class ControlMessage(_message.Message):
     __slots__ = ["slices"]
@@ -38,23 +58,26 @@ class ControlMessage(_message.Message):
     def __init__(self, slices: _Optional[_Iterable[_Union[Slice, _Mapping]]] = ...) -> None: ...
 
 class ControlOutcome(_message.Message):
-    __slots__ = ["detail", "held_epoch", "reason"]
+    __slots__ = ["detail", "frame", "held_epoch", "reason"]
     class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = []
     ACCEPTED: ControlOutcome.Reason
     BUSY: ControlOutcome.Reason
     DETAIL_FIELD_NUMBER: _ClassVar[int]
+    FRAME_FIELD_NUMBER: _ClassVar[int]
     HELD_EPOCH_FIELD_NUMBER: _ClassVar[int]
     INVALID_MAP: ControlOutcome.Reason
     MALFORMED: ControlOutcome.Reason
+    NO_SUCH_MAP: ControlOutcome.Reason
     REASON_FIELD_NUMBER: _ClassVar[int]
     STALE_EPOCH: ControlOutcome.Reason
     UNKNOWN_CELL: ControlOutcome.Reason
     UNSUPPORTED: ControlOutcome.Reason
     detail: str
+    frame: int
     held_epoch: int
     reason: ControlOutcome.Reason
-    def __init__(self, reason: _Optional[_Union[ControlOutcome.Reason, str]] = ..., held_epoch: _Optional[int] = ..., detail: _Optional[str] = ...) -> None: ...
+    def __init__(self, reason: _Optional[_Union[ControlOutcome.Reason, str]] = ..., held_epoch: _Optional[int] = ..., detail: _Optional[str] = ..., frame: _Optional[int] = ...) -> None: ...
 
 class RanFunctionDefinition(_message.Message):
     __slots__ = ["cells", "short_name", "version"]
@@ -79,15 +102,37 @@ class Rectangle(_message.Message):
     def __init__(self, first_prb: _Optional[int] = ..., prbs: _Optional[int] = ..., first_slot: _Optional[int] = ..., slots: _Optional[int] = ...) -> None: ...
 
 class Slice(_message.Message):
-    __slots__ = ["numerology", "plmn", "rectangles", "sd", "sst"]
+    __slots__ = ["keep_out", "numerology", "plmn", "rectangles", "sd", "sst", "terms"]
+    KEEP_OUT_FIELD_NUMBER: _ClassVar[int]
     NUMEROLOGY_FIELD_NUMBER: _ClassVar[int]
     PLMN_FIELD_NUMBER: _ClassVar[int]
     RECTANGLES_FIELD_NUMBER: _ClassVar[int]
     SD_FIELD_NUMBER: _ClassVar[int]
     SST_FIELD_NUMBER: _ClassVar[int]
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    keep_out: _containers.RepeatedCompositeFieldContainer[Rectangle]
     numerology: int
     plmn: str
     rectangles: _containers.RepeatedCompositeFieldContainer[Rectangle]
     sd: int
     sst: int
-    def __init__(self, plmn: _Optional[str] = ..., sst: _Optional[int] = ..., sd: _Optional[int] = ..., numerology: _Optional[int] = ..., rectangles: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ...) -> None: ...
+    terms: Terms
+    def __init__(self, plmn: _Optional[str] = ..., sst: _Optional[int] = ..., sd: _Optional[int] = ..., numerology: _Optional[int] = ..., rectangles: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ..., keep_out: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ...) -> None: ...
+
+class Terms(_message.Message):
+    __slots__ = ["borrows", "lends", "maximum", "minimum", "priority", "resting_maximum", "resting_minimum"]
+    BORROWS_FIELD_NUMBER: _ClassVar[int]
+    LENDS_FIELD_NUMBER: _ClassVar[int]
+    MAXIMUM_FIELD_NUMBER: _ClassVar[int]
+    MINIMUM_FIELD_NUMBER: _ClassVar[int]
+    PRIORITY_FIELD_NUMBER: _ClassVar[int]
+    RESTING_MAXIMUM_FIELD_NUMBER: _ClassVar[int]
+    RESTING_MINIMUM_FIELD_NUMBER: _ClassVar[int]
+    borrows: bool
+    lends: bool
+    maximum: int
+    minimum: int
+    priority: bool
+    resting_maximum: int
+    resting_minimum: int
+    def __init__(self, minimum: _Optional[int] = ..., maximum: _Optional[int] = ..., resting_minimum: _Optional[int] = ..., resting_maximum: _Optional[int] = ..., lends: bool = ..., borrows: bool = ..., priority: bool = ...) -> None: ...

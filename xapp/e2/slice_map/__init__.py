@@ -8,11 +8,14 @@ from xapp.e2.slice_map.maps import (
     frame_at,
     frames_to_wait,
     join,
+    same_map,
     warm_up,
 )
 from xapp.e2.slice_map.messages import (
+    FRAMES,
     OID,
     SHORT_NAME,
+    Capabilities,
     Outcome,
     Reason,
     decode_definition,
@@ -20,17 +23,21 @@ from xapp.e2.slice_map.messages import (
     encode_definition,
     encode_outcome,
 )
+from xapp.e2.slice_map.terms import SliceTerms
 from xapp.e2.slice_map.wire import MAX_MESSAGE_BYTES, MAX_PARTS
 
 __all__ = [
+    "FRAMES",
     "MAX_MESSAGE_BYTES",
     "MAX_PARTS",
     "OID",
     "SHORT_NAME",
+    "Capabilities",
     "CellMap",
     "MapEncoder",
     "Outcome",
     "Reason",
+    "SliceTerms",
     "decode_definition",
     "decode_map",
     "decode_outcome",
@@ -40,5 +47,6 @@ __all__ = [
     "frame_at",
     "frames_to_wait",
     "join",
+    "same_map",
     "warm_up",
 ]

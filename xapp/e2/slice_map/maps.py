@@ -11,41 +11,49 @@ from xapp.e2 import text_ids
 from xapp.e2.errors import DecodeError, EncodeError, check_size
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
 from xapp.e2.slice_map import wire
-from xapp.e2.slice_map.messages import VERSION, check_version
+from xapp.e2.slice_map.messages import FRAMES
+from xapp.e2.slice_map.terms import SliceTerms, read_terms, write_terms
 from xapp.e2.slice_map.wire import MAX_MESSAGE_BYTES, MAX_PARTS, Rects
 
-_FRAMES = 1024
 _GPS_EPOCH = 315_964_800 - 18  # as Unix time, less the leap seconds since 1980
 _MAX_HEADER_BYTES = 256
+_HARD, _LENDING = 1, 2  # a header's version
+_AT_ONCE, _RENEWAL = wire.varint_field(8, 1), wire.varint_field(9, 1)
+_NO_RECTS = np.empty((0, 5), np.int32)
 
 Slices = tuple[tuple[SliceKey, int], ...]  # each with its numerology
 Control = tuple[bytes, bytes]  # header and message
 
 
 class CellMap(NamedTuple):
-    """A cell's map, or one part of it.
+    """A cell's map, one part of it, or its renewal.
 
-    A row of `rects` is (index into `slices`, first PRB, PRBs, first slot, slots), in that slice's own units.
+    A row of `rects` or `keep_out` is (index into `slices`, first PRB, PRBs, first slot, slots), in that
+    slice's own units.
     """
 
     cell: CellKey
     epoch: int
-    frame: int
+    frame: int | None  # None: at once
     slices: Slices
     rects: Rects
     part: int = 0
     parts: int = 1
+    terms: tuple[SliceTerms, ...] | None = None  # of each slice; None in a hard map
+    keep_out: Rects = _NO_RECTS
+    lifetime_ms: int = 0  # 0: no end
+    renewal: bool = False
 
 
 def frame_at(unix_time: float) -> int:
     """The system frame number of a cell that follows GPS time."""
-    return int((unix_time - _GPS_EPOCH) * 100) % _FRAMES
+    return int((unix_time - _GPS_EPOCH) * 100) % FRAMES
 
 
 def frames_to_wait(activation_frame: int, current_frame: int) -> int:
     """A frame more than half the cycle ahead is taken to be past."""
-    ahead = (activation_frame - current_frame) % _FRAMES
-    return ahead if ahead <= _FRAMES // 2 else 0
+    ahead = (activation_frame - current_frame) % FRAMES
+    return ahead if ahead <= FRAMES // 2 else 0
 
 
 class MapEncoder:
@@ -53,58 +61,118 @@ class MapEncoder:
 
     def __init__(self, cell: CellKey, slices: Sequence[tuple[SliceKey, int]], first_channel: int = 0) -> None:
         named = pb.Cell(plmn=text_ids.plmn_digits(cell.plmn), nci=text_ids.checked_cell(cell).nci)
-        self._opening = pb.ControlHeader(version=VERSION, cell=named).SerializeToString()
-        self._table = _slice_table(tuple(slices))
+        self._cell = pb.ControlHeader(cell=named).SerializeToString()
+        self._names = _slice_names(tuple(slices))
         self._first_channel = int(first_channel)
 
-    def encode(self, rects: Rects, epoch: int, frame: int) -> list[Control]:
-        """`rects` are a plan's: (slice, f, t, channels, slots) in sRBs, each a whole number of tiles."""
-        return self._controls(wire.write_plan(rects, self._table, self._first_channel), epoch, frame)
+    def encode(
+        self,
+        rects: Rects,
+        epoch: int,
+        frame: int | None,
+        *,
+        keep_out: Rects | None = None,
+        terms: Sequence[SliceTerms] | None = None,
+        lifetime_ms: int = 0,
+    ) -> list[Control]:
+        """A lending map if there are `terms`, one for each slice, and else a hard one.
 
-    def _controls(self, messages: list[bytes], epoch: int, frame: int) -> list[Control]:
-        if not (0 <= epoch < 1 << 64 and 0 <= frame < _FRAMES):
-            raise EncodeError(f"epoch {epoch} must fit 64 bits, and frame {frame} be from 0 to {_FRAMES - 1}")
-        header = self._opening + (b"\x19" + int(epoch).to_bytes(8, "little") if epoch else b"")
-        header += _header_field(4, frame)
-        parts = _header_field(6, len(messages))
-        return [(header + _header_field(5, part) + parts, message) for part, message in enumerate(messages)]
+        Rectangles are a plan's: (slice, f, t, channels, slots) in sRBs. Each of `rects` is a whole number of
+        tiles, while a slice keeps out of every tile that `keep_out` touches. With no `frame`, it is at once.
+        """
+        _check_kind(terms, frame, keep_out, lifetime_ms)
+        messages = wire.write_plan(rects, keep_out, self._table(terms), self._first_channel)
+        return self._controls(messages, _HARD if terms is None else _LENDING, epoch, frame, lifetime_ms)
+
+    def encode_release(self, epoch: int, terms: Sequence[SliceTerms]) -> list[Control]:
+        """The map that leaves only the resting shares of `terms`, at once and for good."""
+        return self.encode(_NO_RECTS, epoch, None, terms=[one.at_rest() for one in terms])
+
+    def encode_renewal(self, epoch: int, lifetime_ms: int) -> list[Control]:
+        """A new lifetime for the lending map of that epoch, even if the last one is over."""
+        ((header, message),) = self._controls([b""], _LENDING, epoch, 0, lifetime_ms)
+        return [(header + _RENEWAL, message)]
+
+    def _table(self, terms: Sequence[SliceTerms] | None) -> wire.Table:
+        return _slice_table(self._names, None if terms is None else tuple(terms))
+
+    def _controls(
+        self, messages: list[bytes], version: int, epoch: int, frame: int | None, lifetime_ms: int
+    ) -> list[Control]:
+        if not (0 <= epoch < 1 << 64 and 0 <= (frame or 0) < FRAMES):
+            raise EncodeError(f"epoch {epoch} must fit 64 bits, and frame {frame} be from 0 to {FRAMES - 1}")
+        if not 0 <= lifetime_ms < 1 << 32:
+            raise EncodeError(f"a lifetime of {lifetime_ms} ms does not fit 32 bits")
+        header = _header_field(1, version) + self._cell
+        header += b"\x19" + int(epoch).to_bytes(8, "little") if epoch else b""
+        header += _header_field(4, frame or 0)
+        ending = _header_field(6, len(messages)) + _header_field(7, int(lifetime_ms))
+        ending += _AT_ONCE if frame is None else b""
+        return [(header + _header_field(5, part) + ending, message) for part, message in enumerate(messages)]
 
 
-@functools.cache
-def _header_field(number: int, value: int) -> bytes:
-    if value >= 0x80:
-        return bytes((number << 3, value & 0x7F | 0x80, value >> 7))
-    return bytes((number << 3, value)) if value else b""
+_header_field = functools.lru_cache(maxsize=2048)(wire.varint_field)
 
 
-@functools.lru_cache(maxsize=64)  # cells with the same slices share a table
-def _slice_table(slices: Slices) -> wire.Table:
+def _check_kind(terms: object, frame: int | None, keep_out: Rects | None, lifetime_ms: int) -> None:
+    if terms is None and (frame is None or lifetime_ms or (keep_out is not None and len(keep_out))):
+        raise EncodeError("a hard map has a frame, and no keep_out or lifetime: give terms for a lending one")
+
+
+@functools.lru_cache(maxsize=64)
+def _slice_names(slices: Slices) -> tuple[tuple[int, bytes], ...]:
+    """Each slice's numerology and leading fields."""
     rows = []
     for key, numerology in slices:
         if numerology not in (0, 1, 2):
             raise EncodeError(f"slice {key} has numerology {numerology}; a map takes 0, 1 or 2")
         sst, sd = text_ids.checked_snssai(key.snssai)
         named = pb.Slice(plmn=text_ids.plmn_digits(key.plmn), sst=sst, sd=sd, numerology=int(numerology))
-        rows.append((numerology, named.SerializeToString()))
-    return wire.slice_table(rows)
+        rows.append((int(numerology), named.SerializeToString()))
+    return tuple(rows)
+
+
+@functools.lru_cache(maxsize=256)  # cells with the same slices and terms share a table
+def _slice_table(names: tuple[tuple[int, bytes], ...], terms: tuple[SliceTerms, ...] | None) -> wire.Table:
+    if terms is None:
+        return wire.slice_table(names)
+    if len(terms) != len(names):
+        raise EncodeError(f"there are terms for {len(terms)} slices, and the map has {len(names)}")
+    return wire.slice_table(
+        [(u, name + write_terms(one)) for (u, name), one in zip(names, terms, strict=True)]
+    )
 
 
 def encode_map(whole: CellMap) -> list[Control]:
     """The reverse of `decode_map` and `join`. Whether the map fits the cell is left to the node."""
     encoder = MapEncoder(whole.cell, whole.slices)
-    return encoder._controls(wire.write_map(whole.rects, encoder._table), whole.epoch, whole.frame)
+    if whole.renewal:
+        return encoder.encode_renewal(whole.epoch, whole.lifetime_ms)
+    _check_kind(whole.terms, whole.frame, whole.keep_out, whole.lifetime_ms)
+    messages = wire.write_map(whole.rects, whole.keep_out, encoder._table(whole.terms))
+    version = _HARD if whole.terms is None else _LENDING
+    return encoder._controls(messages, version, whole.epoch, whole.frame, whole.lifetime_ms)
 
 
 def decode_map(header: bytes, message: bytes) -> CellMap:
     """Read one control. If its `parts` is above 1, `join` it with the others."""
     check_size(header, _MAX_HEADER_BYTES)
     check_size(message, MAX_MESSAGE_BYTES)
-    version, plmn, nci, epoch, frame, part, parts = wire.read_header(header)
-    check_version(version)
-    if not (0 <= frame < _FRAMES and 0 <= part < parts <= MAX_PARTS):
+    version, plmn, nci, epoch, frame, part, parts, lifetime, at_once, renewal = wire.read_header(header)
+    if version not in (_HARD, _LENDING):
+        raise DecodeError(f"slice-map version {version} is not supported, only {_HARD} and {_LENDING}")
+    if not (0 <= frame < FRAMES and 0 <= part < parts <= MAX_PARTS):
         raise DecodeError(f"activation frame {frame} or part {part} of {parts} is out of range")
-    names, rects = wire.read_message(message)
-    return CellMap(_cell(plmn, nci), epoch % (1 << 64), frame, _slices(names.tobytes()), rects, part, parts)
+    names, rects, keep_out = wire.read_message(message, version == _LENDING)
+    cell, epoch, (slices, terms) = _cell(plmn, nci), epoch % (1 << 64), _slices(names.tobytes(), len(names))
+    if version == _HARD:
+        return CellMap(cell, epoch, frame, slices, rects, part, parts)
+    if not 0 <= lifetime < 1 << 32:
+        raise DecodeError(f"a lifetime of {lifetime} ms does not fit 32 bits")
+    if renewal and (slices or parts > 1):
+        raise DecodeError("a renewal has one part and no slices")
+    when = None if at_once else frame
+    return CellMap(cell, epoch, when, slices, rects, part, parts, terms, keep_out, lifetime, bool(renewal))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -112,10 +180,17 @@ def _cell(plmn: int, nci: int) -> CellKey:
     return text_ids.read_cell(wire.unpack_text(plmn), nci)
 
 
-@functools.lru_cache(maxsize=64)
-def _slices(names: bytes) -> Slices:
+@functools.lru_cache(maxsize=256)
+def _slices(names: bytes, count: int) -> tuple[Slices, tuple[SliceTerms, ...]]:
+    rows = np.frombuffer(names, np.int64).reshape(count, -1).tolist() if count else []
+    slices = _named(tuple(tuple(row[: wire.NAME_COLUMNS]) for row in rows))
+    return slices, tuple(read_terms(row[wire.NAME_COLUMNS :]) for row in rows)
+
+
+@functools.lru_cache(maxsize=64)  # terms change more often than names
+def _named(rows: tuple[tuple[int, ...], ...]) -> Slices:
     slices = []
-    for plmn, sst, sd, numerology in np.frombuffer(names, np.int64).reshape(-1, 4).tolist():
+    for plmn, sst, sd, numerology in rows:
         if numerology not in (0, 1, 2):
             raise DecodeError(f"a slice has numerology {numerology}; a map takes 0, 1 or 2")
         slices.append((text_ids.read_slice(wire.unpack_text(plmn), sst, sd), numerology))
@@ -124,26 +199,55 @@ def _slices(names: bytes) -> Slices:
     return tuple(slices)
 
 
+def same_map(one: CellMap, other: CellMap) -> bool:
+    """Whether two parts have the same header, but for `part`."""
+    return (
+        one[:3] == other[:3]
+        and (one.parts, one.lifetime_ms) == (other.parts, other.lifetime_ms)
+        and (one.terms is None) == (other.terms is None)
+    )
+
+
 def join(parts: Sequence[CellMap]) -> CellMap:
     """The whole map from all its parts, in any order."""
     ordered = sorted(parts, key=lambda part: part.part)
-    if not ordered or [(*part[:3], part.part, part.parts) for part in ordered] != [
-        (*ordered[0][:3], index, len(ordered)) for index in range(len(ordered))
-    ]:
+    if (
+        not ordered
+        or [part.part for part in ordered] != list(range(ordered[0].parts))
+        or not all(same_map(part, ordered[0]) for part in ordered)
+    ):
         raise DecodeError("these are not all the parts of one map, each once")
     if len(ordered) == 1:
         return ordered[0]
-    slices = tuple(dict.fromkeys(entry for part in ordered for entry in part.slices))
-    if len({key for key, _ in slices}) < len(slices):
-        raise DecodeError("the parts of a map give a slice different numerologies")
-    position = {entry: index for index, entry in enumerate(slices)}
-    rects = np.concatenate([part.rects for part in ordered])
-    rects[:, 0] = [position[part.slices[index]] for part in ordered for index in part.rects[:, 0].tolist()]
-    return CellMap(*ordered[0][:3], slices, rects)
+    listed = dict.fromkeys(
+        entry
+        for part in ordered
+        for entry in zip(part.slices, part.terms or [SliceTerms()] * len(part.slices), strict=True)
+    )
+    position = {key: index for index, ((key, _), _) in enumerate(listed)}
+    if len(position) < len(listed):
+        raise DecodeError("the parts of a map give a slice different numerologies or terms")
+
+    def united(rects_by_part: list[Rects]) -> Rects:
+        rects = np.concatenate(rects_by_part)
+        rects[:, 0] = [
+            position[part.slices[index][0]]
+            for part, rows in zip(ordered, rects_by_part, strict=True)
+            for index in rows[:, 0].tolist()
+        ]
+        return rects
+
+    return ordered[0]._replace(
+        slices=tuple(entry for entry, _ in listed),
+        rects=united([part.rects for part in ordered]),
+        parts=1,
+        terms=None if ordered[0].terms is None else tuple(terms for _, terms in listed),
+        keep_out=united([part.keep_out for part in ordered]),
+    )
 
 
 def warm_up() -> None:
     """Load or compile the kernels, so that the first map does not wait for them."""
-    plmn = Plmn("001", "01")
+    plmn, tile = Plmn("001", "01"), np.array([[0, 0, 0, 1, 4]], np.int32)
     encoder = MapEncoder(CellKey(plmn, 1), [(SliceKey(plmn, Snssai(1)), 0)])
-    decode_map(*encoder.encode(np.empty((0, 5), np.int32), 1, 0)[0])
+    decode_map(*encoder.encode(tile, 1, 0, keep_out=tile, terms=[SliceTerms()])[0])

@@ -1,7 +1,7 @@
 """The slice-map function's definition and its outcome."""
 
 import enum
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from xapp.e2 import slice_map_pb2 as pb
@@ -14,6 +14,7 @@ SHORT_NAME = "SLICEMAP-E2SM-MAP"
 # Under a UUID (ITU-T X.667), which needs no registration.
 OID = "2.25.299420260830011557148911954414458731692.1"
 VERSION = 1
+FRAMES = 1024  # system frame numbers wrap (TS 38.331, MIB)
 
 
 class Reason(enum.IntEnum):
@@ -25,6 +26,7 @@ class Reason(enum.IntEnum):
     INVALID_MAP = 4
     UNSUPPORTED = 5
     BUSY = 6
+    NO_SUCH_MAP = 7
 
 
 _WORDS = {
@@ -36,43 +38,66 @@ _WORDS = {
     Reason.INVALID_MAP: "the map does not fit the cell",
     Reason.UNSUPPORTED: "the cell cannot serve a slice or a numerology in the map",
     Reason.BUSY: "the node is busy",
+    Reason.NO_SUCH_MAP: "the node does not hold the map that was to be renewed",
 }
+
+
+class Capabilities(NamedTuple):
+    """What a cell says that it can take. The defaults are those of a node that says nothing."""
+
+    lending: bool = False  # and all else that a control of version 2 carries
+    numerologies: frozenset[int] = frozenset()  # empty: not stated
+    slices_per_slot: int = 0  # 0: not stated
+    guard_khz: int = 0  # between different numerologies
 
 
 class Outcome(NamedTuple):
     reason: Reason
     held_epoch: int = 0
     detail: str = ""
+    frame: int | None = None  # the cell's own, when the control came
 
     def __str__(self) -> str:
         return _WORDS[self.reason] + (f": {self.detail}" if self.detail else "")
 
 
-def check_version(version: int) -> None:
-    if version != VERSION:
-        raise DecodeError(f"slice-map version {version} is not supported, only {VERSION}")
+def encode_definition(cells: Mapping[CellKey, Capabilities] | Iterable[CellKey]) -> bytes:
+    definition = pb.RanFunctionDefinition(version=VERSION, short_name=SHORT_NAME)
+    for cell in cells:
+        stated = cells[cell] if isinstance(cells, Mapping) else Capabilities()
+        fields = stated._asdict() | {"numerologies": sorted(stated.numerologies)}
+        definition.cells.add(
+            plmn=plmn_digits(cell.plmn),
+            nci=checked_cell(cell).nci,
+            capabilities=pb.Capabilities(**fields) if any(stated) else None,
+        )
+    return definition.SerializeToString()
 
 
-def encode_definition(cells: Iterable[CellKey]) -> bytes:
-    listed = [pb.Cell(plmn=plmn_digits(cell.plmn), nci=cell.nci) for cell in map(checked_cell, cells)]
-    return pb.RanFunctionDefinition(version=VERSION, short_name=SHORT_NAME, cells=listed).SerializeToString()
-
-
-def decode_definition(data: bytes) -> tuple[CellKey, ...]:
+def decode_definition(data: bytes) -> dict[CellKey, Capabilities]:
     """The cells that take maps."""
     definition = parse(pb.RanFunctionDefinition, data)
     if definition.short_name != SHORT_NAME:
         raise DecodeError(f"not the definition of {SHORT_NAME}")
-    check_version(definition.version)
-    return tuple(read_cell(cell.plmn, cell.nci) for cell in definition.cells)
+    if definition.version != VERSION:
+        raise DecodeError(f"slice-map version {definition.version} is not supported, only {VERSION}")
+    return {read_cell(cell.plmn, cell.nci): _capabilities(cell.capabilities) for cell in definition.cells}
+
+
+def _capabilities(stated: pb.Capabilities) -> Capabilities:
+    return Capabilities(
+        stated.lending, frozenset(stated.numerologies), stated.slices_per_slot, stated.guard_khz
+    )
 
 
 def encode_outcome(outcome: Outcome) -> bytes:
-    reason, held_epoch, detail = outcome
-    return pb.ControlOutcome(reason=reason.name, held_epoch=held_epoch, detail=detail).SerializeToString()
+    reason, held_epoch, detail, frame = outcome
+    written = pb.ControlOutcome(reason=reason.name, held_epoch=held_epoch, detail=detail, frame=frame)
+    return written.SerializeToString()
 
 
 def decode_outcome(data: bytes) -> Outcome:
     outcome = parse(pb.ControlOutcome, data)
     reason = Reason(outcome.reason) if int(outcome.reason) in _WORDS else Reason.UNKNOWN
-    return Outcome(reason, outcome.held_epoch, outcome.detail)
+    frame = outcome.frame if outcome.HasField("frame") and outcome.frame < FRAMES else None
+    return Outcome(reason, outcome.held_epoch, outcome.detail, frame)

@@ -21,7 +21,8 @@ Bytes = NDArray[np.uint8]
 Table = Bytes  # a row for each slice: its numerology, the length of its leading fields, and those fields
 
 _MAX_COORDINATE = 65535
-_WIDEST_ROW = 24
+_WIDEST_ROW = 48
+NAME_COLUMNS, _TERMS_FIELDS = 4, 7
 # A tag is a field's number and its wire type.
 _VARINT, _FIXED64, _COUNTED, _FIXED32 = 0, 1, 2, 5
 _SLICE = _PLMN = 1 << 3 | _COUNTED
@@ -34,29 +35,48 @@ _VERSION, _CELL, _EPOCH, _FRAME, _PART, _PARTS = (
     5 << 3,
     6 << 3,
 )
+_LIFETIME, _AT_ONCE, _RENEWAL = 7 << 3, 8 << 3, 9 << 3
+_KEEP_OUT, TERMS = 6 << 3 | _COUNTED, 7 << 3 | _COUNTED
 _NCI = 2 << 3
+
+Header = tuple[int, int, int, int, int, int, int, int, int, int]
+
+
+def varint_field(number: int, value: int) -> bytes:
+    """Nothing for 0, as in proto3."""
+    if not value:
+        return b""
+    out = bytearray((number << 3,))
+    while value >= 0x80:
+        out.append(value & 0x7F | 0x80)
+        value >>= 7
+    out.append(value)
+    return bytes(out)
 
 
 def slice_table(slices: Sequence[tuple[int, bytes]]) -> Table:
-    table = np.zeros((len(slices), _WIDEST_ROW), np.uint8)
-    for row, (numerology, fields) in zip(table, slices, strict=True):
-        row[: 2 + len(fields)] = numerology, len(fields), *fields
-    return table
+    rows = [(bytes((u, len(fields))) + fields).ljust(_WIDEST_ROW) for u, fields in slices]
+    return np.frombuffer(bytearray().join(rows), np.uint8).reshape(-1, _WIDEST_ROW)
 
 
-def write_plan(rects: Rects, table: Table, first_channel: int) -> list[bytes]:
+def write_plan(rects: Rects, keep_out: Rects | None, table: Table, first_channel: int) -> list[bytes]:
     """The messages for rectangles in sRBs."""
     own = _copy(rects)
     if (row := _to_own_units(own, table, first_channel)) >= 0:
         raise EncodeError(
             f"{np.asarray(rects)[row].tolist()} is not a slice's whole tiles inside the carrier"
         )
-    return _messages(own, table)
+    if keep_out is None or not len(keep_out):
+        return _messages(own, len(own), table)
+    fences = _copy(keep_out)
+    if (count := _to_touched_tiles(fences, table, first_channel)) < 0:
+        raise EncodeError("a rectangle to keep out of must name a listed slice and lie inside the frame")
+    return _messages(np.concatenate((own, fences[:count])), len(own), table)
 
 
-def write_map(rects: Rects, table: Table) -> list[bytes]:
+def write_map(rects: Rects, keep_out: Rects, table: Table) -> list[bytes]:
     """The messages for rectangles in PRBs and slots."""
-    return _messages(_copy(rects), table)
+    return _messages(np.concatenate((_copy(rects), _copy(keep_out))), len(rects), table)
 
 
 def _copy(rects: Rects) -> Rects:
@@ -66,8 +86,8 @@ def _copy(rects: Rects) -> Rects:
     return copy.reshape(-1, 5)
 
 
-def _messages(rects: Rects, table: Table) -> list[bytes]:
-    out, cuts = _write(rects, table)
+def _messages(rects: Rects, owned: int, table: Table) -> list[bytes]:
+    out, cuts = _write(rects, owned, table)
     if not len(cuts):
         raise EncodeError(
             f"a map takes at most {MAX_PARTS} parts, and its rectangles a listed slice and numbers from 0 to "
@@ -107,6 +127,25 @@ def _to_own_units(rects: Rects, table: Table, first_channel: int) -> int:
     return -1
 
 
+@kernel
+def _to_touched_tiles(rects: Rects, table: Table, first_channel: int) -> int:
+    """Convert in place, rounding outwards. The result is how many rows touch a PRB, or -1 for a wrong one."""
+    count = 0
+    for row in range(len(rects)):
+        index, f, t = rects[row, 0], _wide(rects[row, 1]), _wide(rects[row, 2])
+        channels, slots = _wide(rects[row, 3]), _wide(rects[row, 4])
+        if not 0 <= index < len(table) or t < 0 or channels < 1 or slots < 1 or t + slots > 40:
+            return -1
+        high = _wide(table[index, 0])
+        wide, edge = 2 - high, -first_channel >> high
+        first, end = max((f >> high) + edge, 0), edge - (-(f + channels) >> high)
+        if end > first:
+            rects[count, 0], rects[count, 1], rects[count, 2] = index, first, end - first
+            rects[count, 3], rects[count, 4] = t >> wide, -(-(t + slots) >> wide) - (t >> wide)
+            count += 1
+    return count
+
+
 @inline
 def _put_varint(out: Bytes, position: int, value: int) -> int:
     while value >= 0x80:
@@ -127,8 +166,8 @@ def _rectangle_size(rects: Rects, row: int) -> int:
 
 
 @inline
-def _put_rectangle(out: Bytes, position: int, rects: Rects, row: int) -> int:
-    out[position] = _RECTANGLE
+def _put_rectangle(out: Bytes, position: int, tag: int, rects: Rects, row: int) -> int:
+    out[position] = tag
     end = position + 2
     for column in range(1, 5):
         if rects[row, column]:
@@ -139,10 +178,10 @@ def _put_rectangle(out: Bytes, position: int, rects: Rects, row: int) -> int:
 
 
 @kernel
-def _write(rects: Rects, table: Table) -> tuple[Bytes, NDArray[np.int64]]:
+def _write(rects: Rects, owned: int, table: Table) -> tuple[Bytes, NDArray[np.int64]]:
     """The parts end to end, and their boundaries: none if the map passes a limit.
 
-    A slice too long for what is left of a part goes on in the next.
+    Rows from `owned` on are to keep out of. A slice too long for what is left of a part goes on in the next.
     """
     out = np.empty(20 * len(rects) + (_WIDEST_ROW + 3) * (len(table) + MAX_PARTS), np.uint8)
     cuts = np.zeros(MAX_PARTS + 1, np.int64)
@@ -170,7 +209,8 @@ def _write(rects: Rects, table: Table) -> tuple[Bytes, NDArray[np.int64]]:
                     out[position + offset] = table[index, 2 + offset]
                 position += leading
                 while row != stop:
-                    position = _put_rectangle(out, position, rects, row)
+                    tag = _RECTANGLE if row < owned else _KEEP_OUT
+                    position = _put_rectangle(out, position, tag, rects, row)
                     row = following[row]
                 if row < 0:
                     break
@@ -183,20 +223,23 @@ def _write(rects: Rects, table: Table) -> tuple[Bytes, NDArray[np.int64]]:
     return out[:position], cuts[: parts + 1]
 
 
-def read_header(data: bytes) -> tuple[int, int, int, int, int, int, int]:
-    """Version, PLMN (packed), NCI, epoch (signed), frame, part and parts."""
+def read_header(data: bytes) -> Header:
+    """Version, PLMN (packed), NCI, epoch (signed), frame, part, parts, lifetime, at once and renewal."""
     fields, good = _read_header(data)
     if not good:
         raise DecodeError("not a slice-map ControlHeader")
     return fields
 
 
-def read_message(data: bytes) -> tuple[NDArray[np.int64], Rects]:
-    """A row of PLMN (packed), SST, SD and numerology for each slice, and the rectangles."""
-    names, rects, good = _read_message(data)
+def read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects]:
+    """A row for each slice, the rectangles owned, and those to keep out of.
+
+    A row is PLMN (packed), SST, SD, numerology, whether there are terms, and their fields.
+    """
+    names, rects, keep_out, good = _read_message(data, lending)
     if not good:
         raise DecodeError(f"not a slice-map ControlMessage with PRBs and slots up to {_MAX_COORDINATE}")
-    return names, rects
+    return names, rects, keep_out
 
 
 def unpack_text(packed: int) -> str:
@@ -246,8 +289,8 @@ def _field(data: bytes, position: int, end: int) -> tuple[int, int, int]:
 
 
 @kernel
-def _read_header(data: bytes) -> tuple[tuple[int, int, int, int, int, int, int], bool]:
-    version = plmn = nci = epoch = frame = part = parts = position = 0
+def _read_header(data: bytes) -> tuple[Header, bool]:
+    version = plmn = nci = epoch = frame = part = parts = lifetime = at_once = renewal = position = 0
     while position < len(data):
         tag, value, position = _field(data, position, len(data))
         if tag == _VERSION:
@@ -260,6 +303,12 @@ def _read_header(data: bytes) -> tuple[tuple[int, int, int, int, int, int, int],
             part = value
         elif tag == _PARTS:
             parts = value
+        elif tag == _LIFETIME:
+            lifetime = value
+        elif tag == _AT_ONCE:
+            at_once = value
+        elif tag == _RENEWAL:
+            renewal = value
         elif tag == _CELL:
             inner = value
             while inner < position:
@@ -270,20 +319,22 @@ def _read_header(data: bytes) -> tuple[tuple[int, int, int, int, int, int, int],
                     nci = value
             if inner > position:
                 position = len(data) + 1
-    return (version, plmn, nci, epoch, frame, part, parts), position == len(data)
+    return (version, plmn, nci, epoch, frame, part, parts, lifetime, at_once, renewal), position == len(data)
 
 
 @kernel
-def _read_message(data: bytes) -> tuple[NDArray[np.int64], Rects, bool]:
-    names = np.empty((len(data) // 2, 4), np.int64)  # an empty slice or rectangle takes two bytes
-    rects = np.zeros((len(data) // 2, 5), np.int32)
-    slices = rows = end = 0
+def _read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects, bool]:
+    most = len(data) // 2  # an empty slice or rectangle takes two bytes
+    names = np.empty((most, NAME_COLUMNS + 1 + _TERMS_FIELDS), np.int64)
+    rects, keep_out = np.zeros((most, 5), np.int32), np.zeros((most if lending else 0, 5), np.int32)
+    slices = rows = fences = end = 0
     good = True
     while good and end < len(data):
         tag, position, end = _field(data, end, len(data))
         if tag != _SLICE:
             continue
         plmn, sst, sd, numerology = 0, 0, NO_SD, 0
+        names[slices] = 0
         while position < end:
             tag, value, position = _field(data, position, end)
             if tag == _PLMN:
@@ -298,10 +349,26 @@ def _read_message(data: bytes) -> tuple[NDArray[np.int64], Rects, bool]:
                 rects[rows, 0] = slices
                 good &= _read_rectangle(data, value, position, rects, rows)
                 rows += 1
+            elif tag == _KEEP_OUT and lending:
+                keep_out[fences, 0] = slices
+                good &= _read_rectangle(data, value, position, keep_out, fences)
+                fences += 1
+            elif tag == TERMS and lending:
+                good &= _read_terms(data, value, position, names, slices)
         names[slices, 0], names[slices, 1], names[slices, 2], names[slices, 3] = plmn, sst, sd, numerology
         slices += 1
         good &= position == end
-    return names[:slices], rects[:rows].copy(), good and end == len(data)
+    return names[:slices], rects[:rows].copy(), keep_out[:fences].copy(), good and end == len(data)
+
+
+@inline
+def _read_terms(data: bytes, position: int, end: int, names: NDArray[np.int64], row: int) -> bool:
+    names[row, NAME_COLUMNS] = 1
+    while position < end:
+        tag, value, position = _field(data, position, end)
+        if tag & 7 == _VARINT and 1 <= tag >> 3 <= _TERMS_FIELDS:
+            names[row, NAME_COLUMNS + (tag >> 3)] = value
+    return position == end
 
 
 @inline

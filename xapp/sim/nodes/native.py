@@ -35,7 +35,7 @@ class NativeNode(SlicedNode):
         reports = kpm.FunctionDefinition(name, (kpm.ReportStyle.standard(1, self.formulas),))
         return (
             RanFunction(KPM_FUNCTION, name.oid, kpm.encode_definition(reports)),
-            RanFunction(MAP_FUNCTION, slice_map.OID, slice_map.encode_definition(self.cells)),
+            RanFunction(MAP_FUNCTION, slice_map.OID, slice_map.encode_definition(list(self.cells))),
         )
 
     def _start(self) -> None:
@@ -99,9 +99,9 @@ class NativeNode(SlicedNode):
         )
         control.apply(cell, allocation, self._activation_ms(whole.frame, control.now_ms))
 
-    def _activation_ms(self, frame: int, now_ms: float) -> float:
+    def _activation_ms(self, frame: int | None, now_ms: float) -> float:
         current = (int(now_ms) - _GPS_EPOCH_MS) // FRAME_MS
-        ahead = (frame - current) % _FRAMES
+        ahead = 0 if frame is None else (frame - current) % _FRAMES
         if 0 < ahead <= _FRAMES // 2:
             return (current + ahead) * FRAME_MS + _GPS_EPOCH_MS
         self.tally["late_activations"] += 1
