@@ -3,19 +3,34 @@
 import argparse
 import asyncio
 import json
-import logging
 import os
+import tempfile
 import time
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from xapp import config
+from xapp.cli.policy_fate import Fate, StatusApi, worked_out
 from xapp.errors import InputError, SlicemapError, quote
-from xapp.files import read_document
-from xapp.policies.schemas import policy_schema
-from xapp.policies.types import POLICY_TYPES, SLA_TARGET, STEERING, PolicyId
+from xapp.files import read_document, spelling
+from xapp.policies.schemas import schema_of_type, stamped_description
+from xapp.policies.types import (
+    POLICY_TYPES,
+    SLA_TARGET,
+    STEERING,
+    PolicyId,
+    PolicyType,
+    canonical,
+    policy_types,
+    version_of,
+)
 from xapp.ric.mediator import Mediator
+from xapp.ric.rest import RicError
 
-_SETTLING, _PATIENCE = 0.5, 4.0  # seconds; at first the mediator may still show an older policy's status
+Types = Mapping[int, PolicyType]
+
+_SETTLING, _PATIENCE = 0.6, 4.0  # seconds; at first the mediator may still show an older policy's status
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +45,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     put.add_argument("id", help="the policy's name")
     put.add_argument("file", help="JSON or YAML; its keys tell its type")
-    actions.add_parser("register", parents=[common], help="register the two policy types")
+    put.add_argument("--url", help="the xApp's status page, to hear from it what became of the policy")
+    register = actions.add_parser("register", parents=[common], help="register the two policy types")
+    register.add_argument(
+        "--replace", action="store_true", help="replace an older schema; its policies lapse for a moment"
+    )
     actions.add_parser("list", parents=[common], help="list the policies and whether each is enforced")
     actions.add_parser("delete", parents=[common], help="delete a policy").add_argument("id")
     check = actions.add_parser("check", help="print a policy file as it would be sent, and send nothing")
@@ -39,24 +58,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     policy = read_policy(arguments.file) if "file" in arguments else None
+    settings = config.load_settings(arguments.config) if getattr(arguments, "config", None) else None
+    types = policy_types(settings.ric if settings else _type_ids_from_environment())
+    type_id = next((n for n, kind in types.items() if policy and kind == POLICY_TYPES[policy[0]]), 0)
     if arguments.action == "check" and policy:
-        print(json.dumps({"policy_type_id": policy[0], "policy": policy[1]}, indent=2))
+        print(json.dumps({"policy_type_id": type_id, "policy": policy[1]}, indent=2))
         return 0
-    settings = config.load_settings(arguments.config) if arguments.config else None
     url = arguments.a1 or os.environ.get("SLICEMAP_RIC_A1") or (settings and settings.ric.a1)
     if not url:
         raise InputError("no address of the A1 mediator: give --a1 URL, or --config with ric.a1")
+    xapp = StatusApi(arguments.url) if getattr(arguments, "url", None) else None
 
     async def act() -> None:
         async with Mediator(url) as mediator:
+            await mediator.types()  # which fails on a wrong path, where lists of policies would seem empty
+            outdated = set()
             if arguments.action in ("register", "put"):
-                await _register(mediator)
+                outdated = await _register(mediator, types, getattr(arguments, "replace", False))
             if policy:
-                await _put(mediator, PolicyId(policy[0], arguments.id), policy[1], settings)
+                name = PolicyId(type_id, arguments.id)
+                await _put(mediator, types, name, policy[1], type_id in outdated, settings, xapp)
             elif arguments.action == "delete":
-                await _delete(mediator, arguments.id)
+                await _delete(mediator, types, arguments.id)
             else:
-                await _list(mediator)
+                for number in sorted(outdated):
+                    print(f"type {number} keeps an older schema while it has policies; --replace renews it")
+                await _list(mediator, types)
 
     asyncio.run(act())
     return 0
@@ -65,48 +92,119 @@ def run(arguments: argparse.Namespace) -> int:
 def read_policy(path: str) -> tuple[int, dict[str, Any]]:
     """Its type, and its content with codes such as an unquoted 001 spelt as the schema wants them."""
     document = read_document(path)
-    keys = [key.casefold() for key in document.data] if isinstance(document.data, dict) else []
+    data = document.data if isinstance(document.data, dict) else {}
+    keys = [key.casefold() for key in data]
     type_id = SLA_TARGET if any(key == "scope" or key.startswith("slicesla") for key in keys) else STEERING
     with document.blame():
         policy = config.parse(POLICY_TYPES[type_id].model, document.data)
+        # Only a file can show this: the mediator turns 1.0 into 1.
+        for key in ("dedicated", "minimum", "maximum"):
+            if isinstance(share := data.get(key), float) and share == 1:
+                cause = f"shares are in percent, so {spelling(share)} is ambiguous"
+                raise InputError(f"{cause}: write 100 for the whole cell, or 1 for 1%", (key,))
     return type_id, policy.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
 
 
-async def _register(mediator: Mediator) -> None:
-    for type_id, kind in POLICY_TYPES.items():
-        if await mediator.put_type(type_id, kind.name, kind.model.__doc__ or "", policy_schema(type_id)):
-            print(f"registered type {type_id}, {kind.name}")
+def _type_ids_from_environment() -> config.Ric:
+    given = {}
+    for key in ("sla_policy_type", "steering_policy_type"):
+        if text := os.environ.get(variable := f"SLICEMAP_RIC_{key.upper()}", "").strip():
+            if not (text.isascii() and text.isdecimal() and len(text) <= 10):
+                raise InputError(f"{variable} must be a policy type ID, not {quote(text)}")
+            given[key] = int(text)
+    return config.parse(config.Ric, given)
+
+
+async def _register(mediator: Mediator, types: Types, replace: bool) -> set[int]:
+    """Returns the types that keep another release's schema."""
+    outdated = set()
+    for type_id, kind in types.items():
+        held, schema = await mediator.policy_type(type_id), schema_of_type(kind)
+        if held is None:
+            if await mediator.put_type(type_id, kind.name, stamped_description(kind), schema):
+                print(f"registered type {type_id}, {kind.name}")
+        elif held.schema == schema:
+            continue
+        elif held.name != kind.name:
+            raise RicError(
+                f"the mediator holds {quote(held.name)} as type {type_id}; "
+                f"delete it, or set ric.{kind.short_name}_policy_type to a free ID"
+            )
+        elif replace or not await mediator.policies(type_id):
+            await _replace_type(mediator, type_id, kind)
+        else:
+            outdated.add(type_id)
+    return outdated
+
+
+async def _replace_type(mediator: Mediator, type_id: int, kind: PolicyType) -> None:
+    """The mediator replaces no type, and deletes none that has policies."""
+    bodies = {name: await mediator.policy(type_id, name) for name in await mediator.policies(type_id)}
+    with tempfile.NamedTemporaryFile("w", prefix="slicemap-policies-", suffix=".json", delete=False) as copy:
+        json.dump(bodies, copy, indent=2)
+    try:
+        for name in bodies:
+            await mediator.delete_policy(type_id, name)
+        await mediator.delete_type(type_id)
+        await mediator.put_type(type_id, kind.name, stamped_description(kind), schema_of_type(kind))
+        for name, body in bodies.items():
+            if body is not None:
+                await mediator.put_policy(type_id, name, body)
+    except RicError as error:
+        raise RicError(f"{error}; the policies of type {type_id} are saved in {copy.name}") from None
+    Path(copy.name).unlink()
+    print(f"renewed the schema of type {type_id}, {kind.name}")
 
 
 async def _put(
-    mediator: Mediator, name: PolicyId, body: dict[str, Any], settings: config.Settings | None
+    mediator: Mediator,
+    types: Types,
+    name: PolicyId,
+    body: dict[str, Any],
+    is_outdated: bool,
+    settings: config.Settings | None,
+    xapp: StatusApi | None,
 ) -> None:
-    await mediator.put_policy(*name, body)
-    deadline = time.monotonic() + _PATIENCE
-    while time.monotonic() < deadline:
+    version = version_of(canonical(body))
+    earlier = await mediator.policy(*name) if await _is_enforced(mediator, name) else None
+    try:
+        await mediator.put_policy(*name, body)
+    except RicError as error:
+        if is_outdated and error.status == 400:
+            advice = "That schema is another release's: `slicemap policy register --replace` renews it"
+            raise RicError(f"{error}. {advice}", 400) from None
+        raise
+    deadline, is_enforced, fate = time.monotonic() + _PATIENCE, False, None
+    while not is_enforced and time.monotonic() < deadline:
         await asyncio.sleep(_SETTLING)
-        if (status := await mediator.status(*name)) and status.enforced:
-            print(f"policy {name} is enforced")
-            return
-    reason = await _reason(mediator, name, body, settings) if settings else ""
-    reason = reason or "the xApp refused it or is not running; its log and /api/v1/policies say why"
-    raise SlicemapError(f"policy {name} is stored but not enforced: {reason}")
+        fate = await xapp.fate(name) if xapp else None
+        is_enforced = await _is_enforced(mediator, name) and (not fate or fate.version == version)
+    if fate is None:
+        statuses = await _statuses(mediator, types) if settings else {}
+        others = {other: await mediator.policy(*other) for other, is_on in statuses.items() if is_on}
+        fate = worked_out(name, types[name.type_id], body, is_enforced, others | {name: earlier}, settings)
+    _tell(name, version, is_enforced, fate)
 
 
-async def _reason(mediator: Mediator, name: PolicyId, body: dict[str, Any], settings: config.Settings) -> str:
-    """A1 has no room for a reason, so work it out as the xApp did."""
-    from xapp.policies.book import Entry, PolicyBook
+def _tell(name: PolicyId, version: str, is_enforced: bool, fate: Fate) -> None:
+    if is_enforced:
+        print(f"policy {name} is enforced")
+    if fate.version:
+        print(f"  in force: version {fate.version}" + ", the earlier one" * (fate.version != version))
+    if fate.version == version:
+        for text in fate.added:
+            print(f"  added: {text}")
+        if fate.ignored:
+            print(f"  ignored: {', '.join(fate.ignored)}")
+    if not is_enforced:
+        reason = (
+            fate.reason or "the xApp refused it or is not running; add --url with its address to hear why"
+        )
+        raise SlicemapError(f"policy {name} is stored but not enforced: {reason}")
 
-    # The book warns of a refusal, which with no handler at all would reach standard error a second time.
-    logging.getLogger(PolicyBook.__module__).addHandler(logging.NullHandler())
-    enforced = [other for other, is_enforced in (await _statuses(mediator)).items() if is_enforced]
-    book = PolicyBook(settings)
-    book.merge({other: Entry(0, json.dumps(await mediator.policy(*other))) for other in enforced})
-    return book.put(name, json.dumps(body), 1)
 
-
-async def _delete(mediator: Mediator, instance_id: str) -> None:
-    names = [name for name in await _statuses(mediator) if name.instance_id == instance_id]
+async def _delete(mediator: Mediator, types: Types, instance_id: str) -> None:
+    names = [name for name in await _statuses(mediator, types) if name.instance_id == instance_id]
     if not names:
         raise InputError(f"the mediator has no policy {quote(instance_id)}")
     for name in names:
@@ -114,15 +212,19 @@ async def _delete(mediator: Mediator, instance_id: str) -> None:
         print(f"deleted policy {name}")
 
 
-async def _list(mediator: Mediator) -> None:
-    statuses = await _statuses(mediator)
+async def _list(mediator: Mediator, types: Types) -> None:
+    statuses = await _statuses(mediator, types)
     for name, is_enforced in statuses.items():
         state = "enforced" if is_enforced else "not enforced"
-        print(f"{POLICY_TYPES[name.type_id].short_name:9}{state:13}{name.instance_id!r}")
+        print(f"{types[name.type_id].short_name:9}{state:13}{name.instance_id!r}")
     if not statuses:
         print("the mediator holds no policies for slicemap")
 
 
-async def _statuses(mediator: Mediator) -> dict[PolicyId, bool]:
-    names = [PolicyId(type_id, name) for type_id in POLICY_TYPES for name in await mediator.policies(type_id)]
-    return {name: bool((status := await mediator.status(*name)) and status.enforced) for name in names}
+async def _statuses(mediator: Mediator, types: Types) -> dict[PolicyId, bool]:
+    names = [PolicyId(type_id, name) for type_id in types for name in await mediator.policies(type_id)]
+    return {name: await _is_enforced(mediator, name) for name in names}
+
+
+async def _is_enforced(mediator: Mediator, name: PolicyId) -> bool:
+    return bool((status := await mediator.status(*name)) and status.enforced)

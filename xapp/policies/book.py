@@ -6,14 +6,17 @@ nothing that one instance remembers.
 """
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from xapp.config import Settings
 from xapp.errors import InputError
+from xapp.policies.acceptance import Observer, check_acceptable
 from xapp.policies.combine import combine
+from xapp.policies.effects import Effects
 from xapp.policies.intent import Intent
-from xapp.policies.types import Policy, PolicyId, SlaTarget, parse_policy
+from xapp.policies.suspension import Outcome, put_in_force
+from xapp.policies.types import Policy, PolicyId, parse_policy, policy_types, version_of
 
 log = logging.getLogger(__name__)
 
@@ -33,18 +36,16 @@ class Refusal(NamedTuple):
     reason: str
 
 
-class _Outcome(NamedTuple):
-    intent: Intent
-    in_force: dict[PolicyId, Policy]
-    suspended: dict[PolicyId, str]
-
-
 class PolicyBook:
     def __init__(self, settings: Settings) -> None:
+        self.types = policy_types(settings.ric)
         self.entries: dict[PolicyId, Entry] = {}
+        self.stored: Mapping[PolicyId, Entry] | None = None  # as last seen in the store, if there is one
         self.refusals: dict[PolicyId, Refusal] = {}
+        self.broken: Mapping[PolicyId, str] = {}  # policies in force with a promise that is not kept, and why
         self._parsed: dict[tuple[int, str], Policy] = {}
-        self._outcome = _Outcome(combine(settings, {}), {}, {})
+        self._outcome = Outcome(combine(settings, {}), {}, {})
+        self._effects = Effects(self.intent, {})
 
     @property
     def intent(self) -> Intent:
@@ -59,18 +60,31 @@ class PolicyBook:
     def text(self, name: PolicyId) -> str:
         return self.entries[name].text if name in self.entries else ""
 
-    def ignored(self, name: PolicyId) -> list[str]:
-        """The objectives of a policy in force that are not enforced."""
-        policy = self._outcome.in_force.get(name)
-        return policy.slice_sla_objectives.ignored if isinstance(policy, SlaTarget) else []
+    def version(self, name: PolicyId) -> str:
+        """Of the accepted text, or nothing."""
+        return version_of(text) if (text := self.text(name)) else ""
 
-    def put(self, name: PolicyId, text: str, now_ns: int) -> str:
-        """Create or update. Returns why the policy is not in force, or nothing."""
+    def is_stored(self, name: PolicyId) -> bool:
+        return self.stored is None or self.stored.get(name) == self.entries.get(name)
+
+    def ignored(self, name: PolicyId) -> list[str]:
+        """The keys of a policy in force that are not enforced, or that other policies override."""
+        return self._effects.ignored(name)
+
+    def added(self, name: PolicyId) -> list[str]:
+        """The slices that a policy in force adds to the configured ones."""
+        return self._effects.added(name)
+
+    def put(self, name: PolicyId, text: str, now_ns: int, observer: Observer | None = None) -> str:
+        """Create or update. Returns why the policy is not in force, or nothing.
+
+        `observer` must be working to this book's intent.
+        """
         if text and text == self.text(name):
             self.refusals.pop(name, None)
             return self.suspended.get(name, "")
         try:
-            self._accept(name, Entry(self._after(name, now_ns), text))
+            self._accept(name, Entry(self._after(name, now_ns), text), observer)
         except InputError as error:
             self.refuse(name, text, str(error))
             return str(error)
@@ -97,7 +111,9 @@ class PolicyBook:
     def merge(self, entries: Mapping[PolicyId, Entry]) -> None:
         """Take in another copy of the book."""
         newer = {name: entry for name, entry in entries.items() if entry > self.entries.get(name, (-1, ""))}
-        changed = any(entry.text != self.text(name) for name, entry in newer.items())
+        changed = [name for name, entry in newer.items() if entry.text != self.text(name)]
+        for name in changed:
+            self.refusals.pop(name, None)
         merged = self.entries | newer
         deleted = sorted((entry.changed_ns, name) for name, entry in merged.items() if not entry.text)
         for _, name in deleted[:-MOST_DELETIONS]:
@@ -111,15 +127,17 @@ class PolicyBook:
         # A clock that is behind another instance's must not lose the change.
         return max(now_ns, self.entries[name].changed_ns + 1 if name in self.entries else 0)
 
-    def _accept(self, name: PolicyId, entry: Entry) -> None:
+    def _accept(self, name: PolicyId, entry: Entry, observer: Observer | None) -> None:
         entries = self.entries | {name: entry}
         if sum(bool(each.text) for each in entries.values()) > MOST_POLICIES:
             raise InputError(f"there would be more than the limit of {MOST_POLICIES:,} policies")
         if sum(len(each.text) for each in entries.values()) > MOST_CHARACTERS:
             raise InputError(f"all policies together would pass the limit of {MOST_CHARACTERS:,} characters")
-        policy = parse_policy(name.type_id, entry.text)
+        policy = parse_policy(self.types, name.type_id, entry.text)
         in_force = self._outcome.in_force | {name: policy}
-        outcome = _Outcome(combine(self.intent.settings, in_force), in_force, {})
+        outcome = Outcome(combine(self.intent.settings, in_force), in_force, {})
+        if policy != self._outcome.in_force.get(name):  # another spelling is not judged anew
+            check_acceptable(name, outcome.intent, self.intent, observer)
         if self.suspended:
             outcome = self._resolve(self.intent.settings, entries)
             for lost in in_force.keys() - outcome.in_force.keys():
@@ -127,36 +145,24 @@ class PolicyBook:
         self._parsed[name.type_id, entry.text] = policy
         self._keep(entries, outcome)
 
-    def _keep(self, entries: dict[PolicyId, Entry], outcome: _Outcome) -> None:
+    def _keep(self, entries: dict[PolicyId, Entry], outcome: Outcome) -> None:
         for name in outcome.suspended.keys() - self.suspended.keys():
             log.warning("policy %s is suspended: %s", name, outcome.suspended[name])
+        if outcome is not self._outcome:
+            self._effects = Effects(outcome.intent, outcome.in_force)
         self.entries, self._outcome = entries, outcome
         live = {(name.type_id, entry.text) for name, entry in entries.items()}
         self._parsed = {key: policy for key, policy in self._parsed.items() if key in live}
 
-    def _resolve(self, settings: Settings, entries: Mapping[PolicyId, Entry]) -> _Outcome:
-        """Put in force all that fits, the oldest first."""
-        candidates, suspended = [], {}
+    def _resolve(self, settings: Settings, entries: Mapping[PolicyId, Entry]) -> Outcome:
+        oldest_first, unreadable = {}, {}
         for name in sorted((name for name in entries if entries[name].text), key=lambda n: (entries[n], n)):
             key = name.type_id, entries[name].text
             try:
                 if key not in self._parsed:
-                    self._parsed[key] = parse_policy(*key)
-                candidates.append((name, self._parsed[key]))
+                    self._parsed[key] = parse_policy(self.types, *key)
+                oldest_first[name] = self._parsed[key]
             except InputError as error:
-                suspended[name] = str(error)
-        return _extend(_Outcome(combine(settings, {}), {}, suspended), candidates)
-
-
-def _extend(outcome: _Outcome, candidates: Sequence[tuple[PolicyId, Policy]]) -> _Outcome:
-    """Try all at once, and by halves if that fails: a few misfits among many cost a few tries each."""
-    if not candidates:
-        return outcome
-    in_force = outcome.in_force | dict(candidates)
-    try:
-        return _Outcome(combine(outcome.intent.settings, in_force), in_force, outcome.suspended)
-    except InputError as error:
-        if len(candidates) == 1:
-            return outcome._replace(suspended=outcome.suspended | {candidates[0][0]: str(error)})
-    half = len(candidates) // 2
-    return _extend(_extend(outcome, candidates[:half]), candidates[half:])
+                unreadable[name] = str(error)
+        outcome = put_in_force(settings, oldest_first)
+        return outcome._replace(suspended=outcome.suspended | unreadable)

@@ -4,8 +4,9 @@ Steering policies go first, field by field: those for all cells, then those for 
 of their IDs, and the later wins. SLA targets follow, and each of them holds.
 """
 
+import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -14,9 +15,9 @@ from numpy.typing import NDArray
 from xapp.allocation import DEFAULT_TIES
 from xapp.config import MOST_SLICES, Radio, Settings, Slice, geometry
 from xapp.config.radio import FRAME_SLOTS
-from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
+from xapp.e2.ids import CellKey, Plmn, SliceKey
 from xapp.errors import InputError, KeyPath, quote, unknown
-from xapp.policies.guarantees import check_guarantees
+from xapp.policies.conflicts import Conflict, Conflicting, lasting_conflicts
 from xapp.policies.intent import (
     BITS_PER_KBPS,
     CONFIGURATION,
@@ -31,7 +32,7 @@ from xapp.policies.intent import (
     RateTarget,
     SliceIntent,
 )
-from xapp.policies.types import Policy, PolicyId, SlaTarget, SliceName, Steering
+from xapp.policies.types import SLICE_KEYS, Policy, PolicyId, SlaTarget, SliceName, Steering
 
 Rows = NDArray[np.bool_]
 
@@ -39,24 +40,36 @@ _TOP_PRIORITY_WEIGHT = 10.0  # priority p weighs 10 / p
 
 
 def combine(settings: Settings, policies: Mapping[PolicyId, Policy]) -> Intent:
-    """Raises InputError if the policies name what does not exist, contradict each other or cannot fit."""
+    """Raises Conflicting if the policies name what does not exist, contradict each other or can never fit."""
     names = tuple(sorted(policies))
     builder = _IntentBuilder(settings, names)
     numbered = [(index, policies[name]) for index, name in enumerate(names)]
     steerings = [(index, policy) for index, policy in numbered if isinstance(policy, Steering)]
     for index, steering in sorted(steerings, key=lambda item: item[1].cells is not None):
-        builder.apply_steering(steering, index)
+        with builder.blaming(index):
+            builder.apply_steering(steering, index)
     builder.derive_terms()
     targets = [(index, policy) for index, policy in numbered if isinstance(policy, SlaTarget)]
     # Last goes the highest priority, so that it wins.
-    for index, target in sorted(
-        targets, key=lambda item: -(item[1].slice_sla_objectives.dl_slice_priority or 0)
-    ):
-        builder.apply_sla(target, index)
+    targets.sort(key=lambda item: -(item[1].slice_sla_objectives.dl_slice_priority or 0))
+    for index, target in targets:
+        with builder.blaming(index):
+            builder.apply_sla(target, index)
+    if builder.conflicts:
+        raise Conflicting(builder.conflicts)
     intent = builder.build()
-    if policies:
-        check_guarantees(intent)
+    # What the configuration alone gets wrong is no reason to refuse a policy.
+    if policies and (conflicts := [each for each in lasting_conflicts(intent) if each.policies]):
+        raise Conflicting(conflicts)
     return intent
+
+
+class _Clash(InputError):
+    """A policy does not fit what others have set."""
+
+    def __init__(self, cause: str, path: KeyPath, sources: Sequence[int]) -> None:
+        super().__init__(cause, path)
+        self.sources = sources
 
 
 class _Column:
@@ -95,6 +108,7 @@ class _IntentBuilder:
         self._rows_by_key = {cell.key: row for row, cell in enumerate(settings.cells)}
         self._columns: dict[SliceKey, _Column] = {}
         self._rates: list[tuple[SliceKey, Rows, float, float, PolicyId]] = []
+        self.conflicts: list[Conflict] = []
         self._ues: dict[int, dict[int, SliceKey]] = {}
         self._algorithm: str = settings.algorithm
         self._ties = DEFAULT_TIES if settings.ties is None else settings.ties
@@ -103,23 +117,30 @@ class _IntentBuilder:
             described = SliceIntent(item.name, item.key, item.bits_per_tile or DEFAULT_BITS_PER_TILE)
             self._columns[item.key] = _Column(described, self._radios, item)
 
+    @contextlib.contextmanager
+    def blaming(self, source: int) -> Iterator[None]:
+        """Note a policy's error and go on, so that one pass finds all that do not fit."""
+        try:
+            yield
+        except InputError as error:
+            sources = {source, *(error.sources if isinstance(error, _Clash) else ())} - {CONFIGURATION}
+            self.conflicts.append(Conflict(str(error), frozenset(self._policies[each] for each in sources)))
+
     def apply_steering(self, policy: Steering, source: int) -> None:
         self._algorithm = policy.algorithm or self._algorithm
         self._ties = self._ties if policy.ties is None else policy.ties
         self._protection = self._protection if policy.protection is None else policy.protection
         if policy.slice is None:
             return
-        column, rows = self._named_slice(policy.slice), self._named_cells(policy.cells)
+        column, rows = self._named_slice(policy, policy.slice), self._named_cells(policy.cells)
         if "remove" in policy.model_fields_set:
             column.removed[rows] = policy.remove
         if policy.remove:
             column.set("present", rows, False, source)
         column.add_to(rows, source)
-        for key in ("numerology", "dedicated", "minimum", "maximum", "weight"):
+        for key in SLICE_KEYS:
             if (value := getattr(policy, key)) is not None:
-                column.set(key, rows, value, source)
-        if policy.isolation:
-            column.set("isolation", rows, ISOLATIONS.index(policy.isolation), source)
+                column.set(key, rows, ISOLATIONS.index(value) if key == "isolation" else value, source)
         if policy.minimum is not None or policy.dedicated is not None:
             column.minimum_is_fixed[rows] = policy.minimum is not None
         if policy.ues:
@@ -141,10 +162,10 @@ class _IntentBuilder:
         rows = self._listed_cells(policy)
         column = self._columns.get(key) or self._add_slice(key, None, ("scope", "sliceId", "plmnId"))
         column.add_to(rows, source)
-        rows &= column.terms["present"]
-        if not rows.any():
-            name = quote(column.item.name)
-            raise InputError(f"a steering policy removes slice {name} from all of these cells")
+        if column.removed[rows].all():
+            cause = f"a steering policy removes slice {quote(column.item.name)} from all of these cells"
+            raise _Clash(cause, (), column.sources["present"][rows].tolist())
+        rows &= ~column.removed
         if goals.dl_slice_priority is not None:
             column.set("weight", rows, _TOP_PRIORITY_WEIGHT / goals.dl_slice_priority, source)
         if goals.max_dl_packet_delay_per_ue is not None:
@@ -184,14 +205,14 @@ class _IntentBuilder:
             policies=self._policies,
         )
 
-    def _named_slice(self, named: SliceName) -> _Column:
-        if named.sst is None:
+    def _named_slice(self, policy: Steering, named: SliceName) -> _Column:
+        key = policy.slice_key(self._settings.plmn.key)
+        if key is None:
             configured = {item.name: item.key for item in self._settings.slices}
             if named.name not in configured:
                 cause = unknown("configured slice", named.name, configured)
                 raise InputError(f"{cause} (to add a slice, give its sst)", ("slice", "name"))
             return self._columns[configured[named.name]]
-        key = SliceKey((named.plmn or self._settings.plmn).key, Snssai.of(named.sst, named.sd))
         column = self._columns.get(key) or self._add_slice(key, named.name, ("slice", "plmn"))
         if named.name not in (None, column.item.name):
             if column.item.name != str(key):
@@ -253,10 +274,11 @@ class _IntentBuilder:
             numerology = int(terms["numerology"][row])
             if gaps[row] < (shortest := geometry.shortest_gap(self._radios[row], numerology)):
                 best = (shortest + (4 >> numerology)) / TICKS_PER_MS
-                raise InputError(
+                raise _Clash(
                     f"cell {quote(self._settings.cells[row].name)} cannot serve numerology {numerology} "
                     f"within {delay_ms:g} ms; its slots allow {best:g} ms at best",
                     ("sliceSlaObjectives", "maxDlPacketDelayPerUe"),
+                    [int(column.sources["numerology"][row])],
                 )
         tighter = rows & (delay_ms < terms["delay_ms"])
         column.set("max_gap", tighter, np.minimum(gaps, FRAME_SLOTS)[tighter], source)

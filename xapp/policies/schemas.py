@@ -4,14 +4,31 @@
 """
 
 import json
+from datetime import UTC, datetime
 from pathlib import Path
 
 from xapp.config.schemas import Schema, schema_of
-from xapp.policies.types import POLICY_TYPES
+from xapp.policies.types import POLICY_TYPES, PolicyType
+
+_STAMP = " Registered by slicemap at "
 
 
 def policy_schema(type_id: int) -> Schema:
-    return schema_of(POLICY_TYPES[type_id].model)
+    """By a type's default ID."""
+    return schema_of_type(POLICY_TYPES[type_id])
+
+
+def schema_of_type(kind: PolicyType) -> Schema:
+    return schema_of(kind.model)
+
+
+def stamped_description(kind: PolicyType) -> str:
+    """Each registration has its own, so that the xApp can tell a mediator that has started afresh."""
+    return f"{kind.model.__doc__}{_STAMP}{datetime.now(UTC).isoformat()}."
+
+
+def is_stamped(description: str) -> bool:
+    return _STAMP in description
 
 
 def generated(checkout: Path) -> dict[Path, str]:

@@ -1,23 +1,38 @@
 """The two A1 policy types: O-RAN's slice SLA target, and our own."""
 
+import hashlib
+import json
+from collections.abc import Mapping
 from typing import Annotated, NamedTuple, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 from pydantic.alias_generators import to_camel
 
 from xapp import config
 from xapp.config import Integer, Model, Name, Number, PlmnId
 from xapp.config.model import Flag
-from xapp.e2.ids import SliceKey, Snssai
+from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 from xapp.files import parse_document
 
 LONGEST_POLICY = 1 << 20  # characters; a list of 10,000 cells takes 0.7 MB
+SLICE_KEYS = ("numerology", "dedicated", "minimum", "maximum", "weight", "isolation")
 NETWORK_KEYS = ("algorithm", "ties", "protection")  # of a steering policy, for all cells and slices
 
 Amount = Annotated[Number, Field(ge=0, le=1e12)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Priority = Annotated[Number, Field(ge=1, le=10_000)]
+
+
+def _refuse_fraction(value: object) -> object:
+    if isinstance(value, float) and 0 < value < 1:
+        raise InputError(
+            f"shares are in percent: for {value:g} of a cell, write {max(round(100 * value), 1)}"
+        )
+    return value
+
+
+Percent = Annotated[Integer, Field(ge=0, le=100), BeforeValidator(_refuse_fraction)]
 
 
 class _Part(Model):
@@ -126,6 +141,9 @@ class SlaTarget(_Standard):
     slice_sla_objectives: Objectives
     slice_sla_resources: Resources | None = None
 
+    def slice_key(self, default_plmn: Plmn) -> SliceKey:
+        return self.scope.slice_id.key
+
 
 class SliceName(_Part):
     """A configured slice by its name, or any slice by its S-NSSAI. A new S-NSSAI adds a slice."""
@@ -149,9 +167,9 @@ class Steering(_Part):
     cells: tuple[Name, ...] | None = Field(None, min_length=1, max_length=config.MOST_CELLS)
     """The cells that it applies to, by name. Default: all."""
     numerology: config.Numerology | None = None
-    dedicated: config.Percent | None = None
-    minimum: config.Percent | None = None
-    maximum: config.Percent | None = None
+    dedicated: Percent | None = None
+    minimum: Percent | None = None
+    maximum: Percent | None = None
     weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] | None = None
     isolation: config.Isolation | None = None
     ues: tuple[config.UeId, ...] | None = Field(None, max_length=10_000)
@@ -163,6 +181,13 @@ class Steering(_Part):
     """From 0, the most free space, to 1, the most ties."""
     protection: config.Fraction | None = None
     """From 0 to 1: how much a protected slice gains at the cost of a slice that floods."""
+
+    def slice_key(self, default_plmn: Plmn) -> SliceKey | None:
+        """None unless it names a slice by its S-NSSAI."""
+        if self.slice is None or self.slice.sst is None:
+            return None
+        plmn = self.slice.plmn.key if self.slice.plmn else default_plmn
+        return SliceKey(plmn, Snssai.of(self.slice.sst, self.slice.sd))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -188,11 +213,16 @@ class PolicyType(NamedTuple):
     model: type[Policy]
 
 
-SLA_TARGET, STEERING = 20100, 20101
+SLA_TARGET, STEERING = 20100, 20101  # unless the configuration gives other IDs
 POLICY_TYPES = {
     SLA_TARGET: PolicyType("ORAN_SliceSLATarget_3.0.0", "sla", SlaTarget),
     STEERING: PolicyType("slicemap_Steering_1.0.0", "steering", Steering),
 }
+
+
+def policy_types(ric: config.Ric) -> dict[int, PolicyType]:
+    """By the IDs that they have on this RIC."""
+    return {ric.sla_policy_type: POLICY_TYPES[SLA_TARGET], ric.steering_policy_type: POLICY_TYPES[STEERING]}
 
 
 class PolicyId(NamedTuple):
@@ -203,10 +233,28 @@ class PolicyId(NamedTuple):
         return f"{self.type_id}/{quote(self.instance_id)}"
 
 
-def parse_policy(type_id: int, text: str) -> Policy:
-    if type_id not in POLICY_TYPES:
-        raise InputError(f"policy type {type_id} is not one of {SLA_TARGET} and {STEERING}")
+def parse_policy(types: Mapping[int, PolicyType], type_id: int, text: str) -> Policy:
+    if type_id not in types:
+        raise InputError(f"policy type {type_id} is not one of {' and '.join(map(str, types))}")
     if len(text) > LONGEST_POLICY:
         raise InputError(f"the policy is longer than the limit of {LONGEST_POLICY:,} characters")
-    policy: Policy = config.parse(POLICY_TYPES[type_id].model, parse_document(text, "policy.json").data)
+    policy: Policy = config.parse(types[type_id].model, parse_document(text, "policy.json").data)
     return policy
+
+
+def canonical(body: object) -> str:
+    """One text for a policy, however it was written: the mediator hands 20000.0 back as 20000."""
+    return json.dumps(_whole_numbers(body), sort_keys=True, separators=(",", ":"))
+
+
+def version_of(text: str) -> str:
+    """A short name for a policy's content."""
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:8]
+
+
+def _whole_numbers(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _whole_numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_whole_numbers(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value

@@ -15,6 +15,12 @@ class PolicyStatus(NamedTuple):
     reason: str  # the mediator knows only OTHER_REASON; the xApp's status has the real one
 
 
+class HeldType(NamedTuple):
+    name: str
+    description: str
+    schema: dict[str, Any]
+
+
 class Mediator(RestClient):
     component = "the A1 mediator"
 
@@ -22,6 +28,17 @@ class Mediator(RestClient):
         answer = await self._ask("GET", *_TYPES, accept=[200])
         with self._reading():
             return sorted(expect(item, int, "a policy type") for item in answer.items("the list of types"))
+
+    async def policy_type(self, type_id: int) -> HeldType | None:
+        answer = await self._ask("GET", *_TYPES, type_id, accept=(200, 404, 503))
+        if answer.status != 200:
+            if type_id in await self.types():
+                raise RicError(f"{self._title} lists type {type_id} but does not show it", answer.status)
+            return None
+        with self._reading():
+            held = answer.json()
+            texts = member(held, "name", str, ""), member(held, "description", str, "")
+            return HeldType(*texts, member(held, "create_schema", dict))
 
     async def put_type(self, type_id: int, name: str, description: str, schema: Mapping[str, Any]) -> bool:
         """False if the type is already there with this schema. The mediator never replaces a type."""

@@ -72,13 +72,14 @@ class RestClient:
             await session.close()
 
     async def _ask(
-        self, method: str, *path: str | int, body: object = None, accept: Collection[int]
+        self, method: str, *path: str | int, body: object = None, accept: Collection[int], search: str = ""
     ) -> Answer:
         """Each step of `path` stays one step, whatever characters it holds."""
         route = "".join(f"/{_escape(str(step))}" for step in path)
+        url = URL(self._base + route + (f"?search={_escape(search)}" if search else ""), encoded=True)
         try:
             async with asyncio.timeout(self._timeout):
-                answer = await self._exchange(method, URL(self._base + route, encoded=True), body)
+                answer = await self._exchange(method, url, body)
         except TimeoutError:
             raise RicError(f"{self._title} did not answer within {self._timeout:g} s") from None
         except (aiohttp.ClientError, OSError, UnicodeError) as error:

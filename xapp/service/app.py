@@ -14,7 +14,6 @@ from xapp.config import Settings, SettingsWatcher
 from xapp.control.controller import SILENT_PERIODS, SILENT_SECONDS
 from xapp.errors import InputError, SlicemapError
 from xapp.policies.book import PolicyBook
-from xapp.policies.types import POLICY_TYPES
 from xapp.ric.alarms import AlarmManager
 from xapp.ric.appmgr import Appmgr, Registration
 from xapp.ric.lease import Lease
@@ -29,6 +28,7 @@ from xapp.service.chores import guarded, repeat
 from xapp.service.discovery import Discovery
 from xapp.service.leadership import Leased, Sole
 from xapp.service.pump import Pump
+from xapp.service.reconciler import Reconciler
 from xapp.service.registration import Registrar
 from xapp.service.steering import Steering
 from xapp.service.store import Store
@@ -82,8 +82,9 @@ class App:
         self._registrar: Registrar | None = None
         self._store: Store | None = None
         self._leadership: Sole | Leased = Sole(view, None)
+        self._sdl: Sdl | None = None
         if addresses.sdl:
-            sdl = self._closing(Sdl(addresses.sdl, instance.network))
+            self._sdl = sdl = self._closing(Sdl(addresses.sdl, instance.network))
             lease = Lease(sdl, instance.name) if instance.failover else None
             self._store = store = Store(view, sdl, instance.shard, lease)
             self._leadership = Leased(view, store, lease) if lease else Sole(view, store)
@@ -124,7 +125,7 @@ class App:
                 rmr_host=instance.rmr_name,
                 rmr_port=endpoint.port,
                 route_port=endpoint.route_port or instance.route_port,
-                policy_types=tuple(POLICY_TYPES),
+                policy_types=tuple(view.book.types),
             )
             self._registrar = Registrar(view, self._closing(Appmgr(appmgr)), registration, self._subscriber)
         garbage.take_over()
@@ -146,7 +147,7 @@ class App:
         self._every(0.25, "A1", self._steering.step)
         if self._settings.ric.a1:
             mediator = self._closing(Mediator(self._settings.ric.a1))
-            self._every(2.0, "A1 mediator", functools.partial(self._steering.reconcile, mediator))
+            self._every(2.0, "A1 mediator", Reconciler(self._view, self._steering, mediator, self._sdl).step)
         self._every(1.0, "alarms", self._alarming.step)
         self._every(1.0, "configuration", self._reload)
         self._every(garbage.COLLECT_EVERY, "garbage", functools.partial(garbage.collect, self._view))
@@ -195,6 +196,7 @@ class App:
         if self._store:
             await self._store.share_policies()
         self._view.controller.intend(self._view.book.intent, time.monotonic())
+        self._steering.report()
 
     def _follow_policies(self) -> None:
         self._view.controller.intend(self._view.book.intent, time.monotonic())

@@ -1,29 +1,31 @@
-"""A1: take policies from the mediator, and tell it what became of each."""
+"""A1 over RMR: take policies from the mediator, and tell it what has become of each."""
 
-import json
 import logging
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from xapp.policies.types import POLICY_TYPES, PolicyId
+from xapp.policies.types import PolicyId, canonical
 from xapp.ric import a1
-from xapp.ric.mediator import Mediator
 from xapp.ric.rmr import Message, MessageType
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
 
 QUERY_EVERY = 30.0  # the mediator does not notice a policy that it failed to deliver
+STORE_WITHIN = 0.25  # seconds; until it hears otherwise, the mediator shows an earlier version's status
 
 
 class Steering:
     def __init__(self, view: View, name: str, on_change: Callable[[], None]) -> None:
         self._view, self._name, self._on_change = view, name, on_change
+        self.requests = 0  # that came by RMR
         self._query_due = 0.0
-        self._suspended: set[PolicyId] = set()
+        self._unanswered: dict[PolicyId, float] = {}  # with the time of the request
+        self._unenforced: set[PolicyId] = set()  # accepted policies that the mediator was told are not
 
     def receive(self, message: Message) -> None:
+        self.requests += 1
         try:
             request = a1.parse_request(message.payload)
         except a1.BadRequest as error:
@@ -33,56 +35,59 @@ class Steering:
                 self._view.book.refuse(PolicyId(*error.policy), "", str(error))
                 self._reply(PolicyId(*error.policy), a1.Status.ERROR)
             return
-        self._apply(PolicyId(*request.policy), request.body)
+        self.apply(PolicyId(*request.policy), request.body)
+
+    def apply(self, name: PolicyId, body: Mapping[str, Any] | None) -> None:
+        """Create or update a policy, or with no body delete it."""
+        book = self._view.book
+        self._unanswered.pop(name, None)
+        if body is None:
+            book.delete(name, time.time_ns())
+            self._reply(name, a1.Status.DELETED)
+        elif book.put(name, canonical(body), time.time_ns()):
+            self._reply(name, a1.Status.ERROR)
+        elif book.is_stored(name):
+            self._reply(name, self._status(name))
+        else:
+            self._unanswered[name] = time.monotonic()
+        self._on_change()
 
     def query_soon(self) -> None:
         self._query_due = 0.0
 
     async def step(self) -> None:
-        """Ask for a replay when one is due, and report policies that have left or regained force."""
-        endpoint, book = self._view.endpoint, self._view.book
-        if not endpoint.table.targets(MessageType.A1_POLICY_QUERY, -1, ""):
-            return  # no routes yet, or a RIC without A1
-        if time.monotonic() >= self._query_due:
+        endpoint = self._view.endpoint
+        if time.monotonic() >= self._query_due and self._is_routed(MessageType.A1_POLICY_QUERY):
             self._query_due = time.monotonic() + QUERY_EVERY
-            for type_id in POLICY_TYPES:
+            for type_id in self._view.book.types:
                 endpoint.send(a1.query(type_id))
-        for name in self._suspended ^ book.suspended.keys():
-            if book.text(name):
-                self._reply(name, a1.Status.ERROR if name in book.suspended else a1.Status.OK)
-        self._suspended = set(book.suspended)
+        self.report()
 
-    async def reconcile(self, mediator: Mediator) -> None:
-        """Catch up with what RMR cannot tell: deletions while we were down, or a route to a dead instance."""
-        book = self._view.book
-        # A mediator that lacks a type has lost its state, which is no reason to drop ours.
-        for type_id in POLICY_TYPES.keys() & await mediator.types():
-            before = book.entries
-            listed = {PolicyId(type_id, name) for name in await mediator.policies(type_id)}
-            known = {name for name, entry in before.items() if name.type_id == type_id and entry.text}
-            for name in sorted(listed | known):
-                await self._view.lull()
-                body = await mediator.policy(*name)
-                if body is None and type_id not in await mediator.types():
-                    break
-                text, refusal = "" if body is None else _canonical(body), book.refusals.get(name)
-                settled = text == book.text(name) or (refusal and refusal.text_hash == hash(text))
-                if not settled and book.entries.get(name) == before.get(name):  # or RMR brought a newer one
-                    self._apply(name, body)
+    def report(self) -> None:
+        """Answer for what has been stored, and tell of policies that have left or regained force."""
+        if not self._is_routed(MessageType.A1_POLICY_RESP):
+            return
+        book, overdue = self._view.book, time.monotonic() - STORE_WITHIN
+        due = {name for name, asked in self._unanswered.items() if asked < overdue or book.is_stored(name)}
+        for name in due | self._unenforced | book.suspended.keys() | book.broken.keys():
+            if not book.text(name):
+                self._unenforced.discard(name)
+            elif name in due or (self._status(name) == a1.Status.OK) == (name in self._unenforced):
+                self._reply(name, self._status(name))
+        self._unanswered = {name: asked for name, asked in self._unanswered.items() if name not in due}
 
-    def _apply(self, name: PolicyId, body: Mapping[str, Any] | None) -> None:
+    def _status(self, name: PolicyId) -> a1.Status:
         book = self._view.book
-        if body is None:
-            book.delete(name, time.time_ns())
-            self._reply(name, a1.Status.DELETED)
-        else:
-            reason = book.put(name, _canonical(body), time.time_ns())
-            self._reply(name, a1.Status.ERROR if reason else a1.Status.OK)
-        self._on_change()
+        is_troubled = name in book.refusals or name in book.suspended or name in book.broken
+        return a1.Status.ERROR if is_troubled or not book.is_stored(name) else a1.Status.OK
+
+    def _is_routed(self, kind: MessageType) -> bool:
+        """Not before the routes have come, nor on a RIC without A1."""
+        return bool(self._view.endpoint.table.targets(kind, -1, ""))
 
     def _reply(self, name: PolicyId, status: a1.Status) -> None:
+        if status == a1.Status.ERROR and self._view.book.text(name):
+            self._unenforced.add(name)
+        else:
+            self._unenforced.discard(name)
         self._view.endpoint.send(a1.status_reply(a1.PolicyId(*name), self._name, status))
-
-
-def _canonical(body: Mapping[str, Any]) -> str:
-    return json.dumps(body, sort_keys=True, separators=(",", ":"))

@@ -41,7 +41,7 @@ class Store:
         self._receipts_revision = -1
         self._inherited = False
         self._policies_read: bytes | None = None
-        self._policies_written: object = None
+        view.book.stored = {}
 
     async def load(self) -> dict[CellKey, Legacy]:
         """The cells' state. The subscriptions go straight to the core."""
@@ -54,7 +54,7 @@ class Store:
     async def share_policies(self) -> None:
         book = self._view.book
         stored = (await self._sdl.get([POLICIES])).get(POLICIES, b"")
-        if stored == self._policies_read and book.entries is self._policies_written:
+        if stored == self._policies_read and book.entries is book.stored:
             return
         entries = (await self._read(POLICIES, stored, records.read_policies) if stored else None) or {}
         book.merge(entries)
@@ -62,7 +62,7 @@ class Store:
         if merged != entries:
             stored = records.write_policies(merged)
             await self._sdl.set({POLICIES: stored})
-        self._policies_read, self._policies_written = stored, merged
+        self._policies_read, book.stored = stored, merged
 
     async def save(self) -> None:
         """Write what has changed, or everything if the store has lost any of it."""

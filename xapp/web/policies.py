@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from xapp.errors import InputError
 from xapp.policies.book import PolicyBook
-from xapp.policies.types import POLICY_TYPES, PolicyId
+from xapp.policies.types import PolicyId
 from xapp.ric.jsontext import read_json
 from xapp.web import shapes
 from xapp.web.pace import Pacer
@@ -36,7 +36,7 @@ def describe(book: PolicyBook, policy: Listed) -> shapes.Policy:
     name = policy.name
     return {
         "type": name.type_id,
-        "type_name": POLICY_TYPES[name.type_id].name if name.type_id in POLICY_TYPES else None,
+        "type_name": book.types[name.type_id].name if name.type_id in book.types else None,
         "id": name.instance_id,
         "state": policy.state,
         "reason": policy.reason,
