@@ -152,7 +152,7 @@ async def _replace_type(mediator: Mediator, type_id: int, kind: PolicyType) -> N
                 await mediator.put_policy(type_id, name, body)
     except RicError as error:
         raise RicError(f"{error}; the policies of type {type_id} are saved in {copy.name}") from None
-    Path(copy.name).unlink()
+    await asyncio.to_thread(Path(copy.name).unlink)
     print(f"renewed the schema of type {type_id}, {kind.name}")
 
 
