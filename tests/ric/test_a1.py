@@ -116,3 +116,13 @@ async def test_a_refused_policy_says_whether_its_type_is_missing(types, cause):
     async with scripted(Mediator, [400], (200, types)) as (mediator, _):
         with pytest.raises(RicError, match=cause):
             await mediator.put_policy(7, "p1", {})
+
+
+@pytest.mark.parametrize("call", ["policy", "status", "delete_policy"])
+@run_async
+async def test_503_means_a_missing_policy_only_if_the_list_lacks_it(call):
+    async with scripted(Mediator, [503], (200, ["other"]), [503], (200, ["p1"]), [503], [503]) as (client, _):
+        assert not await getattr(client, call)(7, "p1")
+        for _ in ("it is listed", "the store has failed"):
+            with pytest.raises(RicError, match="status 503"):
+                await getattr(client, call)(7, "p1")

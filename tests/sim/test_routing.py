@@ -140,7 +140,7 @@ async def test_the_mediator_checks_policies_and_speaks_in_strings(world):
         ("PUT", "", kind, 201),
         ("PUT", "", kind, 400),
         ("PUT", "/policies/p", {"k": "1"}, 400),
-        ("GET", "/policies/p", None, 404),
+        ("GET", "/policies/p", None, 503),
         ("PUT", "/policies/p", {"k": 1}, 202),
         ("PUT", "/policies/p", {"k": 2}, 202),
         ("DELETE", "", None, 400),

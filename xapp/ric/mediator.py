@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from xapp.errors import quote
 from xapp.ric.jsontext import expect, member
-from xapp.ric.rest import RestClient, RicError
+from xapp.ric.rest import Answer, RestClient, RicError
 
 _TYPES = ("A1-P", "v2", "policytypes")
 
@@ -81,20 +81,35 @@ class Mediator(RestClient):
         raise RicError(f"{self._title} refused {quote(policy_id)}: {cause}{answer.excerpt()}", answer.status)
 
     async def policy(self, type_id: int, policy_id: str) -> dict[str, Any] | None:
-        answer = await self._ask("GET", *_TYPES, type_id, "policies", policy_id, accept=(200, 404))
+        answer = await self._about_policy("GET", type_id, policy_id)
         with self._reading():
-            return expect(answer.json(), dict, "the policy") if answer.status == 200 else None
+            return expect(answer.json(), dict, "the policy") if answer else None
 
     async def delete_policy(self, type_id: int, policy_id: str) -> bool:
         """False if there was none."""
-        answer = await self._ask("DELETE", *_TYPES, type_id, "policies", policy_id, accept=(202, 404))
-        return answer.status == 202
+        return await self._about_policy("DELETE", type_id, policy_id, success=202) is not None
 
     async def status(self, type_id: int, policy_id: str) -> PolicyStatus | None:
-        answer = await self._ask("GET", *_TYPES, type_id, "policies", policy_id, "status", accept=(200, 404))
-        if answer.status == 404:
+        answer = await self._about_policy("GET", type_id, policy_id, "status")
+        if answer is None:
             return None
         with self._reading():
             status = answer.json()
             enforced = member(status, "enforceStatus", str) == "ENFORCED"
             return PolicyStatus(enforced, member(status, "enforceReason", str, ""))
+
+    async def _about_policy(
+        self, method: str, type_id: int, policy_id: str, *more: str, success: int = 200
+    ) -> Answer | None:
+        """None if there is no such policy.
+
+        The mediator says 503 both for that and when its store fails. Only its list tells the two apart.
+        """
+        path = (*_TYPES, type_id, "policies", policy_id, *more)
+        try:
+            answer = await self._ask(method, *path, accept=(success, 404))
+        except RicError as error:
+            if error.status != 503 or policy_id in await self.policies(type_id):
+                raise
+            return None
+        return answer if answer.status == success else None

@@ -145,7 +145,9 @@ class Mediator(Component):
 
     async def _get_policy(self, request: web.Request) -> web.Response:
         policy = self._policies.get(self._key(request))
-        return web.json_response(text=policy.text) if policy else web.Response(status=404)
+        if policy is None:
+            return web.Response(status=503)
+        return web.json_response(text=_go_json(json.loads(policy.text, parse_float=_go_number)))
 
     async def _delete_policy(self, request: web.Request) -> web.Response:
         if self._policies.pop(key := self._key(request), None) is None:
@@ -155,7 +157,7 @@ class Mediator(Component):
 
     async def _get_status(self, request: web.Request) -> web.Response:
         key = self._key(request)
-        return web.json_response(self._status(key)) if key in self._policies else web.Response(status=404)
+        return web.json_response(self._status(key)) if key in self._policies else web.Response(status=503)
 
     def _status(self, key: tuple[int, str]) -> dict[str, str]:
         if self._statuses.get(key) == "OK":
@@ -198,6 +200,12 @@ def _violation(schema: dict[str, Any], policy: Any) -> str:
     except (Unresolvable, RecursionError, TypeError, AttributeError) as error:
         return f"the schema is unusable: {error}"
     return ""
+
+
+def _go_number(text: str) -> float:
+    """A stored policy is decoded to be served, and Go writes 20000.0 back as 20000."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 1e21 else number
 
 
 def _go_json(value: object) -> str:
