@@ -14,6 +14,7 @@ from xapp.errors import InputError, SlicemapError, unknown
 # Each is a module of this package with `configure(parser)` and `run(arguments) -> int`.
 COMMANDS = {
     "demo": "run the xApp against a simulated RIC, with an embedded store",
+    "init": "print a configuration, made from the gNBs' own files",
     "run": "run the xApp",
     "sim": "run a simulated RIC and its E2 nodes on loopback",
     "check": "validate a configuration, and say what each node offers and lacks",

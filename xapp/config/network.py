@@ -207,6 +207,8 @@ class Cell(InNetwork):
     """Cells that it interferes with. It is enough that one of two cells names the other."""
     node: Name | None = None
     """The E2 node that serves it, where the node's definitions and gNB ID do not tell."""
+    gnb_id: Annotated[Integer, Field(ge=0, lt=2**32)] | None = None
+    """The gNB ID of that node, where the NCI does not start with it."""
     bandwidth_mhz: Bandwidth | None = None
     offset_rb: OffsetRb | None = None
     tdd: Tdd | None = None

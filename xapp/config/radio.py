@@ -117,7 +117,7 @@ class Radio:
     def downlink_fractions(self) -> tuple[float, ...]:
         """For each slot of the frame, the share of its symbols that are downlink, as a mean over frames."""
         share = {"D": 1.0, "S": self.special_symbols / SLOT_SYMBOLS, "U": 0.0}
-        return tuple((share[even] + share[odd]) / 2 for even, odd in map(self.directions, range(self._frame)))
+        return tuple(sum(share[each] for each in self.directions(slot)) / 2 for slot in range(self._frame))
 
     @property
     def _frame(self) -> int:

@@ -41,8 +41,11 @@ class Document:
         try:
             yield
         except InputError as error:
-            path = under + error.path
-            raise refusal(self.name, self._tree.line_of(path), str(InputError(error.cause, path))) from None
+            raise self.locate(InputError(error.cause, under + error.path)) from None
+
+    def locate(self, error: InputError) -> InputError:
+        """The same error, with the file and the line that its path leads to."""
+        return refusal(self.name, self._tree.line_of(error.path), str(error))
 
 
 def read_document(path: FilePath) -> Document:

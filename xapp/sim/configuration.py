@@ -80,11 +80,11 @@ def network_of(
     )
     groups: dict[object, list[config.Cell]] = defaultdict(list)
     for cell in settings.cells:
-        groups[cell.node or (cell.key.plmn, cell.nci >> NCI_BITS - _GNB_ID_BITS)].append(cell)
+        groups[cell.node or (cell.key.plmn, _gnb_id(cell))].append(cell)
     nodes = []
     for members, (chosen, _) in zip(groups.values(), itertools.cycle(options.node_kinds())):
         first = members[0]
-        gnb_id = first.nci >> NCI_BITS - _GNB_ID_BITS
+        gnb_id, bits = _gnb_id(first)
         if options.nodes:
             name, kind = first.node or node_name(chosen, first.key.plmn, gnb_id), chosen
         else:  # a rule may expect the name of a DU or that of a whole gNB
@@ -98,8 +98,15 @@ def network_of(
         if ues and (table := settings.node_rule(name).ues):
             keys = {item.name: item.key for item in slices}
             ues = {number: Ue(cells[0].key, keys[item]) for number, item in table.items()}
-        nodes.append(NodeSpec(name, kind, gnb_id, _GNB_ID_BITS, cells, ues))
+        nodes.append(NodeSpec(name, kind, gnb_id, bits, cells, ues))
     return slices, tuple(nodes)
+
+
+def _gnb_id(cell: config.Cell) -> tuple[int, int]:
+    """With its length in bits."""
+    if cell.gnb_id is None:
+        return cell.nci >> NCI_BITS - _GNB_ID_BITS, _GNB_ID_BITS
+    return cell.gnb_id, 32
 
 
 def _kind_of(rule: config.NodeRule) -> str:

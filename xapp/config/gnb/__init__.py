@@ -1,0 +1,6 @@
+"""From gNBs' own configuration files to a first configuration of slicemap."""
+
+from xapp.config.gnb.draft import draft_settings
+from xapp.config.gnb.reading import read_gnbs
+
+__all__ = ["draft_settings", "read_gnbs"]
