@@ -38,11 +38,13 @@ def request(node, oid, header, message, instance=1, ack=True):
     return e2ap.encode(e2ap.ControlRequest(7, instance, function_id(node, oid), header, message, ack))
 
 
-def map_controls(network, cell, rects, epoch=1, frame=0, instance=1, slices=None):
+def map_controls(network, cell, rects, epoch=1, frame=0, instance=1, slices=None, keep_out=(), **lending):
     """`rects` are (slice index, first PRB, PRBs, first slot, slots)."""
     slices = slices or tuple((item.key, item.numerology) for item in network.scenario.slices)
-    rows = np.array(rects, np.int32).reshape(-1, 5)
-    whole = slice_map.CellMap(network.cells[cell].spec.key, epoch, frame, slices, rows)
+    rows, fences = (np.array(each, np.int32).reshape(-1, 5) for each in (rects, keep_out))
+    whole = slice_map.CellMap(
+        network.cells[cell].spec.key, epoch, frame, slices, rows, keep_out=fences, **lending
+    )
     node = network.node(cell)
     return [request(node, slice_map.OID, *part, instance=instance) for part in slice_map.encode_map(whole)]
 

@@ -7,10 +7,12 @@ from xapp.e2.ids import SliceKey
 from xapp.errors import InputError, unknown
 from xapp.sim.build import build_scenario
 from xapp.sim.carrier import FRAME_MS
+from xapp.sim.cell import MOST_FLOWS, Cell
+from xapp.sim.fluid import Flow, Usage
 from xapp.sim.nodes import KINDS, Node, Uplink
 from xapp.sim.nodes.base import milliseconds
 from xapp.sim.options import Options
-from xapp.sim.radio import MOST_FLOWS, Allocation, Cell, Flow, Share, Usage
+from xapp.sim.rules import Allocation, Share
 from xapp.sim.scenario import Scenario
 from xapp.sim.tally import Tally
 
@@ -99,6 +101,10 @@ class Network:
     def usage(self, cell: str, slice: SliceName) -> Usage:
         """As of the last `advance`."""
         return self._flow(cell, slice).usage()
+
+    def worst_wait_ms(self, cell: str, slice: SliceName) -> float:
+        """What the rules in force promise a small packet while all other slices flood; inf for nothing."""
+        return self.cell(cell).worst_wait_ms(self._key(slice))
 
     def total(self, cells: Iterable[str] | None = None, slice: SliceName | None = None) -> Usage:
         """The sum over cells, by default all, for one slice or all."""

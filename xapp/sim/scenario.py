@@ -8,7 +8,17 @@ from xapp.e2.ids import CellKey, Plmn, SliceKey
 from xapp.sim.carrier import Carrier
 from xapp.sim.traffic import Traffic
 
-NODE_KINDS = ("native", "native-novolume", "srsran", "srsran-rc", "oai", "oai-fork", "odu")
+NODE_KINDS = (
+    "native",
+    "native-novolume",
+    "native-4grants",
+    "native-v1",
+    "srsran",
+    "srsran-rc",
+    "oai",
+    "oai-fork",
+    "odu",
+)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ COUNTERS = (
     *("indications", "oversized", "unrouted", "ticks_missed"),
     *("controls_received", "controls_acked", "controls_refused", "controls_unanswered", "controls_lost"),
     *("controls_malformed", "controls_repeated", "unknown_nodes", "unknown_slices"),
-    *("invalid_maps", "stale_epochs", "map_changes", "late_activations", "aborts"),
+    *("invalid_maps", "stale_epochs", "map_changes", "maps_renewed", "late_activations", "aborts"),
     *("subscriptions_made", "subscriptions_refused", "subscriptions_merged", "subscriptions_repeated"),
     *("subscriptions_deleted", "notifications", "notifications_failed"),
     *(

@@ -3,9 +3,10 @@
 from typing import Any
 
 from xapp.e2.ids import SliceKey
+from xapp.sim.cell import Cell
 from xapp.sim.network import Network
 from xapp.sim.nodes import Node
-from xapp.sim.radio import Allocation, Cell, Rectangles
+from xapp.sim.rules import Allocation, Rectangles
 
 
 def node_view(node: Node) -> dict[str, Any]:
@@ -39,7 +40,11 @@ def cell_view(network: Network, cell: Cell) -> dict[str, Any]:
 def _allocation_view(allocation: Allocation, names: dict[SliceKey, str]) -> dict[str, Any]:
     details = allocation.detail.by_slice() if isinstance(allocation.detail, Rectangles) else allocation.detail
     return {
-        names.get(key, str(key)): {"tiles": share.maximum, "least_tiles": share.minimum}
+        names.get(key, str(key)): {
+            "tiles": share.maximum,
+            "least_tiles": share.minimum,
+            "owned_tiles": share.owned,
+        }
         | dict(details.get(key, {}))
         for key, share in allocation.shares.items()
     }

@@ -1,7 +1,7 @@
 """Simulated E2 nodes, one module for each family."""
 
 from xapp.sim.nodes.base import Abort, Node, RanFunction, Refused, Unanswered, Uplink
-from xapp.sim.nodes.native import NativeNode, NativeNodeWithoutVolume
+from xapp.sim.nodes.native import FourGrantNode, HardMapNode, NativeNode, NativeNodeWithoutVolume
 from xapp.sim.nodes.oai import OaiForkNode, OaiNode
 from xapp.sim.nodes.odu import OduNode
 from xapp.sim.nodes.srsran import SrsranNode, SrsranNodeWithoutCcc
@@ -9,6 +9,8 @@ from xapp.sim.nodes.srsran import SrsranNode, SrsranNodeWithoutCcc
 KINDS: dict[str, type[Node]] = {
     "native": NativeNode,
     "native-novolume": NativeNodeWithoutVolume,
+    "native-4grants": FourGrantNode,
+    "native-v1": HardMapNode,
     "srsran": SrsranNode,
     "srsran-rc": SrsranNodeWithoutCcc,
     "oai": OaiNode,

@@ -12,10 +12,12 @@ from xapp.e2 import cause as causes
 from xapp.e2 import ccc, e2ap, kpm
 from xapp.e2.errors import DecodeError, EncodeError
 from xapp.e2.ids import SliceKey
+from xapp.sim.cell import MOST_FLOWS, Cell
 from xapp.sim.faults import Faults
+from xapp.sim.fluid import Flow
 from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes.meters import Damage, Reporter
-from xapp.sim.radio import MOST_FLOWS, Allocation, Cell, Flow
+from xapp.sim.rules import Allocation
 from xapp.sim.scenario import NodeSpec, Scenario
 from xapp.sim.tally import Tally
 
@@ -91,6 +93,7 @@ class Node:
         self.spec, self.name, self.tally = spec, spec.name, tally
         self.cells = {cell.key: Cell(cell, scenario, milliseconds(now)) for cell in spec.cells}
         self.faults = Faults(f"{scenario.seed} {spec.name}")
+        self.clock_offset_ms = 0.0  # how far its frames are ahead of GPS time
         self.connected = True
         self.aborted = ""  # why, until it connects again
         self.subscriptions: dict[int, _Subscription] = {}
@@ -260,6 +263,7 @@ class Node:
     def _answer(self, request: e2ap.ControlRequest, now: float, sender: str) -> Uplink | None:
         def apply(cell: Cell, allocation: Allocation, at_ms: float) -> None:
             if not ignored:
+                cell.cancel_after(milliseconds(now))
                 self.tally["map_changes"] += cell.accept(allocation, at_ms)
                 cell.note_controller(sender, now, allocation.epoch)
 

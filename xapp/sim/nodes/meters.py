@@ -8,7 +8,8 @@ import numpy as np
 
 from xapp.e2 import kpm
 from xapp.e2.ids import UeId
-from xapp.sim.radio import Cell, Flow
+from xapp.sim.cell import Cell
+from xapp.sim.fluid import Flow
 
 Damage = Literal["reports_no_value", "reports_incomplete"] | None
 
@@ -22,9 +23,10 @@ class Sample(NamedTuple):
     downlink_prbs: float  # in use in each downlink slot
     percent: float  # the last, of the cell's PRBs
     delay_ms: float
+    active_ues: float = 0.0  # those with data waiting
 
     def part(self, fraction: float) -> "Sample":
-        return Sample._make([*(value * fraction for value in self[:-1]), self.delay_ms])
+        return Sample._make(value * fraction for value in self)._replace(delay_ms=self.delay_ms)
 
 
 Formula = Callable[[Sample, int], float]  # of a sample and the granularity period in ms
@@ -38,8 +40,8 @@ class Probe:
     def __init__(self, sources: Iterable[tuple[Cell, Collection[Flow]]]) -> None:
         self._sources = list(sources)
         self._capacity = sum(cell.spec.carrier.prbs for cell, _ in self._sources)
-        patterns = "".join(cell.spec.carrier.tdd or "D" for cell, _ in self._sources) or "D"
-        self._downlink = patterns.count("D") / len(patterns)
+        fractions = [cell.grid.downlink_time for cell, _ in self._sources] or [1.0]
+        self._downlink = sum(fractions) / len(fractions)
         self._last = self._totals()
 
     def flows(self) -> list[Flow]:
@@ -47,24 +49,25 @@ class Probe:
 
     def read(self) -> Sample:
         then, self._last = self._last, self._totals()
-        time, offered, served, prb_ms, waiting = self._last
+        time, offered, served, prb_ms, waiting, ue_ms = self._last
         if (span := time - then[0]) <= 0:
             return Sample(0, 0, 0, 0, 0, 0)
         served, prbs = served - then[2], (prb_ms - then[3]) / span
         delay = (waiting - then[4]) / served if served >= 1 else 0.0
         rates, busy = ((offered - then[1]) / span, served / span), prbs / self._downlink
-        return Sample(*rates, prbs, busy, 100 * busy / self._capacity, delay)
+        return Sample(*rates, prbs, busy, 100 * busy / self._capacity, delay, (ue_ms - then[5]) / span)
 
-    def _totals(self) -> tuple[float, float, float, float, float]:
-        time = offered = served = prb_ms = waiting = 0.0
+    def _totals(self) -> tuple[float, ...]:
+        time = offered = served = prb_ms = waiting = ue_ms = 0.0
         for cell, flows in self._sources:
             time, slots_per_ms = cell.time, 1 << cell.spec.carrier.numerology
             for flow in flows:
                 offered += flow.offered
                 served += flow.served
-                prb_ms += flow.served / flow.bits_per_tile / slots_per_ms
+                prb_ms += flow.used / slots_per_ms
                 waiting += flow.waiting
-        return time, offered, served, prb_ms, waiting
+                ue_ms += flow.ue_ms
+        return time, offered, served, prb_ms, waiting, ue_ms
 
 
 class Column(NamedTuple):

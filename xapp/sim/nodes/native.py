@@ -2,24 +2,47 @@
 
 import functools
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from xapp.e2 import cause as causes
 from xapp.e2 import kpm, slice_map
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, FunctionName
-from xapp.e2.slice_map import CellMap, Outcome, Reason
+from xapp.e2.slice_map import FRAMES, Capabilities, CellMap, Outcome, Reason
+from xapp.sim import maps
 from xapp.sim.carrier import FRAME_MS
+from xapp.sim.cell import Cell
 from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import KPM_FUNCTION, Control, RanFunction, Refused
 from xapp.sim.nodes.sliced import SlicedNode
-from xapp.sim.radio import Allocation, Cell, Rectangles, Share
+from xapp.sim.rules import Allocation
 
 MAP_FUNCTION = 17
 VOLUME = "DRB.RlcSduTransmittedVolumeDL"
-_FRAMES = 1024
 _GPS_EPOCH_MS = (315_964_800 - 18) * 1000  # 6 January 1980, less the leap seconds since
+_CAUSES = {
+    Reason.STALE_EPOCH: causes.CONTROL_FAILED_TO_EXECUTE,
+    Reason.NO_SUCH_MAP: causes.CONTROL_FAILED_TO_EXECUTE,
+    Reason.UNSUPPORTED: causes.ACTION_NOT_SUPPORTED,
+}
+
+_Parts = dict[int, tuple[CellMap, bytes]]  # each with its message
+
+
+class _Declined(Exception):
+    """Its arguments are a Reason and the detail."""
+
+
+class _Accepted(NamedTuple):
+    whole: CellMap
+    messages: dict[int, bytes]  # by part
+    allocation: Allocation
+    at_ms: float
+
+    def is_repeated_by(self, part: CellMap, message: bytes) -> bool:
+        same_kind = (part.terms is None) == (self.whole.terms is None)
+        return same_kind and len(self.messages) == part.parts and self.messages[part.part] == message
 
 
 class NativeNode(SlicedNode):
@@ -30,80 +53,103 @@ class NativeNode(SlicedNode):
         VOLUME: meters.volume_kbit,
     }
 
+    def capabilities(self, cell: Cell) -> Capabilities:
+        return Capabilities(lending=True, numerologies=frozenset({0, 1, 2}))
+
     def describe(self) -> tuple[RanFunction, ...]:
         name = FunctionName(kpm.SHORT_NAME, kpm.OID_V3, "KPM Monitor")
         reports = kpm.FunctionDefinition(name, (kpm.ReportStyle.standard(1, self.formulas),))
+        cells = {key: self.capabilities(cell) for key, cell in self.cells.items()}
         return (
             RanFunction(KPM_FUNCTION, name.oid, kpm.encode_definition(reports)),
-            RanFunction(MAP_FUNCTION, slice_map.OID, slice_map.encode_definition(list(self.cells))),
+            RanFunction(MAP_FUNCTION, slice_map.OID, slice_map.encode_definition(cells)),
         )
 
     def _start(self) -> None:
-        self._handlers = {MAP_FUNCTION: self._take_map}
-        self._epochs: dict[CellKey, int] = {}
-        self._accepted: dict[CellKey, dict[int, bytes]] = {}  # the messages of that epoch, by part
-        self._arriving: dict[CellKey, dict[int, tuple[CellMap, bytes]]] = {}
+        self._handlers = {MAP_FUNCTION: self._take_control}
+        self._accepted: dict[CellKey, _Accepted] = {}
+        self._arriving: dict[CellKey, _Parts] = {}
 
-    def _take_map(self, control: Control) -> bytes:
+    def _take_control(self, control: Control) -> bytes:
         try:
             part = slice_map.decode_map(control.header, control.message)
         except DecodeError as error:
             self.tally["controls_malformed"] += 1
-            raise _refusal(Reason.MALFORMED, 0, str(error)) from None
-        key = part.cell
-        if key not in self.cells:
-            raise _refusal(Reason.UNKNOWN_CELL, 0, str(key))
-        if key in self._epochs and part.epoch <= (held := self._epochs[key]):
-            accepted = self._accepted[key]
-            if part.epoch < held or len(accepted) != part.parts or accepted[part.part] != control.message:
-                self.tally["stale_epochs"] += 1
-                raise _refusal(Reason.STALE_EPOCH, held, f"epoch {part.epoch} after {held}")
-            self.tally["controls_repeated"] += 1
-        elif parts := self._collect(part, control.message):
-            self._install(self.cells[key], [one for one, _ in parts.values()], control)
-            self._epochs[key] = part.epoch
-            self._accepted[key] = {number: message for number, (_, message) in parts.items()}
-        return _acceptance(self._epochs.get(key, 0))
+            raise _refusal(Outcome(Reason.MALFORMED, 0, str(error))) from None
+        if (cell := self.cells.get(part.cell)) is None:
+            raise _refusal(Outcome(Reason.UNKNOWN_CELL, 0, str(part.cell)))
+        lending = self.capabilities(cell).lending
+        if part.terms is not None and not lending:
+            self.tally["controls_malformed"] += 1
+            raise _refusal(Outcome(Reason.MALFORMED, 0, "slice-map version 2 is not supported, only 1"))
+        frame = self._frame_count(control.now_ms) % FRAMES if lending else None
+        try:
+            self._take_part(cell, part, control)
+        except _Declined as error:
+            reason, detail = error.args
+            self.tally["stale_epochs"] += reason is Reason.STALE_EPOCH
+            raise _refusal(Outcome(reason, self._held_epoch(cell), detail, frame)) from None
+        return _acceptance(self._held_epoch(cell), frame)
 
-    def _collect(self, part: CellMap, message: bytes) -> dict[int, tuple[CellMap, bytes]] | None:
+    def _held_epoch(self, cell: Cell) -> int:
+        held = self._accepted.get(cell.spec.key)
+        return held.whole.epoch if held else 0
+
+    def _take_part(self, cell: Cell, part: CellMap, control: Control) -> None:
+        held = self._accepted.get(part.cell)
+        if held and part.epoch < held.whole.epoch:
+            raise _Declined(Reason.STALE_EPOCH, f"epoch {part.epoch} after {held.whole.epoch}")
+        if part.renewal:
+            if not held or part.epoch > held.whole.epoch or held.whole.terms is None:
+                raise _Declined(Reason.NO_SUCH_MAP, f"epoch {part.epoch}")
+            self.tally["maps_renewed"] += 1
+            _apply(cell, held, part.lifetime_ms, control)
+        elif held and part.epoch == held.whole.epoch:
+            if not held.is_repeated_by(part, control.message):
+                raise _Declined(Reason.STALE_EPOCH, f"epoch {part.epoch} again, with other content")
+            self.tally["controls_repeated"] += 1
+            if part.terms is not None:
+                _apply(cell, held, part.lifetime_ms, control)
+        elif parts := self._collect(part, control.message):
+            self._accepted[part.cell] = held = self._check(cell, parts, control.now_ms)
+            _apply(cell, held, part.lifetime_ms, control)
+
+    def _collect(self, part: CellMap, message: bytes) -> _Parts | None:
         """All parts of the map, once they have come. A later epoch ends the wait for an earlier one."""
-        parts = self._arriving.pop(part.cell, {})
+        parts = self._arriving.get(part.cell, {})
         if parts and (first := next(iter(parts.values()))[0]).epoch > part.epoch:
-            self._arriving[part.cell] = parts
-            self.tally["stale_epochs"] += 1
-            raise _refusal(
-                Reason.STALE_EPOCH, self._epochs.get(part.cell, 0), f"epoch {first.epoch} has begun"
-            )
-        if parts and (first.epoch, first.frame, first.parts) != (part.epoch, part.frame, part.parts):
+            raise _Declined(Reason.STALE_EPOCH, f"epoch {first.epoch} has begun")
+        if parts and not slice_map.same_map(first, part):
             parts = {}
         parts[part.part] = part, message
-        if len(parts) == part.parts:
-            return parts
         self._arriving[part.cell] = parts
-        return None
+        return self._arriving.pop(part.cell) if len(parts) == part.parts else None
 
-    def _install(self, cell: Cell, parts: list[CellMap], control: Control) -> None:
+    def _check(self, cell: Cell, parts: _Parts, now_ms: float) -> _Accepted:
+        _, served, grants, _ = self.capabilities(cell)
         try:
-            whole = slice_map.join(parts) if len(parts) > 1 else parts[0]
-            tiles, checksums = cell.grid.check_map([u for _, u in whole.slices], whole.rects)
+            whole = slice_map.join([part for part, _ in parts.values()])
+            if 0 < len(served) < 3:
+                drawn = {*whole.rects[:, 0].tolist(), *whole.keep_out[:, 0].tolist()}
+                if foreign := {whole.slices[index][1] for index in drawn} - served:
+                    raise _Declined(Reason.UNSUPPORTED, f"numerology {min(foreign)}")
+            allocation = maps.allocation_of(whole, cell.grid, grants)
         except (DecodeError, InvalidMap) as error:
-            held = self._epochs.get(cell.spec.key, 0)
-            raise _refusal(Reason.INVALID_MAP, held, self._invalid(cell, str(error))) from None
-        shares, places = {}, {}
-        for (key, u), count, checksum in zip(whole.slices, tiles, checksums, strict=True):
-            shares[key] = Share.exactly(count)
-            if count:
-                places[key] = u, checksum
-        allocation = Allocation(
-            "map", shares, True, whole.epoch, Rectangles(places, whole.slices, whole.rects)
+            raise _Declined(Reason.INVALID_MAP, self._invalid(cell, str(error))) from None
+        overtakes = whole.terms is not None and cell.is_waiting(now_ms)
+        at_ms = now_ms if whole.frame is None or overtakes else self._activation_ms(whole.frame, now_ms)
+        return _Accepted(
+            whole, {number: message for number, (_, message) in parts.items()}, allocation, at_ms
         )
-        control.apply(cell, allocation, self._activation_ms(whole.frame, control.now_ms))
 
-    def _activation_ms(self, frame: int | None, now_ms: float) -> float:
-        current = (int(now_ms) - _GPS_EPOCH_MS) // FRAME_MS
-        ahead = 0 if frame is None else (frame - current) % _FRAMES
-        if 0 < ahead <= _FRAMES // 2:
-            return (current + ahead) * FRAME_MS + _GPS_EPOCH_MS
+    def _frame_count(self, now_ms: float) -> int:
+        return (int(now_ms + self.clock_offset_ms) - _GPS_EPOCH_MS) // FRAME_MS
+
+    def _activation_ms(self, frame: int, now_ms: float) -> float:
+        current = self._frame_count(now_ms)
+        ahead = (frame - current) % FRAMES
+        if 0 < ahead <= FRAMES // 2:
+            return (current + ahead) * FRAME_MS + _GPS_EPOCH_MS - self.clock_offset_ms
         self.tally["late_activations"] += 1
         return now_ms
 
@@ -112,14 +158,33 @@ class NativeNodeWithoutVolume(NativeNode):
     formulas: ClassVar = {name: formula for name, formula in NativeNode.formulas.items() if name != VOLUME}
 
 
+class FourGrantNode(NativeNode):
+    """As a real scheduler: one numerology, four slices a slot, and one run of PRBs for each."""
+
+    def capabilities(self, cell: Cell) -> Capabilities:
+        return Capabilities(True, frozenset({cell.spec.carrier.numerology}), slices_per_slot=4)
+
+
+class HardMapNode(NativeNode):
+    """Knows only controls of version 1, and states nothing."""
+
+    def capabilities(self, cell: Cell) -> Capabilities:
+        return Capabilities()
+
+
+def _apply(cell: Cell, held: _Accepted, lifetime_ms: int, control: Control) -> None:
+    allocation = held.allocation
+    if lifetime_ms:
+        resting = functools.partial(maps.at_rest, held.whole, cell.grid)
+        allocation = allocation._replace(ends_ms=control.now_ms + lifetime_ms, afterwards=resting)
+    control.apply(cell, allocation, max(held.at_ms, control.now_ms))
+
+
 @functools.lru_cache(maxsize=256)
-def _acceptance(held_epoch: int) -> bytes:
-    return slice_map.encode_outcome(Outcome(Reason.ACCEPTED, held_epoch))
+def _acceptance(held_epoch: int, frame: int | None) -> bytes:
+    return slice_map.encode_outcome(Outcome(Reason.ACCEPTED, held_epoch, frame=frame))
 
 
-def _refusal(reason: Reason, held_epoch: int, detail: str) -> Refused:
-    outcome = Outcome(reason, held_epoch, detail)
-    cause = (
-        causes.CONTROL_FAILED_TO_EXECUTE if reason is Reason.STALE_EPOCH else causes.CONTROL_MESSAGE_INVALID
-    )
+def _refusal(outcome: Outcome) -> Refused:
+    cause = _CAUSES.get(outcome.reason, causes.CONTROL_MESSAGE_INVALID)
     return Refused(str(outcome), cause, slice_map.encode_outcome(outcome))

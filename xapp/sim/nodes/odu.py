@@ -8,11 +8,12 @@ from xapp.e2 import cause as causes
 from xapp.e2 import ccc, kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import FunctionName, SliceKey
+from xapp.sim.cell import Cell
 from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import KPM_FUNCTION, Control, RanFunction, Refused, ccc_outcome
 from xapp.sim.nodes.sliced import SlicedNode
-from xapp.sim.radio import Allocation, Cell, Share
+from xapp.sim.rules import Allocation, Layout, Place, Share
 
 CCC_FUNCTION = 5
 
@@ -60,17 +61,24 @@ class OduNode(SlicedNode):
 
 
 def _allocation(cell: Cell, partitions: tuple[ccc.Partition, ...]) -> Allocation:
-    """Slices that share a partition have equal parts of it."""
-    if len(partitions) > ccc.MAX_PARTITIONS:
-        raise InvalidMap(f"{len(partitions)} partitions are more than {ccc.MAX_PARTITIONS}")
-    held: dict[SliceKey, float] = defaultdict(float)
+    """Slices that share a partition take from it as they need. One that no partition names gets nothing."""
+    sizes = [len(partitions), *(len(partition.slices) for partition in partitions)]
+    if not all(1 <= size <= ccc.MAX_PARTITIONS for size in sizes):  # E2SM-CCC, 9.3.20 and 9.3.21
+        raise InvalidMap(f"a list of partitions, or of a partition's slices, has 1 to {ccc.MAX_PARTITIONS}")
+    places: dict[SliceKey | None, Place] = {None: Place(0, 0)}
     ranges: dict[SliceKey, list[tuple[int, int]]] = defaultdict(list)
-    sizes = cell.grid.check_ranges((offset, rbs) for offset, rbs, _ in partitions)
-    for (offset, rbs, slices), tiles in zip(partitions, sizes, strict=True):
+    areas = cell.grid.check_ranges((offset, rbs) for offset, rbs, _ in partitions)
+    for (offset, rbs, slices), area in zip(partitions, areas, strict=True):
         for key in slices:
-            held[key] += tiles / len(slices)
+            owned, allowed = places.get(key, places[None])
+            places[key] = Place(owned | area if len(slices) == 1 else owned, allowed | area)
             ranges[key].append((offset, rbs))
-    shares = {key: Share.exactly(tiles) for key, tiles in held.items()}
+    shares = {}
+    for key in ranges:
+        own, most = map(cell.grid.tiles_in, places[key])
+        shares[key] = Share(0, own, most, own)
+    shared = max(sizes[1:]) > 1
+    detail = {key: {"ranges": sorted(own)} for key, own in ranges.items()}
     return Allocation(
-        "partitions", shares, True, None, {key: {"ranges": sorted(own)} for key, own in ranges.items()}
+        "partitions", shares, not shared, None, detail, Layout(cell.grid, lambda: places), shared
     )

@@ -5,9 +5,10 @@ from typing import ClassVar
 
 from xapp.e2 import kpm
 from xapp.e2.ids import SliceKey
+from xapp.sim.cell import Cell
+from xapp.sim.fluid import Flow
 from xapp.sim.nodes.base import Node, Refused, check_room, report_rows
 from xapp.sim.nodes.meters import Column, Formula, Probe, Reporter
-from xapp.sim.radio import Cell, Flow
 
 
 class SlicedNode(Node):

@@ -1,0 +1,78 @@
+"""What a slice map means to a simulated cell: see docs/slice-map.md."""
+
+import functools
+import operator
+
+import numpy as np
+
+from xapp.e2.ids import SliceKey
+from xapp.e2.slice_map import CellMap, SliceTerms
+from xapp.sim.grid import TILE_BITS, Grid
+from xapp.sim.rules import Allocation, Layout, Place, Places, Rectangles, Share
+
+
+def allocation_of(whole: CellMap, grid: Grid, grants: int = 0) -> Allocation:
+    """Or InvalidMap. `grants` is the most slices that a slot serves, each on one run of PRBs; 0 is any."""
+    numerologies = [u for _, u in whole.slices]
+    tiles, checksums = grid.check_map(numerologies, whole.rects, clipping=whole.terms is not None)
+    where = {entry: checksum for entry, checksum in zip(whole.slices, checksums, strict=True) if checksum}
+    layout = Layout(grid, functools.partial(_places, whole, grid))
+    if whole.terms is None:
+        shares = {key: Share.exactly(count) for (key, _), count in zip(whole.slices, tiles, strict=True)}
+        return Allocation("map", shares, True, whole.epoch, Rectangles(where, whole), layout)
+
+    fenced = len(whole.keep_out) > 0 or not all(one.lends and one.borrows for one in whole.terms)
+    reach = [grid.tiles] * len(tiles)
+    if fenced:
+        places = [layout.places[key] for key, _ in whole.slices]
+        tiles = [grid.tiles_in(place.owned) for place in places]
+        reach = [grid.tiles_in(place.allowed) for place in places]
+        for index, usable in _granted(places, whole.terms, grid, grants).items():
+            reach[index] = usable
+    shares = {
+        key: _share(terms, grid, owned, most)
+        for (key, _), terms, owned, most in zip(whole.slices, whole.terms, tiles, reach, strict=True)
+    }
+    binding = fenced or len(whole.rects) or whole.lifetime_ms or any(t != t.at_rest() for t in whole.terms)
+    detail = Rectangles((where, whole.slices, whole.terms, whole.keep_out.tobytes()), whole)
+    return Allocation("map" if binding else "resting", shares, False, whole.epoch, detail, layout, fenced)
+
+
+def at_rest(whole: CellMap, grid: Grid) -> Allocation:
+    """What holds when the map's lifetime is over: the same as its release."""
+    terms, none = tuple(one.at_rest() for one in whole.terms or ()), whole.rects[:0]
+    return allocation_of(whole._replace(rects=none, keep_out=none, terms=terms, lifetime_ms=0), grid)
+
+
+def _share(terms: SliceTerms, grid: Grid, owned: float, reach: float) -> Share:
+    most = min(terms.maximum * grid.tiles / 100, reach)
+    return Share(0, min(terms.minimum * grid.tiles / 100, most), most, owned, terms.priority)
+
+
+def _places(whole: CellMap, grid: Grid) -> Places:
+    numerologies = [u for _, u in whole.slices]
+    owned = grid.areas(numerologies, whole.rects)
+    if whole.terms is None:
+        places: dict[SliceKey | None, Place] = {None: Place(0, 0)}
+        return places | {key: Place(own, own) for (key, _), own in zip(whole.slices, owned, strict=True)}
+    withheld = (own for own, terms in zip(owned, whole.terms, strict=True) if not terms.lends)
+    lent = grid.downlink & ~functools.reduce(operator.or_, withheld, 0)
+    places = {None: Place(0, lent)}
+    fences = grid.areas(numerologies, whole.keep_out)
+    for (key, _), terms, own, fence in zip(whole.slices, whole.terms, owned, fences, strict=True):
+        allowed = (own | lent if terms.borrows else own) & ~fence
+        places[key] = Place(own & allowed, allowed)
+    return places
+
+
+def _granted(places: list[Place], terms: tuple[SliceTerms, ...], grid: Grid, grants: int) -> dict[int, float]:
+    """The tiles of those that cannot borrow: the widest run in each slot, while its grants last."""
+    confined = [index for index, one in enumerate(terms) if not one.borrows]
+    if not grants or not confined:
+        return {}
+    masks = np.array([grid.mask(places[index].allowed) for index in confined])
+    counted = np.cumsum(masks * grid.weights, axis=1)
+    before_run = np.maximum.accumulate(counted * ~masks, axis=1)
+    widest = (counted - before_run).max(axis=1)
+    turns = np.minimum(grants / np.maximum((widest > 0).sum(axis=0), 1), 1)
+    return dict(zip(confined, ((widest * turns).sum(axis=1) / TILE_BITS).tolist(), strict=True))
