@@ -47,7 +47,7 @@ def in_slice(network, name):
 def test_srsran_offers_the_measurements_that_the_real_du_does():
     vectors = json.loads((SHARED / "vectors" / "e2" / "vectors.json").read_text())["vectors"]
     captured = next(bytes.fromhex(one["hex"]) for one in vectors if one["id"] == "srsran-du-kpm-def")
-    real, ours = map(kpm.decode_definition, (captured, idle("srsran").node(CELL).describe()[0].definition))
+    real, ours = map(kpm.decode_definition, (captured, idle("srsran-rc").node(CELL).describe()[0].definition))
     assert ours.name == real.name
     assert [one.measurements for one in ours.report_styles] == [
         one.measurements for one in real.report_styles
@@ -90,7 +90,8 @@ def test_srsran_refuses_a_slice_label_or_one_unknown_name():
 def test_srsran_has_scheduler_figures_for_its_last_cell_only():
     network = idle("srsran:2", cells=2, slices=1, load=9, traffic="steady")
     subscribe(network.node(CELL), per_ue(["RRU.PrbUsedDl"]))
-    assert [report.values[0, 0] for _, report in reports(network.advance(NOW + 0.25))[0].reports] == [0, 51]
+    (message,) = reports(network.advance(NOW + 0.25))
+    assert str([report.values[0, 0].item() for _, report in message.reports]) == "[51.0, nan]"
 
 
 def test_srsran_rounds_ratios_down_to_prbs_and_only_logs_an_unknown_slice():
@@ -107,13 +108,18 @@ def test_srsran_serves_a_minimum_first_and_gives_an_unnamed_slice_the_rest():
     assert prbs_used(network) == [45, 6]
 
 
-@pytest.mark.parametrize(("ratios", "invalid"), [((10, 20, 0), 0), ((60, 70, 1), 1), ((30, 20, 1), 1)])
-def test_srsran_fails_a_dedicated_ratio_of_zero_and_ratios_that_cannot_hold(ratios, invalid):
+def test_srsran_fails_a_dedicated_ratio_of_zero():
     network = idle("srsran")
-    assert failed(
-        send_ccc(network, CELL, quotas=tuple(Quota(key, *ratios) for key in network.slices.values()))
-    )
-    assert (network.tally["invalid_maps"], network.cells[CELL].held.form) == (invalid, "none")
+    assert failed(send_ccc(network, CELL, quotas=(Quota(network.slices["embb"], 10, 20, 0),)))
+    assert network.cells[CELL].held.form == "none"
+
+
+@pytest.mark.parametrize("ratios", [(60, 70, 1), (30, 20, 1)])
+def test_srsran_acknowledges_ratios_that_cannot_hold(ratios):
+    network = idle("srsran")
+    quotas = tuple(Quota(key, *ratios) for key in network.slices.values())
+    assert acknowledged(send_ccc(network, CELL, quotas=quotas))
+    assert network.tally["invalid_maps"] == 1
 
 
 def test_srsran_applies_the_first_rc_group_to_the_ue_in_the_header():
@@ -157,6 +163,20 @@ def test_oai_reports_a_slices_ues_in_whole_megabits_and_is_silent_on_an_empty_sl
         [[0, 3600]],
     ]
     assert kpm.decode_header(e2ap.decode(uplink.pdu).header).stamp == int(NOW).to_bytes(4, "little")
+
+
+def test_mainline_oai_takes_one_slices_total_from_anothers():
+    network = idle("oai")
+    for instance, (name, kbps) in enumerate({"embb": 4000, "urllc": 1000}.items()):
+        network.set_load(CELL, name, kbps=kbps)
+        subscribe(network.node(CELL), per_ue(["DRB.UEThpDl"], in_slice(network, name)), instance=instance)
+    network.advance(NOW + 9.75)
+    embb, urllc = (
+        sum(report.values[0, 0] for _, report in message.reports)
+        for message in reports(network.advance(NOW + 10))
+    )
+    assert embb == pytest.approx((4000 * 10 - 1000 * 9.75) / 0.25)
+    assert urllc > 1e8
 
 
 def test_two_oai_subscriptions_to_one_slice_take_from_each_other():

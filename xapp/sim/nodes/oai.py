@@ -17,14 +17,40 @@ from xapp.sim.nodes.base import (
     Unanswered,
     check_room,
 )
-from xapp.sim.nodes.meters import Column, Probe, QuietReporter, Reporter
-from xapp.sim.radio import Allocation, Share
+from xapp.sim.nodes.meters import Column, Probe, QuietReporter, Reporter, Sample
+from xapp.sim.radio import Allocation, Cell, Flow, Share
 
 RC_FUNCTION = 3
 _UE_PARTS = (0.6, 0.4)  # of a slice's traffic in a cell
 _CONNECTIONS = "RRC.ConnMean"
 _REALS = ("DRB.UEThpDl", "DRB.UEThpUl", "DRB.RlcSduDelayDl")
 _NAMES = ("DRB.PdcpSduVolumeDL", "DRB.PdcpSduVolumeUL", *_REALS, "RRU.PrbTotDl", "RRU.PrbTotUl")
+_COUNTER_BITS = 8 << 32  # a 32-bit count of bytes
+
+
+class _PositionProbe(Probe):
+    """Mainline keeps the last totals by a UE's position in the report, for all subscriptions together.
+
+    So with several slices it takes one UE's total from another's, and a difference below zero wraps round.
+    """
+
+    __slots__ = ("_by_position", "_flow", "_position", "_served")
+
+    def __init__(self, cell: Cell, flow: Flow, position: int, by_position: dict[int, list[float]]) -> None:
+        super().__init__([(cell, [flow])])
+        self._flow, self._position, self._by_position = flow, position, by_position
+        self._served = flow.served
+
+    def read(self) -> Sample:
+        own, flow = self._last, self._flow
+        if not flow.rate and flow.served == self._served:  # no UE, so nothing is read
+            return super().read()
+        offered, served, prb_ms = self._by_position.get(self._position, own[1:4])
+        self._last = own[0], offered, served, prb_ms, own[4]
+        sample = super().read()
+        self._by_position[self._position], self._served = list(self._last[1:4]), flow.served
+        wrap = _COUNTER_BITS / max(self._last[0] - own[0], 1)
+        return Sample._make(value + wrap * (value < 0) for value in sample)
 
 
 def _formulas(period_ms: int) -> dict[str, meters.Formula]:
@@ -63,6 +89,7 @@ class OaiNode(Node):
         self._handlers = {RC_FUNCTION: self._take_quota}
         # Counters belong to the UE, so two subscriptions that cover one slice take from each other.
         self._probes: dict[Snssai, list[Probe]] = {}
+        self._by_position: dict[int, list[float]] = {}
 
     def _malformed(self, reason: str) -> Exception:
         return Abort(reason)
@@ -111,15 +138,24 @@ class OaiNode(Node):
             key = SliceKey(self.spec.plmn, snssai)
             for cell in self.cells.values():
                 check_room(cell, key)
-            self._probes[snssai] = [Probe([(cell, [cell.flow(key)])]) for cell in self.cells.values()]
+            self._probes[snssai] = [
+                self._probe(cell, cell.flow(key), position)
+                for position, cell in enumerate(self.cells.values())
+            ]
         return self._probes[snssai]
+
+    def _probe(self, cell: Cell, flow: Flow, position: int) -> Probe:
+        return _PositionProbe(cell, flow, position, self._by_position)
 
     def _take_quota(self, control: Control) -> None:
         raise Abort("RC control of slices is not implemented")
 
 
 class OaiForkNode(OaiNode):
-    """The slicing fork: RC layout B, read by position. A slice gets exactly its dedicated ratio."""
+    """As a slicing fork would be: RC layout B, read by position, and counters that belong to the UE.
+
+    A slice gets exactly its dedicated ratio.
+    """
 
     def describe(self) -> tuple[RanFunction, ...]:
         return _functions(quota=True)
@@ -127,6 +163,9 @@ class OaiForkNode(OaiNode):
     def _start(self) -> None:
         super()._start()
         self._dedicated: dict[SliceKey, int] = {}
+
+    def _probe(self, cell: Cell, flow: Flow, position: int) -> Probe:
+        return Probe([(cell, [flow])])
 
     def _take_quota(self, control: Control) -> None:
         try:

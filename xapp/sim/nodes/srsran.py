@@ -1,14 +1,14 @@
-"""Like the DU of srsRAN 25.10: figures per UE only, CCC ratios, and an RC quota that limits one UE."""
+"""Like the DU of OCUDU, srsRAN's successor, with its faults: figures by UE, CCC ratios and RC quotas."""
 
 import functools
-from collections import Counter
+import itertools
 from collections.abc import Sequence
+from typing import ClassVar
 
 from xapp.e2 import ccc, kpm, rc
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, FunctionName, Plmn, SliceKey, UeId
 from xapp.e2.quota import Quota
-from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import (
     KPM_FUNCTION,
     Abort,
@@ -17,42 +17,30 @@ from xapp.sim.nodes.base import (
     RanFunction,
     Refused,
     Unanswered,
-    ccc_outcome,
-    report_rows,
+    Uplink,
+    milliseconds,
 )
-from xapp.sim.nodes.meters import Column, Probe, Reporter
-from xapp.sim.radio import Allocation, Cell, Share
+from xapp.sim.nodes.meters import Reporter
+from xapp.sim.nodes.srsran_metrics import FROM_RLC, FROM_SCHEDULER, AttachedUe, Metrics, MetricsReporter
+from xapp.sim.radio import Allocation, Cell, Flow, Share
+from xapp.sim.scenario import NodeSpec, Scenario
+from xapp.sim.tally import Tally
 
 RC_FUNCTION, CCC_FUNCTION = 3, 4
 _LISTED_CELL = CellKey(Plmn("001", "01"), 0x66C000)  # in its CCC definition, whatever cells it has
-_FREE_PRBS = "RRU.PrbAvailDl"
-_FROM_SCHEDULER: dict[str, meters.Formula] = {
-    "RRU.PrbUsedDl": lambda sample, span: meters.floor(sample.downlink_prbs),
-    "RRU.PrbTotDl": meters.whole_percent,
-}
-_FROM_RLC: dict[str, meters.Formula] = {
-    "DRB.UEThpDl": meters.throughput,
-    "DRB.RlcSduTransmittedVolumeDL": meters.volume_kbit,
-    "DRB.RlcSduDelayDl": lambda sample, span: round(sample.delay_ms * 10, 1),
-}
 _OF_THE_CELL = "RACH.PreambleDedCell"  # in style 1 only
-_ALWAYS_ZERO = (
-    *("DRB.UEThpUl", "DRB.RlcSduTransmittedVolumeUL", "DRB.RlcDelayUl", "DRB.AirIfDelayUl"),
-    *("DRB.PacketSuccessRateUlgNBUu", "DRB.RlcPacketDropRateDl", _OF_THE_CELL),
-    *("RRU.PrbUsedUl", "RRU.PrbTotUl", "RRU.PrbAvailUl"),
-)
-_REALS = ("DRB.UEThpDl", "DRB.UEThpUl", "DRB.RlcSduDelayDl")
+_MOST_CHANGES = 16  # slices that one CCC control can change
+_INSTANT_MS = 0.01
 
 
-def _names(style: int) -> list[str]:
-    names = sorted([_FREE_PRBS, *_FROM_SCHEDULER, *_FROM_RLC, *_ALWAYS_ZERO])
-    return [name for name in names if style == 1 or name != _OF_THE_CELL]
+def _names(style: int, more: tuple[str, ...]) -> list[str]:
+    return sorted([*FROM_SCHEDULER, *FROM_RLC, *more, *[_OF_THE_CELL] * (style == 1)])
 
 
 @functools.cache
-def _functions() -> tuple[RanFunction, ...]:
+def _functions(more: tuple[str, ...]) -> tuple[RanFunction, ...]:
     name = FunctionName(kpm.SHORT_NAME, kpm.OID_V2, "KPM Monitor")  # though it speaks v3
-    styles = tuple(kpm.ReportStyle.standard(style, _names(style)) for style in range(1, 6))
+    styles = tuple(kpm.ReportStyle.standard(style, _names(style, more)) for style in range(1, 6))
     cells = ccc.FunctionDefinition((ccc.CellOffer(_LISTED_CELL, ratios=True),))
     return (
         RanFunction(KPM_FUNCTION, name.oid, kpm.encode_definition(kpm.FunctionDefinition(name, styles))),
@@ -62,77 +50,104 @@ def _functions() -> tuple[RanFunction, ...]:
 
 
 class SrsranNode(Node):
+    """`metrics` has the gNB's own settings. UEs come and go by `attach` and `leave`."""
+
     version, clock = kpm.Version.V3, kpm.Clock.NTP
+    _more_names: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, spec: NodeSpec, scenario: Scenario, tally: Tally, now: float) -> None:
+        self.ues: dict[int, AttachedUe] = {}  # by F1AP ID, in the order of their coming
+        self._scenario = scenario
+        self._uplinks: dict[Cell, Cell] = {}
+        super().__init__(spec, scenario, tally, now)
+        for index, (number, ue) in enumerate(spec.ues.items()):
+            self.ues[number] = AttachedUe(number, index, self.cells[ue.cell], ue.slice)
+        self._new_ids = itertools.count(max(self.ues, default=-1) + 1)
+        self.metrics = Metrics(list(self.cells.values()), self._uplinks, scenario.period_ms)
+        self._measured_ms = milliseconds(now)
 
     def describe(self) -> tuple[RanFunction, ...]:
-        return tuple(one for one in _functions() if one.id == KPM_FUNCTION or one.id in self._handlers)
+        offered = (KPM_FUNCTION, *self._handlers)
+        return tuple(one for one in _functions(self._more_names) if one.id in offered)
+
+    def attach(self, cell: Cell, key: SliceKey) -> AttachedUe:
+        """A UE gets a new F1AP ID each time. Its RLC reports before the scheduler does."""
+        taken = {ue.index for ue in self.ues.values()}
+        index = next(index for index in itertools.count() if index not in taken)
+        ue = AttachedUe(next(self._new_ids), index, cell, key, scheduled=False)
+        self.ues[ue.f1ap] = ue
+        self._reschedule(cell)
+        return ue
+
+    def leave(self, f1ap: int) -> None:
+        """A slice with no UE left in the cell has no more traffic there."""
+        ue = self.ues.pop(f1ap)
+        self.metrics.by_rlc.pop(ue, None)
+        self._reschedule(ue.cell)
+
+    def uplink(self, cell: Cell, key: SliceKey) -> Flow:
+        """A slice's uplink queue, idle until its `rate` is set. It is as wide as the downlink."""
+        if cell not in self._uplinks:
+            self._uplinks[cell] = Cell(cell.spec, self._scenario, cell.time)
+            self._uplinks[cell].accept(cell.held, cell.time)
+            self.metrics.watch(self._uplinks[cell])
+        return self._uplinks[cell].flow(key)
+
+    def advance(self, now: float) -> list[Uplink]:
+        self._silence_empty_slices()
+        sent, period = [], self.metrics.period_ms
+        try:
+            while (due := (self._measured_ms // period + 1) * period) <= milliseconds(now):
+                sent += super().advance((due - _INSTANT_MS) / 1000)
+                self._run_both_directions(due)
+                self.metrics.take(list(self.ues.values()), due)
+                self._measured_ms = due
+            sent += super().advance(now)
+        except Abort as error:
+            self._abort(str(error))
+        self._run_both_directions(milliseconds(now))
+        return sent
+
+    def skip_to(self, now: float) -> None:
+        super().skip_to(now)
+        self._measured_ms = milliseconds(now)
 
     def _start(self) -> None:
         self._handlers = {RC_FUNCTION: self._take_quota, CCC_FUNCTION: self._take_ratios}
-        self._ratios: dict[CellKey, dict[SliceKey, tuple[int, int]]] = {cell: {} for cell in self.cells}
-        self._ue_prbs: dict[int, int] = {}
+        self._recorded: dict[tuple[CellKey, SliceKey], tuple[int, int]] = {}  # PRBs, by the cell named
+        self._in_force: dict[SliceKey, tuple[int, int]] = {}  # in the first cell, where all controls land
+        for ue in self.ues.values():
+            ue.grant_prbs = None
+        for uplink in self._uplinks.values():
+            uplink.forget()
+
+    def _run_both_directions(self, until_ms: float) -> None:
+        for cell in *self.cells.values(), *self._uplinks.values():
+            cell.run_until(until_ms)
+
+    def _silence_empty_slices(self) -> None:
+        attended = {(ue.cell, ue.slice) for ue in self.ues.values()}
+        for cell in self.cells.values():
+            for key, flow in cell.flows.items():
+                if (cell, key) not in attended:
+                    flow.dropped += flow.queued
+                    flow.rate = flow.queued = 0.0
 
     def _reporter(self, action: kpm.Action, period_ms: int) -> Reporter:
-        """Conditions and the cell are accepted and ignored."""
         for name, labels, *_ in action.measurements:
-            if name not in _names(action.style):
+            if name not in _names(action.style, self._more_names):
                 raise Refused(f"no measurement {name}")
             if set(labels) - {kpm.NO_LABEL}:
                 raise Refused("the only label is noLabel")
-        ues = [self._f1ap(ue) for ue in action.ues] or list(self.spec.ues)
-        if action.style > 1 and not ues:
-            raise Refused("no UE is connected")
-        ids = tuple(UeId(f1ap=ue) for ue in ues)
-        names = [str(item.name) for item in action.measurements]
-        measurements = tuple(kpm.Measurement(name) for name in names)
-        table = self._columns(names, [None] if action.style == 1 else ues)
-        if action.style == 3:
-            measurements = tuple(item._replace(ues=ids, labels=(kpm.NO_LABEL,)) for item in measurements)
-            table = [list(by_name) for by_name in zip(*table, strict=True)]
-        span = action.granularity_ms
-        encoder = kpm.ReportEncoder(measurements, span, format=2 if action.style == 3 else 1, reals=_REALS)
-        columns = [column for row in table for column in row]
-        return Reporter(
-            encoder, columns, span, report_rows(action, period_ms), ids if action.style > 3 else ()
-        )
+        return MetricsReporter(action, self.metrics)
 
-    def _columns(self, names: list[str], ues: Sequence[int | None]) -> list[list[Column]]:
-        """For each UE, or None for the node. Scheduler figures are those of the cell that reports last."""
-        last = list(self.cells.values())[-1]
-        scheduler = Probe([(last, last.flows.values())])
-        alike = Counter(self.spec.ues.values())
-
-        def free_prbs(sample: meters.Sample, span: int) -> float:
-            return last.spec.carrier.prbs - meters.floor(sample.downlink_prbs)
-
-        table = []
-        for number in ues:
-            if number is None:
-                rlc, own, part = (
-                    Probe((cell, cell.flows.values()) for cell in self.cells.values()),
-                    scheduler,
-                    1.0,
-                )
-                scheduled = 1.0
-            else:
-                ue = self.spec.ues[number]
-                cell = self.cells[ue.cell]
-                rlc = own = Probe([(cell, [cell.flow(ue.slice)])])
-                part = 1 / alike[ue]
-                scheduled = part if cell is last else 0.0
-            columns = {name: Column(formula, rlc, part) for name, formula in _FROM_RLC.items()}
-            columns |= {name: Column(formula, own, scheduled) for name, formula in _FROM_SCHEDULER.items()}
-            columns[_FREE_PRBS] = Column(free_prbs, scheduler)
-            table.append([columns.get(name, Column(meters.zero, rlc)) for name in names])
-        return table
-
-    def _f1ap(self, ue: UeId) -> int:
-        if ue.amf is not None or ue.f1ap is None or ue.f1ap not in self.spec.ues:
+    def _attached(self, ue: UeId) -> AttachedUe:
+        if ue.amf is not None or ue.f1ap is None or ue.f1ap not in self.ues:
             raise Refused(f"F1AP ID {ue.f1ap} is not the gNB-DU-UEID of a connected UE")
-        return ue.f1ap
+        return self.ues[ue.f1ap]
 
     def _take_quota(self, control: Control) -> None:
-        """Only the first group counts, for the UE in the header, whatever slice it names."""
+        """Only the first group counts. It bounds the grants of the header's UE, whatever slice it names."""
         try:
             header = rc.decode_header(control.header)
             if header[1:] != (rc.QUOTA_STYLE, rc.QUOTA_ACTION):
@@ -145,12 +160,10 @@ class SrsranNode(Node):
             raise Abort(
                 "a quota without the wrappers of its groups and members is written into an empty list"
             )
-        ue = self._f1ap(header.ue)
-        cell = self.cells[self.spec.ues[ue].cell]
-        if problem := _broken_rule(quotas[:1]):
-            raise Refused(self._invalid(cell, problem))
-        self._ue_prbs[ue] = quotas[0].maximum * self.spec.cells[0].carrier.prbs // 100
-        control.apply(cell, self._allocation(cell, "quota"), control.now_ms)
+        ue = self._attached(header.ue)
+        self._note_broken_rule(ue.cell, quotas[:1])
+        ue.grant_prbs = _in_prbs(quotas[0], self.spec.cells[0].carrier.prbs)
+        self._apply(control, ue.cell, "quota")
 
     def _take_ratios(self, control: Control) -> bytes:
         try:
@@ -166,52 +179,82 @@ class SrsranNode(Node):
             raise Unanswered("only a cell's O-RRMPolicyRatio can be written")
         if any(quota.dedicated == 0 for request in requests for quota in request.quotas):
             raise Refused("a dedicated ratio of 0 is taken for a missing one")
+        if unknown := [request.cell for request in requests if request.cell not in self.cells]:
+            raise Refused(f"no cell {unknown[0]}")
         for request in requests:
-            cell = self.cells.get(request.cell)
-            if cell is None or (problem := _broken_rule(request.quotas)):
-                reason = self._invalid(cell, problem) if cell else f"no cell {request.cell}"
-                raise Refused(reason, outcome=ccc_outcome(requests, "Unspecified", wrapped=False))
-        for request in requests:
-            cell = self.cells[request.cell]
-            for quota in request.quotas:
-                for key in quota.members:
-                    if key in cell.configured:
-                        self._ratios[request.cell][key] = quota.minimum, quota.maximum
-                    else:
-                        self.tally.problem("unknown_slices", f"{cell.spec.name} has no slice {key}")
-            control.apply(cell, self._allocation(cell, "ratios"), control.now_ms)
+            self._in_force |= self._changes(self.cells[request.cell], request.quotas)
+        self._apply(control, next(iter(self.cells.values())), "ratios")
         return ccc.encode_outcome(requests, wrapped=False)
 
+    def _changes(self, cell: Cell, quotas: Sequence[Quota]) -> dict[SliceKey, tuple[int, int]]:
+        """What differs from the named cell's record. The dedicated ratio is never used."""
+        self._note_broken_rule(cell, quotas)
+        changes, prbs = {}, cell.spec.carrier.prbs
+        for quota in quotas:
+            least, most = limits = _in_prbs(quota, prbs)
+            for key in quota.members:
+                if key not in cell.configured:
+                    self.tally.problem("unknown_slices", f"{cell.spec.name} has no slice {key}")
+                elif least <= most and self._recorded.get((cell.spec.key, key), (0, prbs)) != limits:
+                    changes[key] = self._recorded[cell.spec.key, key] = limits
+        if len(changes) > _MOST_CHANGES:
+            raise Abort(f"a CCC control changes {len(changes)} slices, and its list holds {_MOST_CHANGES}")
+        return changes
+
+    def _note_broken_rule(self, cell: Cell, quotas: Sequence[Quota]) -> None:
+        """Of TS 28.541, 4.3.36. The DU acknowledges all the same."""
+        for quota in quotas:
+            if not (0 <= quota.minimum <= quota.maximum <= 100 and 0 <= quota.dedicated <= 100):
+                self._invalid(cell, f"slice {quota.slice} has from {quota.minimum} to {quota.maximum}%")
+                return
+        if (total := sum(quota.minimum for quota in quotas)) > 100:
+            self._invalid(cell, f"the minimum ratios add up to {total}%")
+
+    def _apply(self, control: Control, cell: Cell, form: str) -> None:
+        control.apply(cell, self._allocation(cell, form), control.now_ms)
+        if cell in self._uplinks:
+            self._uplinks[cell].accept(cell.held, control.now_ms)
+
+    def _reschedule(self, cell: Cell) -> None:
+        if cell.held.shares:
+            allocation = self._allocation(cell, cell.held.form)
+            for direction in cell, self._uplinks.get(cell, cell):
+                direction.accept(allocation, cell.time)
+
     def _allocation(self, cell: Cell, form: str) -> Allocation:
-        """Ratios become whole PRBs, rounded down. A slice gets no more than its UEs may."""
+        """The same in both directions."""
         prbs, shares, detail = cell.spec.carrier.prbs, {}, {}
-        limits: Counter[SliceKey] = Counter()
-        for number, ue in self.spec.ues.items():
-            if ue.cell == cell.spec.key:
-                limits[ue.slice] += self._ue_prbs.get(number, prbs)
+        ratios = self._in_force if cell.spec is self.spec.cells[0] else {}
+        here = [ue for ue in self.ues.values() if ue.cell is cell]
         for key in cell.configured:
-            minimum, maximum = self._ratios[cell.spec.key].get(key, (0, 100))
-            most = min(maximum * prbs // 100, limits.get(key, prbs))
-            least = min(minimum * prbs // 100, most)
+            least, most = ratios.get(key, (0, prbs))
+            own = [ue.grant_prbs or (0, prbs) for ue in here if ue.slice == key]
+            # The minimum and the rest are two turns in a slot, and a UE gets one grant in a slot.
+            if least and len(own) == 1 < len(here):
+                most = least
+            if own:  # the range of a UE's grants is half open, so equal ends allow none
+                most = min(most, sum(high for low, high in own if low < high))
+            least = min(least, most)
             shares[key] = Share(0, least * cell.grid.tiles / prbs, most * cell.grid.tiles / prbs)
             detail[key] = {"least_prbs": least, "most_prbs": most}
         return Allocation(form, shares, False, None, detail)
 
 
 class SrsranNodeWithoutCcc(SrsranNode):
-    """As releases before 25.10."""
+    """As srsRAN before 25.10."""
+
+    _more_names = ("DRB.PacketSuccessRateUlgNBUu",)
 
     def _start(self) -> None:
         super()._start()
         del self._handlers[CCC_FUNCTION]
 
+    def _reporter(self, action: kpm.Action, period_ms: int) -> Reporter:
+        if action.style > 1 and not self.ues:
+            raise Refused("no UE is connected")
+        return super()._reporter(action, period_ms)
 
-def _broken_rule(quotas: Sequence[Quota]) -> str:
-    """The rules of TS 28.541, 4.3.36, for the two ratios that srsRAN uses."""
-    for quota in quotas:
-        if not (0 <= quota.minimum <= quota.maximum <= 100 and 0 <= quota.dedicated <= 100):
-            return f"slice {quota.slice} has ratios from {quota.minimum} to {quota.maximum}%"
-    if len({quota.members for quota in quotas}) < len(quotas):
-        return "a slice has two quotas"
-    total = sum(quota.minimum for quota in quotas)
-    return f"the minimum ratios add up to {total}%" if total > 100 else ""
+
+def _in_prbs(quota: Quota, prbs: int) -> tuple[int, int]:
+    least, most = (min(max(ratio, 0), 100) * prbs // 100 for ratio in (quota.minimum, quota.maximum))
+    return least, most

@@ -1,0 +1,161 @@
+"""What the KPM agent of an OCUDU DU knows: the last figures that its RLC and its scheduler handed over."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from xapp.e2 import kpm
+from xapp.e2.ids import SliceKey, UeId
+from xapp.sim.nodes import meters
+from xapp.sim.nodes.base import Abort
+from xapp.sim.nodes.meters import Column, Damage, Probe, Reporter, Sample
+from xapp.sim.radio import Cell, Flow
+
+IDLE = Sample(0, 0, 0, 0, 0, 0)
+FROM_SCHEDULER = (
+    *("RRU.PrbUsedDl", "RRU.PrbTotDl", "RRU.PrbAvailDl", "RRU.PrbUsedUl", "RRU.PrbTotUl", "RRU.PrbAvailUl"),
+    "DRB.AirIfDelayUl",
+)
+FROM_RLC = (
+    *("DRB.UEThpDl", "DRB.RlcSduTransmittedVolumeDL", "DRB.RlcSduDelayDl", "DRB.RlcPacketDropRateDl"),
+    *("DRB.UEThpUl", "DRB.RlcSduTransmittedVolumeUL", "DRB.RlcDelayUl"),
+)
+_REALS = ("DRB.UEThpDl", "DRB.UEThpUl", "DRB.RlcSduDelayDl")
+
+Figures = tuple[Sample, Sample]  # downlink and uplink
+
+
+@dataclass(slots=True, eq=False)
+class AttachedUe:
+    """It has an even part of its slice's traffic in its cell."""
+
+    f1ap: int
+    index: int  # the DU's own, which is given out again once free
+    cell: Cell
+    slice: SliceKey
+    idle_bearer: bool = False  # a second bearer, whose RLC figures overwrite those of the busy one
+    grant_prbs: tuple[int, int] | None = None  # the least and the most, by an RC quota
+    scheduled: bool = True  # whether the scheduler's next report lists it
+
+
+class _Held(Probe):
+    """Figures that stay as they are, however often they are read."""
+
+    __slots__ = ("_sample",)
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+
+    def read(self) -> Sample:
+        return self._sample
+
+
+class Metrics:
+    """Taken once in each of the gNB's own periods, whatever period a subscription has."""
+
+    def __init__(self, cells: Sequence[Cell], uplinks: dict[Cell, Cell], period_ms: int) -> None:
+        self.period_ms = period_ms
+        self.rlc_enabled = True  # in a real gNB, only if its configuration says so
+        self.by_rlc: dict[AttachedUe, Figures] = {}
+        self.by_scheduler: list[Figures] = []  # of the last cell, whose report overwrites the others'
+        self.last_cell = cells[-1]
+        self._uplinks = uplinks
+        self._probes: dict[Flow, tuple[Probe, float, float]] = {}
+        for cell in cells:
+            self.watch(cell)
+
+    def watch(self, cell: Cell) -> None:
+        for flow in cell.configured.values():
+            self._probes[flow] = Probe([(cell, [flow])]), cell.time, flow.dropped
+
+    def take(self, ues: Sequence[AttachedUe], now_ms: float) -> None:
+        samples = {flow: self._read(flow, now_ms) for flow in self._probes}
+        sharing: dict[Flow, list[AttachedUe]] = {}
+        for ue in ues:
+            sharing.setdefault(ue.cell.flow(ue.slice), []).append(ue)
+        figures: dict[AttachedUe, Figures] = {}
+        for flow, group in sharing.items():
+            uplink = self._uplinks.get(group[0].cell)
+            up = samples.get(uplink.flow(group[0].slice), IDLE) if uplink else IDLE
+            each = samples.get(flow, IDLE).part(1 / len(group)), up.part(1 / len(group))
+            figures |= dict.fromkeys(group, each)
+        by_index = sorted(ues, key=lambda ue: ue.index) if self.rlc_enabled else []
+        self.by_rlc = {ue: (IDLE, IDLE) if ue.idle_bearer else figures[ue] for ue in by_index}
+        self.by_scheduler = [figures[ue] for ue in ues if ue.cell is self.last_cell and ue.scheduled]
+        for ue in ues:
+            ue.scheduled = True
+
+    def column(self, name: str, ue: AttachedUe | None) -> Column:
+        """One value, of a UE or of the whole DU."""
+        if name not in FROM_SCHEDULER:
+            found = list(self.by_rlc.values()) if ue is None else [self.by_rlc[ue]]
+        elif ue is None or "Avail" in name:
+            found = self.by_scheduler
+        else:  # the list has no gaps, so once a UE has left, an index finds another UE or none
+            found = self.by_scheduler[ue.index : ue.index + 1]
+            if not found:
+                return Column(lambda sample, span: math.nan, _Held(IDLE))
+        samples = [both[name.lower().endswith("ul")] for both in found]
+        total = Sample._make(map(sum, zip(IDLE, *samples, strict=True)))
+        return Column(self._formula(name), _Held(total._replace(delay_ms=total.delay_ms / (len(found) or 1))))
+
+    def _formula(self, name: str) -> meters.Formula:
+        match name[:-2]:
+            case "RRU.PrbUsed":
+                return lambda sample, span: meters.floor(sample.downlink_prbs)
+            case "RRU.PrbAvail":
+                prbs = self.last_cell.spec.carrier.prbs
+                return lambda sample, span: prbs - meters.floor(sample.downlink_prbs)
+            case "RRU.PrbTot":
+                return meters.whole_percent
+            case "DRB.UEThp":
+                return meters.throughput
+            case "DRB.RlcSduTransmittedVolume":
+                return lambda sample, span: meters.volume_kbit(sample, self.period_ms)
+            case "DRB.RlcSduDelay":
+                return lambda sample, span: round(sample.delay_ms * 10, 1) if sample.served_kbps else math.nan
+        return meters.zero
+
+    def _read(self, flow: Flow, now_ms: float) -> Sample:
+        """The volume leaves out what a full queue turns away."""
+        probe, then_ms, dropped = self._probes[flow]
+        self._probes[flow] = probe, now_ms, flow.dropped
+        sample, lost_kbps = probe.read(), (flow.dropped - dropped) / max(now_ms - then_ms, 1)
+        return sample._replace(offered_kbps=max(sample.offered_kbps - lost_kbps, 0))
+
+
+class MetricsReporter(Reporter):
+    """One record a report, for the UEs that are there at that moment."""
+
+    def __init__(self, action: kpm.Action, metrics: Metrics) -> None:
+        self._action, self._metrics = action, metrics
+        self._names = [str(item.name) for item in action.measurements]
+        self._encoder = kpm.ReportEncoder(
+            [kpm.Measurement(name) for name in self._names], action.granularity_ms, reals=_REALS
+        )
+
+    def flows(self) -> list[Flow]:
+        return [ue.cell.flow(ue.slice) for ue in self._matching()]
+
+    def report(self, damage: Damage) -> bytes | None:
+        metrics, names, style = self._metrics, self._names, self._action.style
+        encoder, span = self._encoder, self._action.granularity_ms
+        if style == 1:
+            return Reporter(encoder, [metrics.column(name, None) for name in names], span).report(damage)
+        if not (ues := self._matching()):
+            return None
+        if style > 3 and not metrics.by_scheduler and not set(names).isdisjoint(FROM_SCHEDULER):
+            raise Abort("a scheduler figure by UE is read from an empty list")
+        ids = tuple(UeId(f1ap=ue.f1ap) for ue in ues)
+        if style == 3:  # only the first measurement is answered
+            names = names[:1]
+            listed = kpm.Measurement(names[0], (kpm.NO_LABEL,))._replace(ues=ids)
+            encoder = kpm.ReportEncoder([listed], span, format=2, reals=_REALS)
+        columns = [metrics.column(name, ue) for ue in ues for name in names]
+        return Reporter(encoder, columns, span, 1, ids if style > 3 else ()).report(damage)
+
+    def _matching(self) -> list[AttachedUe]:
+        """Conditions and the cell are ignored. The agent knows a UE only by its RLC figures."""
+        known = {ue.f1ap: ue for ue in self._metrics.by_rlc} if self._action.style > 1 else {}
+        asked = [ue.f1ap for ue in self._action.ues] or list(known)
+        return [known[number] for number in asked if number in known]
