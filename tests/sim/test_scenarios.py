@@ -44,7 +44,7 @@ def test_clusters_and_carriers_keep_cells_apart():
 @pytest.mark.parametrize("carrier", [{"bandwidth": 3}, {"bandwidth": 5}, {"bandwidth": 100}, {"spacing": 60}])
 def test_a_varied_network_comes_back_from_its_own_configuration(tmp_path, carrier):
     options = {"nodes": ",".join(NODE_KINDS), "seed": 4}
-    made = scenario(cells=14, cells_per_node=2, varied=True, period_ms=100, **carrier, **options)
+    made = scenario(cells=2 * len(KINDS), cells_per_node=2, varied=True, period_ms=100, **carrier, **options)
     (path := tmp_path / "network.json").write_text(json.dumps(xapp_settings(made)))
     read = scenario(config=path, **options)
     assert len({cell.carrier for cell in made.cells}) >= 4

@@ -143,7 +143,8 @@ class Cell:
         if isinstance(detail, Rectangles):
             numerology = dict(detail.whole.slices).get(key, numerology)
         frames = (self.grid.frames > 0) & self.grid.mask(sure)
-        slots = frames.reshape(*frames.shape[:2], -1, 4 >> numerology).all(axis=3).any(axis=1).ravel()
+        tiles = frames.reshape(*frames.shape[:2], -1, 4 >> numerology).min(axis=3)
+        slots = tiles.max(axis=1).ravel()
         starts = np.flatnonzero(slots)
         if not len(starts):
             return math.inf
