@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from xapp.e2 import e2ap, kpm, rc
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import FunctionName, Guami, SliceKey, Snssai, UeId
+from xapp.sim.cell import Cell
+from xapp.sim.fluid import Flow
 from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import (
     KPM_FUNCTION,
@@ -18,7 +20,7 @@ from xapp.sim.nodes.base import (
     check_room,
 )
 from xapp.sim.nodes.meters import Column, Probe, QuietReporter, Reporter, Sample
-from xapp.sim.radio import Allocation, Cell, Flow, Share
+from xapp.sim.rules import Allocation, Share
 
 RC_FUNCTION = 3
 _UE_PARTS = (0.6, 0.4)  # of a slice's traffic in a cell

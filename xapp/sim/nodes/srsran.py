@@ -9,6 +9,8 @@ from xapp.e2 import ccc, kpm, rc
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, FunctionName, Plmn, SliceKey, UeId
 from xapp.e2.quota import Quota
+from xapp.sim.cell import Cell
+from xapp.sim.fluid import Flow
 from xapp.sim.nodes.base import (
     KPM_FUNCTION,
     Abort,
@@ -22,7 +24,7 @@ from xapp.sim.nodes.base import (
 )
 from xapp.sim.nodes.meters import Reporter
 from xapp.sim.nodes.srsran_metrics import FROM_RLC, FROM_SCHEDULER, AttachedUe, Metrics, MetricsReporter
-from xapp.sim.radio import Allocation, Cell, Flow, Share
+from xapp.sim.rules import Allocation, Share
 from xapp.sim.scenario import NodeSpec, Scenario
 from xapp.sim.tally import Tally
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from xapp.e2 import kpm
 from xapp.e2.ids import SliceKey, UeId
+from xapp.sim.cell import Cell
+from xapp.sim.fluid import Flow
 from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import Abort
 from xapp.sim.nodes.meters import Column, Damage, Probe, Reporter, Sample
-from xapp.sim.radio import Cell, Flow
 
 IDLE = Sample(0, 0, 0, 0, 0, 0)
 FROM_SCHEDULER = (
