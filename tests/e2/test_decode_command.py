@@ -7,9 +7,11 @@ import sys
 import pytest
 
 from fuzz.e2 import samples
+from tests.shared import SHARED, needs_shared
 from xapp.cli.decode import KINDS
 from xapp.cli.main import main
 from xapp.e2 import kpm
+from xapp.e2.asn import e2ap
 
 ONE_SECOND = {"eventDefinition-formats": {"eventDefinition-Format1": {"reportingPeriod": 1000}}}
 
@@ -78,3 +80,13 @@ def test_the_command_starts_without_numba_or_numpy():
 def test_a_damaged_later_format_is_an_error_and_not_an_unknown_extension(capsys, kind, damaged):
     assert main(["decode", kind, damaged]) == 2
     assert f"cannot decode this as {kind}" in capsys.readouterr().err
+
+
+@needs_shared
+def test_a_real_setup_request_shows_the_node_and_its_functions(capsys):
+    text = (SHARED / "vectors/ocudu/e2-setup-request.hex").read_text()
+    assert main(["decode", "e2ap_pdu", text]) == 0
+    printed = capsys.readouterr().out
+    assert "unknown" not in printed
+    assert e2ap.PDU.encode(json.loads(printed)) == bytes.fromhex(text)
+    assert '"value": 411' in printed and "1.3.6.1.4.1.53148.1.2.2.2" in printed

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 import redis
 
+from tests.shared import ROOT
 from tests.sim.harness import PATIENCE, Simulator, http
 from xapp.cli.main import main
 from xapp.config import load_settings, split_address
@@ -66,3 +67,15 @@ def test_a_port_that_is_taken_is_named(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert main(["sim", f"--port={taken.getsockname()[1]}"]) == 1
     assert "cannot listen on port" in capsys.readouterr().err
+
+
+def test_edits_to_the_users_own_file_reach_the_xapps(tmp_path):
+    (own := tmp_path / "own.yaml").write_text(text := (ROOT / "config/slicemap.yaml").read_text())
+    with Simulator("--config", own, "--no-store") as sim:
+        before = load_settings(sim.config, {})
+        own.write_text(text.replace("minimum: 20", "minimum: 200"))
+        sim.wait_for(lambda _: "line 33: slices[0].minimum" in sim.errors())
+        own.write_text(text.replace("minimum: 20", "minimum: 45"))
+        sim.wait_for(lambda _: load_settings(sim.config, {}).slices[0].minimum == 45)
+        after = load_settings(sim.config, {})
+        assert (after.ric, after.instance, after.cells) == (before.ric, before.instance, before.cells)

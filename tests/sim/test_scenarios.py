@@ -162,8 +162,9 @@ def test_a_trace_reads_the_same_however_it_was_saved(tmp_path):
     [
         ("", "no rows"),
         ("0,a,x,1\n250,a,x,1\n0,a,x,2", "line 4: .* already on line 2"),
-        ("0,a,x,1\n250,a,x,1\n500,a,x,1\n753,a,x,1", "line 5: time 753 is off the grid"),
-        ("0,a,x,1\n250,a,x,1\n251,a,y,1\n500,a,x,1\n750,a,x,1", "line 4: time 251 is off the grid"),
+        ("0,a,x,1\n250,a,x,1\n500,a,x,1\n850,a,x,1", "line 5: time 850 is 350 ms after that on line 4"),
+        ("0,a,x,1\n250,a,x,1\n375,a,x,1\n500,a,x,1\n750,a,x,1\n1000,a,x,1", "line 4: time 375"),
+        ("0,a,x,1\n250,a,x,1\n251,a,x,1\n500,a,x,1\n750,a,x,1", "line 4: .* already on line 3"),
         ("0,a,x,1\n1,a,x,1", "1 ms apart"),
         ("0,a,x,-1", "line 2: column prbs_requested"),
         ("0,a,embb,1\n250,a,eMBB,1", "line 3: .* nearly the same"),

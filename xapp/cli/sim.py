@@ -15,16 +15,15 @@ import time
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from xapp.config import Ric as RicSettings
-from xapp.config import load_settings, parse
+from xapp.config import SettingsWatcher, parse
 from xapp.e2 import kpm, slice_map
 from xapp.errors import InputError
 from xapp.sim import grid
 from xapp.sim.api import Api
 from xapp.sim.build import build_scenario
 from xapp.sim.configuration import xapp_settings
+from xapp.sim.handover import as_written, pass_on_edits, write_settings
 from xapp.sim.network import Network
 from xapp.sim.options import Options, add_scenario_options, scenario_argv
 from xapp.sim.ric import PORTS, Ric
@@ -61,14 +60,12 @@ def run(arguments: argparse.Namespace) -> int:
     options = Options.from_arguments(arguments)
     _check(arguments)
     scenario = build_scenario(options)
-    if options.config:
-        settings = load_settings(options.config, {}).model_dump(mode="json", exclude_none=True)
-    else:
-        settings = xapp_settings(scenario)
+    watcher = SettingsWatcher(options.config, {}) if options.config else None
+    settings = as_written(watcher.settings) if watcher else xapp_settings(scenario)
     kpm.warm_up()
     slice_map.warm_up()
     grid.warm_up()
-    asyncio.run(_serve(arguments, Network(scenario, time.time()), settings))
+    asyncio.run(_serve(arguments, Network(scenario, time.time()), settings, watcher))
     return 0
 
 
@@ -83,7 +80,9 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError(f"--write-config would overwrite {arguments.write_config}, which is read")
 
 
-async def _serve(arguments: argparse.Namespace, network: Network, settings: dict[str, Any]) -> None:
+async def _serve(
+    arguments: argparse.Namespace, network: Network, settings: dict[str, Any], watcher: SettingsWatcher | None
+) -> None:
     stop = _when_to_stop(arguments.until_eof)
     store = not (arguments.no_store or arguments.sdl)
     ric = Ric(
@@ -100,7 +99,9 @@ async def _serve(arguments: argparse.Namespace, network: Network, settings: dict
         settings["ric"] = ric.ric_settings(folder / "routes.rtg") | (
             {"sdl": arguments.sdl} if arguments.sdl else {}
         )
-        path = _write(arguments.write_config or folder / "slicemap.yaml", settings)
+        path = write_settings(arguments.write_config or folder / "slicemap.yaml", settings)
+        if watcher:
+            stack.callback(asyncio.create_task(pass_on_edits(watcher, path)).cancel)
         ready = {
             "config": str(path),
             "api": f"{api.url}/sim/v1",
@@ -115,7 +116,7 @@ async def _serve(arguments: argparse.Namespace, network: Network, settings: dict
         }
         logging.getLogger("xapp.ric.rmr").setLevel(logging.ERROR)  # an xApp that has gone is no news here
         gc.freeze()  # a full collection over the whole network would show in the loop times
-        print(json.dumps(ready) if arguments.json else _in_words(ready), flush=True)
+        print(json.dumps(ready) if arguments.json else _in_words(ready, arguments.config), flush=True)
         await stop.wait()
 
 
@@ -137,31 +138,13 @@ def _when_to_stop(until_eof: bool) -> asyncio.Event:
     return stop
 
 
-def _write(path: Path, settings: dict[str, Any]) -> Path:
-    """In one step, since a running xApp may be watching the file."""
-    if path.suffix == ".json":
-        text = json.dumps(settings)
-    else:
-        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-        text = yaml.dump(
-            settings, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
-        )
-    target = path.resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file")
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    return target
-
-
-def _in_words(ready: dict[str, Any]) -> str:
+def _in_words(ready: dict[str, Any], own: Path | None) -> str:
     size = "Nodes: {nodes}, cells: {cells}, slices: {slices}; reports every {period_ms} ms.".format(**ready)
     addresses = [
         f"  {name:14}{value}" for name, value in (ready["ric"] | {"simulator": ready["api"]}).items()
     ]
     command = f"  slicemap run --config {shlex.quote(ready['config'])}"
-    return "\n".join([size, *addresses, "Start the xApp with", command, "Ctrl-C ends the simulator."])
+    steering = f"To steer it, edit {own or ready['config']}."
+    return "\n".join(
+        [size, *addresses, "Start the xApp with", command, steering, "Ctrl-C ends the simulator."]
+    )

@@ -95,6 +95,27 @@ def _ue_id(value: object) -> int:
     return int(code)
 
 
+def _percent(value: object) -> object:
+    if isinstance(value, float) and 0 < value <= 1:
+        cause = f"shares are in whole percent, and {spelling(value)} looks like a fraction"
+        raise InputError(f"{cause}: write {value * 100:.0f} for {value:.0%} of a cell")
+    if isinstance(value, str) and (match := re.fullmatch(r"([0-9]{1,3})\s*%", value)):
+        raise InputError(f"shares are in percent already: write {match[1]}, without the sign")
+    return value
+
+
+def _fraction(value: object) -> object:
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise InputError(f"must be at most 1, not {spelling(value)}: write {value / 100:g} for {value:g}%")
+    return value
+
+
+def _numerology(value: object) -> object:
+    if isinstance(value, int) and value in (15, 30, 60):
+        raise InputError(f"must be 0, 1 or 2, not a spacing: write {value // 30} for {value} kHz")
+    return value
+
+
 Name = Annotated[
     str, BeforeValidator(_name), WithJsonSchema({"type": "string", "minLength": 1, "maxLength": LONGEST_NAME})
 ]
@@ -123,8 +144,8 @@ Nci = Annotated[
 UeId = Annotated[
     int, BeforeValidator(_ue_id), WithJsonSchema({"type": "integer", "minimum": 0, "maximum": _LARGEST_UE_ID})
 ]
-Numerology = Annotated[Integer, Field(ge=0, le=2)]
-Percent = Annotated[Integer, Field(ge=0, le=100)]
-Fraction = Annotated[Number, Field(ge=0, le=1)]
+Numerology = Annotated[Integer, Field(ge=0, le=2), BeforeValidator(_numerology)]
+Percent = Annotated[Integer, Field(ge=0, le=100), BeforeValidator(_percent)]
+Fraction = Annotated[Number, Field(ge=0, le=1), BeforeValidator(_fraction)]
 Isolation = Literal["shared", "protected", "exclusive"]
 Algorithm = Literal["auto", "weave", "hmf", "ima", "hsf", "skyline", "exact"]

@@ -1,23 +1,31 @@
-"""Demand replayed from a CSV file."""
+"""Demand replayed from a CSV file of our own form, or from the logs of Colosseum's SCOPE."""
 
 import math
+import re
 import unicodedata
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from xapp.errors import InputError, quote
-from xapp.files import Row, read_table
+from xapp.errors import InputError, quote, unknown
+from xapp.files import Row, Table, read_text
+from xapp.files.table import MOST_TABLE_BYTES
 from xapp.sim.carrier import FRAME_MS
 from xapp.sim.options import MOST_CELLS, MOST_SLICES
+from xapp.sim.timeline import DEFAULT_STEP_MS, LONGEST_STEP_MS, SHORTEST_STEP_MS, Integers, Timeline
 from xapp.sim.traffic import Floats
 
 MOST_VALUES = 20_000_000  # times x cells x slices: 160 MB
-_DEFAULT_STEP_MS = 250  # of a trace with one time only
-_SHORTEST_STEP_MS, _LONGEST_STEP_MS = 10, 60_000
+MOST_LOGS = 10_000
+_IDLE = -1
 _LONGEST_NAME = 48
+_UE_COLUMNS = ("ue", "ue_id", "imsi", "rnti")
+_SCOPE_HEADING = re.compile("sum[ _-]*requested[ _-]*prbs", re.IGNORECASE)
+# SCOPE appends to a UE's log from one experiment to the next, which may be months later.
+_BETWEEN_EXPERIMENTS_MS = 3_600_000
 
 
 @dataclass(frozen=True)
@@ -29,12 +37,17 @@ class Trace:
 
 
 class Replay:
-    """Plays a trace over and over. Cells and slices beyond its own repeat them from another point in time."""
+    """Plays a trace over and over.
 
-    def __init__(self, trace: Trace, cells: int, slices: int, factor: float) -> None:
-        self.step_ms, self._demand, self._factor = trace.step_ms, trace.demand, factor
-        cell_copy, self._cell = np.divmod(np.arange(cells)[:, None], len(trace.cells))
-        slice_copy, self._slice = np.divmod(np.arange(slices)[None, :], len(trace.slices))
+    `cells` and `slices` index the trace's. One beyond them repeats another from a different point in time.
+    """
+
+    def __init__(self, trace: Trace, cells: Sequence[int], slices: Sequence[int], factor: float) -> None:
+        self.step_ms, self._demand = trace.step_ms, trace.demand
+        rows, columns = np.array(cells, int)[:, None], np.array(slices, int)[None, :]
+        self._factor = factor * ((rows != _IDLE) & (columns != _IDLE))
+        cell_copy, self._cell = np.divmod(rows, len(trace.cells))
+        slice_copy, self._slice = np.divmod(columns, len(trace.slices))
         self._shift = ((cell_copy * 0.618 + slice_copy * 0.414) * len(trace.demand)).astype(int)
 
     def tiles(self, step: int) -> Floats:
@@ -42,48 +55,151 @@ class Replay:
         return tiles * self._factor
 
 
+def match_names(kind: str, traced: Sequence[str], configured: Sequence[str]) -> dict[str, int]:
+    """For each configured cell or slice, its index for `Replay`. One that the trace lacks is idle.
+
+    A trace that has only numbers counts through the configuration from 0.
+    """
+    known = set(configured)
+    names = [f"{kind}-{name}" if name not in known and f"{kind}-{name}" in known else name for name in traced]
+    if known.isdisjoint(names) and all(name.isdecimal() for name in names):
+        numbers = [int(name) for name in names]
+        if numbers == list(range(len(numbers))):
+            return {name: index for index, name in enumerate(configured)}
+        if len(set(numbers)) == len(numbers) and max(numbers) < len(configured):
+            names = [configured[number] for number in numbers]
+    for name in names:
+        if name not in known:
+            raise InputError(unknown(kind, name, configured))
+    return dict.fromkeys(configured, _IDLE) | {name: index for index, name in enumerate(names)}
+
+
 def read_trace(path: Path) -> Trace:
-    """`prbs_requested` counts PRB-subframes, which are tiles. Rows come in any order; one left out is 0."""
-    cells, slices = _Names("cell", MOST_CELLS), _Names("slice", MOST_SLICES)
-    places, values = array("q"), array("d")
-    for row in read_table(path, ("time_ms", "cell", "slice", "prbs_requested")):
-        time = row.integer("time_ms", least=0, most=2**53)
-        places.extend((time, cells.number(row), slices.number(row), row.line))
-        values.append(row.number("prbs_requested", least=0, most=10**12))
-    if not values:
+    """PRBs count PRB-subframes, which are tiles. Rows come in any order; one left out is 0; UEs add up."""
+    rows = _Rows()
+    if path.is_dir():
+        for log, cell in _scope_logs(path).items():
+            rows.read_scope(read_text(log, MOST_TABLE_BYTES), log, cell)
+    elif _SCOPE_HEADING.search(text := read_text(path, MOST_TABLE_BYTES), 0, 65_536):
+        rows.read_scope(text, path, "0")
+    else:
+        rows.read(text, path)
+    if not rows.values:
         raise InputError(f"{path}: the trace has no rows")
-    times, cell_of, slice_of, lines = np.frombuffer(places, np.int64).reshape(-1, 4).T
-    step_ms = _step_ms(path, times, lines)
-    steps = (times - times.min()) // step_ms
-    shape = int(steps.max()) + 1, len(cells), len(slices)
-    if math.prod(shape) > MOST_VALUES:
-        size = f"{shape[0]:,} times, {shape[1]} cells and {shape[2]} slices"
-        raise InputError(f"{path}: {size} are more than the limit of {MOST_VALUES:,} values")
-    flat = np.ravel_multi_index((steps, cell_of, slice_of), shape)
-    order = np.argsort(flat, kind="stable")
-    if len(twice := np.flatnonzero(np.diff(flat[order]) == 0)):
-        first, second = lines[order[twice[0] : twice[0] + 2]]
-        raise InputError(f"{path}, line {second}: this time, cell and slice are already on line {first}")
-    demand = np.zeros(shape)
-    demand.flat[flat] = np.frombuffer(values) * FRAME_MS / step_ms
-    cell_names, slice_names = sorted(cells, key=_natural), sorted(slices, key=_natural)
-    demand = demand[:, [cells[name] for name in cell_names]][:, :, [slices[name] for name in slice_names]]
-    return Trace(tuple(cell_names), tuple(slice_names), step_ms, demand)
+    return rows.trace(path)
+
+
+def _scope_logs(folder: Path) -> dict[Path, str]:
+    """Each UE's log, and its cell, which is named after the folder that holds the log."""
+    logs: dict[Path, str] = {}
+    homes: dict[str, Path] = {}
+    for log in folder.rglob("*_metrics.csv"):
+        logs[log] = cell = log.parent.resolve().name.removeprefix("slices_")[:_LONGEST_NAME]
+        if homes.setdefault(cell, log.parent) != log.parent:
+            cause = f"both {homes[cell]} and {log.parent} hold a cell {quote(cell)}"
+            raise InputError(f"{cause}; give the folder of one experiment")
+        if len(logs) > MOST_LOGS:
+            raise InputError(f"{folder}: more than the limit of {MOST_LOGS:,} logs")
+    if not logs:
+        raise InputError(f"{folder}: this folder holds none of SCOPE's *_metrics.csv files")
+    return dict(sorted(logs.items()))
+
+
+class _Rows:
+    def __init__(self) -> None:
+        self._cells, self._slices = _Names("cell", MOST_CELLS), _Names("slice", MOST_SLICES)
+        self._series: dict[tuple[object, ...], int] = {}
+        self._places = array("q")
+        self._is_scope = False
+        self.values = array("d")
+
+    def read(self, text: str, path: Path) -> None:
+        table = Table(text, str(path), ("time_ms", "cell", "slice", "prbs_requested"), _UE_COLUMNS)
+        ue_columns = [column for column in _UE_COLUMNS if column in table.columns]
+        for row in table:
+            cell, item = self._cells.number(row, "cell"), self._slices.number(row, "slice")
+            self._add(row, "time_ms", cell, item, *(row.text(column, "") for column in ue_columns))
+            self.values.append(row.number("prbs_requested", least=0, most=10**12))
+
+    def read_scope(self, text: str, path: Path, cell_name: str) -> None:
+        self._is_scope = True
+        whole, _, last = text.rpartition("\n")
+        if 0 < last.count(",") < text.partition("\n")[0].count(","):  # the logger was stopped in mid-line
+            text = whole
+        cell = self._cells.setdefault(cell_name, len(self._cells))
+        for row in Table(text, str(path), ("Timestamp", "slice_id", "sum_requested_prbs"), ("IMSI",)):
+            self._add(row, "Timestamp", cell, self._slices.number(row, "slice_id"), row.text("IMSI", ""))
+            self.values.append(max(row.number("sum_requested_prbs", most=10**12), 0))
+
+    def _add(self, row: Row, time_column: str, cell: int, item: int, *ue: str) -> None:
+        time = round(row.number(time_column, least=0, most=2**53))
+        series = self._series.setdefault((cell, item, *ue), len(self._series))
+        self._places.extend((time, series, cell, item, row.line))
+
+    def trace(self, path: Path) -> Trace:
+        places = np.frombuffer(self._places, np.int64).reshape(-1, 5)
+        order = np.lexsort(places.T[:2])
+        times, series, cell_of, slice_of, lines = places[order].T
+        starts = np.diff(series, prepend=-1) != 0
+        timeline = Timeline(_experiments_joined(times, cell_of) if self._is_scope else times, starts)
+        step_ms = timeline.step_ms()
+        if not SHORTEST_STEP_MS <= step_ms <= LONGEST_STEP_MS:
+            cause = f"rows are {step_ms} ms apart, not {SHORTEST_STEP_MS} to {LONGEST_STEP_MS:,}"
+            raise InputError(f"{path}: {cause}; times are in milliseconds")
+        steps = timeline.steps(step_ms)
+        if not self._is_scope:  # whose reports do come early now and then
+            _check_one_row_a_period(path, timeline, step_ms, lines)
+        shape = int(steps.max()) + 1, len(self._cells), len(self._slices)
+        if math.prod(shape) > MOST_VALUES:
+            size = f"{shape[0]:,} times, {shape[1]} cells and {shape[2]} slices"
+            raise InputError(f"{path}: {size} are more than the limit of {MOST_VALUES:,} values")
+        flat = np.ravel_multi_index((steps, cell_of, slice_of), shape)
+        tiles = np.frombuffer(self.values)[order] * FRAME_MS / step_ms
+        demand = np.bincount(flat, tiles, math.prod(shape)).reshape(shape).astype(np.float64, copy=False)
+        cells, slices = sorted(self._cells, key=_natural), sorted(self._slices, key=_natural)
+        demand = demand[:, [self._cells[name] for name in cells]]
+        return Trace(
+            tuple(cells), tuple(slices), step_ms, demand[:, :, [self._slices[name] for name in slices]]
+        )
+
+
+def _experiments_joined(times: Integers, cell_of: Integers) -> Integers:
+    """A cell's experiments follow each other at once, and cells that were recorded apart start together."""
+    joined, starts = times.copy(), {}
+    for cell in np.unique(cell_of):
+        moments, places = np.unique(times[own := cell_of == cell], return_inverse=True)
+        gaps = np.diff(moments, prepend=moments[0])
+        joined[own] = np.where(gaps > _BETWEEN_EXPERIMENTS_MS, DEFAULT_STEP_MS, gaps).cumsum()[places]
+        starts[cell] = moments[0]
+    for cell, start in starts.items():
+        if (delay := start - min(starts.values())) <= _BETWEEN_EXPERIMENTS_MS:
+            joined[cell_of == cell] += delay
+    return joined
+
+
+def _check_one_row_a_period(path: Path, timeline: Timeline, step_ms: int, lines: Integers) -> None:
+    if len(strays := timeline.strays(step_ms)):
+        row = strays[0]
+        cause = f"time {timeline.times[row]} is {timeline.gaps[row]} ms after that on line {lines[row - 1]}"
+        raise InputError(f"{path}, line {lines[row]}: {cause}, and most rows are {step_ms} ms apart")
+    if len(twice := np.flatnonzero(~timeline.starts & (2 * timeline.gaps < step_ms))):
+        cause = f"this time, cell and slice are already on line {lines[twice[0] - 1]}"
+        raise InputError(f"{path}, line {lines[twice[0]]}: {cause}; rows of several UEs need a column `ue`")
 
 
 class _Names(dict[str, int]):
     """The names in one column, numbered as they come."""
 
-    def __init__(self, column: str, most: int) -> None:
+    def __init__(self, kind: str, most: int) -> None:
         super().__init__()
-        self._column, self._most = column, most
+        self._kind, self._most = kind, most
         self._by_look: dict[str, str] = {}
 
-    def number(self, row: Row) -> int:
-        name = row.text(self._column)
+    def number(self, row: Row, column: str) -> int:
+        name = row.text(column)
         if name not in self:
             if problem := self._problem(name):
-                raise row.error(problem, self._column)
+                raise row.error(problem, column)
             self[name] = len(self)
         return self[name]
 
@@ -91,23 +207,9 @@ class _Names(dict[str, int]):
         if len(name) > _LONGEST_NAME or not name.isprintable():
             return f"a name has up to {_LONGEST_NAME} printable characters, not {quote(name)}"
         if len(self) == self._most:
-            return f"a trace has at most {self._most:,} {self._column}s"
+            return f"a trace has at most {self._most:,} {self._kind}s"
         twin = self._by_look.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         return "" if twin == name else f"{name!a} is nearly the same as {twin!a}; spell them alike"
-
-
-def _step_ms(path: Path, times: np.ndarray, lines: np.ndarray) -> int:
-    """The commonest distance between two times. Every time must lie on that grid."""
-    gaps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
-    step = int(gaps[counts.argmax()]) if len(gaps) else _DEFAULT_STEP_MS
-    if len(gaps) and step % gaps[0] == 0 and gaps[0] >= _SHORTEST_STEP_MS:
-        step = int(gaps[0])  # a sparse trace leaves most times out
-    if not _SHORTEST_STEP_MS <= step <= _LONGEST_STEP_MS:
-        raise InputError(f"{path}: rows are {step} ms apart, not {_SHORTEST_STEP_MS} to {_LONGEST_STEP_MS:,}")
-    if len(stray := np.flatnonzero((times - times.min()) % step)):
-        cause = f"time {times[stray[0]]} is off the grid of {step} ms from {times.min()}"
-        raise InputError(f"{path}, line {lines[stray[0]]}: {cause}")
-    return step
 
 
 def _natural(name: str) -> tuple[bool, int, str]:

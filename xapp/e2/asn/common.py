@@ -38,14 +38,14 @@ _NG_ENB_ID = Choice(
     ("macroNgENB-ID", Bits(20)), ("shortMacroNgENB-ID", Bits(18)), ("longMacroNgENB-ID", Bits(21)), ...
 )
 _NG_ENB = Sequence(_PLMN, ("ngENB-ID", _NG_ENB_ID), ...)
-_ENB_ID = Choice(
+ENB_ID = Choice(
     ("macro-eNB-ID", Bits(20)),
     ("home-eNB-ID", Bits(28)),
     ...,
     ("short-Macro-eNB-ID", Bits(18)),
     ("long-Macro-eNB-ID", Bits(21)),
 )
-_ENB = Sequence(_PLMN, ("eNB-ID", _ENB_ID), ...)
+_ENB = Sequence(_PLMN, ("eNB-ID", ENB_ID), ...)
 _GUMMEI = Sequence(("pLMN-Identity", PLMN), ("mME-Group-ID", Octets(2)), ("mME-Code", Octets(1)), ...)
 
 # The fields that the kinds of UE ID are made of.

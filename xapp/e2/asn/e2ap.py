@@ -1,15 +1,16 @@
-"""The layout of E2AP v2.03 and v3.01: indication, control, subscription and error indication."""
+"""The layout of E2AP v2.03 and v3.01: setup, service update, subscription, indication, control and errors."""
 
 from collections.abc import Mapping
 
+from xapp.e2.asn import e2ap_setup as setup
 from xapp.e2.asn.bits import Reader, Writer
-from xapp.e2.asn.scalars import Integer, Octets
+from xapp.e2.asn.scalars import Integer, Octets, Text
 from xapp.e2.asn.types import Choice, Enumerated, Field, ListOf, Sequence, Tree, Type
 from xapp.e2.errors import DecodeError
 
 _BYTE, _UINT16 = Integer(0, 255), Integer(0, 65535)
 _CRITICALITY = Enumerated("reject", "ignore", "notify")
-_MAX_ACTIONS = 16
+_MAX_ACTIONS, _MAX_FUNCTIONS, _MAX_COMPONENTS = 16, 256, 1024
 
 
 class _Keyed(Type):
@@ -91,9 +92,30 @@ _ACTION = Sequence(
 )
 
 
-def _actions(key: int, name: str, item: Type, fewest: int = 1) -> ListOf:
-    return ListOf(_Keyed(("id", _UINT16), {key: (f"RICaction-{name}-Item", item)}), fewest, _MAX_ACTIONS)
+def _items(key: int, name: str, item: Type, most: int, fewest: int = 1) -> ListOf:
+    return ListOf(_Keyed(("id", _UINT16), {key: (f"{name}-Item", item)}), fewest, most)
 
+
+def _actions(key: int, name: str, item: Type, fewest: int = 1) -> ListOf:
+    return _items(key, f"RICaction-{name}", item, _MAX_ACTIONS, fewest)
+
+
+def _components(key: int, name: str, detail: Field) -> Field:
+    return f"{name}-List", _items(key, name, Sequence(*setup.COMPONENT, detail, ...), _MAX_COMPONENTS)
+
+
+_FUNCTION_ID, _REVISION = ("ranFunctionID", Integer(0, 4095)), ("ranFunctionRevision", Integer(0, 4095))
+_FUNCTION = Sequence(
+    _FUNCTION_ID, ("ranFunctionDefinition", Octets()), _REVISION, ("ranFunctionOID", Text(1, 1000)), ...
+)
+_FUNCTIONS = "RANfunctions-List", _items(8, "RANfunction", _FUNCTION, _MAX_FUNCTIONS)
+_FUNCTION_IDS = (
+    "RANfunctionsID-List",
+    _items(6, "RANfunctionID", Sequence(_FUNCTION_ID, _REVISION, ...), _MAX_FUNCTIONS),
+)
+_REJECTED = _items(7, "RANfunctionIDcause", Sequence(_FUNCTION_ID, ("cause", CAUSE), ...), _MAX_FUNCTIONS)
+_CONFIGURATION = "e2nodeComponentConfiguration", setup.COMPONENT_CONFIGURATION
+_OUTCOME = Sequence(("updateOutcome", _names("success failure")), ("failureCause?", CAUSE), ...)
 
 _DETAILS = Sequence(
     ("ricEventTriggerDefinition", Octets()),
@@ -103,7 +125,14 @@ _DETAILS = Sequence(
 ELEMENTS: dict[int, Field] = {
     1: ("Cause", CAUSE),
     2: ("CriticalityDiagnostics", _DIAGNOSTICS),
+    3: ("GlobalE2node-ID", setup.NODE_ID),
+    4: ("GlobalRIC-ID", setup.RIC_ID),
     5: ("RANfunctionID", Integer(0, 4095)),
+    9: _FUNCTION_IDS,
+    10: _FUNCTIONS,
+    11: _FUNCTION_IDS,
+    12: _FUNCTIONS,
+    13: ("RANfunctionsIDcause-List", _REJECTED),
     15: ("RICactionID", _BYTE),
     17: ("RICaction-Admitted-List", _actions(14, "Admitted", Sequence(_ACTION_ID, ...))),
     18: (
@@ -120,8 +149,11 @@ ELEMENTS: dict[int, Field] = {
     28: ("RICindicationType", _names("report insert")),
     29: ("RICrequestID", _REQUEST_ID),
     30: ("RICsubscriptionDetails", _DETAILS),
+    31: ("TimeToWait", _names("v1s v2s v5s v10s v20s v60s")),
     32: ("RICcontrolOutcome", Octets()),
     49: ("TransactionID", Integer(0, 255, extensible=True)),
+    50: _components(51, "E2nodeComponentConfigAddition", _CONFIGURATION),
+    52: _components(53, "E2nodeComponentConfigAdditionAck", ("e2nodeComponentConfigurationAck", _OUTCOME)),
 }
 _BODY = Sequence(("protocolIEs", ListOf(_Keyed(("id", _UINT16), ELEMENTS), 0)), ...)
 
@@ -134,20 +166,37 @@ PDU = Choice(
     (
         "initiatingMessage",
         _procedures(
+            E2setupRequest=1,
             ErrorIndication=2,
+            ResetRequest=3,
             RICcontrolRequest=4,
             RICindication=5,
+            RICserviceQuery=6,
+            RICserviceUpdate=7,
             RICsubscriptionRequest=8,
             RICsubscriptionDeleteRequest=9,
         ),
     ),
     (
         "successfulOutcome",
-        _procedures(RICcontrolAcknowledge=4, RICsubscriptionResponse=8, RICsubscriptionDeleteResponse=9),
+        _procedures(
+            E2setupResponse=1,
+            ResetResponse=3,
+            RICcontrolAcknowledge=4,
+            RICserviceUpdateAcknowledge=7,
+            RICsubscriptionResponse=8,
+            RICsubscriptionDeleteResponse=9,
+        ),
     ),
     (
         "unsuccessfulOutcome",
-        _procedures(RICcontrolFailure=4, RICsubscriptionFailure=8, RICsubscriptionDeleteFailure=9),
+        _procedures(
+            E2setupFailure=1,
+            RICcontrolFailure=4,
+            RICserviceUpdateFailure=7,
+            RICsubscriptionFailure=8,
+            RICsubscriptionDeleteFailure=9,
+        ),
     ),
     ...,
 )
