@@ -20,9 +20,10 @@ from xapp.jit import inline, kernel
 _ROWS = MAX_SLOTS + 8
 _ANYWHERE = (ALL, ALL, ALL)
 _MULTIPLES = (ALL, EVERY_SECOND, EVERY_FOURTH)  # of 1, 2 and 4
+_EVERY_CELL = slice(None)
 
 
-def place(profile: Profile, schedule: Ints) -> tuple[Ints, Ints, Ints]:
+def place(profile: Profile, schedule: Ints, cells: slice = _EVERY_CELL) -> tuple[Ints, Ints, Ints]:
     """Pack each cell on its own. Returns a plan's rects and offsets, and each cell's unplaced tiles.
 
     A row of the schedule is (slice, after, through): next come that slice's tiles numbered above `after` and
@@ -31,9 +32,8 @@ def place(profile: Profile, schedule: Ints) -> tuple[Ints, Ints, Ints]:
     rows = profile.derived.get("skyline")
     if rows is None:
         rows = profile.derived["skyline"] = _rows_of(profile.usable)
-    return _place(
-        rows, profile.layout, profile.slots, profile.aligned, profile.numerology, profile.demand, schedule
-    )
+    layout, demand = profile.layout[cells], profile.demand[cells]
+    return _place(rows, layout, profile.slots, profile.aligned, profile.numerology, demand, schedule)
 
 
 def _rows_of(usable: Masks) -> Masks:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.allocation import Profile
-from xapp.allocation.room import largest_demands, room
+from xapp.allocation.strips.band import Band, Meter, make_band
 from xapp.config import Radio
 from xapp.config.radio import FRAME_SLOTS
 
@@ -31,13 +30,34 @@ def grid_of(span: range) -> dict[str, Any]:
 
 
 @functools.lru_cache(maxsize=4096)
-def capacities(radio: Radio, numerologies: frozenset[int]) -> tuple[int, ...]:
+def band_of(radio: Radio, numerologies: frozenset[int], origin: int, clips: bool, even: bool = False) -> Band:
+    """A cell that carries slices of these numerologies, on a grid that starts at channel `origin`.
+
+    clips: the node skips uplink symbols and the SSB by itself, so slots that are partly downlink count too.
+    even: leave out the SSB and slots that are worth less than others, for a packer that cannot weigh tiles.
+    """
+    usable = radio.usable(numerologies)
+    ssb = [(f - origin, t, channels, slots) for f, t, channels, slots in radio.ssb_rects()]
+    downlink = [downlink_parts(radio, numerology, clips) for numerology in range(3)]
+    if even:
+        best = max(downlink[radio.numerology])
+        downlink = [tuple(part * (part == best) for part in parts) for parts in downlink]
+    channels = range(usable.start - origin, usable.stop - origin)
+    return make_band(channels, downlink, ssb, radio.ssb_fraction if clips and not even else 1, radio.guard)
+
+
+def downlink_parts(radio: Radio, numerology: int, clips: bool) -> tuple[float, ...]:
+    """For each slot of a numerology, the part that a map can give out. Only the carrier's own use a part."""
+    parts = np.array(radio.downlink_fractions())
+    if not clips or numerology != radio.numerology:
+        parts = np.floor(parts)
+    return tuple(np.repeat(parts, 4 >> radio.numerology).reshape(10 << numerology, -1).min(axis=1).tolist())
+
+
+@functools.lru_cache(maxsize=4096)
+def capacities(radio: Radio, numerologies: frozenset[int], clips: bool = False) -> tuple[int, ...]:
     """By numerology, the tiles of a cell that carries slices of these numerologies."""
-    span = grid_span([radio])
-    cell = {"id": "cell", "demand": {}, "reserved": reserved_areas(radio, numerologies, span, ssb=True)}
-    slices = [{"id": str(numerology), "numerology": numerology} for numerology in range(3)]
-    profile = Profile.from_dict({"grid": grid_of(span), "slices": slices, "cells": [cell]})
-    return tuple(largest_demands(room(profile), len(span) * FRAME_SLOTS)[0].tolist())
+    return tuple(np.rint(Meter(band_of(radio, numerologies, 0, clips)).capacity).astype(int).tolist())
 
 
 @functools.lru_cache(maxsize=4096)

@@ -1,0 +1,255 @@
+"""Placement, judged on painted grids that share no code with it."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from xapp.allocation import Measures, allocate
+from xapp.allocation.families import generate
+from xapp.config import Radio
+from xapp.planning.placement import Placement, Shapes
+
+FDD = Radio("c", 0, 20)
+TDD = Radio(
+    "c", 1, 20, tdd="DDDDDDSUUU", special_symbols=8, ssb_first_rb=15, ssb_slots=(0,), ssb_period_ms=20
+)
+WIDE = Radio("c", 1, 100, tdd="DDDSU", special_symbols=10, ssb_first_rb=120, ssb_slots=(0, 1))
+RADIOS = (
+    FDD,
+    TDD,
+    WIDE,
+    Radio("c", 1, 10, offset_rb=3, tdd="DDDSU", ssb_first_rb=2, ssb_slots=(0, 1, 2, 5), ssb_rbs=21),
+    Radio("c", 1, 40, tdd="DDDDDSUU", special_symbols=6),
+    Radio("c", 2, 50, offset_rb=1, tdd="DDDDDDDSUU", ssb_slots=(0, 1, 2, 3)),
+    Radio("c", 0, 5, ssb_first_rb=2, ssb_slots=(0, 1)),
+)
+LENDS, RIGID, RANGES = Shapes("map", clips=True), Shapes("map"), Shapes("ranges")
+
+
+class Cluster:
+    def __init__(
+        self, radio, shapes, slices, cells=2, *, numerologies=None, gaps=None, pairs=None, algorithm="auto"
+    ):
+        self.radio, self.shapes, self.size = radio, shapes, (cells, slices)
+        self.numerologies = numerologies or [radio.numerology] * slices
+        self.placement = Placement(
+            [f"c{k}" for k in range(cells)],
+            [radio] * cells,
+            [shapes] * cells,
+            list(itertools.combinations(range(cells), 2)) if pairs is None else pairs,
+            np.broadcast_to(self.numerologies, self.size),
+            np.ones(self.size, bool),
+            np.broadcast_to(gaps or -1, self.size),
+            algorithm=algorithm,
+            ties=0.5,
+            period=0.1,
+        )
+
+    def place(self, shares, promised=0.0, homes=(), kept=None):
+        shares, promised = (np.broadcast_to(each, self.size) for each in (shares, promised))
+        self.placement.place(shares, promised, np.isin(range(self.size[1]), homes), kept or {})
+        return self.placement
+
+    def painted(self, k):
+        """[channel, tick]: the owner, or -1. It fails on a map that the node would refuse."""
+        radio, origin = self.radio, self.placement.span.start
+        owner = np.full((radio.band.stop, 40), -1)
+        for s, f, t, channels, ticks in self.placement.rects_of(k).tolist():
+            width, length = 1 << self.numerologies[s], 4 >> self.numerologies[s]
+            assert (f % width, channels % width, t % length, ticks % length) == (0, 0, 0, 0)
+            area = owner[origin + f : origin + f + channels, t : t + ticks]
+            assert origin + f >= radio.band.start
+            assert area.size == channels * ticks > 0
+            assert (area == -1).all()
+            area[:] = s
+        if self.shapes == RIGID:
+            assert (owner[self.worth() < 1] == -1).all()
+        return owner
+
+    def worth(self):
+        """[channel, tick]: the part of each sRB that carries data."""
+        radio = self.radio
+        worth = np.zeros((radio.band.stop, 40))
+        worth[radio.band.start :] = np.repeat(radio.downlink_fractions(), 4 >> radio.numerology)
+        for f, t, channels, ticks in radio.ssb_rects():
+            worth[f : f + channels, t : t + ticks] *= 1 - radio.ssb_fraction
+        return np.floor(worth) if self.shapes == RIGID else worth
+
+    def parts(self, k):
+        owner, worth = self.painted(k), self.worth()
+        return np.array([worth[owner == s].sum() for s in range(self.size[1])]) / worth.sum()
+
+    def longest_wait(self, k, s):
+        return longest_wait(((self.painted(k) == s) & (self.worth() > 0)).any(axis=0))
+
+
+def longest_wait(served):
+    ticks = np.flatnonzero(served)
+    return np.diff(ticks, append=ticks[0] + 40).max() - 1
+
+
+def mixes(seed, cells, slices, evenness=1.0):
+    return np.random.default_rng(seed).dirichlet([evenness] * slices, cells)
+
+
+@pytest.mark.parametrize("radio", [FDD, TDD, WIDE], ids=["fdd", "tdd", "wide"])
+@pytest.mark.parametrize(("slices", "grants"), [(1, 0), (4, 0), (6, 0), (8, 0), (12, 0), (8, 2), (8, 8)])
+def test_a_scheduler_gets_one_steady_run_for_each_slice_and_no_more_slices_than_grants(radio, slices, grants):
+    cluster = Cluster(radio, Shapes("map", True, grants), slices, cells=8)
+    cluster.place(mixes(slices, 8, slices))
+    for k in range(8):
+        owner = cluster.painted(k)
+        assert cluster.parts(k).sum() == pytest.approx(1)
+        assert max(len(set(tick)) for tick in owner.T.tolist()) <= (grants or 4)
+        for s in range(slices):
+            slots = (owner == s).T[:: 4 >> radio.numerology][np.array(radio.downlink_fractions()) > 0]
+            runs = [np.flatnonzero(slot) for slot in slots if slot.any()]
+            assert len(runs) >= 2
+            assert {(len(run), np.ptp(run) + 1) for run in runs} == {(len(runs[0]),) * 2}
+
+
+@pytest.mark.parametrize("shapes", [LENDS, RIGID, RANGES], ids=["lends", "rigid", "ranges"])
+@pytest.mark.parametrize("algorithm", ["auto", "hmf"])
+@pytest.mark.parametrize("slices", [3, 8])
+def test_a_full_cell_gives_each_slice_about_its_share_and_counts_it_truly(shapes, algorithm, slices):
+    cluster, shares = Cluster(WIDE, shapes, slices, cells=10, algorithm=algorithm), mixes(1, 10, slices)
+    placement = cluster.place(shares)
+    for k in range(10):
+        assert placement.tiles[k] == pytest.approx(cluster.parts(k) * cluster.worth().sum() / 4, abs=0.51)
+        assert placement.tiles[k] / placement.capacity[k] == pytest.approx(shares[k], abs=0.035)
+
+
+@pytest.mark.parametrize("algorithm", ["weave", "hmf", "skyline"])
+@pytest.mark.parametrize("numerologies", [[1] * 3, [1] * 7, [0, 1, 2], [0, 1, 2, 0, 1, 2]], ids=str)
+def test_promises_are_trimmed_last(algorithm, numerologies):
+    radio = Radio("c", 1, 20, ssb_first_rb=10, ssb_slots=(0, 1))
+    cluster = Cluster(radio, RIGID, len(numerologies), 20, numerologies=numerologies, algorithm=algorithm)
+    shares = mixes(2, *cluster.size)
+    promised = shares * (shares == shares.max(axis=1, keepdims=True)).clip(0.3) * (shares < 0.7)
+    placement = cluster.place(shares, promised)
+    assert (placement.tiles >= np.floor(promised * placement.capacity)).all()
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "ima", "hmf", "hsf", "skyline"])
+def test_any_shares_are_placed_and_no_slice_is_left_out_or_kept_waiting(algorithm):
+    for seed in range(120):
+        rng = random.Random(seed)
+        radio, shapes, slices = rng.choice(RADIOS), rng.choice([LENDS, RIGID, RANGES]), rng.randint(1, 9)
+        mixed = rng.random() < 0.4 and len(radio.band) > 60
+        numerologies = [rng.randrange(3) if mixed else radio.numerology for _ in range(slices)]
+        gaps = [rng.choice([0, 3, 8, 20]) if s < 2 and rng.random() < 0.5 else -1 for s in range(slices)]
+        cluster = Cluster(radio, shapes, slices, 3, numerologies=numerologies, gaps=gaps, algorithm=algorithm)
+        shares = mixes(seed, 3, slices, rng.choice([0.2, 3])) * rng.choice([1, 1, 0.5])
+        shares[:, rng.randrange(slices)] *= rng.randrange(2)
+        placement = cluster.place(shares, shares * rng.random(), homes=rng.sample(range(slices), slices // 4))
+        owed = ((shares > 0) | (np.array(gaps) >= 0)) & (placement.capacity > 0)
+        assert np.array_equal(placement.tiles > 0, owed), seed
+        assert placement.plan.metrics["linked"] <= placement.plan.metrics["linked_bound"]
+        for k, s in np.argwhere(owed & (np.array(gaps) >= 0)) if shapes != RANGES else ():
+            length, worth = (
+                4 >> numerologies[s],
+                cluster.worth().max(axis=0).reshape(-1, 4 >> numerologies[s]),
+            )
+            floor = worth.max() if algorithm != "auto" else 1e-9 if numerologies[s] == radio.numerology else 1
+            unavoidable = longest_wait(np.repeat(worth.min(axis=1) >= floor, length))
+            assert cluster.longest_wait(k, s) <= max(gaps[s], unavoidable), seed
+        for k in range(3):
+            cluster.painted(k)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "hmf"])
+@pytest.mark.parametrize("shapes", [LENDS, RIGID, RANGES], ids=["lends", "rigid", "ranges"])
+def test_homes_are_the_same_in_neighbours_with_equal_shares_and_nested_otherwise(algorithm, shapes):
+    homes = np.array([[0.3, 0.2], [0.3, 0.2], [0.3, 0.1], [0.15, 0.4]])
+    others = mixes(3, 4, 5) * (1 - homes.sum(axis=1, keepdims=True)) * [[1], [0.4], [1], [0.9]]
+    cluster = Cluster(TDD, shapes, 7, 4, gaps=[3] + [-1] * 6, algorithm=algorithm)
+    cluster.place(np.hstack([others[:, :2], homes, others[:, 2:]]), homes=(2, 3))
+    for home, a, b in itertools.product((0, 1), range(4), range(4)):
+        if homes[a, home] <= homes[b, home]:
+            assert (cluster.painted(b)[cluster.painted(a) == 2 + home] == 2 + home).all()
+
+
+@pytest.mark.parametrize("guard", [0, 2, 5])
+def test_numerologies_lie_in_one_piece_each_with_a_guard_band_between(guard):
+    numerologies = [0, 1, 2, 2, 1, 0, 1]
+    cluster = Cluster(Radio("c", 1, 50, guard=guard), LENDS, 7, 6, numerologies=numerologies)
+    cluster.place(mixes(4, 6, 7))
+    for k in range(6):
+        owner = cluster.painted(k)
+        used = np.flatnonzero((owner >= 0).any(axis=1))
+        kinds = np.array(numerologies)[owner.max(axis=1)[used]]
+        borders = np.flatnonzero(np.diff(kinds))
+        assert len(borders) == 2
+        assert all(guard < used[at + 1] - used[at] <= guard + 4 for at in borders)
+
+
+def test_a_change_in_one_cell_moves_nothing_in_the_others():
+    cluster, shares = Cluster(WIDE, LENDS, 8, 9), mixes(5, 9, 8)
+    placement = cluster.place(shares)
+    before = [placement.rects_of(k) for k in range(9)]
+    assert placement.count_moves() == 0
+    shares[4] = shares[4, ::-1].copy()
+    cluster.place(shares)
+    assert [placement.rects_of(k) is before[k] for k in range(9)] == [k != 4 for k in range(9)]
+    assert placement.count_moves() > 0
+    assert placement.count_moves() == 0
+
+
+def test_a_restart_keeps_the_maps_in_force_if_they_still_give_the_shares():
+    old, new, shares = Cluster(TDD, LENDS, 4, 3), Cluster(TDD, LENDS, 4, 3), mixes(6, 3, 4, 5) * 0.7
+    old.place(shares[:, ::-1] * [1, 1, 1, 0.9])
+    held = [old.placement.rects_of(k).copy() for k in range(3)]
+    for rects in held:
+        rects[:, 0] = 3 - rects[:, 0]
+    new.placement.start_from([held[0], None, held[2]])
+    shares[0, 0] *= 0.9
+    shares[2] = 0.25
+    placement = new.place(shares)
+    assert [np.array_equal(placement.rects_of(k), held[k]) for k in range(3)] == [True, False, False]
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "ima"])
+def test_cells_that_cannot_be_told_keep_their_maps_or_are_taken_for_busy(algorithm):
+    cluster = Cluster(FDD, RIGID, 2, 4, pairs=[(0, 1), (1, 2), (2, 3)], algorithm=algorithm)
+    held = np.array([[1, 7, 0, 3, 40]], np.int32)
+    placement = cluster.place(0.25, kept={0: held, 2: None, 3: None})
+    assert placement.rects_of(0).tolist() == held.tolist()
+    assert placement.tiles[0].tolist() == [0, 30]
+    assert placement.tiles[2].min() >= 265
+    assert placement.plan.metrics["conflicts"] >= 4 * (placement.tiles[1].sum() + 1060)
+    assert cluster.place(0.25).plan.metrics["conflicts"] == 0
+
+
+@pytest.mark.parametrize("algorithm", ["ima", "hmf", "hsf", "skyline"])
+def test_a_chosen_heuristic_places_every_cell_and_counts_those_that_it_cannot_finish(algorithm):
+    cluster = Cluster(Radio("c", 0, 5), RIGID, 6, 5, numerologies=[0, 1, 2] * 2, algorithm=algorithm)
+    shares = mixes(7, 5, 6, 3) * 0.6
+    placement = cluster.place(shares)
+    assert placement.completed == 0
+    assert placement.plan.algorithm == algorithm
+    assert np.array_equal(placement.plan.rects, allocate(placement.plan.profile, algorithm).rects)
+    cluster = Cluster(RADIOS[3], RIGID, 6, 5, numerologies=[2, 0, 1] * 2, algorithm=algorithm)
+    counts = [cluster.place(mixes(seed, 5, 6, 3)).completed for seed in range(10)]
+    assert 0 < max(counts) <= 5
+    assert cluster.placement.plan.algorithm == algorithm
+
+
+def test_a_node_without_positions_gets_only_a_count_of_tiles():
+    placement = Cluster(FDD, Shapes("none"), 2).place([0.25, 0.0001])
+    assert placement.tiles.tolist() == [[265, 1]] * 2
+    assert len(placement.rects_of(0)) == 0
+
+
+@pytest.mark.parametrize(("slices", "mixed"), [(4, False), (8, False), (8, True)])
+def test_nine_tenths_of_a_city_are_linked(slices, mixed):
+    linked = bound = 0
+    for seed in range(5):
+        city = generate("city", 64, slices, seed)
+        pairs = [(a, b) for a in range(64) for b in city.neighbours_of(a).tolist() if a < b]
+        numerologies = city.numerology.tolist() if mixed else None
+        cluster = Cluster(Radio("c", 1, 100), LENDS, slices, 64, numerologies=numerologies, pairs=pairs)
+        reached, most, _ = Measures(cluster.place(city.demand / 5460).plan).linked()
+        linked, bound = linked + reached, bound + most
+    assert linked / bound >= 0.9

@@ -1,0 +1,1 @@
+"""From counters to rules. No RIC, bytes or clock."""

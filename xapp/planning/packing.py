@@ -1,0 +1,92 @@
+"""The paper's algorithms in the running xApp: they pack what homes and delay bounds leave of a cell."""
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from xapp.allocation import Infeasible, Plan, Profile, allocate
+from xapp.allocation.filling import fill, tiles_in
+from xapp.allocation.grid import TILE, Ints, Longs, Masks, usable_masks
+from xapp.allocation.parts import part, with_usable
+from xapp.allocation.strips.arrays import Floats
+from xapp.planning.lanes import Lanes
+
+
+class Packing:
+    def __init__(self, lanes: Lanes, algorithm: str, time_limit: float) -> None:
+        self._lanes, self._algorithm, self._time_limit = lanes, algorithm, time_limit
+        self._laid: object = None  # the cells and strips that the next three are for
+        self._profile: Profile
+        self._capacity: Longs  # [cells, lanes]: before the strips were laid
+        self._room: Longs  # [cells]: the tiles that the strips leave
+
+    def around(
+        self, strips: Sequence[Ints], cells: Sequence[int], wanted: Floats
+    ) -> tuple[list[Ints], set[int]]:
+        """These cells' whole maps, and those of the cells that the algorithm could not finish.
+
+        strips: what each has been given already, in lanes. wanted: [2, cell, slice], shares and promises.
+        """
+        if (laid := (cells, [each.tobytes() for each in strips])) != self._laid:
+            self._laid = laid
+            self._reserve(cells, strips)
+        in_lanes = np.zeros((2, *self._capacity.shape))
+        in_lanes[:, np.arange(len(cells))[:, None], self._lanes.of[cells]] = wanted[:, cells]
+        given = tiles_in(Plan.from_cells(self._profile, "", strips))
+        demand, promised = _whole_tiles(np.maximum(in_lanes * self._capacity - given, 0), self._room)
+        demand = np.maximum(demand, (in_lanes[0] > 0) & (given == 0))
+        is_exact = self._algorithm == "exact"
+        plan, unfinished = fill(
+            self._profile.with_demand(demand), "hmf" if is_exact else self._algorithm, promised
+        )
+        if is_exact:
+            with contextlib.suppress(Infeasible):  # it fits, but the time did not suffice to find that again
+                plan = allocate(
+                    self._profile.with_demand(tiles_in(plan)), "exact", time_limit=self._time_limit
+                )
+        maps = [np.concatenate([first, plan.rects_of(k)]) for k, first in enumerate(strips)]
+        if len(self._lanes.slice_of) > wanted.shape[2]:
+            for rects in maps:
+                rects[:, 0] = self._lanes.slice_of[rects[:, 0]]
+        return maps, {cells[k] for k in unfinished}
+
+    def _reserve(self, cells: Sequence[int], strips: Sequence[Ints]) -> None:
+        whole = part(self._lanes.profile, cells)
+        numbers: dict[tuple[int, bytes], int] = {}
+        usable: list[Masks] = []
+        layout = []
+        for row, rects in zip(whole.layout.tolist(), strips, strict=True):
+            layout.append(numbers.setdefault((row, rects.tobytes()), len(numbers)))
+            if len(usable) < len(numbers):
+                usable.append(
+                    whole.usable[row] & usable_masks(whole.channels, whole.slots, rects[:, 1:].tolist())
+                )
+        self._profile = with_usable(whole, np.array(usable), np.array(layout, np.int32))
+        self._capacity = _places(whole.usable)[whole.layout][:, whole.numerology]
+        self._room = _count_bits(self._profile.usable)[layout] // TILE
+
+
+def _whole_tiles(tiles: Floats, room: Longs) -> tuple[Ints, Ints]:
+    """Round the wanted and the promised tiles so that a cell's sum is kept, and is within its room."""
+    promised = np.ceil(np.minimum(tiles[1], tiles[0]) - 1e-6)
+    rest = np.maximum(tiles[0] - promised, 0)
+    promised *= np.minimum(room / np.maximum(promised.sum(axis=1), 1), 1)[:, None]
+    rest *= np.clip((room - promised.sum(axis=1)) / np.maximum(rest.sum(axis=1), 1e-9), 0, 1)[:, None]
+    demand = np.diff(np.floor(np.cumsum(promised + rest, axis=1) + 0.5), prepend=0)
+    return demand.astype(np.int32), promised.astype(np.int32)
+
+
+def _places(usable: Masks) -> Longs:
+    """[layouts, numerologies]: the aligned places for a tile."""
+    counts = []
+    for n in range(3):
+        channels = usable[:, : usable.shape[1] >> n << n].reshape(len(usable), -1, 1 << n)
+        free = np.bitwise_and.reduce(channels, axis=2)
+        slots = np.bitwise_and.reduce([free >> np.uint64(tick) for tick in range(4 >> n)])
+        counts.append(_count_bits(slots & np.uint64(sum(1 << tick for tick in range(0, 64, 4 >> n)))))
+    return np.stack(counts, axis=1)
+
+
+def _count_bits(masks: Masks) -> Longs:
+    return np.asarray(np.unpackbits(masks.view(np.uint8), axis=1).sum(axis=1, dtype=np.int64))
