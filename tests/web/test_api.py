@@ -32,9 +32,11 @@ def samples(rig):
 def test_every_answer_meets_the_openapi_description(rig):
     described = rig.get("openapi.json")
     assert described["paths"].keys() == ROUTES.keys()
-    asked = [(name, {}) for name in ("status", "history", "nodes", "policies")] + [
-        ("cells", {"maps": "true"})
-    ]
+    asked = [
+        (name, {})
+        for name in ("status", "history", "nodes", "policies", "layout", "network", "fences", "promises")
+    ] + [("cells", {"maps": "true"})]
+    asked += [("explain", {"cell": cell}) for cell in rig.loop.ran.cells]
     for name, query in asked + [("cell", {"name": cell}) for cell in rig.loop.ran.cells]:
         content = described["paths"][f"/api/v1/{name}"]["get"]["responses"]["200"]["content"]
         schema = content["application/json"]["schema"] | {"components": described["components"]}

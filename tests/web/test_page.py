@@ -28,7 +28,7 @@ def test_each_cells_map_is_drawn_in_its_slices_colours_and_follows_the_loop(brow
 
 def test_a_cell_shows_its_ties_and_conflicts_with_each_neighbour(browser):
     with running(cells=3, load=0.7) as rig, opened(browser, rig.url) as page:
-        page.get_by_role("link", name="cell-1").click()
+        page.get_by_role("link", name="cell-1", exact=True).click()
         for neighbour in rig.get("cell", name="cell-1")["neighbours"]:
             card = page.locator("article.neighbour", has_text=neighbour["name"])
             expect(card).to_contain_text(f"tied, {neighbour['linked']:,} sRBs")
@@ -75,7 +75,7 @@ def test_with_a_thousand_cells_it_shows_one_page_and_finds_any_cell(browser):
         cards = page.locator("article.cell")
         expect(cards.first).to_contain_text("cell-700")
         expect(page.locator(".pager")).to_contain_text("24 of 1,000")
-        assert page.locator("*").count() < 3000
+        assert page.locator("*").count() < 4000
         page.get_by_role("link", name="Next page").click()
         expect(page.locator(".pager")).to_contain_text("48 of 1,000")
         page.get_by_role("searchbox").fill("cell-987")

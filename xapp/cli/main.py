@@ -19,6 +19,7 @@ COMMANDS = {
     "sim": "run a simulated RIC and its E2 nodes on loopback",
     "check": "validate a configuration, and say what each node offers and lacks",
     "policy": "register the A1 policy types; put, list or delete policies",
+    "explain": "ask a running xApp why a slice gets what it gets",
     "allocate": "place the slices of a profile",
     "decode": "print an E2 message as JSON",
     "evaluate": "rerun the paper's evaluation, as tables and figures",

@@ -72,11 +72,12 @@ class RestClient:
             await session.close()
 
     async def _ask(
-        self, method: str, *path: str | int, body: object = None, accept: Collection[int], search: str = ""
+        self, method: str, *path: str | int, body: object = None, accept: Collection[int], **query: str | int
     ) -> Answer:
         """Each step of `path` stays one step, whatever characters it holds."""
         route = "".join(f"/{_escape(str(step))}" for step in path)
-        url = URL(self._base + route + (f"?search={_escape(search)}" if search else ""), encoded=True)
+        parameters = f"?{urllib.parse.urlencode(query, errors='replace')}" if query else ""
+        url = URL(self._base + route + parameters, encoded=True)
         try:
             async with asyncio.timeout(self._timeout):
                 answer = await self._exchange(method, url, body)

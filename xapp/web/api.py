@@ -1,5 +1,6 @@
 """The read-only status API: each path, what it may be asked, and how it is answered."""
 
+import functools
 import json
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
@@ -7,15 +8,17 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from xapp.control.snapshot import Cell
-from xapp.errors import SlicemapError, quote
+from xapp.errors import SlicemapError, quote, unknown
 from xapp.policies.types import PolicyId
-from xapp.web import cells, nodes, policies, shapes
+from xapp.web import cells, network, nodes, policies, promises, shapes
 from xapp.web.census import Census
+from xapp.web.explain import Chain, notes_on
 from xapp.web.pace import Pacer
 from xapp.web.status import Figures
 
 MOST_ENTRIES = 2000  # on a page; every policy and refusal fits on one
 MOST_BYTES = 2 << 20  # a page ends early once it is this long
+_MOST_HINTS = 64  # names to compare with a wrong one; each takes some microseconds
 
 Item = TypeVar("Item")
 Text = Annotated[str, Field(max_length=1024)]
@@ -54,6 +57,11 @@ class HistoryQuery(Query):
     cell: Text = Field("", description="A cell's name; without it, the sum of all cells")
 
 
+class ExplainQuery(Query):
+    cell: Text = Field(description="The cell's name")
+    slice: Text = Field("", description="A slice's name; without it, every slice of the cell")
+
+
 class PolicyQuery(Query):
     type: int = Field(description="The policy type's ID")
     id: Text = Field(description="The policy's ID")
@@ -78,11 +86,9 @@ async def _cells(figures: Figures, query: CellsQuery, pacer: Pacer) -> str:
         listed = [index async for index in pacer.through(listed) if search in _words(snapshot.cells[index])]
     if query.show == "short":
         await pacer.pause()
-        shortfall = census.shortfall.sum(axis=1).tolist()
+        shortfall = census.traffic.shortfall.sum(axis=1).tolist()
         listed = sorted((index for index in listed if shortfall[index]), key=lambda index: -shortfall[index])
-    return await _page(
-        "cells", listed, lambda index: cells.summary(snapshot, index, query.maps), query, pacer
-    )
+    return await _page("cells", listed, lambda index: cells.summary(census, index, query.maps), query, pacer)
 
 
 def _words(cell: Cell) -> str:
@@ -99,6 +105,64 @@ async def _history(figures: Figures, query: HistoryQuery, pacer: Pacer) -> str:
     census = await figures.census.get(pacer)
     key = census.snapshot.cells[_find(census, query.cell)].key if query.cell else None
     return await _written(await figures.history.series(census.snapshot, key, pacer), pacer)
+
+
+async def _explain(figures: Figures, query: ExplainQuery, pacer: Pacer) -> str:
+    census = await figures.census.get(pacer)
+    index, snapshot = _find(census, query.cell), census.snapshot
+    columns = {snapshot.intent.slices[column].name: column for column in cells.slices_in(snapshot, index)}
+    if query.slice:
+        if query.slice not in columns:
+            raise Absent(f"in cell {quote(query.cell)}: {unknown('slice', query.slice, columns)}")
+        columns = {query.slice: columns[query.slice]}
+    answer: shapes.Explanations = {
+        "cell": query.cell,
+        "node": snapshot.cells[index].node,
+        "notes": notes_on(snapshot.cells[index]),
+        "slices": [
+            Chain(census, index, column).explain() async for column in pacer.through(columns.values())
+        ],
+    }
+    return await _written(answer, pacer)
+
+
+async def _layout(figures: Figures, _: Query, pacer: Pacer) -> str:
+    return await _written(await figures.layout((await figures.census.get(pacer)).snapshot, pacer), pacer)
+
+
+async def _network(figures: Figures, _: Query, pacer: Pacer) -> str:
+    census = await figures.census.get(pacer)
+    layout = await figures.layout(census.snapshot, pacer)
+    floods = figures.history.floods(census.snapshot, census.traffic)
+    return await _written(await network.state(census, floods, layout["id"], pacer), pacer)
+
+
+async def _fences(figures: Figures, query: PageQuery, pacer: Pacer) -> str:
+    snapshot = (await figures.census.get(pacer)).snapshot
+    describe = functools.partial(promises.describe_fence, snapshot)
+    return await _page(
+        "fences", await _told_of(snapshot.fences, describe, query, pacer), describe, query, pacer
+    )
+
+
+async def _promises(figures: Figures, query: PageQuery, pacer: Pacer) -> str:
+    snapshot = (await figures.census.get(pacer)).snapshot
+    describe = functools.partial(promises.describe_promise, snapshot)
+    return await _page(
+        "promises", await _told_of(snapshot.broken, describe, query, pacer), describe, query, pacer
+    )
+
+
+async def _told_of(
+    items: Sequence[Item],
+    describe: Callable[[Item], shapes.Fence | shapes.BrokenPromise],
+    query: PageQuery,
+    pacer: Pacer,
+) -> Sequence[Item]:
+    """Those in whose words the search is found."""
+    if not (search := query.search.casefold()):
+        return items
+    return [item async for item in pacer.through(items) if search in describe(item)["text"].casefold()]
 
 
 async def _nodes(figures: Figures, query: PageQuery, pacer: Pacer) -> str:
@@ -124,7 +188,14 @@ ROUTES = {
     "/api/v1/status": Route("The instance at a glance", Query, shapes.Status, _status),
     "/api/v1/cells": Route("Its cells, the troubled first", CellsQuery, shapes.Cells, _cells),
     "/api/v1/cell": Route("One cell, with its map and neighbours", CellQuery, shapes.CellDetail, _cell),
-    "/api/v1/history": Route("Demand and grant over time", HistoryQuery, shapes.History, _history),
+    "/api/v1/explain": Route(
+        "Why a cell's slices get what they get", ExplainQuery, shapes.Explanations, _explain
+    ),
+    "/api/v1/promises": Route("Promises that are not kept", PageQuery, shapes.BrokenPromises, _promises),
+    "/api/v1/fences": Route("Who is kept out, of where and for whom", PageQuery, shapes.Fences, _fences),
+    "/api/v1/layout": Route("Where the cells stand", Query, shapes.Layout, _layout),
+    "/api/v1/network": Route("Each cell's load, flood and fence", Query, shapes.Network, _network),
+    "/api/v1/history": Route("Traffic, need and grant over time", HistoryQuery, shapes.History, _history),
     "/api/v1/nodes": Route("Connected E2 nodes, the troubled first", PageQuery, shapes.Nodes, _nodes),
     "/api/v1/policies": Route("Policies, the refused first", PoliciesQuery, shapes.Policies, _policies),
     "/api/v1/policy": Route("An accepted policy's text, as it came", PolicyQuery, None, _policy),
@@ -133,7 +204,9 @@ ROUTES = {
 
 def _find(census: Census, name: str) -> int:
     if name not in census.by_name:
-        raise Absent(f"this instance has no cell {quote(name)}")
+        known = census.by_name if len(census.by_name) <= _MOST_HINTS else ()
+        hint = unknown("cell", name, known).removeprefix(f"unknown cell {quote(name)}")
+        raise Absent(f"this instance has no cell {quote(name)}{hint}")
     return census.by_name[name]
 
 

@@ -3,11 +3,13 @@
 import numpy as np
 
 from xapp.config import geometry
-from xapp.control.snapshot import Ints, Snapshot
+from xapp.control.snapshot import Floats, Ints, Snapshot
+from xapp.policies.intent import ISOLATIONS
 from xapp.web import shapes
 from xapp.web.census import Census
 from xapp.web.measuring import links
 from xapp.web.pace import Pacer
+from xapp.web.traffic import figure
 
 MOST_NEIGHBOUR_MAPS = 32
 _MOST_NEIGHBOURS_AT_ONCE = 64
@@ -23,7 +25,8 @@ def neighbours_of(snapshot: Snapshot, index: int) -> list[int]:
     return [first + other for other in cluster.profile.neighbours_of(index - first).tolist()]
 
 
-def summary(snapshot: Snapshot, index: int, with_map: bool) -> shapes.Cell:
+def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
+    snapshot, traffic = census.snapshot, census.traffic
     cell, tables, present = snapshot.cells[index], snapshot.tables, slices_in(snapshot, index)
 
     def by_slice(tiles: Ints) -> dict[str, int]:
@@ -45,6 +48,12 @@ def summary(snapshot: Snapshot, index: int, with_map: bool) -> shapes.Cell:
         "demand": by_slice(tables.need[index]),
         "granted": by_slice(cell.planned.tiles),
         "held": {} if cell.held is None else by_slice(cell.held.tiles),
+        "shortfall": by_slice(traffic.shortfall[index]),
+        "served_mbps": _total(traffic.served[index]),
+        "offered_mbps": _total(traffic.offered[index]),
+        "load_percent": _total(100 * traffic.share[index]),
+        "resting": cell.resting or None,
+        "fenced": [snapshot.intent.slices[column].name for column in census.fenced.get(index, ())],
         "map": _map(snapshot, index) if with_map else None,
         "links": _links(snapshot, index, neighbours) if with_links else None,
     }
@@ -55,7 +64,7 @@ async def detail(census: Census, index: int, pacer: Pacer) -> shapes.CellDetail:
     cell = snapshot.cells[index]
     radio, epoch, plan = cell.radio, cell.held_epoch, snapshot.clusters[cell.cluster].plan
     answer: shapes.CellDetail = {
-        **summary(snapshot, index, with_map=True),
+        **summary(census, index, with_map=True),
         "radio": {
             "carrier": radio.carrier,
             "bandwidth_mhz": radio.bandwidth_mhz,
@@ -78,6 +87,11 @@ async def detail(census: Census, index: int, pacer: Pacer) -> shapes.CellDetail:
         shared = _links(snapshot, index, [other])
         answer["neighbours"].append({"name": neighbour.name, **shared, "planned": planned})
     return answer
+
+
+def _total(values: Floats) -> float | None:
+    known = [value for value in values.tolist() if value >= 0]
+    return figure(sum(known)) if known else None
 
 
 def _map(snapshot: Snapshot, index: int) -> shapes.Map:
@@ -106,12 +120,18 @@ def _map(snapshot: Snapshot, index: int) -> shapes.Map:
         "reserved": reserved,
         "planned": cell.planned.owns.tolist(),
         "held": None if cell.held is None else cell.held.owns.tolist(),
+        "keep_out": cell.planned.keep_out.tolist(),
+        "held_keep_out": None if cell.held is None else cell.held.keep_out.tolist(),
     }
 
 
 def _links(snapshot: Snapshot, index: int, others: list[int]) -> shapes.Links:
     cluster = snapshot.clusters[snapshot.cells[index].cluster]
-    pairs = [(index - cluster.cells.start, other - cluster.cells.start) for other in others]
+    pairs = [
+        (index - cluster.cells.start, other - cluster.cells.start)
+        for other in others
+        if snapshot.cells[index].has_positions and snapshot.cells[other].has_positions
+    ]
     linked, bound, conflicts = links(cluster.plan, pairs) if cluster.plan and pairs else (0, 0, 0)
     return {"linked": linked, "linked_bound": bound, "conflicts": conflicts}
 
@@ -124,6 +144,7 @@ def _terms(snapshot: Snapshot, index: int, column: int) -> shapes.Terms:
         "dedicated": int(terms["dedicated"]),
         "minimum": int(terms["minimum"]),
         "maximum": int(terms["maximum"]),
+        "isolation": ISOLATIONS[terms["isolation"]],
         "weight": float(terms["weight"]),
         "max_gap": None if terms["max_gap"] < 0 else int(terms["max_gap"]),
         "bits_per_tile": round(float(snapshot.tables.bits_per_tile[index, column]), 1),

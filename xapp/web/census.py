@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from xapp.control.health import Fault, Trouble
 from xapp.control.observer import snapshot_in_steps
-from xapp.control.snapshot import Ints, Node, Snapshot
+from xapp.control.snapshot import Node, Snapshot
 from xapp.web.pace import Pacer
+from xapp.web.traffic import Traffic, traffic_of
 from xapp.web.view import View
 
 
@@ -16,7 +15,8 @@ class Census(NamedTuple):
     ranked: list[int]  # cells with a fault, then those with only a flaw in their set-up, then the rest
     by_name: dict[str, int]
     nodes: dict[str, Node]
-    shortfall: Ints  # [cell, slice]
+    traffic: Traffic
+    fenced: dict[int, list[int]]  # slices, by cell
     troubled: int
     controlled: int
     faults: dict[Fault, int]  # cells with each
@@ -40,5 +40,11 @@ async def take_census(view: View, pacer: Pacer) -> Census:
             faults[fault] += 1
     troubled = ranks[0] + ranks[1]
     nodes = {node.name: node for node in snapshot.nodes}
-    shortfall = np.maximum(snapshot.tables.need - snapshot.tables.granted, 0)
-    return Census(snapshot, troubled + ranks[2], by_name, nodes, shortfall, len(troubled), controlled, faults)
+    fenced: dict[int, list[int]] = {}
+    for cell_index, column in sorted({(fence.cell, fence.slice) for fence in snapshot.fences}):
+        fenced.setdefault(cell_index, []).append(column)
+    await pacer.pause()
+    traffic = traffic_of(snapshot)
+    return Census(
+        snapshot, troubled + ranks[2], by_name, nodes, traffic, fenced, len(troubled), controlled, faults
+    )

@@ -22,27 +22,42 @@ _CELLS_AT_ONCE, _PAIRS_AT_ONCE = 16, 128
 async def measure_network(snapshot: Snapshot, pacer: Pacer) -> dict[str, int]:
     totals: Counter[str] = Counter()
     async for cluster in pacer.through(snapshot.clusters):
-        if cluster.plan:
-            async for measures in pacer.through(measure_in_parts(cluster.plan)):
+        # A cell that takes only shares has neither ties nor free space that anyone could point to.
+        placed = [k for k, index in enumerate(cluster.cells) if snapshot.cells[index].has_positions]
+        if cluster.plan and placed:
+            async for measures in pacer.through(measure_in_parts(cluster.plan, placed)):
                 totals.update(measures)
     return {name: int(totals[name]) for name in NAMES}
 
 
-def measure_in_parts(plan: Plan) -> Iterator[Mapping[str, int]]:
-    profile = plan.profile
-    cells = len(profile.cell_ids)
-    if cells <= _CELLS_AT_ONCE:
-        yield Measures(plan).to_dict()
-        return
-    if cells <= MOST_TTR_CELLS:
-        yield dict(zip(("ttr", "ttr_bound"), Measures(plan).ttr(), strict=True))
-    for start in range(0, cells, _CELLS_AT_ONCE):
-        run = range(start, min(start + _CELLS_AT_ONCE, cells))
+def measure_in_parts(plan: Plan, cells: Sequence[int]) -> Iterator[Mapping[str, int]]:
+    """Of these cells, in ascending order."""
+    place = {cell: k for k, cell in enumerate(cells)}
+
+    def earlier_neighbours(cell: int) -> list[int]:
+        return [
+            other for other in plan.profile.neighbours_of(cell).tolist() if other < cell and other in place
+        ]
+
+    if len(cells) <= MOST_TTR_CELLS:
+        if len(cells) < len(plan.profile.cell_ids):
+            among = sorted(
+                (place[cell], place[other]) for cell in cells for other in earlier_neighbours(cell)
+            )
+            whole = Measures(_part(plan, cells, among))
+        else:
+            whole = Measures(plan)
+        if len(cells) <= _CELLS_AT_ONCE:
+            yield whole.to_dict()
+            return
+        yield dict(zip(("ttr", "ttr_bound"), whole.ttr(), strict=True))
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        run = cells[start : start + _CELLS_AT_ONCE]
         part = Measures(_part(plan, run, []))
         yield dict(zip(NAMES[5:], (*part.lcus(), *part.spare(), part.gap_misses()), strict=True))
         pairs: list[tuple[int, int]] = []
         for cell in run:
-            pairs += [(cell, other) for other in profile.neighbours_of(cell).tolist() if other < cell]
+            pairs += [(cell, other) for other in earlier_neighbours(cell)]
             while len(pairs) >= _PAIRS_AT_ONCE or (pairs and cell == run[-1]):
                 yield dict(zip(NAMES[:3], links(plan, pairs[:_PAIRS_AT_ONCE]), strict=True))
                 del pairs[:_PAIRS_AT_ONCE]

@@ -10,8 +10,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.utils import floatToGoString
 
 from xapp.control.health import Fault
+from xapp.control.snapshot import Snapshot
 from xapp.web import shapes
 from xapp.web.pace import Pacer
+from xapp.web.promises import KINDS
 from xapp.web.stages import BOUNDS, Stages
 from xapp.web.status import Figures
 
@@ -56,6 +58,8 @@ class Metrics:
         families = itertools.chain(
             _of_instance(status),
             _of_loop(status, figures.stages),
+            _of_traffic(status),
+            _of_promises(census.snapshot),
             _of_plans(status),
             [
                 _gauge("outage", "1 while a platform component fails", "component", outages),
@@ -87,6 +91,10 @@ def _of_instance(status: shapes.Status) -> Iterator[Metric]:
         ("cells", "Cells of this instance", cells["total"]),
         ("cells_troubled", "Cells with any trouble", cells["troubled"]),
         ("cells_controlled", "Cells that hold a grant and take controls", cells["controlled"]),
+        ("cells_short", "Cells where a slice has a shortfall", cells["short"]),
+        ("cells_resting", "Cells with only the operator's own shares", cells["resting"]),
+        ("cells_fenced", "Cells where a slice is fenced", cells["fenced"]),
+        ("cells_completed_singly", "Cells that the heuristic placed alone", cells["completed_singly"]),
         ("nodes", "Connected E2 nodes", status["nodes"]),
     ):
         yield GaugeMetricFamily(f"slicemap_{name}", text, value)
@@ -113,12 +121,36 @@ def _of_loop(status: shapes.Status, stages: Stages) -> Iterator[Metric]:
     yield _counter("rmr_faults", "RMR messages dropped and connections closed", "kind", rmr)
 
 
+def _of_traffic(status: shapes.Status) -> Iterator[Metric]:
+    """A slice of which no report tells has no sample: it is not known to be 0."""
+    slices = status["slices"]
+    for name, text, rates in (
+        ("offered", "Traffic that arrives", {item["name"]: item["offered_mbps"] for item in slices}),
+        ("served", "Traffic that is served", {item["name"]: item["served_mbps"] for item in slices}),
+        ("user", "The mean rate of a UE that has data", {item["name"]: item["user_mbps"] for item in slices}),
+    ):
+        known = {key: 1e6 * mbps for key, mbps in rates.items() if mbps is not None}
+        yield _gauge(f"slice_{name}_bits_per_second", text, "slice", known)
+
+
+def _of_promises(snapshot: Snapshot) -> Iterator[Metric]:
+    names = [item.name for item in snapshot.intent.slices]
+    broken = dict.fromkeys(KINDS, 0) | Counter(promise.kind for promise in snapshot.broken)
+    yield _gauge("broken_promises", "Promises that are not kept", "kind", broken)
+    fenced = Counter(names[column] for _, column in {(each.cell, each.slice) for each in snapshot.fences})
+    yield _gauge("slice_fenced_cells", "Cells where it is fenced", "slice", dict.fromkeys(names, 0) | fenced)
+
+
 def _of_plans(status: shapes.Status) -> Iterator[Metric]:
     slices = status["slices"]
     for name, text, tiles in (
-        ("demand", "wanted", {item["name"]: item["demand"] for item in slices}),
-        ("granted", "granted", {item["name"]: item["granted"] for item in slices}),
-        ("shortfall", "wanted and not granted", {item["name"]: item["shortfall"] for item in slices}),
+        ("demand", "needed", {item["name"]: item["demand"] for item in slices}),
+        ("granted", "owned", {item["name"]: item["granted"] for item in slices}),
+        (
+            "shortfall",
+            "needed, and neither owned nor borrowed",
+            {item["name"]: item["shortfall"] for item in slices},
+        ),
     ):
         yield _gauge(f"slice_{name}_tiles", f"Tiles a frame {text}, summed over cells", "slice", tiles)
     for measure, (name, text) in _MEASURES.items():
@@ -127,7 +159,7 @@ def _of_plans(status: shapes.Status) -> Iterator[Metric]:
     yield CounterMetricFamily("slicemap_tiles_moved", text, status["tiles_moved"])
 
 
-def _gauge(name: str, text: str, label: str, values: Mapping[Any, int]) -> Metric:
+def _gauge(name: str, text: str, label: str, values: Mapping[Any, float]) -> Metric:
     return _filled(GaugeMetricFamily(f"slicemap_{name}", text, labels=[label]), values)
 
 
@@ -135,7 +167,7 @@ def _counter(name: str, text: str, label: str, values: Mapping[str, int]) -> Met
     return _filled(CounterMetricFamily(f"slicemap_{name}", text, labels=[label]), values)
 
 
-def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[Any, int]) -> Metric:
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[Any, float]) -> Metric:
     for key, value in values.items():
         family.add_metric([str(key)], value)
     return family

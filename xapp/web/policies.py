@@ -20,7 +20,7 @@ class Listed(NamedTuple):
 
 
 async def listed(book: PolicyBook, search: str, pacer: Pacer) -> list[Listed]:
-    """Refused policies, the newest first; then the suspended; then those in force."""
+    """Refused policies, the newest first; then the suspended; then those in force, the broken first."""
     refused = [Listed(name, "refused", refusal.reason) for name, refusal in reversed(book.refusals.items())]
     reasons, suspended, in_force = book.suspended, [], []
     async for name, entry in pacer.through(book.entries.items()):  # the book replaces it, never changes it
@@ -28,7 +28,9 @@ async def listed(book: PolicyBook, search: str, pacer: Pacer) -> list[Listed]:
             suspended.append(Listed(name, "suspended", reasons[name], entry.text))
         elif entry.text:
             in_force.append(Listed(name, "in_force", "", entry.text))
-    everything = pacer.through(refused + sorted(suspended) + sorted(in_force))
+    everything = pacer.through(
+        refused + sorted(suspended) + sorted(in_force, key=lambda each: (each.name not in book.broken, each))
+    )
     return [policy async for policy in everything if search in policy.name.instance_id.casefold()]
 
 
@@ -41,6 +43,9 @@ def describe(book: PolicyBook, policy: Listed) -> shapes.Policy:
         "state": policy.state,
         "reason": policy.reason,
         "ignored": book.ignored(name) if policy.state == "in_force" else [],
+        "version": book.version(name) if policy.text else None,
+        "added": book.added(name) if policy.state == "in_force" else [],
+        "broken": book.broken.get(name, "") if policy.state == "in_force" else "",
         "characters": len(policy.text),
         "body": _body(policy.text) if 0 < len(policy.text) <= LONGEST_BODY else None,
     }

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import time
 from collections.abc import AsyncIterator, Callable
 
 from aiohttp import web
@@ -15,9 +16,11 @@ from xapp.web.gate import ACCEPTS_A_TURN, WAITING_TO_BE_ACCEPTED, Gate
 from xapp.web.pace import Pacer
 from xapp.web.site import Site
 from xapp.web.status import Figures
+from xapp.web.traffic import period_of
 from xapp.web.view import View
 
 _LINGER = 2.0  # seconds for which a refused client may go on sending
+_LEAST_LOOK, _LOOK_PER_CELL = 0.25, 0.005  # seconds between looks at the loop
 # aiohttp logs a traceback for each malformed request. Our own failures never reach it.
 _UNHEARD = logging.Logger("xapp.web.clients", logging.CRITICAL + 1)
 
@@ -75,11 +78,17 @@ async def _keep_records(figures: Figures, site: Site, gate: Gate) -> None:
     view = figures.view
     pacer = Pacer(view)
     while True:
+        began, pause = time.monotonic(), history.EVERY
         gate.drop_overdue()
         try:
             await pacer.pause()
-            figures.history.record((await figures.census.get(pacer)).snapshot)
+            census = await figures.census.get(pacer)
+            await pacer.pause()
+            figures.history.look(census.snapshot, census.traffic)
             await figures.stages.take_laps(view, pacer)
+            # Every report of a small network is seen, and some of a large one's.
+            least = _LOOK_PER_CELL * len(census.snapshot.cells)
+            pause = min(max(period_of(census.snapshot), _LEAST_LOOK, least), history.EVERY)
         except Exception:
             site.failed("keep the history")
-        await asyncio.sleep(history.EVERY)
+        await asyncio.sleep(max(began + pause - time.monotonic(), pause / 2))

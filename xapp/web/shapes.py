@@ -6,10 +6,12 @@ from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from xapp.control.health import Fault
+from xapp.control.snapshot import Limit
 
 Count = Annotated[int, Field(ge=0)]
 Counts = dict[str, Count]
 BySlice = Annotated[dict[str, Count], Field(description="Tiles a frame, by slice name")]
+Mbps = Annotated[float | None, Field(ge=0, description="Mbit/s; null where no recent report tells")]
 Area = Annotated[list[Count], Field(min_length=4, max_length=4, description="f, t, channels, slots")]
 Rect = Annotated[list[Count], Field(min_length=5, max_length=5, description="slice, f, t, channels, slots")]
 
@@ -48,10 +50,17 @@ class CellCounts(Shape):
     total: Count
     troubled: Count
     controlled: Count
+    short: Annotated[Count, Field(description="Where a slice has a shortfall")]
+    resting: Annotated[Count, Field(description="With only the operator's own shares")]
+    fenced: Count
+    completed_singly: Annotated[Count, Field(description="Placed alone, since the heuristic failed on them")]
 
 
 class Slice(Shape):
-    """Tiles a frame, summed over the cells. Shortfall sums what each cell's grant lacks of its demand."""
+    """Summed over the cells. Demand is the need in tiles a frame, and `granted` the tiles that it owns.
+
+    Shortfall is need that it neither owns nor could borrow, in cells where it is not fully served.
+    """
 
     name: str
     id: Annotated[str, Field(description="MCC-MNC/SST-SD")]
@@ -59,6 +68,11 @@ class Slice(Shape):
     demand: Count
     granted: Count
     shortfall: Count
+    protected_cells: Count
+    offered_mbps: Mbps
+    served_mbps: Mbps
+    user_mbps: Annotated[Mbps, Field(description="Served over active UEs, in cells that report both")]
+    active_ues: float | None
 
 
 class StageTimes(Shape):
@@ -98,7 +112,8 @@ class Status(Shape):
     subscriptions: Annotated[Counts, Field(description="By state")]
     policies: Annotated[Counts, Field(description="By state")]
     slices: list[Slice]
-    measures: Annotated[Counts, Field(description="Of the plans, summed over the clusters")]
+    broken_promises: Count
+    measures: Annotated[Counts, Field(description="Of the plans, over cells that take positions")]
     stages_ms: dict[str, StageTimes]
 
 
@@ -122,6 +137,8 @@ class Map(Shape):
     reserved: list[Reserved]
     planned: list[Rect]
     held: list[Rect] | None
+    keep_out: Annotated[list[Rect], Field(description="Where a slice may not send")]
+    held_keep_out: list[Rect] | None
 
 
 class Links(Shape):
@@ -147,6 +164,12 @@ class Cell(Shape):
     demand: BySlice
     granted: BySlice
     held: Annotated[BySlice, Field(description="What the node has acknowledged; empty if nothing")]
+    shortfall: BySlice
+    served_mbps: Mbps
+    offered_mbps: Mbps
+    load_percent: float | None
+    resting: Annotated[str | None, Field(description="Why it has only the operator's own shares")]
+    fenced: Annotated[list[str], Field(description="The slices that are fenced here")]
     map: Annotated[Map | None, Field(description="Null for a cell that takes only shares, or if not asked")]
     links: Annotated[Links | None, Field(description="Null where `map` is, or past 64 neighbours")]
 
@@ -172,6 +195,7 @@ class Terms(Shape):
     dedicated: Count
     minimum: Count
     maximum: Count
+    isolation: str
     weight: float
     max_gap: Count | None
     bits_per_tile: float
@@ -195,16 +219,156 @@ class CellDetail(Cell):
 
 
 class Series(Shape):
+    """A user's rate is a mean over three samples."""
+
     name: str
     demand: list[Count]
     granted: list[Count]
+    served_mbps: list[Mbps]
+    offered_mbps: list[Mbps]
+    user_mbps: list[Mbps]
+    user_mbps_outside_floods: Annotated[
+        list[Mbps], Field(description="For one cell, the same as `user_mbps`")
+    ]
+
+
+MomentKind = Literal["flood", "protection", "fence", "broken", "end"]
+
+
+class Moment(Shape):
+    time: float
+    kind: MomentKind
+    text: str
 
 
 class History(Shape):
-    """Tiles a frame, once a second, the oldest first. Times are Unix seconds."""
+    """Once a second, the oldest first. Demand and grant are in tiles a frame, and times are Unix seconds."""
 
     times: list[float]
     slices: list[Series]
+    flooded_cells: list[Count]
+    fenced_cells: list[Count]
+    moments: Annotated[list[Moment], Field(description="Of the whole instance; the last 100")]
+
+
+class Position(Shape):
+    """Metres east and north, and degrees clockwise from north."""
+
+    x: float
+    y: float
+    azimuth: float | None
+
+
+class Place(Shape):
+    name: str
+    position: Position | None
+    neighbours: Annotated[list[Count], Field(description="Indices into the layout's cells; the first 32")]
+
+
+class Layout(Shape):
+    id: Annotated[str, Field(description="Changes with the rest")]
+    cells: list[Place]
+
+
+class Network(Shape):
+    """Lists run over the layout's cells, and a slice is an index into `slices`."""
+
+    layout: Annotated[str, Field(description="The layout's `id`")]
+    slices: list[str]
+    load_percent: Annotated[list[Count | None], Field(description="PRBs in use over about a second")]
+    flooded_by: list[Count | None]
+    fenced_percent: list[float]
+    spared: Annotated[list[Count | None], Field(description="The slice that a fence protects there")]
+    faulty: Annotated[list[Count], Field(description="The indices of cells with a fault")]
+    fences: Annotated[list[str], Field(description="In words, for each flooder and protected slice")]
+
+
+class Fence(Shape):
+    """`slice` floods `cell`, and is kept out of `percent` of it, to spare `protected` in `for_cells`."""
+
+    cell: str
+    slice: str
+    protected: str
+    for_cells: list[str]
+    percent: float
+    since: Annotated[float, Field(description="Unix seconds")]
+    text: str
+
+
+class Fences(Page):
+    fences: list[Fence]
+
+
+class BrokenPromise(Shape):
+    kind: str
+    cell: Annotated[str | None, Field(description="Null for a promise over many cells")]
+    slice: str
+    policy: Annotated[str | None, Field(description="Null if the configuration made it")]
+    reason: str
+    text: str
+
+
+class BrokenPromises(Page):
+    promises: list[BrokenPromise]
+
+
+class Amount(Shape):
+    """Tiles a frame, as a share of the cell, and what they carry at the slice's bits a tile."""
+
+    mbps: float
+    percent: float
+    tiles: Count
+
+
+class Rules(Amount):
+    """What a slice owns; its shares with borrowing; and the part of the cell that it may not use."""
+
+    minimum: float
+    maximum: float
+    kept_out: float
+
+
+class Served(Shape):
+    mbps: Mbps
+    percent: float | None
+    tiles: float | None
+
+
+StepName = Literal["reported", "need", "limit", "grant", "acknowledged", "served"]
+
+
+class Step(Shape):
+    name: StepName
+    headline: str
+    text: str
+
+
+class Explanation(Shape):
+    """One slice in one cell. `summary` and `steps` say in words what the rest says in figures."""
+
+    slice: str
+    isolation: str
+    summary: str
+    steps: list[Step]
+    offered_mbps: Mbps
+    active_ues: float | None
+    bits_per_tile: float
+    need: Amount
+    limit: Annotated[str, Field(description=f"What binds: {', '.join(each.name.lower() for each in Limit)}")]
+    source: Annotated[str | None, Field(description="The policy or setting that the limit comes from")]
+    grant: Rules
+    acknowledged: Rules | None
+    served: Served
+    shortfall: Amount
+    fences: Annotated[list[Fence], Field(description="Against it here, and for it here")]
+    broken_promises: list[BrokenPromise]
+
+
+class Explanations(Shape):
+    cell: str
+    node: str | None
+    notes: list[str]
+    slices: list[Explanation]
 
 
 class Node(Shape):
@@ -236,6 +400,9 @@ class Policy(Shape):
     state: Literal["in_force", "suspended", "refused"]
     reason: str
     ignored: Annotated[list[str], Field(description="Objectives that are not enforced")]
+    version: Annotated[str | None, Field(description="A checksum of its text; null if refused")]
+    added: Annotated[list[str], Field(description="Slices that the configuration lacks")]
+    broken: Annotated[str, Field(description="Why it is not enforced though in force; empty if it is")]
     characters: Annotated[Count, Field(description="Of its text; 0 if refused, since that is not kept")]
     body: Annotated[Any, Field(description="Null if refused or very long: /api/v1/policy has any length")]
 

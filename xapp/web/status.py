@@ -6,13 +6,18 @@ import itertools
 import time
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from xapp import __version__
-from xapp.web import shapes
+from xapp.control.snapshot import Snapshot
+from xapp.policies.intent import PROTECTED
+from xapp.web import network, shapes
 from xapp.web.census import Census, take_census
 from xapp.web.history import History
 from xapp.web.measuring import measure_network
 from xapp.web.pace import Kept, Pacer
 from xapp.web.stages import Stages
+from xapp.web.traffic import figure, known_sum, user_terms
 from xapp.web.view import View
 
 # Listed from the start: a counter that first appears at 1 has no rate.
@@ -31,6 +36,7 @@ class Figures:
         self.history = History()
         self.census = Kept(view, functools.partial(take_census, view))
         self.measures = Kept(view, self._measure)
+        self._layout: tuple[object, shapes.Layout] | None = None
         self._started = time.monotonic()
 
     async def status(self, pacer: Pacer) -> shapes.Status:
@@ -67,14 +73,25 @@ class Figures:
                 "total": len(snapshot.cells),
                 "troubled": census.troubled,
                 "controlled": census.controlled,
+                "short": int(census.traffic.shortfall.any(axis=1).sum()),
+                "resting": sum(bool(cell.resting) for cell in snapshot.cells),
+                "fenced": len({fence.cell for fence in snapshot.fences}),
+                "completed_singly": sum(cell.completed_singly for cell in snapshot.cells),
             },
             "nodes": len(snapshot.nodes),
             "subscriptions": dict(snapshot.subscriptions),
             "policies": self._policy_counts(),
             "slices": _slices(census),
+            "broken_promises": len(snapshot.broken),
             "measures": measures,
             "stages_ms": stages,
         }
+
+    async def layout(self, snapshot: Snapshot, pacer: Pacer) -> shapes.Layout:
+        settings = snapshot.intent.settings
+        if self._layout is None or self._layout[0] is not settings:
+            self._layout = settings, await network.layout(snapshot, pacer)
+        return self._layout[1]
 
     async def _stage_times(self, pacer: Pacer) -> dict[str, shapes.StageTimes]:
         await self.stages.take_laps(self.view, pacer)
@@ -94,12 +111,33 @@ class Figures:
 
 
 def _slices(census: Census) -> list[shapes.Slice]:
-    intent, tables = census.snapshot.intent, census.snapshot.tables
-    summed = tables.capacity > 0, tables.need, tables.granted, census.shortfall
-    sums = zip(intent.slices, *(table.sum(axis=0).tolist() for table in summed), strict=True)
+    tables, traffic = census.snapshot.tables, census.traffic
+    counted = (
+        tables.capacity > 0,
+        tables.need,
+        tables.granted,
+        traffic.shortfall,
+        tables.terms["isolation"] == PROTECTED,
+    )
+    cells, need, granted, shortfall, protected = (table.sum(axis=0).tolist() for table in counted)
+    served, offered = known_sum(traffic.served, axis=0), known_sum(traffic.offered, axis=0)
+    to_users, users = user_terms(traffic.served, traffic.users)
+    user_rate = to_users / np.where(users > 0, users, np.nan)
     return [
-        {"name": item.name, "id": str(item.key), "cells": n, "demand": d, "granted": g, "shortfall": s}
-        for item, n, d, g, s in sums
+        {
+            "name": item.name,
+            "id": str(item.key),
+            "cells": cells[column],
+            "protected_cells": protected[column],
+            "demand": need[column],
+            "granted": granted[column],
+            "shortfall": shortfall[column],
+            "offered_mbps": figure(offered[column]),
+            "served_mbps": figure(served[column]),
+            "user_mbps": figure(user_rate[column]),
+            "active_ues": figure(users[column]),
+        }
+        for column, item in enumerate(census.snapshot.intent.slices)
     ]
 
 

@@ -1,6 +1,7 @@
-// One cell: its map, its slices over time, and how it lies against each neighbour.
+// One cell: why its slices get what they get, its map, its slices over time, and how it lies against each neighbour.
 
-import { shortfallOf, statePill } from "./cells.js";
+import { statePill } from "./cells.js";
+import { chains } from "./chain.js";
 import { h } from "./dom.js";
 import { KEYS, differs, largeMap, legend, neighbourMap, shares } from "./maps.js";
 import * as parts from "./parts.js";
@@ -9,20 +10,21 @@ import { trends } from "./trends.js";
 
 const { colour, named, note, number, percent, tilesOf } = parts;
 
-export const needs = (route) => ({ cell: ["cell", { name: route.name ?? "" }], history: ["history", { cell: route.name ?? "" }] });
+export const needs = ({ name = "" }) => ({ cell: ["cell", { name }], history: ["history", { cell: name }], explained: ["explain", { cell: name }] });
 
-export function render(route, { status, cell, history }) {
+export function render(route, { status, cell, history, explained }) {
   const names = cell.map?.slices ?? status.slices.map(({ name }) => name);
-  const now = cell.slices.map(({ name }) =>
-    ({ name, demand: tilesOf(cell.demand, name), granted: tilesOf(cell.granted, name), shortfall: shortfallOf(cell, name) }));
+  const now = cell.slices.map(({ name, isolation }) =>
+    ({ name, isolation, short: tilesOf(cell.shortfall, name) > 0 && `${percent(tilesOf(cell.shortfall, name), tilesOf(cell.demand, name))} short` }));
   return [
     h("div.heading.subject", null, h("a.button", { href: link({ view: "cells", slice: route.slice }) }, "‹ All cells"),
       h("h1", null, named(cell.name)), statePill(cell, status)),
     h("div", null, parts.troubleList(cell.troubles)),
+    chains(route, explained, names),
     h("div.split", null,
       h("div.card", null, cell.map ? maps(cell, route.slice) : [h("h2", null, "Shares"), h("div.narrow", null, shares(cell, names, route.slice))],
         legend(cell.slices.map(({ name }) => [{ fill: colour(names.indexOf(name)) }, name]),
-          [KEYS.free, cell.map?.reserved.length > 0 && KEYS.reserved, cell.map && KEYS.differs])),
+          [KEYS.free, cell.map?.reserved.length > 0 && KEYS.reserved, cell.map?.keep_out.length > 0 && KEYS.barred, cell.map && KEYS.differs])),
       h("div.card", null, about(cell))),
     trends(route, history, now),
     neighbours(cell),
@@ -35,13 +37,13 @@ function maps({ map, radio, state, controlled }, only) {
   const inFlight = controlled && state === "waiting"; // for a millisecond or two: not worth moving the page for
   const title = apart ? "Planned map" : map.held ? "Map, as planned and acknowledged" : "Planned map; none is acknowledged";
   return h("div.maps", null,
-    h("h2", null, title), largeMap(map, map.planned, radio, { label: title, only, against: apart && map.held }),
-    apart && !inFlight && [h("h2", null, "Acknowledged map"), largeMap(map, map.held, radio, { label: "Acknowledged map", only, against: map.planned })]);
+    h("h2", null, title), largeMap(map, radio, { label: title, only, marked: apart }),
+    apart && !inFlight && [h("h2", null, "Acknowledged map"), largeMap(map, radio, { label: "Acknowledged map", only, held: true, marked: true })]);
 }
 
 function about(cell) {
   const { radio } = cell;
-  const states = { settled: "Nothing is under way", waiting: "Waiting for an answer", resting: "Resting after a fault" };
+  const states = { settled: "Nothing is under way", waiting: "Waiting for an answer", resting: "Pausing after a fault" };
   return [
     parts.facts([
       ["Cell", cell.id],
@@ -77,10 +79,10 @@ function neighbours({ map, neighbours: all }) {
 
 const terms = (cell, names) =>
   parts.table("Terms of each slice",
-    ["Slice", ">Spacing", ">Dedicated", ">Minimum", ">Maximum", ">Weight", ">Longest gap", ">Bits a tile", ">Demand", ">Granted", ">Acknowledged"],
+    ["Slice", "Isolation", ">Spacing", ">Dedicated", ">Minimum", ">Maximum", ">Weight", ">Longest gap", ">Bits a tile", ">Tiles needed", ">Owned", ">Acknowledged"],
     cell.slices.map((slice) => [
       h("span.title", null, parts.swatch({ fill: colour(names.indexOf(slice.name)) }), named(slice.name)),
-      `${15 << slice.numerology} kHz`, `${slice.dedicated}%`, `${slice.minimum}%`, `${slice.maximum}%`, number(slice.weight),
+      slice.isolation, `${15 << slice.numerology} kHz`, `${slice.dedicated}%`, `${slice.minimum}%`, `${slice.maximum}%`, number(slice.weight),
       slice.max_gap === null ? "–" : `${slice.max_gap / 4} ms`, number(Math.round(slice.bits_per_tile)),
       ...[cell.demand, cell.granted, cell.held].map((tiles) => (Object.hasOwn(tiles, slice.name) ? number(tiles[slice.name]) : "–")),
     ]));

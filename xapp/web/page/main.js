@@ -34,12 +34,13 @@ async function refresh() {
   const view = VIEWS.get(route.view) ?? cells;
   const asked = Object.entries({ status: ["status", {}], ...view.needs(route) });
   const outcomes = await Promise.allSettled(asked.map(([, [path, query]]) => ask(path, query, mine.signal)));
+  const data = Object.fromEntries(asked.map(([key], index) => [key, outcomes[index].value]));
+  let failure = outcomes.find(({ reason }) => reason)?.reason;
+  if (!failure) await view.prepare?.(data, (path, query) => ask(path, query, mine.signal)).catch((error) => (failure = error));
   clearTimeout(overdue);
   if (mine !== round) return;
   if (!paused && !document.hidden) timer = setTimeout(refresh, EVERY_MS);
 
-  const data = Object.fromEntries(asked.map(([key], index) => [key, outcomes[index].value]));
-  const failure = outcomes.find(({ reason }) => reason)?.reason;
   const lost = Boolean(failure) && !(failure instanceof Refusal && data.status);
   document.body.classList.toggle("stale", lost);
   if (lost) {
@@ -52,13 +53,16 @@ async function refresh() {
   const place = link({ view: route.view, name: route.name });
   if (place !== shownPlace) main.replaceChildren();
   show(main, failure ? h("p.empty", null, h("bdi", null, failure.message), " ", h("a", { href: "#cells" }, "Show all cells")) : view.render(route, data));
-  if (place !== shownPlace && shownPlace !== null) main.focus({ preventScroll: true });
+  if (place !== shownPlace && shownPlace !== null) {
+    main.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
   shownPlace = place;
 }
 
 function showFrame(route, status) {
   const { troubled, total } = status.cells;
-  const unheeded = status.policies.refused + status.policies.suspended;
+  const unheeded = status.policies.refused + status.policies.suspended + status.broken_promises;
   const tab = (view, title, count, wrong, meaning) =>
     h("a", { href: `#${view}`, "aria-current": (route.view === "cell" ? "cells" : route.view) === view && "page", "data-key": view },
       title, count !== null && h("span.count", null, number(count)),
@@ -66,7 +70,7 @@ function showFrame(route, status) {
   show(element("tabs"),
     tab("cells", "Cells", total, troubled, "troubled"),
     tab("nodes", "Nodes", status.nodes, 0),
-    tab("policies", "Policies", status.policies.in_force, unheeded, "refused or suspended"),
+    tab("policies", "Policies", status.policies.in_force, unheeded, "refused, suspended or broken"),
     tab("health", "Health", null, status.alarm_count, "alarms"));
   show(element("instance"),
     named(status.instance),
@@ -78,6 +82,13 @@ function showFrame(route, status) {
     paused && h("p.notice", null, `Updates are paused. What you see is from ${shownAt.toLocaleTimeString()}.`),
     Object.entries(status.outages).map(([name, reason]) => h("p.notice.bad", null, h("b", null, name), ": ", h("bdi", null, reason))));
   document.title = `${troubled ? `(${troubled}) ` : ""}${status.instance === "slicemap" ? "" : `${status.instance} · `}slicemap`;
+}
+
+function showTip({ target, clientX, clientY, pointerType }) {
+  const [tip, text] = [element("tip"), target.closest?.("[data-tip]")?.dataset.tip];
+  tip.hidden = !text || pointerType === "touch";
+  tip.textContent = text ?? "";
+  tip.style.translate = `${Math.max(Math.min(clientX + 14, innerWidth - tip.offsetWidth - 20), 0)}px ${clientY + 18}px`;
 }
 
 function setTheme(theme) {
@@ -109,6 +120,8 @@ element("view").addEventListener("input", ({ target }) => {
   clearTimeout(timer);
   timer = setTimeout(refresh, TYPING_MS);
 });
+element("view").addEventListener("click", ({ target }) => target.dataset.href && location.assign(target.dataset.href));
+document.addEventListener("pointermove", showTip);
 document.addEventListener("keydown", (event) => {
   const box = document.querySelector("input[type=search]");
   if (event.key === "/" && box && event.target !== box) {
@@ -117,7 +130,10 @@ document.addEventListener("keydown", (event) => {
   }
 });
 document.addEventListener("visibilitychange", () => document.hidden || paused || refresh());
-addEventListener("hashchange", refresh);
+addEventListener("hashchange", () => {
+  element("tip").hidden = true;
+  refresh();
+});
 
 setTheme(withStorage((storage) => storage.getItem("slicemap-theme")) ?? THEMES[0]);
 refresh();

@@ -8,13 +8,13 @@ const SMALL = { width: 300, height: 116, left: 0, right: 0, top: 0, bottom: 0 };
 const LARGE = { width: 960, height: 330, left: 48, right: 14, top: 8, bottom: 40 };
 const RESERVED = { edge: "Outside the cell's band", tdd: "Not downlink", ssb: "SSB" };
 
-export const differs = (map) => map.held !== null && differences(map, map.planned, map.held).length > 0;
+export const differs = (map) => map.held !== null && differences(map).length > 0;
 
-/** `options`: label; only, the name of the one slice to stand out; against, other rectangles to mark differences from. */
-export const smallMap = (map, rects, options) => drawn(map, SMALL, options.label, (at) => layers(map, rects, at, options));
+/** `options`: label; only, the name of the one slice to stand out; held, for the acknowledged map; marked, to show where the two differ. */
+export const smallMap = (map, options) => drawn(map, SMALL, options.label, (at) => layers(map, at, options));
 
-export const largeMap = (map, rects, radio, options) =>
-  drawn(map, LARGE, options.label, (at) => [layers(map, rects, at, options), captions(map, rects, at), axes(map, radio, at)]);
+export const largeMap = (map, radio, options) =>
+  drawn(map, LARGE, options.label, (at) => [layers(map, at, options), captions(map, options.held ? map.held : map.planned, at), axes(map, radio, at)]);
 
 /** A neighbour's map: strong where the cell gives the same sRBs to the same slice, hatched where to another. */
 export function neighbourMap(map, theirs, label) {
@@ -54,7 +54,8 @@ export const legend = (...entries) =>
   h("ul.legend", null, entries.flat().filter(Boolean).map(([attributes, text]) => h("li", null, swatch(attributes), named(text))));
 
 export const KEYS = {
-  free: [{ class: "free" }, "Free"],
+  free: [{ class: "free" }, "Open to all"],
+  barred: [{ class: "barred" }, "A slice is kept out"],
   reserved: [{ class: "tdd" }, "Reserved"],
   differs: [{ class: "differs" }, "Plan and acknowledgement differ"],
   conflict: [{ class: "conflict" }, "Conflict: different slices"],
@@ -78,11 +79,19 @@ function drawn(map, size, label, contents) {
 const reserved = (map, at) =>
   svg("g", null, map.reserved.map(({ kind, area }) => svg("rect", { class: kind, ...at(...area) }, svg("title", null, RESERVED[kind]))));
 
-const layers = (map, rects, at, { only, against }) => [
+const layers = (map, at, { only, held, marked }) => [
   reserved(map, at),
-  svg("g", { class: "slices" }, bySlice(map, rects, at, only)),
-  against && svg("path", { class: "differs", d: outline(differences(map, rects, against), at) }),
+  svg("g", { class: "slices" }, bySlice(map, held ? map.held : map.planned, at, only)),
+  barred(map, held ? map.held_keep_out : map.keep_out, at, only),
+  marked && svg("path", { class: "differs", d: outline(differences(map), at) }),
 ];
+
+/** Hatched where any slice is kept out, or the chosen one. */
+function barred(map, rects, at, only) {
+  const shown = rects.filter(([slice]) => !only || map.slices[slice] === only);
+  const names = [...new Set(shown.map(([slice]) => map.slices[slice]))];
+  return shown.length > 0 && svg("path", { class: "barred", d: outline(shown, at), "data-tip": `Kept out: ${names.join(", ")}` });
+}
 
 function bySlice(map, rects, at, only) {
   return map.slices.map((name, index) => {
@@ -126,7 +135,11 @@ function axes(map, radio, at) {
     svg("text", { x: frame.x + frame.width / 2, y: floor + 35, "text-anchor": "middle" }, `PRB at ${radio.spacing_khz} kHz`));
 }
 
-const differences = (map, one, other) => compared(map, one, other, (a, b) => (a === b ? FREE : 0));
+function differences(map) {
+  const anyone = (rects) => rects.map(([, ...area]) => [0, ...area]);
+  return [[map.planned, map.held], [anyone(map.keep_out), anyone(map.held_keep_out)]]
+    .flatMap(([one, other]) => (String(one) === String(other) ? [] : compared(map, one, other, (a, b) => (a === b ? FREE : 0))));
+}
 
 /** As rectangles, what `pick` makes of the slices that two maps have at each sRB. FREE is left out. */
 function compared(map, one, other, pick) {

@@ -7,7 +7,8 @@ import { link } from "./route.js";
 const COLOURS = ["#3b82e0", "#f0a028", "#22b08a", "#b57fe0", "#6fcdf2", "#e3d24a", "#ef8fb5", "#9a7b4f", "#5c5fc7", "#9ccc65", "#2a8496", "#8f9bb0"];
 export const colour = (index) => COLOURS[index] ?? `hsl(${40 + ((index * 107.3) % 280)} 55% ${45 + (index % 3) * 11}%)`;
 
-export const FAULTS = { no_node: "No node", no_reports: "No reports", control_fails: "Control fails", control_ignored: "Control ignored", platform: "Platform", setup: "Set-up" };
+const FAULTS = { no_node: "No node", no_reports: "No reports", control_fails: "Control fails", control_ignored: "Control ignored", platform: "Platform", setup: "Set-up" };
+export const faultName = (fault) => FAULTS[fault] ?? fault[0].toUpperCase() + words(fault.slice(1));
 export const REPORTS = { labels: "KPM style 1, slice labels", conditions: "KPM style 3, slice conditions", per_slice: "KPM style 4, one per slice", per_ue: "KPM style 4, by UE", none: "None" };
 export const CONTROLS = { map: "Slice map", partitions: "CCC frequency ranges", ratios: "CCC ratios", quota: "RC quota", quota_flat: "RC quota, flat", none: "No control" };
 
@@ -24,14 +25,40 @@ export function percent(part, whole) {
   return share > 0 && share < 1 ? "<1%" : `${share < 100 ? Math.min(Math.round(share), 99) : Math.round(share)}%`;
 }
 
+export function mbps(value) {
+  if (value === null) return "–";
+  if (value > 0 && value < 0.1) return `${Number((1000 * value).toPrecision(2))} kbit/s`;
+  const [size, unit] = value >= 10000 ? [value / 1000, "Gbit/s"] : [value, "Mbit/s"];
+  const digits = size >= 100 || size === 0 ? 0 : size >= 1 ? 1 : 2;
+  return `${size.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits })} ${unit}`;
+}
+
+/** The mean of a series' last seconds, which is steadier to read than its last value. */
+export function recent(values, seconds = 3) {
+  const known = values.slice(-seconds).filter((value) => value !== null);
+  return known.length ? sum(known) / known.length : null;
+}
+
+/** The top of a scale. */
+export function roundedUp(value) {
+  const unit = 10 ** Math.floor(Math.log10(value));
+  return Number((unit * [1.2, 1.6, 2, 3, 4, 5, 6, 8, 10, 12].find((step) => step * unit >= value * 1.08)).toPrecision(2));
+}
+
 /** A slice may well be called "constructor". */
 export const tilesOf = (bySlice, name) => (Object.hasOwn(bySlice, name) ? bySlice[name] : 0);
 
 export const named = (name) => h("bdi.name", { title: name }, name);
 export const pill = (tone, ...text) => h(`span.pill.${tone}`, null, text);
 export const note = (...text) => h("p.note", null, text);
-export const swatch = (attributes) =>
-  svg("svg", { class: "swatch", viewBox: "0 0 12 12", "aria-hidden": "true" }, svg("rect", { width: 12, height: 12, rx: 2.5, ...attributes }));
+export const swatch = ({ shape, ...attributes }) =>
+  svg("svg", { class: "swatch", viewBox: shape ? "-10 -10 20 20" : "0 0 12 12", "aria-hidden": "true" },
+    shape ? svg("path", { d: shape, ...attributes }) : svg("rect", { width: 12, height: 12, rx: 2.5, ...attributes }));
+
+/** Each is [tone, label, sentence]. */
+export const findings = (...lists) =>
+  lists.flat().length > 0 &&
+  h("ul.findings", null, lists.flat().map(([tone, label, ...text]) => h("li", null, pill(tone, label), h("bdi", null, text))));
 
 export const section = (title, aside, ...children) =>
   h("section", null, h("div.heading", null, h("h2", null, title), aside), children);
@@ -44,7 +71,7 @@ export const tone = (troubles) => (troubles.some(({ fault }) => fault !== "setup
 export const troubleList = (troubles, subjectOf = () => null) =>
   troubles.length > 0 &&
   h("ul.troubles", null, troubles.map((trouble) =>
-    h("li", null, pill(tone([trouble]), FAULTS[trouble.fault] ?? trouble.fault), " ", subjectOf(trouble), h("bdi", null, trouble.reason))));
+    h("li", null, pill(tone([trouble]), faultName(trouble.fault)), " ", subjectOf(trouble), h("bdi", null, trouble.reason))));
 
 /** A heading that starts with ">" is of a column of numbers. */
 export function table(label, headings, rows) {

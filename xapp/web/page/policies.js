@@ -2,26 +2,32 @@
 
 import { h } from "./dom.js";
 import * as parts from "./parts.js";
+import { cellLink } from "./route.js";
 
-const PAGE = 24;
+const [PAGE, MOST_PROMISES] = [24, 50];
 const STATES = { in_force: ["good", "In force"], suspended: ["warn", "Suspended"], refused: ["bad", "Refused"] };
 
-export const needs = (route) => ({ page: ["policies", parts.pageQuery(route, PAGE)] });
+export const needs = (route) => ({ page: ["policies", parts.pageQuery(route, PAGE)], promises: ["promises", { limit: MOST_PROMISES }] });
 
-export const render = (route, { page }) => [
+export const render = (route, { page, promises }) => [
   h("h1.unseen", null, "Policies"),
+  parts.section("Broken promises", promises.next !== null && parts.note(`The first ${MOST_PROMISES} of ${parts.number(promises.total)}.`),
+    promises.total === 0 ? h("p.empty", null, "No share, rate or delay bound is known to be broken.") :
+      h("div.card.bad", null, parts.findings(promises.promises.map(({ text, cell }) =>
+        ["bad", "Broken", text, " ", cell !== null && h("a", { href: cellLink(cell) }, "Explain")])))),
   parts.section("A1 policies", [parts.searchBox(route, "Search policy IDs"), parts.pager(route, page, PAGE)],
     h("div.policies", null, page.policies.map(card)),
     page.policies.length === 0 && h("p.empty", null, route.search ? "No policy matches." : "No policy has come; the configuration alone holds.")),
 ];
 
-function card({ type, type_name: typeName, id, state, reason, ignored, characters, body }) {
-  const [tone, label] = STATES[state];
+function card({ type, type_name: typeName, id, state, reason, ignored, added, broken, version, characters, body }) {
+  const [tone, label] = broken ? ["bad", "Not enforced"] : STATES[state];
   return h("article.card.policy", { class: tone },
     h("div.title", null, h("h3", null, parts.named(id)), parts.pill(tone, label)),
-    parts.note(`${typeName ?? "Unknown type"} (${type})`),
-    reason && h("p.reason", null, reason),
-    ignored.length > 0 && h("p.loss", null, `Not enforced: ${ignored.join(", ")}`),
+    parts.note(`${typeName ?? "Unknown type"} (${type})${version ? `, version ${version}` : ""}`),
+    (reason || broken) && h("p.reason", null, reason || broken),
+    added.length > 0 && parts.note("It adds ", h("bdi", null, added.join(", ")), "."),
+    ignored.length > 0 && h("p.loss", null, `Ignored: ${ignored.join(", ")}`),
     body !== null && h("pre", { tabindex: 0, role: "group", "aria-label": "The policy" }, typeof body === "string" ? body : JSON.stringify(body, null, 2)),
     body === null && characters > 0 &&
       h("a", { href: `api/v1/policy?${new URLSearchParams({ type, id })}` }, `Open its ${parts.number(characters)} characters`));

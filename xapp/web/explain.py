@@ -1,0 +1,305 @@
+"""Why a slice got what it got in a cell: from the report to what was served, in figures and in words."""
+
+import math
+
+import numpy as np
+
+from xapp.control.snapshot import Cell, Limit, Rules
+from xapp.errors import quote
+from xapp.policies.intent import EXCLUSIVE, ISOLATIONS
+from xapp.web import promises, shapes
+from xapp.web.census import Census
+from xapp.web.traffic import ALL_SERVED, MBPS_PER_BIT, figure
+from xapp.web.wording import counted, duration, percent, rate
+
+# The term whose setter a limit comes from. Rates are targets, not terms.
+_TERM_OF = {
+    Limit.DEDICATED: "dedicated",
+    Limit.MINIMUM: "minimum",
+    Limit.MAXIMUM: "maximum",
+    Limit.WEIGHT: "weight",
+    Limit.DELAY: "max_gap",
+    Limit.HOME: "isolation",
+}
+
+
+def notes_on(cell: Cell) -> list[str]:
+    """What bears on all of a cell's slices."""
+    notes = [trouble.reason for trouble in cell.troubles]
+    if cell.completed_singly:
+        notes.append("the chosen algorithm could not place it with its neighbours, so it was placed alone")
+    return [f"{note[:1].upper()}{note[1:]}." for note in notes]
+
+
+class Chain:
+    """Of one slice in one cell."""
+
+    def __init__(self, census: Census, index: int, column: int) -> None:
+        self._snapshot = snapshot = census.snapshot
+        self._at, self._column, self._cell = (index, column), column, snapshot.cells[index]
+        self._terms = snapshot.tables.terms[index, column]
+        self._served, self._offered, self._users, self._share, self._shortfall = (
+            float(table[index, column]) for table in census.traffic
+        )
+        self._capacity = int(snapshot.tables.capacity[index, column])
+        self._bits_per_tile = float(snapshot.tables.bits_per_tile[index, column])
+        self._limit = Limit.RESTING if self._cell.resting else Limit(snapshot.tables.limit[index, column])
+        self._fences = [fence for fence in snapshot.fences if (fence.cell, fence.slice) == self._at]
+
+    def explain(self) -> shapes.Explanation:
+        snapshot, cell, (index, column) = self._snapshot, self._cell, self._at
+        name = snapshot.intent.slices[column].name
+        need = self._amount(snapshot.tables.need[self._at])
+        planned, held = self._rules(cell.planned), cell.held and self._rules(cell.held)
+        used = self._share * self._capacity
+        sparing = [
+            fence for fence in snapshot.fences if fence.protected == column and index in fence.for_cells
+        ]
+        broken = [each for each in snapshot.broken if each.slice == name and each.cell in (index, None)]
+        return {
+            "slice": name,
+            "isolation": ISOLATIONS[self._terms["isolation"]],
+            "summary": self._summary(),
+            "steps": [
+                self._reported(),
+                self._need(need),
+                self._limit_step(),
+                self._grant(planned),
+                self._acknowledged(planned, held),
+                self._outcome(),
+            ],
+            "offered_mbps": figure(self._offered),
+            "active_ues": figure(self._users),
+            "bits_per_tile": round(self._bits_per_tile, 1),
+            "need": need,
+            "limit": self._limit.name.lower(),
+            "source": self._source(),
+            "grant": planned,
+            "acknowledged": held,
+            "served": {
+                "mbps": figure(self._served),
+                "percent": figure(100 * self._share, 1),
+                "tiles": figure(used, 1),
+            },
+            "shortfall": self._amount(self._shortfall),
+            "fences": [promises.describe_fence(snapshot, fence) for fence in self._fences + sparing],
+            "broken_promises": [promises.describe_promise(snapshot, each) for each in broken],
+        }
+
+    def _amount(self, tiles: float) -> shapes.Amount:
+        return {
+            "mbps": round(float(tiles) * self._bits_per_tile * MBPS_PER_BIT, 3),
+            "percent": round(100 * float(tiles) / max(self._capacity, 1), 1),
+            "tiles": int(tiles),
+        }
+
+    def _rules(self, rules: Rules) -> shapes.Rules:
+        span, band = self._snapshot.clusters[self._cell.cluster].span, self._cell.radio.band
+        barred = np.zeros((len(span), self._snapshot.clusters[self._cell.cluster].profile.slots), bool)
+        for _, f, t, channels, ticks in rules.keep_out[rules.keep_out[:, 0] == self._column].tolist():
+            barred[f : f + channels, t : t + ticks] = True
+        return {
+            **self._amount(rules.tiles[self._column]),
+            "minimum": round(float(rules.minimum[self._column]), 1),
+            "maximum": round(float(rules.maximum[self._column]), 1),
+            "kept_out": round(
+                100 * float(barred[band.start - span.start : band.stop - span.start].mean()), 1
+            ),
+        }
+
+    def _summary(self) -> str:
+        served, offered = self._served, self._offered
+        if math.isnan(served):
+            outcome = "No recent report tells what it is served."
+        elif not served and not offered > 0:
+            outcome = "Idle."
+        elif served >= ALL_SERVED * offered:
+            outcome = f"Served in full, {rate(served)}."
+        else:
+            outcome = f"Served {rate(served)}" + (f" of {rate(offered)}." if offered > 0 else ".")
+        binds = self._limit not in (Limit.NEED, Limit.UNKNOWN)
+        return f"{outcome} {self._cause()[1]}" if binds else outcome
+
+    def _reported(self) -> shapes.Step:
+        heard_at = self._cell.heard_at
+        if heard_at is None:
+            return _step("reported", "Nothing yet", "No report has come from this cell.")
+        age = duration(self._snapshot.time - heard_at)
+        told = {
+            "traffic arriving": self._offered,
+            "throughput": self._served,
+            "PRBs used": self._share,
+        }
+        lacking = [name for name, value in told.items() if math.isnan(value)]
+        if len(lacking) == len(told):
+            return _step("reported", "Nothing of late", f"The last report that could be used came {age} ago.")
+        if self._offered >= 0:
+            headline = f"{rate(self._offered)} arriving"
+        else:
+            headline = (
+                f"{rate(self._served)} sent" if self._served >= 0 else f"{percent(100 * self._share)} used"
+            )
+        return _step(
+            "reported",
+            headline,
+            f"{age} ago" + (f", with {self._users:,.2f} active UEs on average." if self._users > 0 else "."),
+            f"The node does not report {' or '.join(lacking)}." if lacking else "",
+        )
+
+    def _need(self, need: shapes.Amount) -> shapes.Step:
+        if self._cell.resting:
+            return _step("need", "Not known", "Without sound reports it is not estimated.")
+        whole = self._capacity * self._bits_per_tile * MBPS_PER_BIT
+        return _step(
+            "need",
+            _headline(need),
+            f"The whole cell would carry {rate(whole)} for it.",
+            f"{counted(need['tiles'], 'tile')} a frame, at {self._bits_per_tile:,.0f} bits a tile.",
+        )
+
+    def _limit_step(self) -> shapes.Step:
+        source = self._source()
+        return _step("limit", *self._cause(), f"From {source}." if source else "")
+
+    def _cause(self) -> tuple[str, str]:
+        """A headline, and a sentence."""
+        terms, short = self._terms, "The cell is short" if self._cell.short else "Others need the rest"
+        match self._limit:
+            case Limit.NEED:
+                return "Its own need", "Nothing holds it back."
+            case Limit.DEDICATED:
+                return f"Dedicated {terms['dedicated']}%", "Its dedicated share is its alone, used or not."
+            case Limit.MINIMUM:
+                return f"Minimum {terms['minimum']}%", f"{short}, and it keeps its minimum share."
+            case Limit.MAXIMUM:
+                return f"Maximum {terms['maximum']}%", f"It is held to its maximum of {terms['maximum']}%."
+            case Limit.GUARANTEE | Limit.RATE_CAP:
+                return self._rate_cause(short)
+            case Limit.WEIGHT:
+                return f"Weight {terms['weight']:g}", f"{short}, and is shared out by weight."
+            case Limit.DELAY:
+                sentence = "Its delay bound takes more tiles than its traffic does."
+                return f"Delay bound {terms['delay_ms']:g} ms", sentence
+            case Limit.FENCE:
+                names = sorted(
+                    {quote(self._snapshot.intent.slices[each.protected].name) for each in self._fences}
+                )
+                return (
+                    "A fence",
+                    f"It floods the cell, and is fenced for {' and '.join(names) or 'another slice'}.",
+                )
+            case Limit.HOME:
+                return "Its home", "It is protected, so it has a home in the same place as next door."
+            case Limit.RESTING:
+                why = f": {self._cell.resting}" if self._cell.resting else ""
+                return "Resting rules", f"Only the operator's own shares hold{why}."
+        return "None yet", "The cell has not been planned."
+
+    def _rate_cause(self, short: str) -> tuple[str, str]:
+        bits, cells, _ = self._target()
+        promised = rate(bits * MBPS_PER_BIT)
+        over = f", which is shared by {cells:,} cells" if cells > 1 else ""
+        if self._limit is Limit.GUARANTEE:
+            return f"Guarantee {promised}", f"{short}, and it keeps its guaranteed rate{over}."
+        return f"Rate cap {promised}", f"It is held to its maximum rate of {promised}{over}."
+
+    def _target(self) -> tuple[float, int, str]:
+        """Of the tightest rate that covers it here: bits a frame, its cells, and its policy."""
+        targets = [
+            each
+            for each in self._snapshot.intent.targets
+            if each.column == self._column and each.cells[self._cell.row]
+        ]
+        is_cap = self._limit is Limit.RATE_CAP
+        listed = [
+            (each.maximum if is_cap else each.guaranteed, int(each.cells.sum()), str(each.policy))
+            for each in targets
+        ]
+        return (min if is_cap else max)(listed, key=lambda each: each[0] / each[1], default=(0.0, 1, ""))
+
+    def _source(self) -> str | None:
+        if self._limit in (Limit.GUARANTEE, Limit.RATE_CAP):
+            return f"policy {policy}" if (policy := self._target()[2]) else None
+        intent, row, column = self._snapshot.intent, self._cell.row, self._column
+        key = _TERM_OF.get(self._limit)
+        if self._limit is Limit.FENCE and self._fences:
+            fence = self._fences[0]
+            row = self._snapshot.cells[next(iter(fence.for_cells), fence.cell)].row
+            key, column = "isolation", fence.protected
+        if key is None:
+            return None
+        setter = intent.source(row, column, key)
+        return (
+            f"policy {setter}"
+            if setter
+            else f"`{key}` of slice {quote(intent.slices[column].name)} in the configuration"
+        )
+
+    def _grant(self, planned: shapes.Rules) -> shapes.Step:
+        return _step("grant", _headline(planned), *self._rules_in_words(planned))
+
+    def _rules_in_words(self, rules: shapes.Rules) -> list[str]:
+        least, most = percent(rules["minimum"]), percent(rules["maximum"])
+        if not self._cell.has_positions:
+            return [f"At least {least} of the cell when it has traffic, and at most {most}."]
+        tiles = counted(rules["tiles"], "tile")
+        if self._terms["isolation"] == EXCLUSIVE:
+            return [f"It has {tiles} to itself, and borrows none."]
+        return [
+            f"First call on {tiles}.",
+            f"It may borrow up to {most} of the cell."
+            if rules["maximum"] < 100
+            else "It may borrow what is idle.",
+            f"It is kept out of {percent(rules['kept_out'])}." if rules["kept_out"] else "",
+        ]
+
+    def _acknowledged(self, planned: shapes.Rules, held: shapes.Rules | None) -> shapes.Step:
+        cell = self._cell
+        faults = [
+            trouble.reason for trouble in cell.troubles if trouble.fault.startswith(("control", "no_node"))
+        ]
+        why = f"The cause: {faults[0]}." if faults else ""
+        if self._snapshot.intent.settings.observe_only or cell.control == "none":
+            setting = (
+                "`observe_only` is set"
+                if self._snapshot.intent.settings.observe_only
+                else "it takes no control"
+            )
+            return _step("acknowledged", "Nothing is sent", f"The node schedules by itself, since {setting}.")
+        if held is None:
+            return _step("acknowledged", "Nothing", "The node has acknowledged no control.", why)
+        if held == planned:
+            return _step("acknowledged", "The same", "The node holds this grant.", why)
+        waiting = "The newer grant is on its way." if cell.state == "waiting" and not faults else ""
+        return _step("acknowledged", _headline(held), *self._rules_in_words(held), why, waiting)
+
+    def _outcome(self) -> shapes.Step:
+        served, offered, share = self._served, self._offered, self._share
+        parts = [rate(served) if served >= 0 else "", percent(100 * share) if share >= 0 else ""]
+        if not any(parts):
+            return _step("served", "Not known", "No recent report tells.")
+        if not offered > 0:
+            part = ""
+        elif served >= ALL_SERVED * offered:
+            part = "All that arrived."
+        else:
+            part = f"{percent(100 * served / offered)} of what arrived." if served >= 0 else ""
+        lacking = self._amount(self._shortfall)
+        return _step(
+            "served",
+            ", ".join(filter(None, parts)),
+            part,
+            f"A user gets {rate(served / self._users)}." if self._users > 0 and served > 0 else "",
+            f"It lacks {percent(lacking['percent'])} of the cell, {counted(lacking['tiles'], 'tile')}."
+            if self._shortfall
+            else "",
+            f"It used {counted(round(share * self._capacity), 'tile')} a frame." if share >= 0 else "",
+        )
+
+
+def _headline(amount: shapes.Amount) -> str:
+    return f"{rate(amount['mbps'])}, {percent(amount['percent'])}"
+
+
+def _step(name: shapes.StepName, headline: str, *sentences: str) -> shapes.Step:
+    return {"name": name, "headline": headline, "text": " ".join(filter(None, sentences))}

@@ -1,0 +1,67 @@
+"""What happened when: the marks on the page's time line."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterable
+
+from xapp.control.snapshot import Snapshot
+from xapp.errors import quote
+from xapp.policies.intent import PROTECTED
+from xapp.web import shapes
+from xapp.web.floods import NO_FLOOD, Floods
+from xapp.web.wording import counted
+
+MOST_MOMENTS = 100
+_SPREADING = 5.0  # seconds after a moment, in which cells that join count as part of it
+
+
+class _Episode:
+    """Lasts while enough cells take part. Its moments: as it begins, each time it doubles, as it ends."""
+
+    def __init__(self, moments: deque[shapes.Moment], kind: shapes.MomentKind, ending: str) -> None:
+        self._moments, self._kind, self._ending = moments, kind, ending
+        self._last: shapes.Moment | None = None
+        self._told = 0
+
+    def follow(self, time: float, count: int, needed: int, text: str) -> None:
+        if self._last and count < needed / 2:
+            self._last, self._told = None, 0
+            self._moments.append({"time": time, "kind": "end", "text": self._ending})
+        elif self._last and time < self._last["time"] + _SPREADING:
+            if count > self._told:
+                self._last["text"], self._told = text, count
+        elif count >= max(needed, 2 * self._told):
+            self._last, self._told = {"time": time, "kind": self._kind, "text": text}, count
+            self._moments.append(self._last)
+
+
+class Moments:
+    def __init__(self) -> None:
+        self.listed: deque[shapes.Moment] = deque(maxlen=MOST_MOMENTS)
+        self._flood = _Episode(self.listed, "flood", "Flood ends")
+        self._fences = _Episode(self.listed, "fence", "Fences lift")
+        self._broken = _Episode(self.listed, "broken", "Promises kept")
+        self._protected: set[str] | None = None
+
+    def watch(self, snapshot: Snapshot, floods: Floods) -> None:
+        time, names = round(snapshot.time, 2), [item.name for item in snapshot.intent.slices]
+        needed = max(round(math.sqrt(len(snapshot.cells)) * 0.6), 1)  # 3 of 21: some cell is always full
+        flooders = floods.flooder[floods.flooder != NO_FLOOD].tolist()
+        text = f"{_commonest(names, flooders)} floods {counted(len(flooders), 'cell')}"
+        self._flood.follow(time, len(flooders), needed, text)
+
+        anywhere = (snapshot.tables.terms["isolation"] == PROTECTED).any(axis=0).tolist()
+        protected = {name for name, is_protected in zip(names, anywhere, strict=True) if is_protected}
+        for name in sorted(protected ^ (protected if self._protected is None else self._protected)):
+            text = f"{quote(name)} is {'now' if name in protected else 'no longer'} protected"
+            self.listed.append({"time": time, "kind": "protection", "text": text})
+        self._protected = protected
+
+        fenced = len({fence.cell for fence in snapshot.fences})
+        self._fences.follow(time, fenced, needed, f"Fences up in {counted(fenced, 'cell')}")
+        broken = len(snapshot.broken)
+        self._broken.follow(time, broken, 1, f"{counted(broken, 'promise')} broken")
+
+
+def _commonest(names: list[str], columns: Iterable[int]) -> str:
+    return "".join(quote(names[column]) for column, _ in Counter(columns).most_common(1))

@@ -1,0 +1,54 @@
+"""The cells where they stand. There may be thousands, so each figure is a list with an entry for each."""
+
+import zlib
+
+from xapp.control.snapshot import Snapshot
+from xapp.web import promises, shapes
+from xapp.web.cells import neighbours_of
+from xapp.web.census import Census, urgency
+from xapp.web.floods import NO_FLOOD, Floods
+from xapp.web.pace import Pacer
+
+MOST_NEIGHBOURS = 32  # enough to lay a cell out
+_MOST_SENTENCES = 16
+
+
+async def layout(snapshot: Snapshot, pacer: Pacer) -> shapes.Layout:
+    configured = snapshot.intent.settings.cells
+    cells: list[shapes.Place] = []
+    checksum = 0
+    async for index, cell in pacer.through(enumerate(snapshot.cells)):
+        at = configured[cell.row].position
+        cells.append(
+            {
+                "name": cell.name,
+                "position": {"x": at.x, "y": at.y, "azimuth": at.azimuth} if at else None,
+                "neighbours": neighbours_of(snapshot, index)[:MOST_NEIGHBOURS],
+            }
+        )
+        checksum = zlib.crc32(ascii(cells[-1]).encode(), checksum)
+    return {"id": f"{checksum:08x}", "cells": cells}
+
+
+async def state(census: Census, floods: Floods, layout_id: str, pacer: Pacer) -> shapes.Network:
+    snapshot = census.snapshot
+    load, flooder = floods.load.tolist(), floods.flooder.tolist()
+    fenced = [0.0] * len(load)
+    spared: list[int | None] = [None] * len(load)
+    async for fence in pacer.through(snapshot.fences):
+        fenced[fence.cell] = max(fenced[fence.cell], round(float(fence.share), 1))
+        for cell in fence.for_cells:
+            spared[cell] = int(fence.protected)
+    groups = [*promises.fences_by_slices(snapshot)][:_MOST_SENTENCES]
+    return {
+        "layout": layout_id,
+        "slices": [item.name for item in snapshot.intent.slices],
+        "load_percent": [round(100 * each) if each >= 0 else None for each in load],
+        "flooded_by": [None if each == NO_FLOOD else each for each in flooder],
+        "fenced_percent": fenced,
+        "spared": spared,
+        "faulty": [
+            index for index in census.ranked[: census.troubled] if not urgency(snapshot.cells[index].troubles)
+        ],
+        "fences": [promises.fences_in_words(snapshot, alike) async for alike in pacer.through(groups)],
+    }
