@@ -92,9 +92,9 @@ class _Ledger:
         intent = self._intent
         for limit in intent.targets:
             place = limit.cells, limit.column
-            if (least := self._terms["minimum"][place] @ carried[place] / 100) > limit.maximum:
+            if (least := float(self._terms["minimum"][place] @ carried[place]) / 100) > limit.maximum:
                 reason = _above_maximum(intent, limit, least)
-            elif (least := self._promised[place] @ carried[place] / 100) > limit.maximum:
+            elif (least := float(self._promised[place] @ carried[place]) / 100) > limit.maximum:
                 reason = (
                     f"the tiles that bound the delay of slice {quote(intent.slices[limit.column].name)} "
                     f"carry {_rate(least)}, above its maximum of {_rate(limit.maximum)}"
@@ -119,7 +119,7 @@ class _Ledger:
                 reason = (
                     f"slice {quote(intent.slices[target.column].name)} cannot be guaranteed "
                     f"{_rate(target.guaranteed)}: {condition or f'at {bits_per_tile:.0f} bits a tile'}, "
-                    f"its cells have {_rate((own + free) @ whole)} for it"
+                    f"its cells have {_rate(float((own + free) @ whole))} for it"
                 )
                 rivals = {other.policy for other in (target, *reserved) if (other.cells & rows).any()}
                 rivals |= self._setters(intent.sources[place], ("maximum",)) | self._claimants(rows)
