@@ -18,7 +18,6 @@ _TERM_OF = {
     Limit.MINIMUM: "minimum",
     Limit.MAXIMUM: "maximum",
     Limit.WEIGHT: "weight",
-    Limit.DELAY: "max_gap",
     Limit.HOME: "isolation",
 }
 
@@ -117,7 +116,7 @@ class Chain:
             outcome = f"Served in full, {rate(served)}."
         else:
             outcome = f"Served {rate(served)}" + (f" of {rate(offered)}." if offered > 0 else ".")
-        binds = self._limit not in (Limit.NEED, Limit.UNKNOWN)
+        binds = self._limit is not Limit.NEED
         return f"{outcome} {self._cause()[1]}" if binds else outcome
 
     def _reported(self) -> shapes.Step:
@@ -165,8 +164,6 @@ class Chain:
         """A headline, and a sentence."""
         terms, short = self._terms, "The cell is short" if self._cell.short else "Others need the rest"
         match self._limit:
-            case Limit.NEED:
-                return "Its own need", "Nothing holds it back."
             case Limit.DEDICATED:
                 return f"Dedicated {terms['dedicated']}%", "Its dedicated share is its alone, used or not."
             case Limit.MINIMUM:
@@ -177,9 +174,6 @@ class Chain:
                 return self._rate_cause(short)
             case Limit.WEIGHT:
                 return f"Weight {terms['weight']:g}", f"{short}, and is shared out by weight."
-            case Limit.DELAY:
-                sentence = "Its delay bound takes more tiles than its traffic does."
-                return f"Delay bound {terms['delay_ms']:g} ms", sentence
             case Limit.FENCE:
                 names = sorted(
                     {quote(self._snapshot.intent.slices[each.protected].name) for each in self._fences}
@@ -193,7 +187,7 @@ class Chain:
             case Limit.RESTING:
                 why = f": {self._cell.resting}" if self._cell.resting else ""
                 return "Resting rules", f"Only the operator's own shares hold{why}."
-        return "None yet", "The cell has not been planned."
+        return "Its own need", "Nothing holds it back."
 
     def _rate_cause(self, short: str) -> tuple[str, str]:
         bits, cells, _ = self._target()
