@@ -39,6 +39,8 @@ ric:
 dbaas:
   host: service-ricplt-dbaas-tcp.ricplt
   port: 6379
+  password: {secret: "", key: password}         # the Secret that holds Redis's password, and its key there
+  tls: {secret: "", clientCertificate: false}   # a Secret with ca.crt and, for a client certificate, tls.crt and tls.key
 
 rmr: auto   # the RMR transport: auto, builtin or librmr
 env: {}     # more environment variables, by name

@@ -54,7 +54,17 @@ release: {{ .Release.Name | quote }}
   "SLICEMAP_INSTANCE_FAILOVER" (toString (or $values.standby (gt (int $values.shards) 1)))
 }}
 {{- range $key, $address := $values.ric }}
-  {{- $_ := set $environment (printf "SLICEMAP_RIC_%s" (upper $key)) $address }}
+  {{- $_ := set $environment (printf "SLICEMAP_RIC_%s" (upper $key)) (ternary (int64 $address) $address (kindIs "float64" $address) | toString) }}
+{{- end }}
+{{- with $values.dbaas.tls }}
+  {{- if .secret }}
+    {{- $_ := set $environment "SLICEMAP_RIC_SDL_TLS" "true" }}
+    {{- $_ := set $environment "SLICEMAP_RIC_SDL_CA" "/opt/ric/sdl-tls/ca.crt" }}
+    {{- if .clientCertificate }}
+      {{- $_ := set $environment "SLICEMAP_RIC_SDL_CERTIFICATE" "/opt/ric/sdl-tls/tls.crt" }}
+      {{- $_ := set $environment "SLICEMAP_RIC_SDL_KEY" "/opt/ric/sdl-tls/tls.key" }}
+    {{- end }}
+  {{- end }}
 {{- end }}
 {{- if $values.config }}
   {{- $_ := set $environment "CONFIG_FILE" "/opt/ric/config/slicemap.yaml" }}

@@ -52,6 +52,12 @@ spec:
           envFrom:
             - configMapRef: {name: configmap-ricxapp-{{ $instance.name }}-appenv}
             - configMapRef: {name: dbaas-appconfig, optional: true}
+          {{- if (.Values.dbaas.password).secret }}
+          env:
+            - name: SLICEMAP_RIC_SDL_PASSWORD
+              valueFrom:
+                secretKeyRef: {name: {{ quote .Values.dbaas.password.secret }}, key: {{ quote .Values.dbaas.password.key }}}
+          {{- end }}
           ports:
             {{- range (.Files.Get "messaging.json" | fromJson).ports }}
             - {name: {{ .name }}, containerPort: {{ .port }}, protocol: TCP}
@@ -77,11 +83,18 @@ spec:
             # No subPath: Kubernetes never updates a file that is mounted with one.
             - {name: config, mountPath: /opt/ric/config, readOnly: true}
             - {name: tmp, mountPath: /tmp}
+            {{- if (.Values.dbaas.tls).secret }}
+            - {name: sdl-tls, mountPath: /opt/ric/sdl-tls, readOnly: true}
+            {{- end }}
       volumes:
         - name: config
           configMap: {name: configmap-ricxapp-{{ .Values.name }}-appconfig}
         - name: tmp
           emptyDir: {sizeLimit: 256Mi}
+        {{- with (.Values.dbaas.tls).secret }}
+        - name: sdl-tls
+          secret: {secretName: {{ quote . }}}
+        {{- end }}
       {{- with .Values.nodeSelector }}
       nodeSelector: {{ toJson . }}
       {{- end }}

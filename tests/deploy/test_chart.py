@@ -16,6 +16,8 @@ EVERYTHING = {
     "image": {"repository": "registry.example.com:5000/ran/slicemap", "tag": "1", "pullSecrets": ["key"]},
     "config": (ROOT / "config/slicemap.yaml").read_text(),
     "env": {"RMR_LOG_VLEVEL": "1"},
+    "dbaas": {"password": {"secret": "redis"}, "tls": {"secret": "pem", "clientCertificate": True}},
+    "ric": {"sla_policy_type": 21_000_000},
     "networkPolicy": {"enabled": True, "httpFrom": [PROMETHEUS], "extraEgress": [{"to": [PROMETHEUS]}]},
     "podAnnotations": {"team": "ran: north"},
     "nodeSelector": {"role": "ric"},
@@ -193,3 +195,17 @@ def test_chart_descriptor_and_package_agree():
     assert descriptor["controls"]["ric"] == yaml.safe_load((CHART / "values.yaml").read_text())["ric"]
     assert descriptor["version"] == descriptor["containers"][0]["image"]["tag"] == __version__
     assert yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"] == __version__
+
+
+def test_redis_password_and_certificates_come_from_secrets():
+    objects = render(EVERYTHING)
+    spec = next(iter(of_kind(objects, "Deployment").values()))["spec"]["template"]["spec"]
+    (container,) = spec["containers"]
+    environment = objects["ConfigMap", container["envFrom"][0]["configMapRef"]["name"]]["data"]
+    ric = load_settings(ROOT / "config/slicemap.yaml", environment).ric
+    (mount,) = (each["mountPath"] for each in container["volumeMounts"] if each["name"] == "sdl-tls")
+    assert (ric.sdl_tls, ric.sdl_ca, ric.sdl_key) == (True, f"{mount}/ca.crt", f"{mount}/tls.key")
+    assert {"name": "sdl-tls", "secret": {"secretName": "pem"}} in spec["volumes"]
+    reference = {"secretKeyRef": {"name": "redis", "key": "password"}}
+    assert container["env"] == [{"name": "SLICEMAP_RIC_SDL_PASSWORD", "valueFrom": reference}]
+    assert ric.sla_policy_type == 21_000_000

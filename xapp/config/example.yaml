@@ -68,7 +68,9 @@ cells:
 #   a1: http://HOST:10000
 #   alarms: HOST:4560
 #   alarms_api: http://HOST:8080
-#   sdl: HOST:6379
+#   sdl: HOST:6379              # its password goes in SLICEMAP_RIC_SDL_PASSWORD
+#   sdl_tls: true
+#   sdl_ca: ca.crt
 #   route_manager: HOST:4561    # ask for route tables, or
 #   routes: routes.rtg          # read static ones, from beside this file
 #   sla_policy_type: 20100      # the A1 policy type IDs

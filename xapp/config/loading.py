@@ -6,6 +6,7 @@ from pathlib import Path
 
 from xapp.config.environment import with_environment
 from xapp.config.model import parse
+from xapp.config.platform import FILE_KEYS
 from xapp.config.settings import Settings
 from xapp.errors import InputError, KeyPath
 from xapp.files import decode_text, parse_document, read_bytes
@@ -71,7 +72,7 @@ class SettingsWatcher:
             if "controls" not in data:
                 raise InputError(f"{name}: this xApp descriptor has no 'controls', which hold the settings")
             data, under = data["controls"], ("controls",)
-        data, overrides = with_environment(self._with_routes_beside_file(data), self._environ)
+        data, overrides = with_environment(self._with_paths_from_here(data), self._environ)
         try:
             return parse(Settings, data)
         except InputError as error:
@@ -81,11 +82,11 @@ class SettingsWatcher:
             with document.blame(under):
                 raise
 
-    def _with_routes_beside_file(self, data: object) -> object:
-        match data:
-            case {"ric": {"routes": str(routes), **ric}, **others} if routes:
-                return {**others, "ric": {**ric, "routes": str(self.path.parent / routes)}}
-        return data
+    def _with_paths_from_here(self, data: object) -> object:
+        if not isinstance(data, dict) or not isinstance(ric := data.get("ric"), dict):
+            return data
+        names = {key: name for key in FILE_KEYS if (name := ric.get(key)) and isinstance(name, str)}
+        return {**data, "ric": ric | {key: str(self.path.parent / name) for key, name in names.items()}}
 
 
 def _descriptor_path(environ: Mapping[str, str]) -> Path:

@@ -3,13 +3,15 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, Strict, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, Strict, model_validator
 
-from xapp.config.fields import spelled, text_schema
+from xapp.config.fields import Name, spelled, text_schema
 from xapp.config.model import Flag, Integer, Model
 from xapp.errors import InputError, quote
+from xapp.files import spelling
 
 MOST_SHARDS = 256
+FILE_KEYS = ("routes", "sdl_ca", "sdl_certificate", "sdl_key")  # of `ric`
 
 _HOST = r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,252}"
 _IPV6 = r"[0-9A-Fa-f:.]{2,45}"
@@ -27,6 +29,10 @@ def split_address(address: str) -> tuple[str, int]:
 def _matching(pattern: str, expected: str) -> BeforeValidator:
     def check(value: object) -> str:
         text = spelled(value, expected)
+        if "@" in text:  # perhaps a password, which no message may repeat
+            raise InputError(
+                f"must be {expected}, with no credentials; those of Redis have keys of their own"
+            )
         if not re.fullmatch(pattern, text):
             raise InputError(f"must be {expected}, not {quote(text)}")
         return text
@@ -42,6 +48,16 @@ def _with_valid_port(value: object) -> object:
     return value
 
 
+def _secret(value: object) -> object:
+    if isinstance(value, SecretStr):
+        return value
+    if isinstance(value, bool) or not isinstance(value, str | int | float) or value == "":
+        raise InputError("must be text in quotes")
+    return spelling(value)
+
+
+Secret = Annotated[SecretStr, BeforeValidator(_secret)]
+FileName = Annotated[str, Strict(), Field(min_length=1, max_length=4096)]
 Address = Annotated[
     str, _matching(_ADDRESS, "host:port"), BeforeValidator(_with_valid_port), text_schema(_ADDRESS)
 ]
@@ -79,14 +95,39 @@ class Ric(Model):
     """The alarm manager's REST API, where alarms must be defined before it accepts them."""
     sdl: Address | None = None
     """Redis. Default: the DBAAS_* variables."""
+    sdl_username: Name | None = None
+    """The Redis user. Default: Redis's default user."""
+    sdl_password: Secret | None = None
+    """Its password, best given as SLICEMAP_RIC_SDL_PASSWORD."""
+    sdl_tls: Flag = False
+    """Talk to Redis over TLS, and check its certificate and name."""
+    sdl_ca: FileName | None = None
+    """A PEM file of the authority that signed Redis's certificate, if the system does not know it."""
+    sdl_certificate: FileName | None = None
+    """A PEM file of our certificate, where Redis asks for one."""
+    sdl_key: FileName | None = None
+    """A PEM file of its key, unless the certificate's file holds that too."""
     route_manager: Address | None = None
     """Where to ask for route tables. Default: RMR_RTG_SVC."""
-    routes: Annotated[str, Strict(), Field(min_length=1, max_length=4096)] | None = None
+    routes: FileName | None = None
     """A file of static routes. Default: RMR_SEED_RT."""
     sla_policy_type: PolicyTypeId = 20100
     """The A1 policy type ID of SLA targets."""
     steering_policy_type: PolicyTypeId = 20101
     """The A1 policy type ID of steering policies."""
+
+    @model_validator(mode="after")
+    def _check_sdl_access(self) -> Self:
+        needs = {
+            "sdl_username": "sdl_password",
+            "sdl_ca": "sdl_tls",
+            "sdl_certificate": "sdl_tls",
+            "sdl_key": "sdl_certificate",
+        }
+        for key, needed in needs.items():
+            if getattr(self, key) and not getattr(self, needed):
+                raise InputError(f"has no effect without {needed}", (key,))
+        return self
 
     @model_validator(mode="after")
     def _check_policy_types(self) -> Self:

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from xapp.config.platform import FILE_KEYS
 from xapp.config.settings import Settings
 
 Schema = dict[str, Any]
@@ -43,7 +44,9 @@ def chart_schema(values_schema: Schema) -> Schema:
         field.update(type="string")
         del field["minimum"], field["maximum"]
     ric = controls["properties"].pop("ric")
-    del ric["properties"]["routes"], controls["properties"]["instance"]  # the chart sets these itself
+    del controls["properties"]["instance"]  # the chart sets it itself
+    for key in (*FILE_KEYS, "sdl_password"):  # and these, from Secrets
+        del ric["properties"][key]
     return {**values_schema, "definitions": {"ric": ric, "controls": controls}}
 
 

@@ -128,7 +128,9 @@ class _YamlReader:
                 line = event.start_mark.line + 1 if event.start_mark else line
                 self._take(event, line)
         except InputError as error:
-            raise refusal(self._name, line, error.cause) from None
+            is_secret = "password" in "".join(text.split("\n", line)[line - 1 : line])  # a cause may quote it
+            cause = "YAML cannot read this line; put the password in quotes" if is_secret else error.cause
+            raise refusal(self._name, line, cause) from None
         except yaml.MarkedYAMLError as error:
             raise self._syntax_error(text, error) from None
         except yaml.reader.ReaderError as error:

@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 import inspect
 import re
+import ssl
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
-from redis.asyncio import Connection
+from redis.asyncio import Connection, SSLConnection
+from redis.exceptions import AuthenticationError, RedisError, ResponseError
 from redis.exceptions import ConnectionError as RedisConnectionError
-from redis.exceptions import RedisError, ResponseError
 
 from xapp.errors import SlicemapError, quote
 from xapp.ric.sdl_servers import SdlServers, Server
@@ -41,6 +42,8 @@ class Sdl:
 
     def __init__(self, servers: SdlServers, namespace: str, *, timeout: float = TIMEOUT) -> None:
         self.server = servers.shard_of(namespace)
+        self._servers = servers
+        self._sentinel_has_password = False
         self._prefix = f"{{{namespace}}},".encode()
         self._timeout = timeout
         self._idle: list[tuple[Server, Connection]] = []
@@ -125,10 +128,15 @@ class Sdl:
                 return await self._exchange(await self._find_primary(), command)
         except TimeoutError:
             cause = f"did not answer within {self._timeout:g} s"
+        except AuthenticationError as error:
+            cause = f"refused the login: {error}" if self._servers.password else "needs ric.sdl_password"
         except ResponseError as error:
-            cause = f"refused {command[0]!s}: {error}"
+            cause = f"refused {'the login' if str(error).startswith('WRONGPASS') else command[0]!s}: {error}"
         except (RedisError, OSError, ValueError) as error:
-            cause = f"cannot be reached: {error}"
+            hidden = error.__context__  # redis gives only the number of a TLS error
+            cause = f"cannot be reached: {hidden if isinstance(hidden, ssl.SSLError) else error}"
+        if self._servers.password:  # a server quotes the arguments of a command that it does not know
+            cause = cause.partition(", with args")[0]
         self._primary_until = 0.0
         await self.close()
         raise SdlError(f"SDL at {self.server} {cause}")
@@ -139,7 +147,7 @@ class Sdl:
             return self._primary
         try:
             async with asyncio.timeout(self._timeout / 2):
-                found = await self._exchange(self.server, ("SENTINEL", "get-master-addr-by-name", name))
+                found = await self._ask_sentinel(name)
             if not found:
                 raise SdlError(f"SDL's Sentinel at {self.server} knows no primary named {quote(name)}")
             self._primary = Server(found[0].decode(), int(found[1]))
@@ -149,6 +157,29 @@ class Sdl:
         self._primary_until = time.monotonic() + _PRIMARY_SECONDS
         return self._primary
 
+    async def _ask_sentinel(self, name: str) -> Any:
+        """A Sentinel need not have its primary's password, and then refuses to be given one."""
+        question = "SENTINEL", "get-master-addr-by-name", name
+        try:
+            return await self._exchange(self.server, question)
+        except AuthenticationError:
+            self._sentinel_has_password = not self._sentinel_has_password
+            return await self._exchange(self.server, question)
+
+    def _connection(self, server: Server) -> Connection:
+        options: dict[str, Any] = {
+            "host": server.host,
+            "port": server.port,
+            "socket_timeout": None,
+            **_PROTOCOL,
+        }
+        if server.primary_name is None or self._sentinel_has_password:
+            options |= {"username": self._servers.username, "password": self._servers.password}
+        if not (tls := self._servers.tls):
+            return Connection(**options)
+        files = {"ssl_ca_certs": tls.authority, "ssl_certfile": tls.certificate, "ssl_keyfile": tls.key}
+        return SSLConnection(ssl_check_hostname=True, **files, **options)
+
     async def _exchange(self, server: Server, command: Sequence[Word]) -> Any:
         for index, (owner, connection) in enumerate(self._idle):
             if owner == server:
@@ -156,9 +187,7 @@ class Sdl:
                 with contextlib.suppress(RedisConnectionError):  # the server may have restarted meanwhile
                     return await self._use(server, connection, command)
                 break
-        return await self._use(
-            server, Connection(host=server.host, port=server.port, socket_timeout=None, **_PROTOCOL), command
-        )
+        return await self._use(server, self._connection(server), command)
 
     async def _use(self, server: Server, connection: Connection, command: Sequence[Word]) -> Any:
         talk = asyncio.create_task(_talk(connection, command))

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from xapp.errors import InputError
@@ -18,9 +18,20 @@ class Server(NamedTuple):
         return join_address(self.host, self.port)
 
 
+class Tls(NamedTuple):
+    """PEM files."""
+
+    authority: str | None = None
+    certificate: str | None = None
+    key: str | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class SdlServers:
     shards: tuple[Server, ...]
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: Tls | None = None
 
     @classmethod
     def at(cls, address: str) -> Self:

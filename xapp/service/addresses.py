@@ -1,14 +1,33 @@
 """Where the platform is, by the configuration and the environment. Nothing else is ever dialled."""
 
+import ssl
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
-from xapp.config import Settings
+from xapp.config import Ric, Settings
 from xapp.errors import InputError
 from xapp.ric.e2mgr import E2mgr
 from xapp.ric.nodes import NodeDirectory
 from xapp.ric.rnib import Rnib
-from xapp.ric.sdl_servers import SdlServers
+from xapp.ric.sdl_servers import SdlServers, Tls
+
+
+def _tls(ric: Ric) -> Tls | None:
+    """Tries the files now, since a connection would report them as an outage."""
+    if not ric.sdl_tls:
+        return None
+    context, files = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), ric.sdl_ca
+    try:
+        if ric.sdl_ca:
+            context.load_verify_locations(ric.sdl_ca)
+        if ric.sdl_certificate:
+            files = " and ".join(filter(None, (ric.sdl_certificate, ric.sdl_key)))
+            context.load_cert_chain(ric.sdl_certificate, ric.sdl_key, password="")  # never prompt
+    except (OSError, ValueError) as error:
+        is_content = isinstance(error, ssl.SSLError)
+        cause = "it takes PEM certificates, and the matching key with no passphrase" if is_content else error
+        raise InputError(f"TLS to Redis cannot use {files}: {cause}") from None
+    return Tls(ric.sdl_ca, ric.sdl_certificate, ric.sdl_key)
 
 
 class Addresses(NamedTuple):
@@ -19,9 +38,11 @@ class Addresses(NamedTuple):
     @classmethod
     def of(cls, settings: Settings, environ: Mapping[str, str]) -> Self:
         ric = settings.ric
-        return cls(
-            ric.submgr, ric.e2mgr, SdlServers.at(ric.sdl) if ric.sdl else SdlServers.from_environment(environ)
-        )
+        servers = SdlServers.at(ric.sdl) if ric.sdl else SdlServers.from_environment(environ)
+        if servers:
+            password = ric.sdl_password.get_secret_value() if ric.sdl_password else None
+            servers = SdlServers(servers.shards, ric.sdl_username, password, _tls(ric))
+        return cls(ric.submgr, ric.e2mgr, servers)
 
     def directory(self) -> NodeDirectory:
         if self.e2mgr:
