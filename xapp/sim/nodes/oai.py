@@ -48,7 +48,7 @@ class _PositionProbe(Probe):
         if not flow.rate and flow.served == self._served:  # no UE, so nothing is read
             return super().read()
         offered, served, prb_ms = self._by_position.get(self._position, own[1:4])
-        self._last = own[0], offered, served, prb_ms, own[4]
+        self._last = own[0], offered, served, prb_ms, *own[4:]
         sample = super().read()
         self._by_position[self._position], self._served = list(self._last[1:4]), flow.served
         wrap = _COUNTER_BITS / max(self._last[0] - own[0], 1)
