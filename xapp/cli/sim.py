@@ -20,12 +20,14 @@ from xapp.config import SettingsWatcher, parse
 from xapp.e2 import kpm, slice_map
 from xapp.errors import InputError
 from xapp.sim import grid
+from xapp.sim.air.network import RadioNetwork
+from xapp.sim.air.scenario import RadioScenario
 from xapp.sim.api import Api
 from xapp.sim.build import build_scenario
 from xapp.sim.configuration import xapp_settings
 from xapp.sim.handover import as_written, pass_on_edits, write_settings
 from xapp.sim.network import Network
-from xapp.sim.options import Options, add_scenario_options, scenario_argv
+from xapp.sim.options import FLUID, Options, add_scenario_options, scenario_argv
 from xapp.sim.ric import PORTS, Ric
 
 __all__ = ["add_scenario_options", "configure", "run", "scenario_argv"]
@@ -59,13 +61,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options = Options.from_arguments(arguments)
     _check(arguments)
-    scenario = build_scenario(options)
+    radio = None if options.radio == FLUID else RadioScenario.of(options)
+    scenario = radio.scenario if radio else build_scenario(options)
     watcher = SettingsWatcher(options.config, {}) if options.config else None
-    settings = as_written(watcher.settings) if watcher else xapp_settings(scenario)
+    if watcher:
+        settings = as_written(watcher.settings)
+    else:
+        settings = dict(radio.document) if radio else xapp_settings(scenario)
     kpm.warm_up()
     slice_map.warm_up()
     grid.warm_up()
-    asyncio.run(_serve(arguments, Network(scenario, time.time()), settings, watcher))
+    if radio:
+        population = radio.populate(options.seed)  # which takes a while, so the clock is read afterwards
+        network: Network = RadioNetwork(radio, population, time.time())
+    else:
+        network = Network(scenario, time.time())
+    asyncio.run(_serve(arguments, network, settings, watcher))
     return 0
 
 

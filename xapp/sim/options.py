@@ -24,7 +24,13 @@ _LIMITS = {
     "clusters": (1, MOST_CELLS),
     "carriers": (1, 16),
 }
-_CHOICES = {"traffic": ("bursty", "steady"), "topology": ("auto", "clique", "hexagonal")}
+FLUID, RADIOS = "fluid", ("uma", "umi", "factory")
+_CHOICES = {
+    "traffic": ("bursty", "steady"),
+    "topology": ("auto", "clique", "hexagonal"),
+    "radio": (FLUID, *RADIOS),
+}
+_FIXED_BY_RADIO = ("topology", "clusters", "carriers")
 _FIXED_BY_CONFIG = (
     *("cells", "slices", "period_ms", "bandwidth", "spacing", "cells_per_node"),
     *("topology", "clusters", "carriers", "tdd", "ssb", "varied"),
@@ -41,7 +47,7 @@ class Options:
     bandwidth: int | None = None
     spacing: int | None = None
     trace: Path | None = None
-    traffic: str = "bursty"
+    traffic: str | None = None
     load: float | None = None
     seed: int = 0
     nodes: str | None = None
@@ -53,17 +59,25 @@ class Options:
     ssb: bool = False
     varied: bool = False
     config: Path | None = None
+    radio: str = FLUID
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
             if (value := getattr(self, name)) is not None and not least <= value <= most:
                 raise InputError(f"{_flag(name)} is from {least} to {most}, not {value}")
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
+            if getattr(self, name) not in (None, *choices):
                 raise InputError(unknown(name, getattr(self, name), choices))
         if self.config and (clash := [name for name in self._given() if name in _FIXED_BY_CONFIG]):
             raise InputError(f"{_flag(clash[0])} does not go with --config, which describes the network")
+        if self.radio != FLUID and (clash := [name for name in self._given() if name in _FIXED_BY_RADIO]):
+            raise InputError(f"{_flag(clash[0])} does not go with --radio, which lays out the cells")
         self.node_kinds()
+
+    @property
+    def usual_slices(self) -> bool:
+        """Whether nothing says which slices there are."""
+        return not (self.slices or self.trace or self.config)
 
     @classmethod
     def from_arguments(cls, arguments: argparse.Namespace) -> Self:
@@ -97,8 +111,9 @@ class Options:
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("network").add_argument
-    add("--cells", type=int, metavar="N", help="default: 6, or the trace's")
-    add("--slices", type=int, metavar="N", help="default: 4, or the trace's")
+    add("--radio", default=FLUID, help=f"{', '.join(RADIOS)}, by TR 38.901; default: {FLUID}, which has none")
+    add("--cells", type=int, metavar="N", help="default: 6, or the radio's or the trace's")
+    add("--slices", type=int, metavar="N", help="default: 4, or 3 on a radio, or the trace's")
     add("--period-ms", type=int, metavar="N", help="report period; default: 250, or the trace's")
     add("--bandwidth", type=int, metavar="MHZ", help="default: 20, or 10 with a trace")
     add("--spacing", type=int, metavar="KHZ", help="the carrier's; default: 30, or 15 with a trace")
@@ -114,10 +129,9 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="FILE", help="simulate the network of this xApp configuration")
     add = parser.add_argument_group("traffic").add_argument
     add("--trace", type=Path, metavar="CSV", help="replay this demand, over and over")
-    add("--traffic", default="bursty", help="the built-in model: bursty (default) or steady")
-    add(
-        "--load", type=float, metavar="X", help="how full a cell is on average (0.4); a factor on a trace (1)"
-    )
+    add("--traffic", help="the built-in model: bursty (default), or steady (default on a radio)")
+    full = "how full a cell is on average (0.4, or 0.5 on a radio)"
+    add("--load", type=float, metavar="X", help=f"{full}; a factor on a trace (1)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
 
 

@@ -151,6 +151,15 @@ def throughput(sample: Sample, span: int) -> float:
     return int(sample.served_kbps * 64 + 0.5) / 64  # a short mantissa, as a float32 has
 
 
+def ue_throughput(sample: Sample, span: int) -> float:
+    """Over the time in which UEs had data waiting."""
+    return round(sample.served_kbps / sample.active_ues) if sample.active_ues else 0
+
+
+def active_ues(sample: Sample, span: int) -> float:
+    return round(sample.active_ues * 4096) / 4096
+
+
 def volume_kbit(sample: Sample, span: int) -> float:
     return floor(sample.offered_kbps * span / 1000)
 

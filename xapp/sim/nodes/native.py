@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from xapp.e2 import cause as causes
 from xapp.e2 import kpm, slice_map
@@ -47,11 +47,16 @@ class _Accepted(NamedTuple):
 
 class NativeNode(SlicedNode):
     version, clock, style = kpm.Version.V3, kpm.Clock.NTP, 1
-    formulas: ClassVar[Mapping[str, meters.Formula]] = {
+    formulas: Mapping[str, meters.Formula] = {
         "RRU.PrbUsedDl": meters.nearest_prbs,
         "DRB.UEThpDl": meters.throughput,
         VOLUME: meters.volume_kbit,
     }
+
+    def count_ues(self) -> None:
+        """Where there are UEs, throughput is their mean, as TS 28.552 has it, and their number comes too."""
+        by_ue = {"DRB.UEThpDl": meters.ue_throughput, "DRB.MeanActiveUeDl": meters.active_ues}
+        self.formulas = {**self.formulas, **by_ue}
 
     def capabilities(self, cell: Cell) -> Capabilities:
         return Capabilities(lending=True, numerologies=frozenset({0, 1, 2}))
@@ -155,7 +160,9 @@ class NativeNode(SlicedNode):
 
 
 class NativeNodeWithoutVolume(NativeNode):
-    formulas: ClassVar = {name: formula for name, formula in NativeNode.formulas.items() if name != VOLUME}
+    formulas: Mapping[str, meters.Formula] = {
+        name: formula for name, formula in NativeNode.formulas.items() if name != VOLUME
+    }
 
 
 class FourGrantNode(NativeNode):

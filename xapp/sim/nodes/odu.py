@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import ClassVar
 
 from xapp.e2 import cause as causes
 from xapp.e2 import ccc, kpm
@@ -20,7 +19,7 @@ CCC_FUNCTION = 5
 
 class OduNode(SlicedNode):
     version, clock, style = kpm.Version.V2_00, kpm.Clock.NTP_SECONDS, 3
-    formulas: ClassVar[Mapping[str, meters.Formula]] = {
+    formulas: Mapping[str, meters.Formula] = {
         "DRB.UEThpDl.SNSSAI": lambda sample, span: meters.floor(sample.served_kbps),
         "RRU.PrbUsedDl.SNSSAI": meters.nearest_prbs,
     }

@@ -15,7 +15,7 @@ class SlicedNode(Node):
     """Offers one report style, whose labels or conditions name the slices."""
 
     style: ClassVar[int]
-    formulas: ClassVar[Mapping[str, Formula]]
+    formulas: Mapping[str, Formula]
 
     def _reporter(self, action: kpm.Action, period_ms: int) -> Reporter:
         if action.style != self.style:
@@ -38,7 +38,7 @@ class SlicedNode(Node):
             action.granularity_ms,
             format=2 if self.style == 3 else 1,
             version=self.version,
-            reals=["DRB.UEThpDl"],
+            reals=["DRB.UEThpDl", "DRB.MeanActiveUeDl"],
         )
         return Reporter(encoder, columns, action.granularity_ms, report_rows(action, period_ms))
 
