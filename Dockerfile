@@ -22,9 +22,9 @@ ADD https://packagecloud.io/o-ran-sc/release/packages/debian/stretch/rmr_${RMR_V
 RUN dpkg --install /tmp/rmr.deb
 
 WORKDIR /src
-COPY pyproject.toml setup.cfg README.md ./
+COPY pyproject.toml setup.cfg README.md constraints.txt ./
 COPY xapp xapp
-RUN python -m venv /opt/slicemap && /opt/slicemap/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/slicemap && /opt/slicemap/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 # Away from the sources, so that the installed package is the one compiled.
 WORKDIR /

@@ -1,5 +1,6 @@
 """What can be shown about the image without building it."""
 
+import configparser
 import json
 import re
 import shutil
@@ -7,6 +8,7 @@ import subprocess
 import sysconfig
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.deploy.elsewhere import ON_ANOTHER_CPU, run_without_write_access
 from tests.deploy.image import DOCKERFILE, WARM_UP, build_kernels
@@ -32,6 +34,13 @@ def test_the_build_context_holds_what_the_dockerfile_copies():
     copied = {name for line in re.findall(r"(?m)^COPY ([^-].*) \S+$", DOCKERFILE) for name in line.split()}
     assert copied == set(re.findall(r"(?m)^!(.*)$", (ROOT / ".dockerignore").read_text()))
     assert all((ROOT / name).exists() for name in copied)
+
+
+def test_every_dependency_is_pinned_to_a_version_that_the_package_allows():
+    pins = dict(re.findall(r"(?m)^(\S+)==(\S+)$", (ROOT / "constraints.txt").read_text().lower()))
+    (setup := configparser.ConfigParser()).read(ROOT / "setup.cfg")
+    for wanted in map(Requirement, setup["options"]["install_requires"].strip().splitlines()):
+        assert pins[wanted.name] in wanted.specifier
 
 
 def test_the_builders_kernels_load_from_a_read_only_directory_on_another_cpu(tmp_path, request):
