@@ -40,7 +40,7 @@ def init(tmp_path, capsys):
         for number, content in enumerate(contents):
             is_text = isinstance(content, str)
             paths.append(tmp_path / f"gnb{number}.{'conf' if is_text else 'yml'}")
-            paths[-1].write_text(content if is_text else yaml.dump(content))
+            paths[-1].write_text(content if is_text else yaml.dump(content), "cp1252")
         code, printed = main(["init", *map(str, paths)]), capsys.readouterr()
         if code:
             assert (code, printed.out) == (2, "")
@@ -139,6 +139,10 @@ def test_an_oai_file(init):
 )
 def test_oais_radio_settings(init, old, new, field, value):
     assert getattr(radio_of(init(OAI.replace(old, new))[1]), field) == value
+
+
+def test_a_comment_may_be_in_any_code_page(init):
+    assert init(f"# 3,6 GHz, r\u00e9gl\u00e9\n{OAI}")[1].cells[0].nci == 12345678
 
 
 def test_an_included_file_is_read_from_beside_the_first(init, tmp_path):

@@ -130,3 +130,8 @@ def test_any_text_gives_plain_data_or_an_input_error(text):
     with contextlib.suppress(InputError):
         data = read(text)
         assert json.loads(json.dumps(data)) == data
+
+
+def test_a_no_break_space_after_a_key_is_found_though_the_parser_fails_a_line_later():
+    with pytest.raises(InputError, match="line 1 has a no-break space"):
+        parse_document("a:\u00a01\nb: 2\n", "f.yaml")

@@ -96,11 +96,18 @@ def _ue_id(value: object) -> int:
 
 
 def _percent(value: object) -> object:
-    if isinstance(value, float) and 0 < value <= 1:
+    if isinstance(value, float) and 0 < value < 1:
         cause = f"shares are in whole percent, and {spelling(value)} looks like a fraction"
         raise InputError(f"{cause}: write {value * 100:.0f} for {value:.0%} of a cell")
     if isinstance(value, str) and (match := re.fullmatch(r"([0-9]{1,3})\s*%", value)):
         raise InputError(f"shares are in percent already: write {match[1]}, without the sign")
+    return value
+
+
+def _typed_percent(value: object) -> object:
+    if isinstance(value, float) and value == 1:
+        cause = f"shares are in percent, so {spelling(value)} is ambiguous"
+        raise InputError(f"{cause}: write 100 for the whole cell, or 1 for 1%")
     return value
 
 
@@ -146,6 +153,8 @@ UeId = Annotated[
 ]
 Numerology = Annotated[Integer, Field(ge=0, le=2), BeforeValidator(_numerology)]
 Percent = Annotated[Integer, Field(ge=0, le=100), BeforeValidator(_percent)]
+# As a person types it. From a program, 1.0 is just the number 1.
+TypedPercent = Annotated[Percent, BeforeValidator(_typed_percent)]
 Fraction = Annotated[Number, Field(ge=0, le=1), BeforeValidator(_fraction)]
 Isolation = Literal["shared", "protected", "exclusive"]
 Algorithm = Literal["auto", "weave", "hmf", "ima", "hsf", "skyline", "exact"]

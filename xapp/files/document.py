@@ -183,8 +183,11 @@ class _YamlReader:
         cause = f"not valid YAML at column {mark.column + 1}: {error.problem}"
         if context and context.line != mark.line:
             cause += f" {error.context} from line {context.line + 1}"
-        culprit = "".join(text.split("\n")[mark.line : mark.line + 1])
-        return refusal(self._name, mark.line + 1, cause + _look_alike(culprit))
+        lines = ["", *text.split("\n")]
+        hint = _look_alike("".join(lines[mark.line + 1 : mark.line + 2]))
+        if not hint and ":\u00a0" in "".join(lines[mark.line : mark.line + 1]):  # which shows a line later
+            hint = f" (line {mark.line} has a no-break space)"
+        return refusal(self._name, mark.line + 1, cause + hint)
 
 
 def _refuse_tag(tag: str | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import libconf
 
 from xapp.errors import InputError, quote
-from xapp.files.text import MIB, read_text, refusal
+from xapp.files.text import MIB, read_foreign_text, refusal
 from xapp.files.tree import MOST_DEPTH
 
 MOST_LIBCONFIG_BYTES = MIB  # a gNB's file has about 10 KiB
@@ -71,7 +71,7 @@ class _Reader:
         except OSError as error:
             raise InputError(f"{name}, line {line}: cannot include this: {error.strerror}") from None
         if is_there:
-            yield from self.tokens(read_text(path, MOST_LIBCONFIG_BYTES), str(path))
+            yield from self.tokens(read_foreign_text(path, MOST_LIBCONFIG_BYTES), str(path))
         else:
             self.missing.append(included)
 

@@ -46,6 +46,7 @@ class Table:
                 if fields[0].startswith("#"):
                     continue
                 cause = f"the row has {len(fields)} fields, but the header has {least}"
+                cause += " (remove the Markdown fence)" * fields[0].startswith("```")
                 raise refusal(self.name, line, cause)
             if fields != self._header:  # files joined end to end repeat it
                 yield Row(self, line, fields)

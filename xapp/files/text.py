@@ -41,6 +41,14 @@ def read_text(path: FilePath, most_bytes: int = MOST_BYTES) -> str:
     return decode_text(read_bytes(path, most_bytes), os.fspath(path))
 
 
+def read_foreign_text(path: FilePath, most_bytes: int = MOST_BYTES) -> str:
+    """Another program's file, of which only ASCII values are used: its comments may be in any code page."""
+    content = read_bytes(path, most_bytes)
+    if _encoding_of(content) == "utf-8" and not content.startswith(tuple(_NOT_TEXT)):
+        content = content.decode(errors="replace").encode()
+    return decode_text(content, os.fspath(path))
+
+
 def read_bytes(path: FilePath, most_bytes: int = MOST_BYTES) -> bytes:
     name = os.fspath(path)
     too_large = refusal(name, None, f"the file is larger than the limit of {most_bytes / MIB:g} MiB")

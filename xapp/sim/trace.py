@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from xapp.config.fields import LONGEST_NAME
 from xapp.errors import InputError, quote, unknown
 from xapp.files import Row, Table, read_text
 from xapp.files.table import MOST_TABLE_BYTES
@@ -21,7 +22,6 @@ from xapp.sim.traffic import Floats
 MOST_VALUES = 20_000_000  # times x cells x slices: 160 MB
 MOST_LOGS = 10_000
 _IDLE = -1
-_LONGEST_NAME = 48
 _UE_COLUMNS = ("ue", "ue_id", "imsi", "rnti")
 _SCOPE_HEADING = re.compile("sum[ _-]*requested[ _-]*prbs", re.IGNORECASE)
 # SCOPE appends to a UE's log from one experiment to the next, which may be months later.
@@ -94,7 +94,7 @@ def _scope_logs(folder: Path) -> dict[Path, str]:
     logs: dict[Path, str] = {}
     homes: dict[str, Path] = {}
     for log in folder.rglob("*_metrics.csv"):
-        logs[log] = cell = log.parent.resolve().name.removeprefix("slices_")[:_LONGEST_NAME]
+        logs[log] = cell = log.parent.resolve().name.removeprefix("slices_")[:LONGEST_NAME]
         if homes.setdefault(cell, log.parent) != log.parent:
             cause = f"both {homes[cell]} and {log.parent} hold a cell {quote(cell)}"
             raise InputError(f"{cause}; give the folder of one experiment")
@@ -204,8 +204,8 @@ class _Names(dict[str, int]):
         return self[name]
 
     def _problem(self, name: str) -> str:
-        if len(name) > _LONGEST_NAME or not name.isprintable():
-            return f"a name has up to {_LONGEST_NAME} printable characters, not {quote(name)}"
+        if len(name) > LONGEST_NAME or not name.isprintable():
+            return f"a name has up to {LONGEST_NAME} printable characters, not {quote(name)}"
         if len(self) == self._most:
             return f"a trace has at most {self._most:,} {self._kind}s"
         twin = self._by_look.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)

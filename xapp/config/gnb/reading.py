@@ -9,8 +9,9 @@ from xapp.config.gnb.oai import is_oai, read_oai
 from xapp.config.gnb.ocudu import is_another_gnb, is_ocudu, read_ocudu
 from xapp.config.gnb.section import Layer, Section
 from xapp.errors import InputError
-from xapp.files import parse_document, read_text
+from xapp.files import parse_document
 from xapp.files.libconfig import parse_libconfig
+from xapp.files.text import read_foreign_text
 
 _LIBCONFIG_SETTING = re.compile(r'^[ \t]*(?:[A-Za-z][\w-]*[ \t]*=|@include ")', re.MULTILINE)
 
@@ -40,7 +41,7 @@ def read_gnbs(paths: Sequence[Path]) -> list[Gnb]:
 
 
 def _read_file(path: Path) -> tuple[Layer, list[str]]:
-    text = read_text(path)
+    text = read_foreign_text(path)
     if path.suffix.lower() not in (".yml", ".yaml", ".json") and _LIBCONFIG_SETTING.search(text):
         data, missing = parse_libconfig(text, path)
         return Layer(data, str(path)), missing
