@@ -19,7 +19,7 @@ FRAME = encode_frame(Message(1, b"good"), b"peer:1")
 @run_async
 async def test_every_field_arrives_in_order_in_both_directions(transport):
     sizes = [0, 1, 3000, 1 << 20, *range(500)]
-    sent = [Message(12040, bytes([k % 256]) * size, "n" * 32, k, b"x" * 32) for k, size in enumerate(sizes)]
+    sent = [Message(12040, bytes([k % 256]) * size, "n" * 31, k, b"x" * 32) for k, size in enumerate(sizes)]
     async with Mailbox(transport=transport) as app, Mailbox(trace=200) as peer:
         for sender, receiver in [(app, peer), (peer, app), (app, peer)]:
             receiver.inbox.clear()
@@ -106,6 +106,8 @@ async def test_a_peer_that_never_reads_fills_a_bounded_queue_and_stalls_nobody(t
             await until(lambda: peer.payloads == [b"through"])
             assert app.counters.send_overflow == 1
 
+            if transport == "librmr":
+                deaf.accept()[0].close()  # the trial before a wormhole is opened
             connection, _ = deaf.accept()  # once it does read, nothing that was taken is missing
             reader, writer = await asyncio.open_connection(sock=connection)
             stream = await asyncio.wait_for(reader.readexactly(taken // 8000 * 8334), PATIENCE)

@@ -2,13 +2,16 @@
 
 import asyncio
 import contextlib
+import ctypes
 import os
 import socket
 import subprocess
 import sys
 import time
 
-from tests.ric.endpoints import Mailbox, both_transports, needs_librmr, table
+import pytest
+
+from tests.ric.endpoints import Mailbox, both_transports, needs_librmr, raw_connection, table
 from tests.ric.support import PATIENCE, run_async, until
 from tests.shared import ROOT
 from xapp.ric.address import free_port
@@ -122,3 +125,25 @@ def test_librmr_stuck_on_a_zero_length_is_reported_and_delivers_no_garbage():
         [sys.executable, "-c", STUCK], capture_output=True, text=True, cwd=ROOT, check=True
     )
     assert result.stdout == "librmr is stuck on a malformed frame; only a restart frees it 100\n"
+
+
+@pytest.mark.parametrize("name", ["rmr_get_rcvfd", "rmr_set_low_latency", "rmr_get_rx_debug_info"])
+def test_the_framework_lacks_each_call_that_we_declare_ourselves(name):
+    assert not hasattr(pytest.importorskip("ricxappframe.rmr.rmr"), name)
+
+
+@run_async
+async def test_what_the_frameworks_helpers_get_wrong_goes_through_unharmed():
+    rmr = pytest.importorskip("ricxappframe.rmr.rmr")
+    async with Mailbox(transport="librmr") as app, Mailbox() as peer:
+        buffer = rmr.rmr_alloc_msg(app._transport._binding._context, 1, sub_id=0)
+        assert buffer.contents.sub_id == -1
+        app.send_to(peer.address, Message(1, sub_id=0))
+        assert (await until(lambda: peer.inbox))[0].sub_id == 0
+
+        ctypes.memmove(ctypes.addressof(buffer.contents.xaction.contents) + 64, b"\xff:1\0", 4)  # its source
+        with pytest.raises(UnicodeDecodeError):
+            rmr.get_src(buffer)
+        async with raw_connection(app.port) as (_, writer):
+            writer.write(encode_frame(Message(1), b"\xff:1"))
+            assert (await until(lambda: app.inbox))[0].source == "\ufffd:1"

@@ -1,40 +1,23 @@
-"""The few calls into librmr, through ricxappframe's binding."""
+"""librmr, through ricxappframe's API. docs/platform.md lists the few places where that does not suffice."""
 
 import ctypes
 import os
-from typing import Any
+from typing import Any, NewType
 
-from xapp.ric.rmr.frames import MEID_SIZE, SOURCE_SIZE, XID_SIZE, read_name
+from xapp.ric.rmr.frames import SOURCE_SIZE, XID_SIZE
 from xapp.ric.rmr.message import Message
 from xapp.ric.rmr.transport import RmrError
 
 OK = 0
 SOCKET_FULL = (5, 10)  # librmr means to say "retry" (10), but 4.9.4 says "send failed" (5)
-NO_SOCKET = -1
+NO_WORMHOLE = -1
+LONGEST_MEID = 31
 
 _NO_ROUTE_THREAD = 1  # without that thread librmr reads no table and dials no route manager or alarm manager
 _USUAL_PAYLOAD = 2048  # only a hint: larger messages are received whole
+_VERSION_3 = (3).to_bytes(4)  # the header has it just before the transaction ID
 
-# Within the header that `_Buffer.header` points to. It goes on the wire as it is, so these cannot change.
-_VERSION, _VERSION_3 = slice(8, 12), (3).to_bytes(4)
-_XID, _SOURCE, _MEID, _FLAGS, _SOURCE_IP, _HEADER_SIZE = 12, 76, 140, 192, 216, 280
-_TRACE_SIZE, _CALL_AREA_SIZE = slice(200, 204), slice(204, 208)
-_CALL_FLAG = 4
-_ADD_SOURCE = 4  # a buffer flag: put our own name in both source fields when sending
-
-
-class _Buffer(ctypes.Structure):
-    """rmr_mbuf_t in full. ricxappframe declares it only as far as `tp_state`."""
-
-    _fields_ = (
-        *((name, ctypes.c_int) for name in ("state", "mtype", "len")),
-        *((name, ctypes.c_void_p) for name in ("payload", "xaction")),
-        *((name, ctypes.c_int) for name in ("sub_id", "tp_state")),
-        *((name, ctypes.c_void_p) for name in ("tp_buf", "header", "id")),
-        *((name, ctypes.c_int) for name in ("flags", "alloc_len")),
-        ("ring", ctypes.c_void_p),
-        ("rts_fd", ctypes.c_int),
-    )
+Buffer = NewType("Buffer", object)  # a received message, until it is freed or returned to its sender
 
 
 class Binding:
@@ -48,24 +31,18 @@ class Binding:
         except (OSError, AttributeError) as error:
             raise RmrError(f"librmr does not load: {error}") from None
         self._rmr = rmr
-        pointer, number = ctypes.c_void_p, ctypes.c_int
+        self._source = ctypes.create_string_buffer(SOURCE_SIZE)
+        pointer = ctypes.c_void_p
 
-        def declare(name: str, result: Any, *arguments: Any, blocks: bool = False) -> Any:
-            # A call that cannot block keeps the interpreter lock, which would be slow to win back.
-            prototype = (ctypes.CFUNCTYPE if blocks else ctypes.PYFUNCTYPE)(result, *arguments)
+        def unwrapped(name: str, result: Any, *arguments: Any) -> Any:
             try:
-                return prototype((name, rmr.rmr_c_lib))
+                return ctypes.CFUNCTYPE(result, *arguments)((name, rmr.rmr_c_lib))
             except AttributeError:
                 raise RmrError(f"this librmr lacks {name}; version 4.8 or later is needed") from None
 
-        self._low_latency = declare("rmr_set_low_latency", None, pointer)
-        self._ready_fd = declare("rmr_get_rcvfd", number, pointer)
-        self._drops = declare("rmr_get_rx_debug_info", number, pointer, pointer)
-        self._receive = declare("rmr_torcv_msg", pointer, pointer, pointer, number)
-        self._allocate = declare("rmr_alloc_msg", pointer, pointer, number)
-        self._free = declare("rmr_free_msg", None, pointer)
-        self._state = declare("rmr_wh_state", number, pointer, number)
-        self._return = declare("rmr_rts_msg", pointer, pointer, pointer, blocks=True)
+        self._low_latency = unwrapped("rmr_set_low_latency", None, pointer)
+        self._ready_fd = unwrapped("rmr_get_rcvfd", ctypes.c_int, pointer)
+        self._drops = unwrapped("rmr_get_rx_debug_info", ctypes.c_int, pointer, pointer)
 
     def listen(self, name: str, bind: str, port: int) -> int:
         """Returns a descriptor that is readable while messages wait."""
@@ -87,70 +64,55 @@ class Binding:
         self._rmr.rmr_set_stimeout(self._context, 0)
         return int(self._ready_fd(self._context))
 
-    def receive(self) -> tuple[Message | None, int] | None:
-        """The next message and the socket it came by, without waiting. Garbage is a message of None."""
-        address = self._receive(self._context, None, 0)
-        if not address:
+    def receive(self) -> Buffer | None:
+        """Without waiting."""
+        return Buffer(buffer) if (buffer := self._rmr.rmr_torcv_msg(self._context, None, 0)) else None
+
+    def read(self, buffer: Any) -> Message | None:
+        """None for garbage."""
+        rmr, fields = self._rmr, buffer.contents
+        if fields.xaction[-4:0] != _VERSION_3:
             return None
-        buffer = _Buffer.from_address(address)
-        header = ctypes.string_at(buffer.header, _HEADER_SIZE)
-        if header[_VERSION] != _VERSION_3:
-            self._free(address)
-            return None, NO_SOCKET
-        is_call = bool(header[_FLAGS] & _CALL_FLAG)
-        call_id = 0
-        if is_call and any(header[_CALL_AREA_SIZE]):
-            call_area = buffer.header + _HEADER_SIZE + int.from_bytes(header[_TRACE_SIZE])
-            call_id = ctypes.string_at(call_area, 1)[0]
-        message = Message(
-            buffer.mtype,
-            ctypes.string_at(buffer.payload, max(buffer.len, 0)),
-            read_name(header[_MEID : _MEID + MEID_SIZE]),
-            buffer.sub_id,
-            header[_XID : _XID + XID_SIZE].rstrip(b"\0"),
-            read_name(header[_SOURCE : _SOURCE + SOURCE_SIZE]),
-            call_id,
-            is_call,
+        rmr.rmr_get_src(buffer, self._source)
+        return Message(
+            fields.mtype,
+            ctypes.string_at(fields.payload, max(fields.len, 0)),
+            rmr.rmr_get_meid(buffer).decode(errors="replace"),
+            fields.sub_id,
+            rmr.get_xaction(buffer),
+            self._source.value.decode(errors="replace"),
         )
-        came_by = buffer.rts_fd
+
+    def free(self, buffer: Any) -> None:
         # Once stuck, librmr hands out freed memory as messages: this must not pass for one again.
-        ctypes.c_uint32.from_address(buffer.header + _VERSION.start).value = 0
-        self._free(address)
-        return message, came_by
+        if (xid := buffer.contents.xaction)[-4:0] == _VERSION_3:
+            xid[-1] = 0
+        self._rmr.rmr_free_msg(buffer)
 
-    def send(self, target: bytes, message: Message, fallback: int = NO_SOCKET) -> int:
-        """Blocks if it has to connect. Returns librmr's state.
+    def open(self, address: str) -> int:
+        """A wormhole, or NO_WORMHOLE. Blocks. Two threads that open new ones at once may get the same."""
+        return int(self._rmr.rmr_wh_open(self._context, address.encode()))
 
-        This is return-to-sender with `target` as the sender: librmr's one way to an address that keeps
-        the call id, can fall back on a socket, and is safe from several threads.
-        """
-        address = self._allocate(self._context, len(message.payload) or 1)
-        buffer = _Buffer.from_address(address)
-        buffer.mtype, buffer.sub_id, buffer.len = message.mtype, message.sub_id, len(message.payload)
-        buffer.rts_fd = fallback
-        header = memoryview(
-            (ctypes.c_char * (_HEADER_SIZE + 4 + buffer.len)).from_address(buffer.header)
-        ).cast("B")
-        meid = message.meid.encode()
-        header[_XID : _XID + len(message.xid)] = message.xid
-        header[_MEID : _MEID + len(meid)] = meid
-        padded = target.ljust(SOURCE_SIZE, b"\0")
-        header[_SOURCE : _SOURCE + SOURCE_SIZE] = header[_SOURCE_IP : _SOURCE_IP + SOURCE_SIZE] = padded
-        header[_HEADER_SIZE:] = bytes((message.call_id, 0, 0, 0)) + message.payload
-        buffer.flags |= _ADD_SOURCE
-        address = self._return(self._context, address)
-        if not address:
-            return OK
-        state = int(_Buffer.from_address(address).state)
-        self._free(address)
-        return state
+    def is_connected(self, wormhole: int) -> bool:
+        return bool(self._rmr.rmr_wh_state(self._context, wormhole) == OK)
 
-    def watch(self, target: bytes) -> int:
-        """A handle for `is_connected`, or -1. May block, and is for one thread at a time."""
-        return int(self._rmr.rmr_wh_open(self._context, target))
+    def send(self, wormhole: int, message: Message) -> int:
+        """Blocks if it has to connect. Returns librmr's state."""
+        buffer = self._rmr.rmr_alloc_msg(
+            self._context,
+            len(message.payload) or 1,
+            message.payload,
+            meid=message.meid.encode(),
+            fixed_transaction_id=message.xid and message.xid.ljust(XID_SIZE, b"\0"),  # it reads that many
+        )
+        fields = buffer.contents
+        fields.mtype, fields.sub_id = message.mtype, message.sub_id  # the arguments for these drop a 0
+        return self._outcome(self._rmr.rmr_wh_send_msg(self._context, wormhole, buffer))
 
-    def is_connected(self, handle: int) -> bool:
-        return bool(self._state(self._context, handle) == OK)
+    def return_to_sender(self, request: Any, answer: Message) -> int:
+        """Blocks if it has to connect. Frees the buffer, and returns librmr's state."""
+        request.contents.len = 0
+        return self._outcome(self._rmr.rmr_rts_msg(self._context, request, answer.payload, answer.mtype))
 
     def drops(self) -> int:
         """Messages lost so far to a full receive ring."""
@@ -160,3 +122,10 @@ class Binding:
 
     def close(self) -> None:
         self._rmr.rmr_close(self._context)
+
+    def _outcome(self, buffer: Any) -> int:
+        if not buffer:
+            return OK
+        state = int(buffer.contents.state)
+        self._rmr.rmr_free_msg(buffer)
+        return state

@@ -2,30 +2,26 @@
 
 import asyncio
 import itertools
-import os
 
 from xapp.errors import InputError, quote
-from xapp.ric.address import join_address, split_address
-from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, encode_frame
+from xapp.ric.address import split_address
+from xapp.ric.rmr.frames import FrameError, encode_frame
 from xapp.ric.rmr.link import Link
 from xapp.ric.rmr.message import Message
-from xapp.ric.rmr.transport import MAX_BACKLOG, MAX_PEERS, REDIAL_PAUSE, Handler, Ledger, RmrError, linger
+from xapp.ric.rmr.transport import (
+    CONNECT_TIMEOUT,
+    MAX_BACKLOG,
+    MAX_PEERS,
+    REDIAL_PAUSE,
+    Handler,
+    Ledger,
+    cannot_listen,
+    linger,
+    source_of,
+)
 
 MAX_CONNECTIONS = 256  # accepted ones; a RIC has about ten components
 MAX_HELD = 32 << 20  # bytes of unfinished frames, over all connections
-CONNECT_TIMEOUT = 2.0
-
-
-def source_of(name: str, port: int) -> str:
-    source = join_address(name, port)
-    if len(source.encode()) >= SOURCE_SIZE:
-        raise RmrError(f"the RMR name {quote(source)} is over RMR's {SOURCE_SIZE - 1} bytes")
-    return source
-
-
-def cannot_listen(bind: str, port: int, error: OSError) -> RmrError:
-    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)
-    return RmrError(f"RMR cannot listen on {join_address(bind, port)}: {cause}")
 
 
 class BuiltinTransport:
@@ -103,7 +99,7 @@ class BuiltinTransport:
             link.abort()
         await asyncio.gather(*self._dials, asyncio.sleep(0), return_exceptions=True)
 
-    # What links report.
+    # As the owner of its links.
 
     def opened(self, link: Link) -> None:
         if link.address:

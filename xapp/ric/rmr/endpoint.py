@@ -70,6 +70,11 @@ class Endpoint:
         return self._keeper.tables > 0
 
     @property
+    def pushes(self) -> int:
+        """How many tables and updates the route manager has pushed."""
+        return self._keeper.pushes
+
+    @property
     def problem(self) -> str:
         """Empty unless the transport is past mending, when a liveness probe should fail."""
         return self._ledger.problem

@@ -66,6 +66,7 @@ class RouteKeeper:
     def __init__(self, source: RouteSource, on_table: Callable[[], object] | None) -> None:
         self.table = RouteTable()
         self.tables = 0  # how many have landed
+        self.pushes = 0
         self.port: int | None = None
         self._source = source
         self._on_table = on_table
@@ -140,6 +141,7 @@ class RouteKeeper:
         for verdict in (refusals or verdicts)[:1] if push.is_call else verdicts:
             self._control.reply(push.source, push.answer(MessageType.RMRRM_TABLE_STATE, verdict.to_bytes()))
         if len(refusals) < len(verdicts):
+            self.pushes += 1
             self._land(self._builder.table)
 
     def _read_push(self, text: str) -> list[Verdict]:

@@ -15,11 +15,21 @@ import time
 
 from xapp.errors import InputError, quote
 from xapp.ric.address import free_port, split_address
-from xapp.ric.rmr.binding import NO_SOCKET, OK, SOCKET_FULL, Binding
-from xapp.ric.rmr.builtin import cannot_listen, source_of
+from xapp.ric.rmr.binding import LONGEST_MEID, NO_WORMHOLE, OK, SOCKET_FULL, Binding, Buffer
 from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, check_message
 from xapp.ric.rmr.message import Message
-from xapp.ric.rmr.transport import MAX_BACKLOG, MAX_PEERS, REDIAL_PAUSE, Handler, Ledger, linger, log
+from xapp.ric.rmr.transport import (
+    CONNECT_TIMEOUT,
+    MAX_BACKLOG,
+    MAX_PEERS,
+    REDIAL_PAUSE,
+    Handler,
+    Ledger,
+    cannot_listen,
+    linger,
+    log,
+    source_of,
+)
 
 _BURST = 256  # messages handled before the loop's other work gets a turn
 _INLINE_FRAME = 12 << 10  # librmr writes only to a writable socket, which has room for this much
@@ -31,9 +41,8 @@ _FULL_SOCKET_PATIENCE = 10.0
 class _Peer:
     def __init__(self, address: str) -> None:
         self.address = address
-        self.target = address.encode()
-        self.handle = -1
-        self.queue = collections.deque[tuple[Message, int, int]]()  # with size and fallback
+        self.wormhole = NO_WORMHOLE
+        self.queue = collections.deque[tuple[Message, int, Buffer | None]]()  # its size; what it answers
         self.backlog = 0
         self.busy = False  # a thread is working through the queue
 
@@ -43,8 +52,8 @@ class LibrmrTransport:
         self._binding = Binding()
         self._handler, self._ledger = handler, ledger
         self._peers: dict[str, _Peer] = {}
-        self._queue_lock, self._watch_lock = threading.Lock(), threading.Lock()
-        self._speaker = ("", NO_SOCKET)
+        self._queue_lock, self._open_lock = threading.Lock(), threading.Lock()
+        self._handled: tuple[str, Buffer] | None = None  # the sender and buffer of the message in hand
         self._garbage = 0  # frames in a row
         self._ready_fd: int | None = None
 
@@ -63,11 +72,13 @@ class LibrmrTransport:
         os.eventfd_write(self._ready_fd, 1)
         return port
 
-    def send(self, address: str, message: Message, fallback: int = NO_SOCKET) -> bool:
+    def send(self, address: str, message: Message, request: Buffer | None = None) -> bool:
         if self._ready_fd is None:
             return False
         try:
             size = check_message(message)
+            if len(message.meid.encode()) > LONGEST_MEID:
+                raise FrameError(f"the node name {quote(message.meid)} is over librmr's {LONGEST_MEID} bytes")
             peer = self._peers.get(address) or self._meet(address)
         except (FrameError, InputError) as error:
             self._ledger.fault("unsendable", str(error))
@@ -75,15 +86,19 @@ class LibrmrTransport:
         if peer is None:
             self._ledger.fault("unreachable", f"{address} is over the limit of {MAX_PEERS} peers")
             return False
-        cannot_block = not peer.busy and size <= _INLINE_FRAME and self._binding.is_connected(peer.handle)
-        if cannot_block and self._binding.send(peer.target, message) == OK:
+        inline = request is None and not peer.busy and size <= _INLINE_FRAME
+        if (
+            inline
+            and self._binding.is_connected(peer.wormhole)
+            and self._binding.send(peer.wormhole, message) == OK
+        ):
             self._ledger.counters.sent += 1
             return True
         if peer.backlog + size > MAX_BACKLOG:
             self._ledger.fault("send_overflow", f"{quote(address)} reads too slowly")
             return False
         with self._queue_lock:
-            peer.queue.append((message, size, fallback))
+            peer.queue.append((message, size, request))
             peer.backlog += size
             if not peer.busy:
                 peer.busy = True
@@ -91,8 +106,12 @@ class LibrmrTransport:
         return True
 
     def reply(self, address: str, message: Message) -> bool:
-        source, came_by = self._speaker
-        return self.send(address, message, came_by if source == address else NO_SOCKET)
+        """Only a reply from within the handler can answer a call, or fall back on the sender's socket."""
+        if self._handled is None or self._handled[0] != address:
+            return self.send(address, message)
+        if queued := self.send(address, message, self._handled[1]):
+            self._handled = None
+        return queued
 
     def flush(self) -> None:
         """librmr writes each message as it is given."""
@@ -111,21 +130,26 @@ class LibrmrTransport:
         with contextlib.suppress(BlockingIOError):
             os.eventfd_read(ready_fd)
         for _ in range(_BURST):
-            received = self._binding.receive()
-            if received is None:
+            buffer = self._binding.receive()
+            if buffer is None:
                 break
-            message, came_by = received
-            if message is None:
-                self._count_garbage()
-                continue
-            self._garbage, self._ledger.problem = 0, ""
-            self._speaker = (message.source, came_by)
-            self._ledger.deliver(self._handler, message)
+            self._handle(buffer)
         else:
             os.eventfd_write(ready_fd, 1)  # come back for the rest
             if lost := self._binding.drops() - self._ledger.counters.receive_overflow:
                 self._ledger.fault("receive_overflow", "librmr's receive ring is full", lost)
-        self._speaker = ("", NO_SOCKET)
+
+    def _handle(self, buffer: Buffer) -> None:
+        message = self._binding.read(buffer)
+        self._handled = (message.source if message else "", buffer)
+        if message is None:
+            self._count_garbage()
+        else:
+            self._garbage, self._ledger.problem = 0, ""
+            self._ledger.deliver(self._handler, message)
+        if self._handled:  # or a reply has taken it
+            self._binding.free(buffer)
+        self._handled = None
 
     def _count_garbage(self) -> None:
         self._ledger.fault("bad_frames", "librmr received bytes that are no RMR frame")
@@ -142,14 +166,24 @@ class LibrmrTransport:
             self._peers = {
                 name: peer
                 for name, peer in self._peers.items()
-                if peer.busy or self._binding.is_connected(peer.handle)
+                if peer.busy or self._binding.is_connected(peer.wormhole)
             }
         return self._peers.setdefault(address, _Peer(address)) if len(self._peers) < MAX_PEERS else None
 
-    def _send_patiently(self, peer: _Peer, message: Message, fallback: int) -> int:
-        deadline = time.monotonic() + (_FULL_SOCKET_PATIENCE if fallback == NO_SOCKET else 0)
-        while (state := self._binding.send(peer.target, message, fallback)) in SOCKET_FULL:
-            if time.monotonic() > deadline or self._ready_fd is None:
+    def _open(self, peer: _Peer) -> None:
+        """Wormholes are opened one at a time, so first make sure that this one will keep nobody waiting."""
+        with contextlib.suppress(OSError, UnicodeError):
+            socket.create_connection(split_address(peer.address), CONNECT_TIMEOUT).close()
+            with self._open_lock:
+                peer.wormhole = self._binding.open(peer.address)
+
+    def _send_patiently(self, peer: _Peer, message: Message) -> int:
+        if peer.wormhole == NO_WORMHOLE:
+            self._open(peer)
+        deadline = time.monotonic() + _FULL_SOCKET_PATIENCE
+        while (state := self._binding.send(peer.wormhole, message)) in SOCKET_FULL:
+            given_up = time.monotonic() > deadline or self._ready_fd is None
+            if given_up or not self._binding.is_connected(peer.wormhole):
                 break
             time.sleep(_FULL_SOCKET_PAUSE)
         return state
@@ -161,24 +195,30 @@ class LibrmrTransport:
                 if not peer.queue or self._ready_fd is None:
                     peer.busy = False
                     return
-                message, size, fallback = peer.queue[0]
-            state = self._send_patiently(peer, message, fallback)
+                message, size, request = peer.queue.popleft()
+            if request is None:
+                state = self._send_patiently(peer, message)
+            else:
+                state = self._binding.return_to_sender(request, message)
             if state == OK:
                 with self._queue_lock:
-                    peer.queue.popleft()
                     peer.backlog -= size
                 self._ledger.counters.sent += 1
-                if peer.handle < 0 and fallback == NO_SOCKET:
-                    with self._watch_lock:
-                        peer.handle = self._binding.watch(peer.target)
             else:
-                with self._queue_lock:  # they would be stale by the time the peer is back
-                    lost, peer.backlog = len(peer.queue), 0
-                    peer.queue.clear()
-                self._ledger.fault(
-                    "unreachable", f"cannot send to {quote(peer.address)} (state {state})", lost
-                )
+                self._drop_queue(peer, state)
                 time.sleep(REDIAL_PAUSE)
+
+    def _drop_queue(self, peer: _Peer, state: int) -> None:
+        """Its messages would be stale by the time the peer is back."""
+        with self._queue_lock:
+            lost, peer.backlog = list(peer.queue), 0
+            peer.queue.clear()
+        for _, _, request in lost:
+            if request is not None:
+                self._binding.free(request)
+        self._ledger.fault(
+            "unreachable", f"cannot send to {quote(peer.address)} (state {state})", 1 + len(lost)
+        )
 
 
 def _unshared_port(family: socket.AddressFamily, host: str, port: int) -> int:

@@ -2,20 +2,33 @@
 
 import asyncio
 import socket
-from typing import TYPE_CHECKING, cast
+from typing import Protocol, cast
 
 from xapp.ric.rmr.frames import FrameError, FrameReader
 from xapp.ric.rmr.message import Message
-
-if TYPE_CHECKING:
-    from xapp.ric.rmr.builtin import BuiltinTransport
+from xapp.ric.rmr.transport import Ledger
 
 # A peer that vanishes without a word, as a pod does with its machine, is given up after about 10 s.
 _TCP_OPTIONS = {"TCP_NODELAY": 1, "TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 1, "TCP_USER_TIMEOUT": 10_000}
 
 
+class Owner(Protocol):
+    """What a link reports to."""
+
+    ledger: Ledger
+
+    def opened(self, link: "Link") -> None: ...
+
+    def received(self, link: "Link", message: Message) -> None: ...
+
+    def hold(self, link: "Link", size: int) -> None:
+        """It now holds so many bytes of an unfinished frame."""
+
+    def forget(self, link: "Link", cause: str) -> None: ...
+
+
 class Link(asyncio.Protocol):
-    def __init__(self, owner: "BuiltinTransport", address: str = "") -> None:
+    def __init__(self, owner: Owner, address: str = "") -> None:
         self.address = address  # the one dialled; empty if the peer dialled us
         self.source = ""  # what the peer last called itself
         self.stream: asyncio.Transport | None = None

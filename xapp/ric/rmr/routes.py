@@ -13,7 +13,7 @@ from xapp.ric.rmr.message import NO_SUBSCRIPTION
 MAX_ENTRIES = 200_000  # routes and node owners together; rtmgr makes three routes a subscription
 MAX_TARGETS = 256  # in one route
 
-_SEEN_LINES, _SEEN_LENGTH = 32_768, 200
+_SEEN_LINES, _SEEN_LENGTH = 65_536, 200
 _BLOCKS = ("newrt", "updatert", "meid_map")
 _FIELDS = {"mse": 3, "rte": 2, "del": 2, "mme_ar": 2, "mme_del": 1}  # the least that each record needs
 _COMMENT = re.compile(r"(?:^|\s)#")
@@ -34,6 +34,13 @@ class RouteTable:
         if groups is None:
             return [self.owners[meid]] if meid in self.owners else []
         return [next(group) for group in groups]
+
+    def add(self, other: "RouteTable") -> None:
+        self.routes |= other.routes
+        self.owners |= other.owners
+
+
+_NOTHING = RouteTable()
 
 
 class Verdict(NamedTuple):
@@ -63,8 +70,8 @@ class TableBuilder:
         self.has_full_table = False
         self._is_own = is_own
         self._draft: _Draft | None = None
-        # rtmgr pushes its whole table again for each new subscription, so nearly every line is an old one.
-        self._seen: dict[str, tuple[tuple[int, int], Groups | None]] = {}
+        # rtmgr pushes its whole table again for each deleted subscription, so most lines are old ones.
+        self._seen: dict[str, RouteTable] = {}  # what each adds
 
     @property
     def unfinished(self) -> bool:
@@ -72,10 +79,12 @@ class TableBuilder:
 
     def feed(self, line: str) -> Verdict | None:
         """Raises InputError for a malformed record, which is left out but still counts toward its block."""
-        draft, route = self._draft, self._seen.get(line)
-        if draft and route:
+        draft, added = self._draft, self._seen.get(line)
+        if draft and added:
             draft.records += 1
-            draft.table.routes[route[0]] = route[1]
+            if added is _NOTHING:
+                return None
+            draft.table.add(added)
         else:
             kind, *fields = (part.strip() for part in _COMMENT.split(line, maxsplit=1)[0].split("|", 8))
             if not kind and not fields:
@@ -87,7 +96,9 @@ class TableBuilder:
             if draft is None:
                 raise InputError(f"this {kind} record is outside any table; a table begins with newrt|start")
             draft.records += 1
-            self._apply(draft.table, line, kind, fields)
+            if added := self._apply(draft.table, kind, fields):
+                draft.table.add(added)
+                self._remember(line, added)
         if len(draft.table.routes) + len(draft.table.owners) > MAX_ENTRIES:
             self._draft = None
             return Verdict(draft.table_id, f"over the limit of {MAX_ENTRIES} entries")
@@ -113,31 +124,33 @@ class TableBuilder:
         self.has_full_table |= draft.kind == "newrt"
         return Verdict(draft.table_id)
 
-    def _apply(self, table: RouteTable, line: str, kind: str, fields: list[str]) -> None:
+    def _apply(self, table: RouteTable, kind: str, fields: list[str]) -> RouteTable | None:
+        """Carries out a record that removes something. Of any other, returns what it adds."""
         if len(fields) < _FIELDS[kind]:
             raise InputError(f"{kind} needs {_FIELDS[kind]} fields after its name, not {len(fields)}")
         if kind == "mme_ar":
             split_address(fields[0])
-            table.owners.update(dict.fromkeys(fields[1].split(), fields[0]))
-            return
+            return RouteTable(owners=dict.fromkeys(fields[1].split(), fields[0]))
         if kind == "mme_del":
             for meid in fields[0].split():
                 table.owners.pop(meid, None)
-            return
+            return None
         mtype, _, senders = fields[0].partition(",")
         if senders and not any(self._is_own(sender.strip()) for sender in senders.split(",")):
-            return
+            return _NOTHING
         if kind == "rte":
             fields = [fields[0], fields[2] if len(fields) > 2 else str(NO_SUBSCRIPTION), fields[1]]
         key = _number(mtype.strip(), "message type"), _number(fields[1], "subscription id")
         if kind == "del":
             table.routes.pop(key, None)
-            return
-        table.routes[key] = groups = _groups(fields[2])
+            return None
+        return RouteTable({key: _groups(fields[2])})
+
+    def _remember(self, line: str, added: RouteTable) -> None:
         if len(line) <= _SEEN_LENGTH:
             if len(self._seen) >= _SEEN_LINES:
                 self._seen.clear()
-            self._seen[line] = key, groups
+            self._seen[line] = added
 
 
 def read_table(text: str, is_own: Callable[[str], bool], name: str = "routes") -> RouteTable:

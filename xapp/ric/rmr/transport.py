@@ -2,16 +2,20 @@
 
 import asyncio
 import logging
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from xapp.errors import SlicemapError
+from xapp.errors import SlicemapError, quote
+from xapp.ric.address import join_address
+from xapp.ric.rmr.frames import SOURCE_SIZE
 from xapp.ric.rmr.message import Message
 
 MAX_PEERS = 256  # addresses being sent to at one time
 MAX_BACKLOG = 8 << 20  # bytes waiting for one peer: four controls for each of 1,000 cells, at 2 kB
+CONNECT_TIMEOUT = 2.0
 REDIAL_PAUSE = 0.1  # seconds between attempts to reach a peer
 _LINGER = 0.2  # seconds that closing waits for what is still queued
 _QUIET_SECONDS = 10.0
@@ -60,6 +64,18 @@ class Ledger:
             handler(message)
         except Exception:
             self.fault("handler_errors", f"the handler failed on type {message.mtype}", traceback=True)
+
+
+def source_of(name: str, port: int) -> str:
+    source = join_address(name, port)
+    if len(source.encode()) >= SOURCE_SIZE:
+        raise RmrError(f"the RMR name {quote(source)} is over RMR's {SOURCE_SIZE - 1} bytes")
+    return source
+
+
+def cannot_listen(bind: str, port: int, error: OSError) -> RmrError:
+    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)
+    return RmrError(f"RMR cannot listen on {join_address(bind, port)}: {cause}")
 
 
 async def linger(busy: Callable[[], bool]) -> None:
