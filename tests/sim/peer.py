@@ -133,8 +133,15 @@ class Peer:
         await until(lambda: not self.world.ric.submgr._ongoing)
         return answer.body["SubscriptionId"], notification["SubscriptionInstances"][0]
 
-    async def delete(self, name):
-        return (await self.world.ask("DELETE", f"{self.world.ric.submgr.url}{SUBSCRIPTIONS}/{name}")).status
+    async def delete(self, name, wait=True):
+        submgr = self.world.ric.submgr
+        status = (await self.world.ask("DELETE", f"{submgr.url}{SUBSCRIPTIONS}/{name}")).status
+        await until(lambda: not (wait and status == 204 and name in submgr.rest))
+        return status
+
+    async def deregister(self):
+        names = {"appName": self.name, "appInstanceName": self.name}
+        return await self.world.ask("POST", self.world.ric.appmgr.url + "/ric/v1/deregister", names)
 
     def send_map(self, cell="cell-0", epoch=1, instance=0, meid=None):
         network = self.world.network

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.errors import InputError, SlicemapError, unknown
 from xapp.sim import views
+from xapp.sim.air.network import RadioNetwork
 from xapp.sim.faults import Fault
 from xapp.sim.network import SliceName
 from xapp.sim.nodes import Node
@@ -55,6 +56,7 @@ class Api(Component):
             ("POST", "nodes/{name}/{action}", self._act_on_nodes),
             ("GET", "cells", self._cells),
             ("GET", "cells/{name}", self._cell),
+            ("GET", "radio", self._radio),
             ("PUT", "load", self._set_load),
             ("POST", "faults", self._add_fault),
             ("DELETE", "faults", self._clear_faults),
@@ -84,6 +86,7 @@ class Api(Component):
             "e2_subscriptions": sum(len(node.subscriptions) for node in nodes),
             "duplicate_subscriptions": sum(node.duplicate_subscriptions() for node in nodes),
             "rest_subscriptions": len(self._ric.submgr.rest),
+            "routes": len(self._ric.rtmgr.subscribers),
             "alarms_active": len(self._ric.alarms.active),
             "xapps": list(self._ric.rtmgr.xapps),
             "problems": list(self.tally.problems),
@@ -125,6 +128,11 @@ class Api(Component):
     async def _cell(self, request: web.Request) -> object:
         return views.cell_view(self._network, self._network.cell(request.match_info["name"]))
 
+    async def _radio(self, request: web.Request) -> object:
+        if not isinstance(self._network, RadioNetwork):
+            raise InputError("the fluid model has no radio; start the simulator with --radio")
+        return self._network.radio_view()
+
     async def _set_load(self, request: web.Request) -> object:
         load = await _read(request, _Load)
         if load.kbps is not None and load.share is not None:
@@ -157,6 +165,7 @@ class Api(Component):
             "restart": (part.down, part.up),
             "pause": (part.pause,),
             "resume": (part.resume,),
+            "wipe": (part.wipe,),
         }
         for step in _choose("action", request.match_info["action"], actions):
             if waiting := step():

@@ -73,7 +73,9 @@ class Appmgr(Component):
         if not port or (xapp := await self._describe(registration)) is None:
             cause = "no descriptor could be read" if port else "rmrEndpoint is not host:port"
             self.reject(web.HTTPBadRequest, f"{registration.instance}: {cause}", silently=True)
-        self.xapps[key], self._stored[key] = xapp, registration.model_copy(update={"config": ""})
+        self.xapps[key] = xapp
+        if self._stored.pop(key, None) is None:  # the real one takes a repeat for a request to forget
+            self._stored[key] = registration.model_copy(update={"config": ""})
         self.tally["registrations"] += 1
         self.on_change()
         return web.Response(status=201)
@@ -84,7 +86,8 @@ class Appmgr(Component):
             if any(app == names.app for app, _ in self.xapps):
                 self.reject(web.HTTPInternalServerError, "an unknown instance of a known xApp: it panics")
             return web.Response(status=400)
-        del self.xapps[key], self._stored[key]
+        del self.xapps[key]
+        self._stored.pop(key, None)
         self.on_change()
         return web.Response(status=204)
 

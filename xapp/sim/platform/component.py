@@ -10,7 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from xapp.errors import SlicemapError, spell_path
+from xapp.errors import InputError, SlicemapError, spell_path
 from xapp.ric.rmr import Endpoint, Message
 from xapp.sim.platform.loopback import LOOPBACK, Dialler
 from xapp.sim.tally import Tally
@@ -96,6 +96,10 @@ class Component:
 
     def resume(self) -> None:
         self._responsive.set()
+
+    def wipe(self) -> None:
+        """Lose what it keeps in SDL, without a word to anybody."""
+        raise InputError(f"{self.name} cannot be wiped; a1 can")
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """Run something that ends when this component does."""

@@ -22,6 +22,7 @@ class E2mgr(Component):
         yield web.get("/v1/nodeb/{name}", self._node)
 
     async def _states(self, request: web.Request) -> web.Response:
+        self.tally["node_lists_read"] += 1  # the real one logs every answer whole
         return web.json_response(
             [{"inventoryName": name} | _identity(self._nodes[name]) for name in self._changed_at]
         )
@@ -29,6 +30,7 @@ class E2mgr(Component):
     async def _node(self, request: web.Request) -> web.Response:
         if (name := request.match_info["name"]) not in self._changed_at:
             return web.json_response({"errorCode": 404, "errorMessage": "Resource not found"}, status=404)
+        self.tally["node_records_read"] += 1
         functions = [
             {
                 "ranFunctionId": function.id,

@@ -1,5 +1,6 @@
 """The simulator's only way out: every address that it is given ends at 127.0.0.1, or nowhere."""
 
+import asyncio
 import contextlib
 import re
 import socket
@@ -53,6 +54,16 @@ class Dialler:
         if (local := on_loopback(address)) is None:
             self._tally.problem("refused_hosts", f"{address!r} is not on this machine")
         return local
+
+    async def reaches(self, address: str) -> bool:
+        if (local := self.resolve(address)) is None:
+            return False
+        try:
+            _, writer = await asyncio.open_connection(*local.split(":"))
+        except OSError:
+            return False
+        writer.close()
+        return True
 
     async def ask(self, method: str, address: str, path: str, body: object = None) -> Answer:
         if (local := self.resolve(address)) is None or not _PATH.fullmatch(path):

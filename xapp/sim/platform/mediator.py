@@ -83,6 +83,9 @@ class Mediator(Component):
             self.tally["a1_responses"] += 1
             self._take_status((int(fields["policy_type_id"]), fields["policy_instance_id"]), fields["status"])
 
+    def wipe(self) -> None:
+        self._types, self._policies, self._statuses = {}, {}, {}
+
     def _take_status(self, key: tuple[int, str], status: str) -> None:
         if key in self._statuses or len(self._statuses) < MOST_ENTRIES:
             self._statuses[key] = status[:100]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from aiohttp import web
 
+from xapp.ric.submgr import MOST_ACTION_BYTES
 from xapp.sim.network import Network
 from xapp.sim.nodes import Abort, Node, Refused, Unanswered
 from xapp.sim.platform.component import Component
@@ -48,6 +49,8 @@ class RestSubscription:
     endpoint: str
     checksum: bytes = b""
     creating: bool = True
+    deleting: bool = False
+    tracked: bool = False  # its delete stands in the way of one post
     instances: set[int] = field(default_factory=set)
 
 
@@ -61,6 +64,7 @@ class _Failure(Exception):
 class Submgr(Component):
     name = "submgr"
     retry_after = 5.0
+    delete_takes = 0.01  # the node's answer
 
     def __init__(self, network: Network, e2term: E2term, routing: Routing) -> None:
         super().__init__(network.tally, e2term.dialler)
@@ -84,13 +88,15 @@ class Submgr(Component):
         self._ongoing.clear()
         self._finished.clear()
         for rest in self.rest.values():
-            rest.creating = False
+            rest.creating = rest.deleting = rest.tracked = False
 
     def drop(self, meid: str) -> None:
         """What follows a node's request to delete its subscriptions."""
         for subscription in [one for one in self.e2.values() if one.content.meid == meid]:
-            for endpoint in list(subscription.endpoints):
-                self._leave(subscription, endpoint)
+            self._end(subscription)
+            self._unlist(subscription)
+            for endpoint in subscription.endpoints:
+                self.spawn(self._routing.unsubscribe(subscription.id, endpoint))
 
     def _forget_node(self, meid: str) -> None:
         if self.running:  # else it misses the event, and goes on believing in them
@@ -127,16 +133,28 @@ class Submgr(Component):
         if rest := self.rest.get(name := http.match_info["id"]):
             if rest.creating:
                 return web.Response(status=400)
-            del self.rest[name]
-            self._finished.pop(rest.checksum, None)
-            for instance in rest.instances & self.e2.keys():
-                self._leave(self.e2[instance], rest.endpoint)
+            if not rest.deleting:
+                rest.deleting = rest.tracked = True
+                self.spawn(self._erase(name, rest, set(rest.instances)))
         return web.Response(status=204)
+
+    async def _erase(self, name: str, rest: RestSubscription, instances: set[int]) -> None:
+        """The record goes last, even if a post has meanwhile put a new subscription under its ID."""
+        for instance in instances:
+            if (subscription := self.e2.get(instance)) and rest.endpoint in subscription.endpoints:
+                await self._leave(subscription, rest.endpoint)
+        self.rest.pop(name, None)
+        self._finished.pop(rest.checksum, None)
 
     async def _list(self, http: web.Request) -> web.Response:
         return web.json_response(
             [
-                {"SubscriptionId": one.id, "Meid": one.content.meid, "ClientEndpoint": one.endpoints}
+                {
+                    "SubscriptionId": one.id,
+                    "Meid": one.content.meid,
+                    "ClientEndpoint": one.endpoints or None,
+                    "SubscriptionInstances": None,
+                }
                 for one in self.e2.values()
             ]
         )
@@ -148,6 +166,9 @@ class Submgr(Component):
         for detail in request.details:
             result: dict[str, object] = {"XappEventInstanceId": detail.event_id, "E2EventInstanceId": 0}
             try:
+                if rest.tracked:
+                    rest.tracked = False
+                    raise _Failure(f"Tracker: transkey({rest.endpoint}/{name}) is ongoing", "SUBMGR")
                 subscription = await self._subscribe(request, detail)
                 rest.instances = rest.instances & self.e2.keys() | {subscription.id}
                 result |= {"E2EventInstanceId": subscription.id, "ErrorCause": subscription.cause}
@@ -179,10 +200,13 @@ class Submgr(Component):
         if detail.actions[0].kind != "report":
             raise _Failure("RICSubscriptionFailure. E2NodeCause: (Cause:1, Value 1)", "E2Node")
         actions = tuple((action.id, bytes(action.definition)) for action in detail.actions)
+        if any(len(definition) > MOST_ACTION_BYTES for _, definition in actions):
+            self.tally.problem("oversized", f"an action definition is over {MOST_ACTION_BYTES} bytes")
+            raise _Failure("e2err(e2err_RICSubscriptionRequestEncodeFail)", "ASN1")
         content = _Content(request.meid, request.function, bytes(detail.trigger), actions)
         for _ in range(1 + request.directives.retries):
             try:
-                return self._join(content, request.client.rmr, request.directives.routed)
+                return await self._join(content, request.client.rmr, request.directives.routed)
             except NoRoute as error:
                 self.tally.problem("subscriptions_refused", str(error))
                 raise _Failure(str(error), "RTMGR") from None
@@ -195,7 +219,7 @@ class Submgr(Component):
                 await asyncio.sleep(request.directives.timeout)
         raise _Failure("E2 RICSubscriptionResponse timeout", "SUBMGR", "E2-Timeout")
 
-    def _join(self, content: _Content, endpoint: str, routed: bool) -> E2Subscription:
+    async def _join(self, content: _Content, endpoint: str, routed: bool) -> E2Subscription:
         """The node is asked only for a new subscription, so a repeat does not bring back one that it lost."""
         known = self._by_content.get(content)
         if known and endpoint in known.endpoints:
@@ -203,18 +227,20 @@ class Submgr(Component):
             return known
         if not known and not self._free_ids:
             raise _Failure("Registry: Failed to reserve subscription no free ids", "SUBMGR")
-        subscription = known or E2Subscription(self._free_ids[0], content)
-        if routed:
-            self._routing.subscribe(subscription.id, endpoint)
-        if known:
-            self.tally["subscriptions_merged"] += 1
-        else:
-            try:
+        subscription = known or E2Subscription(self._free_ids.popleft(), content)
+        try:
+            if routed:
+                await self._routing.subscribe(subscription.id, endpoint)
+            if not known:
                 self._ask(self._nodes[content.meid], subscription)
-            except (Refused, Unanswered):
-                self._routing.unsubscribe(subscription.id, endpoint)
-                raise
-            self.e2[self._free_ids.popleft()] = self._by_content[content] = subscription
+        except (NoRoute, Refused, Unanswered) as error:
+            if not isinstance(error, NoRoute):  # a route that came too late is never deleted
+                await self._routing.unsubscribe(subscription.id, endpoint)
+            if not known:
+                self._free_ids.append(subscription.id)
+            raise
+        self.tally["subscriptions_merged"] += bool(known)
+        self.e2[subscription.id] = self._by_content[content] = subscription
         subscription.endpoints.append(endpoint)
         return subscription
 
@@ -231,12 +257,23 @@ class Submgr(Component):
             )
         self._e2term.wake_by(node.next_due_ms() / 1000)
 
-    def _leave(self, subscription: E2Subscription, endpoint: str) -> None:
+    async def _leave(self, subscription: E2Subscription, endpoint: str) -> None:
+        last = subscription.endpoints == [endpoint]
+        if last:
+            self._end(subscription)
+            await asyncio.sleep(self.delete_takes)
         if endpoint in subscription.endpoints:
             subscription.endpoints.remove(endpoint)
-            self._routing.unsubscribe(subscription.id, endpoint)
-        if not subscription.endpoints:
-            del self.e2[subscription.id], self._by_content[subscription.content]
-            self._free_ids.append(subscription.id)
+            await self._routing.unsubscribe(subscription.id, endpoint)
+        if last:
+            self._unlist(subscription)
+
+    def _end(self, subscription: E2Subscription) -> None:
+        if self._by_content.get(subscription.content) is subscription:
+            del self._by_content[subscription.content]
             self._nodes[subscription.content.meid].unsubscribe(subscription.id)
             self.tally["subscriptions_deleted"] += 1
+
+    def _unlist(self, subscription: E2Subscription) -> None:
+        if self.e2.pop(subscription.id, None):
+            self._free_ids.append(subscription.id)
