@@ -124,7 +124,13 @@ async def test_registering_sends_appmgr_the_descriptor_as_a_string():
         (
             "POST",
             "/ric/v1/register",
-            {**names, "appVersion": "1.2.3", "httpEndpoint": "h:8080", "rmrEndpoint": "r:4560"},
+            {
+                **names,
+                "appVersion": "1.2.3",
+                "httpEndpoint": "h:8080",
+                "rmrEndpoint": "r:4560",
+                "configPath": "/ric/v1/config",
+            },
         ),
         ("POST", "/ric/v1/deregister", names),
     ]

@@ -1,35 +1,45 @@
 """The life of each KPM subscription.
 
-    WANTED --post--> POSTING --201--> NOTIFYING --success--> ACTIVE --silence--> WANTED, after a delete
-       ^                |                 |
-       +----------------+-----------------+  on refusal or time-out, after a growing pause
+    WANTED --post--> POSTING --201--> NOTIFYING --success--> ROUTING --its route--> ACTIVE
+       ^                |                 |                                           |
+       +----------------+-----------------+  on refusal or time-out, after a pause    |
+       +------------------------------------------------------------------------------+
+          when the manager no longer lists it, or after silence and a delete
 
-The subscription manager knows a repeated request by its checksum, so posting again never makes a duplicate.
-It drops subscriptions without telling anyone, which only silence reveals. Its notification can overtake
-its 201, and it refuses a delete while it is still creating.
+The subscription manager knows a repeated request by its checksum, so posting again never makes a duplicate,
+unless the same request is still being deleted. It drops subscriptions without telling anyone. Its
+notification can overtake its 201, and it must not be asked to delete what it is still creating.
 """
 
 import enum
 import hashlib
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from xapp.control.actions import Action, Request, Subscribe, Unsubscribe
-from xapp.control.backoff import pause_after
+from xapp.control.backoff import Budget, pause_after
+from xapp.control.silence import Renewals, Silence
 
 log = logging.getLogger(__name__)
 
-MOST_IN_FLIGHT = 64  # of posts, and of deletes: a thousand at once would swamp the manager
-NOTIFICATION_TIMEOUT = 8.0  # the manager asks the node up to three times, 2 s apart
+NOTIFICATION_TIMEOUT = 15.0  # the manager asks a mute node three times, and twice to delete, 2 s apart
+ROUTE_TIMEOUT = 5.0
+_WITH_THE_NODE_AFTER = 2.5  # the manager waits 2 s for the route, so a request this old has one
+_STRAY_AFTER = 0.5  # no 201 follows its notification by so much
+_LONGEST_PAUSE = 60.0  # for a node that fails subscriptions, each of which makes and deletes a route
+_REFUSALS_TO_MAKE_ROOM = 3  # a node may refuse a new subscription because it still has the old one
 _MOST_EARLY_NOTIFICATIONS = 1024
+_NODES_A_SUBSCRIPTION = 7  # in a route table, a node takes one record and a subscription seven
 
 
 class State(enum.StrEnum):
     WANTED = "wanted"
     POSTING = "posting"
     NOTIFYING = "notifying"
+    ROUTING = "routing"
     ACTIVE = "active"
 
 
@@ -39,12 +49,13 @@ class Notice(NamedTuple):
     instance: int
     cause: str = ""
     by_node: bool = False  # the node itself refused
+    by_platform: bool = False  # the node was never asked
 
 
 class Receipt(NamedTuple):
     """What has to outlive the process: with it a successor takes a subscription over, or deletes it."""
 
-    digest: bytes
+    digest: bytes  # of the request; empty if another instance made it
     node: str
     subscription_id: str
     instance: int
@@ -53,11 +64,14 @@ class Receipt(NamedTuple):
 @dataclass(slots=True, eq=False)
 class Subscription:
     request: Request
-    longest_silence: float
+    digest: bytes
+    silence: Silence
     state: State = State.WANTED
     due: float = 0.0
     heard_at: float = 0.0
     failures: int = 0
+    refusals: int = 0
+    costly: bool = False  # its last try ended in a deleted route, and the next one may too
     subscription_id: str = ""
     instance: int = 0  # E2AP's ricInstanceID, and the RMR sub_id of its indications; 0 is none
     problem: str = ""
@@ -68,13 +82,7 @@ class _Leftover:
     receipt: Receipt
     due: float = 0.0
     deleting: bool = False
-    blocks: Subscription | None = None  # posting before the delete is done would only find the old one
-    # A restarted manager gives a repeat a new ID for the same E2 subscription; deleting either ends it.
-    twin: Subscription | None = None
-
-    @property
-    def in_use(self) -> bool:
-        return bool(self.twin and self.twin.subscription_id and self.twin.instance == self.receipt.instance)
+    silent: bool = False  # its request is still wanted, and is posted again once this is gone
 
 
 def digest(request: Request) -> bytes:
@@ -85,43 +93,60 @@ class Subscriptions:
     def __init__(self) -> None:
         self.by_request: dict[Request, Subscription] = {}
         self.by_instance: dict[tuple[str, int], Subscription] = {}
+        self.budget = Budget()
+        # Whether the route manager has told us of an instance's route, and so e2term too.
+        self.is_routed: Callable[[int], bool] = lambda instance: True
+        self.doubted: set[str] = set()  # nodes that have just fallen silent or failed; discovery empties it
+        self.wants_list = False  # the manager's list would tell which subscriptions still exist
         self.revision = 0  # grows whenever the receipts change
+        self._renewals = Renewals(self.budget.jitter)
         self._by_id: dict[str, Subscription] = {}
-        self._early: dict[str, Notice] = {}
+        self._early: dict[str, tuple[Notice, float]] = {}
         self._refusals: dict[str, int] = {}
+        self._given_up: list[Request] = []
         self._leftovers: dict[str, _Leftover] = {}
         self._inherited: dict[bytes, Receipt] = {}
         self._routes: dict[str, int] = {}
+        self._nodes: set[str] = set()
 
     def want(self, silences: Mapping[Request, float], now: float) -> None:
         """From now on keep exactly these, each with the silence after which it is made anew."""
-        for request in self.by_request.keys() - silences.keys():
-            self._retire(self.by_request.pop(request))
-        for request, silence in silences.items():
+        for request in [request for request in self.by_request if request not in silences]:
+            subscription = self.by_request.pop(request)
+            self._retire(subscription)
+            self._forget_instance(subscription)
+        spare = {
+            each.receipt.digest: each.receipt
+            for each in self._leftovers.values()
+            if not (each.deleting or each.silent)
+        }
+        for request, longest in silences.items():
             if request not in self.by_request:
-                self.by_request[request] = subscription = Subscription(request, silence, heard_at=now)
-                if receipt := self._inherited.pop(digest(request), None):
-                    self._name(subscription, receipt.subscription_id)
-                    self._number(subscription, receipt.instance)
-            self.by_request[request].longest_silence = silence
-        nodes = {request.node for request in silences}
-        self._routes = {node: instance for node, instance in self._routes.items() if node in nodes}
+                subscription = Subscription(request, digest(request), Silence(longest), heard_at=now)
+                self.by_request[request] = subscription
+                if receipt := self._inherited.pop(subscription.digest, spare.get(subscription.digest)):
+                    self._adopt(subscription, receipt)
+            self.by_request[request].silence.longest = longest
+        self._nodes = {request.node for request in silences}
+        self._routes = {node: instance for node, instance in self._routes.items() if node in self._nodes}
 
     def inherit(self, receipts: Iterable[Receipt], ours: bool) -> None:
         """Use what an earlier process of this instance left; delete what another instance did."""
         for receipt in receipts:
-            if receipt.subscription_id in self._by_id:
+            if receipt.subscription_id in self._by_id or receipt.subscription_id in self._leftovers:
                 continue
-            if ours and receipt.digest not in self._inherited:
+            if ours and receipt.digest and self._inherited.get(receipt.digest, receipt) == receipt:
                 self._inherited[receipt.digest] = receipt
             else:
-                self._leftovers.setdefault(receipt.subscription_id, _Leftover(receipt))
+                leftover = _Leftover(receipt if ours else receipt._replace(digest=b""))
+                self._leftovers[receipt.subscription_id] = leftover
         self.revision += 1
 
     def drop_unclaimed(self) -> None:
         """Once the nodes are known, an inherited subscription that nothing wants is deleted."""
         for receipt in self._inherited.values():
-            self._leftovers.setdefault(receipt.subscription_id, _Leftover(receipt))
+            if receipt.subscription_id not in self._by_id:
+                self._leftovers.setdefault(receipt.subscription_id, _Leftover(receipt))
         self._inherited.clear()
 
     def receipts(self) -> Iterator[Receipt]:
@@ -129,98 +154,230 @@ class Subscriptions:
         yield from self._inherited.values()
         yield from (leftover.receipt for leftover in self._leftovers.values())
 
+    def leftover(self, subscription_id: str) -> Receipt:
+        """What an `Unsubscribe` is about."""
+        return self._leftovers[subscription_id].receipt
+
     def route(self, node: str) -> int:
         """An instance number under which the node's answers to a control come back to us; 0 if none."""
         return self._routes.get(node, 0)
-
-    def posted(self, request: Request, subscription_id: str, now: float) -> None:
-        subscription = self.by_request.get(request)
-        if subscription is None:
-            receipt = Receipt(digest(request), request.node, subscription_id, 0)
-            self._leftovers.setdefault(subscription_id, _Leftover(receipt))
-            return
-        if (old := subscription.subscription_id) not in ("", subscription_id):
-            self._leftovers[old] = _Leftover(_receipt(subscription), twin=subscription)
-            del self._by_id[old]
-        self._name(subscription, subscription_id)
-        subscription.state, subscription.due = State.NOTIFYING, now + NOTIFICATION_TIMEOUT
-        if subscription_id in self._early:
-            self.notified(subscription_id, self._early.pop(subscription_id), now)
-
-    def refused(self, request: Request, cause: str, now: float) -> None:
-        if subscription := self.by_request.get(request):
-            self._fail(subscription, cause, now)
-
-    def notified(self, subscription_id: str, notice: Notice, now: float) -> None:
-        instance, cause, by_node = notice
-        subscription = self._by_id.get(subscription_id)
-        if subscription is None or subscription.state is State.POSTING:
-            self._early[subscription_id] = notice
-            if len(self._early) > _MOST_EARLY_NOTIFICATIONS:
-                del self._early[next(iter(self._early))]
-        elif instance:
-            self._number(subscription, instance)
-            subscription.state, subscription.heard_at = State.ACTIVE, now
-            subscription.failures, subscription.problem = 0, ""
-        elif subscription.state is State.NOTIFYING:
-            self._fail(subscription, cause, now)
-            self._retire(subscription, blocks=True)
-            if by_node:
-                self._refusals[subscription.request.node] = subscription.failures
 
     def take_refusals(self) -> dict[str, int]:
         """The nodes that have refused a subscription since the last call, and how often in a row."""
         refusals, self._refusals = self._refusals, {}
         return refusals
 
-    def deleted(self, subscription_id: str, done: bool, now: float) -> None:
+    def heard(self, subscription: Subscription, now: float) -> None:
+        """An indication came, which also proves that its instance number is routed to us."""
+        subscription.heard_at = now
+        self._routes[subscription.request.node] = subscription.instance
+        if subscription.silence.awaits_cure:
+            self._renewals.cured(subscription.silence)
+
+    def posted(self, request: Request, subscription_id: str, now: float) -> None:
+        subscription = self.by_request.get(request)
+        if subscription is None:
+            receipt = Receipt(digest(request), request.node, subscription_id, 0)
+            self._leftovers.setdefault(subscription_id, _Leftover(receipt)).due = now + NOTIFICATION_TIMEOUT
+            self.revision += 1
+        else:
+            if subscription.subscription_id != subscription_id:
+                self._retire(subscription)
+            self._name(subscription, subscription_id)
+            subscription.state, subscription.due = State.NOTIFYING, now + NOTIFICATION_TIMEOUT
+        if subscription_id in self._early:
+            self.notified(subscription_id, self._early.pop(subscription_id)[0], now)
+
+    def refused(self, request: Request, cause: str, now: float, by_platform: bool = False) -> None:
+        """The post itself failed, at no cost to the route manager."""
+        if subscription := self.by_request.get(request):
+            self._fail(subscription, Notice(0, cause, by_platform=by_platform), now, costly=False)
+
+    def notified(self, subscription_id: str, notice: Notice, now: float) -> None:
+        subscription = self._by_id.get(subscription_id)
         if leftover := self._leftovers.get(subscription_id):
-            leftover.deleting, leftover.due = False, now + 1.0
+            instance = notice.instance or leftover.receipt.instance
+            leftover.receipt, leftover.due = leftover.receipt._replace(instance=instance), now
+            self.revision += 1
+        if subscription is None or subscription.state is State.POSTING:
+            self._early[subscription_id] = notice, now
+            if len(self._early) > _MOST_EARLY_NOTIFICATIONS:
+                del self._early[next(iter(self._early))]
+        elif notice.instance:
+            self._number(subscription, notice.instance)
+            subscription.state, subscription.due = State.ROUTING, now + ROUTE_TIMEOUT
+            subscription.heard_at = now
+            self._look_for_route(subscription, now)
+        elif subscription.state is State.NOTIFYING:
+            self._fail(subscription, notice, now, costly=not notice.by_platform)
+
+    def listed(self, existing: Container[tuple[str, int]], asked_at: float) -> None:
+        """The nodes and instances that the manager holds for us. One that it lacks needs no delete."""
+        self.wants_list = False
+        for key, subscription in list(self.by_instance.items()):
+            if subscription.state is State.ACTIVE and subscription.due <= asked_at and key not in existing:
+                subscription.state = State.WANTED
+                self._number(subscription, 0)
+                self._given_up.append(subscription.request)
+
+    def deleted(self, subscription_id: str, done: bool, now: float) -> None:
+        """`done` once the manager no longer lists it, which is some time after its 204."""
+        if leftover := self._leftovers.get(subscription_id):
+            leftover.deleting, leftover.due = False, now + self.budget.jitter(1.0)
             if done:
                 del self._leftovers[subscription_id]
+                self._early.pop(subscription_id, None)
+                self.budget.succeed(bool(leftover.receipt.instance), now)
                 self.revision += 1
 
     def poll(self, now: float, actions: list[Action]) -> list[Request]:
         """Add what is due to `actions`. Returns the requests that have just been given up as silent."""
-        silent, waiting, in_flight, opening = [], [], 0, set()
+        budget = self.budget
+        budget.table = (
+            len(self.by_instance) + len(self._leftovers) + len(self._nodes) // _NODES_A_SUBSCRIPTION
+        )
+        silent, unsettled = self._review(now)
+        self._heed_strays(unsettled, now)
+        under_way = sum(budget.cost(each.costly) for each in unsettled if _busies_platform(each, now))
+        under_way += sum(
+            budget.cost(bool(each.receipt.instance)) for each in self._leftovers.values() if each.deleting
+        )
+        # What brings reports back goes first, and tidying up last.
+        under_way = self._post(unsettled, under_way, now, actions)
+        under_way = self._delete(
+            (each for each in self._leftovers.values() if each.silent), under_way, now, actions
+        )
+        many = self._renewals.are_many(each.request.node for each in silent)
+        for subscription in sorted(silent, key=lambda each: each.silence.rank):
+            if not budget.allows(True, under_way, now):
+                break
+            if self._renewals.begin(subscription.silence, many, now):
+                under_way = self._delete(self._give_up(subscription), under_way, now, actions)
+        self._delete(self._replaced(unsettled), under_way, now, actions)
+        given_up, self._given_up = self._given_up, []
+        return [request for request in given_up if request in self.by_request]
+
+    def _review(self, now: float) -> tuple[list[Subscription], list[Subscription]]:
+        """Those that are active and have been silent for too long, and those that are not active."""
+        silent, unsettled = [], []
+        listening_since = self._renewals.listening_since(now)
         for subscription in self.by_request.values():
-            if subscription.state is State.ACTIVE:
-                if now - subscription.heard_at > subscription.longest_silence:
-                    silent.append(subscription.request)
-                    subscription.state, subscription.due = State.WANTED, now
-                    self._retire(subscription, blocks=True)
+            if subscription.state is State.ROUTING:
+                self._look_for_route(subscription, now)
+            elif subscription.state is State.NOTIFYING and now >= subscription.due:
+                notice = Notice(0, "the subscription manager sent no notification", by_platform=True)
+                self._fail(subscription, notice, now, costly=False)
+            if subscription.state is not State.ACTIVE:
+                unsettled.append(subscription)
                 continue
-            if subscription.state is State.NOTIFYING and now >= subscription.due:
-                self._fail(subscription, "the subscription manager sent no notification", now)
-            if subscription.state is not State.WANTED:
-                in_flight += 1
-            elif now >= subscription.due:
-                waiting.append(subscription)
-            if not subscription.failures:
-                opening.add(subscription.request.node)
-        blocked = self._delete_leftovers(now, opening, actions)
-        for subscription in [each for each in waiting if each not in blocked][: MOST_IN_FLIGHT - in_flight]:
+            silence, seconds = subscription.silence, now - max(subscription.heard_at, listening_since)
+            if seconds > silence.longest:
+                if silence.is_news(now, subscription.heard_at):
+                    self.wants_list = True
+                    self.doubted.add(subscription.request.node)
+                if seconds > silence.patience:
+                    silent.append(subscription)
+        return silent, unsettled
+
+    def _heed_strays(self, unsettled: list[Subscription], now: float) -> None:
+        """A repeat of a request that is still under way, as after a crash, gets an ID that is never notified.
+
+        The notification bears the first ID instead, which a further repeat will now return.
+        """
+        strays = {name: at for name, (_, at) in self._early.items() if now - at > _STRAY_AFTER}
+        for name in strays:
+            del self._early[name]
+        for subscription in unsettled if strays else ():
+            posted_at = subscription.due - NOTIFICATION_TIMEOUT
+            if subscription.state is State.NOTIFYING and now - posted_at > _STRAY_AFTER:
+                subscription.state, subscription.due = State.WANTED, now
+
+    def _post(self, unsettled: list[Subscription], under_way: int, now: float, actions: list[Action]) -> int:
+        waiting = [each for each in unsettled if each.state is State.WANTED and now >= each.due]
+        if not waiting:
+            return under_way
+        # Posted now, it would get the ID that is being deleted, and then no DELETE would ever reach it.
+        ending = {each.receipt.digest for each in self._leftovers.values() if each.deleting or each.silent}
+        for subscription in sorted(waiting, key=lambda each: (each.costly, each.due)):
+            if subscription.digest in ending:
+                continue
+            if not self.budget.allows(subscription.costly, under_way, now):
+                break
             subscription.state = State.POSTING
+            under_way += self.budget.cost(subscription.costly)
             actions.append(Subscribe(subscription.request))
-        return silent
+        return under_way
 
-    def _delete_leftovers(self, now: float, opening: set[str], actions: list[Action]) -> set[Subscription]:
-        in_flight = sum(leftover.deleting for leftover in self._leftovers.values())
-        for subscription_id, leftover in self._leftovers.items():
-            # The old one lasts until the new one works: it still routes the answers to our controls.
-            replaced = leftover.blocks or not (leftover.in_use or leftover.receipt.node in opening)
-            if replaced and not leftover.deleting and now >= leftover.due and in_flight < MOST_IN_FLIGHT:
+    def _delete(
+        self, leftovers: Iterable[_Leftover], under_way: int, now: float, actions: list[Action]
+    ) -> int:
+        for leftover in leftovers:
+            if not leftover.deleting and now >= leftover.due:
+                if not self.budget.allows(bool(leftover.receipt.instance), under_way, now):
+                    break
                 leftover.deleting = True
-                in_flight += 1
-                actions.append(Unsubscribe(subscription_id))
-        return {leftover.blocks for leftover in self._leftovers.values() if leftover.blocks}
+                under_way += self.budget.cost(bool(leftover.receipt.instance))
+                actions.append(Unsubscribe(leftover.receipt.subscription_id))
+        return under_way
 
-    def _fail(self, subscription: Subscription, cause: str, now: float) -> None:
-        if cause != subscription.problem:
-            log.warning("cannot subscribe to %s: %s", subscription.request.node, cause)
-        subscription.state, subscription.problem = State.WANTED, cause
-        subscription.due = now + pause_after(subscription.failures)
+    def _replaced(self, unsettled: list[Subscription]) -> Iterator[_Leftover]:
+        """An old subscription lasts until its node's new ones work: it routes the answers to our controls."""
+        opening = {each.request.node for each in unsettled if each.refusals < _REFUSALS_TO_MAKE_ROOM}
+        for leftover in self._leftovers.values():
+            receipt = leftover.receipt
+            # A restarted manager gives a repeat a new ID for the same E2 subscription; either ends it.
+            twin = receipt.digest and (receipt.node, receipt.instance) in self.by_instance
+            if not (leftover.silent or twin or receipt.node in opening):
+                yield leftover
+
+    def _give_up(self, subscription: Subscription) -> list[_Leftover]:
+        """Its instance stays known: while the manager is down nothing is deleted, and it may yet speak."""
+        self._retire(subscription)
+        subscription.state = State.WANTED
+        self._given_up.append(subscription.request)
+        leftovers = [each for each in self._leftovers.values() if each.receipt.digest == subscription.digest]
+        for leftover in leftovers:
+            leftover.silent, leftover.due = True, -math.inf
+        return leftovers
+
+    def _look_for_route(self, subscription: Subscription, now: float) -> None:
+        if self.is_routed(subscription.instance):
+            self.budget.succeed(False, now)
+        elif now < subscription.due:
+            return
+        else:
+            self.budget.fail(now)
+        subscription.state, subscription.due = State.ACTIVE, now
+        subscription.heard_at = now
+        subscription.failures = subscription.refusals = 0
+        subscription.costly, subscription.problem = False, ""
+        subscription.silence.restart()
+
+    def _fail(self, subscription: Subscription, notice: Notice, now: float, costly: bool) -> None:
+        node = subscription.request.node
+        if notice.cause != subscription.problem:
+            log.warning("cannot subscribe to %s: %s", node, notice.cause)
+        subscription.state, subscription.problem, subscription.due = State.WANTED, notice.cause, now
+        if notice.by_platform:
+            self.budget.fail(now)
+            return
+        failures = subscription.failures
+        pause = pause_after(failures, _LONGEST_PAUSE) if costly else pause_after(failures)
+        subscription.due, subscription.costly = now + self.budget.jitter(pause), costly
         subscription.failures += 1
+        if costly:
+            self.budget.charge_table(now)
+        if notice.by_node:
+            subscription.refusals += 1
+            self._refusals[node] = subscription.refusals
+        self.doubted.add(node)
+
+    def _adopt(self, subscription: Subscription, receipt: Receipt) -> None:
+        """Nothing is posted for one that was complete: the list, or silence, tells if it has gone since."""
+        self._name(subscription, receipt.subscription_id)
+        self._number(subscription, receipt.instance)
+        if receipt.instance:
+            subscription.state, self.wants_list = State.ACTIVE, True
 
     def _name(self, subscription: Subscription, subscription_id: str) -> None:
         subscription.subscription_id = subscription_id
@@ -244,23 +401,22 @@ class Subscriptions:
         if self.by_instance.get(key) is subscription:
             del self.by_instance[key]
 
-    def _retire(self, subscription: Subscription, blocks: bool = False) -> None:
+    def _retire(self, subscription: Subscription) -> None:
         if subscription.subscription_id:
-            leftover = _Leftover(_receipt(subscription), blocks=subscription if blocks else None)
+            creating = subscription.state is State.NOTIFYING
+            leftover = _Leftover(_receipt(subscription), subscription.due if creating else 0.0)
             self._leftovers[subscription.subscription_id] = leftover
-            self._by_id.pop(subscription.subscription_id, None)
+            del self._by_id[subscription.subscription_id]
             subscription.subscription_id = ""
-        # While the manager is down nothing gets deleted, and a silent node may yet speak again.
-        if not blocks:
-            self._forget_instance(subscription)
-        self.revision += 1
+            self.revision += 1
 
-    def heard(self, subscription: Subscription, now: float) -> None:
-        """An indication came, which also proves that its instance number is routed to us."""
-        subscription.heard_at = now
-        self._routes[subscription.request.node] = subscription.instance
+
+def _busies_platform(subscription: Subscription, now: float) -> bool:
+    if subscription.state is State.NOTIFYING:
+        return now < subscription.due - NOTIFICATION_TIMEOUT + _WITH_THE_NODE_AFTER
+    return subscription.state is not State.WANTED
 
 
 def _receipt(subscription: Subscription) -> Receipt:
-    request = subscription.request
-    return Receipt(digest(request), request.node, subscription.subscription_id, subscription.instance)
+    node = subscription.request.node
+    return Receipt(subscription.digest, node, subscription.subscription_id, subscription.instance)

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from xapp.ric.address import join_address
+from xapp.ric.jsontext import member
 from xapp.ric.rest import RestClient
 from xapp.ric.rmr.message import MessageType
+
+CONFIG_PATH = "/ric/v1/config"  # appmgr stores no descriptor, and after a restart asks for it here
 
 _RECEIVED = (
     MessageType.RIC_INDICATION,
@@ -50,20 +53,31 @@ class Registration:
         ]
         return {"name": self.name, "version": self.version, "messaging": {"ports": ports}}
 
+    def config(self) -> list[dict[str, object]]:
+        """The answer at CONFIG_PATH. appmgr reads the descriptor only as a JSON string."""
+        metadata = {"xappName": self.name, "configType": "json"}
+        return [{"metadata": metadata, "config": json.dumps(self.descriptor())}]
+
 
 class Appmgr(RestClient):
     component = "appmgr"
 
     async def register(self, registration: Registration) -> None:
-        """Safe to repeat."""
+        """A repeat is accepted, but takes the xApp out of appmgr's store, and so out of its next start."""
         body = {
             **_names(registration.name),
             "appVersion": registration.version,
             "httpEndpoint": join_address(registration.http_host, registration.http_port),
             "rmrEndpoint": join_address(registration.rmr_host, registration.rmr_port),
+            "configPath": CONFIG_PATH,
             "config": json.dumps(registration.descriptor()),
         }
         await self._ask("POST", "ric", "v1", "register", body=body, accept=[201])
+
+    async def knows(self, name: str) -> bool:
+        answer = await self._ask("GET", "ric", "v1", "xapps", accept=[200])
+        with self._reading():
+            return any(member(each, "name", str, "") == name for each in answer.items("the list of xApps"))
 
     async def deregister(self, name: str) -> bool:
         """False if appmgr did not know the name."""

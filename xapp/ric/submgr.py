@@ -1,8 +1,9 @@
 """The subscription manager's REST API, and the notification that it posts back."""
 
 import re
+import zlib
 from collections.abc import Sequence
-from enum import Enum
+from enum import Enum, auto
 from typing import NamedTuple
 
 from xapp.e2.asn.e2ap import CAUSES
@@ -12,6 +13,7 @@ from xapp.ric.jsontext import member, read_json
 from xapp.ric.rest import RestClient
 
 NOTIFICATION_PATH = "/ric/v1/subscriptions/response"  # answer exactly 200, or submgr repeats itself
+MOST_ACTION_BYTES = 1024  # submgr copies a definition into a buffer of this size, unchecked
 MAX_NOTIFICATION = 256 << 10  # one instance is about 150 bytes
 _NODE_CAUSE = re.compile(r"E2NodeCause: \(Cause:([1-6]), Value ([0-9]{1,3})\)")
 
@@ -32,13 +34,26 @@ class ClientEndpoint(NamedTuple):
         """The name under which submgr asks for routes."""
         return self.host.replace("http", "rmr")
 
+    @property
+    def rmr_address(self) -> str:
+        return f"{self.rmr_host}:{self.rmr_port}"
+
+    @property
+    def action_id(self) -> int:
+        """One that others are unlikely to use, so that submgr merges none of their requests with ours.
+
+        A merge costs two whole route tables, and its reports reach only one of the subscribers.
+        """
+        return 1 + zlib.crc32(self.rmr_address.encode()) % 255
+
 
 class Detail(NamedTuple):
-    """One E2 subscription. Its report actions are numbered from 1."""
+    """One E2 subscription. Its report actions are numbered from `action_id`."""
 
     event_id: int  # the xApp's own number for it, 0 to 65535, which the notification repeats
     trigger: bytes
     actions: Sequence[bytes]
+    action_id: int = 1
 
 
 class Outcome(Enum):
@@ -63,12 +78,29 @@ class Receipt(NamedTuple):
     cause: str = ""  # set when not
 
 
+class Blame(Enum):
+    """Where a subscription failed."""
+
+    NODE = auto()  # it refused
+    REQUEST = auto()  # it cannot be encoded, or the node did not answer it
+    PLATFORM = auto()
+    UNREGISTERED = auto()  # the route manager does not know the xApp
+    BUSY = auto()  # the route manager did not answer in time
+
+
+_ROUTE_FAILURES = {
+    Blame.UNREGISTERED: "the route manager does not know this xApp, or cannot reach its route port",
+    Blame.BUSY: "the route manager does not answer; it stalls while any registered xApp is out of its reach",
+}
+
+
 class Instance(NamedTuple):
     """What became of one Detail."""
 
     event_id: int
     e2_id: int  # the sub_id of its indications; 0 if it failed
     cause: str = ""  # why it failed, or was admitted only in part
+    blame: Blame | None = None
 
     @property
     def succeeded(self) -> bool:
@@ -118,7 +150,7 @@ class Submgr(RestClient):
             return Receipt(outcome, _subscription_id(answer.json()))
 
     async def delete(self, subscription_id: str) -> bool:
-        """True when it is gone or never was. False while submgr is still creating it: try again."""
+        """False while submgr is still creating it: try again. True does not mean that it has gone yet."""
         return (await self._ask("DELETE", *_PATH, subscription_id, accept=(204, 400))).status == 204
 
     async def subscriptions(self) -> list[Listed]:
@@ -155,10 +187,22 @@ def _instance(entry: object) -> Instance:
     if not (0 <= event_id <= 65535 and 0 <= e2_id <= 65535):
         raise InputError("an event instance id is outside 0 to 65535")
     cause = member(entry, "ErrorCause", str, "").strip()[:500]
-    if e2_id == 0:  # only this tells: a success names an error source too
-        origin = member(entry, "TimeoutType", str, "") or member(entry, "ErrorSource", str, "") or "submgr"
-        cause = f"{origin[:50]}: {_NODE_CAUSE.sub(_in_words, cause) or 'no cause given'}"
-    return Instance(event_id, e2_id, cause)
+    if e2_id:  # only this tells: a success names an error source too
+        return Instance(event_id, e2_id, cause)
+    origin = member(entry, "TimeoutType", str, "") or member(entry, "ErrorSource", str, "") or "submgr"
+    blame = _blame(origin, cause)
+    words = _ROUTE_FAILURES.get(blame) or _NODE_CAUSE.sub(_in_words, cause) or "no cause given"
+    return Instance(event_id, 0, f"{origin[:50]}: {words}", blame)
+
+
+def _blame(origin: str, cause: str) -> Blame:
+    if origin.startswith("RTMGR"):
+        if "[400]" in cause or "status 400" in cause:
+            return Blame.UNREGISTERED
+        return Blame.BUSY if "deadline exceeded" in cause else Blame.PLATFORM
+    if origin.startswith("DBAAS"):
+        return Blame.PLATFORM
+    return Blame.NODE if origin == "E2Node" else Blame.REQUEST
 
 
 def _in_words(numbers: re.Match[str]) -> str:
@@ -174,6 +218,6 @@ def _detail(detail: Detail) -> dict[str, object]:
         "EventTriggers": list(detail.trigger),
         "ActionToBeSetupList": [
             {"ActionID": number, "ActionType": "report", "ActionDefinition": list(definition)}
-            for number, definition in enumerate(detail.actions, 1)
+            for number, definition in enumerate(detail.actions, detail.action_id)
         ],
     }

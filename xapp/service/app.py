@@ -144,6 +144,7 @@ class App:
             self._every(0.5, "SDL writes", self._store.save)
         self._every(0.2, "lease", self._lead)
         self._every(0.5, "node discovery", self._discover)
+        self._every(0.25, "submgr", self._subscriber.compare)
         self._every(0.25, "A1", self._steering.step)
         if self._settings.ric.a1:
             mediator = self._closing(Mediator(self._settings.ric.a1))
@@ -170,7 +171,7 @@ class App:
         subscriptions = self._view.controller.subscriptions
         subscriptions.want({}, time.monotonic())
         subscriptions.drop_unclaimed()
-        await self._subscriber.withdraw()
+        await self._subscriber.withdraw(1.0)
 
     async def _hand_over(self) -> None:
         if self._store and self._view.controller.epoch:
@@ -184,8 +185,6 @@ class App:
         if self._view.controller.epoch and not before:
             self._steering.query_soon()
             self._pump.wake()
-            if self._registrar and self._settings.instance.failover:
-                self._registrar.again()
 
     async def _discover(self) -> None:
         await self._view.lull()

@@ -1,46 +1,91 @@
 """Carry the core's subscription requests to the subscription manager, and its answers back."""
 
 import asyncio
+import contextlib
+import logging
+import math
 import time
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 
-from xapp.control.actions import Request, Subscribe, Unsubscribe
-from xapp.control.subscriptions import Notice
+from xapp.control.actions import Action, Request, Subscribe, Unsubscribe
+from xapp.control.backoff import pause_after
+from xapp.control.subscriptions import ROUTE_TIMEOUT, Notice, Receipt
 from xapp.ric import submgr
 from xapp.ric.rest import RicError
+from xapp.ric.rmr import MessageType
 from xapp.service.chores import guarded
 from xapp.web.view import View
 
+log = logging.getLogger(__name__)
+
 _EVENT_ID = 1  # the same in every request, so that a repeat has the same checksum
-_AT_ONCE = 32
+_ROUTE_MANAGER_STALL = 10.0  # what each request costs it while any xApp is out of its reach
+_DELETE_TIMEOUT = 15.0  # the manager gives the node 4 s, and the route manager 2
+_GLANCE = 0.005
+_PLATFORM = (submgr.Blame.PLATFORM, submgr.Blame.UNREGISTERED, submgr.Blame.BUSY)
 
 
 class Subscriber:
     client: submgr.ClientEndpoint  # known once the ports are open
 
     def __init__(self, view: View, manager: submgr.Submgr) -> None:
-        self.unrouted = False  # the route manager did not know us when the last request failed
+        self.unregistered = False  # the route manager did not know us when the last request failed
         self._view, self._manager = view, manager
-        self._subscriptions = view.controller.subscriptions
+        self._subscriptions = subscriptions = view.controller.subscriptions
+        subscriptions.budget.chance.seed()
+        subscriptions.is_routed = lambda instance: self._has_route(instance) is not False
         self._tasks: set[asyncio.Task[None]] = set()
+        self._listing = asyncio.Lock()
+        self._listed: dict[tuple[str, int], tuple[str, ...]] = {}
+        self._listed_at = -math.inf
 
     def carry_out(self, action: Subscribe | Unsubscribe) -> None:
-        self._spawn(self._post(action.request) if isinstance(action, Subscribe) else self._delete(*action))
+        if isinstance(action, Subscribe):
+            self._spawn(self._post(action.request))
+        else:
+            self._spawn(self._delete(self._subscriptions.leftover(action.subscription_id)))
 
     def notify(self, notification: submgr.Notification) -> None:
-        for instance in notification.instances[:1]:
-            self.unrouted |= instance.cause.startswith("RTMGR")
-            notice = Notice(instance.e2_id, instance.cause, by_node=instance.cause.startswith("E2Node"))
-            self._subscriptions.notified(notification.subscription_id, notice, time.monotonic())
+        now = time.monotonic()
+        for _, instance, cause, blame in notification.instances[:1]:
+            self.unregistered |= blame is submgr.Blame.UNREGISTERED
+            if blame is submgr.Blame.BUSY:
+                self._subscriptions.budget.fail(now, _ROUTE_MANAGER_STALL)
+            notice = Notice(instance, cause, blame is submgr.Blame.NODE, blame in _PLATFORM)
+            self._subscriptions.notified(notification.subscription_id, notice, now)
 
-    async def withdraw(self) -> None:
-        """Delete every subscription. It does not end while one is left, so give it a time-out."""
-        if self._tasks:
-            await asyncio.wait(self._tasks)
-        while left := [receipt.subscription_id for receipt in self._subscriptions.receipts()]:
-            await asyncio.gather(*(self._delete_each(left[start::_AT_ONCE]) for start in range(_AT_ONCE)))
-            if any(self._subscriptions.receipts()):
-                await asyncio.sleep(0.1)
+    async def compare(self) -> None:
+        """Learn from the manager's list which subscriptions it has dropped."""
+        if self._subscriptions.wants_list or "submgr" in self._view.outages:
+            asked_at = time.monotonic()
+            listed, own = await self._list(), self.client.rmr_address
+            self._subscriptions.listed({key for key, users in listed.items() if own in users}, asked_at)
+
+    async def withdraw(self, patience: float) -> bool:
+        """Delete every subscription. False if that has come no further for `patience` seconds."""
+        subscriptions = self._subscriptions
+        subscriptions.want({}, time.monotonic())
+        subscriptions.drop_unclaimed()
+        subscriptions.budget.rests = False
+        subscriptions.budget.resume()
+        fewest, deadline = math.inf, math.inf
+        while (left := sum(1 for _ in subscriptions.receipts())) or self._tasks:
+            now = time.monotonic()
+            if left < fewest:
+                fewest, deadline = left, now + patience
+            elif now > deadline:
+                return False
+            actions: list[Action] = []
+            subscriptions.poll(now, actions)
+            for action in actions:
+                if isinstance(action, Unsubscribe):
+                    self.carry_out(action)
+            await asyncio.wait(
+                self._tasks or [asyncio.create_task(asyncio.sleep(0.02))],
+                timeout=0.1,
+                return_when=asyncio.FIRST_COMPLETED,
+            )
+        return True
 
     def cancel(self) -> None:
         for task in self._tasks:
@@ -52,27 +97,86 @@ class Subscriber:
         task.add_done_callback(self._tasks.discard)
 
     async def _post(self, request: Request) -> None:
-        receipt = submgr.Receipt(submgr.Outcome.REFUSED, cause="the request failed")
+        receipt, cause = None, "the request failed"
+        detail = submgr.Detail(_EVENT_ID, request.trigger, [request.action], self.client.action_id)
         with guarded(self._view, "submgr"):
             try:
-                detail = submgr.Detail(_EVENT_ID, request.trigger, [request.action])
                 receipt = await self._manager.subscribe(
                     self.client, request.node, request.function_id, [detail]
                 )
             except RicError as error:
-                receipt = receipt._replace(cause=str(error))
+                cause = str(error)
                 raise
-        if receipt.outcome is submgr.Outcome.ACCEPTED:
+        if receipt is None:
+            self._subscriptions.refused(request, cause, time.monotonic(), by_platform=True)
+        elif receipt.outcome is submgr.Outcome.ACCEPTED:
             self._subscriptions.posted(request, receipt.subscription_id, time.monotonic())
         else:
             self._subscriptions.refused(request, receipt.cause, time.monotonic())
 
-    async def _delete_each(self, subscription_ids: list[str]) -> None:
-        for subscription_id in subscription_ids:
-            await self._delete(subscription_id)
-
-    async def _delete(self, subscription_id: str) -> None:
-        done = False
+    async def _delete(self, receipt: Receipt) -> None:
+        done = None
         with guarded(self._view, "submgr"):
-            done = await self._manager.delete(subscription_id)
-        self._subscriptions.deleted(subscription_id, done, time.monotonic())
+            tables = self._view.endpoint.pushes
+            taken = await self._manager.delete(receipt.subscription_id)
+            if taken and receipt.instance:
+                await self._see_it_go(receipt, tables)
+            done = taken
+        if done is None:
+            self._subscriptions.budget.fail(time.monotonic())
+        self._subscriptions.deleted(receipt.subscription_id, bool(done), time.monotonic())
+
+    async def _see_it_go(self, receipt: Receipt, tables: int) -> None:
+        """Wait for the table without its route, so that the next delete does not queue behind this one's."""
+        began, tries = time.monotonic(), 0
+
+        def is_unrouted() -> bool:
+            return not self._has_route(receipt.instance)
+
+        await _until(is_unrouted, pause_after(0) if self._has_route(receipt.instance) else 0)
+        while self._is_listed(receipt, await self._list()):
+            if time.monotonic() > began + _DELETE_TIMEOUT:
+                log.warning(
+                    "submgr keeps subscription %d on %s after its delete", receipt.instance, receipt.node
+                )
+                return
+            await asyncio.sleep(pause_after(tries, 1.0, _GLANCE))
+            tries += 1
+        if not await _until(lambda: is_unrouted() or self._is_shared(receipt, tables), ROUTE_TIMEOUT):
+            self._subscriptions.budget.fail(time.monotonic())
+
+    def _is_shared(self, receipt: Receipt, tables: int) -> bool:
+        """Another subscriber keeps the route, so any new table has to do."""
+        return (receipt.node, receipt.instance) in self._listed and self._view.endpoint.pushes > tables
+
+    def _is_listed(self, receipt: Receipt, listed: dict[tuple[str, int], tuple[str, ...]]) -> bool:
+        users = listed.get((receipt.node, receipt.instance))
+        if users is None:
+            return False
+        # It is listed without a subscriber while its route is being deleted.
+        own = self.client.rmr_address
+        return not users or (own in users if receipt.digest else users != (own,))
+
+    async def _list(self) -> dict[tuple[str, int], tuple[str, ...]]:
+        """Those who ask while an answer is awaited share the next one."""
+        wanted_at = time.monotonic()
+        async with self._listing:
+            if self._listed_at < wanted_at:
+                asked_at = time.monotonic()
+                listed = await self._manager.subscriptions()
+                self._listed = {(each.meid, each.e2_id): each.endpoints for each in listed}
+                self._listed_at = asked_at
+            return self._listed
+
+    def _has_route(self, instance: int) -> bool | None:
+        """None where routes are static, and so say nothing of subscriptions."""
+        endpoint = self._view.endpoint
+        return (MessageType.RIC_INDICATION, instance) in endpoint.table.routes if endpoint.pushes else None
+
+
+async def _until(holds: Callable[[], bool], seconds: float) -> bool:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            while not holds():  # noqa: ASYNC110 - several wait at once, each for its own route
+                await asyncio.sleep(_GLANCE)
+    return holds()

@@ -15,7 +15,7 @@ from aiohttp.http import HttpProcessingError
 from pydantic import ValidationError
 
 from xapp.errors import InputError, quote, unknown
-from xapp.ric import submgr
+from xapp.ric import appmgr, submgr
 from xapp.web import metrics, openapi
 from xapp.web.api import ROUTES, Absent, Query, Route
 from xapp.web.gate import MOST_BODY
@@ -61,6 +61,7 @@ class Site:
         self._gets: dict[str, Handler] = {
             "/ric/v1/health/alive": self._alive,
             "/ric/v1/health/ready": self._ready,
+            appmgr.CONFIG_PATH: self._descriptor,
             metrics.PATH: self._scrape,
             openapi.PATH: _fixed(json.dumps(openapi.describe_api()).encode(), _JSON),
             **{path: functools.partial(self._ask, route) for path, route in ROUTES.items()},
@@ -106,6 +107,11 @@ class Site:
     async def _ready(self, _: web.BaseRequest) -> web.Response:
         ready = self._view.ready
         return _response(json.dumps({"ready": ready}).encode(), _JSON, 200 if ready else 503)
+
+    async def _descriptor(self, _: web.BaseRequest) -> web.Response:
+        if self._view.registration is None:
+            return _problem(404, "this instance registers with no application manager")
+        return _response(json.dumps(self._view.registration.config()).encode(), _JSON)
 
     async def _notification(self, request: web.BaseRequest) -> web.Response:
         body = b""

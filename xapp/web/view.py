@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from xapp.control.controller import Controller
 from xapp.control.health import Alarms
 from xapp.policies.book import PolicyBook
+from xapp.ric.appmgr import Registration
 from xapp.ric.rmr import Endpoint
 
 MOST_LAPS = 100_000
@@ -27,6 +28,7 @@ class View:
     # send, and loop, which runs from an epoch's last report to its last control.
     laps: deque[tuple[str, float]] = field(default_factory=lambda: deque(maxlen=MOST_LAPS))
     ready: bool = False
+    registration: Registration | None = None
     clock: Callable[[], float] = time.monotonic  # the one that the controller is told
 
     @property
