@@ -1,0 +1,38 @@
+// What OCUDU calls to take slice maps: docs/ocudu-adapter.md says from where.
+#pragma once
+
+#include <vector>
+
+#include "ocudu/ran/du_types.h"
+#include "ocudu/ran/resource_allocation/rb_bitmap.h"
+#include "ocudu/ran/resource_allocation/rb_interval.h"
+
+namespace ocudu {
+struct cell_resource_allocator;
+struct e2_agent_dependencies;
+class inter_slice_scheduler;
+class intra_slice_scheduler;
+namespace odu {
+struct du_cell_config;
+}
+}  // namespace ocudu
+
+namespace slicemap::adapter {
+
+constexpr unsigned kRanFunctionId = 150;
+extern const char* const kOid;
+
+// Once in the process, before the DU and its E2 agent are made. Without it, the calls below change nothing.
+void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices_per_slot = 4);
+
+// Adds the slice-map function, and has the KPM function answer for slices.
+void extend_agent(ocudu::e2_agent_dependencies& agent);
+
+// In every slot. It schedules the UEs' downlink, by the map if one binds and else as OCUDU does.
+void schedule_downlink(const ocudu::cell_resource_allocator& grid, ocudu::inter_slice_scheduler& slices,
+                       ocudu::intra_slice_scheduler& scheduler);
+
+// Marks as used the PRBs, counted from the start of `limits`, that the slice being served must leave alone.
+void close_prbs(ocudu::du_cell_index_t cell, ocudu::crb_interval limits, ocudu::prb_bitmap& used);
+
+}  // namespace slicemap::adapter

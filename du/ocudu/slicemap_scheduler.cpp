@@ -1,0 +1,169 @@
+// Serves OCUDU's slices in the turns that the library gives, and counts what each one sends.
+#include <array>
+
+#include "lib/scheduler/cell/resource_grid.h"
+#include "lib/scheduler/slicing/inter_slice_scheduler.h"
+#include "lib/scheduler/ue_scheduling/grant_params_selector.h"
+#include "lib/scheduler/ue_scheduling/intra_slice_scheduler.h"
+#include "slicemap_adapter.h"
+#include "slicemap_cells.h"
+
+namespace slicemap::adapter {
+namespace {
+
+using namespace ocudu;
+
+// One cell's downlink in one slot.
+class Slot {
+ public:
+  Slot(Cell& cell, const cell_resource_allocator& grid, inter_slice_scheduler& slices,
+       intra_slice_scheduler& scheduler)
+      : cell_(cell),
+        grid_(grid),
+        slices_(slices),
+        scheduler_(scheduler),
+        now_(grid[0].slot),
+        symbols_(grid.cfg.get_nof_dl_symbol_per_slot(now_)) {}
+
+  void serve_by_map() {
+    bool csi_rs_blocks =
+        !grid_.cfg.expert_cfg.ue.enable_csi_rs_pdsch_multiplexing && !grid_[0].result.dl.csi_rs.empty();
+    if (!grid_.cfg.is_dl_enabled(now_) || csi_rs_blocks) return;
+    serve(slices_.get_instance(SRB_RAN_SLICE_ID), cell_.prbs);  // signalling is outside the map
+
+    std::array<slicemap_need, SLICEMAP_MAX_SLICES + 1> needs;
+    for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) needs[slice] = need_of(instance(slice));
+    slicemap_prbs unused = unused_prbs();
+    slicemap_divide_slot(cell_.rules, &unused, symbols_, needs.data());
+    while ((cell_.turn = slicemap_next_turn(cell_.rules))) {
+      serve(instance(cell_.turn->slice), cell_.turn->most);
+      unused = unused_prbs();
+      slicemap_end_turn(cell_.rules, &unused);
+    }
+  }
+
+  void count() {
+    for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
+      const ran_slice_instance& served = instance(slice);
+      if (!served.pdsch_rb_count) continue;
+      cell_.counting[slice].prb_symbols += served.pdsch_rb_count * symbols_;
+      cell_.counting[slice].sent_bytes += new_bytes_of(served);
+    }
+  }
+
+  // At the start of a frame, before anything is sent in it, so that backlog and bytes sent agree.
+  void publish() {
+    for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
+      uint64_t backlog = 0;
+      for (const slice_ue& ue : instance(slice).get_ues()) backlog += ue.pending_dl_newtx_bytes();
+      cell_.loads[slice].prb_symbols = cell_.counting[slice].prb_symbols;
+      cell_.loads[slice].sent_bytes = cell_.counting[slice].sent_bytes;
+      cell_.loads[slice].backlog_bytes = backlog;
+    }
+    ++cell_.frames;
+  }
+
+ private:
+  // OCUDU numbers the configured slices after those for signalling and for all other bearers.
+  ran_slice_instance& instance(size_t slice) const {
+    uint8_t configured = DEFAULT_DRB_RAN_SLICE_ID.value() + 1 + slice;
+    return slices_.get_instance(slice < cell_.slices.size() ? ran_slice_id_t{configured}
+                                                            : DEFAULT_DRB_RAN_SLICE_ID);
+  }
+
+  void serve(ran_slice_instance& slice, unsigned most) {
+    scheduler_.dl_sched(dl_ran_slice_candidate{slice, now_, most}, slices_.get_policy(slice.id));
+  }
+
+  slicemap_need need_of(const ran_slice_instance& slice) const {
+    unsigned prbs = 0, retransmission = 0;
+    for (const slice_ue& ue : slice.get_ues()) {
+      const auto& harqs = ue.get_cc().harqs;
+      auto failed = harqs.find_pending_dl_retx();
+      if (failed && failed->get_grant_params().slice_id == slice.id) {
+        if (auto grant =
+                sched_helper::get_retx_dl_sched_context(ue, now_, now_, false, *failed, cell_.prbs)) {
+          retransmission = std::max(retransmission, grant->expected_nof_rbs);
+          prbs += grant->expected_nof_rbs;
+          continue;  // a UE gets one PDSCH in a slot
+        }
+      }
+      if (prbs >= cell_.prbs || !ue.has_pending_dl_newtx_bytes() || !harqs.has_empty_dl_harqs()) continue;
+      units::bytes waiting{ue.pending_dl_newtx_bytes()};
+      if (auto grant = sched_helper::get_newtx_dl_sched_context(ue, now_, now_, false, waiting)) {
+        prbs += grant->expected_nof_rbs;
+      }
+    }
+    return {uint16_t(std::min(prbs, cell_.prbs)), uint16_t(retransmission)};
+  }
+
+  slicemap_prbs unused_prbs() const {
+    const auto& band = grid_.cfg.params.dl_cfg_common.init_dl_bwp.generic_params;
+    auto data_symbols = grid_.cfg.init_bwp.dl.td_mapper().common_pdsch_td_resources().front().symbols;
+    crb_bitmap used = grid_[0].dl_res_grid.used_crbs(band, data_symbols);
+    auto limits = grid_.cfg.expert_cfg.ue.pdsch_crb_limits & band.crbs;
+    slicemap_prbs unused{};
+    for (unsigned crb = limits.start(); crb < limits.stop(); ++crb) {
+      unsigned prb = crb - cell_.first_crb;
+      if (prb < cell_.prbs && !used.test(crb)) unused.words[prb / 64] |= uint64_t{1} << prb % 64;
+    }
+    return unused;
+  }
+
+  uint64_t new_bytes_of(const ran_slice_instance& slice) const {
+    uint64_t bytes = 0;
+    for (const dl_msg_alloc& grant : grid_[0].result.dl.ue_grants) {
+      if (grant.pdsch_cfg.rnti == rnti_t::INVALID_RNTI || grant.context.nof_retxs) continue;
+      for (const auto& block : grant.tb_list) {
+        for (const auto& channel : block.lc_chs_to_sched) {
+          if (channel.lcid.is_sdu() &&
+              slice.get_ues().contains(grant.context.ue_index, channel.lcid.to_lcid())) {
+            bytes += channel.sched_bytes;
+          }
+        }
+      }
+    }
+    return bytes;
+  }
+
+  Cell& cell_;
+  const cell_resource_allocator& grid_;
+  inter_slice_scheduler& slices_;
+  intra_slice_scheduler& scheduler_;
+  const slot_point now_;
+  const unsigned symbols_;
+};
+
+void serve_without_map(inter_slice_scheduler& slices, intra_slice_scheduler& scheduler) {
+  for (auto next = slices.get_next_dl_candidate(); next; next = slices.get_next_dl_candidate()) {
+    scheduler.dl_sched(*next, slices.get_policy(next->id()));
+  }
+}
+
+}  // namespace
+
+void schedule_downlink(const cell_resource_allocator& grid, inter_slice_scheduler& slices,
+                       intra_slice_scheduler& scheduler) {
+  if (grid.cfg.cell_index >= du().cells.size()) return serve_without_map(slices, scheduler);
+  Cell& cell = du().cells[grid.cfg.cell_index];
+  Slot slot(cell, grid, slices, scheduler);
+  slot_point now = grid[0].slot;
+  if (now.slot_index() == 0) slot.publish();
+  if (slicemap_begin_slot(cell.rules, now.sfn(), now.slot_index())) {
+    slot.serve_by_map();
+  } else {
+    serve_without_map(slices, scheduler);
+  }
+  slot.count();
+}
+
+void close_prbs(du_cell_index_t index, crb_interval limits, prb_bitmap& used) {
+  if (index >= du().cells.size() || !du().cells[index].turn) return;
+  const Cell& cell = du().cells[index];
+  for (unsigned position = 0; position < used.size(); ++position) {
+    unsigned prb = limits.start() + position - cell.first_crb;
+    if (prb >= cell.prbs || !(cell.turn->prbs.words[prb / 64] >> prb % 64 & 1)) used.set(position);
+  }
+}
+
+}  // namespace slicemap::adapter

@@ -1,0 +1,158 @@
+// The C interface.
+#include <cstring>
+#include <deque>
+
+#include "divider.h"
+#include "receiver.h"
+
+using namespace slicemap;
+
+struct slicemap_cell {
+  explicit slicemap_cell(const slicemap_cell_config& config) : carrier(config) {}
+
+  const Carrier carrier;
+  Receiver receiver{carrier};  // the E2 thread's
+
+  Handover handover{receiver.timetable()};
+  Clock clock;
+
+  // The scheduler's.
+  const Rules* rules = handover.read().map.get();
+  unsigned slot = 0;
+  Divider divider{carrier};
+
+  const SliceRules& rules_of(size_t slice) const {
+    return rules->slices[std::min(slice, carrier.slices.size())];
+  }
+};
+
+struct slicemap_node {
+  std::deque<slicemap_cell> cells;
+  std::map<CellId, slicemap_cell*> by_id;
+  std::string definition;
+};
+
+namespace {
+
+bool holds_plmn(const char (&digits)[7]) { return std::memchr(digits, 0, sizeof digits) && is_plmn(digits); }
+
+const char* fault_of(const slicemap_cell_config& cell) {
+  if (!holds_plmn(cell.plmn) || cell.nci >> 36)
+    return "a cell needs a PLMN of 5 or 6 digits and an NCI of 36 bits";
+  if (cell.numerology > 2 || !cell.prbs[cell.numerology])
+    return "a cell needs PRBs at its numerology, 0 to 2";
+  if (*std::max_element(cell.prbs, cell.prbs + 3) > SLICEMAP_MAX_PRBS) return "a cell has at most 275 PRBs";
+  if (cell.slice_count > SLICEMAP_MAX_SLICES) return "a cell has at most 64 slices";
+  for (size_t index = 0; index < cell.slice_count; ++index) {
+    const slicemap_slice& slice = cell.slices[index];
+    if (!holds_plmn(slice.plmn) || slice.sd > SLICEMAP_NO_SD) return "a slice's PLMN or SD is out of range";
+  }
+  for (size_t index = 0; index < cell.reserved_count; ++index) {
+    slicemap_rectangle one = cell.reserved[index];
+    if (one.first_prb + one.prbs > cell.prbs[cell.numerology] ||
+        one.first_slot + one.slots > slots_in_frame(cell.numerology)) {
+      return "a reserved rectangle leaves the carrier or the frame";
+    }
+  }
+  return nullptr;
+}
+
+const char* add_cells(slicemap_node& node, const slicemap_cell_config* cells, size_t count) {
+  for (const slicemap_cell_config* cell = cells; cell != cells + count; ++cell) {
+    if (const char* fault = fault_of(*cell)) return fault;
+    if (!node.by_id.emplace(CellId{cell->plmn, cell->nci}, &node.cells.emplace_back(*cell)).second) {
+      return "a cell is listed twice";
+    }
+  }
+  node.definition = write_definition(cells, count);
+  return nullptr;
+}
+
+std::pair<slicemap_reason, std::string> answer(slicemap_node& node, std::string_view header,
+                                               std::string_view message) {
+  slicemap_cell* cell = nullptr;
+  slicemap_reason reason = SLICEMAP_ACCEPTED;
+  std::string detail;
+  std::optional<unsigned> frame;
+  try {
+    Control control = read_control(header, message);
+    auto found = node.by_id.find(control.header.cell);
+    if (found == node.by_id.end()) throw Refusal{SLICEMAP_UNKNOWN_CELL, ""};
+    cell = found->second;
+    Clock::Reading time = cell->clock.read();
+    if (time.position) frame = *time.position / kTicks;
+    detail = cell->receiver.take(std::move(control), time);
+    cell->handover.write(cell->receiver.timetable());
+  } catch (const Refusal& refusal) {
+    reason = refusal.reason;
+    detail = refusal.detail;
+  }
+  return {reason, write_outcome(reason, cell ? cell->receiver.held_epoch() : 0, detail, frame)};
+}
+
+std::string_view view(const uint8_t* bytes, size_t size) {
+  return {reinterpret_cast<const char*>(bytes), size};
+}
+
+}  // namespace
+
+slicemap_node* slicemap_create(const slicemap_cell_config* cells, size_t count, const char** why) {
+  const char* fault = "out of memory";
+  try {
+    auto node = std::make_unique<slicemap_node>();
+    if (!(fault = add_cells(*node, cells, count))) return node.release();
+  } catch (const std::bad_alloc&) {
+  }
+  if (why) *why = fault;
+  return nullptr;
+}
+
+void slicemap_destroy(slicemap_node* node) { delete node; }
+
+slicemap_cell* slicemap_cell_at(slicemap_node* node, size_t index) {
+  return index < node->cells.size() ? &node->cells[index] : nullptr;
+}
+
+const uint8_t* slicemap_definition(const slicemap_node* node, size_t* size) {
+  *size = node->definition.size();
+  return reinterpret_cast<const uint8_t*>(node->definition.data());
+}
+
+slicemap_reason slicemap_control(slicemap_node* node, const uint8_t* header, size_t header_size,
+                                 const uint8_t* message, size_t message_size, slicemap_outcome* outcome) {
+  try {
+    auto [reason, bytes] = answer(*node, view(header, header_size), view(message, message_size));
+    outcome->size = bytes.copy(reinterpret_cast<char*>(outcome->bytes), sizeof outcome->bytes);
+    return reason;
+  } catch (const std::bad_alloc&) {
+    *outcome = {2, {1 << 3, SLICEMAP_BUSY}};
+    return SLICEMAP_BUSY;
+  }
+}
+
+int slicemap_begin_slot(slicemap_cell* cell, unsigned frame, unsigned slot) {
+  int numerology = cell->carrier.numerology;
+  cell->slot = slot % slots_in_frame(numerology);
+  uint64_t now = cell->clock.advance_to(frame % kFrames * kTicks + cell->slot * (4 >> numerology));
+  cell->rules = cell->handover.read().at(now).get();
+  cell->divider.stop();
+  return cell->rules->binding;
+}
+
+const slicemap_terms* slicemap_terms_of(const slicemap_cell* cell, size_t slice) {
+  return &cell->rules_of(slice).terms;
+}
+
+const slicemap_place* slicemap_place_of(const slicemap_cell* cell, size_t slice, unsigned slot) {
+  static constexpr slicemap_place kNowhere{};
+  return slot < kTicks ? &cell->rules_of(slice).slots[slot] : &kNowhere;
+}
+
+void slicemap_divide_slot(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
+                          const slicemap_need* needs) {
+  cell->divider.begin(*cell->rules, cell->slot, *unused, symbols, needs);
+}
+
+const slicemap_turn* slicemap_next_turn(slicemap_cell* cell) { return cell->divider.next_turn(); }
+
+void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused) { cell->divider.end_turn(*unused); }
