@@ -2,27 +2,23 @@
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import urllib.parse
 
-from tests.sim.harness import PATIENCE, eventually, http
-
-COMPILING = 600.0  # the first start on a machine compiles the kernels
+from tests.forked import slicemap
+from tests.sim.harness import COMPILING, PATIENCE, eventually, http
 
 
 class Xapp:
-    def __init__(self, config, environ=None, prefix=()):
+    def __init__(self, config, environ=None, prefix=None):
         """`prefix` goes before the command, such as ("taskset", "-c", "0")."""
-        self._command = [*prefix, sys.executable, "-m", "xapp", "run", "--config", str(config)]
-        self._environ = os.environ | (environ or {})
+        self._words, self._environ, self._prefix = ["run", "--config", str(config)], environ, prefix
 
     def __enter__(self):
-        self._output = tempfile.TemporaryFile()
-        self.process = subprocess.Popen(
-            self._command, env=self._environ, stdout=self._output, stderr=self._output
-        )
+        self._output = tempfile.NamedTemporaryFile()
+        self.process = slicemap(self._words, self._output, self._output, self._environ, self._prefix)
+        if self.process.stdin:
+            self.process.stdin.close()
         try:
             ready = eventually(self._ready, self.output, COMPILING)
         except BaseException:

@@ -9,8 +9,6 @@ with Simulator("--cells=3", "--period-ms=100") as sim:
 import contextlib
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import time
 import urllib.error
@@ -21,9 +19,11 @@ from typing import NamedTuple
 
 import pytest
 
+from tests.forked import slicemap
 from xapp.sim.platform.loopback import reserved_port
 
 PATIENCE = 60.0
+COMPILING = 600.0  # the first start on a machine compiles the kernels
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -57,21 +57,25 @@ def eventually(probe, explain=lambda: "", timeout=PATIENCE):
 class Simulator:
     """`ready` is the process's ready line, `ric` the platform's addresses, `config` the xApp's file."""
 
-    def __init__(self, *options, prefix=()):
+    def __init__(self, *options, prefix=None):
         """`prefix` goes before the command, such as ("taskset", "-c", "1")."""
-        self._command = [*prefix, sys.executable, "-m", "xapp", "sim", "--json", "--until-eof"]
-        self._command += map(str, options)
+        self._words = ["sim", "--json", *["--until-eof"] * (prefix is not None), *map(str, options)]
+        self._prefix = prefix
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
-            self._log = stack.enter_context(tempfile.TemporaryFile("w+"))
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._log}
-            self.process = stack.enter_context(subprocess.Popen(self._command, text=True, **pipes))
+            output, self._log = (stack.enter_context(tempfile.NamedTemporaryFile()) for _ in range(2))
+            self.process = slicemap(self._words, output, self._log, prefix=self._prefix)
+            if self.process.stdin:
+                stack.enter_context(self.process.stdin)
             stack.callback(self.stop)
-            line = self.process.stdout.readline()
-            assert line, f"the simulator did not start: {self.errors()}"
+
+            def ready_line():
+                assert self.process.poll() is None, f"the simulator did not start: {self.errors()}"
+                return (text := Path(output.name).read_text()).endswith("\n") and text
+
+            self.ready = json.loads(eventually(ready_line, self.errors, COMPILING))
             self._stack = stack.pop_all()
-        self.ready = json.loads(line)
         self.ric, self.config = self.ready["ric"], Path(self.ready["config"])
         return self
 

@@ -93,7 +93,7 @@ class Peer:
         return self
 
     def descriptor(self):
-        data = {"name": "rmrdata", "txMessages": ["RIC_CONTROL_REQ"], "policies": [POLICY_TYPE]}
+        data = {"name": "rmrdata", "txMessages": ["RIC_CONTROL_REQ"], "policies": [20100, POLICY_TYPE]}
         return json.dumps({"messaging": {"ports": [data, {"name": "rmrroute", "port": self.rmr.route_port}]}})
 
     async def register(self, **changes):

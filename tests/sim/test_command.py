@@ -38,7 +38,7 @@ def test_under_compose_a_static_file_carries_controls_and_the_simulator_ends_wit
             assert endpoint.send(Message(MessageType.RIC_CONTROL_REQ, b"garbage", node))
             await asyncio.to_thread(sim.wait_for, lambda stats: stats["controls_malformed"] == 1)
 
-    with Simulator("--cells=1", "--compose", "--no-store") as sim:
+    with Simulator("--cells=1", "--compose", "--no-store", prefix=()) as sim:
         assert set(sim.ric) == {"submgr", "e2mgr", "routes"}
         asyncio.run(send_garbage(load_settings(sim.config, {}), *sim.nodes()))
         sim.process.stdin.close()
