@@ -1,8 +1,13 @@
+import json
+
 import pytest
 import yaml
 
 from xapp.cli.main import main
 from xapp.config import load_settings
+from xapp.config.gnb import draft_settings, read_gnbs
+from xapp.errors import InputError
+from xapp.files.libconfig import parse_libconfig
 
 OCUDU = {
     "ru_dummy": {"dl_processing_delay": 1},
@@ -173,3 +178,28 @@ def test_an_included_file_is_read_from_beside_the_first(init, tmp_path):
 )
 def test_what_cannot_be_used_is_refused_with_its_cause(init, contents, words):
     assert words in init(*contents)[0]
+
+
+def places(data):
+    for key in data if isinstance(data, dict) else range(len(data)):
+        yield data, key
+        if isinstance(data[key], dict | list):
+            yield from places(data[key])
+
+
+@pytest.mark.parametrize("wrong", [None, -1, 0, 3, 7, 2**70, 1.5, True, "x", [], [[1]], {"a": 1}], ids=repr)
+def test_any_wrong_value_gives_a_configuration_or_a_refusal(tmp_path, wrong):
+    tdd = {"dl_ul_tx_period": 5, "nof_dl_slots": 3, "pattern2": {"dl_ul_tx_period": 5, "nof_dl_slots": 2}}
+    more = {"tdd_ul_dl_cfg": tdd, "ssb": {"ssb_period": 20}, "pdcch": {"common": {"coreset0_index": 12}}}
+    full = ocudu(
+        READY | {"cells": [{"pci": 1}, {"plmn": "310260"}], "gnb_id": 1}, **READY["cell_cfg"], **more
+    )
+    for data in json.loads(json.dumps([full, parse_libconfig(OAI, tmp_path)[0]])):
+        for owner, key in list(places(data)):
+            right, owner[key] = owner[key], wrong
+            (path := tmp_path / "gnb.json").write_text(json.dumps(data))
+            owner[key] = right
+            try:
+                assert "cells:" in draft_settings(read_gnbs([path]))
+            except InputError as error:
+                assert "gnb.json" in str(error)

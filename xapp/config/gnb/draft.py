@@ -77,7 +77,8 @@ def draft_settings(gnbs: Sequence[Gnb]) -> str:
     try:
         parse(Settings, parse_document(text, "the draft").data)
     except InputError as error:
-        raise InputError(f"these files make no valid configuration: {error}") from None
+        files = ", ".join(name for gnb in gnbs for name in gnb.files)
+        raise InputError(f"{files}: no valid configuration follows: {error}") from None
     return text
 
 
