@@ -42,8 +42,19 @@ def summary_in_words(summary: dict[str, Any]) -> str:
         "traffic": f"{served} served, after {summary['delay_ms']:,.0f} ms in the queue on average",
         "last plan": _quality(summary),
     }
+    if story := summary.get("story"):
+        rows[story["victim"]] = _acts(story, "victim_mbps", "a user")
+        rows[story["flooder"]] = _acts(story, "flooder_mbps", "a cell")
     lines = [f"  {title:14}{text}" for title, text in rows.items()]
     return "\n".join(["", "Summary", *lines, *(f"  {'problem':14}{text}" for text in summary["problems"])])
+
+
+def _acts(story: dict[str, Any], figure: str, whose: str) -> str:
+    acts = {"calm": "in the calm", "flood": "in the flood", "protected": "with the fence"}
+    rates = [
+        f"{story[act][figure]:.1f} {words}" for act, words in acts.items() if story.get(act, {}).get(figure)
+    ]
+    return f"Mbit/s {whose}: {', '.join(rates) or 'not measured yet'}"
 
 
 def _times(figures: dict[str, Any]) -> str:
@@ -54,7 +65,11 @@ def _times(figures: dict[str, Any]) -> str:
 def _quality(measures: dict[str, int]) -> str:
     linked, whole = (_percent(measures[name], measures[f"{name}_bound"]) for name in ("linked", "lcus"))
     space = f"{whole} of free space in one piece" if measures["lcus_bound"] else "no space free"
-    return f"{linked} of possible ties made, {space}"
+    return (
+        f"{linked} of possible ties made, {space}"
+        if measures["linked_bound"]
+        else f"no ties to make, {space}"
+    )
 
 
 def _percent(part: float, whole: float) -> str:

@@ -17,23 +17,29 @@ from rich.live import Live
 
 from xapp.cli._children import Child
 from xapp.cli._progress import progress_of, summary_in_words
+from xapp.cli._story import STORY_S, STORY_VIEW, Story, is_told_of
 from xapp.config import Algorithm
 from xapp.errors import InputError, SlicemapError, unknown
-from xapp.sim.options import add_scenario_options, scenario_argv
+from xapp.sim.options import Options, add_scenario_options, scenario_argv
 
+_USUAL_S = 30
 _REFRESH = 0.5
 _LINE_EVERY = 4  # refreshes, where the output is no terminal
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--duration", type=float, default=30, metavar="S", help="seconds; 0 runs until Ctrl-C (default: 30)")
+    seconds = f"seconds; 0 runs until Ctrl-C (default: {_USUAL_S}, or {STORY_S:g} for a radio's story)"
+    add("--duration", type=float, metavar="S", help=seconds)
     add("--algorithm", metavar="NAME", help=f"{', '.join(get_args(Algorithm))} (default: auto)")
     add("--json", action="store_true", help="print the summary as one JSON object")
     add_scenario_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    arguments.story = is_told_of(Options.from_arguments(arguments))
+    if arguments.duration is None:
+        arguments.duration = STORY_S if arguments.story else _USUAL_S
     if not 0 <= arguments.duration < math.inf:
         raise InputError(f"--duration is 0 or more seconds, not {arguments.duration:g}")
     if arguments.algorithm not in (None, *get_args(Algorithm)):
@@ -68,17 +74,23 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
             port = (await xapp.record(lambda record: "http_port" in record["mdc"]))["mdc"]["http_port"]
             running, page = True, f"http://127.0.0.1:{port}/"
             console.print("{cells} cells, {slices} slices, reports every {period_ms} ms.".format(**ready))
-            console.print(f"Live page: {page}\nA1 mediator: {ready['ric']['a1']}", soft_wrap=True)
+            view = STORY_VIEW if arguments.story else ""
+            console.print(f"Live page: {page}{view}\nA1 mediator: {ready['ric']['a1']}", soft_wrap=True)
             session = await stack.enter_async_context(aiohttp.ClientSession(raise_for_status=True))
             ending = asyncio.create_task(_follow_log(xapp, console))
             ending.add_done_callback(lambda _: stop.set())
             stats, status = f"{ready['api']}/stats", f"{page}api/v1/status"
+            duration, story = arguments.duration or math.inf, None
+            if arguments.story:
+                story = Story(session, ready["api"], ready["ric"]["a1"], console)
             try:
-                last = await _watch(session, stats, status, arguments.duration or math.inf, stop, console)
+                async with story.playing(duration) if story else contextlib.nullcontext():
+                    last = await _watch(session, stats, status, duration, stop, console)
             finally:
                 await xapp.stop()
                 counts = await ending
-            return _summary(await _get(session, stats), last, counts)
+            told = {"story": story.summary()} if story else {}
+            return _summary(await _get(session, stats), last, counts) | told
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None
 
