@@ -84,11 +84,19 @@ def test_minimums_come_before_priority_and_owners_before_borrowers(terms, keep_o
 @given(st.data())
 def test_a_division_keeps_every_bound_and_leaves_no_tile_that_a_waiting_slice_could_use(data):
     tiles = st.integers(0, 100)
-    shares = [Share(0, *sorted(data.draw(st.tuples(tiles, tiles))), data.draw(tiles)) for _ in range(4)]
-    needs = [data.draw(tiles | st.just(math.inf)) for _ in shares]
     members = data.draw(st.lists(st.sets(st.integers(0, 3)), min_size=1, max_size=4))
     pools = [(data.draw(tiles), dict.fromkeys(each, 0.0)) for each in members]
-    given_tiles = divide(needs, shares, sum(size for size, _ in pools), pools)
+    for size, who in pools:
+        who |= {data.draw(st.sampled_from(sorted(who))): size / 2} if who else {}
+    reaches = [sum(size for size, who in pools if one in who) for one in range(4)]
+    shares = [
+        Share(
+            0, *sorted(min(data.draw(tiles), reach) for _ in "ab"), sum(who.get(one, 0) for _, who in pools)
+        )
+        for one, reach in enumerate(reaches)
+    ]
+    needs = [data.draw(tiles | st.just(math.inf)) for _ in shares]
+    given_tiles = divide(needs, shares, sum(size for size, _ in pools), lambda: pools)
 
     def fits(amounts):
         groups = [{one for one in range(4) if bits >> one & 1} for bits in range(16)]
@@ -103,8 +111,7 @@ def test_a_division_keeps_every_bound_and_leaves_no_tile_that_a_waiting_slice_co
     assert fits(given_tiles)
     assert all(np.array(given_tiles) <= np.array(most) + 1e-6)
     assert not fits(least) or all(np.array(given_tiles) >= np.array(least) - 1e-6)
-    for one in range(4):
-        reach = sum(size for size, who in pools if one in who)
+    for one, reach in enumerate(reaches):
         assert given_tiles[one] > most[one] - 1e-6 or sum(given_tiles) > reach - 1e-6
 
 

@@ -68,7 +68,7 @@ class Cell:
             self.flows[key] = Flow(
                 round(bits, 1), self.grid.tiles, self.active.shares.get(key, self._unnamed)
             )
-            self._pools = self._find_pools()
+            self._pools = None
         return self.flows[key]
 
     def accept(self, allocation: Allocation, at_ms: float) -> bool:
@@ -132,7 +132,7 @@ class Cell:
         """
         flow, place = self.flow(key), self._place(key)
         flows = self.flows.values()
-        flooded = divide([math.inf] * len(flows), [one.share for one in flows], self.grid.tiles, self._pools)
+        flooded = self._divide([math.inf] * len(flows))
         if flooded[list(flows).index(flow)] < 1e-6:
             return math.inf
         sure = place.allowed if flow.share.priority else place.owned
@@ -158,21 +158,23 @@ class Cell:
 
     def _activate(self, allocation: Allocation) -> None:
         self.active = allocation
-        self._unnamed = NOTHING if allocation.exclusive else self._open
-        if allocation.fenced and allocation.layout:
-            self._unnamed = Share(0, 0, self.grid.tiles_in(allocation.layout.places[None].allowed))
+        self._unnamed = allocation.unnamed or (NOTHING if allocation.exclusive else self._open)
+        self._pools = None
         for key, flow in self.flows.items():
             flow.share = allocation.shares.get(key, self._unnamed)
-        self._pools = self._find_pools()
 
-    def _find_pools(self) -> list[Pool] | None:
-        if not (self.active.fenced and (layout := self.active.layout)):
-            return None
-        names = [key if key in layout.places else None for key in self.flows]
-        return [
-            (tiles, {index: owned[name] for index, name in enumerate(names) if name in owned})
-            for tiles, owned in layout.regions
-        ]
+    def _divide(self, needs: list[float]) -> list[float]:
+        shares = [flow.share for flow in self.flows.values()]
+        return divide(needs, shares, self.grid.tiles, self._find_pools if self.active.unnamed else None)
+
+    def _find_pools(self) -> list[Pool]:
+        if self._pools is None and (layout := self.active.layout):
+            names = [key if key in layout.places else None for key in self.flows]
+            self._pools = [
+                (tiles, {index: owned[name] for index, name in enumerate(names) if name in owned})
+                for tiles, owned in layout.regions
+            ]
+        return self._pools or []
 
     def _run(self, until_ms: float) -> None:
         span = until_ms - self.time
@@ -186,9 +188,8 @@ class Cell:
             for flow in flows:
                 flow.run(span, flow.share.maximum)
             return
-        shares = [flow.share for flow in flows]
         while span > 0:  # the tiles are divided anew whenever a queue runs empty
-            given = divide([flow.need() for flow in flows], shares, self.grid.tiles, self._pools)
+            given = self._divide([flow.need() for flow in flows])
             first_empty = min(map(Flow.time_to_drain, flows, given), default=math.inf)
             step = min(span, max(first_empty, _SHORTEST_STEP_MS))
             for flow, tiles in zip(flows, given, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 
 from xapp.e2.ids import SliceKey
 from xapp.e2.slice_map import CellMap, SliceTerms
-from xapp.sim.grid import TILE_BITS, Grid
+from xapp.sim.grid import TILE_BITS, Area, Grid
 from xapp.sim.rules import Allocation, Layout, Place, Places, Rectangles, Share
 
 
@@ -21,21 +21,28 @@ def allocation_of(whole: CellMap, grid: Grid, grants: int = 0) -> Allocation:
         shares = {key: Share.exactly(count) for (key, _), count in zip(whole.slices, tiles, strict=True)}
         return Allocation("map", shares, True, whole.epoch, Rectangles(where, whole), layout)
 
-    fenced = len(whole.keep_out) > 0 or not all(one.lends and one.borrows for one in whole.terms)
-    reach = [grid.tiles] * len(tiles)
-    if fenced:
-        places = [layout.places[key] for key, _ in whole.slices]
-        tiles = [grid.tiles_in(place.owned) for place in places]
-        reach = [grid.tiles_in(place.allowed) for place in places]
-        for index, usable in _granted(places, whole.terms, grid, grants).items():
+    withheld = [0.0 if one.lends else own for one, own in zip(whole.terms, tiles, strict=True)]
+    lent = max(grid.tiles - sum(withheld), 0.0)
+    reach = [
+        lent + kept if one.borrows else own
+        for one, own, kept in zip(whole.terms, tiles, withheld, strict=True)
+    ]
+    for index in set(whole.keep_out[:, 0].tolist()):
+        tiles[index], reach[index] = map(grid.tiles_in, layout.places[whole.slices[index][0]])
+    confined = [index for index, one in enumerate(whole.terms) if not one.borrows]
+    if grants and confined:
+        areas = [layout.places[whole.slices[index][0]].allowed for index in confined]
+        for index, usable in zip(confined, _granted(areas, grid, grants), strict=True):
             reach[index] = usable
+    fenced = bool(len(whole.keep_out) or confined or any(withheld))
     shares = {
         key: _share(terms, grid, owned, most)
         for (key, _), terms, owned, most in zip(whole.slices, whole.terms, tiles, reach, strict=True)
     }
     binding = fenced or len(whole.rects) or whole.lifetime_ms or any(t != t.at_rest() for t in whole.terms)
     detail = Rectangles((where, whole.slices, whole.terms, whole.keep_out.tobytes()), whole)
-    return Allocation("map" if binding else "resting", shares, False, whole.epoch, detail, layout, fenced)
+    unnamed = Share(0, 0, lent) if fenced else None
+    return Allocation("map" if binding else "resting", shares, False, whole.epoch, detail, layout, unnamed)
 
 
 def at_rest(whole: CellMap, grid: Grid) -> Allocation:
@@ -65,14 +72,11 @@ def _places(whole: CellMap, grid: Grid) -> Places:
     return places
 
 
-def _granted(places: list[Place], terms: tuple[SliceTerms, ...], grid: Grid, grants: int) -> dict[int, float]:
+def _granted(areas: list[Area], grid: Grid, grants: int) -> list[float]:
     """The tiles of those that cannot borrow: the widest run in each slot, while its grants last."""
-    confined = [index for index, one in enumerate(terms) if not one.borrows]
-    if not grants or not confined:
-        return {}
-    masks = np.array([grid.mask(places[index].allowed) for index in confined])
+    masks = np.array([grid.mask(area) for area in areas])
     counted = np.cumsum(masks * grid.weights, axis=1)
     before_run = np.maximum.accumulate(counted * ~masks, axis=1)
     widest = (counted - before_run).max(axis=1)
     turns = np.minimum(grants / np.maximum((widest > 0).sum(axis=0), 1), 1)
-    return dict(zip(confined, ((widest * turns).sum(axis=1) / TILE_BITS).tolist(), strict=True))
+    return [float(tiles) for tiles in (widest * turns).sum(axis=1) / TILE_BITS]

@@ -112,7 +112,7 @@ class Allocation(NamedTuple):
         {}
     )  # as the control put it
     layout: Layout | None = None  # None: any slice may send anywhere, and none owns anything
-    fenced: bool = False  # the layout keeps some slice out of somewhere
+    unnamed: Share | None = None  # of any other slice, where the layout keeps slices out of somewhere
     ends_ms: float = math.inf
     afterwards: "Callable[[], Allocation] | None" = None
 

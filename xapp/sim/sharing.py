@@ -1,6 +1,6 @@
 """How a simulated cell divides its tiles between slices, as an average over slots."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from xapp.sim.rules import Share
 
@@ -11,28 +11,43 @@ Pool = tuple[
 ]  # a region's tiles, and what each slice that may send there owns of them
 
 
-def divide(needs: list[float], shares: list[Share], room: float, pools: Sequence[Pool] | None) -> list[float]:
+def divide(
+    needs: list[float], shares: list[Share], room: float, pools: Callable[[], Sequence[Pool]] | None
+) -> list[float]:
     """Tiles a frame for each slice: minimums, then priority, then owners, and the rest in equal parts.
 
-    With no `pools`, any slice may send anywhere.
+    With no `pools`, any slice may send anywhere. They are asked for only if a slice may go short.
     """
     most = [max(share.dedicated, min(need, share.maximum)) for need, share in zip(needs, shares, strict=True)]
     if pools is None and sum(most) <= room:
         return most
     pairs = list(zip(most, shares, strict=True))
+    if pools and _surely_fit(pairs):
+        return most
     minimums = [max(share.dedicated, min(top, share.minimum)) for top, share in pairs]
     if (promised := sum(minimums)) > room:
         minimums = [tiles * room / promised for tiles in minimums]
     urgent = [top * share.priority for top, share in pairs]
     owned = [min(top, share.owned) for top, share in pairs]
-    division = _Division(
-        [(room, dict.fromkeys(range(len(needs)), 0.0))] if pools is None else pools, len(needs)
-    )
+    anywhere = [(room, dict.fromkeys(range(len(needs)), 0.0))]
+    division = _Division(pools() if pools else anywhere, len(needs))
     for targets in minimums, urgent, owned:
-        division.raise_to(targets)
-        division.make_room(targets)
+        if any(targets):
+            division.raise_to(targets)
+            division.make_room(targets)
     division.raise_to(most)
     return division.given
+
+
+def _surely_fit(pairs: list[tuple[float, Share]]) -> bool:
+    """Each on what it owns, or each within its own reach together with all those that reach less far."""
+    if all(tiles <= share.owned for tiles, share in pairs):
+        return True
+    total = 0.0
+    for reach, tiles in sorted((share.maximum, tiles) for tiles, share in pairs if tiles):
+        if (total := total + tiles) > reach:
+            return False
+    return True
 
 
 class _Division:

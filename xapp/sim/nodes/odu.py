@@ -12,7 +12,7 @@ from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import KPM_FUNCTION, Control, RanFunction, Refused, ccc_outcome
 from xapp.sim.nodes.sliced import SlicedNode
-from xapp.sim.rules import Allocation, Layout, Place, Share
+from xapp.sim.rules import NOTHING, Allocation, Layout, Place, Share
 
 CCC_FUNCTION = 5
 
@@ -78,6 +78,5 @@ def _allocation(cell: Cell, partitions: tuple[ccc.Partition, ...]) -> Allocation
         shares[key] = Share(0, own, most, own)
     shared = max(sizes[1:]) > 1
     detail = {key: {"ranges": sorted(own)} for key, own in ranges.items()}
-    return Allocation(
-        "partitions", shares, not shared, None, detail, Layout(cell.grid, lambda: places), shared
-    )
+    layout = Layout(cell.grid, lambda: places)
+    return Allocation("partitions", shares, not shared, None, detail, layout, NOTHING)
