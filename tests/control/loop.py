@@ -8,9 +8,9 @@ from xapp.control import records
 from xapp.control.actions import SendControl, Subscribe
 from xapp.control.controller import Controller
 from xapp.control.health import troubles_of
-from xapp.control.offers import Node, RanFunction
 from xapp.control.subscriptions import Notice
 from xapp.e2 import e2ap
+from xapp.nodes.functions import E2Node, RanFunction
 from xapp.policies.book import PolicyBook
 from xapp.policies.types import SLA_TARGET, STEERING, PolicyId
 from xapp.sim.configuration import xapp_settings
@@ -25,7 +25,7 @@ LOOK_EVERY = 0.5
 def described(node):
     spec = node.spec
     functions = tuple(RanFunction(*function[:3]) for function in node.describe())
-    return Node(node.name, spec.plmn, f"{spec.gnb_id:0{spec.gnb_id_bits}b}", functions)
+    return E2Node(node.name, spec.plmn, f"{spec.gnb_id:0{spec.gnb_id_bits}b}", functions)
 
 
 class Loop:
@@ -76,7 +76,7 @@ class Loop:
         """A new process, with what the old one had stored."""
         network = self.controller.network
         stored = {
-            cell.key: records.read_cell(records.write_cell(network.legacy(cell))) for cell in network.cells
+            cell.key: records.read_cell(records.write_cell(network.state_of(cell))) for cell in network.cells
         }
         written = records.write_policies(self.book.entries)
         self.book = PolicyBook(self.book.intent.settings)
@@ -118,11 +118,37 @@ class Loop:
 
     def troubles(self, name=None):
         cells = [self.cell(name)] if name else self.controller.network.cells
-        return [trouble for cell in cells for trouble in troubles_of(self.controller, cell, self.now)]
+        return [trouble for cell in cells for trouble in troubles_of(self.controller, cell)]
 
     def share(self, cell, slice_name):
-        """Of the cell, what the node now lets the slice use."""
+        """Of the cell, the most that the node now lets the slice use."""
         return self.ran.usage(cell, slice_name).tiles / self.ran.cell(cell).grid.tiles
+
+    def owned(self, cell, slice_name):
+        """Of the cell, what the node's map gives the slice first call on."""
+        simulated = self.ran.cell(cell)
+        share = simulated.held.shares.get(self.ran.slices.get(slice_name, slice_name))
+        return share.owned / simulated.grid.tiles if share else 0
+
+    def used(self, seconds, cell):
+        """Run on, and give the share of the cell that each slice used meanwhile."""
+        before = [self.ran.usage(cell, name).used_tiles for name in self.ran.slices]
+        whole = self.run(seconds).ran.cell(cell).grid.tiles * seconds * 100
+        after = [self.ran.usage(cell, name).used_tiles for name in self.ran.slices]
+        return [(end - start) / whole for start, end in zip(before, after, strict=True)]
+
+    def load(self, *shares, cells=None):
+        """Offer each slice what fills this share, in these cells or all."""
+        for cell in cells or self.ran.cells:
+            for name, share in zip(self.ran.slices, shares, strict=True):
+                self.ran.set_load(cell, name, share=share)
+        return self
+
+    def release(self):
+        self.controller.release(self.now)
+        while not self.controller.is_released:
+            self.run(0.05)
+        return self
 
     def measure(self, seconds, cells=None, slice_name=None):
         """Run on, and give the kbit/s offered and served meanwhile."""
@@ -140,7 +166,7 @@ class Loop:
     def _start(self, stored, receipts):
         self.controller = Controller(self.book.intent)
         self.controller.subscriptions.inherit(receipts, ours=True)
-        terms = [legacy.memory.delivery.held_epoch >> 32 for legacy in stored.values()]
+        terms = [state.held_epoch >> 32 for state in stored.values()]
         self.controller.lead(max([int(self.now), *terms]) + 1, self.now, stored)
         self._look_due = self.now
 

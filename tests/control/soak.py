@@ -11,11 +11,10 @@ import time
 
 from tests.control.loop import Loop
 from xapp.sim.faults import FAULT_KINDS
-from xapp.sim.radio import NOTHING
+from xapp.sim.rules import NOTHING
 from xapp.sim.scenario import NODE_KINDS
 
-# Auto looks at the clock, so it could not be replayed from a seed.
-ALGORITHMS = ("weave", "weave", "hmf", "ima", "hsf", "skyline")
+ALGORITHMS = ("auto", "weave", "hmf", "ima", "hsf", "skyline")
 FAULTS = [kind for kind in FAULT_KINDS if kind != "controls_ignored"]  # which no xApp can mend
 
 
@@ -100,10 +99,10 @@ def _check_recovery(loop):
     assert sum(len(node.subscriptions) for node in loop.ran.nodes.values()) == len(loop.subscribed)
     assert controller.dispatcher.unanswered == 0
     for cell in controller.network.cells:
-        if cell.control == "map" and cell.present:
+        if cell.memory.control == "map" and not cell.planned.resting:
             shares = loop.ran.cell(cell.name).held.shares
-            really = [shares.get(key, NOTHING).maximum for key, _ in cell.legend.slices]
-            planned = controller.network.tables.grants[cell.index].tolist()
+            really = [round(shares.get(key, NOTHING).owned) for key, _ in cell.legend.slices]
+            planned = [each.tiles for each in cell.planned.slices]
             assert really == planned, (cell.name, really, planned)
 
 

@@ -22,7 +22,7 @@ def held(loop, name):
 def test_a_control_without_an_answer_is_repeated(loop, fault):
     loop.fault(FAULTY, fault, count=1)
     loop.put("more", slice={"name": "embb"}, cells=[FAULTY], dedicated=50)
-    assert loop.run(1).share(FAULTY, "embb") > 0.45
+    assert loop.run(1).owned(FAULTY, "embb") > 0.45
     counts = loop.controller.dispatcher.counts
     assert (counts["repeated"], counts["timed_out"], loop.controller.dispatcher.unanswered) == (1, 0, 0)
 
@@ -34,17 +34,16 @@ def test_a_control_without_an_answer_is_repeated(loop, fault):
 def test_neighbours_plan_around_the_map_that_a_failing_cell_really_holds(loop, fault, reason):
     before = held(loop, FAULTY)
     loop.fault(FAULTY, fault)
-    for cell in loop.ran.cells:
-        loop.ran.set_load(cell, "embb", share=0.5)
-    assert loop.run(1).share(NEIGHBOUR, "embb") > 0.5
+    loop.put("more", slice={"name": "embb"}, minimum=55)
+    assert loop.run(1).owned(NEIGHBOUR, "embb") > 0.5
     while loop.cell(FAULTY).memory.delivery.state != "resting":
         loop.run(0.01)
-    cluster = loop.run(0.1).controller.network.clusters[0]
-    assert cluster.rects_of(0).tolist() == loop.cell(FAULTY).memory.delivery.held.rects.tolist()
+    placement = loop.run(0.1).controller.network.clusters[0].planner.placement
+    assert placement.rects_of(0).tolist() == loop.cell(FAULTY).memory.delivery.held.rules.owns.tolist()
     assert held(loop, FAULTY) == before
     assert [reason in trouble.reason for trouble in loop.troubles()] == [True]
     loop.ran.node(FAULTY).faults.clear()
-    assert loop.run(5).share(FAULTY, "embb") > 0.5
+    assert loop.run(5).owned(FAULTY, "embb") > 0.5
     assert not loop.troubles()
 
 
@@ -53,14 +52,14 @@ def test_an_acknowledgement_that_comes_after_the_time_out_still_tells_what_the_n
     loop.put("more", slice={"name": "embb"}, cells=[FAULTY], dedicated=50)
     memory = loop.run(3).cell(FAULTY).memory
     assert loop.controller.dispatcher.counts["timed_out"] == 1
-    assert memory.delivery.held.tiles[0] == loop.ran.usage(FAULTY, "embb").tiles > 400
+    assert memory.delivery.held.rules.slices[0].tiles == round(1020 * loop.owned(FAULTY, "embb")) > 400
 
 
 @pytest.mark.parametrize("restart", [False, True])
 def test_a_node_that_returns_is_subscribed_to_and_told_its_map(loop, restart):
     loop.disconnect(FAULTY, restart)
     loop.ran.set_load(NEIGHBOUR, "embb", share=0.5)
-    assert loop.run(3).share(NEIGHBOUR, "embb") > 0.5
+    assert loop.run(6).owned(NEIGHBOUR, "embb") > 0.5
     assert [trouble[:2] for trouble in loop.troubles()] == [("no_node", FAULTY)]
     loop.ran.node(FAULTY).connect()
     assert loop.run(2).ran.cell(FAULTY).held.form == "map"
@@ -70,11 +69,11 @@ def test_a_node_that_returns_is_subscribed_to_and_told_its_map(loop, restart):
 def test_a_subscription_that_a_node_forgets_is_made_anew_though_submgr_still_lists_it(loop):
     loop.ran.node(FAULTY).subscriptions.clear()
     loop.ran.set_load(FAULTY, "embb", share=0.5)
-    assert loop.run(4).share(FAULTY, "embb") > 0.5
+    assert loop.run(8).owned(FAULTY, "embb") > 0.5
     assert len(loop.subscribed) == 3
 
 
-@pytest.mark.parametrize("kind", ["srsran", "oai-fork"])
+@pytest.mark.parametrize("kind", ["native", "oai-fork"])
 def test_a_node_that_loses_its_grant_unseen_is_told_again(kind):
     loop = Loop(cells=1, nodes=kind)
     loop.put("cap", slice={"name": "embb"}, maximum=10)
@@ -90,7 +89,7 @@ def test_a_kpm_version_that_was_refused_for_another_reason_gets_another_try():
     assert loop.run(15).ran.cell(FAULTY).held.form == "partitions"
 
 
-def test_a_flood_of_reports_makes_at_most_four_epochs_a_period(loop):
+def test_a_flood_of_reports_makes_at_most_four_rounds_a_period(loop):
     loop.fault(FAULTY, "reports_flooded", copies=50)
     before = loop.controller.epochs.total()
     assert 10 <= loop.run_periods(10).controller.epochs.total() - before <= 40
@@ -98,11 +97,11 @@ def test_a_flood_of_reports_makes_at_most_four_epochs_a_period(loop):
 
 def test_a_cluster_that_cannot_be_planned_does_not_stop_the_others(caplog):
     loop = Loop(cells=4, clusters=2).run(2)
-    loop.controller.network.clusters[0].admit = None
+    loop.controller.network.clusters[0].planner.share = None
     loop.ran.set_load("cell-3", "embb", share=0.5)
     with pytest.raises(AssertionError):  # the harness's own check for failed epochs
-        loop.run(2)
-    assert loop.share("cell-3", "embb") > 0.5
+        loop.run(6)
+    assert loop.owned("cell-3", "embb") > 0.5
     assert "cannot plan the cluster of cell 'cell-0'" in caplog.text
 
 

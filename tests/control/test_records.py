@@ -3,7 +3,7 @@ import random
 import pytest
 
 from tests.control.loop import Loop
-from xapp.control import demand, records
+from xapp.control import records
 from xapp.control.subscriptions import Receipt
 from xapp.errors import InputError
 from xapp.policies.book import Entry
@@ -28,15 +28,14 @@ READERS = {
 
 
 def test_a_cell_of_version_1_is_read():
-    legacy = records.read_cell(CELL)
-    assert [(str(key), numerology) for key, numerology in legacy.legend.slices] == [("001-01/1-000001", 1)]
-    assert (legacy.memory.control, legacy.memory.measured, legacy.legend.geometry) == ("map", True, 7)
-    fields = [demand.WANTED_TILES, demand.BITS_PER_TILE, demand.LEARNT, demand.LEAN_TILES]
-    assert legacy.estimates[0, fields].tolist() == [20, 600, 1, 17]
-    delivery = legacy.memory.delivery
-    assert (delivery.held.tiles.tolist(), delivery.held.rects.tolist()) == ([20], [[0, 4, 0, 2, 40]])
-    assert delivery.held_epoch == 5 << 32 | 9
-    assert records.write_cell(legacy) == CELL
+    state = records.read_cell(CELL)
+    assert [(str(key), numerology) for key, numerology in state.legend.slices] == [("001-01/1-000001", 1)]
+    assert (state.control, state.legend.geometry, state.held_epoch) == ("map", 7, 5 << 32 | 9)
+    assert state.estimates.tolist() == [[20, 600, 600, 1, 1, 17]]
+    for grant in (state.held, state.planned):
+        ((rules,), owns, keep_out, resting, _) = grant.rules
+        assert (rules.tiles, rules.lends, rules.borrows, resting) == (20, False, False, False)
+        assert (owns.tolist(), keep_out.tolist()) == ([[0, 4, 0, 2, 40]], [])
 
 
 def test_subscriptions_and_policies_of_version_1_are_read():
@@ -50,7 +49,7 @@ def test_subscriptions_and_policies_of_version_1_are_read():
 def test_a_running_cell_comes_back_as_it_was_written():
     network = Loop(cells=4, nodes="native,odu,srsran,oai").run(2).controller.network
     for cell in network.cells:
-        written = records.write_cell(network.legacy(cell))
+        written = records.write_cell(network.state_of(cell))
         assert records.read_cell(written).legend == cell.legend
         assert records.write_cell(records.read_cell(written)) == written
 

@@ -7,9 +7,9 @@ import os
 from typing import Any
 
 from xapp.config import Settings, geometry, load_settings
-from xapp.control.matching import match_cells
-from xapp.control.offers import LOSSES, Offer, survey
 from xapp.errors import quote
+from xapp.nodes.capabilities import Capabilities, survey
+from xapp.nodes.matching import match_cells
 from xapp.service.addresses import Addresses
 from xapp.service.discovery import Discovery
 
@@ -84,7 +84,7 @@ async def _ask(settings: Settings, addresses: Addresses) -> Findings:
     return {"nodes": nodes, "unserved": unserved}
 
 
-def _describe(offer: Offer) -> Findings:
+def _describe(offer: Capabilities) -> Findings:
     needs_table = offer.reports == "per_ue" and not offer.rule.ues
     table = ["a table of its UEs' slices: `ues` in a rule under `nodes`, or in a policy"] * needs_table
     return {
@@ -93,7 +93,7 @@ def _describe(offer: Offer) -> Findings:
         "reports": offer.reports,
         "measurements": list(offer.measurements),
         "control": offer.control,
-        "loses": [LOSSES[kind] for kind in dict.fromkeys((offer.reports, offer.control)) if LOSSES[kind]],
+        "loses": offer.losses,
         "missing": [*offer.missing, *table],
     }
 

@@ -1,28 +1,44 @@
-"""A cell that this instance controls."""
+"""A cell that this instance controls, and the cluster that it is planned in."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import numpy as np
-
-from xapp.allocation.grid import TILE
-from xapp.config import Radio, geometry
+from xapp.config import Radio
 from xapp.control.delivery import Delivery
-from xapp.control.demand import Floats
+from xapp.control.gathering import Gathering
 from xapp.control.grant import Grant, Legend
-from xapp.control.offers import Offer
 from xapp.e2.ids import CellKey, SliceKey
+from xapp.nodes.dialect import Dialect
+from xapp.nodes.feed import Feed
+from xapp.nodes.site import Site
+from xapp.planning.cluster import ClusterPlanner
+from xapp.planning.room import NO_CONTROL, Room
+from xapp.planning.rules import CellRules
+from xapp.planning.tables import Floats
 
 
 @dataclass(slots=True, eq=False)
 class Memory:
     """What is known of a cell, and stays true when the configuration or a policy changes."""
 
-    delivery: Delivery = field(default_factory=Delivery)
-    control: str = "map"  # while its node is away, the cell still holds what that control gave it
-    measured: bool = False  # until then any map would be a guess, and might cut a running cell short
+    delivery: Delivery
+    # While its node is away, the cell still holds what this control gave it.
+    control: str = "map"
+    room: Room = NO_CONTROL
     heard_at: float | None = None
-    ues: tuple[int, ...] = ()  # in the last report, from nodes that report by UE
-    served_slices: dict[SliceKey, None] = field(default_factory=dict)  # of late: a node keeps their ratios
+    served_slices: dict[SliceKey, None] = field(default_factory=dict)  # of late, the newest last
+
+
+@dataclass(slots=True, eq=False)
+class Cluster:
+    planner: ClusterPlanner
+    gathering: Gathering
+    cells: list["Cell"] = field(default_factory=list)
+    unsent: set["Cell"] = field(default_factory=set)  # whose nodes may not hold what is planned
+    untold: set["Cell"] = field(default_factory=set)  # that cannot be told now
+    planned_at: float = -math.inf
 
 
 @dataclass(slots=True, eq=False)
@@ -32,33 +48,27 @@ class Cell:
     radio: Radio
     row: int  # in the intent
     index: int  # in the tables
-    origin: int  # the channel, from point A, at which its cluster's grid starts
-    present: tuple[int, ...]  # the columns of its slices
-    legend: Legend
-    offer: Offer | None
-    control: str  # a kind of control, or "none"
-    ue_columns: dict[int, int]  # the slice of each UE, by F1AP ID
-    problem: str  # why it has no node
+    cluster: Cluster
+    k: int  # in its cluster
     memory: Memory
+    legend: Legend = field(default=Legend((), 0))
+    planned: CellRules | None = None
+    problem: str = ""  # why it has no node
+    site: Site | None = None  # while it has one
+    dialect: Dialect | None = None  # if that takes a control
+    feeds: Sequence[Feed] = ()
 
     @property
-    def has_positions(self) -> bool:
-        return self.control in ("map", "partitions")
+    def node(self) -> str:
+        return self.site.capabilities.node.name if self.site else ""
 
-    def reserved(self, span: range) -> list[list[int]]:
-        """What no tile may touch. A node that takes frequency ranges steers clear of its SSB by itself."""
-        numerologies = {self.legend.slices[column][1] for column in self.present}
-        return geometry.reserved_areas(self.radio, numerologies, span, ssb=self.control != "partitions")
 
-    def usable_tiles(self, grant: Grant) -> Floats:
-        """What a grant is worth where the node itself picks the slots, and avoids its SSB."""
-        tiles = grant.tiles.astype(np.float64)
-        if self.control == "map":
-            return tiles
-        by_channel = geometry.data_slots(self.radio) / TILE
-        if not self.has_positions:
-            cell = self.radio.prbs * len(geometry.downlink_slots(self.radio, self.radio.numerology))
-            return tiles * float(by_channel.sum() / max(cell, 1))
-        for column, f, _, channels, _ in grant.rects.tolist():  # a slice's rectangles share their channels
-            tiles[column] = by_channel[self.origin + f : self.origin + f + channels].sum()
-        return tiles
+class CellState(NamedTuple):
+    """What is stored of a cell."""
+
+    legend: Legend
+    control: str
+    estimates: Floats  # [column, field] as in proto/state.proto; no rows before the first report
+    planned: Grant | None
+    held: Grant | None
+    held_epoch: int

@@ -5,98 +5,153 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 
-from xapp.control.actions import Action
-from xapp.control.cell import Cell
-from xapp.control.cluster import Cluster
-from xapp.control.delivery import Order, State
-from xapp.control.demand import EXCESS_PATIENCE
+import numpy as np
+
+from xapp.control import promises
+from xapp.control.actions import Action, Request
+from xapp.control.cell import Cell, CellState, Cluster
+from xapp.control.delivery import Delivery, State
 from xapp.control.dispatcher import Dispatcher
-from xapp.control.feeds import Feed
-from xapp.control.network import Legacy, Network
-from xapp.control.offers import Node, survey
-from xapp.control.rates import limits_with_rates
+from xapp.control.network import Network
+from xapp.control.releases import Releases, release_of
+from xapp.control.rounds import Rounds
 from xapp.control.subscriptions import State as SubscriptionState
 from xapp.control.subscriptions import Subscriptions
-from xapp.e2 import e2ap, slice_map
+from xapp.e2 import e2ap
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
+from xapp.nodes.capabilities import Capabilities, survey
+from xapp.nodes.functions import E2Node
+from xapp.planning.audit import Audit, BrokenPromise
+from xapp.planning.doubt import EXCESS_REPORTS
+from xapp.planning.tables import Floats
 from xapp.policies.intent import Intent
 
 log = logging.getLogger(__name__)
 
-CHORES_EVERY = 0.05
+UPKEEP_EVERY = 0.05
 EMPTY_AFTER = 1.5  # periods of silence from a node that reports nothing for no UEs
 # Silence after which a subscription is made anew: in periods, and at least so many seconds.
 SILENT_PERIODS, SILENT_SECONDS, QUIET_SECONDS = 4, 2.0, 15.0
-# A map takes effect this long after it was planned, when every neighbour has had time to get its own.
-_LEAD, _LEAD_PER_CELL = 0.02, 1e-4
+_CLOCK_EVERY = 8  # reports
+_REVIEW_EVERY = 0.25  # seconds at most
 
 
 class Controller:
     """Subscribes while it is `active`, and controls while it has a term.
 
-    `lap` is called with a stage's name as each stage of an epoch ends, for whoever keeps a stopwatch.
+    `lap` is called with a stage's name as each stage of a round ends, for whoever keeps a stopwatch.
     """
 
     def __init__(self, intent: Intent, lap: Callable[[str], None] = lambda stage: None) -> None:
-        self.network = Network(intent, (), {})
+        self.network = Network(intent, {})
         self.subscriptions = Subscriptions()
         self.dispatcher = Dispatcher(self.subscriptions)
+        self.releases = Releases(self.dispatcher)
         self.reports: Counter[str] = Counter()
-        self.epochs: Counter[str] = Counter()  # by what closed them
+        self.epochs: Counter[str] = Counter()  # rounds, by what closed them
         self.tiles_moved = 0
         self.replanned: set[Cluster] = set()  # the store empties it
         self.active = False
-        self.epoch = 0  # term << 32 | count; 0 while there is no term
-        self.unix_offset = 0.0  # added to the time, gives Unix time
         self.due = -math.inf
-        self._lap = lap
-        self._nodes: tuple[Node, ...] | None = None
+        self._rounds = Rounds(self.subscriptions, self.dispatcher, lap)
+        self._audit = Audit()
+        self._nodes: dict[str, E2Node] | None = None
         self._attempts: Counter[str] = Counter()
         self._gathering: set[Cluster] = set()
         self._stirred: set[Cluster] = set()
-        self._uncounted: set[Cluster] = set()
-        self._quiet: list[Feed] = []
+        self._quiet: dict[Request, float] = {}  # when the silence of each quiet feed was last read
         self._reminded: set[CellKey] = set()
-        self._chores_due = -math.inf
+        self._releasing = False
+        self._upkeep_due = self._review_due = -math.inf
 
     @property
     def period(self) -> float:
         return self.network.intent.settings.report_period_ms / 1000
 
     @property
+    def epoch(self) -> int:
+        """0 while there is no term."""
+        return self._rounds.epoch
+
+    @property
+    def unix_offset(self) -> float:
+        """Added to the time, gives Unix time."""
+        return self._rounds.unix_offset
+
+    @unix_offset.setter
+    def unix_offset(self, seconds: float) -> None:
+        self._rounds.unix_offset = seconds
+
+    @property
     def is_gathering(self) -> bool:
         return bool(self._gathering)
 
-    def intend(self, intent: Intent, now: float) -> None:
-        if intent is not self.network.intent:
-            self._rebuild(intent, now)
+    @property
+    def is_released(self) -> bool:
+        """After `release`: every cell has answered, or is among `releases.failed`."""
+        return self._releasing and not self.releases.pending
 
-    def see_nodes(self, nodes: Iterable[Node], now: float) -> None:
+    def intend(self, intent: Intent, now: float) -> None:
+        if intent is not self.network.intent and not self._releasing:
+            self.network = network = Network(intent, self._survey(intent), self.network)
+            self._gathering, self._stirred, self.replanned = set(), set(), set(network.clusters)
+            self._follow(network.cells, now)
+
+    def see_nodes(self, nodes: Iterable[E2Node], now: float) -> None:
         """These, and no others, are connected."""
-        listed = tuple(sorted(nodes, key=lambda node: node.name))
+        listed = {node.name: node for node in sorted(nodes, key=lambda node: node.name)}
         if listed != self._nodes:
             self._nodes = listed
-            self._rebuild(self.network.intent, now)
+            self._follow(self.network.see(self._survey(self.network.intent)), now)
 
-    def lead(self, term: int, now: float, stored: Mapping[CellKey, Legacy] | None = None) -> None:
-        """Start to control. Each cell is told its map once more, which fences off any earlier leader."""
-        self.active, self.epoch = True, max(term << 32, self.epoch)
-        self.dispatcher.abandon(self.network)
-        self.dispatcher.fence = 0
-        self._rebuild(self.network.intent, now, stored)
+    def lead(self, term: int, now: float, stored: Mapping[CellKey, CellState] | None = None) -> None:
+        """Start to control. Each cell is told its rules once more, which fences off any earlier leader."""
+        epoch = max(term << 32, self.epoch)
+        self.pause()
+        self.active, self._rounds.epoch, self.dispatcher.fence = True, epoch, 0
+        self.network.restore(stored or {}, now)
+        self._follow(self.network.cells, now)
 
     def pause(self) -> None:
         """Send no more controls, and keep listening."""
-        self.epoch = 0
-        self.dispatcher.abandon(self.network)
+        self._rounds.epoch = 0
+        self.dispatcher.abandon(release.delivery for release in self.releases.pending)
+        self.dispatcher.abandon(cell.memory.delivery for cell in self.network.cells)
+        for cell in self.network.cells:
+            self.network.review(cell)
 
     def stand_by(self, now: float) -> None:
         """Leave the cells to another instance."""
         self.pause()
-        self.active = False
+        self.active, self.releases.pending, self._audit = False, [], Audit()
+        for cluster in self.network.clusters:
+            cluster.planned_at = -math.inf
         self._want_feeds(now)
         self.subscriptions.drop_unclaimed()
+
+    def release(self, now: float) -> None:
+        """Give every cell its resting rules, and from then on send nothing else."""
+        if self.epoch and not self._releasing:
+            self.releases.pending += filter(None, map(release_of, self.network.cells))
+        self.dispatcher.abandon(cell.memory.delivery for cell in self.network.cells)
+        self._releasing = True
+        self.due = self._upkeep_due = now
+
+    def broken_promises(self) -> list[BrokenPromise]:
+        return self._audit.broken
+
+    def cannot_keep(self, intent: Intent) -> list[BrokenPromise]:
+        """The promises of an intent for the same cells that the connected nodes have no means to keep."""
+        return list(promises.beyond_the_nodes(self.network, intent))
+
+    def capacity_seen(self) -> Floats:
+        """[row, column] of the intent: the bits that the whole cell carries in 10 ms; NaN if unknown."""
+        planner = self.network.planner
+        slices, seen = planner.tables.slices, np.full(self.network.intent.terms.shape, np.nan)
+        bits = slices["bits_per_tile"] * planner.tables.cells["tiles"][:, None]
+        seen[planner.intent_rows] = np.where(slices["learnt"], bits, np.nan)
+        return seen
 
     def take_indication(self, node: str, payload: bytes, now: float) -> None:
         self.reports[self._read_report(node, payload, now)] += 1
@@ -108,21 +163,21 @@ class Controller:
             answer = None
         if not isinstance(answer, e2ap.ControlAcknowledge | e2ap.ControlFailure):
             self.dispatcher.counts["malformed"] += 1
-        elif cell := self.dispatcher.answer(self.network, node, answer, now):
-            self._stirred.add(self.network.cluster_of[cell.index])
+        elif delivery := self.dispatcher.answer(node, answer, now, now + self.unix_offset):
+            self._follow_delivery(delivery)
 
     def poll(self, now: float) -> list[Action]:
         actions: list[Action] = []
         ready = [cluster for cluster in self._gathering if cluster.gathering.due <= now]
         self._gathering.difference_update(ready)
+        causes = {cluster: "complete" if cluster.gathering.complete else "deadline" for cluster in ready}
         for cluster in ready:
-            cause = "complete" if cluster.gathering.complete else "deadline"
             cluster.gathering.close(now)
-            self._run_epoch(cluster, cause, now, actions)
-        if now >= self._chores_due and not (ready and now < self._chores_due + CHORES_EVERY):
-            self._chores_due = now + CHORES_EVERY
-            self._do_chores(now, actions)
-        self.due = min([self._chores_due, *(cluster.gathering.due for cluster in self._gathering)])
+        self._run_round(causes, now, actions)
+        if now >= self._upkeep_due and not (ready and now < self._upkeep_due + UPKEEP_EVERY):
+            self._upkeep_due = now + UPKEEP_EVERY
+            self._keep_up(now, actions)
+        self.due = min([self._upkeep_due, *(cluster.gathering.due for cluster in self._gathering)])
         return actions
 
     def _read_report(self, node: str, payload: bytes, now: float) -> str:
@@ -136,7 +191,9 @@ class Controller:
         if subscription is None or report.function != subscription.request.function_id:
             return "unmatched"
         self.subscriptions.heard(subscription, now)
-        feed = self.network.feeds[subscription.request]
+        feed, cells = self.network.feeds.get(subscription.request, (None, ()))
+        if feed is None:  # it only routes the answer to a release
+            return "unmatched"
         outcome = feed.freshness.judge(report, now)
         if outcome != "fresh":
             return outcome
@@ -146,151 +203,137 @@ class Controller:
             if not feed.problem:
                 log.warning("a report from %s cannot be read: %s", node, error)
             outcome, feed.problem = "malformed", f"its reports cannot be read: {error}"
-        for cell in feed.cells:
+        for cell in cells:
             if outcome == "fresh":
-                self._measured(cell, now)
-            cluster = self.network.cluster_of[cell.index]
+                cell.memory.heard_at = now
+            if cell.dialect and feed.freshness.count % _CLOCK_EVERY == 1:
+                cell.dialect.hear(report.header, now + self.unix_offset, self.period)
+            cluster = cell.cluster
             cluster.gathering.hear(feed, now)
             self._gathering.add(cluster)
             self.due = min(self.due, cluster.gathering.due)
         return outcome
 
-    def _measured(self, cell: Cell, now: float) -> None:
-        cell.memory.measured, cell.memory.heard_at = True, now
-        self.network.tables.sampled_at[cell.index] = now
+    def _run_round(self, causes: Mapping[Cluster, str], now: float, actions: list[Action]) -> None:
+        clusters = sorted(causes, key=lambda cluster: cluster.cells[0].index)
+        self._stirred.difference_update(clusters)
+        if clusters and not self._releasing:
+            failed = self._rounds.run(self.network, clusters, now, actions)
+            self.epochs.update("failed" if cluster in failed else causes[cluster] for cluster in clusters)
+            self.replanned.update(clusters)
 
-    def _run_epoch(self, cluster: Cluster, cause: str, now: float, actions: list[Action]) -> None:
-        self._stirred.discard(cluster)
-        try:
-            self._plan(cluster, now, actions)
-        except Exception:  # the cluster keeps its maps, and the others go on
-            log.exception("cannot plan the cluster of cell %r", cluster.cells[0].name)
-            cause = "failed"
-        self.epochs[cause] += 1
-
-    def _plan(self, cluster: Cluster, now: float, actions: list[Action]) -> None:
-        network, lap = self.network, self._lap
-        tables, rows = network.tables, cluster.rows
-        lap("")
-        tables.estimate(rows, self.period)
-        lap("estimate")
-        limits = tables.limits[rows]
-        if network.targets:
-            limits = limits_with_rates(
-                tables.limits, tables.estimates, tables.capacity, network.targets, rows
-            )
-        cluster.admit(limits)
-        lap("admit")
-        ready = [self._can_be_told(cell) for cell in cluster.cells]
-        cluster.place([k for k, is_ready in enumerate(ready) if not is_ready])
-        self.replanned.add(cluster)
-        self._uncounted.add(cluster)
-        lap("allocate")
-        if self.epoch and not network.intent.settings.observe_only:
-            cluster.epoch = self.epoch = self.epoch + 1
-            self._command(cluster, ready, now, actions)
-        lap("encode")
-
-    def _can_be_told(self, cell: Cell) -> bool:
-        memory = cell.memory
-        if cell.offer is None or memory.delivery.state is State.RESTING:
-            return False
-        # A cell with no slices has no subscription, and still has to hear that its map is empty.
-        return not cell.present or (memory.measured and self.subscriptions.route(cell.offer.node.name) != 0)
-
-    def _command(self, cluster: Cluster, ready: list[bool], now: float, actions: list[Action]) -> None:
-        active_at = now + _LEAD + _LEAD_PER_CELL * len(ready)
-        frame = slice_map.frame_at(active_at + self.unix_offset + 0.005)
-        grants = self.network.tables.grants
-        for k, (cell, commander) in enumerate(zip(cluster.cells, cluster.commanders, strict=True)):
-            if commander is None or cell.offer is None or not ready[k]:
-                continue
-            delivery = cell.memory.delivery
-            content = commander.content(grants[cell.index], cluster.rects_of(k))
-            if content == delivery.content or not (cell.present or delivery.held_epoch):
-                continue
-            grant = cluster.planned(k)
-            parts = commander.parts(grant, self.epoch, frame)
-            if not cell.has_positions:
-                grant = grant._replace(tiles=commander.allowance(grant.tiles))
-            node, function = cell.offer.node.name, cell.offer.control_function
-            order = Order(
-                self.epoch, grant, active_at if cell.control == "map" else now, node, function, parts, now
-            )
-            self.dispatcher.send(cell, order, content, actions)
-
-    def _do_chores(self, now: float, actions: list[Action]) -> None:
-        self._try_other_versions(now)
+    def _keep_up(self, now: float, actions: list[Action]) -> None:
+        """All that is driven by time and not by reports."""
         network = self.network
+        self._try_other_versions(now)
         for request in self.subscriptions.poll(now, actions):
-            feed = network.feeds[request]
-            if not feed.quiet:
+            feed, cells = network.feeds.get(request, (None, ()))
+            if feed and not feed.quiet:
                 log.warning("%s has stopped reporting; subscribing anew", request.node)
-                for cell in feed.cells:
-                    cell.memory.delivery.content = None  # it may have restarted between two looks
-        self._stirred.update(
-            network.cluster_of[cell.index] for cell in self.dispatcher.poll(network, now, actions)
-        )
+                self._tell_again(cells)  # it may have restarted between two looks
+        for delivery in self.dispatcher.poll(now, actions):
+            self._follow_delivery(delivery)
+        self._let_go(now, actions)
+        if not self.active or self._releasing:
+            return
         self._hear_silence(now)
-        self._remind_exceeding_cells()
-        while self._uncounted:
-            self.tiles_moved += self._uncounted.pop().count_moves()
-        for cluster in self._stirred - self._gathering:
-            self._run_epoch(cluster, "event", now, actions)
+        overdue = now - EMPTY_AFTER * self.period
+        self._stirred.update(cluster for cluster in network.clusters if cluster.planned_at < overdue)
+        self._run_round(dict.fromkeys(self._stirred - self._gathering, "event"), now, actions)
+        if now >= self._review_due:
+            self._review_due = now + min(self.period / 2, _REVIEW_EVERY)
+            self._rounds.renew(network, now, actions)
+            self._remind_exceeding_cells()
+            self.tiles_moved += sum(cluster.planner.count_moves() for cluster in network.clusters)
+            promises.review(self._audit, network, bool(self.epoch), now / self.period)
+
+    def _let_go(self, now: float, actions: list[Action]) -> None:
+        if self.releases.pending and self.epoch:
+            self._rounds.epoch += 1
+            self.releases.poll(self.epoch, now, now + self.unix_offset, actions)
+        ended = self.releases.take_ended(self.network.nodes)
+        for release in ended if self._releasing else ():
+            if release.delivery.held and (cell := self.network.by_key.get(release.delivery.key)):
+                cell.memory.delivery.restore(release.delivery.held, release.delivery.held_epoch, now)
+                self.network.hold(cell)
+                self.dispatcher.changed.add(cell.key)
+        if ended and not self._releasing:
+            self._want_feeds(now)
 
     def _hear_silence(self, now: float) -> None:
         period = self.period
-        for feed in self._quiet:
-            subscription = self.subscriptions.by_request[feed.request]
-            silent = now - subscription.heard_at > EMPTY_AFTER * period
-            if subscription.state is SubscriptionState.ACTIVE and silent and now - feed.emptied_at >= period:
-                feed.read_silence(now)
-                for cell in feed.cells:
-                    self._measured(cell, now)
-                    cluster = self.network.cluster_of[cell.index]
-                    if now - cluster.gathering.closed_at > EMPTY_AFTER * period:
-                        self._stirred.add(cluster)
+        for request, read_at in self._quiet.items():
+            subscription, (feed, cells) = self.subscriptions.by_request[request], self.network.feeds[request]
+            silent = (
+                subscription.state is SubscriptionState.ACTIVE
+                and now - subscription.heard_at > EMPTY_AFTER * period
+            )
+            if silent and now - read_at >= period and feed.read_silence():
+                self._quiet[request] = now
+                for cell in cells:
+                    cell.memory.heard_at = now
 
     def _remind_exceeding_cells(self) -> None:
-        """A node that restarted unseen has lost its grant. It is told once more before it is flagged."""
+        """A node that restarted unseen has lost its rules. It is told once more before it is flagged."""
         network = self.network
-        exceeding = {network.cells[row].key for row in network.tables.exceeding(EXCESS_PATIENCE // 2)}
-        for key in exceeding - self._reminded:
-            network.by_key[key].memory.delivery.content = None
+        rows = (network.planner.tables.slices["excess_reports"] >= EXCESS_REPORTS // 2).any(axis=1)
+        exceeding = {network.cells[index].key for index in np.flatnonzero(rows).tolist()}
+        self._tell_again(network.by_key[key] for key in exceeding - self._reminded)
         self._reminded = exceeding
 
-    def _try_other_versions(self, now: float) -> None:
-        refusals = self.subscriptions.take_refusals()
-        offers = self.network.offers if refusals else ()
-        unsure = [each for each in offers if each.calls_for_other_version(refusals.get(each.node.name, 0))]
-        if unsure:
-            self._attempts.update(offer.node.name for offer in unsure)
-            self._rebuild(self.network.intent, now)
+    def _tell_again(self, cells: Iterable[Cell]) -> None:
+        for cell in cells:
+            cell.memory.delivery.doubt()
+            self.network.review(cell)
 
-    def _rebuild(self, intent: Intent, now: float, stored: Mapping[CellKey, Legacy] | None = None) -> None:
-        legacies = {cell.key: self.network.legacy(cell) for cell in self.network.cells}
-        for key, legacy in (stored or {}).items():
-            if key in legacies and legacy.is_newer_than(legacies[key]):
-                legacies[key] = legacy
-        rule = intent.settings.node_rule
-        offers = [survey(node, rule(node.name), self._attempts[node.name]) for node in self._nodes or ()]
-        # Weave keeps what is in force, so another algorithm or trade would otherwise never show.
-        before = self.network.intent
-        afresh = bool(self.epoch) and (intent.algorithm, intent.ties) != (before.algorithm, before.ties)
-        self.network = network = Network(intent, offers, legacies, afresh)
-        self.dispatcher.keep_only(network)
-        self._gathering, self._uncounted, self.replanned = set(), set(), set(network.clusters)
-        self._stirred = set(network.clusters) if self.active else set()
+    def _follow_delivery(self, delivery: Delivery) -> None:
+        cell = self.network.by_key.get(delivery.key)
+        if cell and cell.memory.delivery is delivery:
+            self.network.hold(cell)
+            if delivery.state is State.PAUSED or delivery.content is None:
+                self.network.review(cell)
+                self._stirred.add(cell.cluster)
+
+    def _try_other_versions(self, now: float) -> None:
+        refusals, nodes = self.subscriptions.take_refusals(), self.network.nodes
+        if unsure := [
+            name
+            for name, count in refusals.items()
+            if name in nodes and nodes[name].calls_for_other_version(count)
+        ]:
+            self._attempts.update(unsure)
+            self._follow(self.network.see(self._survey(self.network.intent)), now)
+
+    def _survey(self, intent: Intent) -> dict[str, Capabilities]:
+        """A node that is as it was keeps its object, by which the network tells what has changed."""
+        known, same_rules = self.network.nodes, intent.settings is self.network.intent.settings
+        return {
+            name: known[name]
+            if same_rules
+            and name in known
+            and (known[name].node, known[name].attempt) == (node, self._attempts[name])
+            else survey(node, intent.settings.node_rule(name), self._attempts[name])
+            for name, node in (self._nodes or {}).items()
+        }
+
+    def _follow(self, cells: Iterable[Cell], now: float) -> None:
+        """These cells have other nodes or terms."""
+        network = self.network
+        self.dispatcher.abandon(network.dropped)
+        self.releases.pending += network.releases * self.active
+        network.dropped, network.releases = [], []
+        for cell in cells:
+            network.review(cell)
+            self._stirred.add(cell.cluster)
         self._want_feeds(now)
-        self.due = self._chores_due = now
+        self.due = self._upkeep_due = now
 
     def _want_feeds(self, now: float) -> None:
         feeds = self.network.feeds if self.active else {}
         silence = max(SILENT_PERIODS * self.period, SILENT_SECONDS)
         quiet_silence = max(silence, QUIET_SECONDS)
-        self.subscriptions.want(
-            {key: quiet_silence if feed.quiet else silence for key, feed in feeds.items()}, now
-        )
-        self._quiet = [feed for feed in feeds.values() if feed.quiet]
+        wanted = {request: quiet_silence if feed.quiet else silence for request, (feed, _) in feeds.items()}
+        self.subscriptions.want(dict.fromkeys(self.releases.requests(), math.inf) | wanted, now)
+        self._quiet = {request: -math.inf for request, (feed, _) in feeds.items() if feed.quiet}
         if self._nodes is not None:
             self.subscriptions.drop_unclaimed()

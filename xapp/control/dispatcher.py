@@ -2,18 +2,15 @@
 
 import logging
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
-from xapp.control import delivery as lifecycle
 from xapp.control.actions import Action, SendControl
-from xapp.control.cell import Cell
-from xapp.control.commanders import Verdict
-from xapp.control.delivery import Order, State
-from xapp.control.network import Network
+from xapp.control.delivery import GIVE_UP_AFTER, Delivery, Order, State
 from xapp.control.subscriptions import Subscriptions
 from xapp.e2 import e2ap
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
+from xapp.nodes.dialect import Verdict
 
 log = logging.getLogger(__name__)
 
@@ -30,46 +27,47 @@ class Dispatcher:
         self.changed: set[CellKey] = set()  # whose held grant has changed; the store empties it
         self.fence = 0  # the highest epoch with which a node has refused one of ours
         self._subscriptions = subscriptions
-        self._pending: dict[tuple[str, int], tuple[CellKey, Order]] = {}
+        self._pending: dict[tuple[str, int], tuple[Delivery, Order]] = {}
         self._requestors: dict[str, int] = {}
-        self._busy: set[CellKey] = set()
+        self._busy: dict[Delivery, None] = {}
 
     @property
     def unanswered(self) -> int:
         return len(self._pending)
 
-    def send(self, cell: Cell, order: Order, content: Hashable, actions: list[Action]) -> None:
-        delivery, node = cell.memory.delivery, order.node
-        if not order.parts:
-            delivery.content = content
-            return
+    def send(self, delivery: Delivery, order: Order, content: Hashable, actions: list[Action]) -> None:
+        """An order that no answer can come to, for lack of parts or of a route, is settled at once."""
+        node = order.node
         # Starting from the term keeps a predecessor's late answers from matching our requests.
         requestor = self._requestors.get(node) or (order.epoch >> 32) * 7919
         for _ in order.parts:
             requestor = (requestor + 1) % _REQUESTORS
             requestor += requestor in (0, _SUBSCRIPTION_MANAGER)
             order.requestors.append(requestor)
-            self._pending[node, requestor] = cell.key, order
+            self._pending[node, requestor] = delivery, order
         self._requestors[node], order.unanswered = requestor, len(order.parts)
-        delivery.sent(order, content, order.sent_at)
-        if len(delivery.open) > lifecycle.MOST_OPEN_ORDERS:
-            self._forget(delivery.open.pop(0))
-        self._busy.add(cell.key)
+        self._forget(delivery.sent(order, content))
+        self._busy[delivery] = None
         self._transmit(order, actions)
-        if not self._subscriptions.route(node):  # it has no slices left, so no answer can find us
-            self._settle(cell, order)
+        if not order.parts:
+            self._settle(delivery, order)
+        elif not self._subscriptions.route(node):
+            self._settle(delivery, order)
+            delivery.doubt()
 
     def answer(
-        self, network: Network, node: str, answer: e2ap.ControlAcknowledge | e2ap.ControlFailure, now: float
-    ) -> Cell | None:
-        """Returns the cell if its neighbours now have to plan around another map."""
-        key, order = self._pending.get((node, answer.requestor), (None, None))
-        cell = network.by_key.get(key) if key else None
-        if cell is None or order is None or order.function_id != answer.function:
+        self, node: str, answer: e2ap.ControlAcknowledge | e2ap.ControlFailure, now: float, unix_time: float
+    ) -> Delivery | None:
+        """Returns the delivery if the answer has settled or ended an order."""
+        delivery, order = self._pending.get((node, answer.requestor), (None, None))
+        if delivery is None or order is None or order.function_id != answer.function:
             self.counts["unmatched"] += 1
             return None
         del self._pending[node, answer.requestor]
-        delivery, verdict = cell.memory.delivery, self._verdict(network, cell, answer.outcome)
+        try:
+            verdict = order.dialect.verdict(answer.outcome, unix_time) if answer.outcome else Verdict()
+        except DecodeError:  # the E2AP message has said whether it worked
+            verdict = Verdict()
         order.unanswered -= 1
         if isinstance(answer, e2ap.ControlFailure) or verdict.objection:
             self.counts["refused"] += 1
@@ -80,55 +78,46 @@ class Dispatcher:
             cause = verdict.objection or (
                 str(answer.cause) if isinstance(answer, e2ap.ControlFailure) else ""
             )
-            self._fail(cell, f"the node refused a control: {cause}", now)
-            return cell
+            if verdict.forgotten:  # it has restarted, which is no reason to wait
+                self.abandon([delivery])
+            else:
+                self._fail(delivery, f"the node refused a control: {cause}", now)
+            return delivery
         self.counts["acknowledged"] += 1
         if order.unanswered or order.refused:
             return None
         recovered = bool(delivery.problem)
-        self._settle(cell, order)
+        self._settle(delivery, order)
         if recovered and not delivery.problem:
-            log.info("cell %r takes controls again", cell.name)
-        network.tables.hold(cell, order.active_at)
-        return cell if delivery.state is State.RESTING else None
+            log.info("cell %r takes controls again", delivery.name)
+        return delivery
 
-    def poll(self, network: Network, now: float, actions: list[Action]) -> list[Cell]:
-        """Repeat, give up and try again. Returns the cells whose clusters need a new plan."""
+    def poll(self, now: float, actions: list[Action]) -> list[Delivery]:
+        """Repeat, give up and try again. Returns the deliveries that have paused or woken."""
         stirred = []
-        for key in list(self._busy):
-            cell = network.by_key.get(key)
-            if cell is None or cell.memory.delivery.state is State.SETTLED:
-                self._busy.discard(key)
-                continue
-            delivery = cell.memory.delivery
-            if delivery.state is State.RESTING:
+        for delivery in list(self._busy):
+            if delivery.state is State.SETTLED:
+                del self._busy[delivery]
+            elif delivery.state is State.PAUSED:
                 if now >= delivery.due:
                     delivery.wake()
-                    stirred.append(cell)
-            elif now - delivery.since >= lifecycle.GIVE_UP_AFTER:
+                    stirred.append(delivery)
+            elif now - delivery.since >= GIVE_UP_AFTER:
                 self.counts["timed_out"] += 1
-                self._fail(cell, f"no answer to a control within {lifecycle.GIVE_UP_AFTER} s", now)
-                stirred.append(cell)
-            elif now >= delivery.due and cell.offer:
-                delivery.due = now + lifecycle.RETRY_AFTER
+                self._fail(delivery, f"no answer to a control within {GIVE_UP_AFTER} s", now)
+                stirred.append(delivery)
+            elif now >= delivery.due:
+                delivery.repeated(now)
                 self.counts["repeated"] += len(delivery.open[-1].parts)
                 self._transmit(delivery.open[-1], actions)
         return stirred
 
-    def keep_only(self, network: Network) -> None:
-        self._pending = {name: entry for name, entry in self._pending.items() if entry[0] in network.by_key}
-        self._requestors = {
-            node: last for node, last in self._requestors.items() if node in network.cells_by_node
-        }
-
-    def abandon(self, network: Network) -> None:
-        """Stop repeating. What each node holds is unsure from here on."""
-        self._pending.clear()
-        self._busy.clear()
-        for cell in network.cells:
-            delivery = cell.memory.delivery
-            delivery.open, delivery.content = [], None
-            delivery.wake()
+    def abandon(self, deliveries: Iterable[Delivery]) -> None:
+        """Stop repeating. What their nodes hold is unsure from here on."""
+        for delivery in deliveries:
+            self._forget(delivery.open)
+            self._busy.pop(delivery, None)
+            delivery.abandon()
 
     def _transmit(self, order: Order, actions: list[Action]) -> None:
         node, instance = order.node, self._subscriptions.route(order.node)
@@ -137,29 +126,19 @@ class Dispatcher:
             actions.append(SendControl(node, e2ap.encode(request)))
         self.counts["sent"] += len(order.parts)
 
-    def _settle(self, cell: Cell, order: Order) -> None:
-        delivery = cell.memory.delivery
-        for closed in delivery.acknowledged(order):
-            self._forget(closed)
-        delivery.held = order.grant.under(cell.legend)
-        self.changed.add(cell.key)
+    def _settle(self, delivery: Delivery, order: Order) -> None:
+        if order.grant is not delivery.held:
+            self.changed.add(delivery.key)
+        self._forget(delivery.acknowledged(order))
 
-    def _forget(self, order: Order) -> None:
-        if order.unanswered:
-            for requestor in order.requestors:
+    def _forget(self, orders: Iterable[Order]) -> None:
+        for order in orders:
+            for requestor in order.requestors if order.unanswered else ():
                 if self._pending.get((order.node, requestor), (None, None))[1] is order:
                     del self._pending[order.node, requestor]
 
-    def _fail(self, cell: Cell, problem: str, now: float) -> None:
-        if problem != cell.memory.delivery.problem:
-            log.warning("cell %r: %s", cell.name, problem)
-        cell.memory.delivery.fail(problem, now)
-        self._busy.add(cell.key)
-
-    def _verdict(self, network: Network, cell: Cell, outcome: bytes | None) -> Verdict:
-        cluster, k = network.place_of(cell)
-        commander = cluster.commanders[k]
-        try:
-            return commander.verdict(outcome) if commander and outcome else Verdict()
-        except DecodeError:  # the E2AP message has said whether it worked
-            return Verdict()
+    def _fail(self, delivery: Delivery, problem: str, now: float) -> None:
+        if problem != delivery.problem:
+            log.warning("cell %r: %s", delivery.name, problem)
+        delivery.fail(problem, now)
+        self._busy[delivery] = None

@@ -1,15 +1,12 @@
-"""What a cell is given, in a form that outlives changes to the list of slices."""
+"""A cell's rules, in a form that outlives changes to the list of slices."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xapp.e2.ids import SliceKey
-
-Ints = NDArray[np.int32]
-
-NO_RECTS = np.empty((0, 5), np.int32)
+from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.tables import Ints
 
 
 class Legend(NamedTuple):
@@ -21,19 +18,27 @@ class Legend(NamedTuple):
 
 class Grant(NamedTuple):
     legend: Legend
-    tiles: Ints  # by column
-    rects: Ints  # (column, f, t, channels, slots); none where the node takes only shares
+    rules: CellRules
 
     def under(self, legend: Legend) -> "Grant | None":
         """The part of this grant that still means the same; None if the cell itself has changed."""
-        if legend is self.legend or legend == self.legend:
+        if legend == self.legend:
             return self
         if legend.geometry != self.legend.geometry:
             return None
-        places = {entry: column for column, entry in enumerate(legend.slices)}
-        moved = np.array([places.get(entry, -1) for entry in self.legend.slices], np.int32)
-        tiles = np.zeros(len(legend.slices), np.int32)
-        tiles[moved[moved >= 0]] = self.tiles[moved >= 0]
-        rects = self.rects.copy()
-        rects[:, 0] = moved[rects[:, 0]]
-        return Grant(legend, tiles, rects[rects[:, 0] >= 0])
+        rules, columns = self.rules, {key: column for column, (key, _) in enumerate(legend.slices)}
+        moved = np.array([columns.get(key, -1) for key, _ in self.legend.slices], np.int32)
+        by_key = dict(zip((key for key, _ in self.legend.slices), rules.slices, strict=True))
+        lends = any(each.lends for each in rules.slices)  # a hard map gives a slice that it omits nothing
+        slices = [
+            by_key.get(key, SliceRules(lends=lends, borrows=lends, numerology=u)) for key, u in legend.slices
+        ]
+
+        def renumbered(rects: Ints) -> Ints:
+            rects = np.column_stack([moved[rects[:, 0]], rects[:, 1:]])
+            return rects[rects[:, 0] >= 0]
+
+        return Grant(
+            legend,
+            rules._replace(slices=slices, owns=renumbered(rules.owns), keep_out=renumbered(rules.keep_out)),
+        )

@@ -4,10 +4,12 @@ import enum
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from xapp.control import demand
+from xapp.control.actions import Request
 from xapp.control.cell import Cell
 from xapp.control.controller import Controller
+from xapp.control.promises import doubt_in_words
 from xapp.errors import quote
+from xapp.planning.tables import Doubt
 
 LASTING = 5.0  # seconds: anything that heals by itself does so sooner
 STALE_PERIODS = 3
@@ -16,70 +18,69 @@ STALE_PERIODS = 3
 class Fault(enum.StrEnum):
     NO_NODE = "no_node"
     NO_REPORTS = "no_reports"
+    BAD_REPORTS = "bad_reports"  # they contradict each other
     CONTROL_FAILS = "control_fails"
     CONTROL_IGNORED = "control_ignored"
+    PROMISE_BROKEN = "promise_broken"
     PLATFORM = "platform"
     SETUP = "setup"  # for the operator to mend; it raises no alarm
 
 
+_FAULT_OF = {
+    Doubt.UNHEARD: Fault.NO_REPORTS,
+    Doubt.SILENT: Fault.NO_REPORTS,
+    Doubt.STALLED: Fault.CONTROL_IGNORED,
+    Doubt.EXCEEDED: Fault.CONTROL_IGNORED,
+}
+
+
 class Trouble(NamedTuple):
     fault: Fault
-    subject: str  # a cell or a platform component
+    subject: str  # a cell, a platform component, or whatever made a promise
     reason: str
 
 
-def troubles_of(controller: Controller, cell: Cell, now: float) -> Iterator[Trouble]:
-    if cell.offer is None:
+def troubles_of(controller: Controller, cell: Cell) -> Iterator[Trouble]:
+    if cell.site is None:
         yield Trouble(Fault.NO_NODE, cell.name, cell.problem)
         return
-    for missing in cell.offer.missing:
+    for missing in cell.site.capabilities.missing:
         yield Trouble(Fault.SETUP, cell.name, f"its node lacks {missing}")
+    if cell.dialect and cell.dialect.trouble:
+        yield Trouble(Fault.SETUP, cell.name, cell.dialect.trouble)
     if not controller.active:
         return
-    if reason := _report_trouble(controller, cell, now):
-        yield Trouble(Fault.NO_REPORTS, cell.name, reason)
-    memory, tables = cell.memory, controller.network.tables
-    if memory.delivery.problem:
-        yield Trouble(Fault.CONTROL_FAILS, cell.name, memory.delivery.problem)
-    elif name := _exceeding_slice(controller, cell):
-        reason = f"its node acknowledges controls, yet slice {quote(name)} keeps using more than it was given"
-        yield Trouble(Fault.CONTROL_IGNORED, cell.name, reason)
-    if strangers := [str(ue) for ue in memory.ues if ue not in cell.ue_columns]:
-        reason = (
-            f"the UE table lacks F1AP ID {', '.join(strangers[:10])}, so that load counts for every slice"
+    network, subscriptions = controller.network, controller.subscriptions.by_request
+    problems = (feed.problem or subscriptions[Request(*feed.subscription)].problem for feed in cell.feeds)
+    doubt = Doubt(int(network.planner.tables.cells[cell.index]["doubt"]))
+    if problem := next(filter(None, problems), ""):
+        yield Trouble(Fault.NO_REPORTS, cell.name, problem)
+    elif doubt and cell.feeds:
+        fault = (
+            Fault.SETUP
+            if cell.site.needs_setup and cell.site.doubt
+            else _FAULT_OF.get(doubt, Fault.BAD_REPORTS)
         )
-        yield Trouble(Fault.SETUP, cell.name, reason)
-    capacity = tables.capacity[cell.index].tolist()
-    for column in cell.present:
-        if not capacity[column]:
-            name = controller.network.intent.slices[column].name
-            yield Trouble(Fault.SETUP, cell.name, f"no downlink slot holds a tile of slice {quote(name)}")
+        yield Trouble(fault, cell.name, doubt_in_words(network, cell))
+    if cell.memory.delivery.problem:
+        yield Trouble(Fault.CONTROL_FAILS, cell.name, cell.memory.delivery.problem)
+    for column in cell.cluster.planner.unplaceable(cell.k):
+        name = quote(network.intent.slices[column].name)
+        yield Trouble(Fault.SETUP, cell.name, f"no downlink slot holds a tile of slice {name}")
 
 
-def _exceeding_slice(controller: Controller, cell: Cell) -> str:
-    network = controller.network
-    excess = network.tables.estimates[cell.index, :, demand.EXCESS_REPORTS].tolist()
-    # Figures that include other cells, or UEs of no known slice, may well exceed the grant.
-    alone = all(len(feed.cells) == 1 for feed in network.feeds_of_cell[cell.index])
-    if (
-        alone
-        and cell.ue_columns.keys() >= set(cell.memory.ues)
-        and max(excess, default=0) >= demand.EXCESS_PATIENCE
-    ):
-        return str(network.intent.slices[excess.index(max(excess))].name)
-    return ""
-
-
-def _report_trouble(controller: Controller, cell: Cell, now: float) -> str:
-    feeds, heard_at = controller.network.feeds_of_cell[cell.index], cell.memory.heard_at
-    for feed in feeds:
-        if problem := feed.problem or controller.subscriptions.by_request[feed.request].problem:
-            return problem
-    if feeds and heard_at is None:
-        return "no report has come yet"
-    if feeds and heard_at is not None and now - heard_at > STALE_PERIODS * controller.period:
-        return f"no report has come for {now - heard_at:.0f} s; its demand is taken to be as it was"
-    return ""
+def promise_troubles(controller: Controller) -> list[Trouble]:
+    """One for each policy, or each slice of the configuration, however many cells break it."""
+    if controller.network.intent.settings.observe_only:
+        return []
+    reasons: dict[str, list[str]] = {}
+    for promise in controller.broken_promises():
+        subject = f"policy {promise.policy}" if promise.policy else f"slice {quote(promise.slice)}"
+        reasons.setdefault(subject, []).append(promise.reason)
+    return [
+        Trouble(Fault.PROMISE_BROKEN, subject, first + f" (and {len(more)} more)" * bool(more))
+        for subject, (first, *more) in reasons.items()
+    ]
 
 
 class Alarms:

@@ -1,181 +1,289 @@
-"""This instance's cells, clusters and feeds: built anew whenever the intent or the set of nodes changes."""
+"""This instance's cells and clusters under one intent, and the nodes that serve them."""
 
+import copy
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from xapp import config
 from xapp.config import geometry
 from xapp.control.actions import Request
-from xapp.control.cell import Cell, Memory
-from xapp.control.cluster import Cluster
-from xapp.control.demand import Floats
-from xapp.control.feeds import Feed, feeds_of
+from xapp.control.cell import Cell, CellState, Cluster, Memory
+from xapp.control.delivery import Delivery, State
+from xapp.control.gathering import Gathering
 from xapp.control.grant import Grant, Legend
-from xapp.control.matching import Match, match_cells
-from xapp.control.offers import Offer
-from xapp.control.tables import Tables
+from xapp.control.releases import Release, release_of
 from xapp.e2.ids import CellKey, SliceKey
-from xapp.policies.intent import Intent, RateTarget
+from xapp.nodes.capabilities import Capabilities
+from xapp.nodes.catalogue import dialect_of, feeds_of
+from xapp.nodes.feed import Feed
+from xapp.nodes.matching import Match, match_cells
+from xapp.nodes.site import Site
+from xapp.planning.network import NetworkPlanner
+from xapp.planning.room import NO_CONTROL, Lever, Room
+from xapp.planning.tables import Tables
+from xapp.policies.intent import Intent
 
-_MOST_SERVED_SLICES = 100  # each keeps 1% of a cell
-
-
-class Legacy(NamedTuple):
-    """What a cell brings from the last network, or from the store."""
-
-    memory: Memory
-    legend: Legend
-    estimates: Floats  # by the legend's columns
-    planned: Grant | None
-    node: str
-
-    def is_newer_than(self, other: "Legacy") -> bool:
-        mine, theirs = self.memory, other.memory
-        return (mine.delivery.held_epoch, mine.measured) > (theirs.delivery.held_epoch, theirs.measured)
+_MOST_FORMER_SLICES = 16
+_OBSERVED = Room(Lever.OWNERSHIP, "map", clips=True)  # an observer shows the maps that a cell could have
 
 
 class Network:
-    """With `afresh`, the next plans do not start from the maps in force."""
+    """What was known under a `previous` intent carries over."""
+
+    planner: NetworkPlanner
+    by_key: dict[CellKey, Cell]
 
     def __init__(
-        self,
-        intent: Intent,
-        offers: Sequence[Offer],
-        legacies: Mapping[CellKey, Legacy],
-        afresh: bool = False,
+        self, intent: Intent, nodes: Mapping[str, Capabilities], previous: "Network | None" = None
     ) -> None:
-        settings = intent.settings
-        self.intent, self.offers = intent, offers
-        self._legacies = legacies
-        self._rows = {cell.name: row for row, cell in enumerate(settings.cells)}
-        self._matches = match_cells(settings.cells, offers)
-        self._first_rows: dict[Offer | None, int] = {}
-        for row, match in enumerate(self._matches):
-            self._first_rows.setdefault(match.offer, row)
+        settings, before = intent.settings, previous.by_key if previous else {}
         groups = settings.shard_clusters()
-        rates = np.array([item.bits_per_tile for item in intent.slices], np.float64)
-        self.tables = Tables(sum(len(group.cells) for group in groups), rates)
+        self.intent = intent
+        self.planner = planner = NetworkPlanner(
+            intent,
+            groups,
+            lambda cell: before[key].memory.room if (key := cell.key) in before else NO_CONTROL,
+            previous.planner if previous else None,
+        )
+        self.clusters = [
+            Cluster(each, Gathering(settings.report_period_ms / 1000)) for each in planner.clusters
+        ]
         self.cells: list[Cell] = []
-        self.clusters = [self._add_cluster(group, afresh) for group in groups]
+        for cluster in self.clusters:
+            for k, row in enumerate(planner.intent_rows[cluster.planner.rows]):
+                name, key = settings.cells[row].name, settings.cells[row].key
+                memory = before[key].memory if key in before else Memory(Delivery(name, key))
+                cluster.cells.append(
+                    Cell(name, key, intent.radios[row], row, len(self.cells) + k, cluster, k, memory)
+                )
+            self.cells += cluster.cells
         self.by_key = {cell.key: cell for cell in self.cells}
-        self.cluster_of = [cluster for cluster in self.clusters for _ in cluster.cells]
-        self.targets = list(self._own_targets())
-        self.feeds: dict[Request, Feed] = {}
-        self.feeds_of_cell: list[list[Feed]] = [[] for _ in self.cells]
+        self.nodes: Mapping[str, Capabilities] = nodes
         self.cells_by_node: dict[str, list[Cell]] = {}
-        self._add_feeds()
-        del self._legacies
+        self.feeds: dict[Request, tuple[Feed, list[Cell]]] = {}
+        self.releases: list[Release] = []  # of cells that it has let go of; the controller empties it
+        self.dropped: list[Delivery] = []  # whose open orders mean nothing any more; the same
+        self._by_row = {cell.row: cell for cell in self.cells}
+        self._slices = tuple(item.key for item in intent.slices)
+        self._matches = match_cells(settings.cells, list(nodes.values()))
+        self._connect(range(len(settings.cells)), before, previous.feeds if previous else {})
+        if previous:
+            self._go_on_from(previous)
 
-    def place_of(self, cell: Cell) -> tuple[Cluster, int]:
-        cluster = self.cluster_of[cell.index]
-        return cluster, cell.index - cluster.rows.start
-
-    def legacy(self, cell: Cell) -> Legacy:
-        cluster, k = self.place_of(cell)
-        planned = cluster.planned(k) if cluster.plan else None
-        node = cell.offer.node.name if cell.offer else ""
-        return Legacy(cell.memory, cell.legend, self.tables.estimates[cell.index], planned, node)
-
-    def _add_cluster(self, group: config.Cluster, afresh: bool) -> Cluster:
-        span = geometry.grid_span([self.intent.radios[self._rows[cell.name]] for cell in group.cells])
-        cells = [self._new_cell(cell, len(self.cells) + k, span) for k, cell in enumerate(group.cells)]
-        self.cells += cells
-        cluster = Cluster(self.intent, cells, group.pairs, self.tables)
-        grants = [self._inherit(cell) for cell in cells]
-        if not afresh:
-            cluster.start_from(grants)
-        return cluster
-
-    def _new_cell(self, configured: config.Cell, index: int, span: range) -> Cell:
-        row = self._rows[configured.name]
-        match, terms, radio = self._matches[row], self.intent.terms[row], self.intent.radios[row]
-        legacy = self._legacies.get(configured.key)
-        memory = legacy.memory if legacy else Memory()
-        memory.control = self._control_of(match, row) or memory.control
-        slices = tuple(
-            zip((item.key for item in self.intent.slices), terms["numerology"].tolist(), strict=True)
+    def see(self, nodes: Mapping[str, Capabilities]) -> list[Cell]:
+        """These nodes, and no others, are connected. Returns the cells that this concerns."""
+        arrived = any(self.nodes.get(name) is not node for name, node in nodes.items())
+        rows = [
+            row
+            for row, (node, _) in enumerate(self._matches)
+            if arrived or node is None or node.node.name not in nodes
+        ]
+        matches = match_cells([self.intent.settings.cells[row] for row in rows], list(nodes.values()))
+        changed = {
+            row: match for row, match in zip(rows, matches, strict=True) if match != self._matches[row]
+        }
+        stirred = {match.capabilities for row in changed for match in (changed[row], self._matches[row])} - {
+            None
+        }
+        self.nodes = nodes
+        for row, match in changed.items():
+            self._matches[row] = match
+        rows = [
+            row for row, match in enumerate(self._matches) if row in changed or match.capabilities in stirred
+        ]
+        cells = [self._by_row[row] for row in rows if row in self._by_row]
+        requests = {Request(*feed.subscription) for cell in cells for feed in cell.feeds}
+        for cell in cells:
+            self.cells_by_node.pop(cell.node, None)
+        self._connect(
+            rows,
+            {cell.key: copy.copy(cell) for cell in cells},
+            {each: self.feeds.pop(each) for each in requests},
         )
-        present = tuple(np.flatnonzero(terms["present"]).tolist())
-        ues = self._ue_columns(match, row, {slices[column][0]: column for column in present})
-        place = (configured.name, configured.key, radio, row, index, span.start)
-        cell = Cell(
-            *place, present, Legend(slices, 0), match.offer, memory.control, ues, match.problem, memory
+        return cells
+
+    def hold(self, cell: Cell) -> None:
+        """Tell the planner what the cell's node has acknowledged."""
+        delivery = cell.memory.delivery
+        delivery.follow(cell.legend)
+        cell.cluster.planner.hold(cell.k, delivery.held.rules if delivery.held else None)
+
+    def review(self, cell: Cell) -> None:
+        """Its node or its delivery has changed."""
+        cluster = cell.cluster
+        cluster.unsent.add(cell)
+        if cell.site is None or cell.memory.delivery.state is State.PAUSED:
+            cluster.untold.add(cell)
+        else:
+            cluster.untold.discard(cell)
+
+    def state_of(self, cell: Cell) -> CellState:
+        delivery, planned = cell.memory.delivery, cell.planned and Grant(cell.legend, cell.planned)
+        estimates = self.planner.tables.estimates_of(cell.index)
+        return CellState(
+            cell.legend, cell.memory.control, estimates, planned, delivery.held, delivery.held_epoch
         )
-        cell.legend = Legend(slices, _checksum(cell, span))
-        return cell
 
-    def _control_of(self, match: Match, row: int) -> str:
-        if match.offer is None:
-            return ""
-        control = match.offer.control
-        if control.startswith("quota") and row != self._first_rows[match.offer]:
-            return "none"  # a quota names no cell, so the node's first speaks for all
-        # An observer shows the maps that such a cell could have.
-        return "map" if control == "none" and self.intent.settings.observe_only else control
+    def restore(self, stored: Mapping[CellKey, CellState], now: float) -> None:
+        """Take in what another process knew, where that is newer."""
+        columns = {key: column for column, key in enumerate(self._slices)}
+        for key, state in stored.items():
+            cell = self.by_key.get(key)
+            if cell is None or (
+                cell.memory.heard_at is not None and state.held_epoch <= cell.memory.delivery.held_epoch
+            ):
+                continue
+            known = [
+                (columns[key], row)
+                for (key, _), row in zip(state.legend.slices, state.estimates, strict=False)
+                if key in columns
+            ]
+            self.planner.tables.restore_estimates(cell.index, dict(known))
+            memory = cell.memory
+            if cell.site is None:
+                memory.control = state.control
+                cell.legend = self._legend(cell)
+            if state.held:
+                memory.served_slices = (
+                    dict.fromkeys(key for key, _ in state.legend.slices) | memory.served_slices
+                )
+            memory.delivery.restore(state.held, state.held_epoch, now)
+            self.hold(cell)
+            self._start_from_held(cell)
 
-    def _ue_columns(self, match: Match, row: int, columns: Mapping[SliceKey, int]) -> dict[int, int]:
-        if match.offer is None or match.offer.reports != "per_ue":
+    def _connect(
+        self,
+        rows: Iterable[int],
+        before: Mapping[CellKey, Cell],
+        feeds: Mapping[Request, tuple[Feed, list[Cell]]],
+    ) -> None:
+        """Give these rows of the intent their nodes. They are all the rows of those nodes."""
+        by_node: dict[Capabilities | None, list[int]] = {}
+        for row in rows:
+            by_node.setdefault(self._matches[row].capabilities, []).append(row)
+        for node, own_rows in by_node.items():
+            sites = [self._site(row, node) for row in own_rows] if node else []
+            cells = [self._by_row[row] for row in own_rows if row in self._by_row]
+            by_key = {site.key: site for site in sites}
+            for site in sites:
+                site.siblings = sites
+            for cell in cells:
+                self._attach(cell, by_key.get(cell.key), self._matches[cell.row], before.get(cell.key))
+            if node and cells:
+                self.cells_by_node[node.node.name] = cells
+                self._add_feeds(cells, before, feeds)
+
+    def _attach(self, cell: Cell, site: Site | None, match: Match, old: Cell | None) -> None:
+        memory, planner, observing = cell.memory, cell.cluster.planner, self.intent.settings.observe_only
+        dialect = dialect_of(site) if site else None
+        same_node = bool(old and site and old.node == site.capabilities.node.name)
+        if old and old.site and site and same_node:
+            site.ues = old.site.ues
+        if old and old.dialect and same_node and type(old.dialect) is type(dialect) and not observing:
+            assert dialect is not None
+            dialect.inherit(old.dialect)
+        elif old and old.site:
+            if old.node in self.nodes and (release := release_of(old)):
+                self.releases.append(release)
+                memory.delivery.restore(None, memory.delivery.held_epoch, 0.0)
+            self.dropped.append(memory.delivery)  # a node that was away may also have restarted
+        cell.site, cell.dialect, cell.problem, cell.feeds = (
+            site,
+            None if observing else dialect,
+            match.problem,
+            (),
+        )
+        if site:
+            memory.control = site.capabilities.control if dialect else "map" if observing else "none"
+            memory.room = dialect.room() if dialect else _OBSERVED if observing else NO_CONTROL
+            site.distrust("")
+            site.record["throughput_is_sum"] = True
+        equipped = planner.equip(cell.k, memory.room)
+        cell.legend = self._legend(cell)
+        self.hold(cell)
+        self.review(cell)
+        if equipped:
+            self._start_from_held(cell)
+
+    def _site(self, row: int, node: Capabilities) -> Site:
+        intent, cell = self.intent, self._by_row.get(row)
+        named = tuple(np.flatnonzero(intent.terms["present"][row] | intent.removed[row]).tolist())
+        keys = {self._slices[column]: column for column in named}
+        served = cell.memory.served_slices if cell else {}
+        former = [key for key in served if key not in keys][-_MOST_FORMER_SLICES:]
+        served.clear()
+        served.update(dict.fromkeys((*former, *keys)))
+        # A cell of another shard still counts among its node's, and its figures go nowhere.
+        tables, index = (
+            (self.planner.tables, cell.index) if cell else (Tables(1, np.ones(len(self._slices))), 0)
+        )
+        return Site(
+            key=intent.settings.cells[row].key,
+            radio=intent.radios[row],
+            origin=cell.cluster.planner.span.start if cell else 0,
+            capabilities=node,
+            slices=self._slices,
+            named=named,
+            former=tuple(former),
+            ue_columns={ue: keys[key] for ue, key in self._ue_table(row, node).items() if key in keys},
+            lifetime=intent.settings.map_lifetime_s,
+            samples=tables.samples[index],
+            record=tables.cells[index],
+        )
+
+    def _ue_table(self, row: int, node: Capabilities) -> Mapping[int, SliceKey]:
+        if node.reports != "per_ue":
             return {}
         keys = {item.name: item.key for item in self.intent.settings.slices}
-        table = {ue: keys[name] for ue, name in match.offer.rule.ues.items()} | self.intent.ues.get(row, {})
-        return {ue: columns[key] for ue, key in table.items() if key in columns}
+        return {ue: keys[name] for ue, name in node.rule.ues.items()} | self.intent.ues.get(row, {})
 
-    def _inherit(self, cell: Cell) -> Grant | None:
-        """Carry over what still holds. Returns the grant that the next plan should start from."""
-        served = cell.memory.served_slices
-        for column in cell.present:
-            key = cell.legend.slices[column][0]
-            served[key] = served.pop(key, None)
-        while len(served) > _MOST_SERVED_SLICES:
-            del served[next(iter(served))]
-        legacy = self._legacies.get(cell.key)
-        if legacy is None:
-            return None
-        before = {
-            key: column for column, (key, _) in enumerate(legacy.legend.slices[: len(legacy.estimates)])
-        }
-        for column in cell.present:
-            if (old := before.get(cell.legend.slices[column][0])) is not None:
-                self.tables.estimates[cell.index, column] = legacy.estimates[old]
-        delivery = cell.memory.delivery
-        newest = delivery.open[-1].grant if delivery.open else delivery.held
-        if cell.offer is None or cell.offer.node.name != legacy.node:
-            delivery.content = None  # a node that was away may have restarted
-        elif cell.legend != legacy.legend and delivery.content is not None:
-            same = newest and newest.under(cell.legend)
-            if not (same and newest and same.tiles.sum() == newest.tiles.sum()):
-                delivery.content = None
-            elif cell.control == "map":
-                delivery.content = same.rects.tobytes()
-        delivery.held = delivery.held and delivery.held.under(cell.legend)
-        self.tables.hold(cell, -np.inf)
-        start = legacy.planned or newest
-        return start and start.under(cell.legend)
+    def _add_feeds(
+        self,
+        cells: Sequence[Cell],
+        before: Mapping[CellKey, Cell],
+        feeds: Mapping[Request, tuple[Feed, list[Cell]]],
+    ) -> None:
+        settings, sites = self.intent.settings, [cell.site for cell in cells if cell.site]
+        old = {cell.key: before[cell.key].feeds for cell in cells if cell.key in before}
+        for feed in feeds_of(sites, len(settings.slices), settings.report_period_ms, old):
+            request, fed = Request(*feed.subscription), [self.by_key[site.key] for site in feed.sites]
+            if request in feeds:
+                feed.inherit(feeds[request][0])
+            self.feeds[request] = feed, fed
+            for cell in fed:
+                cell.feeds = (*cell.feeds, feed)
 
-    def _own_targets(self) -> Iterator[RateTarget]:
-        """Shards do not see each other's demand, so each takes a part of a rate by its number of cells."""
-        rows = [cell.row for cell in self.cells]
-        for column, cells, guaranteed, maximum, policy in self.intent.targets:
-            if part := cells[rows].sum() / cells.sum():
-                yield RateTarget(column, cells[rows], guaranteed * part, maximum * part, policy)
+    def _go_on_from(self, previous: "Network") -> None:
+        configured = {cell.key for cell in self.intent.settings.cells}
+        for cell in previous.cells:
+            if cell.key not in self.by_key:
+                # One that is still configured goes to another shard, as it would to a standby.
+                if cell.key not in configured and cell.node in self.nodes and (release := release_of(cell)):
+                    self.releases.append(release)
+                self.dropped.append(cell.memory.delivery)
+        # Strips keep what is in force, so another algorithm or trade would otherwise never show.
+        afresh = (self.intent.algorithm, self.intent.ties) != (
+            previous.intent.algorithm,
+            previous.intent.ties,
+        )
+        for cluster in self.clusters:
+            old = previous.by_key.get(cluster.cells[0].key)
+            cluster.planned_at = old.cluster.planned_at if old else cluster.planned_at
+            if not (afresh or (old and cluster.planner.continue_from(old.cluster.planner))):
+                for cell in cluster.cells:
+                    self._start_from_held(cell)
 
-    def _add_feeds(self) -> None:
-        for cell in self.cells:
-            if cell.offer:
-                self.cells_by_node.setdefault(cell.offer.node.name, []).append(cell)
-        period = self.intent.settings.report_period_ms
-        for offer in self.offers:
-            for feed in feeds_of(
-                offer, self.cells_by_node.get(offer.node.name, ()), period, self.tables.samples
-            ):
-                self.feeds[feed.request] = feed
-                for cell in feed.cells:
-                    self.feeds_of_cell[cell.index].append(feed)
+    def _start_from_held(self, cell: Cell) -> None:
+        if held := cell.memory.delivery.held:
+            cell.cluster.planner.start_from(cell.k, held.rules)
 
-
-def _checksum(cell: Cell, span: range) -> int:
-    areas = cell.reserved(range(span.start, cell.radio.band.stop)) if cell.has_positions else None
-    return zlib.crc32(repr((cell.control, span.start, cell.radio.band, cell.radio.tdd, areas)).encode())
+    def _legend(self, cell: Cell) -> Legend:
+        planner, radio, control = cell.cluster.planner, cell.radio, cell.memory.control
+        span, areas = range(planner.span.start, radio.band.stop), None
+        if control in ("map", "partitions"):
+            areas = geometry.reserved_areas(
+                radio, self.intent.numerologies(cell.row), span, ssb=control == "map"
+            )
+        checksum = zlib.crc32(repr((control, span.start, radio.band, radio.tdd, areas)).encode())
+        return Legend(tuple(zip(self._slices, planner.numerologies[cell.k].tolist(), strict=True)), checksum)

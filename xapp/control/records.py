@@ -7,15 +7,15 @@ from typing import TypeVar
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from xapp.control import demand
 from xapp.control import state_pb2 as pb
-from xapp.control.cell import Memory
+from xapp.control.cell import CellState
 from xapp.control.grant import Grant, Legend
-from xapp.control.network import Legacy
-from xapp.control.offers import CONTROLS
 from xapp.control.subscriptions import Receipt
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.errors import InputError
+from xapp.nodes.capabilities import CONTROLS
+from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.tables import STORED_ESTIMATES
 from xapp.policies.book import Entry
 from xapp.policies.types import PolicyId
 
@@ -23,56 +23,40 @@ Record = TypeVar("Record", pb.Cell, pb.Subscriptions, pb.Policies)
 
 VERSION = 1
 LONGEST_RECORD = 16 << 20
-
-_KEPT = [
-    demand.WANTED_TILES,
-    demand.BITS_PER_TILE,
-    demand.STEADY_BITS_PER_TILE,
-    demand.LEARNT,
-    demand.VOLUME_LEADS,
-    demand.LEAN_TILES,
-]
+_TERMS = SliceRules._fields.index("tiles")
+_HARD = SliceRules(lends=False, borrows=False)[:_TERMS]  # of a grant that was stored without terms
 
 
-def write_cell(legacy: Legacy) -> bytes:
-    memory = legacy.memory
+def write_cell(state: CellState) -> bytes:
     return pb.Cell(
         version=VERSION,
-        slices=_write_slices(legacy.legend.slices),
-        control=memory.control,
-        geometry=legacy.legend.geometry,
-        estimates=legacy.estimates[:, _KEPT].astype("<f4").tobytes() if memory.measured else b"",
-        planned=_write_grant(legacy.planned),
-        acknowledged=_write_grant(memory.delivery.held),
-        epoch=memory.delivery.held_epoch,
+        slices=_write_slices(state.legend.slices),
+        control=state.control,
+        geometry=state.legend.geometry,
+        estimates=state.estimates.astype("<f4").tobytes(),
+        planned=_write_grant(state.planned),
+        acknowledged=_write_grant(state.held),
+        epoch=state.held_epoch,
     ).SerializeToString()
 
 
-def read_cell(data: bytes) -> Legacy:
-    """The next plan starts from the acknowledged grant, if there is one: that is what the node holds."""
+def read_cell(data: bytes) -> CellState:
     record = _parse(pb.Cell, data)
     try:
         legend = Legend(_read_slices(record.slices), record.geometry)
         if record.control not in CONTROLS:
             raise ValueError(f"an unknown kind of control, {record.control[:20]!r}")
-        memory = Memory(control=record.control, measured=bool(record.estimates))
-        estimates = np.zeros((0, demand.ESTIMATE_FIELDS))
-        if record.estimates:
-            estimates = np.zeros((len(legend.slices), demand.ESTIMATE_FIELDS))
-            estimates[:, _KEPT] = np.frombuffer(record.estimates, "<f4").reshape(len(estimates), len(_KEPT))
-            if not ((estimates >= 0) & (estimates < 1e12)).all() or (estimates[:, _KEPT[1:3]] < 1).any():
-                raise ValueError("an estimate is out of range")
+        rows = len(legend.slices) * bool(record.estimates)
+        estimates = np.frombuffer(record.estimates, "<f4").reshape(rows, STORED_ESTIMATES).astype(np.float64)
+        if not ((estimates >= 0) & (estimates < 1e12)).all() or (estimates[:, 1:3] < 1).any():
+            raise ValueError("an estimate is out of range")
         planned, held = (
             _read_grant(getattr(record, name), legend) if record.HasField(name) else None
             for name in ("planned", "acknowledged")
         )
     except ValueError as error:
         raise InputError(f"the record is damaged: {error}") from None
-    memory.delivery.held, memory.delivery.held_epoch = held, record.epoch
-    memory.served_slices = dict.fromkeys(
-        key for (key, _), tiles in zip(legend.slices, held.tiles if held else (), strict=False) if tiles
-    )
-    return Legacy(memory, legend, estimates, held or planned, "")
+    return CellState(legend, record.control, estimates, planned, held, record.epoch)
 
 
 def write_subscriptions(owner: str, node: str, receipts: Iterable[Receipt]) -> bytes:
@@ -125,15 +109,38 @@ def _parse(kind: type[Record], data: bytes) -> Record:
 def _write_grant(grant: Grant | None) -> pb.Grant | None:
     if grant is None:
         return None
-    return pb.Grant(tiles=grant.tiles.astype("<i4").tobytes(), rectangles=grant.rects.astype("<i4").tobytes())
+    rules = grant.rules
+    return pb.Grant(
+        tiles=np.array([each.tiles for each in rules.slices], "<i4").tobytes(),
+        rectangles=rules.owns.astype("<i4").tobytes(),
+        terms=np.array([each[:_TERMS] for each in rules.slices], "<f8").tobytes(),
+        keep_out=rules.keep_out.astype("<i4").tobytes(),
+        resting=rules.resting,
+    )
 
 
 def _read_grant(record: pb.Grant, legend: Legend) -> Grant:
-    tiles = np.frombuffer(record.tiles, "<i4").astype(np.int32).reshape(len(legend.slices))
-    rects = np.frombuffer(record.rectangles, "<i4").astype(np.int32).reshape(-1, 5)
-    if (tiles < 0).any() or (rects < 0).any() or (rects > 1 << 15).any() or (rects[:, 0] >= len(tiles)).any():
+    count = len(legend.slices)
+    tiles = np.frombuffer(record.tiles, "<i4").reshape(count)
+    owns, keep_out = (
+        np.frombuffer(data, "<i4").astype(np.int32).reshape(-1, 5)
+        for data in (record.rectangles, record.keep_out)
+    )
+    rects = np.concatenate([owns, keep_out])
+    terms = (
+        np.frombuffer(record.terms, "<f8").reshape(count, _TERMS)
+        if record.terms
+        else np.tile(_HARD, (count, 1))
+    )
+    if (tiles < 0).any() or (rects < 0).any() or (rects > 1 << 15).any() or (rects[:, 0] >= count).any():
         raise ValueError("a grant is out of range")
-    return Grant(legend, tiles, rects)
+    if not ((terms >= 0) & (terms <= 1.001)).all():
+        raise ValueError("a share is out of range")
+    slices = [
+        SliceRules._make((*row[:4], *map(bool, row[4:7]), *row[7:], held, 0.0, numerology))
+        for row, held, (_, numerology) in zip(terms.tolist(), tiles.tolist(), legend.slices, strict=True)
+    ]
+    return Grant(legend, CellRules(slices, owns, keep_out, record.resting))
 
 
 @functools.lru_cache(maxsize=64)

@@ -4,7 +4,6 @@ Amounts are for one frame of 10 ms, shares are in percent, and times are Unix se
 `Snapshot.cells`, and a slice its index in `Snapshot.intent.slices`.
 """
 
-import enum
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,27 +14,11 @@ from xapp.allocation import Plan, Profile
 from xapp.config import Radio
 from xapp.control.health import Trouble
 from xapp.e2.ids import CellKey
+from xapp.planning.tables import Limit as Limit
 from xapp.policies.intent import Intent
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
-
-
-class Limit(enum.IntEnum):
-    """What decided the size of a slice's grant in a cell."""
-
-    UNKNOWN = 0
-    NEED = enum.auto()  # it has all that it needs
-    DEDICATED = enum.auto()  # it has more than it needs, since that share is its alone
-    MINIMUM = enum.auto()  # the cell is short, and it keeps its minimum share
-    MAXIMUM = enum.auto()
-    GUARANTEE = enum.auto()  # the cell is short, and it keeps its guaranteed rate
-    RATE_CAP = enum.auto()
-    WEIGHT = enum.auto()  # the cell is short, and it has its part by weight
-    DELAY = enum.auto()  # its delay bound takes more places than its traffic
-    FENCE = enum.auto()
-    HOME = enum.auto()  # it is protected, and its home is larger than its need
-    RESTING = enum.auto()
 
 
 class Tables(NamedTuple):

@@ -13,7 +13,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x0bstate.proto\x12\x11slicemap.state.v1\"\xc7\x01\n\x04\x43\x65ll\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0e\n\x06slices\x18\x02 \x01(\t\x12\x0f\n\x07\x63ontrol\x18\x03 \x01(\t\x12\x10\n\x08geometry\x18\x04 \x01(\x07\x12\x11\n\testimates\x18\x05 \x01(\x0c\x12)\n\x07planned\x18\x06 \x01(\x0b\x32\x18.slicemap.state.v1.Grant\x12.\n\x0c\x61\x63knowledged\x18\x07 \x01(\x0b\x32\x18.slicemap.state.v1.Grant\x12\r\n\x05\x65poch\x18\x08 \x01(\x06\"*\n\x05Grant\x12\r\n\x05tiles\x18\x01 \x01(\x0c\x12\x12\n\nrectangles\x18\x02 \x01(\x0c\"u\n\rSubscriptions\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x0c\n\x04node\x18\x03 \x01(\x0c\x12\x36\n\rsubscriptions\x18\x04 \x03(\x0b\x32\x1f.slicemap.state.v1.Subscription\"<\n\x0cSubscription\x12\x0e\n\x06\x64igest\x18\x01 \x01(\x0c\x12\n\n\x02id\x18\x02 \x01(\x0c\x12\x10\n\x08instance\x18\x03 \x01(\r\"H\n\x08Policies\x12\x0f\n\x07version\x18\x01 \x01(\r\x12+\n\x08policies\x18\x02 \x03(\x0b\x32\x19.slicemap.state.v1.Policy\"D\n\x06Policy\x12\x0c\n\x04type\x18\x01 \x01(\r\x12\n\n\x02id\x18\x02 \x01(\x0c\x12\x12\n\nchanged_ns\x18\x03 \x01(\x06\x12\x0c\n\x04json\x18\x04 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x0bstate.proto\x12\x11slicemap.state.v1\"\xc7\x01\n\x04\x43\x65ll\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0e\n\x06slices\x18\x02 \x01(\t\x12\x0f\n\x07\x63ontrol\x18\x03 \x01(\t\x12\x10\n\x08geometry\x18\x04 \x01(\x07\x12\x11\n\testimates\x18\x05 \x01(\x0c\x12)\n\x07planned\x18\x06 \x01(\x0b\x32\x18.slicemap.state.v1.Grant\x12.\n\x0c\x61\x63knowledged\x18\x07 \x01(\x0b\x32\x18.slicemap.state.v1.Grant\x12\r\n\x05\x65poch\x18\x08 \x01(\x06\"\\\n\x05Grant\x12\r\n\x05tiles\x18\x01 \x01(\x0c\x12\x12\n\nrectangles\x18\x02 \x01(\x0c\x12\r\n\x05terms\x18\x03 \x01(\x0c\x12\x10\n\x08keep_out\x18\x04 \x01(\x0c\x12\x0f\n\x07resting\x18\x05 \x01(\x08\"u\n\rSubscriptions\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x0c\n\x04node\x18\x03 \x01(\x0c\x12\x36\n\rsubscriptions\x18\x04 \x03(\x0b\x32\x1f.slicemap.state.v1.Subscription\"<\n\x0cSubscription\x12\x0e\n\x06\x64igest\x18\x01 \x01(\x0c\x12\n\n\x02id\x18\x02 \x01(\x0c\x12\x10\n\x08instance\x18\x03 \x01(\r\"H\n\x08Policies\x12\x0f\n\x07version\x18\x01 \x01(\r\x12+\n\x08policies\x18\x02 \x03(\x0b\x32\x19.slicemap.state.v1.Policy\"D\n\x06Policy\x12\x0c\n\x04type\x18\x01 \x01(\r\x12\n\n\x02id\x18\x02 \x01(\x0c\x12\x12\n\nchanged_ns\x18\x03 \x01(\x06\x12\x0c\n\x04json\x18\x04 \x01(\tb\x06proto3')
 
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, globals())
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'state_pb2', globals())
@@ -23,13 +23,13 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _CELL._serialized_start=35
   _CELL._serialized_end=234
   _GRANT._serialized_start=236
-  _GRANT._serialized_end=278
-  _SUBSCRIPTIONS._serialized_start=280
-  _SUBSCRIPTIONS._serialized_end=397
-  _SUBSCRIPTION._serialized_start=399
-  _SUBSCRIPTION._serialized_end=459
-  _POLICIES._serialized_start=461
-  _POLICIES._serialized_end=533
-  _POLICY._serialized_start=535
-  _POLICY._serialized_end=603
+  _GRANT._serialized_end=328
+  _SUBSCRIPTIONS._serialized_start=330
+  _SUBSCRIPTIONS._serialized_end=447
+  _SUBSCRIPTION._serialized_start=449
+  _SUBSCRIPTION._serialized_end=509
+  _POLICIES._serialized_start=511
+  _POLICIES._serialized_end=583
+  _POLICY._serialized_start=585
+  _POLICY._serialized_end=653
 # @@protoc_insertion_point(module_scope)

@@ -3,7 +3,7 @@
 import logging
 import time
 
-from xapp.control.health import LASTING, STALE_PERIODS, Fault, Trouble, troubles_of
+from xapp.control.health import LASTING, STALE_PERIODS, Fault, Trouble, promise_troubles, troubles_of
 from xapp.ric.alarms import Alarm, AlarmKind, AlarmManager, Severity
 from xapp.service.chores import guarded
 from xapp.web.view import View
@@ -20,6 +20,10 @@ KINDS = {
         73104, "SLICEMAP CELL EXCEEDS ITS GRANT", "Check the node's scheduler", Severity.MINOR
     ),
     Fault.PLATFORM: AlarmKind(73105, "SLICEMAP CANNOT USE A DEPENDENCY", "See the xApp's status"),
+    Fault.BAD_REPORTS: AlarmKind(
+        73106, "SLICEMAP CELL REPORTS CONTRADICT", "Check the gNB's metrics settings"
+    ),
+    Fault.PROMISE_BROKEN: AlarmKind(73107, "SLICEMAP BREAKS A PROMISE", "Run slicemap explain"),
 }
 _CELLS_AT_ONCE = 200
 _REPEAT_EVERY = 60.0  # the manager ignores a repeat, and forgets alarms when it restarts
@@ -33,13 +37,14 @@ class Alarming:
     async def step(self) -> None:
         view, controller = self._view, self._view.controller
         troubles = [Trouble(Fault.PLATFORM, name, reason) for name, reason in view.outages.items()]
+        troubles += promise_troubles(controller)
         network = controller.network
         for start in range(0, len(network.cells) * controller.active, _CELLS_AT_ONCE):
             await view.lull()
             if controller.network is not network:
                 return
-            cells, now = network.cells[start : start + _CELLS_AT_ONCE], time.monotonic()
-            troubles += (trouble for cell in cells for trouble in troubles_of(controller, cell, now))
+            cells = network.cells[start : start + _CELLS_AT_ONCE]
+            troubles += (trouble for cell in cells for trouble in troubles_of(controller, cell))
         now = time.monotonic()
         raised, cleared = view.alarms.review(troubles, now, max(LASTING, STALE_PERIODS * controller.period))
         for trouble in raised:

@@ -4,8 +4,8 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping
 
-from xapp.control.offers import Node, RanFunction
 from xapp.errors import SlicemapError
+from xapp.nodes.functions import E2Node, RanFunction
 from xapp.ric import nodes
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ class Discovery:
     def __init__(
         self, directory: nodes.NodeDirectory, is_reporting: Callable[[str], bool] = lambda name: False
     ) -> None:
-        self.connected: dict[str, Node] = {}
+        self.connected: dict[str, E2Node] = {}
         self.states: Mapping[str, str] = {}
         self._directory = directory
         self._is_reporting = is_reporting
@@ -56,4 +56,4 @@ class Discovery:
                     log.info("node %s is connected", name)
                 gnb_id = "" if node.gnb_id is None else f"{node.gnb_id:0{node.gnb_id_bits}b}"
                 functions = tuple(RanFunction(each.id, each.oid, each.definition) for each in node.functions)
-                self.connected[name] = Node(name, node.plmn, gnb_id, functions)
+                self.connected[name] = E2Node(name, node.plmn, gnb_id, functions)

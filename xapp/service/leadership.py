@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Mapping
 
-from xapp.control.network import Legacy
+from xapp.control.cell import CellState
 from xapp.e2.ids import CellKey
 from xapp.ric.lease import Lease, Renewal
 from xapp.service.chores import guarded
@@ -28,11 +28,11 @@ class Sole:
     async def step(self) -> None:
         controller = self._view.controller
         if not controller.epoch:
-            stored: Mapping[CellKey, Legacy] = {}
+            stored: Mapping[CellKey, CellState] = {}
             if self._store:
                 with guarded(self._view, "SDL"):
                     stored = await self._store.load()
-            epochs = [legacy.memory.delivery.held_epoch for legacy in stored.values()]
+            epochs = [state.held_epoch for state in stored.values()]
             controller.lead(_term_after(max(epochs, default=0)), time.monotonic(), stored)
         elif controller.dispatcher.fence > controller.epoch:
             log.warning("a node holds a later map than ours; if another instance runs, set instance.failover")

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from xapp.control.actions import SendControl, Subscribe, Unsubscribe
-from xapp.control.controller import CHORES_EVERY, Controller
+from xapp.control.controller import UPKEEP_EVERY, Controller
 from xapp.policies.intent import Intent
 from xapp.ric.rmr import Message, MessageType, answer_health_check
 from xapp.web.view import View
@@ -91,7 +91,7 @@ class Pump:
         except Exception:
             log.exception("the control loop failed, and goes on")
             self.view.failures["loop"] += 1
-            self.wake(time.monotonic() + CHORES_EVERY)
+            self.wake(time.monotonic() + UPKEEP_EVERY)
 
     def _act(self) -> None:
         controller, endpoint, now = self.controller, self.view.endpoint, time.monotonic()

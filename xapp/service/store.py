@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 from xapp.control import records
-from xapp.control.network import Legacy
+from xapp.control.cell import CellState
 from xapp.control.subscriptions import Receipt
 from xapp.e2.ids import CellKey
 from xapp.errors import InputError
@@ -43,13 +43,13 @@ class Store:
         self._policies_read: bytes | None = None
         view.book.stored = {}
 
-    async def load(self) -> dict[CellKey, Legacy]:
+    async def load(self) -> dict[CellKey, CellState]:
         """The cells' state. The subscriptions go straight to the core."""
         keys = {cell_name(cell.key): cell.key for cell in self._view.controller.network.cells}
         found = await self._sdl.get(keys)
         read = {keys[name]: await self._read(name, data, records.read_cell) for name, data in found.items()}
         await self._inherit_subscriptions()
-        return {key: legacy for key, legacy in read.items() if legacy}
+        return {key: state for key, state in read.items() if state}
 
     async def share_policies(self) -> None:
         book = self._view.book
@@ -113,7 +113,7 @@ class Store:
     async def _save_cells(self, keys: list[CellKey]) -> None:
         network = self._view.controller.network
         cells = (network.by_key[key] for key in keys if key in network.by_key)
-        await self._write({cell_name(cell.key): records.write_cell(network.legacy(cell)) for cell in cells})
+        await self._write({cell_name(cell.key): records.write_cell(network.state_of(cell)) for cell in cells})
         for key in keys:
             self._unwritten.pop(key, None)
 

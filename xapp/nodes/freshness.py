@@ -12,10 +12,11 @@ _RESYNC = 2.5  # periods without a fresh report, after which any counts: a node 
 
 
 class Freshness:
-    __slots__ = ("_last", "_period", "taken_at")
+    __slots__ = ("_last", "_period", "count", "taken_at")
 
     def __init__(self, period: float) -> None:
         self.taken_at = -math.inf
+        self.count = 0  # of fresh reports
         self._period = period
         self._last: Indication | None = None
 
@@ -27,5 +28,5 @@ class Freshness:
                 return "late"
             if report == last and (report.sequence is not None or waited < 0.5):
                 return "repeated"
-        self._last, self.taken_at = report, now
+        self._last, self.taken_at, self.count = report, now, self.count + 1
         return "fresh"

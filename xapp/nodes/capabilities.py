@@ -1,20 +1,16 @@
-"""What a node advertises, and which reports and controls follow from that."""
+"""Choose the reports and the control that suit what a node advertises."""
 
-import functools
-from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
 
 from xapp.config import NodeRule
-from xapp.e2 import ccc, kpm, rc, slice_map
-from xapp.e2.errors import DecodeError
-from xapp.e2.ids import CellKey, Plmn
-
-Definition = TypeVar("Definition")
+from xapp.e2 import kpm, rc
+from xapp.nodes.functions import E2Node, Functions, read_functions
 
 # The names that tell each quantity, the best first.
 PRB_NAMES = ("RRU.PrbUsedDl", "RRU.PrbTotDl")
 THROUGHPUT_NAMES = ("DRB.UEThpDl",)
 VOLUME_NAMES = ("DRB.RlcSduTransmittedVolumeDL", "DRB.PdcpSduVolumeDL")
+ACTIVE_UE_NAMES = ("DRB.MeanActiveUeDl",)
 PER_SLICE_SUFFIX = ".SNSSAI"
 
 REPORT_STYLES = {"labels": 1, "conditions": 3, "per_slice": 4, "per_ue": 4}
@@ -22,7 +18,7 @@ REPORT_STYLES = {"labels": 1, "conditions": 3, "per_slice": 4, "per_ue": 4}
 CONTROLS = ("map", "partitions", "ratios", "quota", "quota_flat", "none")
 _PATIENCE = 6  # refusals in a row, which take some 8 s
 
-LOSSES = {
+_LOSSES = {
     "labels": "",
     "conditions": "",
     "per_slice": "reports name no cell, and silence is taken for an empty slice",
@@ -36,54 +32,11 @@ LOSSES = {
 }
 
 
-class RanFunction(NamedTuple):
-    id: int
-    oid: str
-    definition: bytes
-
-
-class Node(NamedTuple):
-    """A connected E2 node, as the platform describes it."""
-
-    name: str
-    plmn: Plmn | None
-    gnb_id: str  # in binary digits; empty if unknown
-    functions: tuple[RanFunction, ...]
-
-
-class Function(NamedTuple, Generic[Definition]):
-    id: int
-    definition: Definition
-
-
-@dataclass(slots=True)
-class Functions:
-    reporting: Function[kpm.FunctionDefinition] | None = None
-    maps: Function[tuple[CellKey, ...]] | None = None
-    cell_control: Function[ccc.FunctionDefinition] | None = None
-    ran_control: Function[rc.FunctionDefinition] | None = None
-    unreadable: list[str] = field(default_factory=list)
-
-    def in_words(self) -> list[str]:
-        words = []
-        if self.reporting:
-            styles = ", ".join(str(style.style) for style in self.reporting.definition.report_styles)
-            words.append(f"KPM as function {self.reporting.id}, with report styles {styles or 'none'}")
-        if self.maps:
-            words.append(f"the slice map as function {self.maps.id}, for {len(self.maps.definition)} cell(s)")
-        if self.cell_control:
-            cells = self.cell_control.definition.cells
-            structures = ", ".join(sorted({name for cell in cells for name in cell.structures}))
-            words.append(f"CCC as function {self.cell_control.id}, with {structures or 'no structure'}")
-        if self.ran_control:
-            has = "with" if self.ran_control.definition.quota_action else "without"
-            words.append(f"RC as function {self.ran_control.id}, {has} the slice quota")
-        return words
-
-
 @dataclass(frozen=True, slots=True, eq=False)
-class Offer:
-    node: Node
+class Capabilities:
+    """What slicemap will ask of a node, and send it."""
+
+    node: E2Node
     rule: NodeRule
     functions: Functions
     reports: str  # a key of REPORT_STYLES, or "none"
@@ -109,6 +62,11 @@ class Offer:
         )
 
     @property
+    def losses(self) -> list[str]:
+        """What its reports and its control cannot do. A node without reports says what it lacks instead."""
+        return list(filter(None, (_LOSSES[self.reports] * (self.reports != "none"), _LOSSES[self.control])))
+
+    @property
     def control_function(self) -> int:
         functions = self.functions
         chosen = {
@@ -120,32 +78,13 @@ class Offer:
         return function.id if function else 0
 
 
-def survey(node: Node, rule: NodeRule, attempt: int = 0) -> Offer:
+def survey(node: E2Node, rule: NodeRule, attempt: int = 0) -> Capabilities:
     """Choose the best that the node offers. A rule overrides the choice, never what would abort the node."""
-    functions = _read_functions(node.functions)
+    functions = read_functions(node.functions)
     missing = list(functions.unreadable)
     reports, measurements = _choose_reports(functions, rule.reports, missing)
     control = _choose_control(functions, rule.control, missing)
-    return Offer(node, rule, functions, reports, measurements, control, tuple(missing), attempt)
-
-
-@functools.lru_cache(maxsize=32_768)
-def _read_functions(listed: tuple[RanFunction, ...]) -> Functions:
-    """IDs are the node's choice and OIDs are often wrong, so the short name inside the definition decides."""
-    found = Functions()
-    for number, oid, definition in listed:
-        try:
-            if slice_map.SHORT_NAME.encode() in definition or oid == slice_map.OID:
-                found.maps = Function(number, slice_map.decode_definition(definition))
-            elif kpm.SHORT_NAME.encode() in definition or oid in (kpm.OID_V2, kpm.OID_V3):
-                found.reporting = Function(number, kpm.decode_definition(definition))
-            elif ccc.SHORT_NAME.encode() in definition or oid == ccc.OID:
-                found.cell_control = Function(number, ccc.decode_definition(definition))
-            elif rc.SHORT_NAME.encode() in definition or oid == rc.OID:
-                found.ran_control = Function(number, rc.decode_definition(definition))
-        except DecodeError as error:
-            found.unreadable.append(f"a readable definition of RAN function {number} ({error})")
-    return found
+    return Capabilities(node, rule, functions, reports, measurements, control, tuple(missing), attempt)
 
 
 def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tuple[str, tuple[str, ...]]:
@@ -155,7 +94,7 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
     definition = functions.reporting.definition
     if asked != "auto":
         choices: tuple[str, ...] = (asked,)
-    elif _is_srsran(definition) and not functions.maps:
+    elif functions.is_ocudu and not functions.maps:
         choices = ("per_ue",)  # it refuses labels, and ignores conditions
     elif any(name.endswith(PER_SLICE_SUFFIX) for name in _measurements(definition, 3)):
         choices = ("conditions",)
@@ -183,14 +122,7 @@ def _measurements(definition: kpm.FunctionDefinition, number: int) -> tuple[str,
         return tuple(spelling for spelling in spellings if spelling in offered)[:1]
 
     served = best(PRB_NAMES) + best(THROUGHPUT_NAMES)
-    return served + best(VOLUME_NAMES) if served else ()
-
-
-def _is_srsran(definition: kpm.FunctionDefinition) -> bool:
-    """Its DU offers all five styles, and names that are its own."""
-    names = {name for style in definition.report_styles for name in style.measurements}
-    own = {"DRB.RlcPacketDropRateDl", "CQI", "RSRP", "RSRQ"}
-    return all(map(definition.style, range(1, 6))) and not own.isdisjoint(names)
+    return served + best(VOLUME_NAMES) + best(ACTIVE_UE_NAMES) if served else ()
 
 
 def _choose_control(functions: Functions, asked: str, missing: list[str]) -> str:
@@ -219,4 +151,4 @@ def _choose_control(functions: Functions, asked: str, missing: list[str]) -> str
 def _quota_layout(functions: Functions) -> rc.Layout | None:
     if functions.ran_control and (layout := functions.ran_control.definition.quota_layout):
         return layout
-    return rc.Layout.A if functions.reporting and _is_srsran(functions.reporting.definition) else None
+    return rc.Layout.A if functions.is_ocudu else None

@@ -5,29 +5,29 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from xapp.config import Cell
-from xapp.control.offers import Offer
 from xapp.e2.ids import NCI_BITS, CellKey
 from xapp.errors import quote
+from xapp.nodes.capabilities import Capabilities
 
 
 class Match(NamedTuple):
-    offer: Offer | None
+    capabilities: Capabilities | None
     problem: str = ""
 
 
-def match_cells(cells: Iterable[Cell], offers: Sequence[Offer]) -> list[Match]:
-    by_name = {offer.node.name: offer for offer in offers}
-    by_map: defaultdict[CellKey, list[Offer]] = defaultdict(list)
-    by_ccc: defaultdict[CellKey, list[Offer]] = defaultdict(list)
-    by_gnb: defaultdict[str, list[Offer]] = defaultdict(list)
-    for offer in offers:
-        functions = offer.functions
+def match_cells(cells: Iterable[Cell], nodes: Sequence[Capabilities]) -> list[Match]:
+    by_name = {one.node.name: one for one in nodes}
+    by_map: defaultdict[CellKey, list[Capabilities]] = defaultdict(list)
+    by_ccc: defaultdict[CellKey, list[Capabilities]] = defaultdict(list)
+    by_gnb: defaultdict[str, list[Capabilities]] = defaultdict(list)
+    for one in nodes:
+        functions = one.functions
         for key in functions.maps.definition if functions.maps else ():
-            by_map[key].append(offer)
+            by_map[key].append(one)
         for listed in functions.cell_control.definition.cells if functions.cell_control else ():
-            by_ccc[listed.cell].append(offer)
-        if offer.node.gnb_id and not functions.maps:  # that function lists all the cells it has
-            by_gnb[offer.node.gnb_id].append(offer)
+            by_ccc[listed.cell].append(one)
+        if one.node.gnb_id and not functions.maps:  # that function lists all the cells it has
+            by_gnb[one.node.gnb_id].append(one)
     lengths = sorted({len(gnb_id) for gnb_id in by_gnb})
 
     def match(cell: Cell) -> Match:
@@ -35,8 +35,8 @@ def match_cells(cells: Iterable[Cell], offers: Sequence[Offer]) -> list[Match]:
             found = by_name.get(cell.node)
             return Match(found, "" if found else f"its node {quote(cell.node)} is not connected")
         key, digits = cell.key, f"{cell.nci:0{NCI_BITS}b}"
-        owners = [offer for length in lengths for offer in by_gnb.get(digits[:length], ())]
-        owners = [offer for offer in owners if offer.node.plmn in (None, key.plmn)]
+        owners = [one for length in lengths for one in by_gnb.get(digits[:length], ())]
+        owners = [one for one in owners if one.node.plmn in (None, key.plmn)]
         # srsRAN's CCC function lists one made-up cell, so that list counts for less than the gNB ID.
         listing = by_ccc.get(key, [])
         return _best(by_map.get(key) or [each for each in owners if each in listing] or owners or listing)
@@ -44,17 +44,17 @@ def match_cells(cells: Iterable[Cell], offers: Sequence[Offer]) -> list[Match]:
     return [match(cell) for cell in cells]
 
 
-def _best(candidates: list[Offer]) -> Match:
+def _best(candidates: list[Capabilities]) -> Match:
     """A split gNB's CU and DU share its ID; the DU is the one with something to offer."""
     if not candidates:
         return Match(None, "no connected node lists it, or has its leading bits as gNB ID")
 
-    def merit(offer: Offer) -> tuple[bool, bool, bool]:
-        return offer.control != "none", offer.reports != "none", offer.node.name.startswith("gnbd_")
+    def merit(one: Capabilities) -> tuple[bool, bool, bool]:
+        return one.control != "none", one.reports != "none", one.node.name.startswith("gnbd_")
 
     top = max(map(merit, candidates))
-    best = [offer for offer in dict.fromkeys(candidates) if merit(offer) == top]
+    best = [one for one in dict.fromkeys(candidates) if merit(one) == top]
     if len(best) == 1:
         return Match(best[0])
-    names = " and ".join(quote(offer.node.name) for offer in best[:2])
+    names = " and ".join(quote(one.node.name) for one in best[:2])
     return Match(None, f"both {names} could serve it; name one as the cell's node")

@@ -1,0 +1,93 @@
+"""What the audit needs to know of the nodes: which cells can be steered, and what stands in the way."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xapp.control.cell import Cell
+from xapp.control.network import Network
+from xapp.errors import quote
+from xapp.planning.audit import TERM_OF, Audit, BrokenPromise, describe
+from xapp.planning.doubt import SILENT_PERIODS
+from xapp.planning.tables import Doubt
+from xapp.policies.intent import NO_GAP, Intent
+
+_DOUBTS = {
+    Doubt.UNHEARD: "no report has come yet",
+    Doubt.SILENT: f"no usable report has come for more than {SILENT_PERIODS} periods",
+    Doubt.NO_TRAFFIC: (
+        "its reports show PRBs in use and no traffic; the gNB's RLC metrics may be off, "
+        "or it reports only one of a UE's bearers"
+    ),
+    Doubt.NO_PRBS: "its reports show traffic on no PRBs; the gNB's scheduler metrics may be off",
+    Doubt.OVERFULL: "its reports show more PRBs than the cell has; check its bandwidth and spacing",
+    Doubt.STALLED: "data arrives and nothing is served, though its node acknowledged rules that allow it",
+}
+
+
+def review(audit: Audit, network: Network, leading: bool, periods: float) -> None:
+    if network.planner.has_promises:
+        steered = np.array(
+            [leading and bool(cell.dialect) and not cell.memory.delivery.problem for cell in network.cells]
+        )
+        audit.review(
+            network.planner,
+            steered,
+            lambda index, kind: _obstacle(network, network.cells[index], kind),
+            periods,
+        )
+    else:
+        audit.forget()
+
+
+def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise]:
+    terms = intent.terms
+    made = {
+        "dedicated": terms["dedicated"] > 0,
+        "delay": terms["max_gap"] != NO_GAP,
+        "removal": intent.removed,
+    }
+    made |= {"minimum": terms["minimum"] > 0, "maximum": terms["present"] & (terms["maximum"] < 100)}
+    for cell in network.cells:
+        for kind, cause in (cell.dialect.cannot_keep() if cell.dialect else {}).items():
+            for column in np.flatnonzero(made[kind][cell.row]).tolist() if kind in made else ():
+                name = intent.slices[column].name
+                promise = describe(kind, name, terms[cell.row, column])
+                reason = f"{promise} cannot be kept in cell {quote(cell.name)}: {cause}"
+                policy = intent.source(cell.row, column, TERM_OF[kind])
+                yield BrokenPromise(kind, cell.name, name, policy, reason)
+
+
+def doubt_in_words(network: Network, cell: Cell) -> str:
+    """Why the cell's figures cannot be acted on, with the likely cause; empty if they can."""
+    tables = network.planner.tables
+    doubt = Doubt(int(tables.cells[cell.index]["doubt"]))
+    if doubt is Doubt.DISTRUSTED and cell.site:
+        return cell.site.doubt
+    if doubt is Doubt.EXCEEDED:
+        excess = tables.slices[cell.index]["excess_reports"]
+        who = (
+            f"slice {quote(network.intent.slices[excess.argmax()].name)} keeps"
+            if excess.any()
+            else "a slice kept"
+        )
+        return f"its node acknowledges controls, yet {who} using more than it was given"
+    hints = {feed.silence_hint: None for feed in cell.feeds if doubt is Doubt.SILENT}
+    return "; ".join(filter(None, (_DOUBTS.get(doubt), *hints)))
+
+
+def _obstacle(network: Network, cell: Cell, kind: str) -> str:
+    if network.intent.settings.observe_only:
+        return "observe_only is set"
+    if cell.site is None:
+        return "its node is not connected"
+    if cell.dialect is None:
+        return "its node takes no control for this cell"
+    if (
+        cause := cell.dialect.cannot_keep().get(kind)
+        or cell.memory.delivery.problem
+        or doubt_in_words(network, cell)
+    ):
+        return cause
+    step = cell.memory.room.step
+    return f"its node cannot give a slice less than {step:.0%}" if kind == "rate_cap" and step else ""

@@ -1,0 +1,65 @@
+"""A way to be controlled. A dialect owns all that differs between nodes, so a new one is one new file."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from xapp.nodes.site import Site
+from xapp.planning.room import Room
+from xapp.planning.rules import CellRules
+
+Parts = list[tuple[bytes, bytes]]  # the header and message of each RICcontrolRequest
+
+
+class Timing(NamedTuple):
+    epoch: int
+    active_at: float  # Unix time, for nodes that can switch together
+
+
+class Verdict(NamedTuple):
+    """What a control's outcome adds to the bare acknowledgement or failure."""
+
+    objection: str = ""
+    held_epoch: int = 0  # if the node refused because it holds this later one
+    forgotten: bool = False  # it no longer holds the rules that were to be renewed
+
+
+class Dialect:
+    """Of one cell."""
+
+    follows_reports = False  # its controls depend on more than the rules, so it is asked after every report
+    trouble = ""  # that the operator should mend
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    def inherit(self, previous: "Dialect") -> None:
+        """Go on from the dialect of the same class that the cell had under the last intent."""
+
+    def room(self) -> Room:
+        raise NotImplementedError
+
+    def cannot_keep(self) -> dict[str, str]:
+        """The kinds of `BrokenPromise` that such a node cannot avoid, each with the reason."""
+        return {}
+
+    def enforced(self, rules: CellRules) -> CellRules:
+        """What the node will really do with these rules, after rounding and without what it ignores."""
+        return rules
+
+    def content(self, rules: CellRules) -> Hashable:
+        """Equal for rules that would tell the node the same."""
+        raise NotImplementedError
+
+    def encode(self, rules: CellRules, timing: Timing) -> Parts:
+        """Each part fits every buffer on its way. Resting rules make a release."""
+        raise NotImplementedError
+
+    def renewal(self, epoch: int) -> Parts:
+        """What gives the rules of that epoch a new lifetime."""
+        return []
+
+    def verdict(self, outcome: bytes, unix_time: float) -> Verdict:
+        return Verdict()
+
+    def hear(self, header: bytes, unix_time: float, period: float) -> None:
+        """Now and then, the header of a report that has just come."""

@@ -1,0 +1,95 @@
+"""One KPM subscription, and its reports turned into samples."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xapp.e2 import kpm
+from xapp.e2.errors import DecodeError
+from xapp.nodes.capabilities import PER_SLICE_SUFFIX
+from xapp.nodes.freshness import Freshness
+from xapp.nodes.site import Site
+from xapp.planning import tables
+from xapp.planning.areas import cell_tiles
+from xapp.planning.tables import Floats
+from xapp.policies.intent import BITS_PER_KBPS
+
+_WINDOW_MS = 10
+_encode_action = functools.lru_cache(maxsize=32_768)(kpm.encode_action)
+_encode_trigger = functools.lru_cache(maxsize=8)(kpm.encode_trigger)
+
+
+class Unit(NamedTuple):
+    field: int  # of a sample; -1 for a measurement that is of no use
+    scale: float = 0.0  # what one of its units is there
+    step: float = 0.0  # its resolution
+
+    def add_step(self, sample: Floats) -> None:
+        if self.step:
+            sample[tables.USED_STEP if self.field == tables.USED_TILES else tables.VOLUME_STEP] += self.step
+
+
+class Feed:
+    quiet = False  # whether silence means that there is nothing to report
+    silence_hint = ""  # the likely cause, if this kind of node falls silent
+
+    def __init__(self, sites: Sequence[Site], action: kpm.Action) -> None:
+        capabilities = sites[0].capabilities
+        assert capabilities.functions.reporting is not None
+        # The subscription: node, RAN function, event trigger and action definition.
+        self.subscription = (
+            capabilities.node.name,
+            capabilities.functions.reporting.id,
+            _encode_trigger(action.granularity_ms),
+            _encode_action(action, capabilities.kpm_version),
+        )
+        self.sites = sites
+        self.freshness = Freshness(action.granularity_ms / 1000)
+        self.problem = ""
+        self._action = action
+        self._decoder = kpm.MessageDecoder()
+
+    def inherit(self, previous: "Feed") -> None:
+        """Go on from the feed that had the same subscription under the last intent."""
+        self.freshness, self.problem, self._decoder = previous.freshness, previous.problem, previous._decoder
+
+    def read(self, message: bytes) -> bool:
+        """Write a report into the samples. False if it held no whole record."""
+        raise NotImplementedError
+
+    def read_silence(self) -> bool:
+        """Write what a quiet feed means by sending nothing. False if it cannot tell."""
+        return False
+
+    def _unit(self, name: str | int, granularity_ms: int | None) -> Unit:
+        radio, windows = self.sites[0].radio, (granularity_ms or self._action.granularity_ms) / _WINDOW_MS
+        match str(name).removesuffix(PER_SLICE_SUFFIX):
+            case "RRU.PrbUsedDl":  # mean PRBs in a slot (TS 28.552, 5.1.1.2.5)
+                return Unit(tables.USED_TILES, 10 << radio.numerology, 10 << radio.numerology)
+            case "RRU.PrbTotDl":  # percent (TS 28.552, 5.1.1.2.1)
+                return Unit(tables.USED_TILES, cell_tiles(radio) / 100, cell_tiles(radio) / 100)
+            case "DRB.UEThpDl":  # kbit/s (TS 28.552, 5.1.1.3.1)
+                return Unit(tables.THROUGHPUT_BITS, BITS_PER_KBPS)
+            case "DRB.MeanActiveUeDl":  # TS 28.552, 5.1.1.23.1
+                return Unit(tables.ACTIVE_UES, 1.0)
+            case "DRB.RlcSduTransmittedVolumeDL":  # kbit
+                return Unit(tables.VOLUME_BITS, 1e3 / windows, 1e3 / windows)
+            case "DRB.PdcpSduVolumeDL":  # whole Mbit at OAI
+                return Unit(tables.VOLUME_BITS, 1e6 / windows, 1e6 / windows)
+        return Unit(-1)
+
+
+def mean_record(report: kpm.Report, width: int) -> Floats | None:
+    """The mean of the complete periods. A record of another length cannot be matched to its names."""
+    values = report.values
+    if values.shape[1] != width:
+        raise DecodeError(f"a record has {values.shape[1]} values for {width} measurements")
+    if report.incomplete:
+        values = np.delete(values, report.incomplete, axis=0)
+    if len(values) <= 1:
+        return values[0] if len(values) else None
+    counts = (values == values).sum(axis=0)
+    mean: Floats = np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
+    return mean

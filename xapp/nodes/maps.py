@@ -1,0 +1,141 @@
+"""Our own service model, the slice map: see docs/slice-map.md."""
+
+from collections import deque
+from collections.abc import Hashable
+
+from xapp.e2 import kpm, slice_map
+from xapp.e2.errors import DecodeError
+from xapp.nodes.dialect import Dialect, Parts, Timing, Verdict
+from xapp.nodes.site import Site
+from xapp.planning.room import Lever, Room
+from xapp.planning.rules import CellRules, SliceRules
+
+_FRAME = 0.01
+_CYCLE = slice_map.FRAMES * _FRAME
+_IN_STEP, _OUT_OF_STEP, _UNRELATED = 0.03, 0.1, 3600.0  # seconds between two clocks
+
+
+class _Map(Dialect):
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self.stated = stated_capabilities(site)
+        self._clock_offset = 0.0  # added to our time, gives the node's
+        self._numerologies: tuple[int, ...] = ()
+
+    def inherit(self, previous: Dialect) -> None:
+        assert isinstance(previous, _Map)
+        self._clock_offset, self.trouble = previous._clock_offset, previous.trouble
+
+    def verdict(self, outcome: bytes, unix_time: float) -> Verdict:
+        decoded = slice_map.decode_outcome(outcome)
+        if decoded.frame is not None:
+            # The answer's own way here makes the node look late, so that maps apply early if anything.
+            ahead = (decoded.frame - slice_map.frame_at(unix_time)) * _FRAME
+            offset = (ahead + _CYCLE / 2) % _CYCLE - _CYCLE / 2
+            self._clock_offset = offset if abs(offset) > _OUT_OF_STEP else 0.0
+        if decoded.reason is slice_map.Reason.ACCEPTED:
+            return Verdict()
+        stale, forgotten = (
+            decoded.reason is each for each in (slice_map.Reason.STALE_EPOCH, slice_map.Reason.NO_SUCH_MAP)
+        )
+        return Verdict(str(decoded), decoded.held_epoch * stale, forgotten)
+
+    def _room(self, lever: Lever) -> Room:
+        stated = self.stated
+        room = Room(lever, "map", stated.lending, stated.slices_per_slot)
+        return room._replace(numerologies=(stated.numerologies & room.numerologies) or room.numerologies)
+
+    def _encoder(self, rules: CellRules) -> slice_map.MapEncoder:
+        site, numerologies = self._site, tuple(each.numerology for each in rules.slices)
+        if numerologies != self._numerologies or not numerologies:
+            slices, first_channel = (
+                tuple(zip(site.slices, numerologies, strict=True)),
+                site.radio.first_channel,
+            )
+            self._made = slice_map.MapEncoder(site.key, slices, first_channel - site.origin)
+            self._numerologies = numerologies
+        return self._made
+
+    def _frame(self, timing: Timing) -> int:
+        return slice_map.frame_at(timing.active_at + self._clock_offset + _FRAME / 2)
+
+
+class LendingMap(_Map):
+    def room(self) -> Room:
+        return self._room(Lever.OWNERSHIP)
+
+    def content(self, rules: CellRules) -> Hashable:
+        owns = [(self._site.slices[column], *rect) for column, *rect in rules.owns.tolist()]
+        keep_out = [(self._site.slices[column], *rect) for column, *rect in rules.keep_out.tolist()]
+        terms = zip(self._site.slices, map(_terms, rules.slices), strict=True)
+        return tuple(owns), tuple(keep_out), tuple(terms), rules.resting
+
+    def encode(self, rules: CellRules, timing: Timing) -> Parts:
+        encoder, terms = self._encoder(rules), list(map(_terms, rules.slices))
+        if rules.resting:
+            return encoder.encode_release(timing.epoch, terms)
+        frame, lifetime_ms = self._frame(timing), round(self._site.lifetime * 1000)
+        return encoder.encode(
+            rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms
+        )
+
+    def renewal(self, epoch: int) -> Parts:
+        return slice_map.MapEncoder(self._site.key, ()).encode_renewal(
+            epoch, round(self._site.lifetime * 1000)
+        )
+
+
+class HardMap(_Map):
+    """For a DU that states no capabilities: a slice has its rectangles alone, until the next map."""
+
+    trouble = "its node cannot lend: a slice is held to its own rectangles, even in an empty cell"
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._offsets: deque[float] = deque(maxlen=4)
+
+    def room(self) -> Room:
+        return self._room(Lever.SPLIT)._replace(step=1 / self._site.radio.prbs, revocable=False)
+
+    def enforced(self, rules: CellRules) -> CellRules:
+        return rules.unlimited() if rules.resting else rules
+
+    def content(self, rules: CellRules) -> Hashable:
+        return tuple(
+            (self._site.slices[column], *rect) for column, *rect in rules.owns.tolist()
+        ), rules.resting
+
+    def encode(self, rules: CellRules, timing: Timing) -> Parts:
+        if rules.resting:
+            return []  # with no figures any map would be a guess, and might cut a running cell short
+        return self._encoder(rules).encode(rules.owns, timing.epoch, self._frame(timing))
+
+    def hear(self, header: bytes, unix_time: float, period: float) -> None:
+        """Its answers give no frame, and a map that waits too long is replaced before it ever applies."""
+        try:
+            decoded = kpm.decode_header(header)
+        except DecodeError:
+            return
+        offset = kpm.Clock.NTP.read(decoded.stamp) + period - unix_time
+        if decoded.clock(unix_time) is not kpm.Clock.NTP or abs(offset) > _UNRELATED:
+            return
+        self._offsets.append(offset)
+        offset = max(self._offsets)  # of the report that was least delayed
+        # A frame in the past applies at once, as long as it is within half the cycle.
+        self._clock_offset = offset if offset < -_IN_STEP or offset > _CYCLE / 2 - 1 else 0.0
+        self.trouble = HardMap.trouble
+        if abs(offset) > _OUT_OF_STEP:
+            self.trouble += (
+                f"; its clock and this host's differ by {abs(offset):.1f} s, or its reports come so late"
+            )
+
+
+def stated_capabilities(site: Site) -> slice_map.Capabilities:
+    maps = site.capabilities.functions.maps
+    return (maps.definition if maps else {}).get(site.key, slice_map.Capabilities())
+
+
+def _terms(rules: SliceRules) -> slice_map.SliceTerms:
+    least, most, resting_least, resting_most, *flags = rules[:7]
+    shares = (round(share * 100, 4) for share in (min(least, most), most, resting_least, resting_most))
+    return slice_map.SliceTerms._make((*shares, *flags))

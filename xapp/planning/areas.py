@@ -1,0 +1,71 @@
+"""Parts of a cell's grid, as masks [channel, tick] and as rectangles (slice, f, t, channels, slots)."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xapp.config import Radio
+from xapp.config.radio import FRAME_SLOTS
+from xapp.planning.rules import NO_RECTS
+from xapp.planning.tables import Floats, Ints
+
+Mask = NDArray[np.bool_]
+
+
+@functools.lru_cache(maxsize=256)
+def downlink(radio: Radio, span: range) -> Floats:
+    """The tiles of data that each sRB of the grid holds, as a mean over frames."""
+    weights = np.zeros((len(span), FRAME_SLOTS))
+    ticks = np.repeat(radio.downlink_fractions(), 4 >> radio.numerology)
+    weights[radio.band.start - span.start : radio.band.stop - span.start] = ticks / 4
+    for f, t, channels, slots in radio.ssb_rects():
+        weights[f - span.start : f - span.start + channels, t : t + slots] *= 1 - radio.ssb_fraction
+    return weights
+
+
+@functools.lru_cache(maxsize=4096)
+def cell_tiles(radio: Radio) -> float:
+    return float(downlink(radio, radio.band).sum())
+
+
+def of_slice(rects: Ints, column: int) -> Ints:
+    return rects.compress(rects[:, 0] == column, axis=0)
+
+
+def covered(rects: Ints, span: range) -> Mask:
+    mask = np.zeros((len(span), FRAME_SLOTS), np.bool_)
+    for _, f, t, channels, slots in rects.tolist():
+        mask[f : f + channels, t : t + slots] = True
+    return mask
+
+
+def outline(mask: Mask, column: int) -> Ints:
+    """Rectangles that cover just the mask."""
+    rects = [NO_RECTS]
+    changes = (np.flatnonzero((mask[:, 1:] != mask[:, :-1]).any(axis=0)) + 1).tolist()
+    for first, end in zip([0, *changes], [*changes, FRAME_SLOTS], strict=True):
+        edges = np.flatnonzero(np.diff(mask[:, first], prepend=False, append=False)).reshape(-1, 2).tolist()
+        runs = [(column, low, first, high - low, end - first) for low, high in edges]
+        rects.append(np.array(runs, np.int32).reshape(-1, 5))
+    return np.concatenate(rects)
+
+
+def first_part(rects: Ints, weights: Floats, tiles: float, prb: int) -> Ints:
+    """So many tiles of the rectangles, to the nearest PRB of `prb` channels, and one at least."""
+    part = []
+    for column, f, t, channels, slots in rects.tolist():
+        held = np.cumsum(weights[f : f + channels, t : t + slots].sum(axis=1))[prb - 1 :: prb]
+        if held[-1] >= tiles:
+            part.append((column, f, t, (int(np.abs(held - tiles).argmin()) + 1) * prb, slots))
+            break
+        part.append((column, f, t, channels, slots))
+        tiles -= held[-1]
+    return np.array(part, np.int32).reshape(-1, 5)
+
+
+def longest_gap(mask: Mask, weights: Floats) -> float:
+    """The longest run of ticks without a place to send, as the frame repeats."""
+    ticks = np.flatnonzero((mask & (weights > 0)).any(axis=0))
+    return float(np.diff(ticks, append=ticks[0] + FRAME_SLOTS).max() - 1) if len(ticks) else math.inf

@@ -1,0 +1,84 @@
+"""Plan some clusters of cells under one intent."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from xapp import config
+from xapp.e2.ids import CellKey
+from xapp.planning.cluster import ClusterPlanner
+from xapp.planning.rates import spread_rates
+from xapp.planning.room import Room
+from xapp.planning.tables import Tables
+from xapp.policies.intent import EXCLUSIVE, NO_GAP, PROTECTED, Intent, RateTarget
+
+
+class NetworkPlanner:
+    """A round is `estimate` of each cluster that has reports, `spread_rates`, then their `share` and `place`.
+
+    What a `previous` planner has learnt of the same cells and slices carries over.
+    """
+
+    def __init__(
+        self,
+        intent: Intent,
+        groups: Sequence[config.Cluster],
+        room_of: Callable[[config.Cell], Room],
+        previous: "NetworkPlanner | None" = None,
+    ) -> None:
+        cells = [cell for group in groups for cell in group.cells]
+        row_of = {cell.name: row for row, cell in enumerate(intent.settings.cells)}
+        self.intent = intent
+        self.intent_rows = [row_of[cell.name] for cell in cells]
+        self.index_of: dict[CellKey, int] = {cell.key: index for index, cell in enumerate(cells)}
+        self.tables = Tables(len(cells), np.array([item.bits_per_tile for item in intent.slices], np.float64))
+        if previous is not None:
+            self._carry_over(previous)
+        self._set_terms()
+        self.clusters: list[ClusterPlanner] = []
+        self.cluster_of: list[ClusterPlanner] = []
+        for group in groups:
+            rows = slice(len(self.cluster_of), len(self.cluster_of) + len(group.cells))
+            rooms = list(map(room_of, group.cells))
+            cluster = ClusterPlanner(intent, self.tables, rows, self.intent_rows[rows], group.pairs, rooms)
+            self.clusters.append(cluster)
+            self.cluster_of += [cluster] * len(rooms)
+        # Shards do not see each other's demand, so each takes a part of a rate by its number of cells.
+        self.targets = [
+            RateTarget(column, own, guaranteed * part, maximum * part, policy)
+            for column, covered, guaranteed, maximum, policy in intent.targets
+            if (part := (own := covered[self.intent_rows]).sum() / covered.sum())
+        ]
+        slices = self.tables.slices
+        limited = (slices["minimum"] > 0) | slices["priority"] | (slices["present"] & (slices["maximum"] < 1))
+        self.has_promises = bool(self.targets or limited.any() or intent.removed.any())
+
+    def spread_rates(self) -> None:
+        if self.targets:
+            spread_rates(self.tables, self.targets)
+
+    def _carry_over(self, previous: "NetworkPlanner") -> None:
+        columns = {item.key: column for column, item in enumerate(previous.intent.slices)}
+        slices = [
+            (new, columns[item.key]) for new, item in enumerate(self.intent.slices) if item.key in columns
+        ]
+        cells = [
+            (new, previous.index_of[key]) for key, new in self.index_of.items() if key in previous.index_of
+        ]
+        (new_rows, old_rows), (new, old) = (
+            np.array(pairs, np.intp).reshape(-1, 2).T for pairs in (cells, slices)
+        )
+        self.tables.cells[new_rows] = previous.tables.cells[old_rows]
+        self.tables.slices[np.ix_(new_rows, new)] = previous.tables.slices[np.ix_(old_rows, old)]
+        self.tables.samples[np.ix_(new_rows, new)] = previous.tables.samples[np.ix_(old_rows, old)]
+
+    def _set_terms(self) -> None:
+        slices, terms = self.tables.slices, self.intent.terms[self.intent_rows]
+        slices["silence"] *= slices["present"]
+        slices["present"], slices["weight"] = terms["present"], terms["weight"]
+        slices["priority"] = terms["max_gap"] != NO_GAP
+        slices["exclusive"] = terms["present"] & (terms["isolation"] == EXCLUSIVE)
+        slices["protected"] = terms["present"] & (terms["isolation"] == PROTECTED)
+        for name in ("dedicated", "minimum", "maximum"):
+            slices[name] = terms[name] / 100
+        slices["guarantee"], slices["rate_cap"], slices["home"], slices["fence"] = 0, 1, 0, 0

@@ -1,0 +1,49 @@
+"""What a planner decides for a cell."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xapp.planning.tables import Ints
+
+NO_RECTS: Ints = np.empty((0, 5), np.int32)
+
+
+class SliceRules(NamedTuple):
+    """Shares are fractions of the cell. The defaults leave a slice free."""
+
+    minimum: float = 0.0
+    maximum: float = 1.0  # borrowing included
+    resting_minimum: float = 0.0  # the operator's own
+    resting_maximum: float = 1.0
+    lends: bool = True
+    borrows: bool = True
+    priority: bool = False  # it is served first wherever it may send
+    dedicated: float = 0.0
+    share: float = 0.0  # on which it has first call
+    tiles: int = 0  # the same, as placed
+    need: float = 0.0
+    numerology: int = 0
+
+    def at_rest(self) -> "SliceRules":
+        least, most = self.resting_minimum, self.resting_maximum
+        return SliceRules(least, most, least, most, numerology=self.numerology)
+
+
+class CellRules(NamedTuple):
+    """A rectangle is (slice, f, t, channels, slots) on the grid of the cell's cluster."""
+
+    slices: Sequence[SliceRules]
+    owns: Ints = NO_RECTS
+    keep_out: Ints = NO_RECTS  # besides what `lends` and `borrows` imply
+    resting: bool = False
+    contended: bool = False  # the cell is short, and its scheduler would not share it as `share` says
+
+    def at_rest(self) -> "CellRules":
+        """The operator's own minimums and maximums, and nothing else."""
+        return CellRules([each.at_rest() for each in self.slices], resting=True)
+
+    def unlimited(self) -> "CellRules":
+        """As a cell that was never controlled."""
+        return CellRules([SliceRules(numerology=each.numerology) for each in self.slices], resting=True)
