@@ -109,6 +109,18 @@ def test_a_policy_is_not_reported_as_enforced_until_it_is_stored(rig):
     eventually(lambda: rig.is_enforced("a"))
 
 
+def test_a_broken_promise_is_not_enforced_until_it_is_mended(rig):
+    rig.put("a", {"slice": {"name": "embb"}, "maximum": 50})
+    eventually(lambda: rig.is_enforced("a"))
+    rig.sim.fault("controls_refused")
+    rig.put("a", {"slice": {"name": "embb"}, "maximum": 10})
+    (item,) = eventually(lambda: [item for item in rig.xapp.get("policies")["policies"] if item["broken"]])
+    assert "the maximum share of 10% for slice 'embb' is not kept in cell" in item["broken"]
+    eventually(lambda: not rig.is_enforced("a"))
+    rig.sim.clear_faults()
+    eventually(lambda: rig.is_enforced("a"))
+
+
 def test_a_mediator_with_the_first_releases_schema_takes_the_old_keys_and_is_renewed_for_the_new(rig, put):
     schema = policy_schema(STEERING)
     schema["properties"] = {

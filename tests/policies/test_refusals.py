@@ -116,7 +116,7 @@ def test_a_promise_that_a_node_cannot_keep_is_refused_unless_it_was_made_before(
     assert not book.steer("other", "embb", minimum=5)
     for name in ("early", "late"):
         reason = book.agree(name, "urllc", maxDlPacketDelayPerUe=2)
-        assert reason == "slice 'urllc' in cell 'a': ratios cannot bound a delay"
+        assert reason == "ratios cannot bound a delay"
     assert not book.agree("late", "urllc", "bc", maxDlPacketDelayPerUe=2)
 
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from xapp.errors import InputError, quote
+from xapp.errors import InputError
 from xapp.policies.conflicts import Floats, present_conflicts
 from xapp.policies.intent import Intent
 from xapp.policies.types import PolicyId
@@ -49,12 +49,7 @@ def check_acceptable(name: PolicyId, candidate: Intent, before: Intent, observer
         known = {_identity(promise) for promise in observer.cannot_keep(before) if promise.policy != name}
         for promise in promises:
             if _identity(promise) not in known:
-                raise InputError(in_words(promise))
-
-
-def in_words(promise: Unkept) -> str:
-    place = f"slice {quote(promise.slice)}" + (f" in cell {quote(promise.cell)}" if promise.cell else "")
-    return f"{place}: {promise.reason}"
+                raise InputError(promise.reason)
 
 
 def _identity(promise: Unkept) -> object:

@@ -8,6 +8,7 @@ from typing import Any
 from xapp.policies.types import PolicyId, canonical
 from xapp.ric import a1
 from xapp.ric.rmr import Message, MessageType
+from xapp.service.findings import Findings
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,7 @@ STORE_WITHIN = 0.25  # seconds; until it hears otherwise, the mediator shows an 
 class Steering:
     def __init__(self, view: View, name: str, on_change: Callable[[], None]) -> None:
         self._view, self._name, self._on_change = view, name, on_change
+        self.findings = Findings(view)
         self.requests = 0  # that came by RMR
         self._query_due = 0.0
         self._unanswered: dict[PolicyId, float] = {}  # with the time of the request
@@ -41,10 +43,11 @@ class Steering:
         """Create or update a policy, or with no body delete it."""
         book = self._view.book
         self._unanswered.pop(name, None)
+        self._on_change()  # the policy is judged by a loop that has caught up with the book
         if body is None:
             book.delete(name, time.time_ns())
             self._reply(name, a1.Status.DELETED)
-        elif book.put(name, canonical(body), time.time_ns()):
+        elif book.put(name, canonical(body), time.time_ns(), self.findings):
             self._reply(name, a1.Status.ERROR)
         elif book.is_stored(name):
             self._reply(name, self._status(name))
@@ -61,6 +64,7 @@ class Steering:
             self._query_due = time.monotonic() + QUERY_EVERY
             for type_id in self._view.book.types:
                 endpoint.send(a1.query(type_id))
+        self.findings.note_broken()
         self.report()
 
     def report(self) -> None:

@@ -1,0 +1,100 @@
+"""What the loop finds out about policies, shared through SDL, since A1 may reach any instance.
+
+A standby sees no cells and a shard only its own. Alone, either would call a broken policy enforced, or refuse
+a rate that the cells are known to carry.
+"""
+
+import json
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from xapp.errors import InputError
+from xapp.planning.audit import BrokenPromise
+from xapp.policies.conflicts import Floats
+from xapp.policies.intent import Intent
+from xapp.policies.types import PolicyId
+from xapp.ric.jsontext import expect, member, read_json
+from xapp.ric.sdl import Sdl
+from xapp.web.view import View
+
+_MEASURE_EVERY = 2.0  # seconds
+
+
+class _Record(NamedTuple):
+    broken: dict[PolicyId, str]
+    bits_per_tile: dict[str, float]  # by slice
+
+
+class Findings:
+    def __init__(self, view: View) -> None:
+        instance = view.book.intent.settings.instance
+        self._view, self._own_name = view, _name(instance.shard)
+        self._names = [_name(shard) for shard in range(instance.shards)]
+        self._is_alone = instance.shards == 1 and not instance.failover
+        self._others: list[_Record] = []
+        self._bits_per_tile: dict[str, float] = {}
+        self._measure_due = 0.0
+
+    def capacity_seen(self) -> Floats:
+        controller, intent = self._view.controller, self._view.book.intent
+        is_current = controller.network.intent is intent  # a controller that is leaving takes no new one
+        seen = controller.capacity_seen() if is_current else np.full(intent.terms.shape, np.nan)
+        elsewhere = {key: bits for record in self._others for key, bits in record.bits_per_tile.items()}
+        if not elsewhere:
+            return seen
+        guess = intent.capacity() * np.array([elsewhere.get(str(item.key), np.nan) for item in intent.slices])
+        return np.where(np.isnan(seen), guess, seen)
+
+    def cannot_keep(self, intent: Intent) -> list[BrokenPromise]:
+        return self._view.controller.cannot_keep(intent)
+
+    def note_broken(self) -> None:
+        others = {name: reason for record in self._others for name, reason in record.broken.items()}
+        self._view.book.broken = others | self._broken_here()
+
+    async def share(self, sdl: Sdl) -> None:
+        if self._is_alone:
+            return
+        stored = await sdl.get(self._names)
+        if self._view.controller.active:
+            if time.monotonic() >= self._measure_due:
+                self._measure_due, self._bits_per_tile = time.monotonic() + _MEASURE_EVERY, self._measure()
+            own = _write(_Record(self._broken_here(), self._bits_per_tile))
+            if stored.pop(self._own_name, None) != own:
+                await sdl.set({self._own_name: own})
+        self._others = list(map(_read, stored.values()))
+
+    def _broken_here(self) -> dict[PolicyId, str]:
+        promises = reversed(self._view.controller.broken_promises())
+        return {promise.policy: promise.reason for promise in promises if promise.policy}
+
+    def _measure(self) -> dict[str, float]:
+        seen, intent = self._view.controller.capacity_seen(), self._view.controller.network.intent
+        bits, tiles = np.nansum(seen, axis=0), intent.capacity().sum(axis=0, where=~np.isnan(seen))
+        sums = zip(intent.slices, bits.tolist(), tiles.tolist(), strict=True)
+        return {str(item.key): round(carried / count, 1) for item, carried, count in sums if count}
+
+
+def _name(shard: int) -> str:
+    return f"findings/v1/{shard}"
+
+
+def _write(record: _Record) -> bytes:
+    broken = [{"type": name[0], "id": name[1], "reason": reason} for name, reason in record.broken.items()]
+    return json.dumps({"broken": broken, "bits_per_tile": record.bits_per_tile}).encode()
+
+
+def _read(data: bytes) -> _Record:
+    """A damaged record counts as empty: its shard writes it anew."""
+    try:
+        fields = read_json(data)
+        broken = {
+            PolicyId(member(item, "type", int), member(item, "id", str)): member(item, "reason", str)
+            for item in member(fields, "broken", list)
+        }
+        figures = expect(fields.get("bits_per_tile"), dict, "bits_per_tile")
+    except InputError:
+        return _Record({}, {})
+    return _Record(broken, {key: bits for key, bits in figures.items() if isinstance(bits, float)})
