@@ -3,9 +3,13 @@ import os
 import subprocess
 import sys
 
+import pytest
+import yaml
+
 from tests.shared import ROOT
 from tests.sim.harness import Simulator
 from xapp.cli.main import main
+from xapp.ric.address import free_port
 
 EXAMPLE = ROOT / "config" / "slicemap.yaml"
 
@@ -30,7 +34,7 @@ def test_a_name_that_the_locale_cannot_write_is_escaped(tmp_path):
 def test_a_max_gap_that_the_tdd_pattern_breaks_is_a_warning(tmp_path, capsys):
     (path := tmp_path / "gap.yaml").write_text(EXAMPLE.read_text().replace("max_gap: 11", "max_gap: 2"))
     assert main(["check", "--config", str(path)]) == 0
-    assert "the TDD pattern forces a gap of 4 slots" in capsys.readouterr().out
+    assert "the TDD pattern forces a gap of 4 ticks" in capsys.readouterr().out
 
 
 def test_for_each_node_it_says_what_is_offered_used_and_missing_and_sends_nothing(capsys):
@@ -49,3 +53,56 @@ def test_for_each_node_it_says_what_is_offered_used_and_missing_and_sends_nothin
     assert "no connected node" in findings["unserved"]["cell-3"]
     assert "srsRAN applies a quota to one UE only" in capsys.readouterr().out
     assert stats["subscriptions_made"] == stats["controls_received"] == 0
+
+
+def test_each_address_and_file_that_fails_is_named_and_the_file_is_still_called_valid(tmp_path, capsys):
+    closed = f"127.0.0.1:{free_port()}"
+    ric = dict.fromkeys(("submgr", "e2mgr", "appmgr", "a1", "alarms_api"), f"http://{closed}")
+    ric |= dict.fromkeys(("sdl", "alarms", "route_manager"), closed) | {"routes": "absent.rtg"}
+    (path := tmp_path / "down.yaml").write_text(EXAMPLE.read_text() + yaml.dump({"ric": ric}))
+    assert main(["check", "--config", str(path)]) == 1
+    printed = capsys.readouterr().out
+    assert printed.startswith("The configuration is valid")
+    assert {line.split()[0] for line in printed.splitlines() if "FAILS" in line} == set(ric)
+    assert main(["check", "--config", str(path), "--offline"]) == 0
+
+
+def test_a_missing_subscription_manager_is_named(tmp_path, capsys):
+    (path := tmp_path / "half.yaml").write_text(EXAMPLE.read_text() + "ric: {routes: absent.rtg}")
+    assert main(["check", "--config", str(path), "--json"]) == 1
+    assert "set ric.submgr" in json.loads(capsys.readouterr().out)["platform"]["ric"]["problem"]
+
+
+def test_it_says_what_a_node_cannot_keep_and_finds_oais_node_by_its_gnb_id(tmp_path, capsys):
+    settings = yaml.safe_load(EXAMPLE.read_text())
+    oai = {"name": "oai", "nci": 12345678, "carrier": "n78"}
+    settings["cells"] = [{"name": "srs", "nci": 0x66C000, "carrier": "n78"}, oai | {"gnb_id": 0xE00}]
+    (path := tmp_path / "two.yaml").write_text(yaml.dump(settings))
+    with Simulator("--config", path, "--nodes=srsran,oai-fork") as sim:
+        assert main(["check", "--config", str(sim.config), "--json"]) == 0
+        findings = json.loads(capsys.readouterr().out)
+        path.with_name("lost.yaml").write_text(
+            yaml.dump(yaml.safe_load(sim.config.read_text()) | {"cells": [oai]})
+        )
+        assert main(["check", "--config", str(path.with_name("lost.yaml"))]) == 1
+    assert "set the cell's `gnb_id` or `node`" in capsys.readouterr().out
+    assert not any(probe["problem"] for probe in findings["platform"].values())
+    assert findings["nodes"]["gnb_001_001_00000e00"]["cells"] == ["oai"]
+    assert "dedicated" in findings["nodes"]["gnbd_001_001_00019b_0"]["cannot_keep"]
+    assert any(
+        "share of 5% for slice 'urllc' cannot be kept in cell 'srs'" in each for each in findings["unkept"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("algorithm: auto", "algorithm: hmf", "hmf keeps the paper's shapes"),
+        ("tdd: DDDSU", "tdd: DDDDDSUU", "gets only 5 of a frame's 20 slots"),
+        ("special_symbols: 10", "", "special_symbols is 0"),
+    ],
+)
+def test_a_setting_that_costs_throughput_is_a_warning(tmp_path, capsys, old, new, words):
+    (path := tmp_path / "costly.yaml").write_text(EXAMPLE.read_text().replace(old, new))
+    assert main(["check", "--config", str(EXAMPLE)]) == main(["check", "--config", str(path)]) == 0
+    assert capsys.readouterr().out.count(words) == 1

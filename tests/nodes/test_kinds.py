@@ -3,13 +3,13 @@
 import itertools
 
 import pytest
-from xapp.nodes.capabilities import CONTROLS, REPORT_STYLES, survey
-from xapp.nodes.functions import E2Node, RanFunction
 
 from tests.control.loop import Loop, described
 from tests.e2.reference import raw
 from tests.shared import needs_shared
 from xapp.config import NodeRule
+from xapp.nodes.capabilities import CONTROLS, REPORT_STYLES, survey
+from xapp.nodes.functions import E2Node, RanFunction
 from xapp.sim.scenario import NODE_KINDS
 
 ANY = NodeRule(match="*")

@@ -1,19 +1,20 @@
-"""slicemap check: is the configuration right, and will the nodes do?"""
+"""slicemap check: is the configuration right, is the platform there, and will the nodes do?"""
 
 import argparse
 import asyncio
 import json
 import os
+from collections.abc import Iterator
 from typing import Any
 
-from xapp.config import Settings, geometry, load_settings
-from xapp.errors import quote
-from xapp.nodes.capabilities import Capabilities, survey
-from xapp.nodes.matching import match_cells
+from xapp.cli._probes import probe_platform
+from xapp.config import Radio, Settings, geometry, load_settings
+from xapp.errors import SlicemapError, quote
 from xapp.service.addresses import Addresses
-from xapp.service.discovery import Discovery
 
 Findings = dict[str, Any]
+
+_PAPERS_ALGORITHMS = ("hmf", "ima", "hsf", "skyline", "exact")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,94 +24,108 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Exits 1 if a cell would go without reports or control."""
+    """Exits 1 if something that `run` needs is not there, or a cell would go without reports or control."""
     settings = load_settings(arguments.config)
-    addresses = Addresses.of(settings, os.environ)
     findings: Findings = {
+        "valid": True,
         "carriers": len(settings.carriers),
         "cells": len(settings.cells),
         "clusters": len(settings.clusters()),
         "slices": {item.name: str(item.key) for item in settings.slices},
-        "warnings": _warnings(settings),
+        "warnings": list(_warnings(settings)),
+        "platform": {},
         "nodes": None,
         "unserved": {},
+        "unkept": [],
     }
-    if (addresses.e2mgr or addresses.sdl) and not arguments.offline:
-        findings |= asyncio.run(_ask(settings, addresses))
-    print(json.dumps(findings, indent=2) if arguments.json else "\n".join(_in_words(findings)))
-    return int(bool(findings["unserved"]))
+    if not arguments.json:  # at once, since an address may keep us waiting
+        print(*_file_in_words(findings), sep="\n", flush=True)
+    if not arguments.offline and _names_a_ric(settings):
+        asyncio.run(_ask(settings, findings))
+    print(json.dumps(findings, indent=2) if arguments.json else "\n".join(_ric_in_words(findings)))
+    return int(bool(findings["unserved"]) or any(each["problem"] for each in findings["platform"].values()))
 
 
-def _warnings(settings: Settings) -> list[str]:
-    warnings = []
+def _names_a_ric(settings: Settings) -> bool:
+    in_file = any(isinstance(value, str) for _, value in settings.ric)
+    return in_file or any(os.environ.get(f"DBAAS_{name}") for name in ("SERVICE_HOST", "CLUSTER_ADDR_LIST"))
+
+
+def _warnings(settings: Settings) -> Iterator[str]:
     for radio, cell in {settings.radio(cell): cell for cell in reversed(settings.cells)}.items():
+        yield from (f"cell {quote(cell.name)}: {warning}" for warning in _tdd_warnings(radio))
         for item in settings.slices:
-            place = f"slice {quote(item.name)} in cell {quote(cell.name)}"
-            numerology = item.numerology_on(radio)
-            if not geometry.downlink_slots(radio, numerology):
-                warnings.append(f"{place}: no run of downlink slots holds a tile of numerology {numerology}")
+            place, numerology = (
+                f"slice {quote(item.name)} in cell {quote(cell.name)}",
+                item.numerology_on(radio),
+            )
+            if not any(geometry.downlink_parts(radio, numerology, clips=True)):
+                yield f"{place}: no run of downlink slots holds a tile of numerology {numerology}"
             elif (
                 item.max_gap is not None and (gap := geometry.shortest_gap(radio, numerology)) > item.max_gap
             ):
-                warnings.append(f"{place}: the TDD pattern forces a gap of {gap} slots, above its max_gap")
-    return warnings
+                yield f"{place}: the TDD pattern forces a gap of {gap} ticks, above its max_gap"
+    if settings.algorithm in _PAPERS_ALGORITHMS:
+        yield (
+            f"algorithm {settings.algorithm} keeps the paper's shapes, which may give a slice several runs of "
+            "PRBs in a slot, while a real scheduler grants a UE only one. Such maps cost a full cell of OCUDU "
+            "10 to 21% of its throughput at the median, and 42% at worst; auto and weave draw strips instead"
+        )
 
 
-async def _ask(settings: Settings, addresses: Addresses) -> Findings:
-    directory = addresses.directory()
-    discovery = Discovery(directory)
-    try:
-        await discovery.look()
-    finally:
-        await directory.close()
-    offers = [survey(node, settings.node_rule(name)) for name, node in sorted(discovery.connected.items())]
-    nodes: dict[str, Findings] = {
-        name: {"status": status} for name, status in sorted(discovery.states.items())
-    }
-    served: dict[str, list[str]] = {offer.node.name: [] for offer in offers}
-    unserved = {}
-    for cell, (offer, problem) in zip(settings.cells, match_cells(settings.cells, offers), strict=True):
-        if offer:
-            served[offer.node.name].append(cell.name)
-            uncontrolled = (
-                offer.control == "none" and offer.rule.control != "none" and not settings.observe_only
-            )
-            if offer.reports == "none" or uncontrolled:
-                problem = f"its node lacks {' and '.join(offer.missing)}"
-        if problem:
-            unserved[cell.name] = problem
-    for offer in offers:
-        nodes[offer.node.name] |= _describe(offer) | {"cells": served[offer.node.name]}
-    return {"nodes": nodes, "unserved": unserved}
+def _tdd_warnings(radio: Radio) -> Iterator[str]:
+    if "S" in radio.tdd and not radio.special_symbols:
+        yield "special_symbols is 0, so plans count on no downlink in its S slots"
+    slots = [radio.directions(slot) for slot in range(len(radio.downlink_fractions()))]
+    if any(each[0] != each[1] for each in slots):
+        yield (
+            f"its TDD pattern differs between even and odd frames, so a DU that takes maps but cannot lend "
+            f"gets only {slots.count('DD')} of a frame's {len(slots)} slots"
+        )
 
 
-def _describe(offer: Capabilities) -> Findings:
-    needs_table = offer.reports == "per_ue" and not offer.rule.ues
-    table = ["a table of its UEs' slices: `ues` in a rule under `nodes`, or in a policy"] * needs_table
-    return {
-        "gnb_id": offer.node.gnb_id and f"0x{int(offer.node.gnb_id, 2):x}/{len(offer.node.gnb_id)} bits",
-        "offers": offer.functions.in_words(),
-        "reports": offer.reports,
-        "measurements": list(offer.measurements),
-        "control": offer.control,
-        "loses": offer.losses,
-        "missing": [*offer.missing, *table],
-    }
+async def _ask(settings: Settings, findings: Findings) -> None:
+    platform = findings["platform"] = await probe_platform(settings, os.environ)
+    source = platform.get("e2mgr") or platform.get("sdl")
+    if source and not source["problem"]:
+        from xapp.cli._survey import survey_nodes  # the control core, which --offline need not wait for
+
+        try:
+            findings |= await survey_nodes(settings, Addresses.of(settings, os.environ))
+        except SlicemapError as error:
+            source["problem"] = str(error)
 
 
-def _in_words(findings: Findings) -> list[str]:
+def _file_in_words(findings: Findings) -> Iterator[str]:
     counts = ", ".join(f"{name}: {findings[name]}" for name in ("carriers", "cells", "clusters"))
-    lines = [f"The configuration is valid; {counts}, slices: {len(findings['slices'])}."]
-    lines += (f"  slice {name!r} is {key}" for name, key in findings["slices"].items())
-    lines += (f"Warning: {warning}" for warning in findings["warnings"])
-    if findings["nodes"] is None:
-        return [*lines, "No RIC was asked; with ric.e2mgr or ric.sdl, the nodes are checked too."]
-    for name, node in findings["nodes"].items():
-        lines += "", f"Node {name!r}"
+    yield f"The configuration is valid; {counts}, slices: {len(findings['slices'])}."
+    yield from (f"  slice {name!r} is {key}" for name, key in findings["slices"].items())
+    yield from (f"Warning: {warning}" for warning in findings["warnings"])
+
+
+def _ric_in_words(findings: Findings) -> Iterator[str]:
+    platform, nodes = findings["platform"], findings["nodes"]
+    if not platform:
+        yield "No RIC was asked. Its addresses, under `ric`, are tried unless --offline is given."
+        return
+    yield "\nWhat `slicemap run` needs"
+    for key, probe in platform.items():
+        yield f"  {key:14}" + (f"FAILS: {probe['problem']}" if probe["problem"] else f"ok {probe['place']}")
+        yield from (f"  {'':14}warning: {warning}" for warning in probe["warnings"])
+    for name, node in (nodes or {}).items():
+        yield f"\nNode {name!r}"
         for key, value in node.items():
             entries = [", ".join(value)] if key in ("measurements", "cells") else value
+            if isinstance(value, dict):
+                entries = [f"{kind}: {cause}" for kind, cause in value.items()]
             for index, entry in enumerate(filter(None, entries if isinstance(entries, list) else [entries])):
-                lines.append(f"  {'' if index else key:14}{entry}")
-    lines.append("")
-    lines += (f"Cell {name!r} is not served: {problem}" for name, problem in findings["unserved"].items())
-    return lines if findings["unserved"] else [*lines, "Every cell has a node that will do."]
+                yield f"  {'' if index else key:14}{entry}"
+    yield ""
+    yield from (f"Warning: {reason}" for reason in findings["unkept"])
+    yield from (f"Cell {name!r} is not served: {problem}" for name, problem in findings["unserved"].items())
+    if nodes is None:
+        yield "The nodes could not be listed."
+    elif not findings["unserved"]:
+        yield "Every cell has a node that will do."
+    if failing := [key for key, probe in platform.items() if probe["problem"]]:
+        yield f"To mend before `slicemap run`: {', '.join(failing)}."

@@ -25,7 +25,7 @@ class Timeline(NamedTuple):
         return np.where(self.starts, 0, np.diff(self.times, prepend=0))
 
     def step_ms(self) -> int:
-        between = np.diff(np.unique(self.times))
+        between = np.diff(np.unique(self.times)).astype(np.int64)
         if not len(between):
             return DEFAULT_STEP_MS
         within, grid = (gaps := self.gaps)[gaps > 0], int(np.gcd.reduce(between))
@@ -43,7 +43,8 @@ class Timeline(NamedTuple):
         """Each row's period, from 0. Gaps are rounded one by one, so a clock that drifts skips no period."""
         periods = np.rint(self.gaps / step_ms).astype(np.int64).cumsum()
         first = np.rint((self.times[self.starts] - self.times.min()) / step_ms).astype(np.int64)
-        return periods + (first - periods[self.starts])[self.starts.cumsum() - 1]
+        steps: Integers = periods + (first - periods[self.starts])[self.starts.cumsum() - 1]
+        return steps
 
     def strays(self, step_ms: int) -> NDArray[np.intp]:
         """The rows that follow their predecessor by no whole number of periods."""

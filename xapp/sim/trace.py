@@ -45,7 +45,7 @@ class Replay:
     def __init__(self, trace: Trace, cells: Sequence[int], slices: Sequence[int], factor: float) -> None:
         self.step_ms, self._demand = trace.step_ms, trace.demand
         rows, columns = np.array(cells, int)[:, None], np.array(slices, int)[None, :]
-        self._factor = factor * ((rows != _IDLE) & (columns != _IDLE))
+        self._factor: Floats = factor * ((rows != _IDLE) & (columns != _IDLE))
         cell_copy, self._cell = np.divmod(rows, len(trace.cells))
         slice_copy, self._slice = np.divmod(columns, len(trace.slices))
         self._shift = ((cell_copy * 0.618 + slice_copy * 0.414) * len(trace.demand)).astype(int)
