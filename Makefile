@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 .PRECIOUS: $(VENV)/.installed-%
 
 demo: install
-	$(BIN)/slicemap demo $(ARGS)
+	$(BIN)/slicemap demo --radio uma $(ARGS)
 
 # The kernels are compiled once beforehand, or every test process would compile its own.
 test: $(VENV)/.installed-test

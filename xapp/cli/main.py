@@ -22,6 +22,7 @@ COMMANDS = {
     "explain": "ask a running xApp why a slice gets what it gets",
     "allocate": "place the slices of a profile",
     "decode": "print an E2 message as JSON",
+    "compare": "say what subscribers would gain, against no slicing and quotas, on a simulated radio",
     "evaluate": "rerun the paper's evaluation, as tables and figures",
 }
 _INTERRUPTED = 130

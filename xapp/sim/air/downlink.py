@@ -57,6 +57,7 @@ class Downlink:
         self._rules: list[Sequence[Rule]] = [()] * cells
         random = np.random.default_rng((seed, 36889))
         self._queues = self._empty_queues(random)
+        self._streams = self._queues.flows[["due", "random"]].copy()
         self._air = slots.Air(
             np.zeros(cells, slots.CELL),
             *deployment.links[1:],
@@ -89,6 +90,10 @@ class Downlink:
         """[cell, slice]. The UEs of a slice that floods always have data, and what is not served is lost."""
         self._queues.flows["offered"] = bits_a_second * self.slot_ms / 1000
         self._queues.flows["flooding"] = flooding
+
+    def repeat_arrivals(self) -> None:
+        """From now on, each slice gets the files or packets that it got from the start."""
+        self._queues.flows[["due", "random"]] = self._streams
 
     def enforce(self, cell: int, rules: Sequence[Rule]) -> None:
         """One for each slice, in order."""

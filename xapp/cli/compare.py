@@ -1,0 +1,166 @@
+"""slicemap compare: what subscribers get under each way of slicing, on the simulated radio."""
+
+import argparse
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from xapp.allocation import picture
+from xapp.cli._results import csv_writer, whole_number
+from xapp.errors import InputError, unknown
+from xapp.evaluation.comparison import charts
+from xapp.evaluation.comparison.designs import DESIGNS, USUAL_DESIGNS
+from xapp.evaluation.comparison.summary import Summary, summarise
+from xapp.evaluation.comparison.trial import MEASURES, Flood, Loop, Outcome, Schedule, run_trial
+from xapp.sim.air.scenario import RadioScenario
+from xapp.sim.options import RADIOS, Options
+
+_MOST_SEEDS, _MOST_SECONDS = 1000, 3600
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("network").add_argument
+    add("--config", type=Path, metavar="FILE", help="your own cells, neighbours, slices and shares")
+    add("--radio", default=RADIOS[0], help=f"{', '.join(RADIOS)}, by TR 38.901 (%(default)s)")
+    add("--cells", type=int, metavar="N", help="default: 21, or 18 in the factory")
+    add("--bandwidth", type=int, metavar="MHZ", help="default: 20")
+    add("--spacing", type=int, metavar="KHZ", help="default: 30")
+    add("--tdd", metavar="PATTERN", help="a TDD pattern for every cell, such as DDDSU")
+    add("--period-ms", type=int, metavar="N", help="report period; default: 250")
+    add = parser.add_argument_group("traffic").add_argument
+    add(
+        "--load",
+        type=float,
+        metavar="X",
+        help="how full a cell is without slicing (0.5); a factor on a trace",
+    )
+    add("--traffic", help="steady (default) or bursty")
+    add("--trace", type=Path, metavar="CSV", help="replay this demand")
+    add(
+        "--victim", metavar="SLICE", help="default: the first protected slice, or the second that sends files"
+    )
+    add("--flooder", metavar="SLICE", help="default: the first other slice that sends files")
+    add = parser.add_argument_group("runs").add_argument
+    designs = f"of {', '.join(DESIGNS)}; default: the first {len(USUAL_DESIGNS)}"
+    add("--designs", type=_designs, default=USUAL_DESIGNS, metavar="NAME,...", help=designs)
+    add(
+        "--seeds",
+        type=whole_number(1, _MOST_SEEDS),
+        default=5,
+        metavar="N",
+        help="drops of UEs (%(default)s)",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="the first of them (%(default)s)")
+    seconds = "measured in the calm, and again in the flood (%(default)s)"
+    add("--seconds", type=whole_number(1, _MOST_SECONDS), default=8, metavar="N", help=seconds)
+    add(
+        "--out", type=Path, default=Path("comparison"), metavar="FOLDER", help="for the results (%(default)s)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.radio not in RADIOS:
+        raise InputError(unknown("radio", arguments.radio, RADIOS))
+    fields = {field.name for field in dataclasses.fields(Options)}
+    options = Options(**{name: value for name, value in vars(arguments).items() if name in fields})
+    drops = [dataclasses.replace(options, seed=options.seed + n) for n in range(arguments.seeds)]
+    network = RadioScenario.of(options)
+    flood = Flood.of(network, arguments.flooder, arguments.victim)
+    outcomes = _run_all(arguments, drops, network, flood)
+    summaries, title, folder = summarise(outcomes), _title(arguments, network), arguments.out
+    with csv_writer(folder / "summary.csv", Summary._fields) as write:
+        write(summaries)
+    picture.save(charts.bars(summaries, title), folder / "comparison.png")
+    if flood:
+        figure = charts.timeline(outcomes, network.scenario.period_ms / 1000, title)
+        picture.save(figure, folder / "victim.png")
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.width = max(console.width, 24 + 13 * len(outcomes))  # a figure is never cut short
+    console.print(title, _table(summaries, arguments.designs), *_notes(arguments, flood), sep="\n")
+    return 0
+
+
+def _run_all(
+    arguments: argparse.Namespace, drops: Sequence[Options], network: RadioScenario, flood: Flood | None
+) -> dict[str, list[Outcome]]:
+    outcomes: dict[str, list[Outcome]] = {name: [] for name in arguments.designs}
+    schedule = Schedule.of(arguments.seconds, network.scenario.period_ms)
+    periods = len(drops) * len(outcomes) * sum(schedule) * (2 if flood else 1)
+    runs = csv_writer(arguments.out / "runs.csv", ("seed", "design", *MEASURES))
+    with runs as write, Progress(console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("Loading kernels", total=periods)
+        for number, options in enumerate(drops, 1):
+            network = RadioScenario.of(options)
+            population = network.populate(options.seed)
+            for name, own in outcomes.items():
+                progress.update(task, description=f"Seed {number} of {len(drops)}: {DESIGNS[name].title:13}")
+                controller = DESIGNS[name].start(network, flood.victim if flood else None)
+                loop, tick = (
+                    Loop(network, population, options.seed),
+                    functools.partial(progress.advance, task),
+                )
+                own.append(run_trial(loop, controller, flood, schedule, tick))
+                write([(options.seed, name, *own[-1].figures.values())])
+    return outcomes
+
+
+def _designs(text: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(name.strip() for name in text.split(",")))
+    if stranger := [name for name in names if name not in DESIGNS]:
+        raise argparse.ArgumentTypeError(unknown("design", stranger[0], DESIGNS))
+    return names
+
+
+def _title(arguments: argparse.Namespace, network: RadioScenario) -> str:
+    cells, slices = network.mean_tiles.shape
+    traffic = f"the trace {arguments.trace.name}" if arguments.trace else f"load {network.load:g}"
+    return f"Radio {arguments.radio}, {cells} cells x {slices} slices, {traffic}, seeds: {arguments.seeds}"
+
+
+def _table(summaries: Sequence[Summary], designs: Sequence[str]) -> Table:
+    table = Table("", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in designs:
+        table.add_column(DESIGNS[name].title, justify="right")
+    spell = None
+    for name, measure in MEASURES.items():
+        if not (rows := [row for row in summaries if row.measure == name]):
+            continue
+        if spell is not measure.in_flood:
+            spell = measure.in_flood
+            table.add_row(Text("In the flood" if spell else "In the calm", "bold"))
+        table.add_row(
+            f"{measure.title}, {measure.unit}", *(_interval(row.mean, row.ci95, ",.1f") for row in rows)
+        )
+        if measure.unit == "Mbit/s" and len(rows) > 1:
+            changes = (_interval(row.change_percent, row.change_ci95, "+.0f") for row in rows[1:])
+            table.add_row("  change, %", "", *changes, style="dim")
+    return table
+
+
+def _interval(mean: float, half: float, form: str) -> str:
+    if not math.isfinite(mean):
+        return "" if math.isnan(mean) else "lost"
+    return f"{mean:{form}}" + ("" if math.isnan(half) else f" ±{half:{form.lstrip('+')}}")
+
+
+def _notes(arguments: argparse.Namespace, flood: Flood | None) -> list[str]:
+    story = "There is no flood: it takes two slices, and two cells that are neighbours."
+    if flood:
+        story = (
+            f"{flood.flooder} floods {flood.flooding.sum()} cells. The victim is {flood.victim} in the other "
+            f"{flood.victims.sum()}, and isolation is what it keeps of its calm rate."
+        )
+    return [
+        *(f"{DESIGNS[name].title}: {DESIGNS[name].meaning}." for name in arguments.designs),
+        story,
+        "± is the 95% confidence interval over seeds. A change is from the first column, seed by seed.",
+        f"The plots, summary.csv and runs.csv are in {arguments.out}",
+    ]

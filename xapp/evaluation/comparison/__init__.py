@@ -1,0 +1,1 @@
+"""What subscribers get under each way of slicing, on the simulated radio in virtual time."""

@@ -1,0 +1,122 @@
+"""The ways of slicing a network that are compared."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xapp.planning.planner import Planner
+from xapp.sim.air.downlink import Totals
+from xapp.sim.air.propagation import Floats
+from xapp.sim.air.rules import FRAME_TICKS, Rule
+from xapp.sim.air.scenario import RadioScenario
+
+Network = list[list[Rule]]  # [cell][slice]
+
+
+class Controller(Protocol):
+    def __call__(self, period: Totals | None) -> Network:
+        """The rules for the next report period, from the counters of the last one if there was one."""
+
+
+class Design(NamedTuple):
+    title: str
+    meaning: str
+    start: Callable[[RadioScenario, str | None], Controller]  # also takes the slice to protect
+
+
+class Planned:
+    """slicemap's planner, as the running xApp would use it if its controls took no time."""
+
+    def __init__(self, document: Mapping[str, Any], control: str = "map") -> None:
+        self.planner = Planner(dict(document), control=control)
+        self._cells, self._slices = ([one["name"] for one in document[key]] for key in ("cells", "slices"))
+
+    def __call__(self, period: Totals | None) -> Network:
+        if period is None:
+            rules = self.planner.rules
+        else:
+            rules = self.planner.step(period.used_tiles, period.served_bits, period.arrived_bits)
+        cells = rules.to_dict()["cells"]
+        return [[_rule(cells[cell][name]) for name in self._slices] for cell in self._cells]
+
+
+def _rule(planned: Mapping[str, Any]) -> Rule:
+    return Rule(**{key: planned[key] for key in Rule._fields if key in planned})
+
+
+def with_isolation(document: Mapping[str, Any], isolation: Mapping[str | None, str]) -> dict[str, Any]:
+    """The configuration, with another isolation for the slices that are named."""
+    slices = [
+        item | ({"isolation": isolation[item["name"]]} if item["name"] in isolation else {})
+        for item in document["slices"]
+    ]
+    return {**document, "slices": slices}
+
+
+def _unsliced(network: RadioScenario, victim: str | None) -> Controller:
+    rules = [[Rule()] * len(network.packets)] * len(network.settings.cells)
+    return lambda period: rules
+
+
+def _quotas(network: RadioScenario, victim: str | None) -> Controller:
+    row = [Rule(dedicated=s.dedicated, minimum=s.minimum, maximum=s.maximum) for s in network.settings.slices]
+    return lambda period: [row] * len(network.settings.cells)
+
+
+def _static(network: RadioScenario, victim: str | None) -> Controller:
+    """It knows the mean traffic in advance, which flatters it."""
+    settings, traffic = network.settings, network.mean_tiles.sum(axis=0) + 1e-9
+    wanted = np.maximum(100 * traffic / traffic.sum(), [item.dedicated for item in settings.slices])
+    rules = []
+    for cell in settings.cells:
+        radio = settings.radio(cell)
+        widths = _apportioned(radio.prbs, wanted) << radio.numerology
+        firsts = radio.first_channel + widths.cumsum() - widths
+        rules.append(
+            [
+                Rule([(first, 0, width, FRAME_TICKS)], maximum=item.maximum, lends=False, borrows=False)
+                for item, first, width in zip(settings.slices, firsts.tolist(), widths.tolist(), strict=True)
+            ]
+        )
+    return lambda period: rules
+
+
+def _apportioned(prbs: int, weights: Floats) -> NDArray[np.int64]:
+    """One for each while they last, and the rest in proportion."""
+    least = int(prbs >= len(weights))
+    ends = np.round((prbs - least * len(weights)) * weights.cumsum() / weights.sum()).astype(np.int64)
+    return np.asarray(np.diff(ends, prepend=0) + least)
+
+
+def _hard_hmf(network: RadioScenario, victim: str | None) -> Controller:
+    exclusive: dict[str | None, str] = {item.name: "exclusive" for item in network.settings.slices}
+    return Planned(with_isolation(network.document, exclusive) | {"algorithm": "hmf"})
+
+
+def _protected(control: str) -> Callable[[RadioScenario, str | None], Controller]:
+    def start(network: RadioScenario, victim: str | None) -> Controller:
+        shared = [item.name for item in network.settings.slices if item.isolation == "shared"]
+        changes: dict[str | None, str] = {victim: "protected"} if victim in shared else {}
+        return Planned(with_isolation(network.document, changes), control)
+
+    return start
+
+
+def _unprotected(network: RadioScenario, victim: str | None) -> Controller:
+    protected = [item.name for item in network.settings.slices if item.isolation == "protected"]
+    return Planned(with_isolation(network.document, dict.fromkeys(protected, "shared")))
+
+
+DESIGNS = {
+    "none": Design("no slicing", "with no xApp, UEs share each cell evenly", _unsliced),
+    "quotas": Design("quotas", "the configured shares, set once in each cell", _quotas),
+    "static": Design("static split", "the same PRBs everywhere, sized by the mean traffic", _static),
+    "hmf": Design("hard HMF", "the paper's maps, with no lending", _hard_hmf),
+    "slicemap": Design("slicemap", "slice maps, with the victim protected", _protected("map")),
+    "ratios": Design("on ratios", "slicemap on nodes that take only ratios", _protected("ratios")),
+    "partitions": Design("on partitions", "slicemap on nodes that take PRB ranges", _protected("partitions")),
+    "shared": Design("unprotected", "slice maps, with no slice protected", _unprotected),
+}
+USUAL_DESIGNS = ("none", "quotas", "static", "hmf", "slicemap")
