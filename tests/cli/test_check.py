@@ -16,7 +16,8 @@ EXAMPLE = ROOT / "config" / "slicemap.yaml"
 
 def test_with_no_ric_it_validates_the_file_alone(capsys):
     assert main(["check", "--config", str(EXAMPLE)]) == 0
-    assert "valid; carriers: 1, cells: 3, clusters: 1, slices: 3" in capsys.readouterr().out
+    assert "valid; carriers: 1, cells: 3, clusters: 1, slices: 3" in (out := capsys.readouterr().out)
+    assert "Warning" not in out
 
 
 def test_a_mistake_is_named_with_its_line(tmp_path, capsys):
@@ -104,5 +105,5 @@ def test_it_says_what_a_node_cannot_keep_and_finds_oais_node_by_its_gnb_id(tmp_p
 )
 def test_a_setting_that_costs_throughput_is_a_warning(tmp_path, capsys, old, new, words):
     (path := tmp_path / "costly.yaml").write_text(EXAMPLE.read_text().replace(old, new))
-    assert main(["check", "--config", str(EXAMPLE)]) == main(["check", "--config", str(path)]) == 0
-    assert capsys.readouterr().out.count(words) == 1
+    assert main(["check", "--config", str(path)]) == 0
+    assert words in capsys.readouterr().out

@@ -84,7 +84,9 @@ class Loop:
         self._start(stored, list(self.controller.subscriptions.receipts()))
 
     def put(self, name, type_id=STEERING, **body):
-        reason = self.book.put(PolicyId(type_id, name), json.dumps(body), int(self.now * 1e9), self.controller)
+        reason = self.book.put(
+            PolicyId(type_id, name), json.dumps(body), int(self.now * 1e9), self.controller
+        )
         self.controller.intend(self.book.intent, self.now)
         return reason
 

@@ -67,9 +67,9 @@ def _warnings(settings: Settings) -> Iterator[str]:
                 yield f"{place}: the TDD pattern forces a gap of {gap} ticks, above its max_gap"
     if settings.algorithm in _PAPERS_ALGORITHMS:
         yield (
-            f"algorithm {settings.algorithm} keeps the paper's shapes, which may give a slice several runs of "
-            "PRBs in a slot, while a real scheduler grants a UE only one. Such maps cost a full cell of OCUDU "
-            "10 to 21% of its throughput at the median, and 42% at worst; auto and weave draw strips instead"
+            f"algorithm {settings.algorithm} keeps the paper's shapes, which give a slice several runs of "
+            "PRBs in a slot, while a scheduler grants a UE only one. Such maps cost a full cell of OCUDU "
+            "10 to 21% of its throughput at the median, and 42% at worst; auto and weave draw strips"
         )
 
 
