@@ -37,7 +37,9 @@ def xapp_settings(scenario: Scenario) -> dict[str, Any]:
         | _differences(cell.carrier, bases[cell.carrier.name])
         | plmn(cell.key.plmn)
         | {"neighbours": list(cell.neighbours)}
-        for cell in scenario.cells
+        | ({} if cell.key.nci >> NCI_BITS - node.gnb_id_bits == node.gnb_id else {"gnb_id": node.gnb_id})
+        for node in scenario.nodes
+        for cell in node.cells
     ]
     return {
         "version": 1,
