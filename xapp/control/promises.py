@@ -7,10 +7,11 @@ import numpy as np
 from xapp.control.cell import Cell
 from xapp.control.network import Network
 from xapp.errors import quote
-from xapp.planning.audit import TERM_OF, Audit, BrokenPromise, describe
+from xapp.planning.audit import Audit
 from xapp.planning.doubt import SILENT_PERIODS
+from xapp.planning.promises import BrokenPromise, broken_in_cell, promises_made
 from xapp.planning.tables import Doubt
-from xapp.policies.intent import NO_GAP, Intent
+from xapp.policies.intent import Intent
 
 _DOUBTS = {
     Doubt.UNHEARD: "no report has come yet",
@@ -41,21 +42,11 @@ def review(audit: Audit, network: Network, leading: bool, periods: float) -> Non
 
 
 def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise]:
-    terms = intent.terms
-    made = {
-        "dedicated": terms["dedicated"] > 0,
-        "delay": terms["max_gap"] != NO_GAP,
-        "removal": intent.removed,
-    }
-    made |= {"minimum": terms["minimum"] > 0, "maximum": terms["present"] & (terms["maximum"] < 100)}
+    made = promises_made(intent)
     for cell in network.cells:
         for kind, cause in (cell.dialect.cannot_keep() if cell.dialect else {}).items():
             for column in np.flatnonzero(made[kind][cell.row]).tolist() if kind in made else ():
-                name = intent.slices[column].name
-                promise = describe(kind, name, terms[cell.row, column])
-                reason = f"{promise} cannot be kept in cell {quote(cell.name)}: {cause}"
-                policy = intent.source(cell.row, column, TERM_OF[kind])
-                yield BrokenPromise(kind, cell.name, name, policy, reason)
+                yield broken_in_cell(intent, kind, cell.row, column, "cannot be kept", cause)
 
 
 def doubt_in_words(network: Network, cell: Cell) -> str:

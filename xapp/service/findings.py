@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xapp.errors import InputError
-from xapp.planning.audit import BrokenPromise
+from xapp.planning.promises import BrokenPromise
 from xapp.policies.conflicts import Floats
 from xapp.policies.intent import Intent
 from xapp.policies.types import PolicyId

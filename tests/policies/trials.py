@@ -1,0 +1,228 @@
+"""Random networks, loads, policies and faults, in virtual time, before the judge.
+
+For a long run: `python -m tests.policies.trials --seeds 0 500`. With `--story`, it tells what happened.
+"""
+
+import argparse
+import itertools
+import logging
+import random
+from collections import Counter
+
+from tests.control.loop import Loop
+from tests.policies.judge import WITHIN, Judge, Served, promises_of
+from xapp.policies.types import SLA_TARGET, STEERING
+from xapp.sim.faults import FAULT_KINDS
+from xapp.sim.scenario import NODE_KINDS
+
+ALGORITHMS = ("weave", "weave", "weave", "hmf", "ima", "hsf", "skyline")  # auto looks at the clock
+PHASES, PERIODS = 9, 16
+RECOVERY_SECONDS = 40
+FIRST_REPORT_SECONDS = 5  # for which a new process waits, before it gives up on a cell
+FAULTS = (*FAULT_KINDS, "reports_lost", "disconnected", "disconnected", "restarted")
+
+
+class Trial:
+    def __init__(self, seed, tell=lambda *words: None):
+        self.rng = rng = random.Random(seed)
+        self.tell = tell
+        kinds = rng.sample(NODE_KINDS + ("native",) * 3, rng.choice([1, 1, 2, 3]))
+        options = {
+            "nodes": ",".join(f"{kind}:{rng.choice([1, 1, 1, 2])}" for kind in kinds),
+            "cells": rng.choice([1, 2, 3, 3, 5]),
+            "slices": rng.randint(2, 4),
+            "period_ms": rng.choice([100, 250, 250, 500]),
+            "seed": seed,
+            **rng.choice([{}, {}, {"varied": True}, {"tdd": "DDDSU", "ssb": True}, {"bandwidth": 100}]),
+        }
+        algorithm = rng.choice(ALGORITHMS)
+        tell("network", options, algorithm)
+        self.loop = Loop(lambda data: data.update(algorithm=algorithm), **options)
+        self.ran = self.loop.ran
+        self.cells, self.slices = list(self.ran.cells), list(self.ran.slices)
+        self.judge = Judge({name: cell.spec.carrier.prbs for name, cell in self.ran.cells.items()})
+        self.steerings, self.slas = {}, {}
+        self.has_faults = rng.random() < 0.5
+        self.uncontrolled = {cell for cell in self.cells if not _takes_control(self.ran.node(cell))}
+        self.unsound = set()  # cells whose node has had a fault
+        self.unsteered = set()  # those of them that a control may have missed
+        self.deceived = set()  # those of them whose node has acknowledged a control and ignored it
+
+    def run(self):
+        self.change_loads()
+        self.loop.run(3)
+        for _ in range(PHASES):
+            events = (
+                [self.change_loads] * 3 + [self.steer] * 3 + [self.agree] * 4 + [self.delete, self.restart]
+            )
+            for event in self.rng.sample(events + [self.fault, self.fault, self.mend] * self.has_faults, 2):
+                event()
+            self.watch()
+        if self.unsound:
+            for cell in self.cells:
+                self.mend(cell)
+            self.loop.run(RECOVERY_SECONDS)
+            self.unsound, self.unsteered = set(self.deceived), set(self.deceived)
+            self.change_loads()
+            self.watch()
+        self.loop.assert_nodes_unharmed()
+        return self.judge
+
+    def change_loads(self):
+        rng = self.rng
+        for cell in self.cells:
+            loads = [
+                rng.choice([0, 0.03, rng.uniform(0, 0.5), rng.uniform(0, 0.5), 1.5]) for _ in self.slices
+            ]
+            self.tell("load", cell, [round(load, 2) for load in loads])
+            for name, load in zip(self.slices, loads, strict=True):
+                self.ran.set_load(cell, name, share=load)
+
+    def steer(self):
+        rng, name = self.rng, f"steer-{self.rng.randrange(4)}"
+        body = {"slice": {"name": rng.choice(self.slices)}} | (
+            {"cells": cells} if (cells := self._some()) else {}
+        )
+        body |= rng.choice(
+            [
+                {"remove": True},
+                {"dedicated": rng.randint(1, 50)},
+                {"minimum": rng.randint(1, 80)},
+                {"minimum": rng.randint(1, 40), "maximum": rng.randint(40, 90)},
+                {"maximum": rng.randint(0, 70)},
+                {"weight": rng.choice([0.1, 10])},
+            ]
+        )
+        if not (reason := self.loop.put(name, **body)):
+            self.steerings[name] = body
+        self.tell("put", name, body, reason)
+
+    def agree(self):
+        rng, name = self.rng, f"sla-{self.rng.randrange(3)}"
+        item, cells = rng.choice(self.slices), self._some()
+        whole = sum(
+            self.ran.cell(cell).grid.tiles * self.ran.usage(cell, item).bits_per_tile / 10
+            for cell in cells or self.cells
+        )
+        rate = round(whole * rng.uniform(0.03, 0.6))
+        goals = rng.choice(
+            [
+                {"guaDlThptPerSlice": rate},
+                {"maxDlThptPerSlice": rate},
+                {"guaDlThptPerSlice": rate, "maxDlThptPerSlice": round(rate * 1.5)},
+                {"maxDlPacketDelayPerUe": rng.choice([1, 2, 3.25, 5])},
+            ]
+        )
+        if not (reason := self.loop.put_sla(name, item, cells, **goals)):
+            self.slas[name] = item, cells, goals
+        self.tell("put", name, item, cells, goals, reason)
+
+    def delete(self):
+        if names := [*self.steerings, *self.slas]:
+            name = self.rng.choice(names)
+            self.loop.delete(name, SLA_TARGET if self.slas.pop(name, None) else STEERING)
+            self.steerings.pop(name, None)
+            self.tell("delete", name)
+
+    def restart(self):
+        self.tell("restart")
+        self.loop.restart()
+        self.loop.run(FIRST_REPORT_SECONDS * bool(self.unsound))
+
+    def fault(self):
+        cell, kind = self.rng.choice(self.cells), self.rng.choice(FAULTS)
+        node = self.ran.node(cell)
+        own = {each.spec.name for each in node.cells.values()}
+        if own & self.deceived:  # behind a second fault, nothing could show that it lied
+            return
+        self.mend(cell)
+        self.unsound |= own
+        self.unsteered |= set() if kind.startswith("reports") else own
+        self.deceived |= own if kind == "controls_ignored" else set()
+        chance = self.rng.choice([0.3, 1, 1])
+        self.tell("fault", cell, kind, chance)
+        if kind in FAULT_KINDS:
+            self.loop.fault(cell, kind, chance=chance, copies=3)
+        else:
+            self.loop.disconnect(cell, restart=kind == "restarted")
+            if kind == "restarted":
+                node.connect()
+
+    def mend(self, cell=None):
+        cell = cell or self.rng.choice(sorted(self.unsound) or self.cells)
+        self.tell("mend", cell)
+        self.ran.node(cell).faults.clear()
+        self.ran.node(cell).connect()
+
+    def watch(self):
+        self.loop.run(self.rng.uniform(0.001, 0.02))
+        suspended = {name.instance_id for name in self.loop.book.suspended}
+        steerings, slas = (
+            {k: v for k, v in each.items() if k not in suspended} for each in (self.steerings, self.slas)
+        )
+        promises, periods, ever_reported = promises_of(steerings, slas, self.cells), [], set()
+        bounded = {(each.cells[0], each.slice) for each in promises if each.kind == "delay"}
+        for _ in range(PERIODS):
+            periods.append(self._measure({place for place in bounded if place[0] not in self.deceived}))
+            reports = {
+                (*each[:3], each.policy and each.policy.instance_id): each.reason
+                for each in self.loop.controller.broken_promises()
+            }
+            ever_reported |= reports.keys()
+            self.judge.see(promises, periods[-1], reports, set(self.cells) - self.unsound - self.uncontrolled)
+            shares = {
+                cell: [round(100 * periods[-1][cell, name].share) for name in self.slices]
+                for cell in self.cells
+            }
+            self.tell("   ", *shares.values(), sorted(reports), "FINDINGS" * bool(self.judge.findings))
+        self.judge.see_whole(promises, periods[WITHIN + 1 :], ever_reported, set(self.cells) - self.unsteered)
+
+    def _measure(self, bounded):
+        places, ms = list(itertools.product(self.cells, self.slices)), self.loop.period * 1000
+        before = [self.ran.usage(*place) for place in places]
+        self.loop.run_periods(1)
+        served = {}
+        for place, start in zip(places, before, strict=True):
+            end, tiles = self.ran.usage(*place), self.ran.cell(place[0]).grid.tiles * ms / 10
+            offered, bits = end.offered_bits - start.offered_bits, end.served_bits - start.served_bits
+            wanted = min((offered + start.queued_bits) / end.bits_per_tile / tiles, 1)
+            wait = self.ran.worst_wait_ms(*place) if place in bounded else 0
+            share, queued = (
+                (end.used_tiles - start.used_tiles) / tiles,
+                min(start.queued_bits, end.queued_bits) > 0,
+            )
+            served[place] = Served(offered / ms, bits / ms, share, wanted, queued, wait)
+        return served
+
+    def _some(self):
+        """Cells for a policy, or None for all."""
+        return self.rng.choice([None, self.rng.sample(self.cells, self.rng.randint(1, len(self.cells)))])
+
+
+def _takes_control(node):
+    """Stock OAI takes none. The other stock nodes cannot tell their cells apart."""
+    kind = node.spec.kind
+    return kind != "oai" and (kind.startswith(("native", "odu")) or len(node.cells) == 1)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 100), metavar=("FIRST", "END"))
+    parser.add_argument("--story", action="store_true")
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    tally, failed = Counter(), []
+    for seed in range(*arguments.seeds):
+        trial = Trial(seed, *[print] * arguments.story)
+        tally.update(trial.run().tally)
+        failed += [seed] * bool(trial.judge.findings)
+        kinds = "+".join(sorted({node.spec.kind for node in trial.ran.nodes.values()}))
+        for finding, figures in trial.judge.findings.items():
+            print(f"seed {seed}, {kinds}:", *finding, figures, flush=True)
+    print("periods judged:", *sorted(tally.items(), key=str), sep="\n  ")
+    print(f"{len(failed)} of {len(range(*arguments.seeds))} seeds failed: {failed}")
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
