@@ -14,9 +14,9 @@ from benchmarks.common import cpu_seconds, print_table
 from xapp import Profile, allocate
 from xapp.allocation import Measures
 from xapp.allocation.exact import exact
-from xapp.allocation.families import generate
 from xapp.allocation.grid import SHAPES
 from xapp.allocation.heuristics import HEURISTICS
+from xapp.evaluation.families import generate
 
 CASES = (("paper", 13, 15, 30), ("city", 64, 8, 2))  # family, cells, slices, profiles
 EXACT_CASES = (("paper", 3, 3, True, 10), ("paper", 3, 3, False, 10), ("hotspot", 5, 9, True, 3))

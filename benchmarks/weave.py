@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.common import cpu_seconds, print_table
 from xapp import Plan, Profile, allocate
 from xapp.allocation import Measures
-from xapp.allocation.families import generate
+from xapp.evaluation.families import generate
 
 CASES = (
     *(("paper", cells, slices) for cells, slices in ((2, 3), (5, 9), (13, 3), (13, 9), (13, 15))),

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from xapp.errors import InputError
 
 if TYPE_CHECKING:
-    from xapp.allocation import Infeasible, Plan, Profile, allocate
+    from xapp.allocation import Infeasible, Plan, Profile, allocate, read_plan
     from xapp.planning.planner import Planner
 
 __version__ = "0.1.0"
-__all__ = ["Infeasible", "InputError", "Plan", "Planner", "Profile", "allocate"]
+__all__ = ["Infeasible", "InputError", "Plan", "Planner", "Profile", "allocate", "read_plan"]
 
 
 def __getattr__(name: str) -> object:

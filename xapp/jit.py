@@ -7,14 +7,17 @@ an image with a read-only root. And with no writable directory it fails at impor
 
 import ast
 import contextlib
+import contextvars
 import functools
 import hashlib
 import logging
+import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -34,7 +37,39 @@ def _compiled(function: Function, **options: object) -> Function:
     dispatcher = numba.njit(error_model="numpy", **options)(function)
     if dispatcher is not function and Path(function.__code__.co_filename).is_file():
         dispatcher._cache = _Cache(function)
+        dispatcher._compile_for_args = functools.partial(_find_code, dispatcher, dispatcher._compile_for_args)
     return cast(Function, dispatcher)
+
+
+@contextlib.contextmanager
+def rather_interpret() -> Iterator[None]:
+    """Within this, a kernel with no machine code on disk runs as Python: quicker, for one small job."""
+    token = _interpreting.set(True)
+    try:
+        with np.errstate(over="ignore"):  # machine integers wrap round in silence
+            yield
+    finally:
+        _interpreting.reset(token)
+
+
+_interpreting = contextvars.ContextVar("interpreting", default=False)
+_scopes: dict[str, dict[str, Any]] = {}
+
+
+def _find_code(dispatcher: Any, compile_for: Callable[..., object], *arguments: object) -> object:
+    if _interpreting.get() and not dispatcher._cache.has_code():
+        return _as_python(dispatcher.py_func)
+    return compile_for(*arguments)
+
+
+def _as_python(function: Any) -> Any:
+    """A copy of a function, which calls such copies in place of compiled ones."""
+    if (scope := _scopes.get(function.__module__)) is None:
+        scope = _scopes[function.__module__] = dict(function.__globals__)
+        scope.update(
+            {name: _as_python(each.py_func) for name, each in scope.items() if hasattr(each, "py_func")}
+        )
+    return types.FunctionType(function.__code__, scope, None, function.__defaults__, function.__closure__)
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
@@ -47,6 +82,13 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
     @property
     def cache_path(self) -> str:
         return str(self._places[0].cache_path)
+
+    def has_code(self) -> bool:
+        for place in self._places:
+            with contextlib.suppress(Exception):  # a damaged index holds none
+                if place._cache_file._load_index():
+                    return True
+        return False
 
     def load_overload(self, signature: object, context: object) -> object:
         for place in self._places:

@@ -1,11 +1,14 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
 from tests.allocation import literal
 from tests.allocation.samples import small
 from tests.shared import ROOT
-from xapp.allocation import ALGORITHMS
+from xapp.allocation import ALGORITHMS, warm_up
 from xapp.cli.main import main
 from xapp.files import read_document
 
@@ -84,3 +87,18 @@ def test_a_bad_option_exits_2_before_any_output(slicemap, options, cause):
     code, out, err = slicemap(EXAMPLE, *options)
     assert (code, out) == (2, "")
     assert cause in err
+
+
+def test_under_tdd_the_summary_also_joins_free_space_across_uplink_slots(slicemap):
+    rows = {line.split()[0]: line.split()[1:3] for line in slicemap(EXAMPLE)[1].splitlines() if line}
+    assert rows["joined"][1] == rows["lcus"][1]
+    assert int(rows["joined"][0].replace(",", "")) > 1.3 * int(rows["lcus"][0].replace(",", ""))
+
+
+def test_the_first_run_after_installing_compiles_nothing_and_gives_the_same_plan(slicemap, tmp_path):
+    empty = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    command = [sys.executable, "-m", "xapp", "allocate", EXAMPLE, "--json"]
+    first = subprocess.run(command, env=os.environ | empty, cwd=ROOT, capture_output=True, text=True)
+    warm_up()
+    assert (first.returncode, first.stdout, first.stderr) == slicemap(EXAMPLE, "--json")
+    assert not list(tmp_path.rglob("*.nbc"))

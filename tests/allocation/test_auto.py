@@ -8,7 +8,7 @@ from tests.allocation import literal
 from tests.allocation.samples import awkward, small
 from xapp import Infeasible, Profile, allocate
 from xapp.allocation.auto import MARGIN, score
-from xapp.allocation.families import generate
+from xapp.evaluation.families import generate
 
 CANDIDATES = ("weave", "hmf", "ima")
 

@@ -4,9 +4,9 @@ import math
 import pytest
 
 from xapp.allocation import allocate
-from xapp.allocation.evaluation import CONTENDERS, Run, Study, summarise
-from xapp.allocation.families import generate
 from xapp.cli.main import main
+from xapp.evaluation.families import generate
+from xapp.evaluation.paper.study import CONTENDERS, Run, Study, summarise
 
 
 def rows(path):

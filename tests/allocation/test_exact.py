@@ -10,7 +10,7 @@ from tests.allocation.samples import small
 from xapp import InputError
 from xapp.allocation import Infeasible, Profile, allocate
 from xapp.allocation.exact import exact
-from xapp.allocation.families import generate
+from xapp.evaluation.families import generate
 
 
 def every_map(data, cell):

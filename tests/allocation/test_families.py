@@ -3,7 +3,7 @@ import pytest
 
 from tests.shared import judge, needs_shared
 from xapp.allocation import Profile
-from xapp.allocation.families import FAMILIES, generate
+from xapp.evaluation.families import FAMILIES, generate
 
 
 @pytest.mark.parametrize("family", FAMILIES)

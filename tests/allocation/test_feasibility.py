@@ -8,7 +8,8 @@ import pytest
 
 from tests.allocation import literal
 from tests.allocation.samples import areas, small
-from xapp.allocation import ALGORITHMS, Infeasible, Profile, allocate, feasibility, spfm
+from xapp.allocation import ALGORITHMS, Infeasible, Profile, allocate, feasibility
+from xapp.allocation.exact import spfm
 from xapp.allocation.feasibility import shortfall_bounds
 
 # Tiles of 1 x 4 and 4 x 1 fill the rim of 5 x 5 sRBs only as a pinwheel.

@@ -6,8 +6,8 @@ import pytest
 from tests.allocation import literal
 from tests.allocation.samples import awkward, small
 from xapp.allocation import Plan, Profile, allocate
-from xapp.allocation.families import generate
 from xapp.allocation.heuristics import HEURISTICS, pack_what_fits
+from xapp.evaluation.families import generate
 
 
 def assert_equals_twin(data, algorithm):
@@ -87,3 +87,36 @@ def test_a_pinned_cell_keeps_a_map_that_the_heuristic_would_not_make():
     previous = Plan.from_cells(profile, "held", [held, held[:0]])
     plan = allocate(profile, "hmf", previous=previous, pinned=[0])
     assert plan.to_dict()["cells"] == {"a": {"s0": [[6, 6]]}, "b": {"s0": [[0, 0], [2, 0]]}}
+
+
+def gap_in_one_dimension(demands, highest_minimum_first):
+    """The paper's algorithms 2 and 3 with no geometry: a cell is a row, and tiles go end to end."""
+    tied = bound = 0
+    for demand in demands:
+        left, rows = demand.copy(), [[] for _ in demand]
+        while left.any():
+            steps = {s: column[column > 0].min() for s, column in enumerate(left.T) if column.any()}
+            for s in sorted(
+                steps, key=lambda s: -(steps[s] if highest_minimum_first else demand[:, s].sum())
+            ):
+                for cell in np.flatnonzero(left[:, s]):
+                    rows[cell] += [s] * steps[s]
+                    left[cell, s] -= steps[s]
+        for s, column in enumerate(demand.T):
+            places = [{at for at, owner in enumerate(row) if owner == s} for row in rows]
+            counted = set()
+            for level in range(1, sorted(column)[-2] + 1):
+                common = set.intersection(*(places[cell] for cell in np.flatnonzero(column >= level)))
+                counted.update(sorted(common - counted)[:1])
+            tied, bound = tied + len(counted), bound + sorted(column)[-2]
+    return 100 - 100 * tied / bound
+
+
+@pytest.mark.parametrize("algorithm", ["ima", "hmf"])
+@pytest.mark.parametrize(("cells", "gap"), [(2, 0), (3, 14), (9, 45)])
+def test_the_gap_of_the_heuristics_follows_from_their_order_and_not_from_the_packer(algorithm, cells, gap):
+    profiles = [generate("paper", cells, 3, seed, aligned=False) for seed in range(100)]
+    metrics = [allocate(profile, algorithm).metrics for profile in profiles]
+    packed = 100 - 100 * sum(each["ttr"] for each in metrics) / sum(each["ttr_bound"] for each in metrics)
+    in_a_row = gap_in_one_dimension([profile.demand for profile in profiles], algorithm == "hmf")
+    assert (in_a_row, packed) == pytest.approx((gap, gap), abs=3)

@@ -6,7 +6,7 @@ import pytest
 from tests.allocation import literal
 from tests.allocation.samples import awkward, small
 from tests.shared import judge, needs_shared
-from xapp.allocation import Measures, Plan, Profile, allocate, read_plan
+from xapp.allocation import Measures, Plan, Profile, allocate, measures, read_plan
 from xapp.allocation.heuristics import HEURISTICS
 
 
@@ -89,3 +89,22 @@ def test_only_tiles_that_could_have_stayed_count_as_moved():
     before = read_plan({"cells": {"a": {"s0": [[0, 0], [2, 0], [4, 0]], "s1": [[6, 0]]}}}, profile)
     after = read_plan({"cells": {"a": {"s0": [[0, 0], [6, 6]], "s1": [[6, 0], [2, 0]]}}}, profile)
     assert Measures(after).moved(before) == (1, 3)
+
+
+def test_a_plan_that_is_painted_in_parts_measures_the_same(monkeypatch):
+    seeded = random.Random(2)
+    for _ in range(20):
+        data = awkward(seeded)
+        plan, other = scattered(data, seeded), scattered(data, seeded)
+        whole = plan.metrics, Measures(plan).moved(other)
+        with monkeypatch.context() as patch:
+            patch.setattr(measures, "_MOST_WORDS", 60)
+            assert (Measures(plan).to_dict(), Measures(plan).moved(other)) == whole
+
+
+def test_free_space_across_uplink_slots_is_that_of_a_grid_without_them():
+    wall = {"cells": {"a": {"s0": [[2, 0], [2, 8], [2, 16]]}}}
+    data = small([[3]], [0], channels=8, slots=24, reserved=[[0, t, 8, 4] for t in (4, 12, 20)])
+    measured = Measures(read_plan(wall, Profile.from_dict(data)))
+    assert measured.lcus() == (5 * 4, 7 * 12)
+    assert measured.lcus(across_uplink=True) == (5 * 12, 7 * 12)

@@ -3,8 +3,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tests.allocation.samples import small
-from xapp.allocation import Profile, allocate, picture
-from xapp.allocation.families import generate
+from xapp.allocation import Profile, allocate
+from xapp.evaluation import picture
+from xapp.evaluation.families import generate
 
 
 def test_each_slice_and_the_reserved_area_cover_their_share_of_the_picture():

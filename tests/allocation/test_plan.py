@@ -1,11 +1,13 @@
+import json
 import random
 
 import pytest
 
 from tests.allocation.samples import awkward, small
 from xapp import InputError
-from xapp.allocation import Profile, allocate, read_plan
+from xapp.allocation import Plan, Profile, allocate, read_plan
 from xapp.allocation.heuristics import pack_what_fits
+from xapp.allocation.plan_format import json_pieces
 
 PROFILE = Profile.from_dict(small([[1, 1], [2, 1]], [1, 2]))
 
@@ -20,6 +22,9 @@ def test_an_exported_plan_reads_back_to_the_same_tiles():
         profile = Profile.from_dict(awkward(seeded))
         plan = pack_what_fits(profile, "hmf")[0]
         assert tiles(read_plan(plan.to_dict(), profile)) == tiles(plan)
+        assert "".join(json_pieces(plan)) == json.dumps(plan.to_dict(), separators=(",", ":"))
+        cells = [plan.rects_of(cell).tolist() for cell in range(len(profile.cell_ids))]
+        assert Plan.from_cells(profile, "hmf", cells).to_dict() == plan.to_dict()
 
 
 def test_a_block_of_tiles_reads_back_as_one_rectangle():
@@ -59,3 +64,33 @@ def test_a_plan_is_matched_to_another_profile_by_ids():
     assert tiles(plan.matched_to(Profile.from_dict(data))) == {"new": {}, "b": {"s0": [[0, 0], [2, 0]]}}
     data["grid"]["channels"] = 3
     assert len(plan.matched_to(Profile.from_dict(data)).rects) == 0
+
+
+@pytest.mark.parametrize(
+    ("rects", "message"),
+    [
+        ([[0, 0, 0, 4, 4], [1, 0, 3, 4, 1]], "the rectangle [1, 0, 3, 4, 1] overlaps another"),
+        ([[0, 2, 2, 2, 2]] * 2, "overlaps another"),
+        ([[0, 2, 2, 2, 2]] * 3, "overlaps another"),
+        ([[0, 0, 0, 8, 8], [0, 6, 6, 2, 2]], "overlaps another"),
+        ([[2, 0, 0, 2, 2]], "a slice that the profile lacks"),
+        ([[-1, 0, 0, 4, 1]], "a slice that the profile lacks"),
+        ([[0, 0, 0, 0, 2]], "is empty"),
+        ([[0, -2, 0, 2, 2]], "leaves the grid"),
+        ([[0, 2**31 - 2, 0, 2, 2]], "leaves the grid"),
+        ([[0, 0, 0, 3, 2]], "not whole tiles"),
+        ([[0, 1, 0, 2, 2]], "not aligned"),
+        ([[0, 2**32, 0, 2, 2]], "out of range"),
+        *((wrong, "five whole numbers") for wrong in ([0, 0, 0, 2, 2], [[0, 0, 0, 2]], [[0.5] * 5], None)),
+    ],
+)
+def test_rectangles_that_break_a_rule_are_refused_with_their_cell(rects, message):
+    with pytest.raises(InputError, match=r"^cell 'b'") as raised:
+        Plan.from_cells(PROFILE, "mine", [[[0, 0, 0, 8, 8]], rects])
+    assert message in str(raised.value)
+
+
+def test_a_plan_needs_a_profile_and_one_map_for_each_of_its_cells():
+    for profile, cells in ((PROFILE, [[]]), (PROFILE, None), ({}, [])):
+        with pytest.raises(InputError):
+            Plan.from_cells(profile, "mine", cells)

@@ -8,9 +8,9 @@ from tests.allocation import literal
 from tests.allocation.samples import awkward, small
 from tests.shared import judge, needs_shared
 from xapp import Infeasible, InputError, Profile, allocate
-from xapp.allocation import Measures, room
-from xapp.allocation.families import generate
+from xapp.allocation import Measures
 from xapp.allocation.feasibility import shortfall_bounds
+from xapp.evaluation.families import generate
 
 UPLINK = [[0, 6, 999, 4], [0, 16, 999, 4], [0, 26, 999, 4], [0, 36, 999, 4]]  # DDDSU at 30 kHz
 TARGETS = [
@@ -172,17 +172,3 @@ def test_a_strips_cell_gives_each_slice_one_run_of_prbs_through_the_window():
     ]
     with pytest.raises(InputError, match="multiple of 10, not 31"):
         allocate(profile.with_demand(profile.demand + np.array([1, 0, 0])), "weave", strips=[0])
-
-
-def test_whatever_the_count_of_room_admits_is_placed():
-    rng, outcomes = random.Random(4), Counter()
-    for _ in range(600):
-        data = awkward(rng, load=rng.uniform(0.4, 0.9), cells=1)
-        data["grid"]["aligned"] = True
-        profile = Profile.from_dict(data)
-        tiles = np.bincount(profile.numerology, profile.demand[0], 3).astype(int).tolist()
-        admitted = room.fits(room.room(profile)[0], *tiles)
-        outcomes[admitted] += 1
-        if admitted:
-            check(allocate(profile, "weave"))
-    assert min(outcomes.values()) > 100

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from fuzz.e2 import samples
+from tests.fuzz.e2 import samples
 from tests.shared import SHARED, needs_shared
 from xapp.cli.decode import KINDS
 from xapp.cli.main import main

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fuzz.e2 import DECODERS, campaign, check
+from tests.fuzz.e2 import DECODERS, campaign, check
 from xapp.cli.decode import KINDS
 from xapp.e2 import ccc, kpm, rc, slice_map
 from xapp.e2.asn import kpm as kpm_layout

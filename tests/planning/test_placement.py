@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from xapp.allocation import Measures, allocate
-from xapp.allocation.families import generate
 from xapp.config import Radio
+from xapp.evaluation.families import generate
 from xapp.planning.placement import Placement, Shapes
 
 FDD = Radio("c", 0, 20)

@@ -19,9 +19,13 @@ EVERY_FOURTH = np.uint64(0x1111111111111111)
 
 
 def _instruction(name: str, plain: Callable[[int], int]) -> Callable[[Any], int]:
-    """One LLVM bit-counting instruction, or its plain twin when the compiler is switched off."""
+    """One LLVM bit-counting instruction, or its plain twin where kernels run as Python."""
+
+    def in_python(mask: Any) -> int:
+        return plain(int(mask))
+
     if config.DISABLE_JIT:
-        return lambda mask: plain(int(mask))
+        return in_python
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         zero_is_undefined = [] if name == "ctpop" else [ir.Constant(ir.IntType(1), 0)]
@@ -31,7 +35,9 @@ def _instruction(name: str, plain: Callable[[int], int]) -> Callable[[Any], int]
         return types.int64(types.uint64), generate
 
     declare.__name__ = declare.__qualname__ = name
-    return cast(Callable[[Any], int], intrinsic(declare))
+    instruction = intrinsic(declare)
+    instruction.py_func = in_python
+    return cast(Callable[[Any], int], instruction)
 
 
 popcount = _instruction("ctpop", int.bit_count)

@@ -4,6 +4,9 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from xapp.errors import InputError, KeyPath, quote, unknown
 
 LARGEST = 2**31 - 1
@@ -68,6 +71,15 @@ def whole(value: object, path: KeyPath, least: int = 0, most: int = LARGEST) -> 
         shown = f"{number:,}" if number.bit_length() < 64 else "this number"
         raise InputError(f"{shown} is out of range; use {least:,} to {most:,}", path)
     return number
+
+
+def whole_numbers(value: Any) -> NDArray[np.integer[Any]] | None:
+    """An array or nested lists as an array; None if they are ragged, or hold anything else."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    return array if array.dtype.kind in "iu" else None if array.size else array.astype(np.int32)
 
 
 def flag(value: object, path: KeyPath) -> bool:

@@ -1,18 +1,29 @@
 """The one way in: check the options and hand the profile to the algorithm asked for."""
 
-import math
-from collections.abc import Collection
+import sys
+from collections.abc import Collection, Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
 
 from xapp.allocation import heuristics
-from xapp.allocation.families import generate
 from xapp.allocation.measures import Measures
 from xapp.allocation.pinning import around_pinned
 from xapp.allocation.plan import Plan
-from xapp.allocation.profile import Profile
+from xapp.allocation.profile import Profile, check_profile
 from xapp.errors import InputError, quote, unknown
 
 ALGORITHMS = ("skyline", "hsf", "ima", "hmf", "weave", "exact", "auto")
 DEFAULT_TIES = 0.5
+
+_NO_CELLS = ()
+_SMALLEST = {
+    "grid": {"channels": 4, "slots": 4},
+    "slices": [{"id": "slice", "numerology": 0}],
+    "cells": [{"id": "cell", "demand": {"slice": 1}}],
+}
+_NUMBER = (int, float, np.integer, np.floating, Fraction)
 
 
 def allocate(
@@ -20,8 +31,8 @@ def allocate(
     algorithm: str = "auto",
     *,
     previous: Plan | None = None,
-    pinned: Collection[int] = (),
-    strips: Collection[int] = (),
+    pinned: Collection[int] = _NO_CELLS,
+    strips: Collection[int] = _NO_CELLS,
     ties: float = DEFAULT_TIES,
     time_limit: float | None = None,
 ) -> Plan:
@@ -33,9 +44,14 @@ def allocate(
     ties: 0 prefers free space and 1 prefers ties, for weave and auto.
     time_limit: seconds, for exact and auto.
     """
-    if algorithm not in ALGORITHMS:
+    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
-    _check_options(profile, previous, pinned, strips, ties, time_limit)
+    check_profile(profile, "allocate")
+    _check_options(previous, ties, time_limit)
+    pinned = pinned if pinned is _NO_CELLS else _indices("pinned", pinned, profile)
+    strips = strips if strips is _NO_CELLS else _indices("strips", strips, profile)
+    if pinned and previous is None:
+        raise InputError("pinned cells keep their previous maps, so they need a previous plan")
     if algorithm == "weave":
         from xapp.allocation.weave import weave
 
@@ -52,44 +68,43 @@ def allocate(
 
 
 def warm_up() -> None:
-    """Load, or else compile, every kernel that the control loop uses."""
-    for family in ("hotspot", "city"):
-        profile = generate(family, 4, 3, 0)
-        allocate(profile, "hmf")
-        plan = allocate(profile, "weave")
-        allocate(profile, "weave", previous=plan, pinned=(0,))
-        measures = Measures(plan)
-        measures.to_dict()
-        measures.moved(plan)
-
-    from xapp.allocation import room
-
-    for strips in ((), (0,)):
-        room.room(profile, strips)
-        allocate(profile.with_demand(room.granules(profile, strips)), "weave", strips=strips)
+    """Load, or else compile, the kernels of every algorithm and measure."""
+    for algorithm in ("hmf", "weave"):
+        allocate(Profile.from_dict(_SMALLEST), algorithm)
+    warm_up_measures()
 
 
-def _check_options(
-    profile: Profile,
-    previous: Plan | None,
-    pinned: Collection[int],
-    strips: Collection[int],
-    ties: float,
-    time_limit: float | None,
-) -> None:
-    if not isinstance(profile, Profile):
-        raise InputError("allocate takes a Profile; make one with Profile.from_dict")
+def warm_up_measures() -> None:
+    plan = Plan.joined(Profile.from_dict(_SMALLEST), "", [np.array([[0, 0, 0, 1, 4]], np.int32)])
+    Measures(plan).to_dict()
+    Measures(plan).moved(plan)
+
+
+def _check_options(previous: object, ties: object, time_limit: object) -> None:
     if previous is not None and not isinstance(previous, Plan):
-        raise InputError("previous must be a Plan; make one with read_plan")
-    if not 0 <= ties <= 1:
+        raise InputError("previous must be a Plan; make one with xapp.read_plan")
+    if not (isinstance(ties, _NUMBER) and 0 <= ties <= 1):
         raise InputError(f"ties is {quote(ties)}; use 0 (free space) to 1 (ties)")
-    if time_limit is not None and not 0 <= time_limit < math.inf:
+    if time_limit is not None and not (
+        isinstance(time_limit, _NUMBER) and 0 <= time_limit <= sys.float_info.max
+    ):
         raise InputError(f"the time limit is {quote(time_limit)}; use a number of seconds, 0 or more")
-    for name, cells in (("pinned", pinned), ("strips", strips)):
-        if len(cells) and not 0 <= min(cells) <= max(cells) < len(profile.cell_ids):
-            raise InputError(f"{name} must hold cell indices, 0 to {len(profile.cell_ids) - 1}")
-    if len(pinned) and previous is None:
-        raise InputError("pinned cells keep their previous maps, so they need a previous plan")
+
+
+def _indices(name: str, given: object, profile: Profile) -> list[int]:
+    count = len(profile.cell_ids)
+    cells: list[Any] = (
+        list(given) if isinstance(given, Iterable) and getattr(given, "ndim", 1) == 1 else [[given]]
+    )
+    for cell in cells:
+        if isinstance(cell, bool) or not (isinstance(cell, int | np.integer) and 0 <= cell < count):
+            found = (
+                f"; cell {quote(cell)} is {profile.cell_ids.index(cell)}"
+                if isinstance(cell, str) and cell in profile.cell_ids
+                else ""
+            )
+            raise InputError(f"{name} must hold cell indices, 0 to {count - 1}, but is {quote(given)}{found}")
+    return [int(cell) for cell in cells]
 
 
 def _from_scratch(profile: Profile, algorithm: str, time_limit: float | None) -> Plan:

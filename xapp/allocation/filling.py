@@ -3,7 +3,8 @@
 import numpy as np
 
 from xapp.allocation import heuristics, skyline
-from xapp.allocation.grid import TILE, Ints
+from xapp.allocation.grid import Ints
+from xapp.allocation.measures import tiles_in
 from xapp.allocation.plan import Plan
 from xapp.allocation.profile import Profile
 
@@ -27,13 +28,5 @@ def fill(profile: Profile, algorithm: str, promised: Ints) -> tuple[Plan, list[i
             steps = [np.broadcast_arrays(order, *levels[step : step + 2]) for step in range(3)]
             schedule = np.ascontiguousarray(np.concatenate(steps, axis=1).T, np.int32)
             cells[cell] = skyline.place(profile, schedule, slice(cell, cell + 1))[0]
-        plan = Plan.from_cells(profile, algorithm, cells)
+        plan = Plan.joined(profile, algorithm, cells)
     return plan, np.flatnonzero(unplaced).tolist()
-
-
-def tiles_in(plan: Plan) -> Ints:
-    """[cells, slices]: the tiles that the plan's rectangles hold."""
-    cells, slices = plan.profile.demand.shape
-    owners = np.repeat(np.arange(cells) * slices, np.diff(plan.offsets)) + plan.rects[:, 0]
-    areas = np.bincount(owners, plan.rects[:, 3] * plan.rects[:, 4], cells * slices)
-    return (areas // TILE).astype(np.int32).reshape(cells, slices)

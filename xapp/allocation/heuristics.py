@@ -51,7 +51,8 @@ def _rounds(levels: Ints, highest_minimum_first: bool) -> Ints:
     """Each round gives every slice its smallest remaining demand, in every cell that still wants any.
 
     That is the step from one of the slice's sorted demands, `levels`, to the next. Within a round IMA takes
-    the slices by falling total demand, and HMF by falling step.
+    the slices by falling total demand, and HMF by falling step. `levels` is [slices, cells], and the answer
+    is a schedule for `skyline.place`.
     """
     slices, cells = levels.shape
     schedule = np.empty((slices * cells, 3), np.int32)

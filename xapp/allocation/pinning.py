@@ -16,4 +16,4 @@ def around_pinned(
     demand[list(kept)] = 0
     others = place(profile.with_demand(demand))
     cells = [(previous if cell in kept else others).rects_of(cell) for cell in range(len(demand))]
-    return Plan.from_cells(profile, others.algorithm, cells)
+    return Plan.joined(profile, others.algorithm, cells)

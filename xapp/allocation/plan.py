@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xapp.allocation import plan_checks
 from xapp.allocation.grid import SHAPES, Ints
-from xapp.allocation.measures import Measures
-from xapp.allocation.profile import Profile
+from xapp.allocation.measures import Measures, tiles_in
+from xapp.allocation.profile import Profile, check_profile
 
 
 class Proof(NamedTuple):
@@ -25,7 +26,7 @@ class Plan:
     """Cell k owns rects[offsets[k]:offsets[k + 1]].
 
     A rectangle is (slice, f, t, channels, slots) in sRBs, and holds a whole number of that slice's tiles.
-    Both arrays are C-contiguous int32.
+    Both arrays are C-contiguous int32. The constructor trusts them; `from_cells` checks.
     """
 
     proof: Proof | None = None
@@ -38,9 +39,18 @@ class Plan:
 
     @classmethod
     def from_cells(cls, profile: Profile, algorithm: str, cells: Sequence[Ints]) -> "Plan":
-        """From each cell's rectangles, in the profile's order; a cell may have none."""
-        if len(cells) != len(profile.cell_ids):
-            raise ValueError(f"{len(cells)} maps for {len(profile.cell_ids)} cells")
+        """From each cell's rectangles, in the profile's order; a cell may have none.
+
+        Raises `InputError` for rectangles that overlap, leave the grid or are not whole tiles of their slice.
+        """
+        check_profile(profile, "Plan.from_cells")
+        plan = cls.joined(profile, algorithm, plan_checks.as_rects(cells, profile))
+        plan_checks.check_rects(plan.rects, plan.offsets, profile)
+        return plan
+
+    @classmethod
+    def joined(cls, profile: Profile, algorithm: str, cells: Sequence[Ints]) -> "Plan":
+        """`from_cells` without the checks, for rectangles that an allocator made."""
         offsets = np.zeros(len(cells) + 1, np.int32)
         offsets[1:] = np.cumsum([len(rects) for rects in cells])
         held = [rects for rects in cells if len(rects)] or [np.empty((0, 5), np.int32)]
@@ -49,11 +59,16 @@ class Plan:
     def rects_of(self, cell: int) -> Ints:
         return self.rects[self.offsets[cell] : self.offsets[cell + 1]]
 
+    def as_demanded(self) -> "Plan":
+        """The same maps, for a profile that demands just what they hold."""
+        return Plan(self.profile.with_demand(tiles_in(self)), self.algorithm, self.rects, self.offsets)
+
     def matched_to(self, profile: Profile) -> "Plan":
         """These maps under another profile's cell and slice indices; this very plan if they are the same.
 
         A rectangle goes if its cell or slice is gone, its numerology has changed, or it leaves the grid.
         """
+        check_profile(profile, "matched_to")
         own = self.profile
         if own.derived is profile.derived or (
             (own.cell_ids, own.slice_ids, own.channels, own.slots)
@@ -69,7 +84,7 @@ class Plan:
         stays = (rects[:, 0] >= 0) & (ends <= (profile.channels, profile.slots)).all(axis=1)
         rows = {name: slice(*self.offsets[k : k + 2]) for k, name in enumerate(own.cell_ids)}
         parts = [rows.get(name, slice(0)) for name in profile.cell_ids]
-        return Plan.from_cells(profile, self.algorithm, [rects[part][stays[part]] for part in parts])
+        return Plan.joined(profile, self.algorithm, [rects[part][stays[part]] for part in parts])
 
     @cached_property
     def metrics(self) -> dict[str, int]:
@@ -78,11 +93,12 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan format: each tile's [f, t] corner by cell and slice, and the metrics."""
-        data = {
-            "algorithm": self.algorithm,
-            "cells": {name: self._corners(cell) for cell, name in enumerate(self.profile.cell_ids)},
-            "metrics": dict(self.metrics),
-        }
+        cells = {name: self._corners(cell) for cell, name in enumerate(self.profile.cell_ids)}
+        return {"algorithm": self.algorithm, "cells": cells} | self.results()
+
+    def results(self) -> dict[str, Any]:
+        """What follows the cells in the plan format."""
+        data = {"metrics": dict(self.metrics)}
         return data if self.proof is None else data | {"proof": self.proof._asdict()}
 
     def _corners(self, cell: int) -> dict[str, list[list[int]]]:

@@ -1,13 +1,14 @@
-"""From single tiles, as a saved plan lists them, back to rectangles."""
+"""Between rectangles and single tiles, as a saved plan lists them."""
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from xapp.allocation import checks
-from xapp.allocation.grid import SHAPES, TILE, Ints
+from xapp.allocation.grid import SHAPES, Ints
 from xapp.allocation.plan import Plan
-from xapp.allocation.profile import Profile
+from xapp.allocation.profile import Profile, check_profile
 from xapp.errors import InputError, KeyPath
 
 Tile = tuple[int, int, int]  # slice, f, t
@@ -18,6 +19,7 @@ def read_plan(data: object, profile: Profile) -> Plan:
 
     Cells and slices that the profile no longer has are left out, and its new cells are empty.
     """
+    check_profile(profile, "read_plan")
     fields = checks.record(data, (), ("cells",), ("algorithm", "metrics", "proof"))
     saved = {
         checks.identifier(name, ("cells",)): tiles
@@ -27,11 +29,25 @@ def read_plan(data: object, profile: Profile) -> Plan:
         raise InputError("none of these cells is in the profile", ("cells",))
     slices = {name: index for index, name in enumerate(profile.slice_ids)}
     cells = [_read_cell(saved.get(name, {}), ("cells", name), profile, slices) for name in profile.cell_ids]
-    held = np.zeros_like(profile.demand)
-    for cell, rects in enumerate(cells):
-        np.add.at(held[cell], rects[:, 0], rects[:, 3] * rects[:, 4] // TILE)
     algorithm = checks.identifier(fields.get("algorithm", "unknown"), ("algorithm",))
-    return Plan.from_cells(profile.with_demand(held), algorithm, cells)
+    return Plan.joined(profile, algorithm, cells).as_demanded()
+
+
+def json_pieces(plan: Plan) -> Iterator[str]:
+    """`plan.to_dict()` as compact JSON, a cell at a time: a large plan lists gigabytes of corners."""
+    profile, results = plan.profile, json.dumps(plan.results(), separators=(",", ":"))
+    shapes = [SHAPES[n] for n in profile.numerology.tolist()]
+    names, numbers = list(map(json.dumps, profile.slice_ids)), list(map(str, range(profile.channels)))
+    yield f'{{"algorithm":{json.dumps(plan.algorithm)},"cells":{{'
+    for cell, name in enumerate(profile.cell_ids):
+        rows: dict[int, list[str]] = {}
+        for s, f, t, channels, slots in plan.rects_of(cell).tolist():
+            starts = numbers[f : f + channels : shapes[s][0]]
+            times = range(t, t + slots, shapes[s][1])
+            rows.setdefault(s, []).extend("[" + f",{y}],[".join(starts) + f",{y}]" for y in times)
+        slices = ",".join(f"{names[s]}:[{','.join(rows[s])}]" for s in sorted(rows))
+        yield f"{',' if cell else ''}{json.dumps(name)}:{{{slices}}}"
+    yield "}," + results[1:]
 
 
 def merge_tiles(tiles: Iterable[Tile], numerology: Ints) -> Ints:

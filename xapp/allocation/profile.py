@@ -45,15 +45,30 @@ class Profile:
 
     def with_demand(self, demand: Ints) -> "Profile":
         """The same network with a copy of another demand; everything else is shared."""
-        given = np.asarray(demand)
-        if given.shape != self.demand.shape or given.dtype.kind not in "iu":
+        given = checks.whole_numbers(demand)
+        if given is None or given.shape != self.demand.shape:
             raise InputError(f"demand must be whole numbers in the shape {self.demand.shape}: cells, slices")
         if given.size and (given.min() < 0 or (given.dtype != np.int32 and given.max() > checks.LARGEST)):
             raise InputError(f"demand must be 0 to {checks.LARGEST:,} tiles")
-        other = Profile()
-        other.__dict__.update(self.__dict__)
-        other.demand = given.astype(np.int32, order="C")
-        return other
+        return self._changed(demand=given.astype(np.int32, order="C"))
+
+    def with_usable(self, usable: Masks, layout: Ints) -> "Profile":
+        """For allocators only: `to_dict` goes on listing the areas that were read."""
+        return self._changed(usable=usable, layout=layout, derived={})
+
+    def part(self, cells: Sequence[int], pairs: Sequence[tuple[int, int]] = ()) -> "Profile":
+        """Some cells alone. Of them only `pairs` interfere, which count within the part and come once."""
+        rows = np.array(cells, np.intp)
+        part = self._changed(
+            cell_ids=tuple(self.cell_ids[cell] for cell in cells),
+            _cell_reserved=tuple(self._cell_reserved[cell] for cell in cells),
+            demand=self.demand[rows],
+            layout=self.layout[rows],
+            derived={},
+            clique=False,
+        )
+        part._list_neighbours(pairs)
+        return part
 
     def to_dict(self) -> dict[str, Any]:
         slices = zip(self.slice_ids, self.numerology.tolist(), self.max_gap.tolist(), strict=True)
@@ -87,6 +102,11 @@ class Profile:
     def __repr__(self) -> str:
         cells, slices = self.demand.shape
         return f"<Profile of {cells} cells x {slices} slices on {self.channels} x {self.slots} sRBs>"
+
+    def _changed(self, **attributes: object) -> "Profile":
+        other = Profile()
+        other.__dict__.update(self.__dict__, **attributes)
+        return other
 
     def _read_grid(self, value: object) -> None:
         fields = checks.record(value, ("grid",), ("channels", "slots"), ("aligned", "reserved"))
@@ -135,7 +155,10 @@ class Profile:
         count = len(self.cell_ids)
         pairs = set() if value is None else _pairs(value, self.cell_ids)
         self.clique = value is None or len(pairs) == count * (count - 1) // 2
-        listed = np.array([] if self.clique else list(pairs), np.int64).reshape(-1, 2)
+        self._list_neighbours([] if self.clique else list(pairs))
+
+    def _list_neighbours(self, pairs: Sequence[tuple[int, int]]) -> None:
+        count, listed = len(self.cell_ids), np.array(pairs, np.int64).reshape(-1, 2)
         codes = np.sort(np.concatenate([listed @ (count, 1), listed @ (1, count)]))
         self.neighbours = (codes % max(count, 1)).astype(np.int32)
         self.neighbour_offsets = np.searchsorted(codes, np.arange(count + 1) * count).astype(np.int32)
@@ -150,6 +173,11 @@ class Profile:
                 by_areas[areas] = by_masks.setdefault(masks.tobytes(), len(by_masks))
         self.usable = np.stack([np.frombuffer(masks, np.uint64) for masks in by_masks])
         self.layout = np.array([by_areas[areas] for areas in self._cell_reserved], np.int32)
+
+
+def check_profile(profile: object, taker: str) -> None:
+    if not isinstance(profile, Profile):
+        raise InputError(f"{taker} takes a Profile; make one with Profile.from_dict")
 
 
 def _listed(areas: Sequence[Area]) -> dict[str, Any]:

@@ -54,6 +54,7 @@ def _rows_of(usable: Masks) -> Masks:
 def _place(
     rows: Masks, layout: Ints, slots: int, aligned: bool, numerology: Ints, demand: Ints, schedule: Ints
 ) -> tuple[Ints, Ints, Ints]:
+    """`rows` is what `_rows_of` makes; the other arguments and the answer are those of `place`."""
     cells, size = len(layout), rows.shape[1]
     most = (size // _ROWS - 1) * 64 * slots // TILE  # rectangles in one cell
     rects = np.empty((most + cells * min(len(schedule), most // 8), 5), np.int32)
@@ -103,7 +104,7 @@ def _pack_cell(
 ) -> tuple[int, int]:
     """Place runs of (slice, numerology, tiles). Returns the end of the cell's rects and its unplaced tiles.
 
-    under: the sRBs below the skyline.
+    free, under: like a layout's `rows`, the sRBs that are free and those below the skyline.
     unsearched: by numerology and word, the slots at which the waste map may have a place; then their union.
     cursors: by numerology, the slot and word before which there is no free place.
     """

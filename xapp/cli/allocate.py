@@ -1,17 +1,24 @@
 """slicemap allocate: place the slices of one profile, and print or draw the plan."""
 
 import argparse
-import json
+import contextlib
+import sys
 from pathlib import Path
 
 from xapp.allocation import ALGORITHMS, DEFAULT_TIES, Measures, Plan, Profile, allocate, read_plan
+from xapp.allocation.plan_format import json_pieces
+from xapp.cli.compiling import progress_shown
 from xapp.files import read_document
+from xapp.jit import rather_interpret
 
+_MOST_INTERPRETED = 35_000  # of `_is_small`'s units: as Python, that takes about 4 s
+_LONGEST_INTERPRETED = 60  # slots: the masks of a longer window count on a machine word's sign bit
 _MEANINGS = {
     "ttr": "sRBs tied across all the cells that demand them",
     "linked": "sRBs that neighbours give to the same slice",
     "conflicts": "sRBs that neighbours give to different slices",
     "lcus": "free sRBs in each cell's largest free region",
+    "joined": "the same, where a region goes on after the uplink slots",
     "spare": "aligned tiles that still fit",
     "gap_misses": "times that a slice in a cell waits longer than its max_gap",
     "moved": "tiles moved, of those that could have stayed",
@@ -42,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
-        from xapp.allocation import picture  # matplotlib takes half a second to import
+        from xapp.evaluation import picture  # matplotlib takes half a second to import
 
         picture.check_destination(arguments.plot)
     document = read_document(arguments.profile)
@@ -53,17 +60,34 @@ def run(arguments: argparse.Namespace) -> int:
         document = read_document(arguments.previous)
         with document.blame():
             previous = read_plan(document.data, profile)
-    plan = allocate(
-        profile, arguments.algorithm, previous=previous, ties=arguments.ties, time_limit=arguments.time_limit
-    )
-    print(json.dumps(plan.to_dict(), separators=(",", ":")) if arguments.json else _summary(plan, previous))
+    with rather_interpret() if _is_small(profile) else contextlib.nullcontext(), progress_shown():
+        plan = allocate(
+            profile,
+            arguments.algorithm,
+            previous=previous,
+            ties=arguments.ties,
+            time_limit=arguments.time_limit,
+        )
+        summary = _summary(plan, previous)
+    if arguments.json:
+        sys.stdout.writelines(json_pieces(plan))
+    print("" if arguments.json else summary)
     if arguments.plot:
         picture.save(picture.draw([plan]), arguments.plot)
     return 0
 
 
+def _is_small(profile: Profile) -> bool:
+    """Whether running the kernels as Python, if they are not compiled yet, takes only seconds."""
+    cells, slices = profile.demand.shape
+    work = cells * (profile.channels + 12 * slices + 100)
+    return work <= _MOST_INTERPRETED and profile.slots <= _LONGEST_INTERPRETED
+
+
 def _summary(plan: Plan, previous: Plan | None) -> str:
     profile, metrics = plan.profile, dict(plan.metrics)
+    if (joined := Measures(plan).lcus(across_uplink=True))[0] != metrics["lcus"]:
+        metrics["joined"], metrics["joined_bound"] = joined
     if previous is not None:
         metrics["moved"], metrics["moved_bound"] = Measures(plan).moved(previous)
     cells, slices = profile.demand.shape

@@ -12,10 +12,12 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from xapp.allocation import Infeasible, allocate, figures, picture
-from xapp.allocation.evaluation import CONTENDERS, EXACT, Run, Study, Summary, evaluate, nearest, summarise
-from xapp.allocation.families import FAMILIES, generate
+from xapp.allocation import Infeasible, allocate
 from xapp.errors import InputError, quote, unknown
+from xapp.evaluation import picture
+from xapp.evaluation.families import FAMILIES, generate
+from xapp.evaluation.paper import figures
+from xapp.evaluation.paper.study import CONTENDERS, EXACT, Run, Study, Summary, evaluate, nearest, summarise
 
 _MOST_RUNS = 100_000
 _MAPS_POINT = (6, 6)  # cells and slices of the picture that sets HMF beside weave

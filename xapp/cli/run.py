@@ -34,11 +34,11 @@ def run(arguments: argparse.Namespace) -> int:
     where = addresses.Addresses.of(settings, os.environ)
     where.check_enough_to_run(settings)
     logs.log_as_json(settings.instance.name, settings.log_level)
-    log.info("loading the kernels; the first start compiles them, which takes about a minute")
+    log.info("loading the kernels; the first start compiles them, which takes about half a minute")
 
     from xapp.service import app, warm_up
 
-    warm_up()
+    warm_up(settings.algorithm)
 
     async def serve() -> None:
         stop = asyncio.Event()

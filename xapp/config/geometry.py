@@ -2,10 +2,8 @@
 
 import functools
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xapp.allocation.strips.band import Band, Meter, make_band
 from xapp.config import Radio
@@ -23,10 +21,6 @@ def grid_span(radios: Sequence[Radio]) -> range:
 def reserved_areas(radio: Radio, numerologies: Collection[int], span: range, ssb: bool) -> list[list[int]]:
     areas = radio.edge_rects(numerologies, span.stop) + radio.tdd_rects() + (radio.ssb_rects() if ssb else ())
     return [[f - span.start, t, channels, slots] for f, t, channels, slots in areas]
-
-
-def grid_of(span: range) -> dict[str, Any]:
-    return {"channels": len(span), "slots": FRAME_SLOTS}
 
 
 @functools.lru_cache(maxsize=4096)
@@ -68,16 +62,6 @@ def downlink_slots(radio: Radio, numerology: int) -> tuple[int, ...]:
     for _, t, _, slots in radio.tdd_rects():
         usable[t : t + slots] = False
     return tuple(t for t in range(0, FRAME_SLOTS, length) if usable[t : t + length].all())
-
-
-@functools.lru_cache(maxsize=4096)
-def data_slots(radio: Radio) -> NDArray[np.int64]:
-    """For each channel from point A, the 0.25 ms slots that are neither uplink nor SSB."""
-    free = np.zeros((radio.band.stop, FRAME_SLOTS), np.int64)
-    free[radio.band.start :] = 1
-    for f, t, channels, slots in radio.ssb_rects() + radio.tdd_rects():
-        free[f : f + channels, t : t + slots] = 0
-    return np.asarray(free.sum(axis=1))
 
 
 @functools.lru_cache(maxsize=4096)

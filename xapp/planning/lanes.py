@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from xapp.allocation import Plan, Profile
-from xapp.allocation.filling import tiles_in
 from xapp.allocation.grid import Area, Ints
-from xapp.allocation.parts import part
+from xapp.allocation.measures import tiles_in
 from xapp.allocation.strips.band import TICKS, to_rects
 
 _MOST_STRANGERS = 512  # with the lanes, that is within what a profile takes
@@ -51,14 +50,13 @@ class Lanes:
         count = max(strangers.values(), default=-1) + 1
         if count not in self._with_strangers:
             self._with_strangers[count] = self._profile(count) if count else self.profile
-        plan = Plan.from_cells(self._with_strangers[count], algorithm, maps)
+        plan = Plan.joined(self._with_strangers[count], algorithm, maps)
         demand = tiles_in(plan)
         demand[:, len(self._slices) :] = 0
         return Plan(plan.profile.with_demand(demand), algorithm, plan.rects, plan.offsets)
 
     def plan_of_some(self, cells: Sequence[int], maps: Sequence[Ints]) -> Plan:
-        plan = Plan.from_cells(part(self.profile, cells), "", maps)
-        return Plan(plan.profile.with_demand(tiles_in(plan)), "", plan.rects, plan.offsets)
+        return Plan.joined(self.profile.part(cells), "", maps).as_demanded()
 
     def _everywhere(self, k: int, lane: int) -> Ints:
         usable = self.profile.usable[self.profile.layout[k]].astype(np.int64)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from xapp.allocation import Infeasible, Plan, Profile, allocate
-from xapp.allocation.filling import fill, tiles_in
+from xapp.allocation.filling import fill
 from xapp.allocation.grid import TILE, Ints, Longs, Masks, usable_masks
-from xapp.allocation.parts import part, with_usable
+from xapp.allocation.measures import tiles_in
 from xapp.allocation.strips.arrays import Floats
 from xapp.planning.lanes import Lanes
 
@@ -33,7 +33,7 @@ class Packing:
             self._reserve(cells, strips)
         in_lanes = np.zeros((2, *self._capacity.shape))
         in_lanes[:, np.arange(len(cells))[:, None], self._lanes.of[cells]] = wanted[:, cells]
-        given = tiles_in(Plan.from_cells(self._profile, "", strips))
+        given = tiles_in(Plan.joined(self._profile, "", strips))
         demand, promised = _whole_tiles(np.maximum(in_lanes * self._capacity - given, 0), self._room)
         demand = np.maximum(demand, (in_lanes[0] > 0) & (given == 0))
         is_exact = self._algorithm == "exact"
@@ -52,7 +52,7 @@ class Packing:
         return maps, {cells[k] for k in unfinished}
 
     def _reserve(self, cells: Sequence[int], strips: Sequence[Ints]) -> None:
-        whole = part(self._lanes.profile, cells)
+        whole = self._lanes.profile.part(cells)
         numbers: dict[tuple[int, bytes], int] = {}
         usable: list[Masks] = []
         layout = []
@@ -62,7 +62,7 @@ class Packing:
                 usable.append(
                     whole.usable[row] & usable_masks(whole.channels, whole.slots, rects[:, 1:].tolist())
                 )
-        self._profile = with_usable(whole, np.array(usable), np.array(layout, np.int32))
+        self._profile = whole.with_usable(np.array(usable), np.array(layout, np.int32))
         self._capacity = _places(whole.usable)[whole.layout][:, whole.numerology]
         self._room = _count_bits(self._profile.usable)[layout] // TILE
 

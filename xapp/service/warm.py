@@ -1,6 +1,7 @@
 """One call of every kernel that the loop uses."""
 
-from xapp import allocation
+from xapp import allocation, jit
+from xapp.allocation.dispatch import warm_up_measures
 from xapp.e2 import kpm, slice_map
 from xapp.planning.planner import Planner
 
@@ -12,11 +13,20 @@ _SMALLEST = {
 }
 
 
-def warm_up() -> None:
-    allocation.warm_up()
+def warm_up(algorithm: str | None) -> None:
     kpm.warm_up()
     slice_map.warm_up()
-    for algorithm in ("auto", "hmf"):
-        planner = Planner(_SMALLEST | {"algorithm": algorithm})
-        for _ in range(2):
-            planner.step([[100, 100]], [[1e4, 1e4]], [[1e4, 1e4]])
+    _plan("auto")
+    warm_up_measures()
+    if algorithm in (None, "exact"):
+        allocation.warm_up()
+    elif algorithm not in ("auto", "weave"):
+        _plan(algorithm)
+    with jit.rather_interpret():  # a policy may choose another: load what is compiled already
+        allocation.warm_up()
+
+
+def _plan(algorithm: str) -> None:
+    planner = Planner(_SMALLEST | {"algorithm": algorithm})
+    for _ in range(2):
+        planner.step([[100, 100]], [[1e4, 1e4]], [[1e4, 1e4]])

@@ -1,10 +1,7 @@
 """The measures of the plans in force. A large plan is measured in parts, which add up to the whole."""
 
-import copy
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
 
 from xapp.allocation import Measures, Plan
 from xapp.control.snapshot import Snapshot
@@ -48,13 +45,15 @@ def measure_in_parts(plan: Plan, cells: Sequence[int]) -> Iterator[Mapping[str, 
         else:
             whole = Measures(plan)
         if len(cells) <= _CELLS_AT_ONCE:
-            yield whole.to_dict()
+            yield whole.to_dict(across_uplink=True)
             return
         yield dict(zip(("ttr", "ttr_bound"), whole.ttr(), strict=True))
     for start in range(0, len(cells), _CELLS_AT_ONCE):
         run = cells[start : start + _CELLS_AT_ONCE]
         part = Measures(_part(plan, run, []))
-        yield dict(zip(NAMES[5:], (*part.lcus(), *part.spare(), part.gap_misses()), strict=True))
+        yield dict(
+            zip(NAMES[5:], (*part.lcus(across_uplink=True), *part.spare(), part.gap_misses()), strict=True)
+        )
         pairs: list[tuple[int, int]] = []
         for cell in run:
             pairs += [(cell, other) for other in earlier_neighbours(cell)]
@@ -73,12 +72,7 @@ def links(plan: Plan, pairs: Sequence[tuple[int, int]]) -> tuple[int, int, int]:
 
 
 def _part(plan: Plan, cells: Sequence[int], pairs: Sequence[tuple[int, int]]) -> Plan:
-    """Some cells alone. `pairs` count within them, the later cell first, and are sorted."""
-    whole, rows = plan.profile, np.array(cells, np.intp)
-    listed = np.array(pairs, np.int32).reshape(-1, 2)
-    profile = copy.copy(whole)
-    profile.cell_ids = tuple(whole.cell_ids[cell] for cell in cells)
-    profile.demand, profile.layout, profile.derived = whole.demand[rows], whole.layout[rows], {}
-    profile.clique, profile.neighbours = False, listed[:, 1].copy()
-    profile.neighbour_offsets = np.searchsorted(listed[:, 0], np.arange(len(cells) + 1)).astype(np.int32)
-    return Plan.from_cells(profile, plan.algorithm, [plan.rects_of(cell) for cell in cells])
+    """Some cells alone. `pairs` count within them."""
+    return Plan.joined(
+        plan.profile.part(cells, pairs), plan.algorithm, [plan.rects_of(cell) for cell in cells]
+    )

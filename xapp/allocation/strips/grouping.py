@@ -3,9 +3,9 @@
 import numpy as np
 
 from xapp.allocation.grid import Longs
+from xapp.allocation.steps import step
 from xapp.allocation.strips.arrays import Cell, Pattern, Slices
 from xapp.allocation.strips.band import Band
-from xapp.allocation.weave.steps import step
 
 
 @step

@@ -3,12 +3,12 @@
 import numpy as np
 
 from xapp.allocation.grid import Longs
+from xapp.allocation.steps import step
 from xapp.allocation.strips.arrays import ROUNDING, Cell, Floats, Pattern, Slices
 from xapp.allocation.strips.band import FRAME, Band
 from xapp.allocation.strips.grouping import group, list_members
 from xapp.allocation.strips.turns import propose_turns, share_slots
 from xapp.allocation.strips.widths import choose_channels, choose_widths
-from xapp.allocation.weave.steps import step
 from xapp.jit import kernel
 
 FULL = 0.999  # shares that add up to this are given the whole cell

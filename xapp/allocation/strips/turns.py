@@ -1,8 +1,8 @@
 """How the slices of one strip share its slots."""
 
+from xapp.allocation.steps import int64, step
 from xapp.allocation.strips.arrays import ROUNDING, Cell, Pattern, Slices
 from xapp.allocation.strips.band import Band
-from xapp.allocation.weave.steps import int64, step
 
 # A level says how much each slice is to get: from nothing at 0, by its promise at 1, to all it wants at 2.
 PROMISED, WANTED = 1.0, 2.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from xapp.allocation.steps import step
 from xapp.allocation.strips.arrays import Cell, Pattern, Slices
 from xapp.allocation.strips.band import Band
 from xapp.allocation.strips.turns import PROMISED, WANTED, narrowest, patterned_width
-from xapp.allocation.weave.steps import step
 
 
 @step

@@ -1,7 +1,7 @@
-"""Weave: every slice follows one thread of seats in all cells, from the far end of a comb's teeth inward.
+"""Weave: every slice follows one thread of places in all cells, from the far end of a comb's teeth inward.
 
-docs/weave.md explains the idea with a picture. `loom` is the kernel, `pattern` and `votes` make the threads,
-and `offers` weaves one cell from them.
+docs/weave.md draws thread, comb and home. A place is where one tile can lie, and a slice's j-th tile is its
+level j. `kernel` does the whole: `pattern` or `previous` make the threads, and `fill` takes places from them.
 """
 
 from collections.abc import Collection
@@ -13,9 +13,9 @@ from xapp.allocation.feasibility import refusal
 from xapp.allocation.grid import Ints, Longs
 from xapp.allocation.plan import Plan
 from xapp.allocation.profile import Profile
-from xapp.allocation.weave.loom import weave_network
+from xapp.allocation.weave.kernel import weave_network
 from xapp.allocation.weave.network import PINNED, STRIPS
-from xapp.allocation.weave.strips import check_strips, strips_refusal
+from xapp.allocation.weave.strip_checks import check_strips, strips_refusal
 
 _NO_RECTS = np.empty((0, 5), np.int32)
 
@@ -65,4 +65,4 @@ def _rescue(plan: Plan, missing: Longs, kinds: Ints) -> Plan:
         if unplaced[cell]:
             raise refusal(profile, cell, "weave", int(min(missing[cell], unplaced[cell])))
     cells = [(packed if lacks else plan).rects_of(cell) for cell, lacks in enumerate(missing.tolist())]
-    return Plan.from_cells(profile, "weave", cells)
+    return Plan.joined(profile, "weave", cells)

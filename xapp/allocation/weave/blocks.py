@@ -1,7 +1,7 @@
 """An aligned grid as 4 x 4 blocks, and the count that says what they hold.
 
-A block has twelve seats, four for each numerology: its columns, its quadrants and its rows. Its state is a
-mask of the seats that are still open, with numerology n in bits 4n to 4n + 3. Block `column * ROWS + row`
+A block has twelve places, four for each numerology: its columns, its quadrants and its rows. Its state is a
+mask of the places that are still open, with numerology n in bits 4n to 4n + 3. Block `column * ROWS + row`
 covers the channels from 4 * column and the slots from 4 * row.
 """
 
@@ -9,44 +9,44 @@ import numpy as np
 
 from xapp.allocation.bits import popcount
 from xapp.allocation.grid import MAX_SLOTS, SHAPES, Ints, Longs, Masks, Shorts
-from xapp.allocation.weave.steps import hot, int64, stage, step
+from xapp.allocation.steps import hot, int64, stage, step
 
 ROWS = MAX_SLOTS // 4
 WHOLE = 0xFFF
-ALL_SEATS = 0xF
+ALL_PLACES = 0xF
 
-# The pieces that open seats come in. An upright half holds two tiles of numerology 0 or 1, a flat half two of
-# 2 or 1, and a corner (three quadrants) is either half beside a quadrant. The last three hold one tile.
+# The pieces that open places come in. An upright half holds two tiles of numerology 0 or 1, a flat half two
+# of 2 or 1, and a corner (three quadrants) is either half beside a quadrant. The last three hold one tile.
 BLOCKS, UPRIGHT, FLAT, CORNERS, COLUMNS, QUADRANTS, LINES = range(7)
 PIECES = 7
 
 _CORNERS = [(f, 0) for f in range(4)] + [(f, t) for t in (0, 2) for f in (0, 2)] + [(0, t) for t in range(4)]
 _SRBS = [
-    sum(1 << 4 * (f + x) + t + y for x in range(SHAPES[seat // 4][0]) for y in range(SHAPES[seat // 4][1]))
-    for seat, (f, t) in enumerate(_CORNERS)
+    sum(1 << 4 * (f + x) + t + y for x in range(SHAPES[place // 4][0]) for y in range(SHAPES[place // 4][1]))
+    for place, (f, t) in enumerate(_CORNERS)
 ]
 
 
-def _area(numerology: int, seats: int) -> int:
-    return sum(_SRBS[4 * numerology + seat] for seat in range(4) if seats >> seat & 1)
+def _area(numerology: int, places: int) -> int:
+    return sum(_SRBS[4 * numerology + place] for place in range(4) if places >> place & 1)
 
 
-def _first(seats: int, count: int, backward: bool) -> int:
-    return sum(sorted((bit for bit in (1, 2, 4, 8) if seats & bit), reverse=backward)[:count])
+def _first(places: int, count: int, backward: bool) -> int:
+    return sum(sorted((bit for bit in (1, 2, 4, 8) if places & bit), reverse=backward)[:count])
 
 
-SEAT_SRBS = np.array(_SRBS)
-SEAT_F, SEAT_T = np.array(_CORNERS).T.copy()
-# [numerology, seats]: the seats of all three numerologies that taking these closes.
+PLACE_SRBS = np.array(_SRBS)
+PLACE_F, PLACE_T = np.array(_CORNERS).T.copy()
+# [numerology, places]: the places of all three numerologies that taking these closes.
 CLOSES = np.array(
     [
-        [sum(1 << other for other in range(12) if _SRBS[other] & _area(n, seats)) for seats in range(16)]
+        [sum(1 << other for other in range(12) if _SRBS[other] & _area(n, places)) for places in range(16)]
         for n in range(3)
     ]
 )
-# [backward, seats, count]: the first so many of these seats, from the earliest slot or from the latest.
+# [backward, places, count]: the first so many of these places, from the earliest slot or from the latest.
 FIRST = np.array(
-    [[[_first(seats, n, back) for n in range(5)] for seats in range(16)] for back in (False, True)]
+    [[[_first(places, n, back) for n in range(5)] for places in range(16)] for back in (False, True)]
 )
 
 
@@ -56,30 +56,30 @@ def count(mask: int) -> int:
 
 
 @hot
-def seats_of(state: int, numerology: int) -> int:
-    return state >> 4 * numerology & ALL_SEATS
+def places_of(state: int, numerology: int) -> int:
+    return state >> 4 * numerology & ALL_PLACES
 
 
 @hot
-def _halves(seats: int) -> int:
+def _halves(places: int) -> int:
     """Of a block's columns or rows, those that are open together with the other one of their half."""
-    return (seats & seats >> 1 & 0b0101) * 3
+    return (places & places >> 1 & 0b0101) * 3
 
 
 @step
-def seats_within(srbs: int) -> int:
-    """The seats that lie wholly within some sRBs of a block, given as four bits a channel."""
+def places_within(srbs: int) -> int:
+    """The places that lie wholly within some sRBs of a block, given as four bits a channel."""
     state = 0
-    for seat in range(12):
-        if srbs & SEAT_SRBS[seat] == SEAT_SRBS[seat]:
-            state |= 1 << seat
+    for place in range(12):
+        if srbs & PLACE_SRBS[place] == PLACE_SRBS[place]:
+            state |= 1 << place
     return state
 
 
 @step
 def _countable(state: int) -> int:
-    """Give up a few seats of a ragged block, so that the rest falls into pieces that do not overlap."""
-    columns, lines = seats_of(state, 0), state >> 8
+    """Give up a few places of a ragged block, so that the rest falls into pieces that do not overlap."""
+    columns, lines = places_of(state, 0), state >> 8
     if state == WHOLE:
         return state
     if columns and lines:
@@ -94,8 +94,8 @@ def _countable(state: int) -> int:
 
 
 @stage
-def open_seats(usable: Masks) -> Shorts:
-    """[layouts, blocks]: the state of every block of an empty cell."""
+def open_places(usable: Masks) -> Shorts:
+    """[layouts, blocks]: the state of every block of an empty cell, from a profile's `usable`."""
     layouts, channels = usable.shape
     columns = (channels + 3) // 4
     states = np.empty((layouts, columns * ROWS), np.int16)
@@ -112,45 +112,46 @@ def open_seats(usable: Masks) -> Shorts:
                 srbs = 0
                 for f in range(first, min(first + 4, channels)):
                     srbs |= (int64(usable[layout, f]) >> 4 * row & 15) << 4 * (f - first)
-                states[layout, block + row] = _countable(seats_within(srbs)) if srbs else 0
+                states[layout, block + row] = _countable(places_within(srbs)) if srbs else 0
     return states
 
 
 @hot
-def add_pieces(stock: Longs, state: int, times: int) -> None:
+def add_pieces(pieces: Longs, state: int, times: int) -> None:
+    """pieces: [PIECES], how many there are of each kind."""
     if state == WHOLE:
-        stock[BLOCKS] += times
+        pieces[BLOCKS] += times
     elif state:
-        columns, lines = state & ALL_SEATS, state >> 8
+        columns, lines = state & ALL_PLACES, state >> 8
         upright, flat = count(_halves(columns)) // 2, count(_halves(lines)) // 2
         corner = upright & flat
-        stock[UPRIGHT] += times * (upright - corner)
-        stock[FLAT] += times * (flat - corner)
-        stock[CORNERS] += times * corner
-        stock[COLUMNS] += times * (count(columns) - 2 * upright)
-        stock[QUADRANTS] += times * (count(state & 0x0F0) - 2 * (upright + flat - corner))
-        stock[LINES] += times * (count(lines) - 2 * flat)
+        pieces[UPRIGHT] += times * (upright - corner)
+        pieces[FLAT] += times * (flat - corner)
+        pieces[CORNERS] += times * corner
+        pieces[COLUMNS] += times * (count(columns) - 2 * upright)
+        pieces[QUADRANTS] += times * (count(state & 0x0F0) - 2 * (upright + flat - corner))
+        pieces[LINES] += times * (count(lines) - 2 * flat)
 
 
 @step
-def take_stock(states: Shorts, stock: Longs) -> None:
+def count_pieces(states: Shorts, pieces: Longs) -> None:
     for piece in range(PIECES):
-        stock[piece] = 0
+        pieces[piece] = 0
     for block in range(len(states)):
-        add_pieces(stock, int64(states[block]), int64(1))
+        add_pieces(pieces, int64(states[block]), int64(1))
 
 
 @hot
-def holds(stock: Longs | Ints, n0: int, n1: int, n2: int) -> bool:
+def holds(pieces: Longs | Ints, n0: int, n1: int, n2: int) -> bool:
     """Whether the pieces hold so many tiles of each numerology. The answer is exact.
 
-    Numerologies 0 and 2 use up their single seats, then their halves, then corners and whole blocks, which
+    Numerologies 0 and 2 use up their single places, then their halves, then corners and whole blocks, which
     they cannot share with each other. Numerology 1 gets every quadrant and every half that is left.
     """
-    upright = (max(n0 - stock[COLUMNS], 0) + 1) >> 1
-    flat = (max(n2 - stock[LINES], 0) + 1) >> 1
-    more_upright, more_flat = max(upright - stock[UPRIGHT], 0), max(flat - stock[FLAT], 0)
-    either = 2 * stock[BLOCKS] + stock[CORNERS]
-    unshared = 0 if stock[CORNERS] else more_upright & more_flat & 1
-    halves_left = either + stock[UPRIGHT] + stock[FLAT] - upright - flat
-    return bool(more_upright + more_flat + unshared <= either and n1 <= stock[QUADRANTS] + 2 * halves_left)
+    upright = (max(n0 - pieces[COLUMNS], 0) + 1) >> 1
+    flat = (max(n2 - pieces[LINES], 0) + 1) >> 1
+    more_upright, more_flat = max(upright - pieces[UPRIGHT], 0), max(flat - pieces[FLAT], 0)
+    either = 2 * pieces[BLOCKS] + pieces[CORNERS]
+    unshared = 0 if pieces[CORNERS] else more_upright & more_flat & 1
+    halves_left = either + pieces[UPRIGHT] + pieces[FLAT] - upright - flat
+    return bool(more_upright + more_flat + unshared <= either and n1 <= pieces[QUADRANTS] + 2 * halves_left)

@@ -1,24 +1,24 @@
-"""The shape of the comb: a corridor along the band, and lanes that run from the window's ends up to it."""
+"""The shape of the comb: a corridor along the band, and teeth that run from the window's ends up to it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from xapp.allocation.grid import Longs, Shorts
+from xapp.allocation.steps import hot, stage, step
 from xapp.allocation.weave.blocks import ROWS, WHOLE, count
-from xapp.allocation.weave.steps import hot, stage, step
 
 _FEWEST_ROWS = 4  # in a shorter window a corridor would take too much of the grid
-_COLUMNS_PER_SLICE = 1.5  # with fewer, the corridor moves to the middle, which doubles the lanes
+_COLUMNS_PER_SLICE = 1.5  # with fewer, the corridor moves to the middle, which doubles the teeth
 
 
 class Comb(NamedTuple):
-    """Lane i is sweep[lanes[i]:lanes[i + 1]], from its far end. The corridor follows the last lane."""
+    """Tooth i is order[teeth[i]:teeth[i + 1]], from its far end. The corridor follows the last tooth."""
 
     corridor: int  # its row, or ROWS if there is none
-    sweep: Longs  # every block that has a seat, in the order in which the grid fills
-    lanes: Longs
-    position: Longs  # [blocks]: the index in `sweep`
+    order: Longs  # every block that has a place, in the order in which the grid fills
+    teeth: Longs  # [teeth + 1]
+    position: Longs  # [blocks]: the index in `order`
 
 
 @step
@@ -41,30 +41,33 @@ def _corridor_row(states: Shorts, slices: int) -> int:
 
 @stage
 def make_comb(states: Shorts, slices: int) -> Comb:
-    """The sweep starts at the top of the band, where a grid's odd channels are: they are best used first."""
+    """The order starts at the top of the band, where a grid's odd channels are: they are best used first.
+
+    states: [blocks], the open places.
+    """
     corridor = _corridor_row(states, slices)
     columns = len(states) // ROWS
-    sweep, position = np.empty(len(states), np.int64), np.empty(len(states), np.int64)
-    lanes = np.empty(2 * columns + 1, np.int64)
-    size = made = lanes[0] = 0
+    order, position = np.empty(len(states), np.int64), np.empty(len(states), np.int64)
+    teeth = np.empty(2 * columns + 1, np.int64)
+    size = made = teeth[0] = 0
     for column in range(columns - 1, -1, -1):
         for far, towards in ((0, 1), (ROWS - 1, -1)):
             for block in range(column * ROWS + far, column * ROWS + corridor, towards):
                 position[block] = size
-                sweep[size] = block
+                order[size] = block
                 size += states[block] != 0
-            if size > lanes[made]:
+            if size > teeth[made]:
                 made += 1
-                lanes[made] = size
+                teeth[made] = size
     for column in range(columns - 1 if corridor < ROWS else -1, -1, -1):
         block = column * ROWS + corridor
         position[block] = size
-        sweep[size] = block
+        order[size] = block
         size += states[block] != 0
-    return Comb(corridor, sweep[:size], lanes[: made + 1], position)
+    return Comb(corridor, order[:size], teeth[: made + 1], position)
 
 
 @hot
 def backward(corridor: int, block: int) -> int:
-    """1 if the block's lane fills from the end of the window, else 0."""
+    """1 if the block's tooth fills from the end of the window, else 0."""
     return int(block % ROWS > corridor)

@@ -1,17 +1,19 @@
-"""A profile as the loom sees it, and the groups of cells that share a pattern."""
+"""A profile as the kernel sees it, and the groups of cells that share a pattern."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from xapp.allocation.grid import Ints, Longs, Shorts
-from xapp.allocation.weave.steps import stage
+from xapp.allocation.steps import stage
 from xapp.allocation.weave.threads import ascending, grouped, zeros
 
 FREE, PINNED, STRIPS = range(3)  # what a cell's map has to be
 
 
 class Slices(NamedTuple):
+    """Arrays by slice, but for `order`, which lists slices."""
+
     numerology: Longs
     stride: Longs  # the most slots from the start of one tile to that of the next; `slots` if any will do
     order: Longs  # the choosiest first: by stride, then numerologies 0, 2, 1
@@ -19,11 +21,11 @@ class Slices(NamedTuple):
 
 
 class Network(NamedTuple):
-    demand: Ints  # [cells, slices]
-    layout: Ints  # [cells]
-    states: Shorts  # [layouts, blocks]
+    demand: Ints  # [cells, slices]: tiles
+    layout: Ints  # [cells]: each one's row of `states`
+    states: Shorts  # [layouts, blocks]: the open places of an empty cell
     rects: Ints  # of the previous plan
-    offsets: Ints
+    offsets: Ints  # [cells + 1]: where each cell's start
 
 
 @stage
@@ -58,8 +60,8 @@ def find_groups(cells: int, clique: bool, offsets: Ints, neighbours: Ints) -> tu
 
 
 @stage
-def common_ground(network: Network, cells: Longs) -> Shorts:
-    """[blocks]: the seats that any of these cells has."""
+def common_places(network: Network, cells: Longs) -> Shorts:
+    """[blocks]: the places that any of these cells has."""
     states = np.empty(network.states.shape[1], np.int16)
     for at in range(len(cells)):
         layout = network.layout[cells[at]]

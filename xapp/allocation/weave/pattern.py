@@ -1,22 +1,22 @@
-"""Draw a group's threads afresh: homes for the levels that many cells need, shared seats for the others."""
+"""Draw a group's threads afresh: homes for the levels that many cells need, shared places for the others."""
 
 import numpy as np
 
 from xapp.allocation.grid import Longs
+from xapp.allocation.steps import int64, stage
 from xapp.allocation.weave.blocks import ROWS
 from xapp.allocation.weave.comb import Comb
-from xapp.allocation.weave.homes import Estate, cut_off, lay_homes
-from xapp.allocation.weave.network import Network, Slices, common_ground
-from xapp.allocation.weave.sharing import Levels, share
-from xapp.allocation.weave.steps import int64, stage
+from xapp.allocation.weave.homes import Homes, cut_off, lay_homes
+from xapp.allocation.weave.network import Network, Slices, common_places
+from xapp.allocation.weave.sharing import Levels, share_places
 from xapp.allocation.weave.threads import (
     BLOCK,
     SLICE,
-    Draft,
     Threads,
+    Unsorted,
     ascending,
-    new_draft,
-    spin,
+    new_unsorted,
+    sort_into_threads,
     zeros,
 )
 
@@ -57,47 +57,49 @@ def _bands(network: Network, cells: Longs) -> Longs:
 
 
 @stage
-def _cut_off_first(comb: Comb, tenant: Longs, draft: Draft, slices: Slices, start: int) -> None:
+def _cut_off_first(comb: Comb, home_of: Longs, unsorted: Unsorted, slices: Slices, start: int) -> None:
     """Blocks that cannot open onto the corridor go to the levels that are least often free: the lowest."""
-    keys, before = zeros(draft.size[0] - start), np.empty((draft.size[0] - start, 4), np.int32)
+    keys, before = zeros(unsorted.size[0] - start), np.empty((unsorted.size[0] - start, 4), np.int32)
     for at in range(len(keys)):
         for field in range(4):
-            before[at, field] = draft.stitches[start + at, field]
-        pegged = slices.stride[before[at, SLICE]] < slices.slots
-        keys[at] = pegged or not cut_off(comb, tenant, int64(before[at, BLOCK]))
+            before[at, field] = unsorted.entries[start + at, field]
+        has_gap = slices.stride[before[at, SLICE]] < slices.slots
+        keys[at] = has_gap or not cut_off(comb, home_of, int64(before[at, BLOCK]))
     for key in range(2):
         for at in range(len(keys)):
             if keys[at] == key:
                 for field in range(4):
-                    draft.stitches[start, field] = before[at, field]
+                    unsorted.entries[start, field] = before[at, field]
                 start += 1
 
 
 @stage
-def draw(network: Network, slices: Slices, cells: Longs, comb: Comb, clique: bool, ties: float) -> Threads:
-    """Narrow bands get their homes first, and wider ones add to the same threads."""
-    levels, states = _levels(network, cells), common_ground(network, cells)
-    most = 4 * len(comb.sweep)
+def draw_threads(
+    network: Network, slices: Slices, cells: Longs, comb: Comb, clique: bool, ties: float
+) -> Threads:
+    """For the group's `cells`. Narrow bands get their homes first, and wider ones add to the same threads."""
+    levels, states = _levels(network, cells), common_places(network, cells)
+    most = 4 * len(comb.order)
     for s in range(len(levels.ranked) if clique else 0):
         most += levels.ranked[s, 0]
-    draft, tenant = new_draft(most), zeros(len(states))
+    unsorted, home_of = new_unsorted(most), zeros(len(states))
     bands = _bands(network, cells)
     order, alike = ascending(bands), zeros(len(cells))
-    homes = min(2 * ties, 1.0)
+    room_for_homes = min(2 * ties, 1.0)
     size = 0
     for at in range(len(cells)):
         band = bands[order[at]]
         alike[size] = cells[order[at]]
         size += 1
         if at + 1 == len(cells) or bands[order[at + 1]] != band:
-            first, start = band & (1 << _BLOCK_BITS) - 1, draft.size[0]
-            estate = Estate(comb, states, tenant, draft, first, first + (band >> _BLOCK_BITS))
+            first, start = band & (1 << _BLOCK_BITS) - 1, unsorted.size[0]
+            homes = Homes(comb, states, home_of, unsorted, first, first + (band >> _BLOCK_BITS))
             ranked = levels.ranked if size == len(cells) else _levels(network, alike[:size]).ranked
-            narrowest = size - int(homes * (size - 1))
-            lay_homes(estate, slices, ranked, narrowest, homes if comb.corridor < ROWS else 0.0)
+            narrowest = size - int(room_for_homes * (size - 1))
+            lay_homes(homes, slices, ranked, narrowest, room_for_homes if comb.corridor < ROWS else 0.0)
             if comb.corridor < ROWS:
-                _cut_off_first(comb, tenant, draft, slices, start)
+                _cut_off_first(comb, home_of, unsorted, slices, start)
             size = 0
     if clique and len(cells) > 1:
-        share(comb, common_ground(network, cells), slices, levels, draft, ties)
-    return spin(draft, len(levels.ranked), int64(1))
+        share_places(comb, common_places(network, cells), slices, levels, unsorted, ties)
+    return sort_into_threads(unsorted, len(levels.ranked), int64(1))

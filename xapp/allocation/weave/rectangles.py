@@ -1,6 +1,6 @@
 """From blocks to rectangles and back.
 
-Who sits in a block is one word of four 16-bit quarters, each a slice's index plus one. Tiles that can lie in
+A block's owners are one word of four 16-bit quarters, each a slice's index plus one. Tiles that can lie in
 one block together have different quarters: two columns, or two rows, take those of the quadrants they cover.
 """
 
@@ -10,45 +10,48 @@ import numpy as np
 
 from xapp.allocation.bits import NONE, span
 from xapp.allocation.grid import MAX_SLOTS, Ints, Longs, Masks
-from xapp.allocation.weave.blocks import ALL_SEATS, ROWS, SEAT_F, SEAT_SRBS, SEAT_T
+from xapp.allocation.steps import hot, int64, stage, step
+from xapp.allocation.weave.blocks import ALL_PLACES, PLACE_F, PLACE_SRBS, PLACE_T, ROWS
+from xapp.allocation.weave.gaps import longest_stride
 from xapp.allocation.weave.network import Slices
-from xapp.allocation.weave.pegs import longest_stride
-from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import zeros
 
 Box = tuple[int, int, int, int]  # first channel and slot, then the ones past the end
 
-# [numerology, seat]: its quarter, and by the same table a quarter's seat.
+# [numerology, place]: its quarter, and by the same table a quarter's place.
 QUARTER = np.array([[0, 2, 1, 3], [0, 1, 2, 3], [0, 1, 2, 3]])
-# [numerology, seats]: the word that seats slice 0 there.
-SEATED = np.array(
+# [numerology, places]: the word in which slice 0 owns them.
+OWNER_WORD = np.array(
     [
-        [sum((seats >> seat & 1) << 16 * int(QUARTER[n, seat]) for seat in range(4)) for seats in range(16)]
+        [
+            sum((places >> place & 1) << 16 * int(QUARTER[n, place]) for place in range(4))
+            for places in range(16)
+        ]
         for n in range(3)
     ]
 )
-ALONE = int(SEATED[0, ALL_SEATS])
+ALONE = int(OWNER_WORD[0, ALL_PLACES])
 
 
 def _within(channels: int, slots: int) -> int:
     srbs = sum(slots << 4 * f for f in range(4) if channels >> f & 1)
-    return sum(1 << seat for seat, own in enumerate(SEAT_SRBS.tolist()) if srbs & own == own)
+    return sum(1 << place for place, own in enumerate(PLACE_SRBS.tolist()) if srbs & own == own)
 
 
 _WITHIN = np.array([[_within(channels, slots) for slots in range(16)] for channels in range(16)], np.int16)
 
 
-class Cutter(NamedTuple):
+class Runs(NamedTuple):
     """Scratch space for `cut`."""
 
     runs: Longs  # [4 * MAX_SLOTS, 4]: (slice, t, channels, slots), by their first channel in the column
-    sizes: Longs  # [4]
+    sizes: Longs  # [4]: how many runs start at each channel
     latest: Longs  # [MAX_SLOTS]: the last rectangle that starts in each slot
 
 
 @stage
-def new_cutter() -> Cutter:
-    return Cutter(np.empty((4 * MAX_SLOTS, 4), np.int64), zeros(int64(4)), zeros(int64(MAX_SLOTS)))
+def new_runs() -> Runs:
+    return Runs(np.empty((4 * MAX_SLOTS, 4), np.int64), zeros(int64(4)), zeros(int64(MAX_SLOTS)))
 
 
 @hot
@@ -61,28 +64,28 @@ def clipped(rects: Ints, r: int, blocks: int) -> Box:
 
 @hot
 def covered(box: Box, column: int, row: int) -> int:
-    """The seats of a block, of all numerologies, that lie wholly within a box that touches it."""
+    """The places of a block, of all numerologies, that lie wholly within a box that touches it."""
     channels = (1 << min(box[2] - 4 * column, 4)) - (1 << max(box[0] - 4 * column, 0))
     slots = (1 << min(box[3] - 4 * row, 4)) - (1 << max(box[1] - 4 * row, 0))
     return int(int64(_WITHIN[channels, slots]))
 
 
 @hot
-def seats_held(word: int, s: int, numerology: int) -> int:
+def places_held(word: int, s: int, numerology: int) -> int:
     if word == (s + 1) * ALONE:
-        return ALL_SEATS
-    seats = 0
-    for seat in range(4 if word else 0):
-        seats |= (word >> 16 * QUARTER[numerology, seat] & 0xFFFF == s + 1) << seat
-    return seats
+        return ALL_PLACES
+    places = 0
+    for place in range(4 if word else 0):
+        places |= (word >> 16 * QUARTER[numerology, place] & 0xFFFF == s + 1) << place
+    return places
 
 
 @hot
-def _add_run(cutter: Cutter, s: int, f: int, t: int, channels: int, slots: int) -> None:
-    runs, at = cutter.runs, f * MAX_SLOTS + cutter.sizes[f]
+def _add_run(scratch: Runs, s: int, f: int, t: int, channels: int, slots: int) -> None:
+    runs, at = scratch.runs, f * MAX_SLOTS + scratch.sizes[f]
     last = at - 1
     if (
-        cutter.sizes[f]
+        scratch.sizes[f]
         and runs[last, 0] == s
         and runs[last, 2] == channels
         and runs[last, 1] + runs[last, 3] == t
@@ -90,46 +93,46 @@ def _add_run(cutter: Cutter, s: int, f: int, t: int, channels: int, slots: int) 
         runs[last, 3] += slots
     else:
         runs[at, 0], runs[at, 1], runs[at, 2], runs[at, 3] = s, t, channels, slots
-        cutter.sizes[f] += 1
+        scratch.sizes[f] += 1
 
 
 @step
-def _read_column(cutter: Cutter, seated: Longs, first: int, numerology: Longs) -> None:
+def _read_column(scratch: Runs, owners: Longs, first: int, numerology: Longs) -> None:
     """Join the tiles of one column of blocks along time."""
     for f in range(4):
-        cutter.sizes[f] = 0
+        scratch.sizes[f] = 0
     for row in range(ROWS):
-        word, quarter = seated[first + row], 0
+        word, quarter = owners[first + row], 0
         while word:
             s = (word & 0xFFFF) - 1
             taken = 1
             if s >= 0:
                 n = numerology[s]
-                seat, channels, slots = 4 * n + QUARTER[n, quarter], 1 << n, 4 >> n
+                place, channels, slots = 4 * n + QUARTER[n, quarter], 1 << n, 4 >> n
                 if word == (s + 1) * ALONE:
                     taken, channels, slots = 4, 4, 4
                 elif n == 1 and quarter % 2 == 0 and word >> 16 & 0xFFFF == s + 1:
                     taken, channels = 2, 4
-                _add_run(cutter, s, SEAT_F[seat], 4 * row + SEAT_T[seat], channels, slots)
+                _add_run(scratch, s, PLACE_F[place], 4 * row + PLACE_T[place], channels, slots)
             word = word >> 16 * taken if taken < 4 else 0
             quarter += taken
 
 
 @step
-def cut(cutter: Cutter, seated: Longs, numerology: Longs, rects: Ints, size: int) -> int:
-    """Append a cell's rectangles to the first `size` ones; returns their new number."""
-    runs, latest, start = cutter.runs, cutter.latest, size
+def cut(scratch: Runs, owners: Longs, numerology: Longs, rects: Ints, size: int) -> int:
+    """From [blocks] owners, append rectangles to the first `size` ones; returns their new number."""
+    runs, latest, start = scratch.runs, scratch.latest, size
     for t in range(MAX_SLOTS):
         latest[t] = -1
-    for first in range(0, len(seated), ROWS):
+    for first in range(0, len(owners), ROWS):
         differs = 0 if first else 1
         for row in range(ROWS if first else 0):
-            differs |= seated[np.uint64(first + row)] ^ seated[np.uint64(first + row - ROWS)]
+            differs |= owners[np.uint64(first + row)] ^ owners[np.uint64(first + row - ROWS)]
         if differs:
-            _read_column(cutter, seated, first, numerology)
+            _read_column(scratch, owners, first, numerology)
         for offset in range(4):
             f = first // ROWS * 4 + offset
-            for at in range(offset * MAX_SLOTS, offset * MAX_SLOTS + cutter.sizes[offset]):
+            for at in range(offset * MAX_SLOTS, offset * MAX_SLOTS + scratch.sizes[offset]):
                 s, t, channels, slots = runs[at, 0], runs[at, 1], runs[at, 2], runs[at, 3]
                 r = latest[t]
                 if (

@@ -1,64 +1,11 @@
 """Cells that can only follow frequency ranges: each slice is one run of whole PRBs through the window."""
 
-import numpy as np
-
-from xapp.allocation.feasibility import Infeasible
 from xapp.allocation.grid import Ints, Longs, Masks
-from xapp.allocation.profile import Profile
+from xapp.allocation.steps import hot, int64, stage, step
 from xapp.allocation.weave.blocks import ROWS, count
+from xapp.allocation.weave.gaps import earliest
 from xapp.allocation.weave.network import Slices
-from xapp.allocation.weave.pegs import earliest
-from xapp.allocation.weave.steps import hot, int64, stage, step
 from xapp.allocation.weave.threads import BLOCK, Threads, ascending, zeros
-from xapp.errors import InputError, quote
-
-
-def strip_room(profile: Profile, cell: int) -> tuple[list[int], list[int]]:
-    """By numerology: the tiles of one PRB through the window, and the channels on offer if it is the highest.
-
-    Its PRBs then start at one edge of the band, and the narrower ones follow without a gap.
-    """
-    key = ("strips", int(profile.layout[cell]))
-    if key not in profile.derived:
-        usable = profile.usable[key[1]]
-        band = np.flatnonzero(usable)
-        low, high = (int(band[0]), int(band[-1]) + 1) if len(band) else (0, 0)
-        if (usable[low:high] != usable[low]).any():
-            raise InputError(
-                f"cell {quote(profile.cell_ids[cell])} takes whole-window strips, "
-                "so it may reserve only whole slots and the edges of its band"
-            )
-        slots = int(usable[low])
-        tiles = [sum(~slots >> t & (1 << n) - 1 == 0 for t in range(0, 64, n)) for n in (4, 2, 1)]
-        profile.derived[key] = tiles, [max(high - low - min(-low % n, high % n), 0) for n in (1, 2, 4)]
-    found: tuple[list[int], list[int]] = profile.derived[key]
-    return found
-
-
-def check_strips(profile: Profile, cells: list[int]) -> None:
-    numerology = profile.numerology.tolist()
-    for cell in cells:
-        tiles = strip_room(profile, cell)[0]
-        for name, n, demand in zip(profile.slice_ids, numerology, profile.demand[cell].tolist(), strict=True):
-            if demand % max(tiles[n], 1):
-                raise InputError(
-                    f"cell {quote(profile.cell_ids[cell])} takes whole-window strips, "
-                    f"so the demand of slice {quote(name)} must be a multiple of {tiles[n]}, not {demand}"
-                )
-
-
-def strips_refusal(profile: Profile, cell: int) -> Infeasible:
-    """The shortfall is what is left over when the widest PRBs are laid first."""
-    tiles, channels = strip_room(profile, cell)
-    wanted = np.bincount(profile.numerology, profile.demand[cell], minlength=3).astype(int).tolist()
-    free, short = channels[max(n for n in range(3) if wanted[n])], 0
-    for n in (2, 1, 0):
-        prbs = min(wanted[n] // tiles[n], free >> n) if tiles[n] else 0
-        free, short = free - (prbs << n), short + wanted[n] - prbs * tiles[n]
-    name = profile.cell_ids[cell]
-    return Infeasible(
-        name, short, f"cell {quote(name)}: {short} of its tiles do not fit as whole-window strips"
-    )
 
 
 @step
@@ -116,6 +63,7 @@ def lay_strips(
     """Append a cell's strips to the first `size` rectangles; returns their new number, or -1 if none fit.
 
     A strip ends where it did before, or else where its thread starts.
+    usable: [channels] masks of slots. demand: [slices] tiles. before: the cell's previous rectangles.
     """
     low, high, slots = _band_of(usable)
     numerology = slices.numerology
@@ -129,7 +77,7 @@ def lay_strips(
             return -1
         width[s] = demand[s] // max(tiles, 1) << numerology[s]
         if not top[s] and threads.starts[s] < threads.starts[s + 1]:
-            top[s] = threads.stitches[threads.starts[s], BLOCK] // ROWS * 4 + 4
+            top[s] = threads.entries[threads.starts[s], BLOCK] // ROWS * 4 + 4
     # If aligning the strips in their own order wastes too much, the widest PRBs go to one edge or the other.
     for widest_last in (0, -1, 1):
         for s in range(len(demand)):

@@ -1,43 +1,43 @@
-"""Threads: for each slice, seats in the order in which every cell of a group takes them."""
+"""Threads: for each slice, places in the order in which every cell of a group takes them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from xapp.allocation.grid import Ints, Longs
-from xapp.allocation.weave.steps import hot, int64, stage
+from xapp.allocation.steps import hot, int64, stage
 
-# A stitch is some seats of one block. It is for the cells that demand more tiles than its level.
-SLICE, BLOCK, SEATS, LEVEL = range(4)
+# An entry is some places of one block. It is for the cells that demand more tiles than its level.
+SLICE, BLOCK, PLACES, LEVEL = range(4)
 
 
 class Threads(NamedTuple):
-    """Slice s's thread is stitches[starts[s]:starts[s + 1]]."""
+    """Slice s's thread is entries[starts[s]:starts[s + 1]]."""
 
-    stitches: Ints
+    entries: Ints  # [entries, 4]
     starts: Longs
 
 
-class Draft(NamedTuple):
-    """Stitches of all slices in the order in which they were decided."""
+class Unsorted(NamedTuple):
+    """Entries of all slices in the order in which they were decided."""
 
-    stitches: Ints
+    entries: Ints  # [entries, 4]
     size: Longs  # one number
 
 
 @hot
-def add_stitch(draft: Draft, s: int, block: int, seats: int, level: int) -> None:
-    at = draft.size[0]
-    draft.stitches[at, SLICE] = s
-    draft.stitches[at, BLOCK] = block
-    draft.stitches[at, SEATS] = seats
-    draft.stitches[at, LEVEL] = level
-    draft.size[0] += 1
+def add_entry(unsorted: Unsorted, s: int, block: int, places: int, level: int) -> None:
+    at = unsorted.size[0]
+    unsorted.entries[at, SLICE] = s
+    unsorted.entries[at, BLOCK] = block
+    unsorted.entries[at, PLACES] = places
+    unsorted.entries[at, LEVEL] = level
+    unsorted.size[0] += 1
 
 
 @stage
-def new_draft(most: int) -> Draft:
-    return Draft(np.empty((most, 4), np.int32), zeros(int64(1)))
+def new_unsorted(most: int) -> Unsorted:
+    return Unsorted(np.empty((most, 4), np.int32), zeros(int64(1)))
 
 
 @stage
@@ -86,16 +86,16 @@ def ascending(keys: Longs) -> Longs:
 
 
 @stage
-def spin(draft: Draft, slices: int, ranks: int) -> Threads:
-    """Sort a draft into threads. With several ranks, a stitch's SLICE is slice * ranks + rank."""
-    keys = np.empty(draft.size[0], np.int64)
+def sort_into_threads(unsorted: Unsorted, slices: int, ranks: int) -> Threads:
+    """With several ranks, an entry's SLICE is slice * ranks + rank."""
+    keys = np.empty(unsorted.size[0], np.int64)
     for at in range(len(keys)):
-        keys[at] = draft.stitches[at, SLICE]
+        keys[at] = unsorted.entries[at, SLICE]
     order, bounds = grouped(keys, slices * ranks)
     threads = Threads(np.empty((len(keys), 4), np.int32), zeros(slices + 1))
     for at in range(len(keys)):
         for field in range(4):
-            threads.stitches[at, field] = draft.stitches[order[at], field]
+            threads.entries[at, field] = unsorted.entries[order[at], field]
     for s in range(slices + 1):
         threads.starts[s] = bounds[s * ranks]
     return threads

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.allocation import milp
+from xapp.allocation.exact import milp
 from xapp.allocation.feasibility import shortfall_bounds, tiles_by_numerology
 from xapp.allocation.grid import Ints, Longs
 from xapp.allocation.heuristics import pack_what_fits

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from xapp.allocation.evaluation import CONTENDERS, EXACT, Study, Summary, nearest
+from xapp.evaluation.paper.study import CONTENDERS, EXACT, Study, Summary, nearest
 
 _QUICK = tuple(name for name in CONTENDERS if name not in EXACT)
 _MARKERS = dict(zip(CONTENDERS, "Ds^vo+x.", strict=True))

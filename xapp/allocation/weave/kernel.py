@@ -3,32 +3,32 @@
 import numpy as np
 
 from xapp.allocation.grid import Ints, Longs, Masks
-from xapp.allocation.weave.blocks import open_seats
-from xapp.allocation.weave.cloth import Cloth, begin, new_cloth
+from xapp.allocation.steps import int64, stage, step
+from xapp.allocation.weave.blocks import open_places
+from xapp.allocation.weave.cell_grid import CellGrid, begin, new_cell_grid
 from xapp.allocation.weave.comb import Comb, make_comb
+from xapp.allocation.weave.fill import fill_cell, note_held
 from xapp.allocation.weave.network import (
     PINNED,
     STRIPS,
     Network,
     Slices,
-    common_ground,
+    common_places,
     find_groups,
     make_slices,
 )
-from xapp.allocation.weave.offers import offer_all, remember
-from xapp.allocation.weave.pattern import draw
-from xapp.allocation.weave.rectangles import cut, lateness, new_cutter, still_valid
-from xapp.allocation.weave.steps import int64, stage, step
+from xapp.allocation.weave.pattern import draw_threads
+from xapp.allocation.weave.previous import threads_from_previous
+from xapp.allocation.weave.rectangles import cut, lateness, new_runs, still_valid
 from xapp.allocation.weave.strips import lay_strips
 from xapp.allocation.weave.threads import Threads, zeros
-from xapp.allocation.weave.votes import recall
 from xapp.jit import kernel
 
 _KEPT = -1  # in place of the index of a cell's first new rectangle
 
 
 @step
-def _worth_recalling(network: Network, cells: Longs, kinds: Ints) -> bool:
+def _worth_continuing(network: Network, cells: Longs, kinds: Ints) -> bool:
     """Whether the previous plan says enough about a group: it has a pinned map, or a third of the demand."""
     held = wanted = 0
     for cell in cells:
@@ -43,15 +43,15 @@ def _worth_recalling(network: Network, cells: Longs, kinds: Ints) -> bool:
 
 @stage
 def _weave_cell(
-    cloth: Cloth, comb: Comb, threads: Threads, slices: Slices, network: Network, cell: int
+    grid: CellGrid, comb: Comb, threads: Threads, slices: Slices, network: Network, cell: int
 ) -> int:
-    """Returns the tiles left unplaced. Care takes time, and matters only when the cell is nearly full."""
+    """Returns the tiles left unplaced. The careful way takes time, so it is only the second attempt."""
     demand, empty = network.demand[cell], network.states[network.layout[cell]]
     had, missing = zeros(len(demand)), 0
-    remember(cloth, network.rects[network.offsets[cell] : network.offsets[cell + 1]], had)
+    note_held(grid, network.rects[network.offsets[cell] : network.offsets[cell + 1]], had)
     for attempt in range(2):
-        if (attempt == 0 or missing) and begin(cloth, empty, demand, comb.corridor, attempt == 1):
-            missing = offer_all(cloth, comb, threads, slices, demand, had)
+        if (attempt == 0 or missing) and begin(grid, empty, demand, comb.corridor, attempt == 1):
+            missing = fill_cell(grid, comb, threads, slices, demand, had)
     return missing
 
 
@@ -64,7 +64,10 @@ def _copy(source: Ints, first: int, end: int, target: Ints, at: int) -> None:
 
 @stage
 def _gather(network: Network, rects: Ints, firsts: Longs, ends: Longs) -> tuple[Ints, Ints]:
-    """New and kept maps as one plan, in the order of the cells."""
+    """New and kept maps as one plan, in the order of the cells.
+
+    Cell k's new map is rects[firsts[k]:ends[k]], unless firsts[k] is _KEPT.
+    """
     before = network.offsets
     offsets = np.empty(len(before), np.int32)
     offsets[0] = 0
@@ -84,19 +87,26 @@ def _gather(network: Network, rects: Ints, firsts: Longs, ends: Longs) -> tuple[
 
 @kernel
 def weave_network(
-    grid: tuple[Masks, Ints, int, bool],
+    layouts: tuple[Masks, Ints, int, bool],
     needs: tuple[Ints, Ints, Ints],
     graph: tuple[bool, Ints, Ints],
     previous: tuple[Ints, Ints],
     kinds: Ints,
     ties: float,
 ) -> tuple[Ints, Ints, Longs, int]:
-    """The plan's rectangles and offsets, the tiles that each cell lacks, and how many cells lack any."""
-    usable, layout, slots, aligned = grid
+    """The plan's rectangles and offsets, the tiles that each cell lacks, and how many cells lack any.
+
+    layouts: the profile's usable, layout, slots and aligned.
+    needs: its demand, numerology and max_gap.
+    graph: its clique, neighbour_offsets and neighbours.
+    previous: the rects and offsets of the plan in force.
+    kinds: [cells], FREE, PINNED or STRIPS.
+    """
+    usable, layout, slots, aligned = layouts
     demand, numerology, max_gap = needs
-    network = Network(demand, layout, open_seats(usable), previous[0], previous[1])
+    network = Network(demand, layout, open_places(usable), previous[0], previous[1])
     slices = make_slices(numerology, max_gap, slots)
-    cloth, cutter = new_cloth(network.states.shape[1], slices.numerology), new_cutter()
+    grid, scratch = new_cell_grid(network.states.shape[1], slices.numerology), new_runs()
     firsts, ends, missing = zeros(len(demand)), zeros(len(demand)), zeros(len(demand))
     most = usable.shape[1] * slots // 4  # rectangles in a cell
     rects, size, failures = np.empty((most + 48 * len(demand), 5), np.int32), int64(0), 0
@@ -115,11 +125,11 @@ def weave_network(
             clique &= graph[0] or graph[1][cell + 1] - graph[1][cell] == len(cells) - 1
         if settled:
             continue
-        comb = make_comb(common_ground(network, cells), len(numerology))
-        if _worth_recalling(network, cells, kinds):
-            threads = recall(network, slices, cells, comb)
+        comb = make_comb(common_places(network, cells), len(numerology))
+        if _worth_continuing(network, cells, kinds):
+            threads = threads_from_previous(network, slices, cells, comb)
         else:
-            threads = draw(network, slices, cells, comb, clique, ties)
+            threads = draw_threads(network, slices, cells, comb, clique, ties)
         for cell in cells:
             late = ends[cell]
             if firsts[cell] == _KEPT and not late:
@@ -132,8 +142,8 @@ def weave_network(
                 end = lay_strips(usable[layout[cell]], demand[cell], before, slices, threads, rects, size)
                 lacks = int(end < 0)
             else:
-                lacks = _weave_cell(cloth, comb, threads, slices, network, cell)
-                end = size if lacks else cut(cutter, cloth.seated, slices.numerology, rects, size)
+                lacks = _weave_cell(grid, comb, threads, slices, network, cell)
+                end = size if lacks else cut(scratch, grid.owners, slices.numerology, rects, size)
             if late and (lacks or lateness(rects[size:end], slices) >= late):
                 continue
             firsts[cell], ends[cell], missing[cell] = size, max(end, size), lacks

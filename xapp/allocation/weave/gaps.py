@@ -1,4 +1,4 @@
-"""Pegs: the few tiles, spread over the window, that keep a slice within its max_gap.
+"""The few tiles, spread over the window, that keep a slice within its max_gap.
 
 Times are int64 masks with a bit for the first slot of each tile.
 """
@@ -7,21 +7,25 @@ import numpy as np
 
 from xapp.allocation.bits import leading_zeros, trailing_zeros
 from xapp.allocation.grid import Shorts
-from xapp.allocation.weave.blocks import ROWS, SEAT_T, count, seats_of
-from xapp.allocation.weave.steps import hot, int64, step
+from xapp.allocation.steps import hot, int64, step
+from xapp.allocation.weave.blocks import PLACE_T, ROWS, count, places_of
 
-# [numerology, seats]: when they start within their block; [numerology, slot of a block]: those starting then.
+# [numerology, places]: when they start within their block.
 STARTS = np.array(
     [
         [
-            sum({1 << int(SEAT_T[4 * n + seat]) for seat in range(4) if seats >> seat & 1})
-            for seats in range(16)
+            sum({1 << int(PLACE_T[4 * n + place]) for place in range(4) if places >> place & 1})
+            for places in range(16)
         ]
         for n in range(3)
     ]
 )
+# [numerology, slot of a block]: the places that start then.
 STARTING = np.array(
-    [[sum(1 << seat for seat in range(4) if SEAT_T[4 * n + seat] == t) for t in range(4)] for n in range(3)]
+    [
+        [sum(1 << place for place in range(4) if PLACE_T[4 * n + place] == t) for t in range(4)]
+        for n in range(3)
+    ]
 )
 
 
@@ -36,15 +40,15 @@ def _latest(times: int) -> int:
 
 
 @hot
-def times_of(numerology: int, block: int, seats: int) -> int:
-    return int(STARTS[numerology, seats]) << 4 * (block % ROWS)
+def times_of(numerology: int, block: int, places: int) -> int:
+    return int(STARTS[numerology, places]) << 4 * (block % ROWS)
 
 
 @step
 def open_times(states: Shorts, numerology: int) -> int:
     times = 0
     for block in range(len(states)):
-        times |= times_of(numerology, block, seats_of(int64(states[block]), numerology))
+        times |= times_of(numerology, block, places_of(int64(states[block]), numerology))
     return times
 
 
@@ -63,22 +67,22 @@ def longest_stride(times: int, slots: int) -> int:
 @step
 def _walk(first: int, possible: int, liked: int, stride: int, slots: int) -> int:
     """Go round the window in the longest strides, landing on a liked time wherever one is in reach."""
-    pegs, at = 1 << first, first
+    chosen, at = 1 << first, first
     while first + slots - at > stride:
-        reach = (2 << min(at + stride, 63)) - (2 << at)
+        reach = (int64(2) << min(at + stride, 63)) - (int64(2) << at)
         if not possible & reach:
             return 0
         at = _latest(liked & reach or possible & reach)
-        pegs |= 1 << at
-    return pegs
+        chosen |= 1 << at
+    return chosen
 
 
 @step
-def choose_pegs(possible: int, liked: int, stride: int, slots: int, most: int) -> int:
+def choose_times(possible: int, liked: int, stride: int, slots: int, most: int) -> int:
     """Times at most `stride` apart, as few as can be outside the liked ones; none if `most` are too few.
 
-    Where the possible times are further apart than that, as around uplink slots, the pegs come as near as
-    they can.
+    Where the possible times are further apart than that, as around uplink slots, the chosen ones come as
+    near as they can.
     """
     if not possible:
         return 0
@@ -87,8 +91,8 @@ def choose_pegs(possible: int, liked: int, stride: int, slots: int, most: int) -
     best, least = 0, 1 << 30
     for first in range(min(stride, slots)):
         for landing in (liked, possible):
-            pegs = _walk(first, possible, landing, stride, slots) if possible >> first & 1 else 0
-            cost = 128 * count(pegs & ~liked) + count(pegs)
-            if pegs and count(pegs) <= most and cost < least:
-                best, least = pegs, cost
+            chosen = _walk(first, possible, landing, stride, slots) if possible >> first & 1 else 0
+            cost = 128 * count(chosen & ~liked) + count(chosen)
+            if chosen and count(chosen) <= most and cost < least:
+                best, least = chosen, cost
     return best

@@ -1,4 +1,4 @@
-"""Feed every E2 decoder damaged messages: `python -m fuzz.e2 [--seconds N] [--seed N]`.
+"""Feed every E2 decoder damaged messages: `python -m tests.fuzz.e2 [--seconds N] [--seed N]`.
 
 Any bytes must give a value or a DecodeError, and the fast decoders must agree with the general ones.
 The kernels are compiled with bounds checks, so a stray index is an error and not a wrong value.

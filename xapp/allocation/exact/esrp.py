@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.allocation import milp, spfm
+from xapp.allocation.exact import milp, spfm
 from xapp.allocation.feasibility import tiles_by_numerology
 from xapp.allocation.grid import TILE, Longs, Masks, usable_srbs
 from xapp.allocation.plan import Plan
@@ -153,4 +153,4 @@ def _tiles(profile: Profile, s: int, corners: Longs | list[int]) -> list[Tile]:
 
 
 def _plan(profile: Profile, tiles: list[list[Tile]]) -> Plan:
-    return Plan.from_cells(profile, "exact", [merge_tiles(cell, profile.numerology) for cell in tiles])
+    return Plan.joined(profile, "exact", [merge_tiles(cell, profile.numerology) for cell in tiles])

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xapp.allocation import highs
+from xapp.allocation.exact import highs
+from xapp.allocation.exact.highs import Values
 from xapp.allocation.grid import SHAPES, Longs, Masks, usable_srbs
-from xapp.allocation.highs import Values
 from xapp.allocation.profile import Profile
 from xapp.errors import SlicemapError
 

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from xapp.allocation import esrp, milp, spfm
+from xapp.allocation.exact import esrp, milp, spfm
 from xapp.allocation.feasibility import Infeasible, refusal, shortfall_bounds, too_full
 from xapp.allocation.heuristics import pack_what_fits
 from xapp.allocation.measures import Measures
@@ -84,4 +84,4 @@ def _starts(profile: Profile, deadline: float) -> list[Plan]:
             raise too_full(profile, cell, shortfall, exactly=shortfall == left)
         if left:
             raise refusal(profile, cell, "exact", left)
-    return [Plan.from_cells(profile, "exact", cells)]
+    return [Plan.joined(profile, "exact", cells)]

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from xapp.allocation.dispatch import ALGORITHMS, allocate
 from xapp.allocation.exact import MODELS, exact
-from xapp.allocation.families import generate
 from xapp.allocation.feasibility import Infeasible
 from xapp.allocation.plan import Plan
 from xapp.allocation.profile import Profile
+from xapp.evaluation.families import generate
 
 EXACT = tuple(f"esrp-{model}" for model in MODELS)
 CONTENDERS = (*(name for name in ALGORITHMS if name != "exact"), *EXACT)

@@ -1,6 +1,6 @@
-"""How the inner functions of the loom are compiled.
+"""How the inner functions of weave and strips are compiled.
 
-They pass tuples of arrays to one another for every block of every cell. Counting references to those would
+They pass tuples of arrays to one another many times for each cell. Counting references to those would
 take most of the time, and wrapping each function for Python much of the compile time, so they do neither.
 """
 

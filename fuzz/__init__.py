@@ -1,1 +1,0 @@
-"""Fuzz targets. Each is a command: `python -m fuzz.NAME`."""

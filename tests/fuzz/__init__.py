@@ -1,0 +1,1 @@
+"""Fuzz targets. Each is a command: `python -m tests.fuzz.NAME`."""

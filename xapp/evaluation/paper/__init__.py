@@ -1,0 +1,1 @@
+"""The paper's evaluation, run again: its study and its figures."""
