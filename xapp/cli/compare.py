@@ -13,9 +13,9 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from xapp.allocation import picture
 from xapp.cli._results import csv_writer, whole_number
 from xapp.errors import InputError, unknown
+from xapp.evaluation import picture
 from xapp.evaluation.comparison import charts
 from xapp.evaluation.comparison.designs import DESIGNS, USUAL_DESIGNS
 from xapp.evaluation.comparison.summary import Summary, summarise
