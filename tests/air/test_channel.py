@@ -49,6 +49,11 @@ def test_every_ue_attaches_to_the_cell_that_it_hears_best():
     assert (heard.argmax(axis=3) == np.arange(6)[:, None, None]).all()
 
 
+def test_cells_far_apart_have_ues_and_do_not_hear_each_other():
+    apart = sites.surveyed(UMA, np.array([[0, 0], [9e7, 0]]), np.full(2, np.nan))
+    assert attach(UMA, apart, "ab", 1, np.random.default_rng(0))[0, ..., 1].max() < 1e-6
+
+
 def test_a_cell_that_hides_behind_its_twin_is_named():
     twins = sites.surveyed(UMA, np.zeros((2, 2)), np.zeros(2))
     with pytest.raises(InputError, match=r"attach to 'b'.*same position"):

@@ -39,6 +39,7 @@ def test_a_users_own_configuration_runs_under_every_design(tmp_path):
     for design in designs.split(","):
         assert float(rows[design, "served_percent"]["mean"]) > 80
         assert rows[design, "user_mbps"]["ci95"] == ""
+    assert float(rows["slicemap", "victim_p99_ms"]["mean"]) < 2.5  # the protected slice sends packets
 
 
 def test_one_cell_has_no_flood_and_says_so(tmp_path, capsys):

@@ -53,3 +53,11 @@ def test_it_serves_its_page_shows_progress_and_sums_up_at_ctrl_c():
 def test_bad_input_gets_one_line_and_exit_code_2(option, cause):
     done = demo(option)
     assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (2, 1, True)
+
+
+def test_on_the_radio_a_policy_fences_the_flood_in():
+    done = demo("--radio=factory", "--cells=6", "--duration=8", "--json")
+    story = json.loads(done.stdout)["story"]
+    assert (done.returncode, "The fence is up" in done.stderr) == (0, True)
+    assert story["calm"]["flooder_mbps"] < story["flood"]["flooder_mbps"]
+    assert story["protected"]["flooder_mbps"] < 0.9 * story["flood"]["flooder_mbps"]

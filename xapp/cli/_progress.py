@@ -43,6 +43,7 @@ def summary_in_words(summary: dict[str, Any]) -> str:
         "last plan": _quality(summary),
     }
     if story := summary.get("story"):
+        rows["traffic"] = f"{rows['traffic']}; a flood offers more than a cell can carry"
         rows[story["victim"]] = _acts(story, "victim_mbps", "a user")
         rows[story["flooder"]] = _acts(story, "flooder_mbps", "a cell")
     lines = [f"  {title:14}{text}" for title, text in rows.items()]

@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
         write(summaries)
     picture.save(charts.bars(summaries, title), folder / "comparison.png")
     if flood:
-        figure = charts.timeline(outcomes, network.scenario.period_ms / 1000, title)
+        figure = charts.timeline(outcomes, flood, network.scenario.period_ms / 1000, title)
         picture.save(figure, folder / "victim.png")
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = max(console.width, 24 + 13 * len(outcomes))  # a figure is never cut short
@@ -154,9 +154,10 @@ def _interval(mean: float, half: float, form: str) -> str:
 def _notes(arguments: argparse.Namespace, flood: Flood | None) -> list[str]:
     story = "There is no flood: it takes two slices, and two cells that are neighbours."
     if flood:
+        kept = "its calm p99 over its p99 then" if flood.of_packets else "what it keeps of its calm rate"
         story = (
             f"{flood.flooder} floods {flood.flooding.sum()} cells. The victim is {flood.victim} in the other "
-            f"{flood.victims.sum()}, and isolation is what it keeps of its calm rate."
+            f"{flood.victims.sum()}, and isolation is {kept}."
         )
     return [
         *(f"{DESIGNS[name].title}: {DESIGNS[name].meaning}." for name in arguments.designs),

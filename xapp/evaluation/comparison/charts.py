@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from xapp.evaluation.comparison.designs import DESIGNS
 from xapp.evaluation.comparison.summary import Outcomes, Summary
-from xapp.evaluation.comparison.trial import MEASURES
+from xapp.evaluation.comparison.trial import MEASURES, Flood
 
 _COLOURS = ("#8c8c8c", "#e69f00", "#cc79a7", "#d55e00", "#0072b2", "#56b4e9", "#009e73", "#333333")
 _COLOUR = dict(zip(DESIGNS, _COLOURS, strict=True))
@@ -43,8 +43,8 @@ def bars(summaries: Sequence[Summary], title: str) -> Figure:
     return figure
 
 
-def timeline(outcomes: Outcomes, period_s: float, title: str) -> Figure:
-    """The victim's rate through the calm and the flood, over all seeds."""
+def timeline(outcomes: Outcomes, flood: Flood, period_s: float, title: str) -> Figure:
+    """The victim's rate or delay through the calm and the flood, over all seeds."""
     figure = Figure((9, 3.8), layout="constrained")
     axes = figure.add_subplot()
     window = np.ones(max(round(_SMOOTHED_S / period_s), 1))
@@ -55,7 +55,8 @@ def timeline(outcomes: Outcomes, period_s: float, title: str) -> Figure:
         mean = np.divide(rates, transfers, out=np.full(len(rates), np.nan), where=transfers > 0)
         axes.plot(times, mean, color=_COLOUR[name], linewidth=2, label=DESIGNS[name].title)
     axes.axvspan(times[-1] / 2, times[-1], color="0.94", zorder=0, label="flood next door")
-    axes.set(xlabel="seconds", ylabel="a victim's rate (Mbit/s)", xlim=(0, times[-1]), ylim=(0, None))
+    label = "the victim's mean delay (ms)" if flood.of_packets else "a victim's rate (Mbit/s)"
+    axes.set(xlabel="seconds", ylabel=label, xlim=(0, times[-1]), ylim=(0, None))
     axes.set_title(title, size=11, parse_math=False)
     figure.legend(loc="outside right center", frameon=False)
     _tidy(axes)

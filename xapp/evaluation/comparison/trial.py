@@ -33,6 +33,7 @@ MEASURES = {
     "served_percent": Measure("Traffic served", "%"),
     "prbs_percent": Measure("PRBs in use", "%"),
     "victim_mbps": Measure("Victim's mean", "Mbit/s", True),
+    "victim_p99_ms": Measure("Victim's p99", "ms", True),
     "isolation_percent": Measure("Isolation", "%", True),
     "flooder_mbps": Measure("Flooder, a cell", "Mbit/s", True),
     "flood_packet_p99_ms": Measure("Packet p99", "ms", True),
@@ -47,6 +48,7 @@ class Flood:
     victim: str
     flooding: Flows
     victims: Flows
+    of_packets: bool  # the victim sends packets, so that it is judged by its delay
 
     @classmethod
     def of(cls, network: RadioScenario, flooder: str | None = None, victim: str | None = None) -> Self | None:
@@ -60,14 +62,15 @@ class Flood:
             raise InputError(f"{quote(victim)} cannot be both the flooder and the victim")
         if len(names) < 2 or not network.flooded.any():
             return None
-        files_first = sorted(names, key=lambda name: network.packets[names.index(name)])
-        protected = (item.name for item in slices if item.isolation == "protected" and item.name != flooder)
-        victim = victim or next(protected, None)
+        packets = dict(zip(names, network.packets, strict=True))
+        protected = {item.name for item in slices if item.isolation == "protected"} - {flooder}
+        files_first = sorted(names, key=packets.__getitem__)
+        victim = victim or next((name for name in files_first if name in protected), None)
         flooder = flooder or next(name for name in files_first if name != victim)
         victim = victim or next(name for name in files_first if name != flooder)
-        cells = network.flooded[:, None]
+        cells, columns = network.flooded[:, None], np.array(names)
         return cls(
-            flooder, victim, cells & (np.array(names) == flooder), ~cells & (np.array(names) == victim)
+            flooder, victim, cells & (columns == flooder), ~cells & (columns == victim), packets[victim]
         )
 
 
@@ -101,7 +104,7 @@ class Loop:
 
 class Outcome(NamedTuple):
     figures: dict[str, float]  # by the names of MEASURES; NaN where there was nothing to measure
-    victim: Floats  # [period, 2]: the sum of the Mbit/s of the victim's transfers, and their number
+    victim: Floats  # [period, 2]: the Mbit/s of the victim's files, or its packets' ms, summed; their number
 
 
 class Schedule(NamedTuple):
@@ -128,9 +131,8 @@ def run_trial(
             period = loop.step(rules, flooding)
             rules = controller(period)
             if flood:
-                timeline.append(
-                    (period.transfer_kbps[flood.victims].sum() / 1000, period.transfers[flood.victims].sum())
-                )
+                figure = period.transfer_ms if flood.of_packets else period.transfer_kbps / 1000
+                timeline.append((figure[flood.victims].sum(), period.transfers[flood.victims].sum()))
             tick()
 
     def spell(flooding: Flows | bool) -> _Spell:
@@ -151,9 +153,14 @@ def run_trial(
     if flood:
         loop.repeat_traffic()  # so that the two spells differ by the flood alone
         stormy, spared = spell(flood.flooding), flood.victims.any(axis=1, keepdims=True)
+        if flood.of_packets:
+            figures["victim_p99_ms"] = ms = stormy.duration_ms(flood.victims, 0.99)
+            kept = _ratio(calm.duration_ms(flood.victims, 0.99), ms)
+        else:
+            figures["victim_mbps"] = mbps = stormy.mean_mbps(flood.victims)
+            kept = _ratio(mbps, calm.mean_mbps(flood.victims))
         figures |= {
-            "victim_mbps": stormy.mean_mbps(flood.victims),
-            "isolation_percent": 100 * _ratio(stormy.mean_mbps(flood.victims), calm.mean_mbps(flood.victims)),
+            "isolation_percent": 100 * kept,
             "flooder_mbps": stormy.totals.served_bits[flood.flooding].mean() / stormy.ms / 1000,
             "flood_packet_p99_ms": stormy.duration_ms(packets & spared, 0.99),
         }

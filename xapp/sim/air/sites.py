@@ -13,6 +13,7 @@ from xapp.sim.air.propagation import Environment, Floats
 _AZIMUTHS = (0.0, 120.0, 240.0)
 _RINGS_THAT_WRAP = {21: 1, 57: 2}  # by the number of cells
 _HALL_ROWS = 3
+_FARTHEST = 4  # times the usual site distance: masts further apart leave a gap in coverage
 _ADJACENT = 1.5  # times the distance between the nearest cells: a square's diagonal is, a hexagon's is not
 
 
@@ -78,7 +79,7 @@ def surveyed(environment: Environment, places: Floats, azimuths: Floats) -> Site
     gaps = np.linalg.norm(places[:, None] - places, axis=2)
     nearest = np.where(gaps > 2 * environment.closest, gaps, np.inf).min(axis=1)
     pitch = float(np.median(nearest)) if np.isfinite(nearest).all() else environment.site_distance
-    return Sites(places, azimuths, pitch)
+    return Sites(places, azimuths, min(pitch, _FARTHEST * environment.site_distance))
 
 
 def guessed(environment: Environment, neighbours: Sequence[Collection[int]]) -> Sites:
