@@ -10,7 +10,7 @@ from xapp.policies.intent import EXCLUSIVE, ISOLATIONS
 from xapp.web import promises, shapes
 from xapp.web.census import Census
 from xapp.web.traffic import ALL_SERVED, MBPS_PER_BIT, figure
-from xapp.web.wording import counted, duration, percent, rate
+from xapp.web.wording import counted, duration, percent, rate, sentence
 
 # The term whose setter a limit comes from. Rates are targets, not terms.
 _TERM_OF = {
@@ -27,7 +27,7 @@ def notes_on(cell: Cell) -> list[str]:
     notes = [trouble.reason for trouble in cell.troubles]
     if cell.completed_singly:
         notes.append("the chosen algorithm could not place it with its neighbours, so it was placed alone")
-    return [f"{note[:1].upper()}{note[1:]}." for note in notes]
+    return [sentence(note) for note in notes]
 
 
 class Chain:

@@ -6,17 +6,9 @@ from collections.abc import Iterator
 from xapp.control.snapshot import BrokenPromise, Fence, Snapshot
 from xapp.errors import quote
 from xapp.web import shapes
-from xapp.web.wording import duration, named_cells, percent
+from xapp.web.wording import duration, named_cells, percent, sentence
 
-KINDS = {
-    "dedicated": "dedicated share",
-    "minimum": "minimum share",
-    "maximum": "maximum share",
-    "guarantee": "guaranteed rate",
-    "rate_cap": "maximum rate",
-    "delay": "delay bound",
-    "removal": "removal",
-}
+KINDS = ("dedicated", "minimum", "maximum", "guarantee", "rate_cap", "delay", "removal")
 
 
 def describe_fence(snapshot: Snapshot, fence: Fence) -> shapes.Fence:
@@ -57,8 +49,6 @@ def fences_in_words(snapshot: Snapshot, alike: list[Fence]) -> str:
 
 def describe_promise(snapshot: Snapshot, promise: BrokenPromise) -> shapes.BrokenPromise:
     cell = None if promise.cell is None else snapshot.cells[promise.cell].name
-    what = f"{KINDS.get(promise.kind, promise.kind)} of slice {quote(promise.slice)}"
-    where = "" if cell is None else f" in {quote(cell)}"
     source = f"policy {promise.policy}" if promise.policy else "the configuration"
     return {
         "kind": promise.kind,
@@ -66,5 +56,5 @@ def describe_promise(snapshot: Snapshot, promise: BrokenPromise) -> shapes.Broke
         "slice": promise.slice,
         "policy": promise.policy or None,
         "reason": promise.reason,
-        "text": f"The {what}{where}, from {source}, is not kept: {promise.reason}.",
+        "text": f"{sentence(promise.reason)} It comes from {source}.",
     }
