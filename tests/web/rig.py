@@ -3,12 +3,19 @@
 import asyncio
 import contextlib
 import threading
+import time
 import urllib.parse
+
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.control.loop import Loop
 from tests.sim.harness import http
+from xapp.control.observer import take_snapshot
 from xapp.ric.rmr import Endpoint
 from xapp.web.server import serve
+from xapp.web.site import KEEP_ANSWERS
+from xapp.web.status import Figures
+from xapp.web.traffic import traffic_of
 from xapp.web.view import View
 
 HOSTILE = (
@@ -31,13 +38,14 @@ class Rig:
         self.notifications = []
         self.view = View(loop.controller, loop.book, Endpoint(lambda message: None), lambda: asyncio.sleep(0))
         self.view.ready, self.view.clock = True, lambda: loop.now
+        self.figures = Figures(self.view)
         self._events = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
         self._exits = contextlib.AsyncExitStack()
 
     def __enter__(self):
         self._thread.start()
-        server = serve(self.view, self.notifications.append, "127.0.0.1", 0)
+        server = serve(self.view, self.notifications.append, "127.0.0.1", 0, self.figures)
         self.port = self.wait(self._exits.enter_async_context(server))
         self.url = f"http://127.0.0.1:{self.port}"
         return self
@@ -62,6 +70,17 @@ class Rig:
 
         return self.wait(run())
 
+    def watch(self, seconds):
+        """Run the loop, and show the history every report, as the server would in real time."""
+
+        def run(loop):
+            for _ in range(round(seconds / loop.period)):
+                snapshot = take_snapshot(loop.run_to_next_report().controller, loop.now)
+                self.figures.history.look(snapshot, traffic_of(snapshot))
+
+        self.do(run)
+        time.sleep(KEEP_ANSWERS)
+
     def request(self, path, body=None, method="GET", **query):
         return http(method, self.url + path + ("?" + urllib.parse.urlencode(query) if query else ""), body)
 
@@ -70,9 +89,22 @@ class Rig:
         assert status == 200, body
         return body
 
+    def samples(self):
+        families = text_string_to_metric_families(self.request("/ric/v1/metrics").body)
+        return {
+            (each.name, *each.labels.values()): each.value for family in families for each in family.samples
+        }
+
 
 def running(seconds=3, edit=None, **options):
     return Rig(Loop(edit, **options).run(seconds))
+
+
+def flooded(edit=None):
+    """Of three cells, embb floods the first, and urllc is protected."""
+    loop = Loop(edit, cells=3, slices=3).load(0.3, 0.1, 0.1).load(1.5, 0.1, 0.1, cells=["cell-0"])
+    assert not loop.put("guard", slice={"name": "urllc"}, isolation="protected")
+    return Rig(loop.run(8).run_to_next_report())
 
 
 def with_hostile_names(data):

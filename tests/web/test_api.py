@@ -3,7 +3,6 @@ import socket
 
 import jsonschema
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from tests.shared import ROOT
 from tests.web.rig import HOSTILE, hostile, running
@@ -22,11 +21,6 @@ def rig():
     rig.loop.run(2)
     with rig:
         yield rig
-
-
-def samples(rig):
-    families = text_string_to_metric_families(rig.request("/ric/v1/metrics").body)
-    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
 def test_every_answer_meets_the_openapi_description(rig):
@@ -108,7 +102,7 @@ def test_a_notification_gets_through_though_idle_clients_fill_the_port(rig):
 
 
 def test_metrics_agree_with_the_status(rig):
-    status, found = rig.get("status"), samples(rig)
+    status, found = rig.get("status"), rig.samples()
     for item in status["slices"]:
         for name in ("demand", "granted", "shortfall"):
             assert found[f"slicemap_slice_{name}_tiles", item["name"]] == item[name]
@@ -119,7 +113,7 @@ def test_metrics_agree_with_the_status(rig):
 def test_stage_times_fill_their_histogram():
     with running() as rig:
         rig.view.laps.extend([("allocate", 0.002), ("allocate", 0.004)])
-        found = samples(rig)
+        found = rig.samples()
     assert found["slicemap_stage_seconds_count", "allocate"] == 2
     assert found["slicemap_stage_seconds_sum", "allocate"] == pytest.approx(0.006)
 
@@ -134,5 +128,5 @@ def test_the_dashboard_asks_only_for_metrics_that_exist(rig):
 def test_hostile_names_stay_text_in_answers_and_labels():
     with hostile() as rig:
         assert [rig.get("cell", name=name)["name"] for name in HOSTILE] == list(HOSTILE)
-        assert [key[1] for key in samples(rig) if key[0] == "slicemap_slice_demand_tiles"] == list(HOSTILE)
+        assert [key[1] for key in rig.samples() if key[0] == "slicemap_slice_demand_tiles"] == list(HOSTILE)
         assert {policy["id"] for policy in rig.get("policies")["policies"]} == set(HOSTILE)

@@ -9,7 +9,7 @@ from xapp.web import shapes
 from xapp.web.census import Census
 from xapp.web.measuring import links
 from xapp.web.pace import Pacer
-from xapp.web.traffic import figure
+from xapp.web.traffic import figure, offered_sum
 
 MOST_NEIGHBOUR_MAPS = 32
 _MOST_NEIGHBOURS_AT_ONCE = 64
@@ -50,7 +50,7 @@ def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
         "held": {} if cell.held is None else by_slice(cell.held.tiles),
         "shortfall": by_slice(traffic.shortfall[index]),
         "served_mbps": _total(traffic.served[index]),
-        "offered_mbps": _total(traffic.offered[index]),
+        "offered_mbps": figure(float(offered_sum(traffic.offered[index], traffic.served[index]))),
         "load_percent": _total(100 * traffic.share[index]),
         "resting": cell.resting or None,
         "fenced": [snapshot.intent.slices[column].name for column in census.fenced.get(index, ())],

@@ -13,7 +13,7 @@ from xapp.web import shapes
 from xapp.web.floods import NO_FLOOD, Floods
 from xapp.web.moments import Moments
 from xapp.web.pace import Pacer
-from xapp.web.traffic import Traffic, known_sum, user_terms
+from xapp.web.traffic import Traffic, known_sum, offered_sum, user_terms
 
 EVERY = 1.0  # seconds
 MOST_SAMPLES = 300
@@ -106,7 +106,7 @@ class History:
         flooded[[fence.cell for fence in snapshot.fences], 1] = 1
         served, users, calm = traffic[:, 0], traffic[:, 2], floods.flooder == NO_FLOOD
         sums = (
-            known_sum(traffic[:, :2], axis=0),
+            np.stack((known_sum(served, axis=0), offered_sum(traffic[:, 1], served))),
             user_terms(served, users),
             user_terms(served[calm], users[calm]),
         )

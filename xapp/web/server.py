@@ -27,10 +27,14 @@ _UNHEARD = logging.Logger("xapp.web.clients", logging.CRITICAL + 1)
 
 @contextlib.asynccontextmanager
 async def serve(
-    view: View, notify: Callable[[submgr.Notification], None], bind: str, port: int
+    view: View,
+    notify: Callable[[submgr.Notification], None],
+    bind: str,
+    port: int,
+    figures: Figures | None = None,
 ) -> AsyncIterator[int]:
     """Listens while the block runs, and gives the port."""
-    figures = Figures(view)
+    figures = figures or Figures(view)
     site = Site(figures, notify)
 
     async def answer(request: web.BaseRequest) -> web.Response:

@@ -17,7 +17,7 @@ from xapp.web.history import History
 from xapp.web.measuring import measure_network
 from xapp.web.pace import Kept, Pacer
 from xapp.web.stages import Stages
-from xapp.web.traffic import figure, known_sum, user_terms
+from xapp.web.traffic import figure, known_sum, offered_sum, user_terms
 from xapp.web.view import View
 
 # Listed from the start: a counter that first appears at 1 has no rate.
@@ -120,7 +120,7 @@ def _slices(census: Census) -> list[shapes.Slice]:
         tables.terms["isolation"] == PROTECTED,
     )
     cells, need, granted, shortfall, protected = (table.sum(axis=0).tolist() for table in counted)
-    served, offered = known_sum(traffic.served, axis=0), known_sum(traffic.offered, axis=0)
+    served, offered = known_sum(traffic.served, axis=0), offered_sum(traffic.offered, traffic.served)
     to_users, users = user_terms(traffic.served, traffic.users)
     user_rate = to_users / np.where(users > 0, users, np.nan)
     return [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.control.snapshot import Floats, Ints, Snapshot
+from xapp.control.snapshot import Floats, Ints, Limit, Snapshot
 
 MBPS_PER_BIT = 1e-4  # in a frame of 10 ms
 ALL_SERVED = 0.97  # of what arrived; nodes count the two at different layers, and round them
@@ -32,9 +32,10 @@ def traffic_of(snapshot: Snapshot) -> Traffic:
         np.where(known, table, np.nan)
         for table in (tables.served_bits, tables.arrived_bits, tables.active_ues, tables.used_tiles)
     )
-    resting = np.array([bool(cell.resting) for cell in snapshot.cells], bool)  # so its needs are not known
+    short = np.array([cell.short for cell in snapshot.cells], bool)
+    held_back = short[:, None] | ~np.isin(tables.limit, (Limit.NEED, Limit.RESTING))
     lacking = np.maximum(tables.need - np.fmax(tables.granted, used), 0).astype(np.int32)
-    lacking[(served >= ALL_SERVED * arrived) | resting[:, None]] = 0
+    lacking[(served >= ALL_SERVED * arrived) | ~held_back | np.isnan(np.fmax(served, used))] = 0
     share = used / np.maximum(tables.capacity, 1)
     return Traffic(served * MBPS_PER_BIT, arrived * MBPS_PER_BIT, users, share, lacking)
 
@@ -46,6 +47,13 @@ def period_of(snapshot: Snapshot) -> float:
 def known_sum(table: Floats, axis: int) -> Floats:
     """NaN only where no term is known."""
     return np.where(np.isnan(table).all(axis=axis), np.nan, np.nansum(table, axis=axis))
+
+
+def offered_sum(offered: Floats, served: Floats) -> Floats:
+    """Along the first axis. Where only some tell what arrives, the others count with what they serve."""
+    return np.where(
+        np.isnan(offered).all(axis=0), np.nan, known_sum(np.where(np.isnan(offered), served, offered), 0)
+    )
 
 
 def user_terms(served: Floats, users: Floats) -> Floats:

@@ -72,7 +72,8 @@ function headlines({ cells, slices, measures, policies, broken_promises: broken,
     h("div.card", { "data-tip": meaning }, h("dt", null, title), h("dd.value", { class: grave && "alert" }, value), h("dd.note", { class: alert && "alert" }, detail));
   return h("dl.headlines", null,
     figure("Traffic served", mbps(told.length ? total("served_mbps", told) : null),
-      !offered ? "in all cells" : served >= ALL_SERVED * offered ? "all that arrives" : `${percent(served, offered)} of what arrives`, "Over the last five seconds"),
+      served < ALL_SERVED * offered ? `${percent(served, offered)} of what arrives` : cells.short ? `${plural(cells.short, "cell")} short` : offered ? "all that arrives" : "in all cells",
+      "Over the last five seconds"),
     ofUser !== null
       ? figure("A protected user gets", mbps(ofUser), named(slices[guarded].name), "The mean rate of a UE that has data, in cells that are not flooded")
       : measures.linked_bound > 0 && figure("Tied with neighbours", percent(measures.linked, measures.linked_bound), "of what could be",

@@ -1,0 +1,164 @@
+"""Explanations, judged by what the simulated nodes really hold and serve."""
+
+import json
+
+import pytest
+
+from tests.control.loop import Loop
+from tests.web.rig import HOSTILE, Rig, flooded, hostile
+from xapp.cli.main import main
+
+CELL = "cell-0"
+
+
+def loaded(*shares, edit=None, **options):
+    return Loop(edit, **{"cells": 1, "slices": 3} | options).load(*shares)
+
+
+def explained(loop, name="embb", cell=CELL):
+    with Rig(loop.run(5).run_to_next_report()) as rig:
+        (chain,) = rig.get("explain", cell=cell, slice=name)["slices"]
+    return chain | {
+        step["name"] + " in words": f"{step['headline']}. {step['text']}" for step in chain["steps"]
+    }
+
+
+def test_the_chain_gives_the_traffic_that_the_node_really_served():
+    loop = loaded(0.4, 0.23, 0.23)
+    chain = explained(loop)
+    offered, served = (kbps / 1000 for kbps in loop.measure(1, [CELL], "embb"))
+    assert chain["offered_mbps"] == pytest.approx(offered, rel=0.02)
+    assert chain["served"]["mbps"] == pytest.approx(served, rel=0.02)
+    assert chain["need"]["mbps"] == pytest.approx(offered, rel=0.05)
+    assert chain["served"]["percent"] == pytest.approx(100 * loop.used(1, CELL)[0], abs=2)
+    assert chain["acknowledged"]["percent"] == pytest.approx(100 * loop.owned(CELL, "embb"), abs=1)
+    assert (chain["limit"], chain["source"], chain["shortfall"]["tiles"]) == ("need", None, 0)
+    assert chain["summary"] == f"Served in full, {chain['served']['mbps']:.1f} Mbit/s."
+
+
+@pytest.mark.parametrize("kind", ["native", "native-novolume", "odu", "srsran", "oai-fork"])
+def test_a_slice_has_a_shortfall_exactly_when_it_is_not_fully_served(kind):
+    for shares, short in (((0.4, 0.23, 0.23), False), ((1.3, 0.2, 0.2), True)):
+        loop = loaded(*shares, nodes=kind)
+        chain = explained(loop)
+        offered, served = loop.measure(1, [CELL], "embb")
+        assert (served < 0.9 * offered) == short
+        assert (chain["shortfall"]["tiles"] > 0) == short
+        assert not (short and "in full" in chain["summary"])
+
+
+@pytest.mark.parametrize(
+    ("shares", "terms", "limit", "words"),
+    [
+        ((0.6, 0.1, 0.1), {"maximum": 30}, "maximum", "Maximum 30%"),
+        ((0.1, 0.1, 0.1), {"dedicated": 50}, "dedicated", "Dedicated 50%"),
+        ((0.9, 0.9, 0.9), {"minimum": 60}, "minimum", "Minimum 60%"),
+        ((0.9, 0.9, 0.9), {"weight": 2}, "weight", "Weight 2"),
+    ],
+)
+def test_the_limit_that_binds_is_named_with_the_policy_that_set_it(shares, terms, limit, words):
+    loop = loaded(*shares)
+    assert not loop.put("mine", slice={"name": "embb"}, **terms)
+    assert not loop.put("other", slice={"name": "mmtc"}, maximum=95)
+    chain = explained(loop)
+    assert (chain["limit"], chain["source"]) == (limit, "policy 20101/'mine'")
+    assert chain["limit in words"].startswith(words)
+
+
+def test_a_limit_from_the_configuration_names_its_key():
+    chain = explained(loaded(0.6, 0.1, 0.1, edit=lambda data: data["slices"][0].update(maximum=30)))
+    assert chain["source"] == "`maximum` of slice 'embb' in the configuration"
+    assert chain["served"]["percent"] == pytest.approx(30, abs=2)
+    assert chain["shortfall"]["percent"] >= 25
+
+
+@pytest.mark.parametrize(
+    ("shares", "objective", "words"),
+    [
+        ((0.6, 0.1, 0.1), {"maxDlThptPerSlice": 5000}, "Rate cap 5.0 Mbit/s"),
+        ((0.9, 0.9, 0.9), {"guaDlThptPerSlice": 25000}, "Guarantee 25.0 Mbit/s"),
+    ],
+)
+def test_a_rate_that_binds_is_given_in_mbit_with_its_policy(shares, objective, words):
+    loop = loaded(*shares).run(3)
+    assert not loop.put_sla("gold", "embb", **objective)
+    chain = explained(loop)
+    assert (chain["limit in words"].partition(". ")[0], chain["source"]) == (words, "policy 20100/'gold'")
+    assert chain["served"]["mbps"] == pytest.approx(*(kbps / 1000 for kbps in objective.values()), rel=0.06)
+
+
+def test_a_silent_cell_shows_no_traffic_and_says_why_it_rests():
+    loop = loaded(0.4, 0.2, 0.2).run(3)
+    loop.fault(CELL, "reports_lost")
+    chain = explained(loop)
+    assert (chain["limit"], chain["served"]["mbps"], chain["shortfall"]["tiles"]) == ("resting", None, 0)
+    assert "report" in chain["limit in words"]
+
+
+def test_a_cell_that_takes_no_map_shows_its_plan_and_the_broken_promise():
+    loop = loaded(0.6, 0.2, 0.2, cells=2)
+    loop.fault(CELL, "controls_lost")
+    loop.put("cap", slice={"name": "embb"}, maximum=30)
+    with Rig(loop.run(6)) as rig:
+        cell, (chain,) = rig.get("cell", name=CELL), rig.get("explain", cell=CELL, slice="embb")["slices"]
+        (promise,) = rig.get("promises")["promises"]
+        assert rig.get("promises", search="cell-1")["total"] == 0
+        assert rig.samples()["slicemap_broken_promises", "maximum"] == 1
+    assert (bool(cell["map"]["planned"]), cell["map"]["held"], chain["acknowledged"]) == (True, None, None)
+    assert "no answer" in chain["steps"][4]["text"]
+    assert chain["broken_promises"] == [promise]
+    assert (promise["cell"], promise["slice"], promise["policy"]) == (CELL, "embb", "20101/'cap'")
+
+
+def test_a_fence_is_told_with_its_flooder_its_share_and_whom_it_protects():
+    with flooded() as rig:
+        (fence,) = rig.get("fences")["fences"]
+        flooder, victim = (
+            rig.get("explain", cell=CELL, slice=name)["slices"][0] for name in ("embb", "urllc")
+        )
+        network, names = rig.get("network"), [cell["name"] for cell in rig.get("layout")["cells"]]
+        assert rig.samples()["slicemap_slice_fenced_cells", "embb"] == 1
+        may_use = 100 * rig.loop.share(CELL, "embb")
+    assert (fence["cell"], fence["slice"], fence["protected"]) == (CELL, "embb", "urllc")
+    assert sorted(fence["for_cells"]) == sorted(names)
+    assert flooder["acknowledged"]["kept_out"] == pytest.approx(100 - may_use, abs=4)
+    assert fence["percent"] == pytest.approx(100 - may_use, abs=4)
+    assert (flooder["limit"], flooder["source"]) == ("fence", "policy 20101/'guard'")
+    assert flooder["fences"] == victim["fences"] == [fence]
+    assert [name for name, share in zip(names, network["fenced_percent"], strict=True) if share] == [CELL]
+
+
+def test_nodes_without_positions_have_no_ties_and_no_free_space():
+    with Rig(loaded(0.3, 0.2, 0.1, cells=3, nodes="srsran").run(3)) as rig:
+        assert not any(rig.get("status")["measures"].values())
+
+
+def test_the_command_prints_the_chain_and_the_overview(capsys):
+    with flooded() as rig:
+        outputs = []
+        for words in ([CELL, "embb"], [], [CELL, "--json"]):
+            assert main(["explain", "--url", f"{rig.url}/#cells", *words]) == 0
+            outputs.append(capsys.readouterr().out)
+    chain, overview, figures = outputs
+    steps = [line.split()[0] for line in chain.splitlines() if line[:2] == "  " and line[2] != " "]
+    assert steps[:6] == ["Reported", "Need", "Limit", "Grant", "Acknowledged", "Served"]
+    assert "Fences: 1\n  Slice 'embb' floods 'cell-0'." in overview
+    assert [each["slice"] for each in json.loads(figures)["slices"]] == ["embb", "urllc", "mmtc"]
+
+
+def test_the_command_names_what_is_wrong_with_a_question(capsys):
+    with Rig(loaded(0.1, 0.1, 0.1).run(1)) as rig:
+        for words, cause in ((["cel-0"], "did you mean 'cell-0'"), ([CELL, "emb"], "did you mean 'embb'")):
+            assert main(["explain", "--url", rig.url, *words]) == 2
+            assert cause in capsys.readouterr().err
+        assert main(["explain", "--url", f"{rig.url}/elsewhere"]) == 2
+        assert "there is no path" in capsys.readouterr().err
+
+
+def test_the_command_takes_any_name_and_prints_it_as_text(capsys):
+    with hostile() as rig:
+        for name in HOSTILE:
+            assert main(["explain", "--url", rig.url, name, name]) == 0
+            printed = capsys.readouterr().out
+            assert name.replace("\u202e", "\\u202e") in printed
+            assert "\u202e" not in printed
