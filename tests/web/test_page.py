@@ -1,10 +1,14 @@
 """The live page in headless Chromium."""
 
+import itertools
+import math
+import re
+
 import pytest
 from playwright.sync_api import expect
 
 from tests.web.browser import chromium, opened
-from tests.web.rig import HOSTILE, hostile, running
+from tests.web.rig import HOSTILE, flooded, hostile, running
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +37,49 @@ def test_a_cell_shows_its_ties_and_conflicts_with_each_neighbour(browser):
             card = page.locator("article.neighbour", has_text=neighbour["name"])
             expect(card).to_contain_text(f"tied, {neighbour['linked']:,} sRBs")
             expect(card).to_contain_text(f"{neighbour['conflicts']:,} in conflict")
+
+
+def test_a_flood_and_its_fence_are_drawn_where_the_cell_stands_and_explained(browser):
+    def with_positions(data):
+        for cell, (x, y) in zip(data["cells"], ((500, 0), (0, 0), (250, 433)), strict=True):
+            cell["position"] = {"x": x, "y": y}
+
+    with flooded(with_positions) as rig, opened(browser, rig.url) as page:
+        rig.watch(3)
+        east, west, north = (page.locator(f".ground a[data-key='ground=cell-{k}']") for k in range(3))
+        expect(east).to_have_accessible_name(re.compile("flooded by embb, which is kept out of"))
+        expect(west).to_have_accessible_name(re.compile("a fence protects urllc"))
+        assert west.bounding_box()["x"] < north.bounding_box()["x"] < east.bounding_box()["x"]
+        assert north.bounding_box()["y"] < west.bounding_box()["y"]
+        expect(page.locator(".now")).to_contain_text("Slice 'embb' floods 'cell-0'")
+        expect(page.locator(".story h2")).to_contain_text("urllc")
+        east.click()
+        expect(page.locator(".chain .binds")).to_contain_text("From policy 20101/'guard'")
+        expect(page.locator(".maps .barred")).to_have_attribute("data-tip", "Kept out: embb")
+
+
+@pytest.mark.parametrize(("cells", "clusters"), [(7, 1), (40, 1), (30, 5)])
+def test_cells_without_positions_lie_apart_and_near_their_neighbours(browser, cells, clusters):
+    rig = running(0.1, cells=cells, clusters=clusters, topology="hex")
+    with rig, opened(browser, rig.url, "health") as page:
+        layout = rig.get("layout")["cells"]
+        script = "async cells => (await import('./layout.js')).layOut(cells).spots.map(({x, y}) => [x, y])"
+        places = page.evaluate(script, layout)
+    assert min(itertools.starmap(math.dist, itertools.combinations(places, 2))) > 0.8
+    assert (
+        max(math.dist(places[k], places[j]) for k, cell in enumerate(layout) for j in cell["neighbours"])
+        < 1.3
+    )
+
+
+def test_a_broken_promise_is_told_on_the_first_view(browser):
+    rig = running(cells=2)
+    rig.loop.fault("cell-1", "controls_lost")
+    rig.loop.put("cap", slice={"name": "embb"}, maximum=5)
+    rig.loop.run(4)
+    with rig, opened(browser, rig.url) as page:
+        expect(page.locator(".headlines")).to_contain_text("1 broken")
+        expect(page.locator(".now")).to_contain_text(re.compile("maximum share of 5%.*'cell-1'.*20101/'cap'"))
 
 
 def test_a_failing_node_and_a_refused_policy_are_shown_with_their_reasons(browser):
