@@ -60,7 +60,7 @@ def test_a_flood_and_its_fence_are_drawn_where_the_cell_stands_and_explained(bro
 
 @pytest.mark.parametrize(("cells", "clusters"), [(7, 1), (40, 1), (30, 5)])
 def test_cells_without_positions_lie_apart_and_near_their_neighbours(browser, cells, clusters):
-    rig = running(0.1, cells=cells, clusters=clusters, topology="hex")
+    rig = running(0.1, cells=cells, clusters=clusters, topology="hexagonal")
     with rig, opened(browser, rig.url, "health") as page:
         layout = rig.get("layout")["cells"]
         script = "async cells => (await import('./layout.js')).layOut(cells).spots.map(({x, y}) => [x, y])"
