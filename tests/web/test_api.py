@@ -39,7 +39,7 @@ def test_every_answer_meets_the_openapi_description(rig):
 
 def test_a_cells_figures_are_what_its_node_holds(rig):
     cell = rig.get("cell", name="cell-0")
-    really = {name: rig.loop.ran.usage("cell-0", name).tiles for name in rig.loop.ran.slices}
+    really = {name: round(rig.loop.owned("cell-0", name) * cell["capacity"]) for name in rig.loop.ran.slices}
     drawn = dict.fromkeys(really, 0)
     for index, _, _, channels, slots in cell["map"]["held"]:
         drawn[cell["map"]["slices"][index]] += channels * slots // 4

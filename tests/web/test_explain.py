@@ -45,6 +45,7 @@ def test_a_slice_has_a_shortfall_exactly_when_it_is_not_fully_served(kind):
         assert (served < 0.9 * offered) == short
         assert (chain["shortfall"]["tiles"] > 0) == short
         assert not (short and "in full" in chain["summary"])
+        assert chain["offered_mbps"] in (None, pytest.approx(offered / 1000, rel=0.15))
 
 
 @pytest.mark.parametrize(
@@ -84,7 +85,7 @@ def test_a_rate_that_binds_is_given_in_mbit_with_its_policy(shares, objective, w
     assert not loop.put_sla("gold", "embb", **objective)
     chain = explained(loop)
     assert (chain["limit in words"].partition(". ")[0], chain["source"]) == (words, "policy 20100/'gold'")
-    assert chain["served"]["mbps"] == pytest.approx(*(kbps / 1000 for kbps in objective.values()), rel=0.06)
+    assert chain["served"]["mbps"] == pytest.approx(loop.measure(1, [CELL], "embb")[1] / 1000, rel=0.03)
 
 
 def test_a_silent_cell_shows_no_traffic_and_says_why_it_rests():

@@ -26,7 +26,7 @@ def test_each_cells_map_is_drawn_in_its_slices_colours_and_follows_the_loop(brow
         )
         assert {"#3b82e0", "#f0a028", "#22b08a"} <= set(fills)
         rig.do(lambda loop: (loop.put("a", slice={"name": "embb"}, dedicated=77), loop.run(1)))
-        tiles = int(rig.loop.ran.usage("cell-0", "embb").tiles)
+        tiles = round(rig.loop.owned("cell-0", "embb") * rig.loop.ran.cell("cell-0").grid.tiles)
         expect(page.get_by_label(f"Planned map: embb {tiles} tiles").first).to_be_visible()
 
 

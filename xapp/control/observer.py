@@ -1,7 +1,9 @@
 """Take a snapshot of the loop."""
 
+import dataclasses
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,95 +13,142 @@ from xapp.control.cell import Cell
 from xapp.control.controller import Controller
 from xapp.control.health import troubles_of
 from xapp.control.promises import doubt_in_words
-from xapp.control.snapshot import Rules, Snapshot
+from xapp.control.snapshot import Glance, Snapshot
 from xapp.control.subscriptions import State
 from xapp.nodes.capabilities import Capabilities
 from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.tables import Doubt, Limit
+
+Taken = TypeVar("Taken")
+Steps = Generator[None, None, Taken]
+
+_BELIEVED = (Doubt.NONE, Doubt.STALLED, Doubt.EXCEEDED)  # the last two are faults that sound reports reveal
+_ALIKE = 0.05
+_ROWS_AT_ONCE = 100
 
 
 def take_snapshot(controller: Controller, now: float) -> Snapshot:
-    steps = snapshot_in_steps(controller, now)
+    return _at_once(_snapshot(controller, now))
+
+
+def snapshot_in_steps(controller: Controller, now: float) -> Steps[Snapshot]:
+    """The loop may run between steps, each of which takes microseconds. A cell is of one moment."""
+    return _in_steps(_snapshot, controller, now)
+
+
+def glance_in_steps(controller: Controller, now: float) -> Steps[Glance]:
+    return _in_steps(_glance, controller, now)
+
+
+def _in_steps(
+    take: Callable[[Controller, float], Steps[Taken]], controller: Controller, now: float
+) -> Steps[Taken]:
+    """Begins again, and does not pause again, if the network is replaced meanwhile."""
+    network, steps = controller.network, take(controller, now)
+    while controller.network is network:
+        try:
+            next(steps)
+        except StopIteration as end:
+            taken: Taken = end.value
+            return taken
+        yield
+    return _at_once(take(controller, now))
+
+
+def _at_once(steps: Steps[Taken]) -> Taken:
     while True:
         try:
             next(steps)
         except StopIteration as end:
-            taken: Snapshot = end.value
+            taken: Taken = end.value
             return taken
 
 
-def snapshot_in_steps(controller: Controller, now: float) -> Generator[None, None, Snapshot]:
-    """The loop may run between steps, each of which takes microseconds. A cell is of one moment."""
+def _glance(controller: Controller, now: float) -> Steps[Glance]:
+    network, tables = controller.network, _tables(controller)
+    for start in range(0, len(network.cells), _ROWS_AT_ONCE):
+        yield
+        for cell in network.cells[start : start + _ROWS_AT_ONCE]:
+            if cell.planned:
+                tables.granted[cell.index] = [each.tiles for each in cell.planned.slices]
+    fences: list[snapshot.Fence] = []
+    for index in np.flatnonzero(network.planner.tables.slices["fence"].any(axis=1)).tolist():
+        yield
+        fences += _fences(controller, network.cells[index], now)
+    keys = [cell.key for cell in network.cells]
+    return Glance(now + controller.unix_offset, network.intent, keys, tables, fences, _broken(controller))
+
+
+def _snapshot(controller: Controller, now: float) -> Steps[Snapshot]:
     network = controller.network
-    tables = _tables(controller)
+    glance = yield from _glance(controller, now)
     cells: list[snapshot.Cell] = []
     clusters: list[snapshot.Cluster] = []
     nodes: list[snapshot.Node] = []
-    fences: list[snapshot.Fence] = []
     for number, cluster in enumerate(network.clusters):
-        rows, placement = cluster.planner.rows, cluster.planner.placement
-        clusters.append(
-            snapshot.Cluster(range(rows.start, rows.stop), placement.span, placement.profile, placement.plan)
-        )
-        tables.capacity[rows] = placement.capacity
-        for cell in cluster.cells:
-            cells.append(_cell(controller, cell, number))
-            tables.granted[cell.index] = cells[-1].planned.tiles
-            fences += _fences(controller, cell, now)
-            yield
-            if controller.network is not network:
-                return take_snapshot(controller, now)
-    for capabilities in network.nodes.values():
-        nodes.append(_node(controller, capabilities))
         yield
-        if controller.network is not network:
-            return take_snapshot(controller, now)
+        planner = cluster.planner
+        # Asking for a placement makes one, which a cluster without maps never needs.
+        is_placed = any(cell.planned and len(cell.planned.owns) for cell in cluster.cells)
+        plan, singly = (
+            (planner.placement.plan, set(planner.placement.unfinished)) if is_placed else (None, ())
+        )
+        rows = range(planner.rows.start, planner.rows.stop)
+        clusters.append(snapshot.Cluster(rows, planner.span, planner.around, plan))
+        for cell in cluster.cells:
+            yield
+            cells.append(_cell(controller, cell, number, cell.k in singly))
+    for capabilities in list(network.nodes.values()):
+        yield
+        nodes.append(_node(controller, capabilities))
     states = Counter(each.state for each in controller.subscriptions.by_request.values())
     return Snapshot(
-        time=now + controller.unix_offset,
-        intent=network.intent,
+        **{field.name: getattr(glance, field.name) for field in dataclasses.fields(glance)},
         cells=cells,
         clusters=clusters,
         nodes=nodes,
-        tables=tables,
+        targets=network.planner.targets,
+        subscriptions={str(state): states[state] for state in State},
         reports=dict(controller.reports),
         controls=dict(controller.dispatcher.counts),
         rounds=dict(controller.epochs),
         tiles_moved=int(controller.tiles_moved),
-        subscriptions={str(state): states[state] for state in State},
-        fences=fences,
-        broken=_broken(controller),
     )
 
 
 def _tables(controller: Controller) -> snapshot.Tables:
     planner = controller.network.planner
-    slices, tiles = planner.tables.slices, planner.tables.cells["tiles"][:, None]
-    unknown = np.where(
-        np.isnan(slices["used_tiles"])
-        & np.isnan(slices["throughput_bits"])
-        & np.isnan(slices["volume_bits"]),
-        np.nan,
-        0,
-    )
+    cells, slices = planner.tables.cells, planner.tables.slices
+    tiles = cells["tiles"][:, None] * slices["present"]
+    told = ~np.isnan(np.fmax(slices["used_tiles"], slices["throughput_bits"])) | (slices["volume_bits"] >= 0)
+    known = told & slices["present"] & (np.isin(cells["doubt"], _BELIEVED) & controller.active)[:, None]
+    # Some nodes count volume as it leaves their queues, which is what arrives only while none builds.
+    differs = ~np.isclose(slices["volume_bits"], slices["served_bits"], rtol=_ALIKE)
+    arriving = known & (~slices["hungry"] | cells["volume_leads"][:, None] & differs)
+    is_cap = slices["limit"] == Limit.RATE_CAP
     return snapshot.Tables(
-        used_tiles=slices["used_tiles"].copy(),
-        served_bits=slices["served_bits"] + unknown,
-        arrived_bits=slices["volume_bits"].copy(),
-        active_ues=slices["active_ues"].copy(),
+        used_tiles=np.where(known, slices["used_tiles"], np.nan),
+        served_bits=np.where(known, slices["served_bits"], np.nan),
+        arrived_bits=np.where(arriving, slices["volume_bits"], np.nan),
+        active_ues=np.where(known, slices["active_ues"], np.nan),
+        load=np.where(known, slices["load"], np.nan),
+        hungry=known & slices["hungry"],
         bits_per_tile=slices["bits_per_tile"].copy(),
-        need=np.rint(slices["need"] * tiles * slices["present"]).astype(np.int32),
-        capacity=np.zeros(slices.shape, np.int32),
+        need=np.rint(slices["need"] * tiles).astype(np.int32),
+        capacity=np.rint(tiles).astype(np.int32),
         granted=np.zeros(slices.shape, np.int32),
         terms=planner.intent.terms[planner.intent_rows],
         limit=slices["limit"].copy(),
-        limit_source=np.zeros(slices.shape, np.int8),
+        target=np.where(is_cap, slices["rate_cap_target"], slices["guarantee_target"]),
     )
 
 
-def _cell(controller: Controller, cell: Cell, number: int) -> snapshot.Cell:
+def _cell(controller: Controller, cell: Cell, number: int, completed_singly: bool) -> snapshot.Cell:
     network, memory, delivery = controller.network, cell.memory, cell.memory.delivery
     record = network.planner.tables.cells[cell.index]
-    planned = cell.planned or CellRules([SliceRules()] * len(cell.legend.slices))
+    resting = ""
+    if record["resting"]:
+        resting = doubt_in_words(network, cell) or "its slices are best left to share it"
     return snapshot.Cell(
         name=cell.name,
         key=cell.key,
@@ -114,23 +163,14 @@ def _cell(controller: Controller, cell: Cell, number: int) -> snapshot.Cell:
         state=str(delivery.state),
         controlled=bool(controller.epoch and cell.dialect and not delivery.problem and delivery.held),
         heard_at=None if memory.heard_at is None else memory.heard_at + controller.unix_offset,
-        planned=_rules(planned),
-        held=delivery.held and _rules(delivery.held.rules),
+        planned=cell.planned or CellRules([SliceRules()] * len(network.intent.slices), resting=True),
+        held=delivery.held and delivery.held.rules,
         held_epoch=delivery.held_epoch,
         troubles=tuple(troubles_of(controller, cell)),
         short=bool(record["short"]),
-        completed_singly=cell.k in cell.cluster.planner.placement.unfinished,
-        resting=(doubt_in_words(network, cell) or "its slices are best left to share it")
-        * bool(record["resting"]),
+        resting=resting,
+        completed_singly=completed_singly,
     )
-
-
-def _rules(rules: CellRules) -> Rules:
-    tiles = np.array([each.tiles for each in rules.slices], np.int32)
-    least, most = (
-        (np.array([(each.minimum, each.maximum) for each in rules.slices]).reshape(-1, 2) * 100).round(4).T
-    )
-    return Rules(tiles, rules.owns, rules.keep_out, least, most)
 
 
 def _fences(controller: Controller, cell: Cell, now: float) -> list[snapshot.Fence]:

@@ -1,21 +1,23 @@
 """What the loop knew at one moment, for whoever shows or explains it. Nothing in it changes afterwards.
 
-Amounts are for one frame of 10 ms, shares are in percent, and times are Unix seconds. A cell is its index in
-`Snapshot.cells`, and a slice its index in `Snapshot.intent.slices`.
+Amounts are for one frame of 10 ms, and times are Unix seconds. A cell is its index among those of this shard,
+and a slice its index in `intent.slices`.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.allocation import Plan, Profile
+from xapp.allocation import Plan
 from xapp.config import Radio
 from xapp.control.health import Trouble
 from xapp.e2.ids import CellKey
+from xapp.planning.rules import CellRules as CellRules
 from xapp.planning.tables import Limit as Limit
-from xapp.policies.intent import Intent
+from xapp.policies.intent import Intent, RateTarget
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -24,28 +26,20 @@ Floats = NDArray[np.float64]
 class Tables(NamedTuple):
     """Arrays of [cell, slice]."""
 
-    # As last reported; NaN where the node does not say.
+    # As last reported; NaN where the node does not say, has fallen silent, or contradicts itself.
     used_tiles: Floats
     served_bits: Floats
     arrived_bits: Floats
     active_ues: Floats  # the mean number with data waiting, so that a user's rate is served over this
+    load: Floats  # the fraction of the cell that it used, estimated where tiles are not reported
+    hungry: NDArray[np.bool_]  # it would, or might, have used more
     bits_per_tile: Floats
-    need: Ints  # tiles that would carry all its traffic, without headroom
-    capacity: Ints  # tiles that it could have alone; 0 where it is absent
+    need: Ints  # tiles that would just carry its traffic
+    capacity: Ints  # the cell's downlink tiles; 0 where the slice is absent
     granted: Ints  # tiles that it owns in the plan
     terms: NDArray[np.void]  # the operator's: `intent.TERMS`, isolation among them
-    limit: NDArray[np.integer]  # a `Limit`
-    limit_source: NDArray[np.integer]  # an index into `Snapshot.sources`
-
-
-class Rules(NamedTuple):
-    """Of one cell. A rectangle is (slice, f, t, channels, slots); a cell that takes shares has none."""
-
-    tiles: Ints  # owned, by slice
-    owns: Ints
-    keep_out: Ints
-    minimum: NDArray[np.number]  # by slice
-    maximum: NDArray[np.number]
+    limit: Ints  # a `Limit`
+    target: Ints  # where that is a rate, its index in `targets`
 
 
 class Cell(NamedTuple):
@@ -62,21 +56,21 @@ class Cell(NamedTuple):
     state: str  # of its controls: settled, waiting for an answer, or resting after a fault
     controlled: bool  # it holds rules, and takes this instance's controls
     heard_at: float | None  # of its last report
-    planned: Rules
-    held: Rules | None  # what its node has acknowledged
+    planned: CellRules
+    held: CellRules | None  # what its node has acknowledged
     held_epoch: int
     troubles: tuple[Trouble, ...]
-    short: bool = False  # its slices need more than it has
-    resting: str = ""  # why it has only its resting rules
-    completed_singly: bool = False  # the chosen heuristic could not place it along with its neighbours
+    short: bool  # its slices need more than it has
+    resting: str  # why it has only its resting rules
+    completed_singly: bool  # the chosen heuristic could not place it along with its neighbours
 
 
 class Cluster(NamedTuple):
-    """Cells that interfere. `profile` and `plan` count them from the first of `cells`."""
+    """Cells that interfere. `around` and `plan` count them from the first of `cells`."""
 
     cells: range
     span: range  # the channels of its grid, from point A
-    profile: Profile
+    around: Sequence[Sequence[int]]  # each cell, and then its neighbours
     plan: Plan | None
 
 
@@ -100,7 +94,7 @@ class Fence(NamedTuple):
     slice: int
     protected: int  # a slice
     for_cells: Sequence[int]  # where the protected slice is spared
-    share: float  # of the cell, that the flooder may not use
+    share: float  # the percentage of the cell that the flooder may not use
     since: float
 
 
@@ -112,19 +106,27 @@ class BrokenPromise(NamedTuple):
     reason: str
 
 
-class Snapshot(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Glance:
+    """The part that is cheap enough to take every second."""
+
     time: float
     intent: Intent
-    cells: Sequence[Cell]  # of this shard
+    keys: Sequence[CellKey]
+    tables: Tables
+    fences: Sequence[Fence]
+    broken: Sequence[BrokenPromise]
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot(Glance):
+    cells: Sequence[Cell]
     clusters: Sequence[Cluster]
     nodes: Sequence[Node]
-    tables: Tables
+    targets: Sequence[RateTarget]  # this shard's part of each
+    subscriptions: Mapping[str, int]  # by state, each listed
     # Counted from the start.
     reports: Mapping[str, int]
     controls: Mapping[str, int]
     rounds: Mapping[str, int]
     tiles_moved: int
-    subscriptions: Mapping[str, int]  # by state, each listed
-    sources: Sequence[str] = ("",)  # policies and settings, in words; the first is none
-    fences: Sequence[Fence] = ()
-    broken: Sequence[BrokenPromise] = ()

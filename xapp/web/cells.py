@@ -3,6 +3,7 @@
 import numpy as np
 
 from xapp.config import geometry
+from xapp.config.radio import FRAME_SLOTS
 from xapp.control.snapshot import Floats, Ints, Snapshot
 from xapp.policies.intent import ISOLATIONS
 from xapp.web import shapes
@@ -22,14 +23,14 @@ def slices_in(snapshot: Snapshot, index: int) -> list[int]:
 def neighbours_of(snapshot: Snapshot, index: int) -> list[int]:
     cluster = snapshot.clusters[snapshot.cells[index].cluster]
     first = cluster.cells.start
-    return [first + other for other in cluster.profile.neighbours_of(index - first).tolist()]
+    return [first + other for other in sorted(cluster.around[index - first][1:])]
 
 
 def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
     snapshot, traffic = census.snapshot, census.traffic
     cell, tables, present = snapshot.cells[index], snapshot.tables, slices_in(snapshot, index)
 
-    def by_slice(tiles: Ints) -> dict[str, int]:
+    def by_slice(tiles: Ints | list[int]) -> dict[str, int]:
         return {snapshot.intent.slices[column].name: int(tiles[column]) for column in present}
 
     with_map = with_map and cell.has_positions
@@ -46,8 +47,8 @@ def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
         "troubles": [{"fault": trouble.fault, "reason": trouble.reason} for trouble in cell.troubles],
         "capacity": max(tables.capacity[index].tolist(), default=0),
         "demand": by_slice(tables.need[index]),
-        "granted": by_slice(cell.planned.tiles),
-        "held": {} if cell.held is None else by_slice(cell.held.tiles),
+        "granted": by_slice([each.tiles for each in cell.planned.slices]),
+        "held": {} if cell.held is None else by_slice([each.tiles for each in cell.held.slices]),
         "shortfall": by_slice(traffic.shortfall[index]),
         "served_mbps": _total(traffic.served[index]),
         "offered_mbps": figure(float(offered_sum(traffic.offered[index], traffic.served[index]))),
@@ -116,7 +117,7 @@ def _map(snapshot: Snapshot, index: int) -> shapes.Map:
         "slices": [item.name for item in snapshot.intent.slices],
         "origin": span.start,
         "channels": channels,
-        "slots": cluster.profile.slots,
+        "slots": FRAME_SLOTS,
         "reserved": reserved,
         "planned": cell.planned.owns.tolist(),
         "held": None if cell.held is None else cell.held.owns.tolist(),

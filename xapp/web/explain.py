@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from xapp.control.snapshot import Cell, Limit, Rules
+from xapp.config.radio import FRAME_SLOTS
+from xapp.control.snapshot import Cell, CellRules, Limit
 from xapp.errors import quote
-from xapp.policies.intent import EXCLUSIVE, ISOLATIONS
+from xapp.policies.intent import ISOLATIONS
 from xapp.web import promises, shapes
 from xapp.web.census import Census
 from xapp.web.traffic import ALL_SERVED, MBPS_PER_BIT, figure
@@ -40,6 +41,8 @@ class Chain:
         self._served, self._offered, self._users, self._share, self._shortfall = (
             float(table[index, column]) for table in census.traffic
         )
+        self._hungry = bool(snapshot.tables.hungry[index, column])
+        self._is_counted = not math.isnan(snapshot.tables.used_tiles[index, column])
         self._capacity = int(snapshot.tables.capacity[index, column])
         self._bits_per_tile = float(snapshot.tables.bits_per_tile[index, column])
         self._limit = Limit.RESTING if self._cell.resting else Limit(snapshot.tables.limit[index, column])
@@ -63,7 +66,7 @@ class Chain:
                 self._reported(),
                 self._need(need),
                 self._limit_step(),
-                self._grant(planned),
+                _step("grant", *self._in_words(planned)),
                 self._acknowledged(planned, held),
                 self._outcome(),
             ],
@@ -92,69 +95,69 @@ class Chain:
             "tiles": int(tiles),
         }
 
-    def _rules(self, rules: Rules) -> shapes.Rules:
+    def _rules(self, rules: CellRules) -> shapes.Rules:
         span, band = self._snapshot.clusters[self._cell.cluster].span, self._cell.radio.band
-        barred = np.zeros((len(span), self._snapshot.clusters[self._cell.cluster].profile.slots), bool)
+        barred, own = np.zeros((len(span), FRAME_SLOTS), bool), rules.slices[self._column]
         for _, f, t, channels, ticks in rules.keep_out[rules.keep_out[:, 0] == self._column].tolist():
             barred[f : f + channels, t : t + ticks] = True
         return {
-            **self._amount(rules.tiles[self._column]),
-            "minimum": round(float(rules.minimum[self._column]), 1),
-            "maximum": round(float(rules.maximum[self._column]), 1),
+            **self._amount(own.tiles),
+            "minimum": round(100 * own.minimum, 1),
+            "maximum": round(100 * own.maximum, 1),
             "kept_out": round(
                 100 * float(barred[band.start - span.start : band.stop - span.start].mean()), 1
             ),
+            "borrows": own.borrows,
+            "priority": own.priority,
+            "resting": rules.resting,
         }
+
+    def _is_fully_served(self) -> bool:
+        return not self._hungry and self._served >= ALL_SERVED * self._offered
 
     def _summary(self) -> str:
         served, offered = self._served, self._offered
         if math.isnan(served):
-            outcome = "No recent report tells what it is served."
-        elif not served and not offered > 0:
+            outcome = "No sound report tells what it is served."
+        elif not (served or offered > 0 or self._hungry):
             outcome = "Idle."
-        elif served >= ALL_SERVED * offered:
+        elif self._is_fully_served():
             outcome = f"Served in full, {rate(served)}."
+        elif offered > served:
+            outcome = f"Served {rate(served)} of {rate(offered)}."
         else:
-            outcome = f"Served {rate(served)}" + (f" of {rate(offered)}." if offered > 0 else ".")
-        binds = self._limit is not Limit.NEED
-        return f"{outcome} {self._cause()[1]}" if binds else outcome
+            outcome = f"Served {rate(served)}{', and it could use more' if self._hungry else ''}."
+        return outcome if self._limit is Limit.NEED else f"{outcome} {self._cause()[1]}"
 
     def _reported(self) -> shapes.Step:
         heard_at = self._cell.heard_at
         if heard_at is None:
             return _step("reported", "Nothing yet", "No report has come from this cell.")
         age = duration(self._snapshot.time - heard_at)
-        told = {
-            "traffic arriving": self._offered,
-            "throughput": self._served,
-            "PRBs used": self._share,
-        }
-        lacking = [name for name, value in told.items() if math.isnan(value)]
-        if len(lacking) == len(told):
-            return _step("reported", "Nothing of late", f"The last report that could be used came {age} ago.")
-        if self._offered >= 0:
-            headline = f"{rate(self._offered)} arriving"
-        else:
-            headline = (
-                f"{rate(self._served)} sent" if self._served >= 0 else f"{percent(100 * self._share)} used"
-            )
+        if math.isnan(self._share):
+            return _step("reported", "Nothing to go by", f"The last report came {age} ago.")
         return _step(
             "reported",
-            headline,
+            f"{rate(self._offered)} arriving" if self._offered >= 0 else f"{rate(self._served)} sent",
             f"{age} ago" + (f", with {self._users:,.2f} active UEs on average." if self._users > 0 else "."),
-            f"The node does not report {' or '.join(lacking)}." if lacking else "",
+            "" if self._offered >= 0 else "The node does not tell what arrives.",
+            "" if self._is_counted else "It counts no PRBs for a slice, so percentages are estimates.",
         )
 
     def _need(self, need: shapes.Amount) -> shapes.Step:
-        if self._cell.resting:
+        if math.isnan(self._share):
             return _step("need", "Not known", "Without sound reports it is not estimated.")
         whole = self._capacity * self._bits_per_tile * MBPS_PER_BIT
-        return _step(
-            "need",
-            _headline(need),
-            f"The whole cell would carry {rate(whole)} for it.",
-            f"{counted(need['tiles'], 'tile')} a frame, at {self._bits_per_tile:,.0f} bits a tile.",
-        )
+        tiles = f"{counted(need['tiles'], 'tile')} a frame, at {self._bits_per_tile:,.0f} bits a tile."
+        if self._hungry and math.isnan(self._offered):
+            return _step(
+                "need",
+                "More than it gets",
+                f"It uses all that it can, so {percent(need['percent'])} is tried:",
+                tiles,
+            )
+        headline = "The whole cell or more" if need["tiles"] >= self._capacity else _headline(need)
+        return _step("need", headline, f"The whole cell would carry {rate(whole)}.", tiles)
 
     def _limit_step(self) -> shapes.Step:
         source = self._source()
@@ -198,22 +201,15 @@ class Chain:
         return f"Rate cap {promised}", f"It is held to its maximum rate of {promised}{over}."
 
     def _target(self) -> tuple[float, int, str]:
-        """Of the tightest rate that covers it here: bits a frame, its cells, and its policy."""
-        targets = [
-            each
-            for each in self._snapshot.intent.targets
-            if each.column == self._column and each.cells[self._cell.row]
-        ]
-        is_cap = self._limit is Limit.RATE_CAP
-        listed = [
-            (each.maximum if is_cap else each.guaranteed, int(each.cells.sum()), str(each.policy))
-            for each in targets
-        ]
-        return (min if is_cap else max)(listed, key=lambda each: each[0] / each[1], default=(0.0, 1, ""))
+        """Of the rate that binds: bits a frame as promised over all shards, its cells, and its policy."""
+        policy = self._snapshot.targets[self._snapshot.tables.target[self._at]].policy
+        target = next(each for each in self._snapshot.intent.targets if each.policy == policy)
+        bits = target.maximum if self._limit is Limit.RATE_CAP else target.guaranteed
+        return bits, int(target.cells.sum()), str(policy)
 
     def _source(self) -> str | None:
         if self._limit in (Limit.GUARANTEE, Limit.RATE_CAP):
-            return f"policy {policy}" if (policy := self._target()[2]) else None
+            return f"policy {self._target()[2]}"
         intent, row, column = self._snapshot.intent, self._cell.row, self._column
         key = _TERM_OF.get(self._limit)
         if self._limit is Limit.FENCE and self._fences:
@@ -229,22 +225,28 @@ class Chain:
             else f"`{key}` of slice {quote(intent.slices[column].name)} in the configuration"
         )
 
-    def _grant(self, planned: shapes.Rules) -> shapes.Step:
-        return _step("grant", _headline(planned), *self._rules_in_words(planned))
-
-    def _rules_in_words(self, rules: shapes.Rules) -> list[str]:
+    def _in_words(self, rules: shapes.Rules) -> list[str]:
+        """A headline, and sentences."""
         least, most = percent(rules["minimum"]), percent(rules["maximum"])
-        if not self._cell.has_positions:
-            return [f"At least {least} of the cell when it has traffic, and at most {most}."]
+        if rules["resting"] or not self._cell.has_positions:
+            if (rules["minimum"], rules["maximum"]) == (0, 100):
+                return ["No limit", "The node's own scheduler shares the cell."]
+            ceiling = rate(rules["maximum"] / 100 * self._capacity * self._bits_per_tile * MBPS_PER_BIT)
+            return [
+                f"{least} to {most}",
+                f"At least {least} when it has traffic, and at most {most}, or {ceiling}.",
+            ]
         tiles = counted(rules["tiles"], "tile")
-        if self._terms["isolation"] == EXCLUSIVE:
-            return [f"It has {tiles} to itself, and borrows none."]
+        if not rules["borrows"]:
+            return [_headline(rules), f"It has {tiles} to itself, and borrows none."]
         return [
+            _headline(rules),
             f"First call on {tiles}.",
             f"It may borrow up to {most} of the cell."
             if rules["maximum"] < 100
             else "It may borrow what is idle.",
             f"It is kept out of {percent(rules['kept_out'])}." if rules["kept_out"] else "",
+            "It is served first, for its delay bound." if rules["priority"] else "",
         ]
 
     def _acknowledged(self, planned: shapes.Rules, held: shapes.Rules | None) -> shapes.Step:
@@ -262,22 +264,20 @@ class Chain:
             return _step("acknowledged", "Nothing is sent", f"The node schedules by itself, since {setting}.")
         if held is None:
             return _step("acknowledged", "Nothing", "The node has acknowledged no control.", why)
-        if held == planned:
+        if self._in_words(held) == self._in_words(planned):
             return _step("acknowledged", "The same", "The node holds this grant.", why)
         waiting = "The newer grant is on its way." if cell.state == "waiting" and not faults else ""
-        return _step("acknowledged", _headline(held), *self._rules_in_words(held), why, waiting)
+        return _step("acknowledged", *self._in_words(held), why, waiting)
 
     def _outcome(self) -> shapes.Step:
         served, offered, share = self._served, self._offered, self._share
         parts = [rate(served) if served >= 0 else "", percent(100 * share) if share >= 0 else ""]
         if not any(parts):
-            return _step("served", "Not known", "No recent report tells.")
-        if not offered > 0:
-            part = ""
-        elif served >= ALL_SERVED * offered:
+            return _step("served", "Not known", "No sound report tells.")
+        if offered > 0 and self._is_fully_served():
             part = "All that arrived."
         else:
-            part = f"{percent(100 * served / offered)} of what arrived." if served >= 0 else ""
+            part = f"{percent(100 * served / offered)} of what arrived." if offered > served else ""
         lacking = self._amount(self._shortfall)
         return _step(
             "served",

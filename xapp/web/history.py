@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.control.snapshot import Floats, Snapshot
+from xapp.control.snapshot import Floats, Glance
 from xapp.e2.ids import CellKey, SliceKey
 from xapp.web import shapes
 from xapp.web.floods import NO_FLOOD, Floods
@@ -51,35 +51,35 @@ class History:
         self._looks: list[Floats] = []  # since the last sample
         self._looked_at = self._sampled_at = -math.inf
 
-    def floods(self, snapshot: Snapshot, traffic: Traffic) -> Floods:
-        """With the rows and columns of this snapshot."""
-        if self._intent is not snapshot.intent:
-            self._intent = snapshot.intent
-            rows = {cell.key: index for index, cell in enumerate(snapshot.cells)}
-            layout = _Layout(rows, {item.key: column for column, item in enumerate(snapshot.intent.slices)})
+    def floods(self, glance: Glance, traffic: Traffic) -> Floods:
+        """With the rows and columns of this glance."""
+        if self._intent is not glance.intent:
+            self._intent = glance.intent
+            rows = {key: index for index, key in enumerate(glance.keys)}
+            layout = _Layout(rows, {item.key: column for column, item in enumerate(glance.intent.slices)})
             if layout != self._layout:
                 self._layout, self._floods, self._looks = layout, None, []
         if self._floods is None:
-            self._floods = Floods(snapshot)
-            self._floods.watch(snapshot, traffic)
+            self._floods = Floods(glance)
+            self._floods.watch(glance, traffic)
         return self._floods
 
-    def look(self, snapshot: Snapshot, traffic: Traffic) -> None:
+    def look(self, glance: Glance, traffic: Traffic) -> None:
         """A sample is the mean of the looks of one second."""
-        if snapshot.time == self._looked_at:
+        if glance.time == self._looked_at:
             return
-        self._looked_at, floods = snapshot.time, self.floods(snapshot, traffic)
-        floods.watch(snapshot, traffic)
-        self._moments.watch(snapshot, floods)
+        self._looked_at, floods = glance.time, self.floods(glance, traffic)
+        floods.watch(glance, traffic)
+        self._moments.watch(glance, floods)
         self._looks.append(np.stack((traffic.served, traffic.offered, traffic.users), axis=1))
-        if abs(snapshot.time - self._sampled_at) >= EVERY * (1 - _EARLY):  # the clock may be set back
-            looks, self._looks, self._sampled_at = np.array(self._looks), [], snapshot.time
+        if abs(glance.time - self._sampled_at) >= EVERY * (1 - _EARLY):  # the clock may be set back
+            looks, self._looks, self._sampled_at = np.array(self._looks), [], glance.time
             counts = np.maximum((~np.isnan(looks)).sum(axis=0), 1)
-            self._record(snapshot, known_sum(looks, axis=0) / counts, floods)
+            self._record(glance, known_sum(looks, axis=0) / counts, floods)
 
-    async def series(self, snapshot: Snapshot, cell: CellKey | None, pacer: Pacer) -> shapes.History:
+    async def series(self, glance: Glance, cell: CellKey | None, pacer: Pacer) -> shapes.History:
         """Of one cell or of all, for the slices that there are now."""
-        slices = snapshot.intent.slices
+        slices = glance.intent.slices
         times, flooded, tables = [], [], []
         async for sample in pacer.through(list(self._totals if cell is None else self._by_cell)):
             row = 0 if cell is None else sample.layout.rows.get(cell)
@@ -99,11 +99,11 @@ class History:
             "moments": [each.copy() for each in self._moments.listed if times and each["time"] >= times[0]],
         }
 
-    def _record(self, snapshot: Snapshot, traffic: Floats, floods: Floods) -> None:
-        tiles = np.stack((snapshot.tables.need, snapshot.tables.granted), axis=1)
+    def _record(self, glance: Glance, traffic: Floats, floods: Floods) -> None:
+        tiles = np.stack((glance.tables.need, glance.tables.granted), axis=1)
         flooded = np.zeros((len(tiles), 2), np.uint8)
         flooded[:, 0] = floods.flooder != NO_FLOOD
-        flooded[[fence.cell for fence in snapshot.fences], 1] = 1
+        flooded[[fence.cell for fence in glance.fences], 1] = 1
         served, users, calm = traffic[:, 0], traffic[:, 2], floods.flooder == NO_FLOOD
         sums = (
             np.stack((known_sum(served, axis=0), offered_sum(traffic[:, 1], served))),
@@ -111,7 +111,7 @@ class History:
             user_terms(served[calm], users[calm]),
         )
         whole = tiles.sum(axis=0)[None], np.concatenate(sums)[None], flooded.sum(axis=0)[None]
-        self._totals.append(_Sample(snapshot.time, self._layout, *whole))
+        self._totals.append(_Sample(glance.time, self._layout, *whole))
 
         # The widest cell has 5,460 tiles, and three digits of a rate are enough to draw it.
         small = (
@@ -126,7 +126,7 @@ class History:
             )
         while len(self._by_cell) >= depth:
             self._by_cell.popleft()
-        self._by_cell.append(_Sample(snapshot.time, self._layout, *small, flooded))
+        self._by_cell.append(_Sample(glance.time, self._layout, *small, flooded))
 
 
 def _columns(sample: _Sample, row: int, keys: list[SliceKey]) -> Floats:

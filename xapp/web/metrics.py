@@ -148,7 +148,7 @@ def _of_plans(status: shapes.Status) -> Iterator[Metric]:
         ("granted", "owned", {item["name"]: item["granted"] for item in slices}),
         (
             "shortfall",
-            "needed, and neither owned nor borrowed",
+            "needed and not served",
             {item["name"]: item["shortfall"] for item in slices},
         ),
     ):

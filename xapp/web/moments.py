@@ -4,7 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterable
 
-from xapp.control.snapshot import Snapshot
+from xapp.control.snapshot import Glance
 from xapp.errors import quote
 from xapp.policies.intent import PROTECTED
 from xapp.web import shapes
@@ -43,23 +43,23 @@ class Moments:
         self._broken = _Episode(self.listed, "broken", "Promises kept")
         self._protected: set[str] | None = None
 
-    def watch(self, snapshot: Snapshot, floods: Floods) -> None:
-        time, names = round(snapshot.time, 2), [item.name for item in snapshot.intent.slices]
-        needed = max(round(math.sqrt(len(snapshot.cells)) * 0.6), 1)  # 3 of 21: some cell is always full
+    def watch(self, glance: Glance, floods: Floods) -> None:
+        time, names = round(glance.time, 2), [item.name for item in glance.intent.slices]
+        needed = max(round(math.sqrt(len(glance.keys)) * 0.6), 1)  # 3 of 21: some cell is always full
         flooders = floods.flooder[floods.flooder != NO_FLOOD].tolist()
         text = f"{_commonest(names, flooders)} floods {counted(len(flooders), 'cell')}"
         self._flood.follow(time, len(flooders), needed, text)
 
-        anywhere = (snapshot.tables.terms["isolation"] == PROTECTED).any(axis=0).tolist()
+        anywhere = (glance.tables.terms["isolation"] == PROTECTED).any(axis=0).tolist()
         protected = {name for name, is_protected in zip(names, anywhere, strict=True) if is_protected}
         for name in sorted(protected ^ (protected if self._protected is None else self._protected)):
             text = f"{quote(name)} is {'now' if name in protected else 'no longer'} protected"
             self.listed.append({"time": time, "kind": "protection", "text": text})
         self._protected = protected
 
-        fenced = len({fence.cell for fence in snapshot.fences})
+        fenced = len({fence.cell for fence in glance.fences})
         self._fences.follow(time, fenced, needed, f"Fences up in {counted(fenced, 'cell')}")
-        broken = len(snapshot.broken)
+        broken = len(glance.broken)
         self._broken.follow(time, broken, 1, f"{counted(broken, 'promise')} broken")
 
 

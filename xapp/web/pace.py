@@ -11,7 +11,7 @@ from xapp.web.view import View
 PIECE = 0.0007  # seconds of work after which a pause is due; the step under way ends first
 # Nodes that report out of step leave no lull. After one wait in vain, short pauses do for a while.
 _IN_VAIN, _SHORT_PAUSE, _SHORT_PAUSES_FOR = 0.09, 0.001, 0.05
-_LEAST_LIFETIME, _LIFETIME_PER_CELL = 0.1, 0.0007
+_LEAST_LIFETIME, _LIFETIME_PER_CELL = 0.1, 0.0015
 
 Item = TypeVar("Item")
 

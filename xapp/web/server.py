@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable
 
 from aiohttp import web
 
+from xapp.control.observer import glance_in_steps
 from xapp.errors import SlicemapError
 from xapp.ric import submgr
 from xapp.web import history
@@ -16,7 +17,7 @@ from xapp.web.gate import ACCEPTS_A_TURN, WAITING_TO_BE_ACCEPTED, Gate
 from xapp.web.pace import Pacer
 from xapp.web.site import Site
 from xapp.web.status import Figures
-from xapp.web.traffic import period_of
+from xapp.web.traffic import traffic_of
 from xapp.web.view import View
 
 _LINGER = 2.0  # seconds for which a refused client may go on sending
@@ -86,13 +87,13 @@ async def _keep_records(figures: Figures, site: Site, gate: Gate) -> None:
         gate.drop_overdue()
         try:
             await pacer.pause()
-            census = await figures.census.get(pacer)
+            glance = await pacer.finish(glance_in_steps(view.controller, view.clock()))
             await pacer.pause()
-            figures.history.look(census.snapshot, census.traffic)
+            figures.history.look(glance, traffic_of(glance))
             await figures.stages.take_laps(view, pacer)
             # Every report of a small network is seen, and some of a large one's.
-            least = _LOOK_PER_CELL * len(census.snapshot.cells)
-            pause = min(max(period_of(census.snapshot), _LEAST_LOOK, least), history.EVERY)
+            period = glance.intent.settings.report_period_ms / 1000
+            pause = min(max(period, _LEAST_LOOK, _LOOK_PER_CELL * len(glance.keys)), history.EVERY)
         except Exception:
             site.failed("keep the history")
         await asyncio.sleep(max(began + pause - time.monotonic(), pause / 2))

@@ -59,7 +59,7 @@ class CellCounts(Shape):
 class Slice(Shape):
     """Summed over the cells. Demand is the need in tiles a frame, and `granted` the tiles that it owns.
 
-    Shortfall is need that it neither owns nor could borrow, in cells where it is not fully served.
+    Shortfall is the need that went unserved, in cells where it wants more.
     """
 
     name: str
@@ -160,7 +160,7 @@ class Cell(Shape):
     ]
     controlled: bool
     troubles: list[Trouble]
-    capacity: Annotated[Count, Field(description="The most tiles a frame that one slice could have")]
+    capacity: Annotated[Count, Field(description="Its downlink tiles a frame")]
     demand: BySlice
     granted: BySlice
     held: Annotated[BySlice, Field(description="What the node has acknowledged; empty if nothing")]
@@ -326,6 +326,9 @@ class Rules(Amount):
     minimum: float
     maximum: float
     kept_out: float
+    borrows: bool
+    priority: bool
+    resting: bool
 
 
 class Served(Shape):

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.control.snapshot import Floats, Ints, Limit, Snapshot
+from xapp.control.snapshot import Floats, Glance, Ints
 
 MBPS_PER_BIT = 1e-4  # in a frame of 10 ms
 ALL_SERVED = 0.97  # of what arrived; nodes count the two at different layers, and round them
-_STALE_PERIODS = 3
 
 
 class Traffic(NamedTuple):
@@ -19,29 +18,14 @@ class Traffic(NamedTuple):
     offered: Floats
     users: Floats  # UEs with data waiting
     share: Floats  # of the cell that it used, from 0 to 1
-    shortfall: Ints  # tiles that it needs, and neither owns nor could borrow
+    shortfall: Ints  # tiles that it needs and did not get, while it wants more
 
 
-def traffic_of(snapshot: Snapshot) -> Traffic:
-    tables, oldest = snapshot.tables, snapshot.time - _STALE_PERIODS * period_of(snapshot)
-    recent = np.array(
-        [cell.heard_at is not None and cell.heard_at >= oldest for cell in snapshot.cells], bool
-    )
-    known = recent[:, None] & (tables.capacity > 0)
-    served, arrived, users, used = (
-        np.where(known, table, np.nan)
-        for table in (tables.served_bits, tables.arrived_bits, tables.active_ues, tables.used_tiles)
-    )
-    short = np.array([cell.short for cell in snapshot.cells], bool)
-    held_back = short[:, None] | ~np.isin(tables.limit, (Limit.NEED, Limit.RESTING))
-    lacking = np.maximum(tables.need - np.fmax(tables.granted, used), 0).astype(np.int32)
-    lacking[(served >= ALL_SERVED * arrived) | ~held_back | np.isnan(np.fmax(served, used))] = 0
-    share = used / np.maximum(tables.capacity, 1)
-    return Traffic(served * MBPS_PER_BIT, arrived * MBPS_PER_BIT, users, share, lacking)
-
-
-def period_of(snapshot: Snapshot) -> float:
-    return snapshot.intent.settings.report_period_ms / 1000
+def traffic_of(glance: Glance) -> Traffic:
+    tables = glance.tables
+    lacking = np.where(tables.hungry, np.maximum(tables.need - tables.load * tables.capacity, 0), 0)
+    served, offered = tables.served_bits * MBPS_PER_BIT, tables.arrived_bits * MBPS_PER_BIT
+    return Traffic(served, offered, tables.active_ues, tables.load, np.rint(lacking).astype(np.int32))
 
 
 def known_sum(table: Floats, axis: int) -> Floats:

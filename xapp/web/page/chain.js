@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 import { colour, findings, named, note, pill, section, swatch } from "./parts.js";
 
 const STEPS = { reported: "Reported", need: "Need", limit: "Limit that binds", grant: "Grant", acknowledged: "Acknowledged", served: "Served" };
-const HOLDS_BACK = new Set(["minimum", "maximum", "guarantee", "rate_cap", "weight", "fence", "resting"]);
+const HOLDS_BACK = new Set(["minimum", "maximum", "guarantee", "rate_cap", "weight", "fence"]);
 
 export const chains = (route, explained, names) =>
   section("Why each slice gets what it gets", note("Percentages are of the cell."),

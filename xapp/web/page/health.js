@@ -20,7 +20,7 @@ export const needs = () => ({});
 
 export function render(_, { status }) {
   const { transport, ...rmr } = status.rmr;
-  const subject = ({ fault, subject: name }) => [fault === "platform" ? named(name) : h("a", { href: cellLink(name) }, named(name)), ": "];
+  const subject = ({ fault, subject: name }) => [["platform", "promise_broken"].includes(fault) ? named(name) : h("a", { href: cellLink(name) }, named(name)), ": "];
   const counters = { Reports: status.reports, Controls: status.controls, Rounds: status.epochs, Subscriptions: status.subscriptions, [`RMR, ${transport}`]: rmr, "Exceptions survived": status.failures };
   return [
     h("h1.unseen", null, "Health"),

@@ -7,7 +7,7 @@ import { link } from "./route.js";
 const COLOURS = ["#3b82e0", "#f0a028", "#22b08a", "#b57fe0", "#6fcdf2", "#e3d24a", "#ef8fb5", "#9a7b4f", "#5c5fc7", "#9ccc65", "#2a8496", "#8f9bb0"];
 export const colour = (index) => COLOURS[index] ?? `hsl(${40 + ((index * 107.3) % 280)} 55% ${45 + (index % 3) * 11}%)`;
 
-const FAULTS = { no_node: "No node", no_reports: "No reports", control_fails: "Control fails", control_ignored: "Control ignored", platform: "Platform", setup: "Set-up" };
+const FAULTS = { no_node: "No node", no_reports: "No reports", bad_reports: "Bad reports", promise_broken: "Promise broken", control_fails: "Control fails", control_ignored: "Control ignored", platform: "Platform", setup: "Set-up" };
 export const faultName = (fault) => FAULTS[fault] ?? fault[0].toUpperCase() + words(fault.slice(1));
 export const REPORTS = { labels: "KPM style 1, slice labels", conditions: "KPM style 3, slice conditions", per_slice: "KPM style 4, one per slice", per_ue: "KPM style 4, by UE", none: "None" };
 export const CONTROLS = { map: "Slice map", partitions: "CCC frequency ranges", ratios: "CCC ratios", quota: "RC quota", quota_flat: "RC quota, flat", none: "No control" };
