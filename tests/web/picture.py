@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+import time
 
+from tests.sim.harness import http
 from tests.web.browser import chromium, opened
 
-_INTO_THE_STORY_MS = 38_000  # calm, a flood, and the fence
+_FENCED_FOR = 11  # seconds
 
 
 def main(path):
@@ -13,14 +15,15 @@ def main(path):
     with chromium() as browser, subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:
             address = next(line.split()[-1] for line in demo.stdout if line.startswith("Live page:"))
-            url, _, place = address.partition("/#")
-            with opened(browser, url, "health", 1360, 1060, device_scale_factor=1.5) as page:
-                page.get_by_role("button", name="Pause").click()  # drawing would take the radio's core
-                page.wait_for_timeout(_INTO_THE_STORY_MS)
-                page.goto(f"{url}/#{place}")
-                page.get_by_role("button", name="Resume").click()
+            url = address.partition("/#")[0]
+            with opened(browser, url, "health", 1360, 1190, device_scale_factor=1.5) as page:
+                while (
+                    sum(count > 2 for count in http("GET", f"{url}/api/v1/history").body["fenced_cells"])
+                    < _FENCED_FOR
+                ):
+                    time.sleep(0.5)
+                page.goto(f"{url}/#cells")
                 page.wait_for_selector(".ground .area")
-                page.wait_for_timeout(700)
                 page.screenshot(path=path)
         finally:
             demo.terminate()

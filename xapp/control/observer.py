@@ -23,6 +23,7 @@ Taken = TypeVar("Taken")
 Steps = Generator[None, None, Taken]
 
 _BELIEVED = (Doubt.NONE, Doubt.STALLED, Doubt.EXCEEDED)  # the last two are faults that sound reports reveal
+_CEILINGS = (Limit.MAXIMUM, Limit.RATE_CAP, Limit.FENCE)
 _ALIKE = 0.05
 _ROWS_AT_ONCE = 100
 
@@ -125,6 +126,8 @@ def _tables(controller: Controller) -> snapshot.Tables:
     # Some nodes count volume as it leaves their queues, which is what arrives only while none builds.
     differs = ~np.isclose(slices["volume_bits"], slices["served_bits"], rtol=_ALIKE)
     arriving = known & (~slices["hungry"] | cells["volume_leads"][:, None] & differs)
+    # Behind a ceiling, a scheduler may leave some of what it could use, though traffic piles up.
+    piling = np.isin(slices["limit"], _CEILINGS) & differs & (slices["volume_bits"] > slices["served_bits"])
     is_cap = slices["limit"] == Limit.RATE_CAP
     return snapshot.Tables(
         used_tiles=np.where(known, slices["used_tiles"], np.nan),
@@ -132,7 +135,7 @@ def _tables(controller: Controller) -> snapshot.Tables:
         arrived_bits=np.where(arriving, slices["volume_bits"], np.nan),
         active_ues=np.where(known, slices["active_ues"], np.nan),
         load=np.where(known, slices["load"], np.nan),
-        hungry=known & slices["hungry"],
+        hungry=known & (slices["hungry"] | piling),
         bits_per_tile=slices["bits_per_tile"].copy(),
         need=np.rint(slices["need"] * tiles).astype(np.int32),
         capacity=np.rint(tiles).astype(np.int32),
@@ -182,7 +185,7 @@ def _fences(controller: Controller, cell: Cell, now: float) -> list[snapshot.Fen
             flooder,
             victim,
             [planner.rows.start + k for k in spared],
-            100 * float(items[victim]["home"]),
+            100 * float(min(items[victim]["home"], 1 - items[flooder]["allowed"])),  # as its node holds it
             now + controller.unix_offset - float(items[flooder]["fence_periods"]) * controller.period,
         )
         for flooder in np.flatnonzero(items["fence"]).tolist()

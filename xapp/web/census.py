@@ -32,7 +32,7 @@ async def take_census(view: View, pacer: Pacer) -> Census:
     ranks: tuple[list[int], ...] = [], [], []
     by_name, controlled, faults = {}, 0, dict.fromkeys(Fault, 0)
     del faults[Fault.PLATFORM]
-    async for index, cell in pacer.through(enumerate(snapshot.cells)):
+    async for index, cell in pacer.through(sorted(enumerate(snapshot.cells), key=lambda each: each[1].row)):
         by_name[cell.name] = index
         ranks[urgency(cell.troubles) if cell.troubles else 2].append(index)
         controlled += cell.controlled

@@ -133,7 +133,7 @@ class Chain:
         heard_at = self._cell.heard_at
         if heard_at is None:
             return _step("reported", "Nothing yet", "No report has come from this cell.")
-        age = duration(self._snapshot.time - heard_at)
+        age = duration(max(self._snapshot.time - heard_at, 0.1))
         if math.isnan(self._share):
             return _step("reported", "Nothing to go by", f"The last report came {age} ago.")
         return _step(

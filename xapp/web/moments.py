@@ -12,6 +12,7 @@ from xapp.web.floods import NO_FLOOD, Floods
 from xapp.web.wording import counted
 
 MOST_MOMENTS = 100
+_LASTING = 2.0  # seconds for which a promise must be broken to leave a mark
 _SPREADING = 5.0  # seconds after a moment, in which cells that join count as part of it
 
 
@@ -26,12 +27,12 @@ class _Episode:
     def follow(self, time: float, count: int, needed: int, text: str) -> None:
         if self._last and count < needed / 2:
             self._last, self._told = None, 0
-            self._moments.append({"time": time, "kind": "end", "text": self._ending})
+            self._moments.append({"time": time, "kind": self._kind, "ends": True, "text": self._ending})
         elif self._last and time < self._last["time"] + _SPREADING:
             if count > self._told:
                 self._last["text"], self._told = text, count
         elif count >= max(needed, 2 * self._told):
-            self._last, self._told = {"time": time, "kind": self._kind, "text": text}, count
+            self._last, self._told = {"time": time, "kind": self._kind, "ends": False, "text": text}, count
             self._moments.append(self._last)
 
 
@@ -41,6 +42,7 @@ class Moments:
         self._flood = _Episode(self.listed, "flood", "Flood ends")
         self._fences = _Episode(self.listed, "fence", "Fences lift")
         self._broken = _Episode(self.listed, "broken", "Promises kept")
+        self._kept_at = -math.inf
         self._protected: set[str] | None = None
 
     def watch(self, glance: Glance, floods: Floods) -> None:
@@ -54,12 +56,16 @@ class Moments:
         protected = {name for name, is_protected in zip(names, anywhere, strict=True) if is_protected}
         for name in sorted(protected ^ (protected if self._protected is None else self._protected)):
             text = f"{quote(name)} is {'now' if name in protected else 'no longer'} protected"
-            self.listed.append({"time": time, "kind": "protection", "text": text})
+            self.listed.append(
+                {"time": time, "kind": "protection", "ends": name not in protected, "text": text}
+            )
         self._protected = protected
 
         fenced = len({fence.cell for fence in glance.fences})
         self._fences.follow(time, fenced, needed, f"Fences up in {counted(fenced, 'cell')}")
-        broken = len(glance.broken)
+        if not glance.broken:
+            self._kept_at = time
+        broken = len(glance.broken) if time - self._kept_at >= _LASTING else 0
         self._broken.follow(time, broken, 1, f"{counted(broken, 'promise')} broken")
 
 

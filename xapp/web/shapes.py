@@ -232,12 +232,13 @@ class Series(Shape):
     ]
 
 
-MomentKind = Literal["flood", "protection", "fence", "broken", "end"]
+MomentKind = Literal["flood", "protection", "fence", "broken"]
 
 
 class Moment(Shape):
     time: float
     kind: MomentKind
+    ends: bool
     text: str
 
 

@@ -75,7 +75,7 @@ function headlines({ cells, slices, measures, policies, broken_promises: broken,
       served < ALL_SERVED * offered ? `${percent(served, offered)} of what arrives` : cells.short ? `${plural(cells.short, "cell")} short` : offered ? "all that arrives" : "in all cells",
       "Over the last five seconds"),
     ofUser !== null
-      ? figure("A protected user gets", mbps(ofUser), named(slices[guarded].name), "The mean rate of a UE that has data, in cells that are not flooded")
+      ? figure("A protected user gets", mbps(ofUser), [named(slices[guarded].name), flooded > 0 && ", outside floods"], "The mean rate of a UE that has data, in cells that are not flooded")
       : measures.linked_bound > 0 && figure("Tied with neighbours", percent(measures.linked, measures.linked_bound), "of what could be",
         "sRBs that neighbours give to the same slice, of the most that they could"),
     figure("Floods", flooded ? plural(flooded, "cell") : "None", cells.fenced ? `${number(cells.fenced)} fenced` : "no fence is up",

@@ -49,12 +49,12 @@ export function storyCard(route, history, status) {
           svg("line", { class: "rule", x2: "100%", y1: `${100 * part}%`, y2: `${100 * part}%` }),
           svg("text", { class: "scale", x: -8, y: `${100 * part}%`, dy: 4 }, (top * (1 - part)).toLocaleString("en-US")),
         ]),
-        moments.map(({ time, kind }) => svg("line", { class: `moment ${kind}`, x1: `${at(time)}%`, x2: `${at(time)}%`, y2: "100%" })),
+        moments.map(({ time, kind, ends }) => svg("line", { class: ends ? "moment" : `moment ${kind}`, x1: `${at(time)}%`, x2: `${at(time)}%`, y2: "100%" })),
         svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" },
           lead && drawn(lead).map((points) =>
             svg("polygon", { class: "under", fill: colour(lead.index), points: `${parseFloat(points[0])},100 ${points.join(" ")} ${parseFloat(points.at(-1))},100` })),
           lines.map((line) => stroke(line, lead ? "line other" : "line")), lead && stroke(lead, "line lead")),
-        lead && phases(lead.values, times, moments).map(({ from, to, value }) => {
+        lead && phases(lead.values, times, moments.filter(({ kind }) => kind === "flood" || kind === "fence")).map(({ from, to, value }) => {
           const room = ((at(to) - at(from)) * width) / 100;
           return [
             svg("line", { class: "mean", x1: `${at(from)}%`, x2: `${at(to)}%`, y1: `${height(value)}%`, y2: `${height(value)}%` }),
@@ -83,7 +83,7 @@ function phases(values, times, moments) {
 /** The newest first, each in the lowest lane where it has room, if it can without crossing a line. One with no room keeps its line. */
 function labels(moments, at, width) {
   const taken = Array.from({ length: LANES }, () => []);
-  return moments.toReversed().map(({ time, kind, text }) => {
+  return moments.toReversed().map(({ time, kind, ends, text }) => {
     const [x, letters] = [(at(time) * width) / 100, [...text]];
     const most = Math.floor((Math.max(x + 30, width - x) - 10) / LETTER);
     const words = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
@@ -97,7 +97,7 @@ function labels(moments, at, width) {
     if (!side) return null;
     taken[lane].push({ x, from: side[0], to: side[1] });
     const [y, leftward] = [(LANES - lane) * LANE - 8, side[0] < x - 3];
-    return svg("g", { class: `moment ${kind}` },
+    return svg("g", { class: ends ? "moment" : `moment ${kind}` },
       svg("line", { x1: `${at(time)}%`, x2: `${at(time)}%`, y1: y - 4, y2: "100%" }), svg("circle", { cx: `${at(time)}%`, cy: y - 4, r: 3 }),
       svg("text", { x: `${at(time)}%`, y, dx: leftward ? -8 : 8, "text-anchor": leftward ? "end" : "start" }, words));
   });

@@ -28,7 +28,7 @@ export function trends(route, history, slices) {
 function card(route, slice, history, span) {
   const index = history.slices.findIndex(({ name }) => name === slice.name);
   const { served_mbps: served = [], offered_mbps: offered = [], user_mbps: user = [] } = history.slices[index] ?? {};
-  const top = roundedUp(Math.max(0.1, ...served, ...offered));
+  const top = roundedUp(1.25 * Math.max(0.1, ...served, ...offered));
   const x = (k) => (WIDTH * (1 + (history.times[k] - history.times.at(-1)) / span)).toFixed(1);
   const points = (values, run) => run.map((k) => `${x(k)},${(HEIGHT * (1 - values[k] / top)).toFixed(1)}`).join(" ");
   const chosen = route.slice === slice.name;
