@@ -8,7 +8,7 @@ import numpy as np
 from xapp.errors import quote
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.promises import BrokenPromise, Flags, broken_in_cell, broken_rate, rate_in_words
-from xapp.planning.tables import Doubt, Ints
+from xapp.planning.tables import USED_STEP, Doubt, Ints
 from xapp.policies.intent import RateTarget
 
 Obstacle = Callable[[int, str], str]  # why a cell may be unable to keep a kind of promise, or empty
@@ -31,23 +31,32 @@ class Breaches:
         self.silent: Flags = cells["doubt"] == Doubt.SILENT
         watched = steered & (cells["doubt"] == Doubt.NONE)  # it is helped as soon as it needs it
         slack = np.maximum(cells["step"], _SHARE_TOLERANCE)[:, None]
-        dedicated, minimum, maximum, load = (
-            slices[key] for key in ("dedicated", "minimum", "maximum", "load")
+        dedicated, minimum, maximum, allowed = (
+            slices[key] for key in ("dedicated", "minimum", "maximum", "allowed")
         )
-        self._others = load.sum(axis=1, keepdims=True) - load
+        # Counted PRBs bound a slice's use. Without them it is an estimate, which may be far off.
+        counted, step = ~np.isnan(slices["used_tiles"]), network.tables.samples[:, :, USED_STEP]
+        tiles, load = cells["tiles"][:, None], slices["load"]
+        used_least = np.where(counted, np.maximum(slices["used_tiles"] - step / 2, 0) / tiles, load)
+        used_most = np.where(counted, (slices["used_tiles"] + step) / tiles, load)
+        self._others = used_least.sum(axis=1, keepdims=True) - used_least
         least = minimum - np.minimum(slack, minimum * _NEARLY_ALL)
+        secured = np.maximum(
+            slices["first_call"], np.minimum(allowed, 1 - allowed.sum(axis=1, keepdims=True) + allowed)
+        )
+        self._queueing = slices["queueing"] & ((load > 0) | (slices["offered_bits"] > 0))
         self._unheld = {
             "dedicated": slices["held_dedicated"] < dedicated - np.minimum(slack, dedicated * _NEARLY_ALL),
-            "minimum": ~watched[:, None] & (slices["first_call"] < np.minimum(least, slices["rate_cap"])),
-            "maximum": slices["allowed"] > maximum + slack,
+            "minimum": ~watched[:, None] & (secured < np.minimum(least, slices["rate_cap"])),
+            "maximum": allowed > maximum + slack,
             "delay": slices["held_gap"] > max_gap,
-            "removal": slices["allowed"] > 0,
+            "removal": allowed > 0,
         }
         self._shown = {
-            "dedicated": self._others > 1 - dedicated + 2 * slack,
-            "minimum": slices["queueing"] & (load < least - np.minimum(slack / 2, least / 2)),
-            "maximum": load > maximum * (1 + RATE_TOLERANCE) + slack,
-            "delay": slices["queueing"],
+            "dedicated": self._others > 1 - dedicated + slack,
+            "minimum": self._queueing & ((load == 0) | (used_most < least) & (counted | (secured < least))),
+            "maximum": used_least > maximum + slack,
+            "delay": self._queueing,
             "removal": (slices["silence"] < 2) & (load > _TRACE),
         }
 
@@ -89,6 +98,7 @@ class Breaches:
         item = self._network.tables.slices[:, target.column]
         # Where a node does not tell what is offered, a slice that uses all it gets may want any amount.
         lacking = np.nan_to_num(item["offered_bits"] - item["served_bits"], nan=math.inf, posinf=math.inf)
+        lacking = np.maximum(lacking, item["backlog_bits"] * self._queueing[:, target.column])
         waiting = seen & item["hungry"] & (lacking > 0)
         if not unseen.any() and served >= (1 - RATE_TOLERANCE) * (served + lacking[waiting].sum()):
             return ""

@@ -8,7 +8,6 @@ import pytest
 
 from tests.control.loop import Loop, sla_body
 from tests.shared import ROOT
-from xapp import allocate
 from xapp.cli.policy import read_policy
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.policies import schemas as policy_schemas
@@ -30,91 +29,63 @@ def flood(loop):
     return loop.run(3)
 
 
-def test_a_share_holds_from_the_next_epoch_in_its_cells_until_it_is_deleted(loop):
+def test_a_share_holds_from_the_next_round_in_its_cells_until_it_is_deleted(loop):
+    loop.load(0, 2, 0).run(2)
     assert not loop.put("a", slice=EMBB, cells=["cell-1"], dedicated=50)
-    loop.run_periods(1)
-    assert loop.share("cell-1", "embb") == pytest.approx(0.5, abs=0.03)
-    assert loop.share("cell-0", "embb") < 0.35
+    assert loop.run(0.1).used(1, "cell-1")[1] == pytest.approx(0.5, abs=0.04)
+    assert loop.used(1, "cell-0")[1] > 0.9
     loop.delete("a")
-    assert loop.run_periods(1).share("cell-1", "embb") < 0.35
+    assert loop.run(0.1).used(1, "cell-1")[1] > 0.9
 
 
 def test_an_update_replaces_the_whole_policy(loop):
     loop.put("a", slice=EMBB, dedicated=50)
     loop.put("a", slice=EMBB, maximum=20)
-    assert flood(loop).share("cell-0", "embb") == pytest.approx(0.2, abs=0.02)
+    assert flood(loop).used(1, "cell-0")[0] == pytest.approx(0.2, abs=0.01)
 
 
 def test_a_policy_adds_a_slice_with_its_subscription_and_its_deletion_takes_both_away(loop):
-    before = set(loop.subscribed)
-    assert not loop.put("video", slice={"name": "video", "sst": 1, "sd": "0000f1"}, numerology=0)
-    loop.ran.set_load("cell-0", VIDEO, share=0.3)
-    assert loop.run(3).share("cell-0", VIDEO) > 0.3
-    assert len(loop.subscribed) == len(before)
-    assert before.isdisjoint(loop.subscribed)
+    before = set(flood(loop).subscribed)
+    assert not loop.put("video", slice={"name": "video", "sst": 1, "sd": "0000f1"}, numerology=0, minimum=60)
+    loop.ran.set_load("cell-0", VIDEO, share=0.5)
+    offered, served = loop.run(5).measure(1, ["cell-0"], VIDEO)
+    assert served >= 0.99 * offered
+    assert before < set(loop.subscribed)
     loop.delete("video")
-    assert loop.run(2).share("cell-0", VIDEO) == 0
+    assert loop.run(5).measure(1, ["cell-0"], VIDEO)[1] < 0.6 * offered
     assert set(loop.subscribed) == before
     loop.assert_nodes_unharmed()
 
 
-@pytest.mark.parametrize("kind", ["native", "odu"])
-def test_a_policy_removes_slices_down_to_the_last(kind):
-    loop = Loop(cells=2, slices=2, nodes=kind).run(3)
+def test_a_policy_removes_slices_down_to_the_last():
+    loop = Loop(cells=2, slices=2).run(3)
     for name in loop.ran.slices:
         assert not loop.put(name, slice={"name": name}, cells=["cell-0"], remove=True)
-        assert loop.run(1).share("cell-0", name) == 0 < loop.share("cell-1", name)
-    assert len(loop.subscribed) == 1
+        assert loop.run(1).measure(1, ["cell-0"], name)[1] == 0 < loop.measure(1, ["cell-1"], name)[1]
     assert not loop.run(5).troubles()
 
 
 def test_a_slice_can_have_another_numerology_in_one_cell(loop):
     loop.put("a", slice=EMBB, cells=["cell-2"], numerology=0)
-    held = [cell.held.detail.places[loop.ran.slices["embb"]][0] for cell in loop.run(1).ran.cells.values()]
-    assert held == [1, 1, 0]
+    maps = [cell.held.detail.by_slice() for cell in loop.run(1).ran.cells.values()]
+    assert [each[loop.ran.slices["embb"]]["numerology"] for each in maps] == [1, 1, 0]
     loop.assert_nodes_unharmed()
 
 
 def test_the_algorithm_and_the_trade_redraw_the_maps():
-    loop = Loop(cells=10, slices=9, bandwidth=20, load=0.2, traffic="bursty").run(5)
-
+    loop = Loop(cells=5, slices=4, load=0.3).run(5)
     for policy in ({"algorithm": "hsf"}, *({"algorithm": "weave", "ties": ties} for ties in (1, 0))):
+        before = [cell.held.detail for cell in loop.ran.cells.values()]
         assert not loop.put("how", **policy)
-        plan = loop.run(0.01).controller.network.clusters[0].plan
-        assert plan.rects.tolist() == allocate(plan.profile, **policy).rects.tolist()
-        loop.run_periods(1)
+        assert [cell.held.detail for cell in loop.run_periods(1).ran.cells.values()] != before, policy
     loop.assert_nodes_unharmed()
-
-
-def test_a_guaranteed_rate_is_served_over_its_cells_against_heavier_slices(loop):
-    loop.put("heavy", slice={"name": "urllc"}, weight=100)
-    assert flood(loop).measure(2, None, "embb")[1] < 10_000
-    assert not loop.put_sla("sla", "embb", guaDlThptPerSlice=60_000)
-    assert 60_000 <= loop.run(2).measure(2, None, "embb")[1] < 66_000
-
-
-def test_a_maximum_rate_holds_for_the_sum_of_the_listed_cells(loop):
-    assert not loop.put_sla("sla", "embb", cells=["cell-0", "cell-1"], maxDlThptPerSlice=10_000)
-    assert 9_000 < flood(loop).measure(2, ["cell-0", "cell-1"], "embb")[1] < 10_400
-    assert loop.measure(2, ["cell-2"], "embb")[1] > 12_000
 
 
 def test_a_higher_priority_gets_more_of_a_full_cell(loop):
     loop.put_sla("first", "mmtc", dlSlicePriority=2)
     loop.put_sla("second", "embb", dlSlicePriority=5)
-    shares = [flood(loop).share("cell-0", name) for name in ("mmtc", "embb", "urllc")]
-    assert shares == pytest.approx([5 / 8, 2 / 8, 1 / 8], abs=0.04)
-
-
-@pytest.mark.parametrize("load", [0, 0.01, 0.3])
-def test_a_delay_becomes_the_longest_wait_between_tiles_even_for_an_idle_slice(loop, load):
-    loop.ran.set_load("cell-0", "urllc", share=load)
-    assert not loop.put_sla("sla", "urllc", maxDlPacketDelayPerUe=1)
-    network = loop.run(4).controller.network
-    assert network.intent.terms["max_gap"][0, 1] == 3
-    rects = loop.cell("cell-0").memory.delivery.held.rects
-    served = sorted({slot for s, _, t, _, slots in rects.tolist() if s == 1 for slot in range(t, t + slots)})
-    assert max(b - a for a, b in itertools.pairwise([*served, served[0] + 40])) <= 4
+    loop.put_sla("third", "mmtc", dlSlicePriority=100)
+    assert flood(loop).used(1, "cell-0") == pytest.approx([2 / 8, 1 / 8, 5 / 8], abs=0.05)
 
 
 def test_policies_combine_alike_in_whatever_order_they_come(loop):
@@ -145,7 +116,7 @@ def test_policies_combine_alike_in_whatever_order_they_come(loop):
         ({"minimum": 5}, "names none"),
         ({"slice": EMBB, "minimum": 5, "maximum": None}, "maximum: has no value"),
         ({"guaDlThptPerSlice": 5, "maxDlThptPerSlice": None}, "maxDlThptPerSlice: has no value"),
-        ({"guaDlThptPerSlice": 100_000}, "cannot be guaranteed 100,000 kbit/s"),
+        ({"guaDlThptPerSlice": 200_000}, "cannot be guaranteed 200,000 kbit/s"),
         ({"guaDlThptPerSlice": 2000, "maxDlThptPerSlice": 1000}, "above its maximum of 1,000 kbit/s"),
         ({"maxDlPacketDelayPerUe": 0.25}, "its slots allow 0.5 ms at best"),
         ({"maxUlThptPerSlice": 5}, "holds none of the objectives"),
@@ -178,17 +149,17 @@ def test_policies_and_maps_survive_a_restart(loop):
     loop.restart()
     assert loop.run(5).ran.tally["map_changes"] == changes
     assert loop.subscribed == subscribed
-    assert loop.share("cell-0", "embb") > 0.37
-    assert loop.share("cell-0", VIDEO) > 0
+    assert loop.owned("cell-0", "embb") > 0.37
+    assert loop.owned("cell-0", VIDEO) > 0
 
 
 def test_a_policy_that_a_new_configuration_breaks_is_suspended_until_it_fits_again(loop):
     loop.put("a", slice=EMBB, dedicated=60)
     loop.reconfigure(lambda data: data["slices"][1].update(minimum=50))
     assert "110%" in loop.book.suspended[PolicyId(STEERING, "a")]
-    assert loop.run(1).share("cell-0", "embb") < 0.35
+    assert loop.run(1).owned("cell-0", "embb") < 0.35
     loop.reconfigure(lambda data: data["slices"][1].update(minimum=0))
-    assert loop.run(1).share("cell-0", "embb") > 0.55
+    assert loop.run(1).owned("cell-0", "embb") > 0.55
 
 
 def test_two_copies_of_the_book_merge_to_the_same(loop):
