@@ -92,7 +92,7 @@ class Judge:
             if periods > WITHIN:
                 self.findings.setdefault(("reported and never promised", report), reports[report])
 
-    def see_whole(self, promises, periods, ever_reported, steerable):
+    def see_whole(self, promises, periods, ever_reported, steerable, sound):
         """The mean over periods of steady load, in which a promise that flickers shows, and so does waste."""
         mean = {
             place: Served(
@@ -105,6 +105,12 @@ class Judge:
             is_reported = any(report[1:] == _identity(promise)[1:] for report in ever_reported)
             if promise.kind != "delay" and self.verdict(promise, mean) == BROKEN and not is_reported:
                 self._find("broken on average and not reported", promise, mean)
+            if (
+                promise.kind == "rate_cap"
+                and sound.issuperset(promise.cells)
+                and self._is_too_tight(promise, promises, mean)
+            ):
+                self._find("held below its maximum rate", promise, mean)
         for cell in steerable:
             lost = sum(_lost(cell, promises, period) for period in periods) / len(periods)
             self.tally["cells judged for loss"] += 1
@@ -140,6 +146,20 @@ class Judge:
                     min(promise.amount, offered) - kbps, *_rate_errors(min(promise.amount, offered))
                 )
         raise AssertionError(promise.kind)
+
+    def _is_too_tight(self, cap, promises, served):
+        """Whether a slice queues beside idle tiles, though its one maximum rate is not reached."""
+        others = [each for each in promises if each != cap]
+        if any(each.kind == "rate_cap" and each.slice == cap.slice for each in others):
+            return False
+        own = {cell: served[cell, cap.slice] for cell in cap.cells if served[cell, cap.slice].share}
+        whole = {cell: each.kbps / each.share for cell, each in own.items()}
+        waiting = [
+            cell for cell, each in own.items() if each.queued and _lost(cell, others, served) > 3 * LOSS
+        ]
+        one_prb = max((whole[cell] * max(1 / self._prbs[cell], 0.01) for cell in own), default=0)
+        kbps = sum(each.kbps for each in own.values())
+        return bool(waiting) and kbps < (1 - RATE_ERROR) * cap.amount - one_prb
 
     def _find(self, what, promise, served, reason=""):
         figures = [_round(served[cell, promise.slice]) for cell in promise.cells]

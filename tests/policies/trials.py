@@ -162,6 +162,7 @@ class Trial:
         )
         promises, periods, ever_reported = promises_of(steerings, slas, self.cells), [], set()
         bounded = {(each.cells[0], each.slice) for each in promises if each.kind == "delay"}
+        sound = set(self.cells) - self.unsound - self.uncontrolled
         for _ in range(PERIODS):
             periods.append(self._measure({place for place in bounded if place[0] not in self.deceived}))
             reports = {
@@ -169,13 +170,15 @@ class Trial:
                 for each in self.loop.controller.broken_promises()
             }
             ever_reported |= reports.keys()
-            self.judge.see(promises, periods[-1], reports, set(self.cells) - self.unsound - self.uncontrolled)
+            self.judge.see(promises, periods[-1], reports, sound)
             shares = {
                 cell: [round(100 * periods[-1][cell, name].share) for name in self.slices]
                 for cell in self.cells
             }
             self.tell("   ", *shares.values(), sorted(reports), "FINDINGS" * bool(self.judge.findings))
-        self.judge.see_whole(promises, periods[WITHIN + 1 :], ever_reported, set(self.cells) - self.unsteered)
+        self.judge.see_whole(
+            promises, periods[WITHIN + 1 :], ever_reported, set(self.cells) - self.unsteered, sound
+        )
 
     def _measure(self, bounded):
         places, ms = list(itertools.product(self.cells, self.slices)), self.loop.period * 1000

@@ -1,6 +1,6 @@
 """Plan some clusters of cells under one intent."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from xapp.e2.ids import CellKey
 from xapp.planning.cluster import ClusterPlanner
 from xapp.planning.rates import spread_rates
 from xapp.planning.room import Room
+from xapp.planning.shards import Need, need_of, own_part
 from xapp.planning.tables import Tables
 from xapp.policies.intent import EXCLUSIVE, NO_GAP, PROTECTED, Intent, RateTarget
+from xapp.policies.types import PolicyId
 
 
 class NetworkPlanner:
@@ -43,15 +45,30 @@ class NetworkPlanner:
             cluster = ClusterPlanner(intent, self.tables, rows, self.intent_rows[rows], group.pairs, rooms)
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
-        # Shards do not see each other's demand, so each takes a part of a rate by its number of cells.
-        self.targets = [
-            RateTarget(column, own, guaranteed * part, maximum * part, policy)
-            for column, covered, guaranteed, maximum, policy in intent.targets
-            if (part := (own := covered[self.intent_rows]).sum() / covered.sum())
-        ]
+        self.split_rates(())
         slices = self.tables.slices
         limited = (slices["minimum"] > 0) | slices["priority"] | (slices["present"] & (slices["maximum"] < 1))
         self.has_promises = bool(self.targets or limited.any() or intent.removed.any())
+
+    def rate_needs(self) -> dict[PolicyId, Need]:
+        return {target.policy: need_of(self.tables, target) for target in self.targets}
+
+    def split_rates(self, needs: Sequence[Mapping[PolicyId, Need]]) -> None:
+        """Take this shard's part of each rate, by the `rate_needs` of every shard, its own first.
+
+        Without them, it takes a part by its number of cells.
+        """
+        self.targets: list[RateTarget] = []
+        for target in self.intent.targets:
+            own, known = (
+                target.cells[self.intent_rows],
+                [each[target.policy] for each in needs if target.policy in each],
+            )
+            if part := own.sum() / target.cells.sum():
+                rates = target.guaranteed * part, target.maximum * part
+                if part < 1 and len(known) > 1 and target.policy in needs[0]:
+                    rates = own_part(target, known)
+                self.targets.append(RateTarget(target.column, own, *rates, target.policy))
 
     def spread_rates(self) -> None:
         if self.targets:

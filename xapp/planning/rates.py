@@ -15,7 +15,7 @@ Rows = NDArray[np.intp]
 _GUARANTEE_MARGIN, _CAP_MARGIN = 1.02, 0.02
 _TINY = 1e-9
 _GROWTH = 1.1  # room above its traffic, in a cell where the slice gets all that it asks
-_IDLE_PART = 0.02  # of a maximum rate, spread over all cells, so that traffic can start in any
+IDLE_PART = 0.02  # of a maximum rate, spread over all cells, so that traffic can start in any
 # Each change costs a control, so a share stays while it is within these parts of what it should be.
 _SPARE_GUARANTEE, _BINDING_CAP, _SPARE_CAP = 0.15, 0.015, 0.3
 
@@ -39,6 +39,14 @@ def water_level(depths: Floats, volume: float) -> float:
     levels = (volume - below) / np.arange(len(depths), 0, -1)
     binding = np.flatnonzero(levels < ascending)
     return float(levels[binding[0]]) if len(binding) else math.inf
+
+
+def usable_shares(tables: Tables, rows: Rows, column: int) -> Floats:
+    """What a slice would use of a maximum rate. One that rivals hold below its cap has no use for more."""
+    item = tables.slices[:, column]
+    load = item["load"][rows]
+    held_by_cap = item["hungry"][rows] & (load >= 0.9 * np.minimum(item["allowed"][rows], item["fair"][rows]))
+    return np.asarray(np.maximum(item["need"][rows] * held_by_cap, load * _GROWTH))
 
 
 def _pour(floors: Floats, depths: Floats, volume: float) -> Floats:
@@ -119,11 +127,9 @@ def _capped_shares(
         return np.zeros(len(rows))
     item, steps = tables.slices[:, column], tables.cells["step"][rows]
     whole, load = tables.cells["tiles"][rows] * item["bits_per_tile"][rows], item["load"][rows]
-    # A slice that rivals hold below its cap has no use for more of it.
-    held_by_cap = item["hungry"][rows] & (load >= 0.9 * np.minimum(item["allowed"][rows], item["fair"][rows]))
-    useful = np.maximum(np.maximum(item["need"][rows] * held_by_cap, load * _GROWTH), owed)
+    useful = np.maximum(usable_shares(tables, rows, column), owed)
     most = np.minimum(item["maximum"][rows], caps)
-    depths = np.maximum(np.minimum(useful, most) * whole, _IDLE_PART * bits / len(rows))
+    depths = np.maximum(np.minimum(useful, most) * whole, IDLE_PART * bits / len(rows))
     if depths.sum() <= bits:
         shares = (depths + (bits - depths.sum()) / len(rows)) / whole
         is_limited = item["hungry"][rows]

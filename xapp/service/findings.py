@@ -1,7 +1,7 @@
 """What the loop finds out about policies, shared through SDL, since A1 may reach any instance.
 
 A standby sees no cells and a shard only its own. Alone, either would call a broken policy enforced, or refuse
-a rate that the cells are known to carry.
+a rate that the cells are known to carry. And shards split each rate by where its traffic is.
 """
 
 import json
@@ -10,21 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.errors import InputError
 from xapp.planning.promises import BrokenPromise
+from xapp.planning.shards import Need
 from xapp.policies.conflicts import Floats
 from xapp.policies.intent import Intent
 from xapp.policies.types import PolicyId
-from xapp.ric.jsontext import expect, member, read_json
+from xapp.ric.jsontext import read_json
 from xapp.ric.sdl import Sdl
 from xapp.web.view import View
 
-_MEASURE_EVERY = 2.0  # seconds
+_MEASURE_EVERY, _STALE_AFTER = 2.0, 2.0  # seconds
 
 
 class _Record(NamedTuple):
+    written: int  # it changes with every write, and is compared with no clock
     broken: dict[PolicyId, str]
     bits_per_tile: dict[str, float]  # by slice
+    needs: dict[PolicyId, Need]
 
 
 class Findings:
@@ -36,6 +38,7 @@ class Findings:
         self._others: list[_Record] = []
         self._bits_per_tile: dict[str, float] = {}
         self._measure_due = 0.0
+        self._heard: dict[str, tuple[int, float]] = {}  # each record's last `written`, and when it was new
 
     def capacity_seen(self) -> Floats:
         controller, intent = self._view.controller, self._view.book.intent
@@ -57,14 +60,24 @@ class Findings:
     async def share(self, sdl: Sdl) -> None:
         if self._is_alone:
             return
-        stored = await sdl.get(self._names)
-        if self._view.controller.active:
-            if time.monotonic() >= self._measure_due:
-                self._measure_due, self._bits_per_tile = time.monotonic() + _MEASURE_EVERY, self._measure()
-            own = _write(_Record(self._broken_here(), self._bits_per_tile))
-            if stored.pop(self._own_name, None) != own:
-                await sdl.set({self._own_name: own})
-        self._others = list(map(_read, stored.values()))
+        controller, stored, now = self._view.controller, await sdl.get(self._names), time.monotonic()
+        if controller.active:
+            stored.pop(self._own_name, None)
+        records = {name: _read(data) for name, data in stored.items()}
+        self._others = list(records.values())
+        for name, record in records.items():
+            if record.written != self._heard.get(name, (None,))[0]:
+                self._heard[name] = record.written, now
+        if controller.active:
+            if now >= self._measure_due:
+                self._measure_due, self._bits_per_tile = now + _MEASURE_EVERY, self._measure()
+            planner = controller.network.planner
+            own = _Record(time.time_ns(), self._broken_here(), self._bits_per_tile, planner.rate_needs())
+            live = [
+                record.needs for name, record in records.items() if now - self._heard[name][1] < _STALE_AFTER
+            ]
+            planner.split_rates([own.needs, *live] if len(live) == len(self._names) - 1 else ())
+            await sdl.set({self._own_name: _write(own)})
 
     def _broken_here(self) -> dict[PolicyId, str]:
         promises = reversed(self._view.controller.broken_promises())
@@ -82,19 +95,27 @@ def _name(shard: int) -> str:
 
 
 def _write(record: _Record) -> bytes:
-    broken = [{"type": name[0], "id": name[1], "reason": reason} for name, reason in record.broken.items()]
-    return json.dumps({"broken": broken, "bits_per_tile": record.bits_per_tile}).encode()
+    fields = {
+        "written": record.written,
+        "broken": [[*name, reason] for name, reason in record.broken.items()],
+        "bits_per_tile": record.bits_per_tile,
+        "needs": [[*name, *need] for name, need in record.needs.items()],
+    }
+    return json.dumps(fields).encode()
 
 
 def _read(data: bytes) -> _Record:
     """A damaged record counts as empty: its shard writes it anew."""
     try:
         fields = read_json(data)
-        broken = {
-            PolicyId(member(item, "type", int), member(item, "id", str)): member(item, "reason", str)
-            for item in member(fields, "broken", list)
-        }
-        figures = expect(fields.get("bits_per_tile"), dict, "bits_per_tile")
-    except InputError:
-        return _Record({}, {})
-    return _Record(broken, {key: bits for key, bits in figures.items() if isinstance(bits, float)})
+        return _Record(
+            int(fields["written"]),
+            {PolicyId(int(kind), str(name)): str(reason) for kind, name, reason in fields["broken"]},
+            {key: float(bits) for key, bits in fields["bits_per_tile"].items()},
+            {
+                PolicyId(int(kind), str(name)): Need(*map(float, need))
+                for kind, name, *need in fields["needs"]
+            },
+        )
+    except (ValueError, TypeError, KeyError, AttributeError):
+        return _Record(0, {}, {}, {})
