@@ -30,7 +30,10 @@ Run best_run(const Prbs& usable, int width, const Prbs& owned, const Prbs& unuse
     for (int first : {run.first, run.end - fits, home}) {
       Run candidate{first, first + fits};
       bool splits = has(unused, first - 1) && has(unused, candidate.end);
-      std::tuple score{fits, at_home || !splits, count(owned & prbs_in(candidate))};
+      int kept = count(owned & prbs_in(candidate));
+      // Side by side, half a home is no reason to jump the order and push the next slice off its own.
+      if (!at_home && kept < std::min(fits, count(owned))) kept = 0;
+      std::tuple score{fits, at_home || !splits, kept};
       if (score > best_score) best = candidate, best_score = score;
     }
   }
@@ -187,7 +190,7 @@ void Divider::end_turn(const Prbs& unused) {
   if (!serving_) return;
   int used = count(unused_ - unused);
   unused_ = unused_ & unused;
-  serving_->owed -= used * weight_;
+  serving_->owed -= std::min(used, serving_->entitled) * weight_;
   serving_->allowance -= used * weight_;
   serving_->borrowed += std::max(used - serving_->entitled, 0) * weight_;
   if (used) {

@@ -1,5 +1,6 @@
 """The library's division of slots, under a scheduler that gives each slice one run of PRBs in a slot."""
 
+import itertools
 import re
 
 import numpy as np
@@ -78,6 +79,18 @@ def test_an_owner_has_its_prbs_back_in_the_first_slot_that_it_needs_them(lib):
     assert scheduler.slot(FLOOD, FLOOD, FLOOD)[1].bit_count() >= 20
 
 
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+@pytest.mark.parametrize("widths", [(30, 30, 40), (10, 30, 60), (45, 45, 10), (60, 33, 7)])
+def test_an_owner_that_wakes_with_a_backlog_is_on_its_own_prbs_however_the_strips_lie(lib, order, widths):
+    edges = np.cumsum([0, *(widths[k] for k in order)])
+    scheduler = Scheduler(
+        lib, [FREE] * 3, [(k, edge, widths[k]) for k, edge in zip(order, edges, strict=False)]
+    )
+    scheduler.widths(FLOOD, 0, 0, slots=10)
+    first, second, _ = scheduler.slot(FLOOD, FLOOD, 0)
+    assert (first | second, scheduler.du.place(1, 0)[0] & ~second) == (BAND, 0)
+
+
 def test_small_packets_stay_on_their_own_prbs_while_nobody_is_short(lib):
     scheduler = Scheduler(lib, [FREE] * 3)
     assert all(
@@ -96,6 +109,11 @@ def test_more_slices_than_grants_take_turns_and_fill_the_cell(lib):
     widths = Scheduler(lib, [SliceTerms(5)] * 12, []).widths(*[FLOOD] * 12)
     assert (widths > 0).sum(axis=1).max() <= 4
     assert widths.mean(axis=0) == pytest.approx([100 / 12] * 12, abs=0.7)
+
+
+def test_a_minimum_comes_on_top_of_an_equal_part_of_the_rest(lib):
+    widths = Scheduler(lib, [SliceTerms(40), FREE, FREE], []).widths(FLOOD, FLOOD, FLOOD)
+    assert widths.mean(axis=0) == pytest.approx([60, 20, 20], abs=0.7)
 
 
 def test_a_retransmission_gets_its_first_width_though_that_was_borrowed(lib):
