@@ -1,10 +1,12 @@
 """Slow twins: the paper's algorithms read literally, one tile at a time, on plain dictionaries and sets."""
 
+import functools
 import itertools
 
 SHAPES = {0: (1, 4), 1: (2, 2), 2: (4, 1)}
 
 
+@functools.lru_cache(maxsize=2**15)
 def srbs(f, t, width, length):
     return frozenset(itertools.product(range(f, f + width), range(t, t + length)))
 
@@ -31,14 +33,14 @@ class Bin:
 
     def __init__(self, data, cell):
         self.numerology = {s["id"]: s["numerology"] for s in data["slices"]}
-        self.places = {n: places(data, cell, n) for n in SHAPES}
+        self.places = {n: places(data, cell, n) for n in set(self.numerology.values())}
         self.free = usable(data, cell)
         self.waste = set()
         self.tiles = {}
         self.unplaced = 0
 
     def insert(self, name):
-        for space in (self.waste, self.free):
+        for space in filter(None, (self.waste, self.free)):
             for corner, tile in self.places[self.numerology[name]].items():
                 if tile <= space:
                     self.free -= tile
@@ -104,13 +106,14 @@ def check_valid(data, plan):
     numerology = {s["id"]: s["numerology"] for s in data["slices"]}
     assert list(plan["cells"]) == [cell["id"] for cell in data["cells"]]
     for cell in data["cells"]:
-        tiles, taken = plan["cells"][cell["id"]], set()
+        tiles, free = plan["cells"][cell["id"]], usable(data, cell)
         assert {s: len(corners) for s, corners in tiles.items()} == {
             s: n for s, n in cell["demand"].items() if n
         }
         for name, corners in tiles.items():
-            allowed = places(data, cell, numerology[name])
+            width, length = SHAPES[numerology[name]]
             for f, t in corners:
-                assert (f, t) in allowed
-                assert taken.isdisjoint(allowed[f, t])
-                taken |= allowed[f, t]
+                assert not data["grid"]["aligned"] or (f % width, t % length) == (0, 0)
+                tile = srbs(f, t, width, length)
+                assert tile <= free
+                free -= tile

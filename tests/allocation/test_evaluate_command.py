@@ -5,6 +5,7 @@ import pytest
 
 from xapp.allocation import allocate
 from xapp.cli.main import main
+from xapp.evaluation import picture
 from xapp.evaluation.families import generate
 from xapp.evaluation.paper.study import CONTENDERS, Run, Study, summarise
 
@@ -29,7 +30,8 @@ def test_a_short_evaluation_writes_every_figure_and_the_true_means(tmp_path, cap
     assert "4 x 3" in capsys.readouterr().out
 
 
-def test_figures_of_algorithms_that_were_not_run_are_left_out(tmp_path):
+def test_figures_of_algorithms_that_were_not_run_are_left_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(picture, "save", lambda figure, path: path.touch())  # the test above renders them
     options = "--cells 3 --slices 3 --runs 1 --algorithms exact --aligned --from-hmf"
     assert main(["evaluate", "--out", str(tmp_path), *options.split()]) == 0
     assert {path.stem[-2:] for path in tmp_path.glob("figure-*")} == {"09", "10", "11", "12", "16", "17"}

@@ -39,7 +39,7 @@ class Cluster:
             [radio] * cells,
             [shapes] * cells,
             list(itertools.combinations(range(cells), 2)) if pairs is None else pairs,
-            np.broadcast_to(self.numerologies, self.size),
+            np.broadcast_to(np.array(self.numerologies, int), self.size),
             np.ones(self.size, bool),
             np.broadcast_to(gaps or -1, self.size),
             algorithm=algorithm,
@@ -253,3 +253,40 @@ def test_nine_tenths_of_a_city_are_linked(slices, mixed):
         reached, most, _ = Measures(cluster.place(city.demand / 5460).plan).linked()
         linked, bound = linked + reached, bound + most
     assert linked / bound >= 0.9
+
+
+def test_cells_that_start_one_after_another_are_tied_all_the_same():
+    city = generate("city", 25, 8, 0)
+    pairs = [(a, b) for a in range(25) for b in city.neighbours_of(a).tolist() if a < b]
+    cluster = Cluster(Radio("c", 1, 100), LENDS, 8, 25, pairs=pairs)
+    for started in range(26):
+        placement = cluster.place(city.demand / 5460 * (np.arange(25) < started)[:, None])
+    linked, bound, _ = Measures(placement.plan).linked()
+    assert linked / bound > 0.85
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "hmf", "exact"])
+@pytest.mark.parametrize("slices", [0, 1, 64])
+def test_the_fewest_and_the_most_slices_are_placed_in_a_small_cell(algorithm, slices):
+    cluster = Cluster(Radio("c", 0, 5, tdd="DDDSU"), RIGID, slices, algorithm=algorithm)
+    placement = cluster.place(mixes(8, 2, slices) if slices else 0.0)
+    assert (placement.tiles > 0).all()
+    assert cluster.parts(0).sum() == pytest.approx(min(slices, 1))
+    assert placement.plan.metrics["linked"] >= placement.count_moves() == 0
+
+
+def test_shares_that_make_no_sense_are_placed_as_far_as_they_do():
+    cluster = Cluster(TDD, LENDS, 4)
+    placement = cluster.place([np.nan, -1, np.inf, 1], [np.inf, 0, np.nan, 0])
+    assert cluster.parts(0) == pytest.approx([0, 0, 0.5, 0.5], abs=0.02)
+    assert placement.tiles[0, :2].tolist() == [0, 0]
+
+
+def test_moves_are_the_downlink_tiles_that_could_have_stayed_and_did_not():
+    cluster = Cluster(Radio("c", 1, 20, tdd="DDDSU"), LENDS, 6, 1)
+    placement, worth = cluster.place(mixes(9, 1, 6)), cluster.worth() > 0
+    before = cluster.painted(0)[worth]
+    cluster.place(mixes(10, 1, 6))
+    after = cluster.painted(0)[worth]
+    could = sum(min((before == s).sum(), (after == s).sum()) for s in range(6))
+    assert placement.count_moves() == (could - (before == after).sum()) // 4 > 0

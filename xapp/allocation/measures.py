@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from xapp.allocation import free_space, planes
+from xapp.allocation import free_space, moves, planes
 from xapp.allocation.grid import TILE, Ints, Masks
 from xapp.allocation.profile import Profile
 
@@ -48,7 +48,7 @@ class Measures:
         demand = self._profile.demand
         by_demand = np.argsort(-demand.T, axis=1).copy()
         shared = np.zeros(by_demand.shape, np.int64)
-        for painted in self._windows(self._plan):
+        for painted in self._windows():
             planes.count_common(painted, by_demand, shared, _words(painted.shape[2]))
         return planes.count_tied(demand, by_demand, shared)
 
@@ -59,7 +59,7 @@ class Measures:
             return self._linked_by_counting()
         graph = profile.clique, profile.neighbour_offsets, profile.neighbours
         linked = bound = conflicts = 0
-        for painted in self._windows(self._plan):
+        for painted in self._windows():
             same, bound, other = planes.count_linked(
                 painted, profile.demand, *graph, _words(painted.shape[2])
             )
@@ -93,24 +93,26 @@ class Measures:
 
     def moved(self, previous: Maps) -> tuple[int, int]:
         """Tiles that are no longer where `previous` had them, and the tiles that could have stayed."""
-        before = previous.matched_to(self._profile)
-        both = zip(self._windows(self._plan), self._windows(before), strict=True)
-        stayed = sum(planes.count_stayed(now, then, _words(now.shape[2])) for now, then in both)
-        could = int(np.minimum(tiles_in(before), self._profile.demand).sum())
-        return could - stayed // TILE, could
+        plan, profile = self._plan, self._profile
+        before = previous.matched_to(profile)
+        anywhere, layout = ~_words(profile.channels)[None], np.zeros_like(profile.layout)
+        maps = (before.rects, before.offsets), (plan.rects, plan.offsets)
+        stayed, held = moves.compare(*maps, anywhere, layout, len(profile.slice_ids))
+        could = int(np.minimum(held[0], profile.demand).sum())
+        return could - stayed, could
 
     def to_dict(self, across_uplink: bool = False) -> dict[str, int]:
         names = "ttr ttr_bound linked linked_bound conflicts lcus lcus_bound spare spare_bound gap_misses"
         values = (*self.ttr(), *self.linked(), *self.lcus(across_uplink), *self.spare(), self.gap_misses())
         return dict(zip(names.split(), map(int, values), strict=True))
 
-    def _windows(self, plan: Maps) -> Iterator[Masks]:
-        if plan is self._plan and self._planes is not None:
+    def _windows(self) -> Iterator[Masks]:
+        if self._planes is not None:
             yield self._planes
             return
         channels = self._profile.channels
         for low in range(0, channels, self._window):
-            yield _painted(plan, self._depth, low, min(self._window, channels - low))
+            yield _painted(self._plan, self._depth, low, min(self._window, channels - low))
 
     def _in_use(self) -> Masks:
         return _painted(self._plan, 1, 0, self._profile.channels) if self._planes is None else self._planes

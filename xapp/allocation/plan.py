@@ -22,6 +22,14 @@ class Proof(NamedTuple):
     stopped_by: str | None  # if not optimal: "time limit" or "size limit"
 
 
+def join(cells: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """From each cell's rectangles, a plan's `rects` and `offsets`."""
+    offsets = np.zeros(len(cells) + 1, np.int32)
+    offsets[1:] = np.cumsum([len(rects) for rects in cells])
+    held = [rects for rects in cells if len(rects)] or [np.empty((0, 5), np.int32)]
+    return np.ascontiguousarray(np.concatenate(held), np.int32), offsets
+
+
 class Plan:
     """Cell k owns rects[offsets[k]:offsets[k + 1]].
 
@@ -51,10 +59,7 @@ class Plan:
     @classmethod
     def joined(cls, profile: Profile, algorithm: str, cells: Sequence[Ints]) -> "Plan":
         """`from_cells` without the checks, for rectangles that an allocator made."""
-        offsets = np.zeros(len(cells) + 1, np.int32)
-        offsets[1:] = np.cumsum([len(rects) for rects in cells])
-        held = [rects for rects in cells if len(rects)] or [np.empty((0, 5), np.int32)]
-        return cls(profile, algorithm, np.ascontiguousarray(np.concatenate(held), np.int32), offsets)
+        return cls(profile, algorithm, *join(cells))
 
     def rects_of(self, cell: int) -> Ints:
         return self.rects[self.offsets[cell] : self.offsets[cell + 1]]

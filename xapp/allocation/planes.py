@@ -77,15 +77,15 @@ def count_tied(demand: Ints, by_demand: Longs, shared: Longs) -> tuple[int, int]
 
 
 @step
-def _compare(planes: Masks, a: int, others: Masks, b: int, agree: Masks) -> tuple[int, int]:
+def _compare(planes: Masks, a: int, b: int, agree: Masks) -> tuple[int, int]:
     """The sRBs that two cells give to the same slice, and those that both use. `agree` is scratch."""
     same = both = 0
     for f in range(len(agree)):
-        agree[f] = planes[a, 0, f] & others[b, 0, f]
+        agree[f] = planes[a, 0, f] & planes[b, 0, f]
         both += popcount(agree[f])
     for plane in range(1, planes.shape[1]):
         for f in range(len(agree)):
-            agree[f] &= ~(planes[a, plane, f] ^ others[b, plane, f])
+            agree[f] &= ~(planes[a, plane, f] ^ planes[b, plane, f])
     for f in range(len(agree)):
         same += popcount(agree[f])
     return same, both
@@ -101,18 +101,9 @@ def count_linked(
         for i in range(a if clique else offsets[a + 1] - offsets[a]):
             b = i if clique else near[offsets[a] + i]
             if b < a:
-                same, both = _compare(planes, a, planes, b, agree)
+                same, both = _compare(planes, a, b, agree)
                 linked += same
                 conflicts += both - same
                 for s in range(demand.shape[1]):
                     bound += TILE * min(demand[a, s], demand[b, s])
     return linked, bound, conflicts
-
-
-@kernel
-def count_stayed(planes: Masks, before: Masks, agree: Masks) -> int:
-    """The sRBs that each cell gives to the same slice in two plans."""
-    stayed = 0
-    for cell in range(len(planes)):
-        stayed += _compare(planes, cell, before, cell, agree)[0]
-    return stayed

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from xapp.allocation.strips.band import Band, Meter, make_band
+from xapp.allocation.strips.band import Band, make_band
+from xapp.allocation.strips.meter import Meter
 from xapp.config import Radio
 from xapp.config.radio import FRAME_SLOTS
 

@@ -8,7 +8,8 @@ import numpy as np
 from xapp.allocation import Plan, Profile
 from xapp.allocation.grid import Area, Ints
 from xapp.allocation.measures import tiles_in
-from xapp.allocation.strips.band import TICKS, to_rects
+from xapp.allocation.strips.band import TICKS
+from xapp.allocation.strips.meter import to_rects
 
 _MOST_STRANGERS = 512  # with the lanes, that is within what a profile takes
 
@@ -35,18 +36,20 @@ class Lanes:
         # A lane has one bound for all cells. The loosest is the one that none of them may miss.
         self._slices = [(numerology, int(max_gaps[:, s].max())) for s, numerology in lanes]
         self._with_strangers: dict[int, Profile] = {}
+        self._everywhere = functools.cache(self._fill)
 
     @functools.cached_property
     def profile(self) -> Profile:
         return self._profile(0)
 
-    def plan(self, algorithm: str, maps: list[Ints], busy: Sequence[int]) -> Plan:
+    def plan(self, algorithm: str, maps: Sequence[Ints], busy: Sequence[int]) -> Plan:
         """Each busy cell is filled by a stranger: a lane that no neighbour has, and that asks for nothing."""
+        maps = list(maps)
         strangers: dict[int, int] = {}
         for k in busy:
             taken = {strangers.get(other) for other in self.profile.neighbours_of(k).tolist()}
             strangers[k] = min(set(range(len(taken) + 1)) - taken) % _MOST_STRANGERS
-            maps[k] = self._everywhere(k, len(self._slices) + strangers[k])
+            maps[k] = self._everywhere(int(self.profile.layout[k]), len(self._slices) + strangers[k])
         count = max(strangers.values(), default=-1) + 1
         if count not in self._with_strangers:
             self._with_strangers[count] = self._profile(count) if count else self.profile
@@ -55,11 +58,8 @@ class Lanes:
         demand[:, len(self._slices) :] = 0
         return Plan(plan.profile.with_demand(demand), algorithm, plan.rects, plan.offsets)
 
-    def plan_of_some(self, cells: Sequence[int], maps: Sequence[Ints]) -> Plan:
-        return Plan.joined(self.profile.part(cells), "", maps).as_demanded()
-
-    def _everywhere(self, k: int, lane: int) -> Ints:
-        usable = self.profile.usable[self.profile.layout[k]].astype(np.int64)
+    def _fill(self, layout: int, lane: int) -> Ints:
+        usable = self.profile.usable[layout].astype(np.int64)
         starts = np.flatnonzero(np.diff(usable, prepend=-1))
         widths = np.diff(starts, append=len(usable))
         return to_rects(np.column_stack([0 * starts + lane, starts, widths, usable[starts]]))

@@ -1,7 +1,7 @@
 """The paper's algorithms in the running xApp: they pack what homes and delay bounds leave of a cell."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,13 +21,13 @@ class Packing:
         self._capacity: Longs  # [cells, lanes]: before the strips were laid
         self._room: Longs  # [cells]: the tiles that the strips leave
 
-    def around(
-        self, strips: Sequence[Ints], cells: Sequence[int], wanted: Floats
-    ) -> tuple[list[Ints], set[int]]:
+    def around(self, laid_first: Mapping[int, Ints], wanted: Floats) -> tuple[dict[int, Ints], set[int]]:
         """These cells' whole maps, and those of the cells that the algorithm could not finish.
 
-        strips: what each has been given already, in lanes. wanted: [2, cell, slice], shares and promises.
+        laid_first: the strips of each, in lanes. wanted: [2, cell, slice], shares and promises.
         """
+        cells = sorted(laid_first)
+        strips = [laid_first[k] for k in cells]
         if (laid := (cells, [each.tobytes() for each in strips])) != self._laid:
             self._laid = laid
             self._reserve(cells, strips)
@@ -49,7 +49,7 @@ class Packing:
         if len(self._lanes.slice_of) > wanted.shape[2]:
             for rects in maps:
                 rects[:, 0] = self._lanes.slice_of[rects[:, 0]]
-        return maps, {cells[k] for k in unfinished}
+        return dict(zip(cells, maps, strict=True)), {cells[k] for k in unfinished}
 
     def _reserve(self, cells: Sequence[int], strips: Sequence[Ints]) -> None:
         whole = self._lanes.profile.part(cells)

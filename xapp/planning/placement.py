@@ -1,58 +1,28 @@
-"""Where each slice's share lies in the cells of one cluster."""
+"""Where each slice's share lies in the cells of one cluster. docs/placement.md has the rules."""
 
-import functools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.allocation import Measures, Plan, Profile
-from xapp.allocation.grid import Ints, Longs
-from xapp.allocation.strips import Strips, arrange
-from xapp.allocation.strips.arrays import Floats
-from xapp.allocation.strips.band import Band, Meter, to_rects, to_strips
+from xapp.allocation import Plan, Profile, moves
+from xapp.allocation.grid import Ints
+from xapp.allocation.plan import join
+from xapp.allocation.strips.arrays import Floats, Pattern
 from xapp.config import Radio, geometry
+from xapp.planning.kinds import Drawing, Kind, Shapes, kind_of
 from xapp.planning.lanes import Lanes
 from xapp.planning.packing import Packing
 
+__all__ = ["Placement", "Shapes"]
+
 Flags = NDArray[np.bool_]
 
-NO_RECTS = np.empty((0, 5), np.int32)
-SAFE_SLICES_PER_SLOT = 4  # the grants that OCUDU's default 20 MHz TDD cell gives in a slot
-_DRIFT = 0.15  # of the typical cell: what may change owner before the pattern is drawn again
+_NO_RECTS = np.empty((0, 5), np.int32)
+_DRIFT = 0.15  # of the mean cell: what may change owner before the pattern is drawn again
 _NEAR = 0.02  # of a cell: a map found in force stays if it gives each slice its share to within this
 _EXACT_BUDGET = 0.25  # of a period, and seconds at most: the loop waits for it
-
-
-class Shapes(NamedTuple):
-    """What one cell's node can take."""
-
-    form: Literal["none", "map", "ranges"]  # no positions; a time-frequency map; one frequency range a slice
-    clips: bool = False  # it skips uplink and the SSB by itself, so rectangles may run over them
-    slices_per_slot: int = 0  # 0: not stated
-
-
-class _Kind:
-    """Cells that are alike in all but their shares."""
-
-    def __init__(self, band: Band, shapes: Shapes, numerology: Ints, max_gap: Ints, is_packed: bool) -> None:
-        self.band, self.shapes, self.numerology, self.max_gap = band, shapes, numerology, max_gap
-        self.is_packed = is_packed  # by one of the paper's algorithms
-        self.meter = Meter(band)
-        self.strips: Strips
-
-    def draw(self, typical: Floats, homes: Flags, gaps_high: bool, ties: float) -> None:
-        order, edge = arrange(self.numerology, self.max_gap, homes, gaps_high)
-        per_slot = (
-            (self.shapes.slices_per_slot or SAFE_SLICES_PER_SLOT) if self.shapes.form == "map" else None
-        )
-        if self.is_packed:
-            typical, per_slot = typical * homes, 1
-        self.strips = Strips(
-            self.band, self.numerology, self.max_gap, order, edge, per_slot, self.shapes.clips
-        )
-        self.strips.draw(typical, 0 if self.is_packed else ties, gaps_high and self.is_packed)
 
 
 class Placement:
@@ -60,7 +30,7 @@ class Placement:
 
     names, radios, shapes: by cell. pairs: neighbours, as indices.
     numerologies, present, max_gaps (-1 for none): [cell, slice].
-    guard: channels between numerologies; by default each radio's own. period: seconds between calls.
+    guard: channels between numerologies; by default each radio's own. period: seconds between reports.
     """
 
     def __init__(
@@ -79,49 +49,40 @@ class Placement:
         period: float,
     ) -> None:
         self.span = geometry.grid_span(radios)
-        self._algorithm, self._ties = algorithm, ties
-        self._present = np.asarray(present, np.bool_)
-        numerologies, max_gaps = np.asarray(numerologies, np.int32), np.where(self._present, max_gaps, -1)
-        self._kinds: list[_Kind] = []
-        self._kind_of = np.zeros(len(names), np.intp)
-        numbers: dict[object, int] = {}
-        reserved = []
-        for k, (radio, shape) in enumerate(zip(radios, shapes, strict=True)):
-            carried = frozenset(numerologies[k, self._present[k]].tolist())
-            key = radio, shape, carried, numerologies[k].tobytes(), max_gaps[k].tobytes()
-            if key not in numbers:
-                numbers[key] = len(numbers)
-                shape = shape._replace(clips=shape.clips or shape.form != "map")
-                is_packed = shape.form == "map" and algorithm not in ("auto", "weave")
-                band = geometry.band_of(radio, carried, self.span.start, shape.clips, is_packed)
-                shape = shape._replace(clips=False) if is_packed else shape
-                band = band if guard is None else band._replace(guard=guard)
-                self._kinds.append(_Kind(band, shape, numerologies[k], max_gaps[k], is_packed))
-                reserved.append(
-                    self._kinds[-1].meter.reserved(radio.numerology, len(self.span), not shape.clips)
-                )
-            self._kind_of[k] = numbers[key]
-        by_kind = np.array([kind.meter.capacity[kind.numerology] for kind in self._kinds])
-        self.capacity: Ints = np.rint(by_kind[self._kind_of] * self._present).astype(np.int32)
-        self.tiles: Ints = np.zeros_like(self.capacity)  # downlink tiles that each slice owns
+        radios = [
+            radio if guard in (None, radio.guard) else dataclasses.replace(radio, guard=guard or 0)
+            for radio in radios
+        ]
+        max_gaps, packs = np.where(present, max_gaps, -1), algorithm not in ("auto", "weave")
+        slices = np.stack([numerologies, present, max_gaps], axis=2).tolist()
+        self._kinds = [
+            kind_of(radio, shape, tuple(map(tuple, row)), self.span, packs)
+            for radio, shape, row in zip(radios, shapes, slices, strict=True)
+        ]
+        self.capacity: Ints = np.array(
+            [kind.capacity for kind in self._kinds]
+        )  # what a slice could have alone
+        self.tiles: Ints = np.zeros_like(self.capacity)  # the downlink tiles that each slice owns
         self.unfinished: set[int] = set()  # cells whose maps the heuristic trimmed, or completed singly
         self.completed = 0  # how many of those the last call made
-        self._positioned = np.array([shape.form != "none" for shape in shapes])
-        self._packed = np.array([kind.is_packed for kind in self._kinds])[self._kind_of]
-        self._lanes = Lanes(
-            names, pairs, numerologies, max_gaps, len(self.span), [reserved[i] for i in self._kind_of]
-        )
+        self._positioned = np.array([kind.has_positions for kind in self._kinds])
+        self._packed = np.array([kind.is_packed for kind in self._kinds])
+        self._algorithm, self._ties = algorithm if self._packed.any() else "weave", ties
+        reserved = [kind.reserved for kind in self._kinds]
+        self._lanes = Lanes(names, pairs, numerologies, max_gaps, len(self.span), reserved)
         self._packing = Packing(self._lanes, algorithm, _EXACT_BUDGET * min(period, 1))
-        self._rects = [NO_RECTS] * len(names)
-        self._clipped: list[Ints | None] = [NO_RECTS] * len(names)  # in lanes; None until it is asked for
+
+        self._drawing: Drawing | None = None
+        self._patterns: dict[Kind, Pattern] = {}
+        self._changed_since_drawn = np.zeros(len(names), np.bool_)
+        self._rects = [_NO_RECTS] * len(names)
         self._placed = np.full((2, *self.tiles.shape), np.nan)  # the shares and promises behind `_rects`
-        self._found = np.zeros(len(names), np.bool_)  # maps that were in force before the first call
-        self._kept: Mapping[int, Ints | None] = {}
-        self._typical: Floats | None = None
-        self._homes = np.zeros(self.tiles.shape[1], np.bool_)
-        self._uncounted: dict[int, Ints] = {}
+        self._found: set[int] = set()  # cells whose maps come from `start_from`
+        self._busy: list[int] = []
+        self._uncounted: dict[int, Ints] = {}  # the maps at the last count, of cells that have changed
+        self._clipped = [_NO_RECTS] * len(names)  # as `plan` has them, but for the cells in `_stale`
+        self._stale: set[int] = set()
         self._plan: Plan | None = None
-        self._has_plan = False
 
     def place(self, shares: Floats, promised: Floats, homes: Flags, kept: Mapping[int, Ints | None]) -> None:
         """Round the shares to what can be placed. It never fails.
@@ -131,26 +92,24 @@ class Placement:
         kept: cells that cannot be told, and the rectangles that they hold. With None that is unknown: the
             cell is planned like any other, and `plan` has it busy everywhere.
         """
-        wanted = np.nan_to_num(np.stack([shares, promised])).clip(0, 1) * (self.capacity > 0)
+        wanted = np.fmin(np.fmax([shares, promised], 0), self.capacity > 0)
         held = {k: rects for k, rects in kept.items() if rects is not None}
         free = np.ones(len(self.tiles), np.bool_)
         free[list(held)] = False
         changed = (wanted != self._placed).any(axis=(0, 2)) & free
-        if self._redraw(wanted[0], np.asarray(homes, np.bool_), changed):
-            changed = free
+        drawing = self._drawing_for(wanted[0], tuple(map(bool, homes)), changed)
+        if drawing is not self._drawing:
+            self._drawing, self._patterns, changed = drawing, {}, free
+            self._changed_since_drawn[:] = False
         if (changed & self._packed).any():  # each round of the paper's heuristics looks at every cell
             changed = changed | (self._packed & free)
-        if kept.keys() != self._kept.keys() or any(
-            (kept[k] is None) != (self._kept[k] is None) for k in kept
-        ):
-            self._plan = None
-        self._kept, self._has_plan = dict(kept), True
+        if (busy := sorted(kept.keys() - held.keys())) != self._busy:
+            self._busy, self._plan = busy, None
         self._placed[:, changed], self._placed[:, ~free] = wanted[:, changed], np.nan
-        shares_only = changed & ~self._positioned
-        self.tiles[shares_only] = np.ceil(wanted[0, shares_only] * self.capacity[shares_only] - 1e-6)
-        self._adopt({k: rects for k, rects in held.items() if not np.array_equal(rects, self._rects[k])})
-        self._adopt(self._lay_out(wanted, np.flatnonzero(changed & self._positioned)))
-        self._found[:] = False
+        if (rows := changed & ~self._positioned).any():
+            self.tiles[rows] = np.ceil(wanted[0, rows] * self.capacity[rows] - 1e-6)
+        self._adopt(held)
+        self._adopt(self._lay_out(drawing, wanted, np.flatnonzero(changed & self._positioned).tolist()))
 
     def start_from(self, rects_by_cell: Sequence[Ints | None]) -> None:
         """Take these as the maps in force. Those that are as good as the next call's own will stay."""
@@ -158,8 +117,8 @@ class Placement:
             k: rects for k, rects in enumerate(rects_by_cell) if rects is not None and self._positioned[k]
         }
         self._adopt(found)
-        self._found[list(found)], self._placed[:, list(found)] = True, np.nan
-        self._has_plan |= bool(found)
+        self._found.update(found)
+        self._placed[:, list(found)] = np.nan
         self._uncounted.clear()
 
     def rects_of(self, k: int) -> Ints:
@@ -174,133 +133,90 @@ class Placement:
     @property
     def plan(self) -> Plan | None:
         """For the measures: only the downlink, and a slice of several numerologies as one slice for each."""
-        if self._plan is None and self._has_plan:
-            busy = [k for k, rects in self._kept.items() if rects is None]
-            name = self._algorithm if self._packed.any() else "weave"
-            self._plan = self._lanes.plan(name, self._in_lanes(range(len(self._rects))), busy)
+        if self._plan is None and (self._drawing or self._found):
+            for k, rects in self._clip({k: self._rects[k] for k in self._stale}).items():
+                self._clipped[k] = rects
+            self._stale.clear()
+            self._plan = self._lanes.plan(self._algorithm, self._clipped, self._busy)
         return self._plan
 
     def count_moves(self) -> int:
         """The tiles that moved since the last count, though their slices' shares let them stay."""
-        before, self._uncounted = self._uncounted, {}
-        if not before:
-            return 0
-        cells = list(before)
-        plan = functools.partial(self._lanes.plan_of_some, cells)
-        return int(Measures(plan(self._in_lanes(cells))).moved(plan(self._clip(before)))[0])
+        before, self._uncounted, moved = self._uncounted, {}, 0
+        for kind, cells in self._by_kind(before).items():
+            maps = join([before[k] for k in cells]), join([self._rects[k] for k in cells])
+            layout = np.zeros(len(cells), np.int32)
+            stayed, held = moves.compare(*maps, kind.usable[None], layout, len(kind.numerology))
+            moved += max(int(held.min(axis=0).sum()) - stayed, 0)
+        return moved
 
-    def _redraw(self, shares: Floats, homes: Flags, changed: Flags) -> bool:
-        """Draw the common pattern anew if it must, or if the mix has drifted and most cells change anyway."""
-        must = self._typical is None or not np.array_equal(homes, self._homes)
-        if not self._positioned.any() or not (
-            must or 2 * changed[self._positioned].sum() > self._positioned.sum()
-        ):
-            return False
-        typical = shares[self._positioned].sum(axis=0)
+    def _drawing_for(self, shares: Floats, homes: tuple[bool, ...], changed: Flags) -> Drawing:
+        """A new one if it must be, or if most cells have changed since the last and the mix has drifted."""
+        self._changed_since_drawn |= changed
+        active, drawing = shares.any(axis=1) & self._positioned, self._drawing
+        if drawing and drawing.homes != homes:
+            drawing = None
+        if drawing and 2 * np.count_nonzero(self._changed_since_drawn & active) <= np.count_nonzero(active):
+            return drawing
+        typical = shares[active].sum(axis=0)
         typical /= max(typical.sum(), 1e-9)
-        if not must and np.abs(typical - self._typical).sum() / 2 < _DRIFT:
-            return False
-        self._typical, self._homes = typical, homes.copy()
-        band = next((kind.band for kind in self._kinds if kind.meter.shaded.any()), self._kinds[0].band)
-        gaps_high = bool(band.ssb[0].sum() <= band.first + band.end)
-        for kind in self._kinds:
-            if kind.shapes.form != "none":
-                kind.draw(typical, homes, gaps_high, self._ties)
-        return True
+        if drawing and np.abs(typical - drawing.typical).sum() / 2 < _DRIFT:
+            return drawing
+        band = next((kind for kind in self._kinds if kind.meter.shaded.any()), self._kinds[0]).meter.band
+        return Drawing(typical, homes, bool(band.ssb[0].sum() <= band.first + band.end), self._ties)
 
-    def _lay_out(self, wanted: Floats, cells: Longs) -> dict[int, Ints]:
-        """New maps for these cells. Under the paper's algorithms only homes and gaps are laid as strips."""
+    def _lay_out(self, drawing: Drawing, wanted: Floats, cells: list[int]) -> dict[int, Ints]:
         maps: dict[int, Ints] = {}
-        for kind, alike in self._by_kind(cells):
-            shares, promised = wanted[:, alike] * (self._homes if kind.is_packed else 1)
+        homes = np.array(drawing.homes, np.bool_)
+        for kind, alike in self._by_kind(cells).items():
+            if kind not in self._patterns:
+                self._patterns[kind] = kind.draw(drawing)
             maps.update(
-                zip(alike.tolist(), self._split(kind.strips.place(shares, promised), len(alike)), strict=True)
+                zip(alike, kind.lay_out(drawing, self._patterns[kind], wanted[:, alike]), strict=True)
             )
         self.completed = 0
-        if packed := {k: rects for k, rects in maps.items() if self._packed[k]}:
-            whole, self.unfinished = self._packing.around(
-                self._clip(packed), list(packed), wanted * ~self._homes
-            )
-            maps.update(zip(packed, whole, strict=True))
+        if packed := {k: maps[k] for k in cells if self._packed[k]}:
+            whole, self.unfinished = self._packing.around(self._clip(packed), wanted * ~homes)
+            maps.update(whole)
             self.completed = len(self.unfinished)
-        found = {k: rects for k, rects in maps.items() if self._found[k] and not self._packed[k]}
-        for (k, rects), tiles in zip(found.items(), self._count(found), strict=True):
-            if self._is_as_good(k, rects, tiles):
-                del maps[k]
-        return {k: rects for k, rects in maps.items() if not _same(rects, self._rects[k])}
+        found = self._found.intersection(cells)
+        self._found -= found
+        for kind, alike in self._by_kind(found - packed.keys()).items():
+            for k, tiles in zip(alike, kind.count([maps[k] for k in alike]), strict=True):
+                if self._is_as_good(k, maps[k], tiles, (kind.max_gap >= 0) | homes):
+                    del maps[k]
+        return maps
 
-    def _is_as_good(self, k: int, rects: Ints, tiles: Ints) -> bool:
-        """Whether a map found in force has a new one's homes and gaps, and its shares in no more pieces."""
-        found, fixed = self._rects[k], self._homes | (self._kinds[self._kind_of[k]].max_gap >= 0)
+    def _is_as_good(self, k: int, new: Ints, tiles: Ints, fixed: Flags) -> bool:
+        """Whether the cell's map has a new one's `fixed` slices, and its shares in hardly more pieces."""
+        found = self._rects[k]
         return bool(
-            len(found) <= 1.25 * len(rects)
+            len(found) <= 1.25 * len(new)
             and (np.abs(tiles - self.tiles[k]) <= _NEAR * self.capacity[k]).all()
             and np.array_equal(tiles > 0, self.tiles[k] > 0)
-            and np.array_equal(found[fixed[found[:, 0]]], rects[fixed[rects[:, 0]]])
+            and np.array_equal(found[fixed[found[:, 0]]], new[fixed[new[:, 0]]])
         )
 
     def _adopt(self, maps: Mapping[int, Ints]) -> None:
-        if not maps:
-            return
-        for k, rects in maps.items():
+        changed = [k for k, rects in maps.items() if rects.tobytes() != self._rects[k].tobytes()]
+        for k in changed:
             if len(self._rects[k]):
                 self._uncounted.setdefault(k, self._rects[k])
-            self._rects[k], self._clipped[k] = np.ascontiguousarray(rects, np.int32).reshape(-1, 5), None
-        self.tiles[list(maps)] = self._count({k: self._rects[k] for k in maps})
-        self._plan = None
+            self._rects[k], self._plan = np.ascontiguousarray(maps[k], np.int32), None
+        self._stale.update(changed)
+        for kind, alike in self._by_kind(changed).items():
+            self.tiles[alike] = kind.count([self._rects[k] for k in alike])
 
-    def _count(self, maps: Mapping[int, Ints]) -> Ints:
-        """[maps, slices]: downlink tiles."""
-        cells, slices = np.array(list(maps), np.intp), self.tiles.shape[1]
-        tiles = np.zeros((len(cells), slices))
-        for kind, alike in self._by_kind(cells):
-            rects = self._join([maps[k] for k in alike.tolist()])
-            worth = kind.meter.tiles(rects, kind.numerology[rects[:, 0] % slices])
-            sums = np.bincount(rects[:, 0], worth, len(alike) * slices)
-            tiles[self._kinds_are(cells, alike)] = sums.reshape(len(alike), slices)
-        return np.maximum(np.rint(tiles), tiles > 1e-6).astype(np.int32)
-
-    def _in_lanes(self, cells: Sequence[int]) -> list[Ints]:
-        stale = {k: self._rects[k] for k in cells if self._clipped[k] is None}
-        for k, rects in zip(stale, self._clip(stale), strict=True):
-            self._clipped[k] = rects
-        return [known for k in cells if (known := self._clipped[k]) is not None]
-
-    def _clip(self, maps: Mapping[int, Ints]) -> list[Ints]:
-        """The maps without the slots that have no downlink, and with lanes for slices."""
+    def _clip(self, maps: Mapping[int, Ints]) -> dict[int, Ints]:
         clipped: dict[int, Ints] = {}
-        for kind, alike in self._by_kind(np.array(list(maps), np.intp)):
-            rects = self._join([maps[k] for k in alike.tolist()])
-            if kind.shapes.clips:
-                strips = to_strips(rects)
-                strips[:, 3] &= kind.meter.downlink[kind.numerology[strips[:, 0] % len(kind.numerology)]]
-                rects = to_rects(strips)
+        for kind, alike in self._by_kind(maps).items():
             clipped.update(
-                zip(alike.tolist(), self._split(rects, len(alike), self._lanes.of[alike[0]]), strict=True)
+                zip(alike, kind.clip([maps[k] for k in alike], self._lanes.of[alike[0]]), strict=True)
             )
-        return [clipped[k] for k in maps]
+        return clipped
 
-    def _by_kind(self, cells: Longs) -> Iterator[tuple[_Kind, Longs]]:
-        kinds = self._kind_of[cells]
-        return ((self._kinds[number], cells[kinds == number]) for number in set(kinds.tolist()))
-
-    def _kinds_are(self, cells: Longs, alike: Longs) -> Flags:
-        return np.asarray(self._kind_of[cells] == self._kind_of[alike[0]])
-
-    def _join(self, maps: Sequence[Ints]) -> Ints:
-        """Several cells' rectangles as one array, in which the owner is cell x slices + slice."""
-        rects = np.concatenate(maps)
-        rects[:, 0] += np.repeat(
-            np.arange(len(maps), dtype=np.int32) * self.tiles.shape[1], [len(each) for each in maps]
-        )
-        return rects
-
-    def _split(self, rects: Ints, cells: int, names: Longs | None = None) -> list[Ints]:
-        cell, s = np.divmod(rects[:, 0], max(self.tiles.shape[1], 1))
-        rects[:, 0] = s if names is None else names[s]
-        starts = np.searchsorted(cell, np.arange(cells + 1)).tolist()
-        return [rects[starts[k] : starts[k + 1]].copy() for k in range(cells)]
-
-
-def _same(one: Ints, other: Ints) -> bool:
-    return one.tobytes() == other.tobytes()
+    def _by_kind(self, cells: Iterable[int]) -> dict[Kind, list[int]]:
+        alike: dict[Kind, list[int]] = {}
+        for k in cells:
+            alike.setdefault(self._kinds[k], []).append(k)
+        return alike

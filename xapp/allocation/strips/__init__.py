@@ -5,12 +5,15 @@ each at one steady width. Neighbours are tied by a common pattern, and each is l
 change in one cell moves nothing in another. docs/placement.md has a picture.
 """
 
+import bisect
+
 import numpy as np
 
 from xapp.allocation.grid import Ints, Longs
-from xapp.allocation.strips.arrays import Floats, Slices, new_cell, new_pattern
-from xapp.allocation.strips.band import FRAME, TICKS, Band, Meter, to_rects
+from xapp.allocation.strips.arrays import Cell, Floats, Pattern, Slices, new_cell, new_pattern
+from xapp.allocation.strips.band import FRAME, TICKS, Band
 from xapp.allocation.strips.layout import FULL, lay_out
+from xapp.allocation.strips.meter import Meter, to_rects
 from xapp.allocation.strips.shadow import step_out_of_ssb
 
 _FEWEST_SLOTS = 2  # a scheduler may never use some slot, so no slice lives in one
@@ -28,7 +31,7 @@ class Strips:
 
     def __init__(
         self,
-        band: Band,
+        meter: Meter,
         numerology: Ints,
         max_gap: Ints,
         order: Longs,
@@ -36,8 +39,9 @@ class Strips:
         per_slot: int | None,
         clips: bool,
     ) -> None:
-        self._band, self._order, self._numerology, self._clips = band, order, numerology, clips
-        self._meter, self._takes_turns = Meter(band), per_slot is not None
+        band = meter.band
+        self._order, self._numerology, self._clips = order, numerology, clips
+        self._meter, self._takes_turns = meter, per_slot is not None
         self._capacity = self._meter.capacity[numerology]
         count, every = len(order), band.slot_count[numerology]
         self._least = np.where((max_gap >= 0) & (self._capacity > 0), _LEAST_TILES, 0)
@@ -48,26 +52,22 @@ class Strips:
         fewest = np.where((edge != 0) | (per_slot is None), every, fewest)
         numerologies, fewest, edge = (each[order].astype(np.int64) for each in (numerology, fewest, edge))
         self._slices = Slices(numerologies, fewest, edge, per_slot or count)
-        self._common, self._own = new_pattern(count), new_pattern(count)
-        self._cell = new_cell(count)
 
-    def draw(self, typical: Floats, ties: float, high: bool = False) -> None:
-        """Make the common pattern from typical shares.
+    def draw(self, typical: Floats, ties: float, high: bool = False) -> Pattern:
+        """The common pattern for typical shares.
 
         Below a half, `ties` draws it toward the low edge, or the high one, so that free space joins up.
         """
-        common, own, band = self._common, self._own, self._band
-        common.strip[:], common.centre[:], own.centre[:] = -1, -1, -1
-        shares = typical[None] / max(typical.sum(), 1e-9)
-        strips = self._lay_out(shares, 0 * shares)[0, self._order]
-        common.strip[:], common.last_turn[:] = own.strip, self._cell.turn_end
+        band, shares = self._meter.band, typical[None] / max(typical.sum(), 1e-9)
+        laid, own, cell = self._lay_out(new_pattern(len(typical)), shares, 0 * shares)
+        first, channels, _ = laid[0, self._order].T
         edge = band.end if high else band.first
-        centre = edge + (strips[:, 0] + strips[:, 1] / 2 - edge) * min(2 * ties, 1)
-        common.centre[:] = own.centre[:] = np.where(strips[:, 1] > 0, centre, -1)
+        centre = edge + (first + channels / 2 - edge) * min(2 * ties, 1)
+        return Pattern(own.strip, cell.turn_end, np.where(channels > 0, centre, -1))
 
-    def place(self, shares: Floats, promised: Floats) -> Ints:
+    def place(self, pattern: Pattern, shares: Floats, promised: Floats) -> Ints:
         """From [cells, slices] parts of the cell, to rectangles whose owner is cell x slices + slice."""
-        laid = self._lay_out(shares, promised).reshape(-1, 3)
+        laid = self._lay_out(pattern, shares, promised)[0].reshape(-1, 3)
         owners, slices = np.flatnonzero(laid[:, 1]), len(self._order)
         strips, meter = np.column_stack([owners, laid[owners]]), self._meter
         idle = FRAME & ~meter.downlink[self._numerology[owners % slices]]
@@ -76,13 +76,14 @@ class Strips:
         else:
             strips[:, 3] &= ~idle
         if self._takes_turns and meter.shaded.any():
-            strips = step_out_of_ssb(self._band, meter, strips, self._numerology, self._least > 0)
+            strips = step_out_of_ssb(meter.band, meter, strips, self._numerology, self._least > 0)
         if not self._clips and meter.shaded.any():
             strips = meter.round_the_ssb(strips, self._numerology[strips[:, 0] % slices])
         return to_rects(strips)
 
-    def _lay_out(self, shares: Floats, promised: Floats) -> Longs:
-        """[cells, slices, 3]: the first channel, the channels and a mask of ticks."""
+    def _lay_out(self, pattern: Pattern, shares: Floats, promised: Floats) -> tuple[Longs, Pattern, Cell]:
+        """The kernel's `out`, and what it left of the last cell."""
+        own, cell = new_pattern(len(self._order))._replace(centre=pattern.centre), new_cell(len(self._order))
         wanted = np.where(shares > 0, np.maximum(shares, 1e-6) * self._capacity, self._least)
         wanted = np.maximum(wanted, _LEAST_TILES * (wanted > 0))
         needs = np.stack([wanted, np.minimum(promised * self._capacity, wanted)], axis=1)
@@ -90,9 +91,9 @@ class Strips:
         out = np.zeros((*shares.shape, 3), np.int64)
         if out.size:
             by_place = needs.take(self._order, axis=2)
-            lay_out(self._band, self._slices, (self._common, self._own), by_place, full, self._cell, out)
+            lay_out(self._meter.band, self._slices, (pattern, own), by_place, full, cell, out)
             out[:, self._order] = out.copy()
-        return out
+        return out, own, cell
 
 
 def arrange(
@@ -120,8 +121,9 @@ def _slots_for_gap(band: Band, numerology: int, max_gap: int) -> int:
     """The shortest turn that keeps every wait within `max_gap` ticks, wherever it starts; or every slot."""
     length = 4 >> numerology
     starts = band.slots[numerology, : band.slot_count[numerology]] * length
-    for slots in range(1, len(starts)):
+
+    def suffice(slots: int) -> bool:
         turns = np.sort(np.lib.stride_tricks.sliding_window_view(starts, slots))
-        if np.diff(turns, append=turns[:, :1] + TICKS).max() - length <= max_gap:
-            return slots
-    return len(starts)
+        return bool(np.diff(turns, append=turns[:, :1] + TICKS).max() - length <= max_gap)
+
+    return bisect.bisect_left(range(len(starts)), True, lo=min(1, len(starts)), key=suffice)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.allocation.grid import Ints, Longs
-from xapp.allocation.strips.band import Band, Meter
+from xapp.allocation.strips.band import Band
+from xapp.allocation.strips.meter import Meter
 
 Strip = list[int]
 
