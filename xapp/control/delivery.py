@@ -45,6 +45,7 @@ class Order:
     requestors: list[int] = field(default_factory=list)  # one for each part
     unanswered: int = 0
     refused: bool = False
+    awaits_next_batch: bool = False  # where the node takes only some parts at once
 
 
 @dataclass(slots=True, eq=False)
@@ -79,6 +80,10 @@ class Delivery:
 
     def repeated(self, now: float) -> None:
         self.due = now + RETRY_AFTER
+
+    def progressed(self, now: float) -> None:
+        """A batch of the newest order is answered, so the next is due."""
+        self.since = self.due = now
 
     def acknowledged(self, order: Order) -> list[Order]:
         """Returns the orders that no answer can matter to any more."""

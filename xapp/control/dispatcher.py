@@ -69,7 +69,7 @@ class Dispatcher:
         except DecodeError:  # the E2AP message has said whether it worked
             verdict = Verdict()
         order.unanswered -= 1
-        if isinstance(answer, e2ap.ControlFailure) or verdict.objection:
+        if (isinstance(answer, e2ap.ControlFailure) and not order.dialect.may_miss) or verdict.objection:
             self.counts["refused"] += 1
             self.fence = max(self.fence, verdict.held_epoch)
             first, order.refused = not order.refused, True
@@ -85,6 +85,11 @@ class Dispatcher:
             return delivery
         self.counts["acknowledged"] += 1
         if order.unanswered or order.refused:
+            batch = order.dialect.most_in_flight
+            if batch and (len(order.parts) - order.unanswered) % batch == 0 and not order.refused:
+                order.awaits_next_batch = True
+                if order is delivery.open[-1] and delivery.state is State.WAITING:
+                    delivery.progressed(now)
             return None
         recovered = bool(delivery.problem)
         self._settle(delivery, order)
@@ -108,8 +113,9 @@ class Dispatcher:
                 stirred.append(delivery)
             elif now >= delivery.due:
                 delivery.repeated(now)
-                self.counts["repeated"] += len(delivery.open[-1].parts)
-                self._transmit(delivery.open[-1], actions)
+                order = delivery.open[-1]
+                self.counts["repeated"] += self._transmit(order, actions) * (not order.awaits_next_batch)
+                order.awaits_next_batch = False
         return stirred
 
     def abandon(self, deliveries: Iterable[Delivery]) -> None:
@@ -119,12 +125,17 @@ class Dispatcher:
             self._busy.pop(delivery, None)
             delivery.abandon()
 
-    def _transmit(self, order: Order, actions: list[Action]) -> None:
+    def _transmit(self, order: Order, actions: list[Action]) -> int:
+        """Returns the number of parts sent. With no route no answer can pace them, so they all go."""
         node, instance = order.node, self._subscriptions.route(order.node)
-        for requestor, (header, message) in zip(order.requestors, order.parts, strict=True):
+        parts = list(zip(order.requestors, order.parts, strict=True))
+        if instance and (batch := order.dialect.most_in_flight):
+            parts = [part for part in parts if (node, part[0]) in self._pending][:batch]
+        for requestor, (header, message) in parts:
             request = e2ap.ControlRequest(requestor, instance, order.function_id, header, message)
             actions.append(SendControl(node, e2ap.encode(request)))
-        self.counts["sent"] += len(order.parts)
+        self.counts["sent"] += len(parts)
+        return len(parts)
 
     def _settle(self, delivery: Delivery, order: Order) -> None:
         if order.grant is not delivery.held:

@@ -179,7 +179,7 @@ class Network:
         dialect = dialect_of(site) if site else None
         same_node = bool(old and site and old.node == site.capabilities.node.name)
         if old and old.site and site and same_node:
-            site.ues = old.site.ues
+            site.ues, site.knows_ues = old.site.ues, old.site.knows_ues
         if old and old.dialect and same_node and type(old.dialect) is type(dialect) and not observing:
             assert dialect is not None
             dialect.inherit(old.dialect)
@@ -230,6 +230,7 @@ class Network:
             lifetime=intent.settings.map_lifetime_s,
             samples=tables.samples[index],
             record=tables.cells[index],
+            estimates=tables.slices[index],
         )
 
     def _ue_table(self, row: int, node: Capabilities) -> Mapping[int, SliceKey]:

@@ -26,7 +26,7 @@ _LOSSES = {
     "map": "",
     "partitions": "frequency ranges only: no position in time, and no common switch-over",
     "ratios": "shares only: no position, so no ties with neighbours",
-    "quota": "shares only; srsRAN applies a quota to one UE only, so each known UE gets its slice's",
+    "quota": "shares only; srsRAN applies a quota to one UE only, so a slice's is shared among its UEs",
     "quota_flat": "shares only, for the whole node",
     "none": "nothing is sent",
 }
@@ -92,9 +92,13 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
         missing.append("a KPM function")
         return "none", ()
     definition = functions.reporting.definition
+    if functions.is_ocudu and asked in ("conditions", "per_slice"):
+        # It would report every UE under each condition, and PRBs by UE can end it.
+        missing.append(f"the reports {asked!r} that its rule asks for")
+        return "none", ()
     if asked != "auto":
         choices: tuple[str, ...] = (asked,)
-    elif functions.is_ocudu and not functions.maps:
+    elif functions.is_ocudu:
         choices = ("per_ue",)  # it refuses labels, and ignores conditions
     elif any(name.endswith(PER_SLICE_SUFFIX) for name in _measurements(definition, 3)):
         choices = ("conditions",)
@@ -105,7 +109,8 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
             # OAI, which has no style 5, ends on any condition but one on the slice.
             missing.append("KPM report style 5, the mark of a node that can report all its UEs")
             return "none", ()
-        if names := _measurements(definition, REPORT_STYLES[choice]):
+        names = _measurements(definition, REPORT_STYLES[choice])
+        if names and (choice != "per_ue" or THROUGHPUT_NAMES[0] in names):
             return choice, names
     styles = " or ".join(str(REPORT_STYLES[choice]) for choice in choices)
     missing.append(f"KPM report style {styles} with {' or '.join(PRB_NAMES + THROUGHPUT_NAMES)}")

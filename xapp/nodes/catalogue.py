@@ -8,7 +8,8 @@ from xapp.nodes.dialect import Dialect
 from xapp.nodes.feed import Feed
 from xapp.nodes.maps import HardMap, LendingMap, stated_capabilities
 from xapp.nodes.oai import FlatQuota, oai_feeds
-from xapp.nodes.ocudu import OcuduQuota, OcuduRatios, ocudu_feeds
+from xapp.nodes.ocudu import OcuduQuota, OcuduRatios
+from xapp.nodes.ocudu_reports import ocudu_feeds
 from xapp.nodes.partitions import Partitions
 from xapp.nodes.quota import SliceQuota
 from xapp.nodes.ratios import Ratios

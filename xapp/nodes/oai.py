@@ -1,37 +1,101 @@
 """OpenAirInterface: a style 4 subscription for each slice, and in its slicing forks a quota."""
 
+import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from xapp.e2 import kpm, rc
-from xapp.e2.ids import UeId
+from xapp.e2.ids import SliceKey, UeId
 from xapp.e2.quota import Quota
-from xapp.nodes.by_ue import POOLED, UeFeed
+from xapp.nodes.by_ue import POOLED, reports_by_ue
 from xapp.nodes.dialect import Dialect, Parts, Timing
-from xapp.nodes.feed import Feed
+from xapp.nodes.feed import Feed, mean_record
+from xapp.nodes.functions import Functions
 from xapp.nodes.site import Site
+from xapp.planning import tables
 from xapp.planning.areas import cell_tiles
 from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.rules import CellRules
 from xapp.planning.tables import Floats
 
+_MIXED_UP = (
+    "mainline OpenAirInterface takes one slice's counters from another's, "
+    "so its figures are wrong while several slices have UEs"
+)
 
-class OaiSliceFeed(UeFeed):
-    def __init__(self, sites: Sequence[Site], column: int, period_ms: int) -> None:
+
+class OaiSliceFeed(Feed):
+    """The sum over a slice's UEs. The node sends nothing while the slice has none."""
+
+    quiet = True
+
+    def __init__(self, sites: Sequence[Site], column: int, period_ms: int, attended: set[SliceKey]) -> None:
         measurements = tuple(map(kpm.Measurement, sites[0].capabilities.measurements))
         condition = kpm.Condition.in_slice(sites[0].slices[column].snssai)
         super().__init__(sites, kpm.Action(4, measurements, period_ms, conditions=(condition,)))
-        self._column = column
+        self._column, self._key = column, sites[0].slices[column]
+        self._attended = attended  # the node's slices that have UEs
 
-    def _write(self, by_ue: list[tuple[int | None, Floats]]) -> None:
+    def read(self, message: bytes) -> bool:
+        samples = [self._sample_of(report) for _, report in reports_by_ue(self._decoder.decode(message))]
+        whole = [sample for sample in samples if sample is not None]
+        if len(whole) < len(samples):
+            return False  # the sum of the others would pass for the slice's
+        self._attended.add(self._key)
+        self._write(whole)
+        return True
+
+    def read_silence(self) -> bool:
+        self._attended.discard(self._key)
+        self._write([])
+        return True
+
+    def _write(self, samples: list[Floats]) -> None:
+        total = _unknown_sample()
+        total[list({self._unit(each.name, None).field for each in self._action.measurements} - {-1})] = 0
         for site in self.sites:
-            site.samples[self._column] = sum((sample for _, sample in by_ue), self._empty_sample())
+            site.samples[self._column] = sum(samples, total)
+            mixed_up = len(self._attended) > 1 and _is_mainline(site.capabilities.functions)
+            site.distrust(_MIXED_UP if mixed_up else POOLED * (len(site.siblings) > 1), needs_setup=True)
+            if mixed_up:  # nor may what was made of the first such report pass for demand
+                site.samples[:, : tables.SAMPLE_VALUES] = math.nan
+                for name in ("load", "need", "wanted", "served_bits", "offered_bits"):
+                    site.estimates[name] = 0
+
+    def _sample_of(self, report: kpm.Report) -> Floats | None:
+        columns = kpm.columns(report.measurements or self._action.measurements)
+        record = mean_record(report, len(columns))
+        if record is None:
+            return None
+        sample = _unknown_sample()
+        for (name, _, _), value in zip(columns, record.tolist(), strict=False):
+            unit = self._unit(name, report.granularity_ms)
+            # Old OAI forks put a count of PRBs where the percentage belongs.
+            if unit.field not in (-1, tables.ACTIVE_UES) and not (name == "RRU.PrbTotDl" and value > 100):
+                sample[unit.field] = value * unit.scale
+                unit.add_step(sample)
+        return sample
+
+
+def _unknown_sample() -> Floats:
+    return np.array([math.nan] * tables.SAMPLE_VALUES + [0.0] * (tables.SAMPLE_FIELDS - tables.SAMPLE_VALUES))
+
+
+def _is_mainline(functions: Functions) -> bool:
+    """It counts volume at PDCP, and has no control of slices."""
+    style = functions.reporting and functions.reporting.definition.style(4)
+    has_quota = functions.ran_control and functions.ran_control.definition.quota_action
+    controlled = has_quota or functions.maps or functions.cell_control
+    return bool(style and "DRB.PdcpSduVolumeDL" in style.measurements and not controlled)
 
 
 def oai_feeds(sites: Sequence[Site], period_ms: int) -> Iterator[Feed]:
+    attended: set[SliceKey] = set()
     for site in sites:
         site.distrust(POOLED * (len(site.siblings) > 1), needs_setup=True)
     for column in sorted({column for site in sites for column in site.named}):
-        yield OaiSliceFeed([site for site in sites if column in site.named], column, period_ms)
+        yield OaiSliceFeed([site for site in sites if column in site.named], column, period_ms, attended)
 
 
 class FlatQuota(Dialect):

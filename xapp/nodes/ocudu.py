@@ -1,145 +1,166 @@
-"""The DU of OCUDU, and of srsRAN Project before it."""
+"""Control the DU of OCUDU, or of srsRAN Project before it.
 
-from collections.abc import Iterator, Sequence
+Left alone, its slices take turns, which is max-min fair and wastes nothing. Every limit can cost traffic, and
+binds the uplink too. So the only ones that stand are maximums; any other lasts while turns would be unfair.
+"""
 
-from xapp.e2 import kpm, rc
-from xapp.e2.errors import DecodeError
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from xapp.e2 import rc
 from xapp.e2.ids import UeId
 from xapp.e2.quota import Quota
-from xapp.nodes.by_ue import POOLED, UeFeed
-from xapp.nodes.capabilities import PRB_NAMES
 from xapp.nodes.dialect import Parts, Timing
-from xapp.nodes.feed import Feed, mean_record
+from xapp.nodes.ocudu_load import fill
 from xapp.nodes.ratios import Ratios
 from xapp.nodes.shares import ShareDialect
-from xapp.nodes.site import Site
-from xapp.planning import tables
-from xapp.planning.areas import cell_tiles
+from xapp.nodes.site import UeLoad
 from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
-from xapp.planning.tables import Floats
 
 MOST_QUOTA_UES = 256  # controls for one cell's rules
-# It wants a condition and ignores it; this is the one that its own example xApps send.
-_EVERY_UE = kpm.Condition("ul-rSRP", "lessthan", 1000)
-_NO_DEDICATED = {"dedicated": "OCUDU ignores a dedicated ratio"}
+_NOTICEABLE = 0.03  # of a cell
+_MARGIN = 1.04  # on the load of a slice that is served in full
+_NEAR = 0.9  # of a limit
 
 
-class EveryUeFeed(UeFeed):
-    """Values for each UE, which a table tells apart. PRBs by UE can crash the DU, so they are left out."""
+class _OcuduDialect(ShareDialect):
+    follows_reports = True
+    most_in_flight = 8  # its E2 agent queues 17 requests, and drops the rest unanswered
 
-    silence_hint = "the gNB's RLC metrics may be off (metrics.layers.enable_rlc), or its report above 8 KiB"
-
-    def __init__(self, sites: Sequence[Site], period_ms: int) -> None:
-        names = [name for name in sites[0].capabilities.measurements if name not in PRB_NAMES]
-        super().__init__(
-            sites, kpm.Action(4, tuple(map(kpm.Measurement, names)), period_ms, conditions=(_EVERY_UE,))
-        )
-        self.is_idle = False
-
-    def read_silence(self) -> bool:
-        is_idle, self.is_idle = self.is_idle, False
-        return is_idle and super().read_silence()
-
-    def _write(self, by_ue: list[tuple[int | None, Floats]]) -> None:
-        for site in self.sites:
-            site.samples[list(site.named)] = self._empty_sample()
-            site.ues = tuple(sorted({ue for ue, _ in by_ue if ue is not None}))
-            strangers = []
-            for ue, sample in by_ue:
-                if ue in site.ue_columns:
-                    site.samples[site.ue_columns[ue]] += sample
-                elif sample[tables.THROUGHPUT_BITS] > 0 or sample[tables.VOLUME_BITS] > 0:
-                    strangers.append(str(ue))
-            if len(site.siblings) == 1:
-                lack = (
-                    f"the UE table lacks F1AP ID {', '.join(strangers[:10])}, so it keeps its resting rules"
-                )
-                site.distrust(lack * bool(strangers), needs_setup=True)
-
-
-class CellLoadFeed(Feed):
-    """Style 1 tells the PRBs of the DU's last cell, and so an empty DU from one that cannot report by UE."""
-
-    def __init__(self, by_ue: EveryUeFeed, period_ms: int) -> None:
-        super().__init__(by_ue.sites, kpm.Action(1, (kpm.Measurement("RRU.PrbUsedDl"),), period_ms))
-        self._by_ue = by_ue
-
-    def read(self, message: bytes) -> bool:
-        report = self._decoder.decode(message)
-        if not isinstance(report, kpm.Report):
-            raise DecodeError("a report by UE answers a subscription for the node")
-        if (record := mean_record(report, 1)) is None:
-            return False
-        self._by_ue.is_idle = record[0] == 0
-        if len(self.sites[0].siblings) == 1:
-            radio = self.sites[0].radio
-            self.sites[0].record["used_tiles"] = (
-                (record[0] + 0.5 * (record[0] > 0)) / radio.prbs * cell_tiles(radio)
-            )
-        return True
-
-
-def ocudu_feeds(sites: Sequence[Site], period_ms: int) -> Iterator[Feed]:
-    for site in sites:
-        site.distrust(POOLED * (len(site.siblings) > 1), needs_setup=True)
-    by_ue = EveryUeFeed(sites, period_ms)
-    yield from (by_ue, CellLoadFeed(by_ue, period_ms))
-
-
-class OcuduRatios(Ratios):
-    """A minimum also holds a lone UE down to it, so one is sent only while the cell is contended."""
-
-    def room(self) -> Room:
-        # Every control lands on the DU's first cell, whichever it names.
-        return super().room() if len(self._site.siblings) == 1 else NO_CONTROL
+    @property
+    def trouble(self) -> str:  # type: ignore[override]
+        if self._site.estimates["exclusive"].any():
+            return "its node cannot keep a share idle, so an exclusive slice lends and borrows there"
+        return self._site.assumption
 
     def cannot_keep(self) -> dict[str, str]:
-        return super().cannot_keep() | _NO_DEDICATED
+        return super().cannot_keep() | {"dedicated": "OCUDU ignores a dedicated ratio"}
+
+    def _standing(self, rules: CellRules) -> list[SliceRules]:
+        """Maximums alone. None follows demand, since a second bearer can hide a UE's traffic."""
+        items = self._site.estimates
+        unfenced = np.maximum(1 - items["fence"], items["promised"])
+        caps = np.minimum(items["rate_cap"], unfenced).tolist()
+        return [
+            each._replace(
+                minimum=0.0,
+                maximum=each.resting_maximum if rules.resting else min(each.resting_maximum, cap),
+                dedicated=0.0,
+                lends=True,
+                borrows=True,
+            )
+            for each, cap in zip(rules.slices, caps, strict=True)
+        ]
+
+    def _dues(self, rules: CellRules) -> tuple[dict[int, float], dict[int, float]]:
+        """Two ways to the plan: floors for the slices that turns would wrong, or caps on the others."""
+        items = self._site.estimates
+        hungry, fair = items["hungry"], items["fair"]
+        if rules.resting or not rules.contended or not hungry.any():
+            return {}, {}
+        # A share that is planned for an upload, or for a minimum that lies idle, is free in the downlink.
+        dues = np.where(hungry, fair, np.minimum(fair, items["load"] * _MARGIN))
+        dues = fill(1.0, dues, np.where(hungry, 1.0, dues))
+        wronged = np.flatnonzero(dues > dues[hungry].min() + _NOTICEABLE).tolist()
+        greedy = np.flatnonzero(hungry & (dues < dues.max() - _NOTICEABLE)).tolist()
+        floors = {column: max(dues[column], fair[column]) for column in wronged}
+        return floors, {column: dues[column] for column in greedy}
+
+    def _least_share(self, share: float) -> float:
+        return max(share, 1 / self._site.radio.prbs)
+
+
+class OcuduRatios(_OcuduDialect, Ratios):
+    """A minimum wastes nothing while a rival takes the rest, but a slice's only busy UE gets no more."""
+
+    def room(self) -> Room:
+        # Every control lands on the DU's first cell, whichever it names. It numbers its cells upward.
+        first = min(site.key.nci for site in self._site.siblings)
+        return super().room() if self._site.key.nci == first else NO_CONTROL
 
     def enforced(self, rules: CellRules) -> CellRules:
-        return super().enforced(self._harmless(rules))
+        busy = [ue.column for ue in self._site.ues.values() if ue.share or ue.queueing]
+        held = super().enforced(self._harmless(rules))
+        slices = [
+            each._replace(maximum=each.minimum) if each.minimum and busy.count(column) == 1 else each
+            for column, each in enumerate(held.slices)
+        ]
+        return held._replace(slices=slices)
 
     def _quotas(self, rules: CellRules) -> tuple[Quota, ...]:
         """It refuses a dedicated ratio of 0, and makes no use of any."""
         return tuple(quota._replace(dedicated=1) for quota in super()._quotas(self._harmless(rules)))
 
     def _harmless(self, rules: CellRules) -> CellRules:
-        slices = [
-            each._replace(
-                minimum=each.minimum * (rules.contended and each.need >= each.minimum),
-                dedicated=0,
-                lends=True,
-            )
-            for each in rules.slices
-        ]
+        slices, (floors, caps), prbs = self._standing(rules), self._dues(rules), self._site.radio.prbs
+        if self._would_hold_an_upload(floors) and not self._would_hold_an_upload(caps):
+            for column, cap in caps.items():
+                slices[column] = slices[column]._replace(
+                    maximum=min(slices[column].maximum, self._least_share(cap))
+                )
+        else:
+            for column, floor in floors.items():
+                slices[column] = slices[column]._replace(minimum=math.ceil(floor * prbs - 0.01) / prbs)
         return rules._replace(slices=slices)
 
+    def _would_hold_an_upload(self, limits: Mapping[int, float]) -> bool:
+        uplink = self._site.uplink_shares
+        return any(uplink.get(column, 0) >= _NEAR * limit for column, limit in limits.items())
 
-class OcuduQuota(ShareDialect):
-    """It applies a control's first slice to the header's UE. A minimum gives no priority."""
 
-    follows_reports = True
+class OcuduQuota(_OcuduDialect):
+    """A quota bounds the grants of one UE, for as long as that stays. Its minimum gives no priority."""
 
     def room(self) -> Room:
+        # Reports do not tell a UE's cell.
         return super().room()._replace(lever=Lever.CAP) if len(self._site.siblings) == 1 else NO_CONTROL
 
-    def cannot_keep(self) -> dict[str, str]:
-        return super().cannot_keep() | _NO_DEDICATED
+    def enforced(self, rules: CellRules) -> CellRules:
+        slices = [
+            each._replace(maximum=min(each.maximum, cap))
+            for each, cap in zip(*self._limits(rules), strict=True)
+        ]
+        return super().enforced(rules._replace(slices=slices))
 
-    def content(self, rules: CellRules) -> tuple[tuple[int, Quota], ...]:
+    def content(self, rules: CellRules) -> tuple[tuple[int, int | None, int], ...]:
+        """The column and the maximum ratio of each UE."""
         site = self._site
-        known = [(ue, site.ue_columns[ue]) for ue in site.ues if ue in site.ue_columns][:MOST_QUOTA_UES]
+        ues = site.ues or {ue: UeLoad(column, 0.0, False) for ue, column in site.ue_columns.items()}
+        shares = dict.fromkeys(ues, 1.0)
+        for column, (each, cap) in enumerate(zip(*self._limits(rules), strict=True)):
+            own = {number: ue for number, ue in ues.items() if ue.column == column}
+            # At rest nobody will hand a UE's part on to the others, so each may have the slice's.
+            most = each.maximum if rules.resting else _part_of_one(each.maximum, list(own.values()))
+            part = _part_of_one(cap, list(own.values()))
+            for number, ue in own.items():  # one that takes little downlink keeps its uplink
+                shares[number] = min(most, part) if ue.queueing or ue.share > part / 2 else most
         return tuple(
-            (ue, Quota(site.slices[column], *self._ratios(rules.slices[column]))) for ue, column in known
+            (number, ues[number].column, self._percent(self._least_share(shares[number])))
+            for number in sorted(ues)[:MOST_QUOTA_UES]
         )
 
     def encode(self, rules: CellRules, timing: Timing) -> Parts:
+        """A range of grant sizes that is empty stops the UE, so it starts at 0 and holds a PRB."""
+        self.may_miss = not self._site.knows_ues
         return [
-            (rc.encode_header(rc.ControlHeader(UeId(f1ap=ue))), rc.encode_quotas((quota,), rc.Layout.A))
-            for ue, quota in self.content(rules)
+            (
+                rc.encode_header(rc.ControlHeader(UeId(f1ap=number))),
+                rc.encode_quotas((Quota(self._site.slices[column or 0], 0, most, 0),), rc.Layout.A),
+            )
+            for number, column, most in self.content(rules)
         ]
 
-    def _ratios(self, rules: SliceRules) -> tuple[int, int, int]:
-        """A minimum equal to the maximum would stop the UE, so there never is one."""
-        return 0, self._percent(rules.maximum), 0
+    def _limits(self, rules: CellRules) -> tuple[list[SliceRules], list[float]]:
+        """The rules that stand, and each slice's cap for as long as the cell is contended."""
+        slices, caps = self._standing(rules), self._dues(rules)[1]
+        slices = [each._replace(maximum=self._least_share(each.maximum)) for each in slices]
+        return slices, [self._least_share(caps.get(column, 1.0)) for column in range(len(slices))]
+
+
+def _part_of_one(cap: float, ues: Sequence[UeLoad]) -> float:
+    """The limit for each of a slice's UEs that keeps them all within its cap."""
+    claims = np.array([cap if ue.queueing else ue.share for ue in ues])
+    return cap if cap >= 1 or claims.sum() <= cap else float(fill(cap, np.zeros(len(ues)), claims).max())

@@ -1,12 +1,18 @@
 """A cell, as its node's feeds and dialect see it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from xapp.config import Radio
 from xapp.e2.ids import CellKey, SliceKey
 from xapp.nodes.capabilities import Capabilities
-from xapp.planning.tables import Floats
+from xapp.planning.tables import Floats, Records
+
+
+class UeLoad(NamedTuple):
+    column: int | None  # of its slice, if that is known
+    share: float  # of the cell's downlink, by estimate
+    queueing: bool
 
 
 @dataclass(slots=True, eq=False)
@@ -22,8 +28,13 @@ class Site:
     lifetime: float  # of a slice map, in seconds
     samples: Floats  # [column, field], for its feeds to fill: see `planning.tables`
     record: Any  # its `planning.tables.CELL`
+    estimates: Records  # [column]: its `planning.tables.SLICE`
     siblings: list["Site"] = field(default_factory=list)  # all configured cells of its node, itself too
-    ues: tuple[int, ...] = ()  # in the last report, from nodes that report by UE
+    # From nodes that report by UE: those of the last report, by F1AP ID, and whether no later one is due
+    ues: dict[int, UeLoad] = field(default_factory=dict)
+    knows_ues: bool = False
+    uplink_shares: dict[int, float] = field(default_factory=dict)  # by column
+    assumption: str = ""  # on which its figures are read, for the operator to confirm
     doubt: str = ""  # why its figures cannot be acted on
     needs_setup: bool = False  # that doubt is the operator's to mend, and no fault
 

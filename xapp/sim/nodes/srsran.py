@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import deque
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -32,6 +33,7 @@ RC_FUNCTION, CCC_FUNCTION = 3, 4
 _LISTED_CELL = CellKey(Plmn("001", "01"), 0x66C000)  # in its CCC definition, whatever cells it has
 _OF_THE_CELL = "RACH.PreambleDedCell"  # in style 1 only
 _MOST_CHANGES = 16  # slices that one CCC control can change
+_MOST_QUEUED, _BUSY_MS = 17, 1.0  # controls that the E2 agent holds, and for how long
 _INSTANT_MS = 0.01
 
 
@@ -60,6 +62,7 @@ class SrsranNode(Node):
     def __init__(self, spec: NodeSpec, scenario: Scenario, tally: Tally, now: float) -> None:
         self.ues: dict[int, AttachedUe] = {}  # by F1AP ID, in the order of their coming
         self._scenario = scenario
+        self._queued: deque[float] = deque(maxlen=_MOST_QUEUED)  # when the last controls came
         self._uplinks: dict[Cell, Cell] = {}
         super().__init__(spec, scenario, tally, now)
         for index, (number, ue) in enumerate(spec.ues.items()):
@@ -94,6 +97,14 @@ class SrsranNode(Node):
             self._uplinks[cell].accept(cell.held, cell.time)
             self.metrics.watch(self._uplinks[cell])
         return self._uplinks[cell].flow(key)
+
+    def control(self, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
+        """What comes while the agent's queue is full is dropped, unanswered."""
+        if len(self._queued) == _MOST_QUEUED and 0 <= milliseconds(now) - self._queued[0] < _BUSY_MS:
+            self.tally["controls_lost"] += 1
+            return []
+        self._queued.append(milliseconds(now))
+        return super().control(pdu, now, sender)
 
     def advance(self, now: float) -> list[Uplink]:
         self._silence_empty_slices()
