@@ -17,6 +17,7 @@ RATE_TOLERANCE = 0.05
 _SHARE_TOLERANCE = 0.02  # or the node's own step, if that is coarser
 _NEARLY_ALL = 0.99  # of a small share: no tolerance excuses getting nothing
 _TRACE = 0.002  # of a cell
+_ALWAYS_ACTIVE = 0.9  # UEs with data, as a mean: with fewer, the queue was empty at times
 _BELIEVED = (Doubt.NONE, Doubt.STALLED, Doubt.EXCEEDED)
 
 
@@ -45,6 +46,10 @@ class Breaches:
             slices["first_call"], np.minimum(allowed, 1 - allowed.sum(axis=1, keepdims=True) + allowed)
         )
         self._queueing = slices["queueing"] & ((load > 0) | (slices["offered_bits"] > 0))
+        self._queueing &= ~(slices["active_ues"] < _ALWAYS_ACTIVE)
+        # A queue that a burst left is no evidence against a node that has agreed to the minimum.
+        growing = slices["offered_bits"] > slices["served_bits"] * (1 + RATE_TOLERANCE)
+        starved = (load == 0) | (used_most < least) & ((secured < least) | counted & growing)
         self._unheld = {
             "dedicated": slices["held_dedicated"] < dedicated - np.minimum(slack, dedicated * _NEARLY_ALL),
             "minimum": ~watched[:, None] & (secured < np.minimum(least, slices["rate_cap"])),
@@ -54,7 +59,7 @@ class Breaches:
         }
         self._shown = {
             "dedicated": self._others > 1 - dedicated + slack,
-            "minimum": self._queueing & ((load == 0) | (used_most < least) & (counted | (secured < least))),
+            "minimum": self._queueing & starved,
             "maximum": used_least > maximum + slack,
             "delay": self._queueing,
             "removal": (slices["silence"] < 2) & (load > _TRACE),
