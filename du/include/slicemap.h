@@ -49,6 +49,7 @@ typedef struct {
   uint16_t prbs[3];         /* at each numerology; 0 where the cell does not serve it */
   uint32_t slices_per_slot; /* the most that get a grant in one slot; 0 for any number */
   uint32_t guard_khz;
+  uint8_t slice_reports; /* whether the node's KPM function takes style 1 with slice labels */
   /* The scheduler names a slice by its index here. `slice_count` itself stands for all other slices. */
   const slicemap_slice* slices;
   size_t slice_count;

@@ -63,6 +63,7 @@ void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices
     config.numerology = cell.numerology;
     config.prbs[cell.numerology] = cell.prbs;
     config.slices_per_slot = slices_per_slot;
+    config.slice_reports = true;
     config.slices = slices.emplace_back(slices_of(cell)).data();
     config.slice_count = cell.slices.size();
     config.reserved = reserved.emplace_back(slots_not_downlink(given.ran, cell)).data();

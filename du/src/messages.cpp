@@ -158,7 +158,8 @@ std::string write_definition(const slicemap_cell_config* cells, size_t count) {
       if (cell.prbs[numerology]) numerologies += varint(numerology);
     }
     std::string capabilities = varint_field(1, true) + counted_field(2, numerologies) +
-                               varint_field(3, cell.slices_per_slot) + varint_field(4, cell.guard_khz);
+                               varint_field(3, cell.slices_per_slot) + varint_field(4, cell.guard_khz) +
+                               varint_field(5, cell.slice_reports != 0);
     definition += counted_field(
         3, counted_field(1, cell.plmn) + varint_field(2, cell.nci) + counted_field(3, capabilities));
   }

@@ -36,6 +36,7 @@ Config = struct(
     prbs=c_uint16 * 3,
     slices_per_slot=c_uint32,
     guard_khz=c_uint32,
+    slice_reports=c_uint8,
     slices=POINTER(Slice),
     slice_count=c_size_t,
     reserved=POINTER(Rectangle),

@@ -86,8 +86,8 @@ def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case):
 
 def test_the_definition_is_what_the_xapp_would_write(lib):
     assert library_du(lib).definition().hex() == VECTORS["definition"]
-    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360)}
-    narrow = library_du(lib, (0, 24, 0), slices_per_slot=4, guard_khz=360)
+    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360, True)}
+    narrow = library_du(lib, (0, 24, 0), slices_per_slot=4, guard_khz=360, slice_reports=True)
     assert narrow.definition() == slice_map.encode_definition(stated)
     rects, slices = np.array([[0, 0, 1, 1, 1]]), ((SLICES[0], 0),)
     assert (

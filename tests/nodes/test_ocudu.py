@@ -306,6 +306,13 @@ def test_a_map_function_does_not_make_it_ask_for_labels():
     assert (chosen.reports, chosen.control) == ("per_ue", "map")
 
 
+def test_it_is_asked_for_labels_once_its_map_function_says_that_it_takes_them():
+    ran = Loop(nodes="srsran", cells=1).ran
+    node, stated = described(ran.node(CELL)), slice_map.Capabilities(lending=True, slice_reports=True)
+    maps = RanFunction(5, slice_map.OID, slice_map.encode_definition({ran.cell(CELL).spec.key: stated}))
+    assert survey(node._replace(functions=(*node.functions, maps)), NodeRule(match="*")).reports == "labels"
+
+
 @pytest.mark.parametrize("reports", ["labels", "conditions", "per_slice", "per_ue"])
 def test_no_rule_makes_it_ask_for_prbs_by_ue(reports):
     loop = promised("srsran:2", cells=2, edit=lambda data: data["nodes"][0].update(reports=reports))

@@ -8,16 +8,18 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Capabilities(_message.Message):
-    __slots__ = ["guard_khz", "lending", "numerologies", "slices_per_slot"]
+    __slots__ = ["guard_khz", "lending", "numerologies", "slice_reports", "slices_per_slot"]
     GUARD_KHZ_FIELD_NUMBER: _ClassVar[int]
     LENDING_FIELD_NUMBER: _ClassVar[int]
     NUMEROLOGIES_FIELD_NUMBER: _ClassVar[int]
     SLICES_PER_SLOT_FIELD_NUMBER: _ClassVar[int]
+    SLICE_REPORTS_FIELD_NUMBER: _ClassVar[int]
     guard_khz: int
     lending: bool
     numerologies: _containers.RepeatedScalarFieldContainer[int]
+    slice_reports: bool
     slices_per_slot: int
-    def __init__(self, lending: bool = ..., numerologies: _Optional[_Iterable[int]] = ..., slices_per_slot: _Optional[int] = ..., guard_khz: _Optional[int] = ...) -> None: ...
+    def __init__(self, lending: bool = ..., numerologies: _Optional[_Iterable[int]] = ..., slices_per_slot: _Optional[int] = ..., guard_khz: _Optional[int] = ..., slice_reports: bool = ...) -> None: ...
 
 class Cell(_message.Message):
     __slots__ = ["capabilities", "nci", "plmn"]

@@ -98,6 +98,8 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
         return "none", ()
     if asked != "auto":
         choices: tuple[str, ...] = (asked,)
+    elif functions.maps and any(cell.slice_reports for cell in functions.maps.definition.values()):
+        choices = ("labels",)
     elif functions.is_ocudu:
         choices = ("per_ue",)  # it refuses labels, and ignores conditions
     elif any(name.endswith(PER_SLICE_SUFFIX) for name in _measurements(definition, 3)):

@@ -49,6 +49,7 @@ class Capabilities(NamedTuple):
     numerologies: frozenset[int] = frozenset()  # empty: not stated
     slices_per_slot: int = 0  # 0: not stated
     guard_khz: int = 0  # between different numerologies
+    slice_reports: bool = False  # its KPM function takes style 1 with slice labels
 
 
 class Outcome(NamedTuple):
@@ -86,7 +87,11 @@ def decode_definition(data: bytes) -> dict[CellKey, Capabilities]:
 
 def _capabilities(stated: pb.Capabilities) -> Capabilities:
     return Capabilities(
-        stated.lending, frozenset(stated.numerologies), stated.slices_per_slot, stated.guard_khz
+        stated.lending,
+        frozenset(stated.numerologies),
+        stated.slices_per_slot,
+        stated.guard_khz,
+        stated.slice_reports,
     )
 
 

@@ -131,7 +131,7 @@ class NativeNode(SlicedNode):
         return self._arriving.pop(part.cell) if len(parts) == part.parts else None
 
     def _check(self, cell: Cell, parts: _Parts, now_ms: float) -> _Accepted:
-        _, served, grants, _ = self.capabilities(cell)
+        _, served, grants, *_ = self.capabilities(cell)
         try:
             whole = slice_map.join([part for part, _ in parts.values()])
             if 0 < len(served) < 3:
