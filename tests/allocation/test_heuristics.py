@@ -5,7 +5,8 @@ import pytest
 
 from tests.allocation import literal
 from tests.allocation.samples import awkward, small
-from xapp.allocation import Plan, Profile, allocate
+from xapp import InputError
+from xapp.allocation import Plan, Profile, allocate, heuristics
 from xapp.allocation.heuristics import HEURISTICS, pack_what_fits
 from xapp.evaluation.families import generate
 
@@ -120,3 +121,15 @@ def test_the_gap_of_the_heuristics_follows_from_their_order_and_not_from_the_pac
     packed = 100 - 100 * sum(each["ttr"] for each in metrics) / sum(each["ttr_bound"] for each in metrics)
     in_a_row = gap_in_one_dimension([profile.demand for profile in profiles], algorithm == "hmf")
     assert (in_a_row, packed) == pytest.approx((gap, gap), abs=3)
+
+
+def test_a_plan_of_too_many_rectangles_is_refused_before_it_is_made(monkeypatch):
+    monkeypatch.setattr(heuristics, "MOST_RECTANGLES", 100)
+    alike, different = (
+        Profile.from_dict(small([[n] for n in row], [0], 20)) for row in ([9] * 30, range(30))
+    )
+    assert allocate(alike, "hmf").metrics["ttr"] == 36
+    assert allocate(different).algorithm == "weave"
+    for algorithm in ("ima", "hmf"):
+        with pytest.raises(InputError, match="more than 100 rectangles; use weave"):
+            allocate(different, algorithm)

@@ -22,7 +22,7 @@ def test_an_exported_plan_reads_back_to_the_same_tiles():
         profile = Profile.from_dict(awkward(seeded))
         plan = pack_what_fits(profile, "hmf")[0]
         assert tiles(read_plan(plan.to_dict(), profile)) == tiles(plan)
-        assert "".join(json_pieces(plan)) == json.dumps(plan.to_dict(), separators=(",", ":"))
+        assert "".join(json_pieces(plan)) == json.dumps(plan.to_dict(), separators=(",", ":")) + "\n"
         cells = [plan.rects_of(cell).tolist() for cell in range(len(profile.cell_ids))]
         assert Plan.from_cells(profile, "hmf", cells).to_dict() == plan.to_dict()
 

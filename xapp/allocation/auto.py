@@ -70,7 +70,7 @@ def _rivals(
     profile: Profile, previous: Plan | None, pinned: Collection[int], strips: Collection[int], ties: float
 ) -> Iterator[Callable[[], Plan]]:
     fresh = [] if previous is None else [partial(weave, strips=strips, ties=ties)]
-    if not len(strips):
+    if not len(strips) and not heuristics.has_too_many_rounds(profile):
         fresh += (partial(_pack, algorithm=name) for name in ("hmf", "ima"))
     return (partial(around_pinned, place, profile, previous, pinned) for place in fresh)
 

@@ -13,19 +13,35 @@ from xapp.allocation.feasibility import refusal, shortfall_bounds
 from xapp.allocation.grid import Ints
 from xapp.allocation.plan import Plan
 from xapp.allocation.profile import Profile
+from xapp.errors import InputError
 from xapp.jit import kernel
 
 HEURISTICS = ("skyline", "hsf", "ima", "hmf")
+MOST_RECTANGLES = 30_000_000  # 600 MB
 
 
 def pack(profile: Profile, algorithm: str) -> Plan:
     """The plan, or `Infeasible`. That names a cell which no algorithm can place, if there is one."""
+    if algorithm in ("ima", "hmf") and has_too_many_rounds(profile):
+        raise InputError(
+            f"{algorithm} would cut so many different demands into more than {MOST_RECTANGLES:,} rectangles; "
+            "use weave, or split the network"
+        )
     plan, unplaced = pack_what_fits(profile, algorithm)
     if np.count_nonzero(unplaced):
         failed = np.flatnonzero(unplaced).tolist()
         cell = next((cell for cell in failed if shortfall_bounds(profile, cell)[0]), failed[0])
         raise refusal(profile, cell, algorithm, int(unplaced[cell]))
     return plan
+
+
+def has_too_many_rounds(profile: Profile) -> bool:
+    """IMA and HMF give a cell a rectangle in each round, and take a round for each different demand."""
+    cells, slices = profile.demand.shape
+    if cells * cells * slices <= MOST_RECTANGLES:
+        return False
+    levels = np.sort(profile.demand, axis=0)
+    return bool(np.cumsum(np.diff(levels, axis=0, prepend=0) > 0, axis=0).sum() > MOST_RECTANGLES)
 
 
 def pack_what_fits(profile: Profile, algorithm: str) -> tuple[Plan, Ints]:

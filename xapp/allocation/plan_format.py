@@ -35,7 +35,7 @@ def read_plan(data: object, profile: Profile) -> Plan:
 
 def json_pieces(plan: Plan) -> Iterator[str]:
     """`plan.to_dict()` as compact JSON, a cell at a time: a large plan lists gigabytes of corners."""
-    profile, results = plan.profile, json.dumps(plan.results(), separators=(",", ":"))
+    profile = plan.profile
     shapes = [SHAPES[n] for n in profile.numerology.tolist()]
     names, numbers = list(map(json.dumps, profile.slice_ids)), list(map(str, range(profile.channels)))
     yield f'{{"algorithm":{json.dumps(plan.algorithm)},"cells":{{'
@@ -47,7 +47,7 @@ def json_pieces(plan: Plan) -> Iterator[str]:
             rows.setdefault(s, []).extend("[" + f",{y}],[".join(starts) + f",{y}]" for y in times)
         slices = ",".join(f"{names[s]}:[{','.join(rows[s])}]" for s in sorted(rows))
         yield f"{',' if cell else ''}{json.dumps(name)}:{{{slices}}}"
-    yield "}," + results[1:]
+    yield "}," + json.dumps(plan.results(), separators=(",", ":"))[1:] + "\n"
 
 
 def merge_tiles(tiles: Iterable[Tile], numerology: Ints) -> Ints:

@@ -68,10 +68,10 @@ def run(arguments: argparse.Namespace) -> int:
             ties=arguments.ties,
             time_limit=arguments.time_limit,
         )
-        summary = _summary(plan, previous)
-    if arguments.json:
-        sys.stdout.writelines(json_pieces(plan))
-    print("" if arguments.json else summary)
+        if arguments.json:
+            sys.stdout.writelines(json_pieces(plan))
+        summary = "" if arguments.json else _summary(plan, previous) + "\n"
+    print(summary, end="")  # once the line of progress has ended
     if arguments.plot:
         picture.save(picture.draw([plan]), arguments.plot)
     return 0

@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
 from xapp.allocation.grid import SHAPES, TILE, Ints, Masks, usable_srbs
+from xapp.allocation.measures import Measures
 from xapp.allocation.plan import Plan
 from xapp.allocation.plan_format import split_rects
 from xapp.allocation.profile import Profile
@@ -27,6 +28,7 @@ _FREE, _RESERVED, _FRAME = "#ffffff", "#4a4a4a", "#888888"
 _MOST_OUTLINED_TILES = 6_000  # more are too small to tell apart
 _MOST_NAMED_CELLS = 1_200
 _MOST_NAMED_SLICES = 40
+_MOST_RECTANGLES = 2_000_000  # each takes a kilobyte to draw, and no picture has the pixels for more
 _LONGEST_LABEL = 24
 _GAP = (0.08, 0.2)  # between panels, whose height is 1
 
@@ -51,6 +53,8 @@ def save(figure: Figure, path: Path) -> None:
 def draw(plans: Sequence[Plan], columns: int | None = None) -> Figure:
     """Plans of one profile, side by side."""
     profile = plans[0].profile
+    if (count := sum(len(plan.rects) for plan in plans)) > _MOST_RECTANGLES:
+        raise InputError(f"{count:,} rectangles are too many to draw; the limit is {_MOST_RECTANGLES:,}")
     cells = max(len(profile.cell_ids), 1)
     aspect = min(max(profile.channels / profile.slots, 0.6), 3.0)
     columns = columns or min(cells, math.ceil(math.sqrt(2.4 * cells / aspect / len(plans))))
@@ -156,7 +160,7 @@ def _label(name: str, longest: int) -> str:
 
 
 def _title(plan: Plan) -> str:
-    metrics, ties = plan.metrics, "ttr" if plan.profile.clique else "linked"
+    metrics, ties = Measures(plan).to_dict(across_uplink=True), "ttr" if plan.profile.clique else "linked"
     shares = [
         f"{100 * metrics[name] / metrics[name + '_bound']:.0f}% {meaning}"
         for name, meaning in ((ties, "of possible ties"), ("lcus", "of free space in one piece"))

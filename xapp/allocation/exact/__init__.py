@@ -9,7 +9,7 @@ import numpy as np
 
 from xapp.allocation.exact import esrp, milp, spfm
 from xapp.allocation.feasibility import Infeasible, refusal, shortfall_bounds, too_full
-from xapp.allocation.heuristics import pack_what_fits
+from xapp.allocation.heuristics import has_too_many_rounds, pack_what_fits
 from xapp.allocation.measures import Measures
 from xapp.allocation.plan import Plan, Proof
 from xapp.allocation.profile import Profile
@@ -66,7 +66,7 @@ def _starts(profile: Profile, deadline: float) -> list[Plan]:
     for ties in (0.5, 1.0):
         with contextlib.suppress(Infeasible):
             plans.append(weave(profile, previous=None, pinned=(), strips=(), ties=ties))
-    for algorithm in ("ima", "hmf"):
+    for algorithm in ("hsf",) if has_too_many_rounds(profile) else ("ima", "hmf"):
         partial, unplaced = pack_what_fits(profile, algorithm)
         if not unplaced.any():
             plans.append(partial)

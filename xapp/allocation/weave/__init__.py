@@ -60,7 +60,8 @@ def _rescue(plan: Plan, missing: Longs, kinds: Ints) -> Plan:
         if kinds[cell] == STRIPS:
             raise strips_refusal(profile, cell)
     demand = np.where((kinds == PINNED)[:, None], 0, profile.demand)
-    packed, unplaced = heuristics.pack_what_fits(profile.with_demand(demand), "hmf")
+    algorithm = "hsf" if heuristics.has_too_many_rounds(profile) else "hmf"
+    packed, unplaced = heuristics.pack_what_fits(profile.with_demand(demand), algorithm)
     for cell in failed:
         if unplaced[cell]:
             raise refusal(profile, cell, "weave", int(min(missing[cell], unplaced[cell])))
