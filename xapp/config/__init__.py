@@ -18,6 +18,7 @@ from xapp.config.loading import SettingsWatcher, load_settings
 from xapp.config.model import Integer, Model, Number, parse
 from xapp.config.network import Carrier, Cell, NodeRule, PlmnId, Position, Slice, Ssb
 from xapp.config.platform import Instance, Ric, split_address
+from xapp.config.plugins import PluginNames
 from xapp.config.radio import Radio
 from xapp.config.settings import MOST_CELLS, MOST_SLICES, Cluster, Settings
 
@@ -42,6 +43,7 @@ __all__ = [
     "Numerology",
     "Percent",
     "PlmnId",
+    "PluginNames",
     "Position",
     "Radio",
     "Ric",

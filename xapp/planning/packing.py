@@ -1,7 +1,7 @@
 """The paper's algorithms in the running xApp: they pack what homes and delay bounds leave of a cell."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from xapp.allocation.measures import tiles_in
 from xapp.allocation.strips.arrays import Floats
 from xapp.planning.lanes import Lanes
 
+# A plug-in. From the profile, the tiles that must be placed and each lane's slice: the maps, unless it fails.
+Allocator = Callable[[Profile, Ints, Ints], Sequence[Ints] | None]
+
 
 class Packing:
-    def __init__(self, lanes: Lanes, algorithm: str, time_limit: float) -> None:
+    def __init__(self, lanes: Lanes, algorithm: str | Allocator, time_limit: float) -> None:
         self._lanes, self._algorithm, self._time_limit = lanes, algorithm, time_limit
         self._laid: object = None  # the cells and strips that the next three are for
         self._profile: Profile
@@ -36,23 +39,31 @@ class Packing:
         given = tiles_in(Plan.joined(self._profile, "", strips))
         demand, promised = _whole_tiles(np.maximum(in_lanes * self._capacity - given, 0), self._room)
         demand = np.maximum(demand, (in_lanes[0] > 0) & (given == 0))
-        is_exact = self._algorithm == "exact"
-        plan, unfinished = fill(
-            self._profile.with_demand(demand), "hmf" if is_exact else self._algorithm, promised
-        )
-        if is_exact:
-            with contextlib.suppress(Infeasible):  # it fits, but the time did not suffice to find that again
-                plan = allocate(
-                    self._profile.with_demand(tiles_in(plan)), "exact", time_limit=self._time_limit
-                )
+        plan, unfinished = self._pack(self._profile.with_demand(demand), promised)
         maps = [np.concatenate([first, plan.rects_of(k)]) for k, first in enumerate(strips)]
         if len(self._lanes.slice_of) > wanted.shape[2]:
             for rects in maps:
                 rects[:, 0] = self._lanes.slice_of[rects[:, 0]]
         return dict(zip(cells, maps, strict=True)), {cells[k] for k in unfinished}
 
+    def _pack(self, profile: Profile, promised: Ints) -> tuple[Plan, list[int]]:
+        if not isinstance(self._algorithm, str):
+            least = np.minimum(profile.demand, np.maximum(promised, 1))
+            maps = self._algorithm(profile, least, self._lanes.slice_of)
+            plan = Plan.joined(profile, "", maps or [np.empty((0, 5), np.int32)] * len(least))
+            return plan, np.flatnonzero((tiles_in(plan) < profile.demand).any(axis=1)).tolist()
+        is_exact = self._algorithm == "exact"
+        plan, unfinished = fill(profile, "hmf" if is_exact else self._algorithm, promised)
+        if is_exact:
+            with contextlib.suppress(Infeasible):  # it fits, but the time did not suffice to find that again
+                plan = allocate(profile.with_demand(tiles_in(plan)), "exact", time_limit=self._time_limit)
+        return plan, unfinished
+
     def _reserve(self, cells: Sequence[int], strips: Sequence[Ints]) -> None:
-        whole = self._lanes.profile.part(cells)
+        cluster, index = self._lanes.profile, {k: number for number, k in enumerate(cells)}
+        around = () if isinstance(self._algorithm, str) else cells  # the paper's take all for neighbours
+        pairs = ((k, other) for k in around for other in cluster.neighbours_of(k).tolist() if k < other)
+        whole = cluster.part(cells, [(index[k], index[other]) for k, other in pairs if other in index])
         numbers: dict[tuple[int, bytes], int] = {}
         usable: list[Masks] = []
         layout = []

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from xapp.allocation.strips.arrays import Floats, Pattern
 from xapp.config import Radio, geometry
 from xapp.planning.kinds import Drawing, Kind, Shapes, kind_of
 from xapp.planning.lanes import Lanes
-from xapp.planning.packing import Packing
+from xapp.planning.packing import Allocator, Packing
 
 __all__ = ["Placement", "Shapes"]
 
@@ -23,6 +24,16 @@ _NO_RECTS = np.empty((0, 5), np.int32)
 _DRIFT = 0.15  # of the mean cell: what may change owner before the pattern is drawn again
 _NEAR = 0.02  # of a cell: a map found in force stays if it gives each slice its share to within this
 _EXACT_BUDGET = 0.25  # of a period, and seconds at most: the loop waits for it
+
+
+class Memory(NamedTuple):
+    """All that the next maps depend on, besides the next shares."""
+
+    drawing: Drawing | None
+    changed_since_drawn: Flags
+    rects: Sequence[Ints]
+    placed: Floats
+    found: Sequence[int]
 
 
 class Placement:
@@ -43,7 +54,7 @@ class Placement:
         present: Flags,
         max_gaps: Ints,
         *,
-        algorithm: str,
+        algorithm: str | Allocator,
         ties: float,
         guard: int | None = None,
         period: float,
@@ -67,7 +78,8 @@ class Placement:
         self.completed = 0  # how many of those the last call made
         self._positioned = np.array([kind.has_positions for kind in self._kinds])
         self._packed = np.array([kind.is_packed for kind in self._kinds])
-        self._algorithm, self._ties = algorithm if self._packed.any() else "weave", ties
+        name = algorithm if isinstance(algorithm, str) else "plug-in"
+        self._algorithm, self._ties = name if self._packed.any() else "weave", ties
         reserved = [kind.reserved for kind in self._kinds]
         self._lanes = Lanes(names, pairs, numerologies, max_gaps, len(self.span), reserved)
         self._packing = Packing(self._lanes, algorithm, _EXACT_BUDGET * min(period, 1))
@@ -120,6 +132,19 @@ class Placement:
         self._found.update(found)
         self._placed[:, list(found)] = np.nan
         self._uncounted.clear()
+
+    def memory(self) -> Memory:
+        changed, placed = self._changed_since_drawn.copy(), self._placed.copy()
+        return Memory(self._drawing, changed, list(self._rects), placed, sorted(self._found))
+
+    def recall(self, memory: Memory) -> None:
+        """Go on from the memory of another placement of the same cells."""
+        self._drawing, self._patterns, self._found = memory.drawing, {}, set(memory.found)
+        self._changed_since_drawn[:] = memory.changed_since_drawn
+        self._adopt(dict(enumerate(memory.rects)))
+        rows = ~self._positioned
+        self._placed[:] = memory.placed
+        self.tiles[rows] = np.ceil(np.nan_to_num(self._placed[0, rows]) * self.capacity[rows] - 1e-6)
 
     def rects_of(self, k: int) -> Ints:
         """(slice, f, t, channels, slots) on the cluster's grid. The same array until the map changes."""
