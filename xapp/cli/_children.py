@@ -22,8 +22,14 @@ _PATIENCE = 5.0
 
 
 class Child:
-    def __init__(self, title: str, *words: str) -> None:
-        self._title, self._words = title, words
+    def __init__(self, title: str, *words: str, program: tuple[str, ...] = ("-m", "xapp")) -> None:
+        self._title, self._words = title, (*program, *words)
+
+    @classmethod
+    def compiling(cls, algorithm: str) -> Self:
+        """It leaves the xApp's kernels on disk, and ends."""
+        code = "import sys, xapp.service; xapp.service.warm_up(sys.argv[1])"
+        return cls("the compiler", algorithm, program=("-c", code))
 
     async def __aenter__(self) -> Self:
         environ = {
@@ -33,7 +39,7 @@ class Child:
         paths = (str(Path(xapp.__file__).parents[1]), environ.get("PYTHONPATH"))
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed on exit
         self._process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "xapp", *self._words),
+            *(sys.executable, "-P", *self._words),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             stderr=self._errors,
@@ -61,6 +67,9 @@ class Child:
         if code == InputError.exit_code:
             raise InputError(last.removeprefix("slicemap: "))
         raise SlicemapError(f"{self._title} ended: {last.removeprefix('slicemap: ')}")
+
+    async def ended(self) -> None:
+        await self._process.communicate()
 
     async def stop(self) -> None:
         for number in signal.SIGTERM, signal.SIGKILL:

@@ -14,6 +14,7 @@ from typing import Any, get_args
 import aiohttp
 from rich.console import Console
 from rich.live import Live
+from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
 from xapp.cli._children import Child
 from xapp.cli._progress import progress_of, summary_in_words
@@ -66,12 +67,16 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
         asyncio.get_running_loop().add_signal_handler(number, interrupt)
     try:
         async with contextlib.AsyncExitStack() as stack:
-            console.print("Starting. The first run compiles the kernels, which takes about a minute.")
+            console.print("Starting. The first run compiles the kernels, which takes a while.")
+            waiting = stack.enter_context(_spinner(console))
+            compiler = await stack.enter_async_context(Child.compiling(arguments.algorithm or "auto"))
             words = ("sim", "--json", "--until-eof", f"--write-config={config}", *scenario_argv(arguments))
             ready = await (await stack.enter_async_context(Child("the simulator", *words))).record()
             _choose_algorithm(config, arguments.algorithm)
+            await compiler.ended()  # it has used the other core meanwhile
             xapp = await stack.enter_async_context(Child("the xApp", "run", f"--config={config}"))
             port = (await xapp.record(lambda record: "http_port" in record["mdc"]))["mdc"]["http_port"]
+            waiting.stop()
             running, page = True, f"http://127.0.0.1:{port}/"
             console.print("{cells} cells, {slices} slices, reports every {period_ms} ms.".format(**ready))
             view = STORY_VIEW if arguments.story else ""
@@ -93,6 +98,13 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
             return _summary(await _get(session, stats), last, counts) | told
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None
+
+
+def _spinner(console: Console) -> Progress:
+    columns = SpinnerColumn(), TimeElapsedColumn()
+    spinner = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    spinner.add_task("", total=None)
+    return spinner
 
 
 def _choose_algorithm(config: Path, algorithm: str | None) -> None:

@@ -2,9 +2,8 @@
 
 import argparse
 import contextlib
-import csv
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from rich import box
@@ -13,6 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from xapp.allocation import Infeasible, allocate
+from xapp.cli._results import csv_writer, whole_number
 from xapp.errors import InputError, quote, unknown
 from xapp.evaluation import picture
 from xapp.evaluation.families import FAMILIES, generate
@@ -28,10 +28,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--out", type=Path, default=Path("evaluation"), metavar="FOLDER", help="for the results (%(default)s)"
     )
-    add("--runs", type=_number(1), default=usual.runs, metavar="N", help="profiles a point (%(default)s)")
+    add(
+        "--runs",
+        type=whole_number(1, _MOST_RUNS),
+        default=usual.runs,
+        metavar="N",
+        help="profiles a point (%(default)s)",
+    )
     add(
         "--exact-runs",
-        type=_number(0),
+        type=whole_number(0, _MOST_RUNS),
         default=usual.exact_runs,
         metavar="N",
         help="how many of them the exact models solve (%(default)s)",
@@ -49,7 +55,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--algorithms", type=_algorithms, default=CONTENDERS, metavar="NAME,...", help=",".join(CONTENDERS))
     add("--family", choices=FAMILIES, default=usual.family, help="of profiles (%(default)s)")
     add("--aligned", action="store_true", help="align tiles as a radio does; the paper does not")
-    add("--seed", type=_number(0, 2**63), default=0, metavar="N", help="of each point's first profile (0)")
+    add(
+        "--seed",
+        type=whole_number(0, 2**63),
+        default=0,
+        metavar="N",
+        help="of each point's first profile (0)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -70,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     study.profile(*study.points()[-1], 0)  # sizes past a limit are refused before any work
     folder, runs = arguments.out, []
     progress = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True))
-    with _csv(folder / "runs.csv", Run._fields) as write, progress:
+    with csv_writer(folder / "runs.csv", Run._fields) as write, progress:
         task = progress.add_task("Loading kernels", total=len(study.points()) * study.runs)
         for batch in evaluate(study):
             write(batch)
@@ -78,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
             point = [f"{run.cells} cells x {run.slices} slices" for run in batch]
             progress.update(task, advance=1, description=point[0] if point else None)
         summaries = summarise(runs)
-        with _csv(folder / "summary.csv", Summary._fields) as write:
+        with csv_writer(folder / "summary.csv", Summary._fields) as write:
             write(summaries)
         progress.update(task, description="Drawing")
         for name, figure in figures.draw_all(study, summaries):
@@ -88,25 +100,6 @@ def run(arguments: argparse.Namespace) -> int:
     Console().print(_table(study, summaries))
     print(f"The figures, summary.csv and runs.csv are in {folder}")
     return 0
-
-
-@contextlib.contextmanager
-def _csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Sequence[Run | Summary]], None]]:
-    """Rows go out as they come, so an evaluation that is interrupted keeps its runs."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w", newline="", encoding="utf-8", buffering=1) as file:
-            writer = csv.writer(file)
-            writer.writerow(header)
-            yield lambda rows: writer.writerows([_field(value) for value in row] for row in rows)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
-
-
-def _field(value: object) -> object:
-    if isinstance(value, float):
-        return None if math.isnan(value) else round(value, 4) + 0.0  # adding turns -0.0 into 0.0
-    return int(value) if isinstance(value, bool) else value
 
 
 def _draw_maps(study: Study, path: Path) -> None:
@@ -139,16 +132,6 @@ def _table(study: Study, summaries: Sequence[Summary]) -> Table:
     return table
 
 
-def _number(least: int, most: int = _MOST_RUNS) -> Callable[[str], int]:
-    def read(text: str) -> int:
-        with contextlib.suppress(ValueError):
-            if least <= int(text) <= most:
-                return int(text)
-        raise argparse.ArgumentTypeError(f"{quote(text)} is not a whole number from {least} to {most:,}")
-
-    return read
-
-
 def _seconds(text: str) -> float:
     with contextlib.suppress(ValueError):
         if 0 <= float(text) < math.inf:
@@ -157,7 +140,7 @@ def _seconds(text: str) -> float:
 
 
 def _sizes(text: str) -> tuple[int, ...]:
-    return tuple(sorted(set(map(_number(1), text.split(",")))))
+    return tuple(sorted(set(map(whole_number(1, _MOST_RUNS), text.split(",")))))
 
 
 def _algorithms(text: str) -> tuple[str, ...]:

@@ -14,10 +14,10 @@ _SMALLEST = {
 
 
 def warm_up(algorithm: str | None) -> None:
-    kpm.warm_up()
-    slice_map.warm_up()
     _plan("auto")
     warm_up_measures()
+    kpm.warm_up()  # late, since in a demo the simulator compiles the codecs meanwhile
+    slice_map.warm_up()
     if algorithm in (None, "exact"):
         allocation.warm_up()
     elif algorithm not in ("auto", "weave"):
