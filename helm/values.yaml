@@ -7,6 +7,8 @@ name: slicemap
 shards: 1
 # Run a second instance for each shard, which takes over when the first one's lease ends.
 standby: false
+# The longest that a stop may take; the pods' grace period is 5 s more. A small network needs 2 s.
+stopTimeoutSeconds: 300
 
 image:
   repository: example.com/slicemap   # no image is published: build the Dockerfile and push it

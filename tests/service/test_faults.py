@@ -13,13 +13,20 @@ from xapp.ric.rmr import Message, MessageType, frames
 FAULTY, OTHERS = "cell-0", ["cell-1", "cell-2"]
 
 
-@pytest.mark.parametrize("component", ["submgr", "appmgr", "rtmgr", "e2mgr", "a1", "alarms"])
-def test_control_goes_on_while_a_component_is_down_and_new_nodes_are_served_once_it_is_back(rig, component):
-    rig.sim.component(component, "down")
+@pytest.mark.parametrize(
+    "components", [("submgr", "a1"), ("rtmgr", "alarms"), ("e2mgr", "appmgr")], ids="+".join
+)
+def test_control_goes_on_while_components_are_down_and_new_nodes_are_served_once_they_are_back(
+    rig, components
+):
+    for component in components:
+        rig.sim.component(component, "down")
     rig.follows_load()
     rig.sim.node(FAULTY, "restart")
     rig.follows_load(OTHERS)
-    rig.sim.component(component, "up")
+    eventually(lambda: rig.xapp.status()["cells"]["troubled"])
+    for component in components:
+        rig.sim.component(component, "up")
     rig.check()
 
 
@@ -27,7 +34,7 @@ def test_control_goes_on_while_a_component_is_down_and_new_nodes_are_served_once
 def test_it_starts_before_a_component_does(build, component):
     rig = build()
     rig.sim.component(component, "down")
-    rig.start().wait_for(lambda status: status["uptime_s"] > 1.5)
+    rig.start().wait_for(lambda status: status["outages"] or status["uptime_s"] > 1)
     rig.sim.component(component, "up")
     rig.promise()
     rig.check()
@@ -41,7 +48,7 @@ def test_after_a_restart_of_a_component_and_then_its_own_nothing_is_subscribed_t
     xapp = rig.start()
     rig.check()
     xapp.stop()
-    assert rig.sim.stats()["e2_subscriptions"] == 0
+    rig.assert_nothing_is_left()
 
 
 def test_sigterm_ends_it_though_the_whole_platform_hangs(rig):
@@ -52,32 +59,27 @@ def test_sigterm_ends_it_though_the_whole_platform_hangs(rig):
     rig.sim.component("store", "resume")
 
 
-@pytest.mark.parametrize("action", ["disconnect", "crash"])
-def test_a_node_that_is_away_stalls_nobody_and_raises_an_alarm_until_it_returns(rig, action):
-    rig.sim.node(FAULTY, action)
-    rig.follows_load(OTHERS)
-    (alarm,) = eventually(lambda: rig.sim.alarms()["active"])
-    assert (alarm["specificProblem"], alarm["identifyingInfo"]) == (73101, FAULTY)
-    rig.sim.node(FAULTY, "connect")
-    rig.check()
-    rig.sim.wait_for(lambda stats: not stats["alarms_active"])
-
-
-@pytest.mark.parametrize("action", ["drop-subscriptions", "forget-subscriptions", "restart"])
-def test_a_subscription_that_ends_without_a_word_is_made_anew(rig, action):
-    rig.sim.node(FAULTY, action)
-    rig.check()
-
-
-@pytest.mark.parametrize("fault", ["controls_lost", "controls_refused", "acks_lost"])
-def test_a_cell_that_takes_no_control_stalls_nobody_and_raises_an_alarm(rig, fault):
-    rig.sim.fault(fault, FAULTY)
-    rig.follows_load(OTHERS)
-    (alarm,) = eventually(lambda: rig.sim.alarms()["active"])
-    assert (alarm["specificProblem"], alarm["identifyingInfo"]) == (73103, FAULTY)
+def test_cells_that_are_away_or_take_no_control_stall_nobody_and_raise_alarms_until_they_return(build):
+    rig = build("--cells=6")
+    rig.start()
+    rig.promise()
+    for k, action in enumerate(["disconnect", "crash"]):
+        rig.sim.node(f"cell-{k}", action)
+    for k, fault in enumerate(["controls_lost", "controls_refused", "acks_lost"], 2):
+        rig.sim.fault(fault, f"cell-{k}")
+    rig.follows_load(["cell-5"])
+    expected = {(73101 if k < 2 else 73103, f"cell-{k}") for k in range(5)}
+    eventually(lambda: {alarm for alarm in rig.alarms() if alarm[0] != 73107} == expected, rig.alarms)
+    rig.sim.node("*", "connect")
     rig.sim.clear_faults()
     rig.check()
     rig.sim.wait_for(lambda stats: not stats["alarms_active"])
+
+
+def test_a_subscription_that_ends_without_a_word_is_made_anew(rig):
+    for k, action in enumerate(["drop-subscriptions", "forget-subscriptions", "restart"]):
+        rig.sim.node(f"cell-{k}", action)
+    rig.check()
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,17 @@ def test_a_standby_takes_over_with_the_policies_and_the_maps(pair, ending):
     assert pair.sim.stats()["map_changes"] == 0
     pair.check()
     assert controllers(pair) == [["first", "second"]] * 3
-    pair.sim.wait_for(lambda stats: stats["rest_subscriptions"] == 3)
+    stats = pair.sim.wait_for(lambda stats: stats["rest_subscriptions"] == stats["routes"] == 3)
+    assert stats["subscriptions_merged"] == 0
+
+
+def test_release_leaves_the_cells_of_a_running_instance_alone(pair):
+    pair.second.stop()
+    code, output = pair.release(pair.sim.instance("third", failover=True))
+    assert (code, "is held by first" in output) == (1, True)
+    pair.starve()
+    assert pair.first.stop() == 0
+    assert pair.served() > 0.99  # it took neither of the two for a standby
 
 
 def test_a_frozen_leader_that_wakes_sends_nothing_and_stands_by(pair):
@@ -59,12 +69,13 @@ def test_a_frozen_leader_that_wakes_sends_nothing_and_stands_by(pair):
 
 
 @pytest.mark.parametrize(("fail", "mend"), [("down", "up"), ("pause", "resume")])
-def test_an_instance_that_cannot_renew_its_lease_stops(pair, fail, mend):
+def test_an_instance_that_cannot_renew_its_lease_releases_its_cells_and_stops(pair, fail, mend):
+    pair.starve()
     pair.sim.component("store", fail)
     reports = pair.first.wait_for(lambda status: status["role"] == "paused")["reports"]["fresh"]
-    pair.sim.reset()
+    assert pair.served() > 0.99
     pair.sim.set_load(slice="urllc", share=0.15)
-    pair.first.wait_for(lambda status: status["reports"]["fresh"] > reports + 30)
+    pair.first.wait_for(lambda status: status["reports"]["fresh"] > reports + 10)
     assert pair.sim.stats()["controls_received"] == 0
     pair.sim.component("store", mend)
     pair.check()

@@ -35,7 +35,7 @@ def wait_until_stored(rig, store):
         if not {"policies", *held} <= set(names) or sum(n.startswith("subscriptions/") for n in names) < 3:
             return False
         stored = {name: records.read_cell(command(store, "GET", f"{{slicemap}},{name}")) for name in held}
-        return held == {name: legacy.memory.delivery.held_epoch for name, legacy in stored.items()}
+        return held == {name: state.held_epoch for name, state in stored.items()}
 
     eventually(is_whole)
 

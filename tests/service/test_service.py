@@ -26,8 +26,7 @@ def test_it_registers_controls_every_cell_and_leaves_nothing_behind(build, trans
     rig.check()
     assert xapp.status()["rmr"]["transport"] == transport
     assert xapp.stop() == 0
-    stats = rig.sim.stats()
-    assert (stats["e2_subscriptions"], stats["rest_subscriptions"], stats["xapps"]) == (0, 0, [])
+    rig.assert_nothing_is_left()
     assert {record["crit"] for record in xapp.log()} == {"INFO"}
     assert all(record.keys() == {"ts", "crit", "id", "mdc", "msg"} for record in xapp.log())
 

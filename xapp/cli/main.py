@@ -16,6 +16,7 @@ COMMANDS = {
     "demo": "run the xApp against a simulated RIC, with an embedded store",
     "init": "print a configuration, made from the gNBs' own files",
     "run": "run the xApp",
+    "release": "after a crash: give every cell its resting rules, and clean up the platform",
     "sim": "run a simulated RIC and its E2 nodes on loopback",
     "check": "validate a configuration, and say what each node offers and lacks",
     "policy": "register the A1 policy types; put, list or delete policies",

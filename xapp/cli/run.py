@@ -5,13 +5,23 @@ import asyncio
 import logging
 import os
 import signal
+from collections.abc import Awaitable, Callable
+from typing import TYPE_CHECKING, TypeVar
 
 from xapp.config import SettingsWatcher
 from xapp.errors import InputError
+from xapp.service import logs, warm_up
+from xapp.service.addresses import Addresses
+
+if TYPE_CHECKING:
+    from xapp.service.app import App
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 log = logging.getLogger(__name__)
+
+
+Result = TypeVar("Result")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +29,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    watcher, addresses = prepare(arguments)
+    logs.log_as_json(watcher.settings.instance.name, watcher.settings.log_level)
+    log.info("loading the kernels; the first start compiles them, which takes about a minute")
+    asyncio.run(serve(watcher, addresses, lambda app, stop: app.run(stop)))
+    return 0
+
+
+def prepare(arguments: argparse.Namespace) -> tuple[SettingsWatcher, Addresses]:
     # Until the loop runs there is nothing to undo, and a container's first process has no default handler.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     if not (arguments.config or os.environ.get("CONFIG_FILE") or os.environ.get("XAPP_DESCRIPTOR_PATH")):
@@ -27,24 +45,18 @@ def run(arguments: argparse.Namespace) -> int:
             "`slicemap demo` needs neither"
         )
     watcher = SettingsWatcher(arguments.config)
-    settings = watcher.settings
+    addresses = Addresses.of(watcher.settings, os.environ)
+    addresses.check_enough_to_run(watcher.settings)
+    return watcher, addresses
 
-    from xapp.service import addresses, logs
 
-    where = addresses.Addresses.of(settings, os.environ)
-    where.check_enough_to_run(settings)
-    logs.log_as_json(settings.instance.name, settings.log_level)
-    log.info("loading the kernels; the first start compiles them, which takes about half a minute")
+async def serve(
+    watcher: SettingsWatcher, addresses: Addresses, work: Callable[["App", asyncio.Event], Awaitable[Result]]
+) -> Result:
+    from xapp.service.app import App  # only now, so that bad input is refused without waiting for Numba
 
-    from xapp.service import app, warm_up
-
-    warm_up(settings.algorithm)
-
-    async def serve() -> None:
-        stop = asyncio.Event()
-        for number in _STOP_SIGNALS:
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        await app.App(watcher, where, os.environ).run(stop)
-
-    asyncio.run(serve())
-    return 0
+    warm_up(watcher.settings.algorithm)
+    stop = asyncio.Event()
+    for number in _STOP_SIGNALS:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return await work(App(watcher, addresses, os.environ), stop)

@@ -161,6 +161,8 @@ class Instance(Model):
     """Into how many parts the interference clusters are split."""
     failover: Flag = False
     """Control only while holding the shard's lease."""
+    stop_timeout_s: Annotated[Integer, Field(ge=2, le=3600)] = 25
+    """The longest that a stop may take. A thousand subscriptions need minutes."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

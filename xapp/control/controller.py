@@ -110,6 +110,8 @@ class Controller:
         epoch = max(term << 32, self.epoch)
         self.pause()
         self.active, self._rounds.epoch, self.dispatcher.fence = True, epoch, 0
+        if self._releasing:
+            self._releasing, self.releases.pending = False, []
         self.network.restore(stored or {}, now)
         self._follow(self.network.cells, now)
 
@@ -131,7 +133,7 @@ class Controller:
         self.subscriptions.drop_unclaimed()
 
     def release(self, now: float) -> None:
-        """Give every cell its resting rules, and from then on send nothing else."""
+        """Give every cell its resting rules, and send nothing else until the next `lead`."""
         if self.epoch and not self._releasing:
             self.releases.pending += filter(None, map(release_of, self.network.cells))
         self.dispatcher.abandon(cell.memory.delivery for cell in self.network.cells)

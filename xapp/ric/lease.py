@@ -17,6 +17,7 @@ MAX_CELLS = 100_000
 TTL = 2.5  # seconds: a standby then has its own subscriptions and a first report within 5
 _CLOCK_MARGIN = 0.95  # the holder's lease ends a little before the store's
 
+_STANDBY_MS = 700
 _PREFIX = "lease/v1/"
 
 # KEYS: own holder key, cells, term, settling. ARGV: the prefix of holder keys, own token, then as named.
@@ -61,6 +62,12 @@ for i = 4, #ARGV do
 end
 return outcome
 """
+_STAND_BY = "redis.call('SET', KEYS[5], token, 'PX', ARGV[3])"
+_HAS_STANDBY = "return (redis.call('GET', KEYS[5]) or token) ~= token"
+_RELEASE = """
+if KEYS[5] and redis.call('GET', KEYS[5]) == token then redis.call('DEL', KEYS[5]) end
+redis.call('DEL', own)
+"""
 _WRITE = """
 if not holds(ARGV[3]) then return 0 end
 for i = 5, #KEYS do
@@ -90,11 +97,16 @@ class Lease:
         self._token = secrets.token_hex(12)
         self._cells: frozenset[str] = frozenset()
         self._deadline = 0.0
+        self._offers: list[str] = []
 
     @property
     def held(self) -> bool:
         """By the local clock, so it turns False by itself when renewals fail. Ask before every control."""
         return time.monotonic() < self._deadline
+
+    @property
+    def remaining(self) -> float:
+        return self._deadline - time.monotonic()
 
     async def acquire(self, cells: Iterable[str], floor: int = 0, *, cautious: bool = True) -> int | None:
         """Take all of `cells`, in place of any held before, or none. Returns the fencing term, or None.
@@ -135,8 +147,17 @@ class Lease:
         return outcome
 
     async def release(self) -> None:
+        """Also takes back an offer to stand by."""
         self._deadline = 0.0
-        await self._run("return redis.call('DEL', own)")
+        await self._run(_RELEASE, names=self._offers)
+
+    async def stand_by(self, shard: int) -> None:
+        """Tell the holder, for a moment, that somebody is ready to follow it."""
+        self._offers = [f"{_PREFIX}standby/{shard}"]
+        await self._run(_STAND_BY, _STANDBY_MS, names=self._offers)
+
+    async def has_standby(self, shard: int) -> bool:
+        return bool(await self._run(_HAS_STANDBY, names=[f"{_PREFIX}standby/{shard}"]))
 
     async def write(self, values: Mapping[str, bytes], remove: Iterable[str] = ()) -> bool:
         """Set and then remove keys, as one step, only if the store holds this lease."""

@@ -105,7 +105,7 @@ class Mediator(RestClient):
 
         The mediator says 503 both for that and when its store fails. Only its list tells the two apart.
         """
-        path = (*_TYPES, type_id, "policies", policy_id, *more)
+        path: tuple[str | int, ...] = (*_TYPES, type_id, "policies", policy_id, *more)
         try:
             answer = await self._ask(method, *path, accept=(success, 404))
         except RicError as error:

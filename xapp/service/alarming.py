@@ -2,10 +2,13 @@
 
 import logging
 import time
+from collections.abc import Iterable, Iterator
 
 from xapp.control.health import LASTING, STALE_PERIODS, Fault, Trouble, promise_troubles, troubles_of
+from xapp.control.silence import MANY_NODES
 from xapp.ric.alarms import Alarm, AlarmKind, AlarmManager, Severity
-from xapp.service.chores import guarded
+from xapp.service.periodic import guarded
+from xapp.service.registration import ROUTE_MANAGER
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
@@ -25,8 +28,27 @@ KINDS = {
     ),
     Fault.PROMISE_BROKEN: AlarmKind(73107, "SLICEMAP BREAKS A PROMISE", "Run slicemap explain"),
 }
+_OUT_OF_REACH = (Fault.NO_NODE, Fault.NO_REPORTS, Fault.CONTROL_FAILS)
 _CELLS_AT_ONCE = 200
 _REPEAT_EVERY = 60.0  # the manager ignores a repeat, and forgets alarms when it restarts
+
+
+def gathered(by_node: Iterable[tuple[str, Trouble]], unrouted: bool = False) -> Iterator[Trouble]:
+    """What many nodes have at once is one trouble. If it puts them out of reach, it is the platform's."""
+    groups: dict[Fault, list[tuple[str, Trouble]]] = {}
+    for node, trouble in by_node:
+        if not (unrouted and trouble.fault in (Fault.NO_REPORTS, Fault.CONTROL_FAILS)):
+            groups.setdefault(Fault.PLATFORM if trouble.fault in _OUT_OF_REACH else trouble.fault, []).append(
+                (node, trouble)
+            )
+    for fault, group in groups.items():
+        nodes, troubles = zip(*group, strict=True)
+        if len(set(nodes)) < MANY_NODES:
+            yield from troubles
+        else:
+            cells, first = len({trouble.subject for trouble in troubles}), troubles[0]
+            subject = "E2 nodes" if fault is Fault.PLATFORM else "many cells"
+            yield Trouble(fault, subject, f"{cells} cells at once, such as {first.subject!r}: {first.reason}")
 
 
 class Alarming:
@@ -36,15 +58,21 @@ class Alarming:
 
     async def step(self) -> None:
         view, controller = self._view, self._view.controller
-        troubles = [Trouble(Fault.PLATFORM, name, reason) for name, reason in view.outages.items()]
-        troubles += promise_troubles(controller)
+        of_cells: list[tuple[str, Trouble]] = []
         network = controller.network
         for start in range(0, len(network.cells) * controller.active, _CELLS_AT_ONCE):
             await view.lull()
             if controller.network is not network:
                 return
             cells = network.cells[start : start + _CELLS_AT_ONCE]
-            troubles += (trouble for cell in cells for trouble in troubles_of(controller, cell))
+            of_cells += (
+                (cell.node or cell.name, trouble)
+                for cell in cells
+                for trouble in troubles_of(controller, cell)
+            )
+        troubles = [Trouble(Fault.PLATFORM, name, reason) for name, reason in view.outages.items()]
+        troubles += promise_troubles(controller)
+        troubles += gathered(of_cells, unrouted=ROUTE_MANAGER in view.outages)
         now = time.monotonic()
         raised, cleared = view.alarms.review(troubles, now, max(LASTING, STALE_PERIODS * controller.period))
         for trouble in raised:

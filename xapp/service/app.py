@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
@@ -12,7 +13,8 @@ from typing import Protocol, TypeVar
 from xapp import __version__
 from xapp.config import Settings, SettingsWatcher
 from xapp.control.controller import SILENT_PERIODS, SILENT_SECONDS
-from xapp.errors import InputError, SlicemapError
+from xapp.control.subscriptions import State
+from xapp.errors import InputError
 from xapp.policies.book import PolicyBook
 from xapp.ric.alarms import AlarmManager
 from xapp.ric.appmgr import Appmgr, Registration
@@ -24,12 +26,13 @@ from xapp.ric.submgr import ClientEndpoint, Submgr
 from xapp.service import garbage, logs
 from xapp.service.addresses import Addresses
 from xapp.service.alarming import Alarming
-from xapp.service.chores import guarded, repeat
 from xapp.service.discovery import Discovery
-from xapp.service.leadership import Leased, Sole
-from xapp.service.pump import Pump
+from xapp.service.leadership import RENEW_EVERY, Leadership, Leased
+from xapp.service.leaving import Leaving, Outcome
+from xapp.service.periodic import guarded, repeat, until
 from xapp.service.reconciler import Reconciler
 from xapp.service.registration import Registrar
+from xapp.service.rmr_loop import RmrLoop
 from xapp.service.steering import Steering
 from xapp.service.store import Store
 from xapp.service.subscriber import Subscriber
@@ -38,8 +41,9 @@ from xapp.web.view import View
 
 log = logging.getLogger(__name__)
 
-# Seconds for the steps of leaving; with the interpreter's own exit they stay under 2.
-_LAST_ANSWERS, _LEAVING, _LAST_WRITE = 0.2, 1.1, 0.25
+_DEAF_TO_SIGNALS = 2.0  # a terminal and a parent process may both send the first
+_MEETING, _MEETING_EACH = 8.0, 0.03  # seconds that `release` waits for the platform, and more for each cell
+_REPORTS_AWAITED = 2.5
 
 
 class _Closeable(Protocol):
@@ -57,8 +61,9 @@ class App:
         self._exits = contextlib.AsyncExitStack()
         self._tasks: list[asyncio.Task[None]] = []
         self._policies_changed = asyncio.Event()
+        self._has_seen_nodes = False
         book = PolicyBook(settings)
-        self._pump = pump = Pump(book.intent)
+        self._rmr_loop = rmr_loop = RmrLoop(book.intent)
         routes = RouteSource.from_environment(
             environ,
             file=Path(ric.routes) if ric.routes else None,
@@ -66,14 +71,14 @@ class App:
             port=instance.route_port,
         )
         endpoint = Endpoint(
-            pump.receive,
+            rmr_loop.receive,
             name=instance.rmr_name,
             bind=instance.bind,
             port=instance.rmr_port,
             routes=routes,
             transport=instance.rmr,
         )
-        self._view = pump.view = view = View(pump.controller, book, endpoint, pump.lull)
+        self._view = rmr_loop.view = view = View(rmr_loop.controller, book, endpoint, rmr_loop.lull)
         self._subscriber = Subscriber(view, self._closing(Submgr(addresses.check_enough_to_run(settings))))
         self._discovery = Discovery(self._closing(addresses.directory()), self._is_reporting)
         self._steering = Steering(view, instance.name, self._follow_policies)
@@ -81,32 +86,54 @@ class App:
         self._alarming = Alarming(view, instance.name, ric.alarms, alarm_manager)
         self._registrar: Registrar | None = None
         self._store: Store | None = None
-        self._leadership: Sole | Leased = Sole(view, None)
+        self._leadership = Leadership(view, None)
         self._sdl: Sdl | None = None
         if addresses.sdl:
             self._sdl = sdl = self._closing(Sdl(addresses.sdl, instance.network))
             lease = Lease(sdl, instance.name) if instance.failover else None
             self._store = store = Store(view, sdl, instance.shard, lease)
-            self._leadership = Leased(view, store, lease) if lease else Sole(view, store)
-        pump.may_control, pump.on_policy = self._leadership.may_control, self._steering.receive
-        pump.on_subscription = self._subscriber.carry_out
+            self._leadership = (
+                Leased(view, store, lease, instance.shard) if lease else Leadership(view, store)
+            )
+        rmr_loop.may_control, rmr_loop.on_policy = self._leadership.may_control, self._steering.receive
+        rmr_loop.on_subscription = self._subscriber.carry_out
 
     async def run(self, stop: asyncio.Event) -> None:
-        view, instance = self._view, self._settings.instance
-        async with self._exits as exits:
-            await exits.enter_async_context(view.endpoint)
-            server = serve(view, self._subscriber.notify, instance.bind, instance.http_port)
-            self._introduce(await exits.enter_async_context(server))
+        async with self._exits:
+            await self._open()
             self._tasks.append(asyncio.create_task(self._begin()))
             await stop.wait()
-            await self._leave()
-        controller = view.controller
+            await self._leave(stop, self._settings.instance.stop_timeout_s, hand_over=True)
+        controller = self._view.controller
         counts = {
             "reports": controller.reports,
             "controls": controller.dispatcher.counts,
             "epochs": controller.epochs,
         }
         log.info("stopped", extra={"mdc": counts})
+
+    async def release(self, stop: asyncio.Event) -> Outcome:
+        """Take the cells only to let go of them. Raises SlicemapError if they are another's."""
+        controller = self._view.controller
+        async with self._exits:
+            await self._open()
+            with guarded(self._view, "SDL"):
+                await self._share_policies()
+            term = await self._leadership.take_quietly()
+            self._tasks.append(asyncio.create_task(self._leadership.hold()))
+            self._meet_platform()
+            # Answers come back by the subscriptions, and quotas name the UEs that reports tell of.
+            patience = _MEETING + _MEETING_EACH * len(controller.network.cells)
+            await until(lambda: self._has_subscribed() or stop.is_set(), patience, every=0.05)
+            await until(stop.is_set, _REPORTS_AWAITED * controller.period, every=0.05)
+            controller.lead(term, time.monotonic())
+            return await self._leave(stop, math.inf, hand_over=False)
+
+    async def _open(self) -> None:
+        view, instance = self._view, self._settings.instance
+        await self._exits.enter_async_context(view.endpoint)
+        server = serve(view, self._subscriber.notify, instance.bind, instance.http_port)
+        self._introduce(await self._exits.enter_async_context(server))
 
     def _introduce(self, http_port: int) -> None:
         view, instance, appmgr = self._view, self._settings.instance, self._settings.ric.appmgr
@@ -134,17 +161,13 @@ class App:
 
     async def _begin(self) -> None:
         """The stored policies come first, or the first maps would be made without them."""
-        self._pump.start()
-        if self._registrar:
-            self._every(0.5, "appmgr", self._registrar.step)
+        self._meet_platform()
         if self._store:
             with guarded(self._view, "SDL"):
                 await self._share_policies()
             self._every(0.25, "SDL", self._share_policies, self._policies_changed)
             self._every(0.5, "SDL writes", self._store.save)
-        self._every(0.2, "lease", self._lead)
-        self._every(0.5, "node discovery", self._discover)
-        self._every(0.25, "submgr", self._subscriber.compare)
+        self._every(RENEW_EVERY, "lease", self._lead)
         self._every(0.25, "A1", self._steering.step)
         if self._settings.ric.a1:
             mediator = self._closing(Mediator(self._settings.ric.a1))
@@ -153,43 +176,58 @@ class App:
         self._every(1.0, "configuration", self._reload)
         self._every(garbage.COLLECT_EVERY, "garbage", functools.partial(garbage.collect, self._view))
 
-    async def _leave(self) -> None:
-        view, controller = self._view, self._view.controller
-        view.ready = False
-        self._pump.stop()
+    def _meet_platform(self) -> None:
+        self._rmr_loop.start()
+        if self._registrar:
+            self._every(0.5, "appmgr", self._registrar.step)
+        self._every(0.2, "node discovery", self._discover)
+        self._every(0.25, "submgr", self._subscriber.compare)
+
+    async def _leave(self, stop: asyncio.Event, seconds: float, hand_over: bool) -> Outcome:
+        """A second signal cuts it short."""
+        self._view.ready = False
         for task in self._tasks:
             task.cancel()
-        deadline = time.monotonic() + _LAST_ANSWERS
-        while controller.dispatcher.unanswered and time.monotonic() < deadline:  # noqa: ASYNC110 - brief, and once
-            await asyncio.sleep(0.005)
         self._alarming.clear_all()
-        await _within(_LEAVING, self._withdraw(), *([self._store.save()] if self._store else []))
-        self._subscriber.cancel()
-        await _within(_LAST_WRITE, self._hand_over(), *([self._registrar.leave()] if self._registrar else []))
+        hurry = asyncio.Event()
 
-    async def _withdraw(self) -> None:
-        subscriptions = self._view.controller.subscriptions
-        subscriptions.want({}, time.monotonic())
-        subscriptions.drop_unclaimed()
-        await self._subscriber.withdraw(1.0)
+        async def listen() -> None:
+            await asyncio.sleep(_DEAF_TO_SIGNALS)
+            stop.clear()
+            log.info("still deleting subscriptions; a second signal leaves the rest to the next start")
+            await stop.wait()
+            hurry.set()
 
-    async def _hand_over(self) -> None:
-        if self._store and self._view.controller.epoch:
-            await self._store.share_policies()
-            await self._store.save_subscriptions()
-        await self._leadership.resign()
+        self._tasks.append(listening := asyncio.create_task(listen()))
+        leaving = Leaving(
+            self._view, self._rmr_loop, self._leadership, self._subscriber, self._store, self._registrar
+        )
+        try:
+            return await leaving.run(seconds, hurry, hand_over=hand_over)
+        finally:
+            listening.cancel()
+
+    def _has_subscribed(self) -> bool:
+        wanted = self._view.controller.subscriptions.by_request.values()
+        return self._has_seen_nodes and all(each.state is State.ACTIVE for each in wanted)
 
     async def _lead(self) -> None:
         before = self._view.controller.epoch
         await self._leadership.step()
         if self._view.controller.epoch and not before:
             self._steering.query_soon()
-            self._pump.wake()
+            self._rmr_loop.wake()
 
     async def _discover(self) -> None:
-        await self._view.lull()
-        await self._discovery.look()
-        self._view.controller.see_nodes(self._discovery.connected.values(), time.monotonic())
+        controller = self._view.controller
+        subscriptions, network = controller.subscriptions, controller.network
+        waiting = sum(map(len, network.cells_by_node.values())) < len(network.cells) or not controller.active
+        if self._discovery.is_due(bool(subscriptions.doubted), waiting):
+            await self._view.lull()
+            doubted, subscriptions.doubted = subscriptions.doubted, set()
+            await self._discovery.look(doubted)
+            controller.see_nodes(self._discovery.connected.values(), time.monotonic())
+            self._has_seen_nodes = True
 
     async def _share_policies(self) -> None:
         if self._store:
@@ -242,18 +280,3 @@ class App:
     def _closing(self, client: Client) -> Client:
         self._exits.push_async_callback(client.close)
         return client
-
-
-async def _within(seconds: float, *steps: Awaitable[None]) -> None:
-    """Do what can be done in the time. A peer that is down must not keep us from ending."""
-    try:
-        async with asyncio.timeout(seconds):
-            for outcome in await asyncio.gather(*steps, return_exceptions=True):
-                if isinstance(outcome, Exception):
-                    log.warning(
-                        "while stopping: %s",
-                        outcome,
-                        exc_info=None if isinstance(outcome, SlicemapError) else outcome,
-                    )
-    except TimeoutError:
-        log.warning("while stopping: the platform did not answer within %g s", seconds)

@@ -1,8 +1,10 @@
-"""Keep the list of connected nodes."""
+"""Keep the list of connected nodes. e2mgr logs every answer whole, so it is asked as seldom as will do."""
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+import math
+import time
+from collections.abc import Callable, Collection, Mapping
 
 from xapp.errors import SlicemapError
 from xapp.nodes.functions import E2Node, RanFunction
@@ -11,7 +13,10 @@ from xapp.ric import nodes
 log = logging.getLogger(__name__)
 
 _AT_ONCE = 16
-_REREAD = 2  # known nodes at each look, in turn: a node may change its functions while connected
+_DOUBTED_AFTER, _STALE_AFTER = 10.0, 600.0  # the age at which a node's record is read again
+_MOST_REREAD = 16  # at one look
+# Seconds between two lists, as a base and so much for each node listed.
+_SOONEST, _WHILE_WAITING, _WHILE_CALM = (0.4, 0.002), (2.0, 0.01), (30.0, 0.1)
 
 
 class Discovery:
@@ -25,21 +30,41 @@ class Discovery:
         self._directory = directory
         self._is_reporting = is_reporting
         self._unreadable: set[str] = set()
+        self._read_at: dict[str, float] = {}  # oldest first
+        self._looked_at = self._changed_at = -math.inf
 
-    async def look(self) -> None:
+    def is_due(self, doubted: bool, waiting: bool) -> bool:
+        """Looks thin out after a change. `doubted`: a node has just failed. `waiting`: a cell has none."""
+        soonest, longest = (
+            base + each * len(self.states)
+            for base, each in (_SOONEST, _WHILE_WAITING if waiting else _WHILE_CALM)
+        )
+        calm = self._looked_at - self._changed_at if self._looked_at > -math.inf else 0.0
+        return time.monotonic() - self._looked_at >= max(soonest, 0 if doubted else min(calm, longest))
+
+    async def look(self, doubted: Collection[str] = ()) -> None:
         """Raises SlicemapError, and leaves the list as it is, if the platform does not answer."""
+        before, self._looked_at = self.states, -math.inf
         self.states = states = await self._directory.states()
+        now = time.monotonic()
         for name in list(self.connected):
             if states.get(name) != nodes.CONNECTED and (name in states or not self._is_reporting(name)):
-                del self.connected[name]
+                del self.connected[name], self._read_at[name]
                 log.warning("node %s is %s", name, states.get(name, "gone").lower())
         new = [
             name for name, state in states.items() if state == nodes.CONNECTED and name not in self.connected
         ]
-        names = new + [name for name in self.connected if name in states][:_REREAD]
+        # A node may change its functions while it is connected, or by a restart between two looks.
+        ages = {name: now - read_at for name, read_at in self._read_at.items() if name in states}
+        again = [name for name, age in ages.items() if name in doubted and age > _DOUBTED_AFTER]
+        again += [name for name, age in ages.items() if name not in doubted and age > _STALE_AFTER]
+        names = new + again[:_MOST_REREAD]
         await asyncio.gather(
             *(self._read(names[start::_AT_ONCE]) for start in range(min(len(names), _AT_ONCE)))
         )
+        self._looked_at = time.monotonic()
+        if doubted or states != before or self._changed_at == -math.inf:
+            self._changed_at = self._looked_at
 
     async def _read(self, names: list[str]) -> None:
         for name in names:
@@ -52,8 +77,9 @@ class Discovery:
                 continue
             self._unreadable.discard(name)
             if node and node.connected:
-                if self.connected.pop(name, None) is None:  # and so to the back of the queue
+                if self._read_at.pop(name, None) is None:
                     log.info("node %s is connected", name)
+                self._read_at[name] = time.monotonic()
                 gnb_id = "" if node.gnb_id is None else f"{node.gnb_id:0{node.gnb_id_bits}b}"
                 functions = tuple(RanFunction(each.id, each.oid, each.definition) for each in node.functions)
                 self.connected[name] = E2Node(name, node.plmn, gnb_id, functions)

@@ -1,26 +1,37 @@
 """Decide when this instance controls its cells, and under which term."""
 
+import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Mapping
 
 from xapp.control.cell import CellState
 from xapp.e2.ids import CellKey
-from xapp.ric.lease import Lease, Renewal
-from xapp.service.chores import guarded
+from xapp.errors import SlicemapError
+from xapp.ric.lease import TTL, Lease, Renewal
+from xapp.service.periodic import guarded
 from xapp.service.store import Store
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
 
 _LAST_TERM = (1 << 32) - 2  # an epoch has 64 bits
+RENEW_EVERY = 0.2
+_RELEASE_AT = 0.6  # seconds before the lease ends: time for a control and one repeat
 
 
-class Sole:
+class Leadership:
     """With no rival there is nothing to wait for: the instance leads, with or without the store."""
+
+    has_rivals = False
 
     def __init__(self, view: View, store: Store | None) -> None:
         self._view, self._store = view, store
+
+    @property
+    def may_write(self) -> bool:
+        return True
 
     def may_control(self) -> bool:
         return True
@@ -38,17 +49,39 @@ class Sole:
             log.warning("a node holds a later map than ours; if another instance runs, set instance.failover")
             controller.lead(_term_after(controller.dispatcher.fence), time.monotonic())
 
+    async def take_quietly(self) -> int:
+        """Take the cells, and send them nothing yet. Returns the term."""
+        await self.step()
+        term = self._view.controller.epoch >> 32
+        self._view.controller.pause()
+        return term
+
+    async def hold(self) -> None:
+        """Keep what it has, and take nothing new. Runs until it is cancelled."""
+
+    async def has_standby(self) -> bool:
+        return False
+
     async def resign(self) -> None:
         pass
 
 
-class Leased:
+class Leased(Leadership):
     """Controls only while it holds the lease on all its cells; its own clock says when that ends."""
 
-    def __init__(self, view: View, store: Store, lease: Lease) -> None:
-        self._view, self._store, self._lease = view, store, lease
+    has_rivals = True
+    _store: Store
+
+    def __init__(self, view: View, store: Store, lease: Lease, shard: int) -> None:
+        super().__init__(view, store)
+        self._lease, self._shard = lease, shard
+        self._resting, self._offers_to_follow = False, True
         self._cells: frozenset[CellKey] = frozenset()
         self._checked: object = None  # the network that was last found to lie within the lease
+
+    @property
+    def may_write(self) -> bool:
+        return self._lease.held
 
     def may_control(self) -> bool:
         controller = self._view.controller
@@ -61,13 +94,18 @@ class Leased:
         elif controller.dispatcher.fence > controller.epoch:
             log.warning("a node holds a map of a later term; asking for the lease again")
         elif controller.network is self._checked:
+            if self._lease.remaining < _RELEASE_AT and not self._resting:
+                # If SDL is down no standby will follow, and afterwards it would be too late.
+                log.warning("the lease is about to end; giving the cells their resting rules")
+                self._resting = True
+                controller.release(time.monotonic())
             return True
         controller.pause()
         return False
 
     async def step(self) -> None:
         controller = self._view.controller
-        if self.may_control() and await self._lease.renew() is Renewal.HELD:
+        if self.may_control() and await self._lease.renew() is Renewal.HELD and not self._resting:
             return
         cells = frozenset(controller.network.by_key)
         held = (cell.memory.delivery.held_epoch for cell in controller.network.cells)
@@ -78,6 +116,8 @@ class Leased:
             if controller.active or not self._cells:
                 log.info("standing by: %s", self._lease.obstacle)
             self._cells = cells
+            if self._offers_to_follow:
+                await self._lease.stand_by(self._shard)
             if controller.active:
                 controller.stand_by(time.monotonic())
                 await self._lease.release()  # or two shards that swap cells would wait for each other
@@ -86,9 +126,29 @@ class Leased:
         await self._store.share_policies()
         controller.intend(self._view.book.intent, time.monotonic())
         stored = await self._store.load()
-        self._cells, self._checked = cells, None
+        self._cells, self._checked, self._resting = cells, None, False
         controller.lead(term, time.monotonic(), stored)
         log.info("leading %d cells in term %d", len(cells), term)
+
+    async def take_quietly(self) -> int:
+        self._offers_to_follow = False
+        deadline = time.monotonic() + 2 * TTL  # a crashed holder's lease has to run out
+        while not (term := await super().take_quietly()):
+            if time.monotonic() > deadline:
+                raise SlicemapError(
+                    f"another instance is running, so nothing is released: {self._lease.obstacle}"
+                )
+            await asyncio.sleep(RENEW_EVERY)
+        return term
+
+    async def hold(self) -> None:
+        while self._lease.held:
+            with contextlib.suppress(SlicemapError):
+                await self._lease.renew()
+            await asyncio.sleep(RENEW_EVERY)
+
+    async def has_standby(self) -> bool:
+        return self._lease.held and await self._lease.has_standby(self._shard)
 
     async def resign(self) -> None:
         await self._lease.release()

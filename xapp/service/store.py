@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
@@ -21,6 +22,7 @@ Value = TypeVar("Value")
 
 POLICIES = "policies"
 _SWAP = "return redis.call('GETSET', KEYS[1], ARGV[1])"
+_ESTIMATES_EVERY = 10.0  # they change with every report, and a successor soon has its own
 _CELLS_AT_ONCE = 24  # about a millisecond of the event loop
 
 
@@ -40,6 +42,7 @@ class Store:
         self._written_receipts: dict[str, list[Receipt]] = {}
         self._receipts_revision = -1
         self._inherited = False
+        self._estimates_due = 0.0
         self._policies_read: bytes | None = None
         view.book.stored = {}
 
@@ -66,8 +69,12 @@ class Store:
 
     async def save(self) -> None:
         """Write what has changed, or everything if the store has lost any of it."""
+        if self._view.controller.active:
+            await self._save()
+
+    async def _save(self) -> None:
         controller = self._view.controller
-        if not controller.active or (self._lease and not self._lease.held):
+        if self._lease and not self._lease.held:
             return
         if not self._inherited:  # the store was down at the start
             await self._inherit_subscriptions()
@@ -82,8 +89,10 @@ class Store:
         await self.save_subscriptions()
         self._unwritten = dict.fromkeys(controller.dispatcher.changed) | self._unwritten
         controller.dispatcher.changed.clear()
-        while controller.replanned:
-            self._unwritten |= dict.fromkeys(cell.key for cell in controller.replanned.pop().cells)
+        if time.monotonic() >= self._estimates_due:
+            self._estimates_due = time.monotonic() + _ESTIMATES_EVERY
+            while controller.replanned:
+                self._unwritten |= dict.fromkeys(cell.key for cell in controller.replanned.pop().cells)
         keys = list(self._unwritten)
         for start in range(0, len(keys), _CELLS_AT_ONCE):
             await self._view.lull()
@@ -91,6 +100,11 @@ class Store:
         new = secrets.token_hex(8).encode()
         if await self._sdl.evaluate(_SWAP, [self._mark_name], [new]) == found:
             self._mark = new
+
+    async def save_all(self) -> None:
+        """For an instance that has just stopped leading."""
+        self._estimates_due = 0.0
+        await self._save()
 
     async def save_subscriptions(self) -> None:
         subscriptions = self._view.controller.subscriptions

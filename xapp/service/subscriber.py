@@ -1,11 +1,10 @@
 """Carry the core's subscription requests to the subscription manager, and its answers back."""
 
 import asyncio
-import contextlib
 import logging
 import math
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 
 from xapp.control.actions import Action, Request, Subscribe, Unsubscribe
 from xapp.control.backoff import pause_after
@@ -13,7 +12,7 @@ from xapp.control.subscriptions import ROUTE_TIMEOUT, Notice, Receipt
 from xapp.ric import submgr
 from xapp.ric.rest import RicError
 from xapp.ric.rmr import MessageType
-from xapp.service.chores import guarded
+from xapp.service.periodic import guarded, until
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
@@ -62,10 +61,8 @@ class Subscriber:
             self._subscriptions.listed({key for key, users in listed.items() if own in users}, asked_at)
 
     async def withdraw(self, patience: float) -> bool:
-        """Delete every subscription. False if that has come no further for `patience` seconds."""
+        """Delete what is no longer wanted. False if that has come no further for `patience` seconds."""
         subscriptions = self._subscriptions
-        subscriptions.want({}, time.monotonic())
-        subscriptions.drop_unclaimed()
         subscriptions.budget.rests = False
         subscriptions.budget.resume()
         fewest, deadline = math.inf, math.inf
@@ -133,7 +130,7 @@ class Subscriber:
         def is_unrouted() -> bool:
             return not self._has_route(receipt.instance)
 
-        await _until(is_unrouted, pause_after(0) if self._has_route(receipt.instance) else 0)
+        await until(is_unrouted, pause_after(0) if self._has_route(receipt.instance) else 0)
         while self._is_listed(receipt, await self._list()):
             if time.monotonic() > began + _DELETE_TIMEOUT:
                 log.warning(
@@ -142,7 +139,7 @@ class Subscriber:
                 return
             await asyncio.sleep(pause_after(tries, 1.0, _GLANCE))
             tries += 1
-        if not await _until(lambda: is_unrouted() or self._is_shared(receipt, tables), ROUTE_TIMEOUT):
+        if not await until(lambda: is_unrouted() or self._is_shared(receipt, tables), ROUTE_TIMEOUT):
             self._subscriptions.budget.fail(time.monotonic())
 
     def _is_shared(self, receipt: Receipt, tables: int) -> bool:
@@ -172,11 +169,3 @@ class Subscriber:
         """None where routes are static, and so say nothing of subscriptions."""
         endpoint = self._view.endpoint
         return (MessageType.RIC_INDICATION, instance) in endpoint.table.routes if endpoint.pushes else None
-
-
-async def _until(holds: Callable[[], bool], seconds: float) -> bool:
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(seconds):
-            while not holds():  # noqa: ASYNC110 - several wait at once, each for its own route
-                await asyncio.sleep(_GLANCE)
-    return holds()

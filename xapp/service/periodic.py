@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import Awaitable, Callable, Iterator
 
 from xapp.errors import SlicemapError
@@ -44,3 +45,11 @@ async def repeat(
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(pause):
                 await nudge.wait()
+
+
+async def until(holds: Callable[[], bool], seconds: float, every: float = 0.005) -> bool:
+    """Wait, at most so long, for something that the core has no event for."""
+    deadline = time.monotonic() + seconds
+    while not holds() and time.monotonic() < deadline:  # noqa: ASYNC110
+        await asyncio.sleep(every)
+    return holds()

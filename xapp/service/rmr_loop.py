@@ -19,7 +19,7 @@ _LONGEST_WAIT_FOR_LULL = 0.1  # nodes that report out of step leave no lull
 _FLUSH_EVERY = 64  # controls: the first leave while the last are still being framed
 
 
-class Pump:
+class RmrLoop:
     """The four callbacks are set by whoever wires it up."""
 
     view: View

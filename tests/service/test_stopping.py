@@ -1,0 +1,74 @@
+"""However it lets go of the cells, they serve their traffic, and the platform is left clean."""
+
+import pytest
+
+from tests.ric.stores import command
+from xapp.ric.embedded import EmbeddedStore
+
+KINDS = ("--cells=5", "--nodes=native,srsran,srsran-rc,oai-fork,odu")
+
+
+@pytest.fixture
+def store():
+    with EmbeddedStore() as store:
+        yield store
+
+
+def test_after_sigterm_every_kind_of_node_serves_a_sudden_load(build, store):
+    rig = build(*KINDS, f"--sdl={store.address}")
+    xapp = rig.start()
+    rig.starve()
+    assert xapp.stop() == 0
+    assert rig.served() > 0.99
+    rig.assert_nothing_is_left()
+    assert command(store, "KEYS", "*subscriptions*") == []
+
+
+# Only the store can tell that a node which cannot take a quota back has been given one.
+@pytest.mark.parametrize("options", [(), ("--no-store", "--nodes=native,srsran,srsran-rc,odu")])
+def test_after_a_crash_release_brings_the_traffic_back_and_cleans_up(build, options):
+    rig = build(*KINDS, *options)
+    xapp = rig.start()
+    rig.starve()
+    uptime = xapp.status()["uptime_s"]
+    xapp.wait_for(lambda status: status["uptime_s"] > uptime + 0.7)  # it writes twice a second
+    xapp.kill()
+    assert rig.served() < 0.6
+    code, output = rig.release()
+    assert (code, "Cells released: 5." in output) == (0, True), output
+    assert rig.served() > 0.99
+    rig.assert_nothing_is_left()
+
+
+def test_release_names_the_cells_that_it_cannot_reach(build):
+    rig = build("--late-nodes=1")
+    rig.sim.fault("controls_lost", "cell-0")
+    code, output = rig.release()
+    assert (code, "Cells released: 1." in output, "'cell-0', 'cell-2'." in output) == (1, True, True), output
+    rig.assert_nothing_is_left()
+
+
+@pytest.mark.parametrize(
+    "change", [{"observe_only": True}, {"nodes": [{"match": "*", "control": "none"}]}], ids=str
+)
+def test_a_configuration_that_ends_the_control_releases_the_cells(build, change):
+    rig = build("--nodes=native,srsran")
+    xapp = rig.start()
+    rig.starve()
+    rig.edit(**change)
+    xapp.wait_for_log("is reloaded")
+    rig.wait_for_share("embb", lambda share: share == 0 or share > 0.9)
+    assert rig.served() > 0.99
+
+
+def test_what_a_stop_cannot_delete_keeps_its_routes_and_is_adopted_by_the_next_start(rig):
+    rig.sim.component("submgr", "down")
+    assert rig.xapp.stop() == 0
+    rig.xapp.wait_for_log("3 subscriptions are left")
+    rig.sim.component("submgr", "up")
+    assert (len((stats := rig.sim.reset())["xapps"]), stats["routes"]) == (1, 3)
+    xapp = rig.start()
+    rig.check()
+    assert rig.sim.stats()["notifications"] == 0
+    assert xapp.stop() == 0
+    rig.assert_nothing_is_left()
