@@ -1,5 +1,7 @@
 """One call of every kernel that the loop uses."""
 
+import gc
+
 from xapp import allocation, jit
 from xapp.allocation.dispatch import warm_up_measures
 from xapp.e2 import kpm, slice_map
@@ -14,6 +16,16 @@ _SMALLEST = {
 
 
 def warm_up(algorithm: str | None) -> None:
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and searching them takes an eighth of its time
+    try:
+        _call_kernels(algorithm)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _call_kernels(algorithm: str | None) -> None:
     _plan("auto")
     warm_up_measures()
     kpm.warm_up()  # late, since in a demo the simulator compiles the codecs meanwhile
