@@ -1,12 +1,13 @@
 """Find the settings, read them, and notice when they change."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from xapp.config.environment import with_environment
 from xapp.config.model import parse
 from xapp.config.platform import FILE_KEYS
+from xapp.config.plugins import ROLES, seen_from
 from xapp.config.settings import Settings
 from xapp.errors import InputError, KeyPath
 from xapp.files import decode_text, parse_document, read_bytes
@@ -83,10 +84,15 @@ class SettingsWatcher:
                 raise
 
     def _with_paths_from_here(self, data: object) -> object:
-        if not isinstance(data, dict) or not isinstance(ric := data.get("ric"), dict):
-            return data
-        names = {key: name for key in FILE_KEYS if (name := ric.get(key)) and isinstance(name, str)}
-        return {**data, "ric": ric | {key: str(self.path.parent / name) for key, name in names.items()}}
+        data = _with_changed(data, "ric", FILE_KEYS, lambda name: str(self.path.parent / name))
+        return _with_changed(data, "plugins", ROLES, lambda name: seen_from(self.path.parent, name))
+
+
+def _with_changed(data: object, section: str, keys: Iterable[str], change: Callable[[str], str]) -> object:
+    if not isinstance(data, dict) or not isinstance(values := data.get(section), dict):
+        return data
+    changed = {key: change(text) for key in keys if (text := values.get(key)) and isinstance(text, str)}
+    return {**data, section: values | changed}
 
 
 def _descriptor_path(environ: Mapping[str, str]) -> Path:

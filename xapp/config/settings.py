@@ -10,6 +10,7 @@ from xapp.config.fields import Algorithm, Fraction
 from xapp.config.model import Flag, Integer, Model, Number, describe
 from xapp.config.network import Carrier, Cell, InNetwork, NodeRule, PlmnId, Slice
 from xapp.config.platform import Instance, Ric
+from xapp.config.plugins import PluginNames
 from xapp.config.radio import Radio
 from xapp.errors import InputError, quote, unknown
 
@@ -56,6 +57,7 @@ class Settings(Model):
     cells: tuple[Cell, ...] = Field(min_length=1, max_length=MOST_CELLS, fail_fast=True)
     nodes: tuple[NodeRule, ...] = Field(default=(), max_length=MOST_NODE_RULES, fail_fast=True)
     """The first rule that matches a node applies."""
+    plugins: PluginNames = PluginNames()
     ric: Ric = Ric()
     instance: Instance = Instance()
 

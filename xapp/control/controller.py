@@ -25,6 +25,7 @@ from xapp.nodes.functions import E2Node
 from xapp.planning.audit import Audit, BrokenPromise
 from xapp.planning.doubt import EXCESS_REPORTS
 from xapp.planning.tables import Floats
+from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 
 log = logging.getLogger(__name__)
@@ -43,9 +44,15 @@ class Controller:
     `lap` is called with a stage's name as each stage of a round ends, for whoever keeps a stopwatch.
     """
 
-    def __init__(self, intent: Intent, lap: Callable[[str], None] = lambda stage: None) -> None:
-        self.network = Network(intent, {})
-        self.subscriptions = Subscriptions()
+    def __init__(
+        self,
+        intent: Intent,
+        lap: Callable[[str], None] = lambda stage: None,
+        plugins: Advisers | None = None,
+        subscriptions: Subscriptions | None = None,
+    ) -> None:
+        self.network = Network(intent, {}, plugins=plugins)
+        self.subscriptions = subscriptions or Subscriptions()
         self.dispatcher = Dispatcher(self.subscriptions)
         self.releases = Releases(self.dispatcher)
         self.reports: Counter[str] = Counter()
@@ -55,6 +62,7 @@ class Controller:
         self.active = False
         self.due = -math.inf
         self._rounds = Rounds(self.subscriptions, self.dispatcher, lap)
+        self._plugins = plugins
         self._audit = Audit()
         self._nodes: dict[str, E2Node] | None = None
         self._attempts: Counter[str] = Counter()
@@ -94,7 +102,7 @@ class Controller:
 
     def intend(self, intent: Intent, now: float) -> None:
         if intent is not self.network.intent and not self._releasing:
-            self.network = network = Network(intent, self._survey(intent), self.network)
+            self.network = network = Network(intent, self._survey(intent), self.network, self._plugins)
             self._gathering, self._stirred, self.replanned = set(), set(), set(network.clusters)
             self._follow(network.cells, now)
 

@@ -22,6 +22,7 @@ from xapp.nodes.site import Site
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.tables import Tables
+from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 
 _MOST_FORMER_SLICES = 16
@@ -35,7 +36,11 @@ class Network:
     by_key: dict[CellKey, Cell]
 
     def __init__(
-        self, intent: Intent, nodes: Mapping[str, Capabilities], previous: "Network | None" = None
+        self,
+        intent: Intent,
+        nodes: Mapping[str, Capabilities],
+        previous: "Network | None" = None,
+        plugins: Advisers | None = None,
     ) -> None:
         settings, before = intent.settings, previous.by_key if previous else {}
         groups = settings.shard_clusters()
