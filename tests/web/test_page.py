@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from tests.web.browser import chromium, opened
 from tests.web.rig import HOSTILE, flooded, hostile, running
+from xapp.policies.types import STEERING, PolicyId
 
 
 @pytest.fixture(scope="module")
@@ -76,10 +77,14 @@ def test_a_broken_promise_is_told_on_the_first_view(browser):
     rig = running(cells=2)
     rig.loop.fault("cell-1", "controls_lost")
     rig.loop.put("cap", slice={"name": "embb"}, maximum=5)
-    rig.loop.run(4)
+    rig.loop.run(4).book.broken = {PolicyId(STEERING, "cap"): "as the service tells the book"}
     with rig, opened(browser, rig.url) as page:
         expect(page.locator(".headlines")).to_contain_text("1 broken")
         expect(page.locator(".now")).to_contain_text(re.compile("maximum share of 5%.*'cell-1'.*20101/'cap'"))
+        page.get_by_role("link", name="Policies").click()
+        expect(page.locator("article.policy")).to_contain_text(
+            re.compile("Not enforced.*as the service tells")
+        )
 
 
 def test_a_failing_node_and_a_refused_policy_are_shown_with_their_reasons(browser):

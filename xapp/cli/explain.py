@@ -104,9 +104,10 @@ def _cell(answer: Any) -> Iterator[RenderableType]:
         for step in chain["steps"]:
             table.add_row(step["name"].capitalize(), _text(step["headline"]), _text(step["text"]))
         yield Padding.indent(table, 2)
-        for key, style in (("fences", "yellow"), ("broken_promises", "red")):
-            for each in chain[key]:
-                yield Padding.indent(_text(each["text"], style), 2)
+        for words in chain["fences_in_words"]:
+            yield Padding.indent(_text(words, "yellow"), 2)
+        for promise in chain["broken_promises"]:
+            yield Padding.indent(_text(promise["text"], "red"), 2)
 
 
 def _overview(answer: Any) -> Iterator[RenderableType]:

@@ -85,6 +85,10 @@ class Chain:
             },
             "shortfall": self._amount(self._shortfall),
             "fences": [promises.describe_fence(snapshot, fence) for fence in self._fences + sparing],
+            "fences_in_words": [
+                promises.fences_in_words(snapshot, alike)
+                for alike in promises.by_slices(self._fences + sparing)
+            ],
             "broken_promises": [promises.describe_promise(snapshot, each) for each in broken],
         }
 

@@ -39,7 +39,7 @@ async def state(census: Census, floods: Floods, layout_id: str, pacer: Pacer) ->
         fenced[fence.cell] = max(fenced[fence.cell], round(float(fence.share), 1))
         for cell in fence.for_cells:
             spared[cell] = int(fence.protected)
-    groups = [*promises.fences_by_slices(snapshot)][:_MOST_SENTENCES]
+    groups = [*promises.by_slices(snapshot.fences)][:_MOST_SENTENCES]
     return {
         "layout": layout_id,
         "slices": [item.name for item in snapshot.intent.slices],

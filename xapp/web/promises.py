@@ -1,7 +1,7 @@
 """Fences and broken promises, in figures and in words."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from xapp.control.snapshot import BrokenPromise, Fence, Snapshot
 from xapp.errors import quote
@@ -23,10 +23,10 @@ def describe_fence(snapshot: Snapshot, fence: Fence) -> shapes.Fence:
     }
 
 
-def fences_by_slices(snapshot: Snapshot) -> Iterator[list[Fence]]:
+def by_slices(fences: Iterable[Fence]) -> Iterator[list[Fence]]:
     """Those with the same flooder and the same protected slice."""
     groups: defaultdict[tuple[int, int], list[Fence]] = defaultdict(list)
-    for fence in snapshot.fences:
+    for fence in fences:
         groups[fence.slice, fence.protected].append(fence)
     yield from sorted(groups.values(), key=len, reverse=True)
 

@@ -365,6 +365,7 @@ class Explanation(Shape):
     served: Served
     shortfall: Amount
     fences: Annotated[list[Fence], Field(description="Against it here, and for it here")]
+    fences_in_words: list[str]
     broken_promises: list[BrokenPromise]
 
 

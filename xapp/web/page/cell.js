@@ -14,6 +14,7 @@ export const needs = ({ name = "" }) => ({ cell: ["cell", { name }], history: ["
 
 export function render(route, { status, cell, history, explained }) {
   const names = cell.map?.slices ?? status.slices.map(({ name }) => name);
+  const keptOut = names.filter((name, index) => (route.slice || name) === name && cell.map?.keep_out.some(([slice]) => slice === index));
   const now = cell.slices.map(({ name, isolation }) =>
     ({ name, isolation, short: tilesOf(cell.shortfall, name) > 0 && `${percent(tilesOf(cell.shortfall, name), tilesOf(cell.demand, name))} short` }));
   return [
@@ -24,7 +25,7 @@ export function render(route, { status, cell, history, explained }) {
     h("div.split", null,
       h("div.card", null, cell.map ? maps(cell, route.slice) : [h("h2", null, "Shares"), h("div.narrow", null, shares(cell, names, route.slice))],
         legend(cell.slices.map(({ name }) => [{ fill: colour(names.indexOf(name)) }, name]),
-          [KEYS.free, cell.map?.reserved.length > 0 && KEYS.reserved, cell.map?.keep_out.length > 0 && KEYS.barred, cell.map && KEYS.differs])),
+          [KEYS.free, cell.map?.reserved.length > 0 && KEYS.reserved, keptOut.length > 0 && [KEYS.barred[0], `Kept out: ${keptOut.join(", ")}`], cell.map && KEYS.differs])),
       h("div.card", null, about(cell))),
     trends(route, history, now),
     neighbours(cell),
