@@ -129,8 +129,13 @@ def test_a_fence_is_told_with_its_flooder_its_share_and_whom_it_protects():
     assert [name for name, share in zip(names, network["fenced_percent"], strict=True) if share] == [CELL]
 
 
-def test_nodes_without_positions_have_no_ties_and_no_free_space():
-    with Rig(loaded(0.3, 0.2, 0.1, cells=3, nodes="srsran").run(3)) as rig:
+def test_nodes_without_positions_have_ratios_and_neither_ties_nor_free_space():
+    loop = loaded(0.3, 0.2, 0.1, cells=3, nodes="srsran")
+    loop.put("cap", slice={"name": "embb"}, maximum=60)
+    with Rig(loop.run(3)) as rig:
+        least, most = rig.get("cell", name=CELL)["held_shares"]["embb"]
+        assert (least, most) == (0, pytest.approx(100 * loop.share(CELL, "embb"), abs=0.1))
+        assert most <= 60
         assert not any(rig.get("status")["measures"].values())
 
 

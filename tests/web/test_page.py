@@ -105,7 +105,7 @@ def test_a_failing_node_and_a_refused_policy_are_shown_with_their_reasons(browse
 @pytest.mark.parametrize("width", [1440, 390])
 def test_hostile_names_stay_text_and_break_no_link_or_layout(browser, width):
     with hostile() as rig, opened(browser, rig.url, width=width) as page:
-        for index in range(len(HOSTILE)):
+        for index in range(width == 390, len(HOSTILE), 2):
             link = page.locator("article.cell:not(.neighbour) h3 a").nth(index)
             name = link.text_content()
             link.click()

@@ -17,7 +17,7 @@ from xapp.control.snapshot import Glance, Snapshot
 from xapp.control.subscriptions import State
 from xapp.nodes.capabilities import Capabilities
 from xapp.planning.rules import CellRules, SliceRules
-from xapp.planning.tables import Doubt, Limit
+from xapp.planning.tables import VOLUME_STEP, Doubt, Limit
 
 Taken = TypeVar("Taken")
 Steps = Generator[None, None, Taken]
@@ -123,16 +123,20 @@ def _tables(controller: Controller) -> snapshot.Tables:
     tiles = cells["tiles"][:, None] * slices["present"]
     told = ~np.isnan(np.fmax(slices["used_tiles"], slices["throughput_bits"])) | (slices["volume_bits"] >= 0)
     known = told & slices["present"] & (np.isin(cells["doubt"], _BELIEVED) & controller.active)[:, None]
+    served, volume = slices["served_bits"], slices["volume_bits"]
+    volume = np.where(
+        abs(volume - served) < planner.tables.samples[:, :, VOLUME_STEP], served, volume
+    )  # rounding
     # Some nodes count volume as it leaves their queues, which is what arrives only while none builds.
-    differs = ~np.isclose(slices["volume_bits"], slices["served_bits"], rtol=_ALIKE)
+    differs = ~np.isclose(volume, served, rtol=_ALIKE)
     arriving = known & (~slices["hungry"] | cells["volume_leads"][:, None] & differs)
     # Behind a ceiling, a scheduler may leave some of what it could use, though traffic piles up.
-    piling = np.isin(slices["limit"], _CEILINGS) & differs & (slices["volume_bits"] > slices["served_bits"])
+    piling = np.isin(slices["limit"], _CEILINGS) & differs & (volume > served)
     is_cap = slices["limit"] == Limit.RATE_CAP
     return snapshot.Tables(
         used_tiles=np.where(known, slices["used_tiles"], np.nan),
-        served_bits=np.where(known, slices["served_bits"], np.nan),
-        arrived_bits=np.where(arriving, slices["volume_bits"], np.nan),
+        served_bits=np.where(known, served, np.nan),
+        arrived_bits=np.where(arriving, volume, np.nan),
         active_ues=np.where(known, slices["active_ues"], np.nan),
         load=np.where(known, slices["load"], np.nan),
         hungry=known & (slices["hungry"] | piling),

@@ -28,10 +28,12 @@ def neighbours_of(snapshot: Snapshot, index: int) -> list[int]:
 
 def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
     snapshot, traffic = census.snapshot, census.traffic
-    cell, tables, present = snapshot.cells[index], snapshot.tables, slices_in(snapshot, index)
+    cell, tables = snapshot.cells[index], snapshot.tables
+    present = {snapshot.intent.slices[column].name: column for column in slices_in(snapshot, index)}
+    held = cell.held.slices if cell.held else ()
 
     def by_slice(tiles: Ints | list[int]) -> dict[str, int]:
-        return {snapshot.intent.slices[column].name: int(tiles[column]) for column in present}
+        return {name: int(tiles[column]) for name, column in present.items()}
 
     with_map = with_map and cell.has_positions
     neighbours = neighbours_of(snapshot, index) if with_map else []
@@ -48,11 +50,19 @@ def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
         "capacity": max(tables.capacity[index].tolist(), default=0),
         "demand": by_slice(tables.need[index]),
         "granted": by_slice([each.tiles for each in cell.planned.slices]),
-        "held": {} if cell.held is None else by_slice([each.tiles for each in cell.held.slices]),
+        "held": by_slice([each.tiles for each in held]) if held else {},
         "shortfall": by_slice(traffic.shortfall[index]),
         "served_mbps": _total(traffic.served[index]),
         "offered_mbps": figure(float(offered_sum(traffic.offered[index], traffic.served[index]))),
         "load_percent": _total(100 * traffic.share[index]),
+        "used_percent": {
+            name: figure(100 * traffic.share[index, column], 1) for name, column in present.items()
+        },
+        "held_shares": {
+            name: [round(100 * share, 1) for share in (held[column].minimum, held[column].maximum)]
+            for name, column in present.items()
+            if held
+        },
         "resting": cell.resting or None,
         "fenced": [snapshot.intent.slices[column].name for column in census.fenced.get(index, ())],
         "map": _map(snapshot, index) if with_map else None,

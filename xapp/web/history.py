@@ -18,6 +18,7 @@ from xapp.web.traffic import Traffic, known_sum, offered_sum, user_terms
 EVERY = 1.0  # seconds
 MOST_SAMPLES = 300
 MOST_BYTES = 12 << 20  # of the figures by cell: 500 cells of 8 slices keep all their samples
+_OLDEST, _CLOCK_SLACK = 600.0, 10.0  # seconds; samples beyond these are from before the clock was set
 _EARLY = 0.1  # of EVERY: looks come with some jitter
 _RATE_SAMPLES = 3  # a user's rate is a mean over so many, since a second holds only a few files
 _LARGEST_HALF = float(np.finfo(np.float16).max)
@@ -83,7 +84,7 @@ class History:
         times, flooded, tables = [], [], []
         async for sample in pacer.through(list(self._totals if cell is None else self._by_cell)):
             row = 0 if cell is None else sample.layout.rows.get(cell)
-            if row is not None:
+            if row is not None and -_CLOCK_SLACK < glance.time - sample.time < _OLDEST:
                 times.append(round(sample.time, 2))
                 flooded.append(sample.flooded[row].tolist())
                 tables.append(_columns(sample, row, [item.key for item in slices]))

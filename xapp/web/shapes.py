@@ -168,6 +168,10 @@ class Cell(Shape):
     served_mbps: Mbps
     offered_mbps: Mbps
     load_percent: float | None
+    used_percent: dict[str, float | None]
+    held_shares: Annotated[
+        dict[str, list[float]], Field(description="Acknowledged minimum and maximum percent")
+    ]
     resting: Annotated[str | None, Field(description="Why it has only the operator's own shares")]
     fenced: Annotated[list[str], Field(description="The slices that are fenced here")]
     map: Annotated[Map | None, Field(description="Null for a cell that takes only shares, or if not asked")]

@@ -8,7 +8,7 @@ import * as parts from "./parts.js";
 import { cellLink, link } from "./route.js";
 import { trends } from "./trends.js";
 
-const { colour, named, note, number, percent, tilesOf } = parts;
+const { colour, named, note, number, percent, ofSlice } = parts;
 
 export const needs = ({ name = "" }) => ({ cell: ["cell", { name }], history: ["history", { cell: name }], explained: ["explain", { cell: name }] });
 
@@ -16,7 +16,7 @@ export function render(route, { status, cell, history, explained }) {
   const names = cell.map?.slices ?? status.slices.map(({ name }) => name);
   const keptOut = names.filter((name, index) => (route.slice || name) === name && cell.map?.keep_out.some(([slice]) => slice === index));
   const now = cell.slices.map(({ name, isolation }) =>
-    ({ name, isolation, short: tilesOf(cell.shortfall, name) > 0 && `${percent(tilesOf(cell.shortfall, name), tilesOf(cell.demand, name))} short` }));
+    ({ name, isolation, short: ofSlice(cell.shortfall, name) > 0 && `${percent(ofSlice(cell.shortfall, name), ofSlice(cell.demand, name))} short` }));
   return [
     h("div.heading.subject", null, h("a.button", { href: link({ view: "cells", slice: route.slice }) }, "‹ All cells"),
       h("h1", null, named(cell.name)), statePill(cell, status)),

@@ -31,7 +31,7 @@ export function render(route, { status, history, network, broken, page }) {
   const drawn = page.cells.filter(({ map }) => map);
   return [
     h("h1.unseen", null, "Cells"),
-    headlines(status, history),
+    headlines(status, history, network),
     h("div.scene", null, networkCard(network), storyCard(route, history, status)),
     h("div.now", null, parts.findings(
       broken.promises.map(({ text }) => ["bad", "Broken", text]),
@@ -59,14 +59,14 @@ export function statePill(cell, status) {
   return pill("plain", status.role !== "leading" ? "Standing by" : status.observe_only || cell.control === "none" ? "Observed" : "Starting");
 }
 
-function headlines({ cells, slices, measures, policies, broken_promises: broken, stages_ms: { loop } }, history) {
+function headlines({ cells, slices, measures, policies, broken_promises: broken, stages_ms: { loop } }, history, network) {
   const total = (key, among) => sum(among.map((slice) => recent(slice[key], 5)));
   const told = history.slices.filter((slice) => recent(slice.served_mbps, 5) !== null);
   const compared = told.filter((slice) => recent(slice.offered_mbps, 5) !== null);
   const [served, offered] = [total("served_mbps", compared), total("offered_mbps", compared)];
   const guarded = slices.findIndex((slice) => slice.protected_cells > 0);
   const ofUser = recent(history.slices[guarded]?.user_mbps_outside_floods ?? []);
-  const flooded = history.flooded_cells.at(-1) ?? 0;
+  const flooded = network.flooded_by.filter((slice) => slice !== null).length;
   const unheeded = policies.refused + policies.suspended;
   const figure = (title, value, detail, meaning, alert, grave) =>
     h("div.card", { "data-tip": meaning }, h("dt", null, title), h("dd.value", { class: grave && "alert" }, value), h("dd.note", { class: alert && "alert" }, detail));

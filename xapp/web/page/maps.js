@@ -1,7 +1,7 @@
 // A cell's frame: frequency to the right, time upward. Rectangles are [slice, f, t, channels, slots].
 
 import { h, svg } from "./dom.js";
-import { colour, named, percent, sum, swatch, tilesOf } from "./parts.js";
+import { colour, named, ofSlice, percent, plural, sum, swatch } from "./parts.js";
 
 const FREE = -1;
 const SMALL = { width: 300, height: 116, left: 0, right: 0, top: 0, bottom: 0 };
@@ -21,33 +21,39 @@ export function neighbourMap(map, theirs, label) {
   const tied = compared(map, map.planned, theirs, (a, b) => (a === b ? a : FREE));
   const conflicts = compared(map, map.planned, theirs, (a, b) => (a !== b && a !== FREE ? b : FREE));
   return drawn(map, SMALL, label, (at) => [
-    reserved(map, at),
     svg("g", { class: "faint" }, bySlice(map, theirs, at)),
     svg("g", { class: "tied" }, bySlice(map, tied, at)),
     svg("path", { class: "conflict", d: outline(conflicts, at) }),
+    reserved(map, at),
   ]);
 }
 
-/** For a node that takes no positions: each slice's part of the cell, and under it what the node has acknowledged. */
+/** For a node that takes no positions: what each slice uses, and under it the minimums that the node has acknowledged. */
 export function shares(cell, slices, only) {
-  const label = Object.entries(cell.granted).map(([name, tiles]) => `${name} ${percent(tiles, cell.capacity)}`).join(", ");
-  const bar = (bySlice, y, height, kind) => {
-    const whole = Math.max(cell.capacity, sum(Object.values(bySlice)), 1);
+  const held = Object.entries(cell.held_shares);
+  const minimums = Object.fromEntries(held.map(([name, [least]]) => [name, least]));
+  const capped = held.filter(([, [, most]]) => most < 100);
+  const bar = (bySlice, y, height) => {
+    const whole = Math.max(100, sum(Object.values(bySlice)));
     let x = 0;
-    return svg("g", { class: kind }, svg("rect", { class: "free", y, width: SMALL.width, height }), slices.map((name, index) => {
-      const tiles = tilesOf(bySlice, name);
-      const width = (SMALL.width * tiles) / whole;
+    return svg("g", null, svg("rect", { class: "free", y, width: SMALL.width, height }), slices.map((name, index) => {
+      const share = ofSlice(bySlice, name);
+      const width = (SMALL.width * share) / whole;
       x += width;
-      return tiles > 0 && [
+      return share > 0 && [
         svg("rect", { x: x - width, y, width, height, fill: colour(index), class: only && only !== name && "faint" },
-          svg("title", null, `${name}: ${percent(tiles, cell.capacity)}`)),
-        height > 20 && width > 26 && svg("text", { class: "caption", x: x - width / 2, y: y + height / 2 }, percent(tiles, cell.capacity)),
+          svg("title", null, `${name}: ${percent(share, 100)}`)),
+        height > 20 && width > 30 && svg("text", { class: "caption", x: x - width / 2, y: y + height / 2 }, percent(share, 100)),
       ];
     }));
   };
-  return svg("svg", { class: "map shares", viewBox: `0 0 ${SMALL.width} ${SMALL.height}`, role: "img", "aria-label": `Shares: ${label}` },
-    svg("text", { y: 13 }, "Planned shares, with no position"), bar(cell.granted, 20, 50, "planned"),
-    svg("text", { y: 91 }, Object.keys(cell.held).length ? "Acknowledged" : "Nothing acknowledged"), bar(cell.held, 98, 18, "held"));
+  const used = Object.entries(cell.used_percent).filter(([, share]) => share !== null);
+  const rules = held.length === 0 ? "Nothing acknowledged"
+    : `${sum(Object.values(minimums)) ? "Minimums that it holds" : "It holds no minimum"}${capped.length ? `; ${plural(capped.length, "slice")} capped` : ""}`;
+  const label = `In use: ${used.map(([name, share]) => `${name} ${percent(share, 100)}`).join(", ") || "not known"}. ${rules}`;
+  return svg("svg", { class: "map shares", viewBox: `0 0 ${SMALL.width} ${SMALL.height}`, role: "img", "aria-label": label },
+    svg("text", { y: 13 }, used.length ? "In use; the node picks the positions" : "No sound report of what is in use"), bar(cell.used_percent, 20, 50),
+    svg("text", { y: 91 }, rules), bar(minimums, 98, 18));
 }
 
 export const legend = (...entries) =>
@@ -80,9 +86,10 @@ const reserved = (map, at) =>
   svg("g", null, map.reserved.map(({ kind, area }) => svg("rect", { class: kind, ...at(...area) }, svg("title", null, RESERVED[kind]))));
 
 const layers = (map, at, { only, held, marked }) => [
-  reserved(map, at),
   svg("g", { class: "slices" }, bySlice(map, held ? map.held : map.planned, at, only)),
   barred(map, held ? map.held_keep_out : map.keep_out, at, only),
+  reserved(map, at), // last, since a strip runs through uplink slots
+  (held ? map.held : map.planned).length === 0 && svg("text", { class: "open", ...at(map.channels / 2, map.slots / 2, 0, 0) }, "Open to all slices"),
   marked && svg("path", { class: "differs", d: outline(differences(map), at) }),
 ];
 

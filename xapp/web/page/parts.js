@@ -46,7 +46,7 @@ export function roundedUp(value) {
 }
 
 /** A slice may well be called "constructor". */
-export const tilesOf = (bySlice, name) => (Object.hasOwn(bySlice, name) ? bySlice[name] : 0);
+export const ofSlice = (bySlice, name) => (Object.hasOwn(bySlice, name) ? bySlice[name] : 0);
 
 export const named = (name) => h("bdi.name", { title: name }, name);
 export const pill = (tone, ...text) => h(`span.pill.${tone}`, null, text);
