@@ -51,10 +51,8 @@ cells:
     bandwidth_mhz: 40           # a cell may have its own bandwidth_mhz, offset_rb, tdd and ssb
     position: {x: -250, y: 0, azimuth: 90}   # for the page: metres, and degrees from north
 
-# Algorithms of your own: see docs/plugins.md. A change takes effect at the next start.
-# plugins:
-#   estimator: forecast.py:Forecast   # FILE.py:Class, module:Class, or an entry point
-#   budget_ms: 50
+# Algorithms of your own, such as {estimator: "forecast.py:Forecast"}: see docs/plugins.md.
+plugins: {}
 
 # Overrides for nodes, by a glob on the name. The first match wins.
 # nodes:
