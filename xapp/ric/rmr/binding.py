@@ -30,6 +30,8 @@ class Binding:
             raise RmrError("librmr needs ricxappframe, which installs only on Python 3.11") from None
         except (OSError, AttributeError) as error:
             raise RmrError(f"librmr does not load: {error}") from None
+        # It means to cache librmr's constants there, but parses them again for every node name and xid.
+        rmr.get_constants.__defaults__[0].update(rmr.get_constants())
         self._rmr = rmr
         self._source = ctypes.create_string_buffer(SOURCE_SIZE)
         pointer = ctypes.c_void_p
