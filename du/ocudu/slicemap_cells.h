@@ -20,6 +20,12 @@ struct Load {
   Number prb_symbols{}, sent_bytes{}, backlog_bytes{};
 };
 
+// Totals of PRBs times symbols: all the downlink, and what of it could carry data.
+template <class Number>
+struct Room {
+  Number downlink{}, for_data{};
+};
+
 struct Cell {
   ocudu::nr_cell_global_id_t id;
   slicemap_cell* rules = nullptr;
@@ -29,9 +35,11 @@ struct Cell {
   // The scheduler's.
   const slicemap_turn* turn = nullptr;
   std::vector<Load<uint64_t>> counting;
+  Room<uint64_t> room;
 
   // The scheduler publishes these once a frame.
   std::deque<Load<std::atomic<uint64_t>>> loads;
+  Room<std::atomic<uint64_t>> published_room;
   std::atomic<uint64_t> frames{0};
 };
 

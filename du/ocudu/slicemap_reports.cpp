@@ -117,11 +117,13 @@ class SliceReport final : public e2sm_report_service {
  private:
   struct Reading {
     uint64_t time, frames;
+    Room<double> room;
     std::vector<Load<double>> loads;
   };
 
   Reading read() const {
-    Reading reading{ntp_now(), cell_.frames, {}};
+    const auto& [downlink, for_data] = cell_.published_room;
+    Reading reading{ntp_now(), cell_.frames, {double(downlink), double(for_data)}, {}};
     for (const auto& load : cell_.loads) {
       reading.loads.push_back(
           {double(load.prb_symbols), double(load.sent_bytes), double(load.backlog_bytes)});
@@ -144,9 +146,13 @@ class SliceReport final : public e2sm_report_service {
   double value(Measure measure, size_t slice, const Reading& now) const {
     const Load<double>&before = last_.loads[slice], &after = now.loads[slice];
     double ms = (now.frames - last_.frames) * kFrameMs, sent = after.sent_bytes - before.sent_bytes;
+    // Each slice bears its part of the overhead, or a full cell would never look full.
+    double overhead =
+        (now.room.downlink - last_.room.downlink) / std::max(now.room.for_data - last_.room.for_data, 1.0);
     switch (measure) {
       case Measure::kPrbs:
-        return (after.prb_symbols - before.prb_symbols) / kSymbols / (ms * (1 << cell_.numerology));
+        return (after.prb_symbols - before.prb_symbols) * overhead / kSymbols /
+               (ms * (1 << cell_.numerology));
       case Measure::kThroughput:  // kbit/s, of all its UEs together
         return sent * 8 / ms;
       case Measure::kVolume:  // kbit that entered RLC in a granularity period

@@ -26,9 +26,7 @@ class Slot {
         symbols_(grid.cfg.get_nof_dl_symbol_per_slot(now_)) {}
 
   void serve_by_map() {
-    bool csi_rs_blocks =
-        !grid_.cfg.expert_cfg.ue.enable_csi_rs_pdsch_multiplexing && !grid_[0].result.dl.csi_rs.empty();
-    if (!grid_.cfg.is_dl_enabled(now_) || csi_rs_blocks) return;
+    if (!takes_data()) return;
     serve(slices_.get_instance(SRB_RAN_SLICE_ID), cell_.prbs);  // signalling is outside the map
 
     std::array<slicemap_need, SLICEMAP_MAX_SLICES + 1> needs;
@@ -42,7 +40,20 @@ class Slot {
     }
   }
 
-  void count() {
+  unsigned room() const {
+    if (!takes_data()) return 0;
+    unsigned prbs = 0;
+    for (uint64_t word : unused_prbs().words) prbs += __builtin_popcountll(word);
+    return prbs;
+  }
+
+  // `room` is from before the UEs were served. A slot with no PDCCH or PUCCH for any of them had none.
+  void count(unsigned room) {
+    const sched_result& result = grid_[0].result;
+    bool lost =
+        result.dl.ue_grants.empty() && (result.failed_attempts.uci || result.failed_attempts.dl_pdcch);
+    cell_.room.downlink += cell_.prbs * symbols_;
+    cell_.room.for_data += lost ? 0 : room * symbols_;
     for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
       const ran_slice_instance& served = instance(slice);
       if (!served.pdsch_rb_count) continue;
@@ -60,10 +71,17 @@ class Slot {
       cell_.loads[slice].sent_bytes = cell_.counting[slice].sent_bytes;
       cell_.loads[slice].backlog_bytes = backlog;
     }
+    cell_.published_room.downlink = cell_.room.downlink;
+    cell_.published_room.for_data = cell_.room.for_data;
     ++cell_.frames;
   }
 
  private:
+  bool takes_data() const {
+    bool beside_csi_rs = grid_.cfg.expert_cfg.ue.enable_csi_rs_pdsch_multiplexing;
+    return grid_.cfg.is_dl_enabled(now_) && (beside_csi_rs || grid_[0].result.dl.csi_rs.empty());
+  }
+
   // OCUDU numbers the configured slices after those for signalling and for all other bearers.
   ran_slice_instance& instance(size_t slice) const {
     uint8_t configured = DEFAULT_DRB_RAN_SLICE_ID.value() + 1 + slice;
@@ -149,12 +167,13 @@ void schedule_downlink(const cell_resource_allocator& grid, inter_slice_schedule
   Slot slot(cell, grid, slices, scheduler);
   slot_point now = grid[0].slot;
   if (now.slot_index() == 0) slot.publish();
+  unsigned room = slot.room();
   if (slicemap_begin_slot(cell.rules, now.sfn(), now.slot_index())) {
     slot.serve_by_map();
   } else {
     serve_without_map(slices, scheduler);
   }
-  slot.count();
+  slot.count(room);
 }
 
 void close_prbs(du_cell_index_t index, crb_interval limits, prb_bitmap& used) {
