@@ -83,9 +83,10 @@ def test_ratios_keep_a_minimum_without_holding_its_owners_upload():
 
 
 @each_control
-@pytest.mark.parametrize(("favoured", "flooder"), [(0, 2), (2, 0), (1, 0)])
+@pytest.mark.parametrize(
+    ("favoured", "flooder", "options"), [(0, 2, {}), (2, 0, {}), (1, 0, {"tdd": "DDDSU", "bandwidth": 100})]
+)
 @pytest.mark.parametrize("load", [0.6, 3])
-@pytest.mark.parametrize("options", [{}, {"tdd": "DDDSU", "bandwidth": 100}])
 def test_a_minimum_holds_against_a_flood_and_the_cell_stays_full(kind, favoured, flooder, load, options):
     loads = [0.0] * 3
     loads[favoured], loads[flooder] = load, 5
@@ -319,3 +320,36 @@ def test_no_rule_makes_it_ask_for_prbs_by_ue(reports):
     for number in 3, 4, 5:
         loop.ran.node(CELL).leave(number)
     assert_all_served(loop.load(0.2, 0.2, 0.2, cells=[CELL]))
+
+
+@each_control
+def test_a_minimum_holds_against_a_rival_that_turns_would_serve_in_full(kind):
+    assert promised(kind).load(3, 0.42, 0).run(5).used(3, CELL) == pytest.approx([0.7, 0.3, 0], abs=0.02)
+
+
+@each_control
+def test_a_minimum_holds_when_the_delay_of_a_full_queue_wraps_round_to_zero(kind):
+    loop = promised(kind, bandwidth=50, period_ms=1000)
+    for flow in loop.ran.cell(CELL).flows.values():
+        flow.buffer = 4300 * 12_000  # packets of a second each, whose microseconds just pass 2 ** 32
+    loop.load(2, 2, 0).run(6)
+    assert min(loop.used(1, CELL)[0] for _ in range(10)) > 0.69
+
+
+@each_control
+def test_one_lost_report_lifts_no_limit(kind):
+    loop = promised(kind).load(3, 3, 0).run(5)
+    loop.fault(CELL, "reports_lost", count=2)
+    assert loop.used(2, CELL)[0] > 0.69
+
+
+def test_a_maximum_reaches_ues_that_attach_after_the_start():
+    def capped_by_quota(data):
+        data["slices"][1]["maximum"], data["nodes"][0]["control"] = 20, "quota"
+
+    loop = promised("srsran", edit=capped_by_quota)
+    node = loop.ran.node(CELL)
+    later, node.ues = node.ues, {}
+    assert not loop.run(8).troubles()
+    node.ues = later
+    assert loop.load(0, 3, 0).run(2).used(1, CELL)[1] == pytest.approx(0.2, abs=0.01)

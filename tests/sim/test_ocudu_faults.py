@@ -139,3 +139,9 @@ def test_a_subscription_is_taken_before_any_ue_and_a_failure_has_no_outcome():
     assert by_ue(network.advance(NOW + 0.5)).keys() == {1}
     answer = send_ccc(network, CELL, quotas=(Quota(network.slices["embb"], 0, 50, 0),))
     assert failed(answer) and answer.outcome is None
+
+
+def test_a_burst_of_controls_overruns_the_agents_queue():
+    network = idle("srsran")
+    answers = [send_ccc(network, CELL, quotas=(Quota(network.slices["embb"], 0, 50, 1),)) for _ in range(30)]
+    assert sum(map(acknowledged, answers)) == 17

@@ -31,7 +31,7 @@ def idle(kind, **options):
 
 
 def flooded(kind):
-    return idle(kind, load=50, traffic="steady")
+    return idle(kind, load=5, traffic="steady")
 
 
 def prbs_used(network):

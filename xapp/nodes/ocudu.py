@@ -5,7 +5,7 @@ binds the uplink too. So the only ones that stand are maximums; any other lasts 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -58,9 +58,10 @@ class _OcuduDialect(ShareDialect):
     def _dues(self, rules: CellRules) -> tuple[dict[int, float], dict[int, float]]:
         """Two ways to the plan: floors for the slices that turns would wrong, or caps on the others."""
         items = self._site.estimates
-        hungry, fair = items["hungry"], items["fair"]
-        if rules.resting or not rules.contended or not hungry.any():
+        if rules.resting or not rules.contended or not items["hungry"].any():
             return {}, {}
+        fair = items["fair"]
+        hungry = items["hungry"] | (items["load"] > fair)  # or it will be, once it is held to its share
         # A share that is planned for an upload, or for a minimum that lies idle, is free in the downlink.
         dues = np.where(hungry, fair, np.minimum(fair, items["load"] * _MARGIN))
         dues = fill(1.0, dues, np.where(hungry, 1.0, dues))
@@ -125,7 +126,11 @@ class OcuduQuota(_OcuduDialect):
         ]
         return super().enforced(rules._replace(slices=slices))
 
-    def content(self, rules: CellRules) -> tuple[tuple[int, int | None, int], ...]:
+    def content(self, rules: CellRules) -> Hashable:
+        """What was sent before UEs were reported may have come too early for them."""
+        return self._site.knows_ues, self._maximums(rules)
+
+    def _maximums(self, rules: CellRules) -> tuple[tuple[int, int | None, int], ...]:
         """The column and the maximum ratio of each UE."""
         site = self._site
         ues = site.ues or {ue: UeLoad(column, 0.0, False) for ue, column in site.ue_columns.items()}
@@ -150,7 +155,7 @@ class OcuduQuota(_OcuduDialect):
                 rc.encode_header(rc.ControlHeader(UeId(f1ap=number))),
                 rc.encode_quotas((Quota(self._site.slices[column or 0], 0, most, 0),), rc.Layout.A),
             )
-            for number, column, most in self.content(rules)
+            for number, column, most in self._maximums(rules)
         ]
 
     def _limits(self, rules: CellRules) -> tuple[list[SliceRules], list[float]]:

@@ -28,6 +28,7 @@ _EVERY_UE = kpm.Condition("ul-rSRP", "lessthan", 1000)
 _OF_A_UE = ("DRB.UEThpDl", "DRB.RlcSduTransmittedVolumeDL", "DRB.RlcSduDelayDl", "DRB.UEThpUl")
 _OF_THE_DU = ("RRU.PrbUsedDl", "RRU.PrbUsedUl", "DRB.UEThpDl")
 _LONG_DELAY = 100  # in 0.1 ms; a UE that is served in full waits a slot or a few
+_LONG_QUEUE_KBIT = 16_000  # a third of the default RLC queue; no shorter one wraps its delay
 _BUSY_KBPS = 100.0  # less says nothing of the gNB's period, and takes nothing from anyone
 _ELASTIC = 2.0  # a sender that fills a queue is taken to hold back so many times what it gets
 _ALIKE = 0.03  # shares
@@ -38,17 +39,19 @@ _HIDDEN = "its cell is full and no UE queues; the gNB reports only one of a UE's
 
 
 class _Ue(NamedTuple):
-    """In the order of `_OF_A_UE`."""
+    """It starts with `_OF_A_UE`."""
 
     kbps: float
     volume_kbit: float  # that its queue took in, over the gNB's own period; a full queue takes no more
     delay: float  # NaN if nothing was sent
     uplink_kbps: float
+    backlog_kbit: float = 0.0  # added up from the others
 
     @property
     def queueing(self) -> bool:
-        """The gNB sums delays in 32 bits, so a long queue may also read below zero."""
-        return self.delay > _LONG_DELAY or self.delay < 0 or (self.kbps == 0 and self.volume_kbit > 1)
+        """The gNB sums delays in 32 bits, so those of a long queue wrap round, to zero or below."""
+        stalled = self.kbps == 0 and self.volume_kbit > 1
+        return self.delay > _LONG_DELAY or self.delay < 0 or self.backlog_kbit > _LONG_QUEUE_KBIT or stalled
 
 
 class _Du(NamedTuple):
@@ -65,6 +68,7 @@ class _Memory:
     def __init__(self, period: float) -> None:
         self.du, self.du_age = _Du(), 0  # in reports by UE
         self.gnb_period = period  # a shorter subscription gets the same figures again
+        self.ues: dict[int, _Ue] = {}
         self.usable = Usable()
         self.hidden_reports = 0
         self.silent = self.is_empty = False
@@ -95,7 +99,6 @@ class EveryUeFeed(Feed):
         super().__init__(sites, _action(sites[0], 4, _OF_A_UE, period_ms))
         self._period = period_ms / 1000
         self._memory = _Memory(self._period)
-        self._ues: dict[int, _Ue] = {}
         self._limits: deque[Floats] = deque(maxlen=_MOST_LAG)  # floors and ceilings at each report
 
     def inherit(self, previous: Feed) -> None:
@@ -111,14 +114,14 @@ class EveryUeFeed(Feed):
             if (values := _values(report, self._action, _OF_A_UE)) is None or not 0 <= values[0] < math.inf:
                 return False  # the sum of the others would pass for the slice's
             if ue.f1ap is not None:
-                ues[ue.f1ap] = _Ue._make(values)
+                ues[ue.f1ap] = self._with_backlog(ue.f1ap, _Ue(*values))
         if steady := [
             ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing
         ]:
             seconds = statistics.median(ue.volume_kbit / ue.kbps for ue in steady)
             self._memory.gnb_period = seconds if 0 < seconds < math.inf else self._period
         site = self.sites[0]
-        self._ues, self._memory.silent, site.knows_ues = ues, False, True
+        self._memory.ues, self._memory.silent, site.knows_ues = ues, False, True
         self._memory.du_age, self.silence_hint = self._memory.du_age + 1, ""
         self._limits.append(np.array([site.estimates["first_call"], site.estimates["allowed"]]))
         self._write(is_new=True)
@@ -128,7 +131,6 @@ class EveryUeFeed(Feed):
         """The DU is empty only if its totals say so. UEs are not forgotten, as they may hold quotas."""
         memory, site = self._memory, self.sites[0]
         is_empty, memory.is_empty, memory.silent, site.knows_ues = memory.is_empty, False, True, False
-        site.ues = {number: UeLoad(ue.column, 0.0, False) for number, ue in site.ues.items()}
         if len(site.siblings) == 1:
             site.distrust("")
             if is_empty:
@@ -144,6 +146,15 @@ class EveryUeFeed(Feed):
         elif not np.isnan(self.sites[0].samples[:, tables.THROUGHPUT_BITS]).all():
             self._write(is_new=False)
 
+    def _with_backlog(self, number: int, ue: _Ue) -> _Ue:
+        """The sum starts anew whenever the UE's slice was not short, so that its errors do not pile up."""
+        site, before = self.sites[0], self._memory.ues.get(number)
+        column = site.ues[number].column if number in site.ues else None
+        was_short = column is not None and site.estimates["hungry"][column]
+        backlog = before.backlog_kbit if before and was_short else 0.0
+        growth = (ue.volume_kbit / self._memory.gnb_period - ue.kbps) * self._period
+        return ue._replace(backlog_kbit=max(0.0, backlog + growth) if backlog or ue.queueing else 0.0)
+
     def _write(self, is_new: bool) -> None:
         site, memory = self.sites[0], self._memory
         if len(site.siblings) > 1:
@@ -151,7 +162,7 @@ class EveryUeFeed(Feed):
         columns = self._columns()
         served, arrived, uplink = np.zeros((3, len(site.slices)))
         queueing, waiting = np.zeros(len(served), np.bool_), np.zeros(len(served))
-        for number, ue in self._ues.items():
+        for number, ue in self._memory.ues.items():
             if (column := columns.get(number)) is not None:
                 served[column] += ue.kbps
                 # Only a queue makes what comes differ from what is served.
@@ -181,9 +192,13 @@ class EveryUeFeed(Feed):
                 0.0 if column is None else ue.kbps * per_kbps[column],
                 ue.queueing,
             )
-            for number, ue in self._ues.items()
+            for number, ue in self._memory.ues.items()
         }
-        hidden = shares.sum() > 0.98 and not queueing.any() and any(ue.kbps < 1 for ue in self._ues.values())
+        hidden = (
+            shares.sum() > 0.98
+            and not queueing.any()
+            and any(ue.kbps < 1 for ue in self._memory.ues.values())
+        )
         memory.hidden_reports = memory.hidden_reports + is_new if hidden else 0
         self._judge(columns)
 
@@ -208,9 +223,9 @@ class EveryUeFeed(Feed):
         site, table = self.sites[0], self.sites[0].ue_columns
         site.assumption = ""
         if len(site.named) == 1:
-            return dict.fromkeys(self._ues, site.named[0])
-        strangers = [number for number in self._ues if number not in table]
-        gone = {number: column for number, column in table.items() if number not in self._ues}
+            return dict.fromkeys(self._memory.ues, site.named[0])
+        strangers = [number for number in self._memory.ues if number not in table]
+        gone = {number: column for number, column in table.items() if number not in self._memory.ues}
         # A quota goes to the UE itself, so there a wrong guess would cost it traffic.
         if (
             site.capabilities.control != "quota"
@@ -222,7 +237,7 @@ class EveryUeFeed(Feed):
         return table
 
     def _judge(self, columns: Mapping[int, int]) -> None:
-        busy = [number for number, ue in self._ues.items() if ue.kbps > _BUSY_KBPS or ue.queueing]
+        busy = [number for number, ue in self._memory.ues.items() if ue.kbps > _BUSY_KBPS or ue.queueing]
         if strangers := [number for number in busy if number not in columns]:
             self.sites[0].distrust(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
         else:

@@ -22,6 +22,7 @@ FROM_RLC = (
     *("DRB.UEThpUl", "DRB.RlcSduTransmittedVolumeUL", "DRB.RlcDelayUl"),
 )
 _REALS = ("DRB.UEThpDl", "DRB.UEThpUl", "DRB.RlcSduDelayDl")
+_PACKET_BITS, _SIGN_BIT = 12_000, 1 << 31
 
 Figures = tuple[Sample, Sample]  # downlink and uplink
 
@@ -114,8 +115,14 @@ class Metrics:
             case "DRB.RlcSduTransmittedVolume":
                 return lambda sample, span: meters.volume_kbit(sample, self.period_ms)
             case "DRB.RlcSduDelay":
-                return lambda sample, span: round(sample.delay_ms * 10, 1) if sample.served_kbps else math.nan
+                return self._delay
         return meters.zero
+
+    def _delay(self, sample: Sample, span: int) -> float:
+        """In 0.1 ms. The microseconds of a period's packets are summed in a signed 32-bit number."""
+        packets = sample.served_kbps * self.period_ms / _PACKET_BITS
+        total_us = (sample.delay_ms * 1000 * packets + _SIGN_BIT) % (2 * _SIGN_BIT) - _SIGN_BIT
+        return round(total_us / packets / 100, 1) if packets > 1e-3 else math.nan
 
     def _read(self, flow: Flow, now_ms: float) -> Sample:
         """The volume leaves out what a full queue turns away."""
