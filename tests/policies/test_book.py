@@ -9,7 +9,7 @@ from tests.policies.support import Book
 from tests.shared import ROOT
 from xapp.cli.policy import read_policy
 from xapp.policies import schemas as policy_schemas
-from xapp.policies.book import MOST_POLICIES, Entry, PolicyBook
+from xapp.policies.book import MOST_DELETIONS, MOST_POLICIES, MOST_REFUSALS, Entry, PolicyBook
 from xapp.policies.types import SLA_TARGET, STEERING, PolicyId
 
 EMBB = {"name": "embb"}
@@ -105,3 +105,44 @@ def test_each_example_meets_its_schema_and_is_accepted(book, kind, type_id):
     jsonschema.validate(body, schema)
     assert not jsonschema.Draft7Validator(schema).is_valid(body | {"unknown": 1})
     assert (found, book.send("example", type_id, body)) == (type_id, "")
+
+
+def test_there_is_a_limit_to_all_policies_together(book):
+    text = '{"ties": 1}'.ljust(1 << 20)
+    assert not any(book.put(PolicyId(STEERING, str(n)), text, 1) for n in range(8))
+    assert "limit of 8,388,608 characters" in book.steer("one more", ties=0)
+    assert "limit of 1,048,576 characters" in Book().put(PolicyId(STEERING, "long"), text + " ", 1)
+
+
+def test_only_the_newest_refusals_and_deletions_are_remembered(book):
+    for n in range(MOST_REFUSALS + 1):
+        book.refuse(PolicyId(STEERING, str(n)), "", "no")
+    assert [name.instance_id for name in book.refusals] == [str(n + 1) for n in range(MOST_REFUSALS)]
+    book.merge({PolicyId(STEERING, str(n)): Entry(n, "") for n in range(MOST_DELETIONS + 1)})
+    assert sorted(entry.changed_ns for entry in book.entries.values()) == [*range(1, MOST_DELETIONS + 1)]
+
+
+def test_a_change_outranks_what_it_replaces_though_the_clock_is_behind(book):
+    name, earlier = PolicyId(STEERING, "a"), {PolicyId(STEERING, "a"): Entry(100, '{"ties": 1}')}
+    book.merge(earlier)
+    book.delete(name, 5)
+    book.merge(earlier)
+    assert book.entries == {name: Entry(101, "")}
+
+
+def test_a_policy_is_stored_once_the_store_has_that_very_version(book):
+    name = PolicyId(STEERING, "a")
+    book.steer("a", ties=1)
+    assert book.is_stored(name), "with no store there is nothing to wait for"
+    book.stored, version = book.entries, book.version(name)
+    assert book.is_stored(name)
+    book.steer("a", ties=0)
+    assert not book.is_stored(name)
+    assert book.version(name) != version
+
+
+def test_a_policy_that_is_overridden_everywhere_says_so(book):
+    assert not book.steer("1", "embb", remove=True) + book.steer("2", "urllc", maximum=9, minimum=1)
+    assert not book.ignored(PolicyId(STEERING, "1")) + book.ignored(PolicyId(STEERING, "2"))
+    assert not book.steer("3", "embb", remove=False) + book.steer("4", "urllc", maximum=8)
+    assert [book.ignored(PolicyId(STEERING, name)) for name in "1234"] == [["remove"], ["maximum"], [], []]

@@ -201,3 +201,47 @@ def test_what_the_first_release_stored_is_still_in_force():
 
 def test_a_policy_has_one_text_however_its_numbers_are_written():
     assert canonical({"b": [20000.0, 0.5], "a": {"c": 1e3}}) == '{"a":{"c":1000},"b":[20000,0.5]}'
+
+
+def test_a_numerology_that_no_downlink_slot_holds_is_refused():
+    book = Book(carrier={"tdd": "DU"})
+    assert book.steer("a", "embb", numerology=0).endswith("in cell 'a': no downlink slot holds numerology 0")
+
+
+def test_only_those_with_a_part_in_a_conflict_can_be_suspended_for_it():
+    book = Book()
+    assert not book.steer("old", "embb", minimum=30) + book.steer("new", "urllc", minimum=1, maximum=50)
+    book.configure(settings(embb={"maximum": 20}))
+    assert book.out_of_force() == {"old"}
+    book.configure(settings(mmtc={"minimum": 70}))
+    assert book.out_of_force() == {"new"}
+
+
+@pytest.mark.parametrize(("name", "shares"), [("urllc", {"minimum": 60}), ("embb", {"maximum": 50})])
+def test_a_newer_policy_that_leaves_a_guarantee_no_room_gives_way_to_it(name, shares):
+    book, other = Book(), Book()
+    book.bits_per_tile = 13_000
+    other.now = 10
+    assert not book.agree("s", "embb", "a", guaDlThptPerSlice=700_000) + other.steer("rival", name, **shares)
+    book.merge(other.entries)
+    assert book.out_of_force() == {"rival"}
+
+
+def test_a_maximum_share_bounds_a_guarantee_exactly():
+    book = Book(embb={"maximum": 50})
+    assert "have 20,400 kbit/s" in book.agree("s", "embb", "a", guaDlThptPerSlice=20_401)
+
+
+def test_a_guarantee_that_its_minimum_share_covers_frees_none_of_it_for_others():
+    book = Book(embb={"minimum": 50})
+    assert not book.agree("a", "embb", "a", guaDlThptPerSlice=1)
+    assert "have 20,400 kbit/s" in book.agree("b", "urllc", "a", guaDlThptPerSlice=20_401)
+
+
+def test_a_policy_is_refused_where_it_would_bring_back_an_older_one_that_then_displaces_it():
+    book = Book()
+    assert not book.steer("old", "embb", minimum=60)
+    book.configure(settings(embb={"maximum": 50}, mmtc={"minimum": 50}))
+    assert not book.steer("room", "mmtc", minimum=0) + book.steer("last", "urllc", minimum=45)
+    assert "105%" in book.steer("new", "embb", maximum=100)
+    assert (book.out_of_force(), book.term("urllc", "minimum")) == ({"old"}, [45] * 3)
