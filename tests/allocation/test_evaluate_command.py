@@ -15,7 +15,13 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def test_a_short_evaluation_writes_every_figure_and_the_true_means(tmp_path, capsys):
+def test_a_short_evaluation_writes_every_figure_and_the_true_means(tmp_path, capsys, monkeypatch):
+    def save(figure, path, save=picture.save):
+        if path.stem.startswith("figure-"):  # the overview has the same panels, and fitting them is slow
+            figure.set_layout_engine("none")
+        save(figure, path)
+
+    monkeypatch.setattr(picture, "save", save)
     options = "--cells 2,4 --slices 3 --runs 4 --exact-runs 1 --seed 10 --time-limit 1"
     assert main(["evaluate", "--out", str(tmp_path), *options.split()]) == 0
     pictures = {f"figure-{number:02}" for number in range(9, 22)} | {"overview", "hmf-vs-weave"}
