@@ -255,6 +255,18 @@ def test_nine_tenths_of_a_city_are_linked(slices, mixed):
     assert linked / bound >= 0.9
 
 
+def test_a_narrow_cell_is_tied_to_wide_neighbours_that_have_room():
+    radios, size = [WIDE, WIDE, Radio("c", 1, 40, tdd="DDDSU", special_symbols=10)], (3, 3)
+    slices = np.ones(size, int), np.ones(size, bool), np.full(size, -1)
+    placement = Placement(
+        "abc", radios, [LENDS] * 3, [(0, 2), (1, 2)], *slices, algorithm="auto", ties=0.5, period=1
+    )
+    shares = np.array([[0.15, 0.05, 0.05], [0.1, 0.1, 0.02], [0.3, 0.2, 0.1]])
+    placement.place(shares, 0 * shares, np.zeros(3, bool), {})
+    linked, bound, _ = Measures(placement.plan).linked()
+    assert linked / bound > 0.95
+
+
 def test_cells_that_start_one_after_another_are_tied_all_the_same():
     city = generate("city", 25, 8, 0)
     pairs = [(a, b) for a in range(25) for b in city.neighbours_of(a).tolist() if a < b]
@@ -290,3 +302,31 @@ def test_moves_are_the_downlink_tiles_that_could_have_stayed_and_did_not():
     after = cluster.painted(0)[worth]
     could = sum(min((before == s).sum(), (after == s).sum()) for s in range(6))
     assert placement.count_moves() == (could - (before == after).sum()) // 4 > 0
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "hmf"])
+def test_a_cluster_of_unlike_cells_stays_valid_through_any_calls(algorithm):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        size = cells, slices = 4, rng.integers(1, 12)
+        radios = [RADIOS[i] for i in rng.integers(len(RADIOS), size=cells)]
+        shapes = [(LENDS, RIGID, RANGES, Shapes("none"))[i] for i in rng.integers(4, size=cells)]
+        numerologies, present = rng.integers(3, size=size), rng.random(size) < 0.8
+        gaps = np.where(rng.random(size) < 0.2, rng.integers(30, size=size), -1)
+        options = {"algorithm": algorithm, "ties": rng.random(), "period": 1}
+        placement = Placement(
+            "abcd", radios, shapes, [(0, 1), (1, 2), (0, 3)], numerologies, present, gaps, **options
+        )
+        for _ in range(4):
+            shares = rng.dirichlet([0.5] * slices, cells) * rng.choice([0, 0.4, 1, 1], (cells, 1))
+            held = placement.rects_of(0)
+            kept = [{}, {0: held}, {1: None}][rng.integers(3)]
+            placement.place(shares, shares * rng.random(size), rng.random(slices) < 0.15, kept)
+            assert placement.rects_of(0) is held or 0 not in kept
+            assert not placement.tiles[~present].any()
+            assert (placement.tiles <= placement.capacity).all()
+            assert placement.count_moves() >= 0 <= placement.plan.metrics["conflicts"]
+            for k in range(cells):
+                judge = Cluster(radios[k], shapes[k], slices, numerologies=numerologies[k].tolist())
+                judge.placement = placement
+                judge.painted(k)

@@ -31,6 +31,8 @@ class Drawing(NamedTuple):
     homes: tuple[bool, ...]
     gaps_high: bool  # the high edge of the band is the one further from the SSB
     ties: float
+    first: int  # the channels that the pattern is spread over
+    end: int
 
 
 class Kind:
@@ -59,9 +61,15 @@ class Kind:
 
     def draw(self, drawing: Drawing) -> Pattern:
         strips = self._strips(drawing.homes, drawing.gaps_high)
+        band = self.meter.band
         if self.is_packed:
-            return strips.draw(drawing.typical * drawing.homes, 0, drawing.gaps_high)
-        return strips.draw(drawing.typical, drawing.ties)
+            edge = band.end if drawing.gaps_high else band.first
+            return strips.draw(drawing.typical * drawing.homes, edge, edge)
+        first, end = max(drawing.first, band.first), min(drawing.end, band.end)
+        if first >= end:  # this cell lies elsewhere on the carrier
+            first, end = band.first, band.end
+        # Below a half, `ties` draws the strips together, so that free space joins up.
+        return strips.draw(drawing.typical, first, first + (end - first) * min(2 * drawing.ties, 1))
 
     def lay_out(self, drawing: Drawing, pattern: Pattern, wanted: Floats) -> list[Ints]:
         """Each cell's map. wanted: [2, cells, slices], the shares and the promises."""

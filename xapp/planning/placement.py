@@ -22,6 +22,7 @@ Flags = NDArray[np.bool_]
 
 _NO_RECTS = np.empty((0, 5), np.int32)
 _DRIFT = 0.15  # of the mean cell: what may change owner before the pattern is drawn again
+_HEADROOM = 1.5  # times the mean load: room for the cells above it to keep to the pattern
 _NEAR = 0.02  # of a cell: a map found in force stays if it gives each slice its share to within this
 _EXACT_BUDGET = 0.25  # of a period, and seconds at most: the loop waits for it
 
@@ -76,6 +77,7 @@ class Placement:
         self.tiles: Ints = np.zeros_like(self.capacity)  # the downlink tiles that each slice owns
         self.unfinished: set[int] = set()  # cells whose maps the heuristic trimmed, or completed singly
         self.completed = 0  # how many of those the last call made
+        self._bands = np.array([(kind.meter.band.first, kind.meter.band.end) for kind in self._kinds])
         self._positioned = np.array([kind.has_positions for kind in self._kinds])
         self._packed = np.array([kind.is_packed for kind in self._kinds])
         name = algorithm if isinstance(algorithm, str) else "plug-in"
@@ -185,10 +187,25 @@ class Placement:
             return drawing
         typical = shares[active].sum(axis=0)
         typical /= max(typical.sum(), 1e-9)
-        if drawing and np.abs(typical - drawing.typical).sum() / 2 < _DRIFT:
-            return drawing
+        first, end = self._spread(shares, active)
+        if drawing:
+            widened = abs(1 - (end - first) / max(drawing.end - drawing.first, 1))
+            if max(np.abs(typical - drawing.typical).sum(), widened) / 2 < _DRIFT:
+                return drawing
         band = next((kind for kind in self._kinds if kind.meter.shaded.any()), self._kinds[0]).meter.band
-        return Drawing(typical, homes, bool(band.ssb[0].sum() <= band.first + band.end), self._ties)
+        gaps_high = bool(band.ssb[0].sum() <= band.first + band.end)
+        return Drawing(typical, homes, gaps_high, self._ties, first, end)
+
+    def _spread(self, shares: Floats, active: Flags) -> tuple[int, int]:
+        """The pattern's channels: those of the narrower cells, and as many more as the mean load needs."""
+        if not active.any():
+            return 0, len(self.span)
+        bands = self._bands[active]
+        widths = bands[:, 1] - bands[:, 0]
+        first, end = bands[np.argsort(widths, kind="stable")[(len(widths) - 1) // 4]].tolist()
+        needed = int(_HEADROOM * np.mean(shares[active].sum(axis=1) * widths))
+        end = min(max(end, first + needed), int(bands.max()))
+        return max(min(first, end - needed), int(bands.min())), end
 
     def _lay_out(self, drawing: Drawing, wanted: Floats, cells: list[int]) -> dict[int, Ints]:
         maps: dict[int, Ints] = {}

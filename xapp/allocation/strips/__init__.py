@@ -53,16 +53,12 @@ class Strips:
         numerologies, fewest, edge = (each[order].astype(np.int64) for each in (numerology, fewest, edge))
         self._slices = Slices(numerologies, fewest, edge, per_slot or count)
 
-    def draw(self, typical: Floats, ties: float, high: bool = False) -> Pattern:
-        """The common pattern for typical shares.
-
-        Below a half, `ties` draws it toward the low edge, or the high one, so that free space joins up.
-        """
+    def draw(self, typical: Floats, low: float, high: float) -> Pattern:
+        """The common pattern for typical shares, with its strips spread between two channels."""
         band, shares = self._meter.band, typical[None] / max(typical.sum(), 1e-9)
         laid, own, cell = self._lay_out(new_pattern(len(typical)), shares, 0 * shares)
         first, channels, _ = laid[0, self._order].T
-        edge = band.end if high else band.first
-        centre = edge + (first + channels / 2 - edge) * min(2 * ties, 1)
+        centre = low + (first + channels / 2 - band.first) * (high - low) / max(band.end - band.first, 1)
         return Pattern(own.strip, cell.turn_end, np.where(channels > 0, centre, -1))
 
     def place(self, pattern: Pattern, shares: Floats, promised: Floats) -> Ints:
