@@ -18,6 +18,16 @@ def exclusive(data):
         each["isolation"] = "exclusive"
 
 
+def one_numerology(data):
+    for each in data["slices"]:
+        del each["numerology"]
+
+
+def exclusive_without_guards(data):
+    exclusive(data)
+    data["carriers"][0]["guard_khz"] = 0
+
+
 def settled(kind="native", load=0.1, edit=None, **options):
     loop = Loop(edit, **{"nodes": kind, "cells": 2, "slices": 3} | options)
     return loop.load(load, load, load).run(10).run_to_next_report()
@@ -31,7 +41,7 @@ def queue_ms(loop, name):
 @pytest.mark.parametrize(
     "trace", [None, *(pytest.param(each, marks=needs_shared) for each in ("busy", "tail"))]
 )
-@pytest.mark.parametrize("kind", NEVER_WORSE)
+@pytest.mark.parametrize("kind", [*NEVER_WORSE, "srsran", "srsran-rc"])
 def test_traffic_is_served_as_well_as_with_no_xapp(kind, trace):
     options = {"nodes": kind, "trace": trace and SHARED / "traces" / f"tractor_a_{trace}.csv"}
     bare, ours = without_xapp(30, **options), with_slicemap(30, **options)
@@ -77,7 +87,7 @@ def test_steady_load_changes_no_rules(kind, load, tdd, edit):
 @pytest.mark.parametrize("kind", ["native", "native-novolume", "odu", "native-v1"])
 @pytest.mark.parametrize(("tdd", "bandwidth"), [(None, 10), ("DDDSU", 20), ("DDDDDDDSUU", 100)])
 def test_no_exclusive_slice_is_left_with_a_queue_for_what_the_ssb_or_uplink_slots_take(kind, tdd, bandwidth):
-    loop = settled(kind, 0.03, exclusive, cells=1, ssb=True, tdd=tdd, bandwidth=bandwidth)
+    loop = settled(kind, 0.03, exclusive_without_guards, cells=1, ssb=True, tdd=tdd, bandwidth=bandwidth)
     for name in loop.ran.slices:
         for share in (0.1, 0.3, 0.45, 0.03):
             loop.ran.set_load(CELL, name, share=share)
@@ -98,7 +108,7 @@ def test_a_flood_takes_nothing_from_anothers_minimum(kind):
 
 @each_kind
 def test_overloaded_slices_share_a_cell_by_weight(kind):
-    loop = settled(kind, load=2)
+    loop = settled(kind, 2, one_numerology)
     loop.put("heavy", slice={"name": "embb"}, weight=2)
     assert loop.run(3).used(1, CELL) == pytest.approx([0.5, 0.25, 0.25], abs=0.05)
     loop.assert_nodes_unharmed()
@@ -106,15 +116,15 @@ def test_overloaded_slices_share_a_cell_by_weight(kind):
 
 @each_kind
 def test_an_idle_slice_can_start_in_a_full_cell(kind):
-    loop = settled(kind, load=2).load(2, 2, 0)
-    assert sum(loop.run(15).used(1, CELL)) > 0.88
+    loop = settled(kind, 2, one_numerology).load(2, 2, 0)
+    assert sum(loop.run(15).used(1, CELL)) > 0.95
     assert queue_ms(loop.load(2, 2, 0.2).run(4), "mmtc") < 1
 
 
 @each_kind
 @pytest.mark.parametrize("loads", [(0.45, 0.23, 0.23), (0.4, 0.23, 0.23)])
 def test_every_need_is_met_before_any_slice_gets_slack(kind, loads):
-    loop = settled(kind, cells=1).load(*loads).run(10)
+    loop = settled(kind, edit=one_numerology, cells=1).load(*loads).run(10)
     assert max(queue_ms(loop, name) for name in loop.ran.slices) < 1
     assert not loop.controller.network.planner.tables.cells["short"].any()
 
@@ -124,6 +134,12 @@ def test_owned_tiles_follow_a_burst_and_go_back(kind):
     loop = settled(kind).load(0.6, 0.1, 0.1)
     assert loop.run(6).owned(CELL, "embb") > 0.6
     assert 0.1 < loop.load(0.1, 0.1, 0.1).run(8).owned(CELL, "embb") < 0.22
+
+
+@pytest.mark.parametrize("kind", LENDING)
+def test_a_slice_that_wakes_beside_a_flood_has_its_fair_share_at_once(kind):
+    loop = settled(kind).load(2, 0, 0).run(8).load(2, 0.3, 0)
+    assert loop.used(0.1, CELL) == pytest.approx([0.7, 0.3, 0], abs=0.02)
 
 
 def test_others_keep_out_of_a_dedicated_share_and_borrow_the_rest_of_a_minimum():

@@ -78,6 +78,13 @@ class Delivery:
         dropped, self.open = self.open[:-_MOST_OPEN_ORDERS], self.open[-_MOST_OPEN_ORDERS:]
         return dropped
 
+    def restate(self, grant: Grant) -> None:
+        """The newest order serves other rules too, since they would tell the node the same."""
+        if self.open:
+            self.open[-1].grant = grant
+        elif self.held:
+            self.held = grant
+
     def repeated(self, now: float) -> None:
         self.due = now + RETRY_AFTER
 

@@ -46,8 +46,8 @@ def troubles_of(controller: Controller, cell: Cell) -> Iterator[Trouble]:
         return
     for missing in cell.site.capabilities.missing:
         yield Trouble(Fault.SETUP, cell.name, f"its node lacks {missing}")
-    if cell.dialect and cell.dialect.trouble:
-        yield Trouble(Fault.SETUP, cell.name, cell.dialect.trouble)
+    if reason := cell.dialect.trouble if cell.dialect else cell.site.uncontrollable:
+        yield Trouble(Fault.SETUP, cell.name, reason)
     if not controller.active:
         return
     network, subscriptions = controller.network, controller.subscriptions.by_request

@@ -194,7 +194,7 @@ def _fences(controller: Controller, cell: Cell, now: float) -> list[snapshot.Fen
         )
         for flooder in np.flatnonzero(items["fence"]).tolist()
         for victim in np.flatnonzero(items["home"]).tolist()
-        if victim != flooder and (spared := planner.spared(cell.k, victim))
+        if victim != flooder and (spared := planner.fences.spared(cell.k, victim))
     ]
 
 

@@ -130,6 +130,9 @@ class Rounds:
                 self._dispatcher.send(delivery, order, content, actions)
                 if delivery.state is State.SETTLED:
                     network.hold(cell)
+            elif not dialect.follows_reports:
+                delivery.restate(Grant(cell.legend, dialect.enforced(rules)))
+                network.hold(cell)
             if delivery.content is not None and not dialect.follows_reports:
                 cluster.unsent.discard(cell)
 

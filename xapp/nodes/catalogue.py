@@ -28,11 +28,14 @@ _OCUDU = _STANDARD | {"ratios": OcuduRatios, "quota": OcuduQuota}
 def dialect_of(site: Site) -> Dialect | None:
     """None if the cell cannot be controlled."""
     capabilities = site.capabilities
-    if capabilities.control == "map":
-        return LendingMap(site) if stated_capabilities(site).lending else HardMap(site)
     kind = (_OCUDU if capabilities.functions.is_ocudu else _STANDARD).get(capabilities.control)
+    if capabilities.control == "map":
+        kind = LendingMap if stated_capabilities(site).lending else HardMap
     dialect = kind(site) if kind else None
-    return dialect if dialect and dialect.room().lever is not Lever.NONE else None
+    if dialect and dialect.room().lever is Lever.NONE:
+        site.uncontrollable = dialect.trouble
+        return None
+    return dialect
 
 
 def feeds_of(

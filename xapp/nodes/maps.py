@@ -7,7 +7,7 @@ from xapp.e2 import kpm, slice_map
 from xapp.e2.errors import DecodeError
 from xapp.nodes.dialect import Dialect, Parts, Timing, Verdict
 from xapp.nodes.site import Site
-from xapp.planning.room import Lever, Room
+from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
 
 _FRAME = 0.01
@@ -93,8 +93,16 @@ class HardMap(_Map):
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         self._offsets: deque[float] = deque(maxlen=4)
+        radio = site.radio
+        self._fits_frame = all(
+            len(set(radio.directions(slot))) == 1 for slot in range(10 << radio.numerology)
+        )
+        if not self._fits_frame:
+            self.trouble = "its node cannot lend, and no map of one frame suits its TDD pattern: none is sent"
 
     def room(self) -> Room:
+        if not self._fits_frame:
+            return NO_CONTROL
         return self._room(Lever.SPLIT)._replace(step=1 / self._site.radio.prbs, revocable=False)
 
     def enforced(self, rules: CellRules) -> CellRules:

@@ -11,7 +11,7 @@ class Partitions(CellControlDialect):
     """A range cannot be lent. So until promises or contention call for ranges, all slices share one."""
 
     def room(self) -> Room:
-        return standard_room("partitions", self._site.radio.prbs)
+        return standard_room("partitions", self._site.radio)
 
     def enforced(self, rules: CellRules) -> CellRules:
         if not rules.resting:

@@ -14,7 +14,7 @@ class ShareDialect(Dialect):
     """Nodes turn a percentage into PRBs, and round down."""
 
     def room(self) -> Room:
-        return standard_room("ratios", self._site.radio.prbs)
+        return standard_room("ratios", self._site.radio)
 
     def cannot_keep(self) -> dict[str, str]:
         return {"delay": "ratios cannot bound a delay"}

@@ -35,6 +35,7 @@ class Site:
     knows_ues: bool = False
     uplink_shares: dict[int, float] = field(default_factory=dict)  # by column
     assumption: str = ""  # on which its figures are read, for the operator to confirm
+    uncontrollable: str = ""  # why it is sent nothing, though its node takes a control
     doubt: str = ""  # why its figures cannot be acted on
     needs_setup: bool = False  # that doubt is the operator's to mend, and no fault
 

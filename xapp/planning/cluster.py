@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from xapp.config import geometry
-from xapp.planning import areas, demand, doubt, limits, protection, sharing
+from xapp.planning import areas, demand, doubt, limits, sharing
+from xapp.planning.fences import Fences, around_dedicated
+from xapp.planning.held import note_held
 from xapp.planning.placement import Placement, Shapes
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
@@ -13,7 +15,6 @@ from xapp.planning.tables import Ints, Tables
 from xapp.policies.intent import Intent
 
 REFRESH_PERIODS, REFRESH_SECONDS = 20, 5.0  # at least, between maps that only follow demand
-_SMALLEST_HOMES, _LARGEST_HOMES = 0.25, 0.75  # of a cell, at the two ends of the setting `protection`
 _IN_RULES = ["floor", "ceiling", "minimum", "maximum", "exclusive", "priority", "dedicated", "share", "need"]
 
 
@@ -43,13 +44,9 @@ class ClusterPlanner:
         self._names = [intent.settings.cells[row].name for row in intent_rows]
         self._samples = tables.samples[rows]
         self._unnamed = ~self._terms["present"] & ~intent.removed[intent_rows]
-        self._starts = np.cumsum([0, *map(len, self.around)], dtype=np.int32)
-        self._around = np.array([k for ring in self.around for k in ring], np.int32)
-        self._protected = np.asarray(self.slices["protected"].any(axis=0))
-        homes = _SMALLEST_HOMES + (_LARGEST_HOMES - _SMALLEST_HOMES) * intent.protection
-        self._home = homes / self._protected.sum() if self._protected.any() else 0.0
+        self.fences = Fences(self.cells, self.slices, self.around, intent.protection)
         self._placement: Placement | None = None
-        self._found: list[Ints | None] = [None] * len(rooms)  # maps in force that the placement has not seen
+        self._found: dict[int, Ints] = {}  # maps in force that the placement has not seen
         self._owns = [NO_RECTS] * len(rooms)
         self._kept: set[int] | None = None
         self._periods, self._refresh = 0.0, np.zeros(len(rooms), np.bool_)
@@ -64,9 +61,11 @@ class ClusterPlanner:
     def placement(self) -> Placement:
         if self._placement is None:
             self._placement, self._kept = self._new_placement(range(len(self.rooms)), self.pairs), None
-        if any(rects is not None for rects in self._found):
-            self._placement.start_from(self._found)
-            self._found, self._kept = [None] * len(self.rooms), None
+            reach = self._placement.capacity / self.cells["tiles"][:, None]
+            self.slices["reach"] = np.where(reach > 0, np.minimum(reach, 1), 1)
+        if self._found:
+            self._placement.start_from([self._found.get(k) for k in range(len(self.rooms))])
+            self._found, self._kept = {}, None
         return self._placement
 
     def equip(self, k: int, room: Room) -> bool:
@@ -74,8 +73,9 @@ class ClusterPlanner:
         if room == self.rooms[k]:
             return False
         if self._placement is not None:
-            self._found = [rects if len(rects) else None for rects in self._owns]
-        self._found[k], self._placement = None, None
+            self._found = {other: rects for other, rects in enumerate(self._owns) if len(rects)}
+        self._found.pop(k, None)
+        self._placement = None
         self._note_room(k, room)
         self.cells[k]["split"], self.cells[k]["resting"], self.slices[k]["share"] = False, True, 0
         return True
@@ -88,9 +88,10 @@ class ClusterPlanner:
         if cell["resting"]:
             self.slices[k]["share"] = [each.share or each.tiles / cell["tiles"] for each in rules.slices]
             cell["resting"], cell["split"], cell["changed"] = False, hard, True
+            cell["contended"] = any(each.minimum > each.resting_minimum + 0.01 for each in rules.slices)
         alike = np.array([each.numerology for each in rules.slices], np.int32) == self.numerologies[k]
-        owns = rules.owns[alike[rules.owns[:, 0]]]
-        self._found[k] = owns if len(owns) else None
+        if len(owns := rules.owns[alike[rules.owns[:, 0]]]):
+            self._found[k] = owns
 
     def count_moves(self) -> int:
         """The tiles that moved since the last count, though their slices' shares let them stay."""
@@ -113,8 +114,7 @@ class ClusterPlanner:
         """Take in the samples, `periods` after the last call."""
         doubt.examine(self.cells, self.slices, self._samples, periods, float(first_wait))
         demand.estimate(self.cells, self.slices, self._samples)
-        if self._home:
-            protection.fence_floods(self.cells, self.slices, self._starts, self._around, self._home, periods)
+        self.fences.update(periods)
         before, self._periods = self._periods, self._periods + periods / self._refresh_every
         self._refresh = np.floor(self._turns + self._periods) > np.floor(self._turns + before)
 
@@ -137,7 +137,10 @@ class ClusterPlanner:
             resting = dict.fromkeys(np.flatnonzero(self.cells["resting"]).tolist())
             placement, shares = self.placement, np.ascontiguousarray(self.slices["share"])
             placement.place(
-                shares, np.minimum(self.slices["promised"], shares), self._protected, {**untold, **resting}
+                shares,
+                np.minimum(self.slices["promised"], shares),
+                self.fences.protected,
+                {**untold, **resting},
             )
             owns = list(map(placement.rects_of, range(len(self.rooms))))
             moved = [k for k, rects in enumerate(owns) if rects is not self._owns[k]]
@@ -164,7 +167,11 @@ class ClusterPlanner:
             slices.append(SliceRules(numerology=numerology) if unnamed else SliceRules._make(fields))
         if cell["resting"]:
             return CellRules(slices).at_rest()
-        keep_out = self._keep_out(k, slices) if room.lever is Lever.OWNERSHIP else NO_RECTS
+        keep_out = NO_RECTS
+        if room.lever is Lever.OWNERSHIP:
+            parts = around_dedicated(slices, self._owns[k], areas.downlink(self.radios[k], self.span))
+            parts += self.fences.around_floods(k, self._owns, self.span) if cell["flooded"] else ()
+            keep_out = np.concatenate(parts) if parts else keep_out
         return CellRules(slices, self._owns[k], keep_out, False, bool(cell["contended"]))
 
     def final_rules(self, k: int) -> CellRules:
@@ -178,7 +185,9 @@ class ClusterPlanner:
         sharing.share(cells, slices)
         shares = np.ascontiguousarray(slices["fair"])
         placement = self._new_placement([k], ())
-        placement.place(shares, np.ascontiguousarray(slices["promised"]), np.zeros_like(self._protected), {})
+        placement.place(
+            shares, np.ascontiguousarray(slices["promised"]), np.zeros(shares.shape[1], np.bool_), {}
+        )
         owns = placement.rects_of(0).copy()
         owns[:, 1] += placement.span.start - self.span.start
         split = [
@@ -191,70 +200,8 @@ class ClusterPlanner:
 
     def hold(self, k: int, rules: CellRules | None) -> None:
         """Note what the cell's node has acknowledged, and will really enforce."""
-        items, tiles = self.slices[k], self.cells[k]["tiles"]
-        slices = rules.slices if rules else [SliceRules()] * len(items)
-        hard = self.rooms[k].lever is Lever.SPLIT and not (rules and rules.resting)
-        owned = hard or self.rooms[k].form != "none"
-        unlent = sum(each.tiles for each in slices if not each.lends) / tiles * owned
-        allowed = [
-            min(each.maximum, 1 - unlent if each.borrows else each.tiles / tiles if owned else 1)
-            for each in slices
-        ]
-        first_call = [max(each.minimum * (not hard), each.tiles / tiles * owned) for each in slices]
-        dedicated = [min(each.dedicated, first) for each, first in zip(slices, first_call, strict=True)]
-        gaps = [
-            geometry.shortest_gap(self.radios[k], numerology) if each.priority and each.borrows else np.inf
-            for each, numerology in zip(slices, self.numerologies[k].tolist(), strict=True)
-        ]
-        if rules is not None and len(rules.owns):
-            weights = areas.downlink(self.radios[k], self.span)
-            for column in set(rules.keep_out[:, 0].tolist()):
-                lost = weights[areas.covered(areas.of_slice(rules.keep_out, column), self.span)].sum() / tiles
-                allowed[column] = min(allowed[column], 1 - unlent - lost if slices[column].borrows else 1)
-            for column, each in enumerate(slices):
-                if each.priority and not each.borrows:
-                    own = areas.covered(areas.of_slice(rules.owns, column), self.span)
-                    gaps[column] = areas.longest_gap(own, weights)
-        items["allowed"], items["first_call"], items["held_gap"] = np.maximum(allowed, 0), first_call, gaps
-        items["held_dedicated"] = dedicated
-
-    def spared(self, k: int, victim: int) -> list[int]:
-        """The cells in which a protected slice gains from a fence in cell k."""
-        return [other for other in self.around[k] if protection.is_exposed(self.slices[other, victim])]
-
-    def _keep_out(self, k: int, slices: Sequence[SliceRules]) -> Ints:
-        """Dedicated shares, for all but their owners, and the homes around the cell, for its flooders."""
-        rects, owns = [NO_RECTS], self._owns[k]
-        for owner, each in enumerate(slices):
-            if each.dedicated and each.lends:
-                tiles, prb = each.dedicated * self.cells[k]["tiles"], 1 << int(self.numerologies[k, owner])
-                part = areas.first_part(
-                    areas.of_slice(owns, owner), areas.downlink(self.radios[k], self.span), tiles, prb
-                )
-                others = np.delete(np.arange(len(slices), dtype=np.int32), owner)
-                rects.append(
-                    np.column_stack([others.repeat(len(part)), np.tile(part[:, 1:], (len(others), 1))])
-                )
-        for flooder in np.flatnonzero(self.slices[k]["fence"]).tolist():
-            homes = [
-                self._home_near(k, victim)
-                for victim in np.flatnonzero(self._protected).tolist()
-                if victim != flooder
-            ]
-            own = areas.covered(areas.of_slice(owns, flooder), self.span)
-            rects.append(areas.outline(areas.covered(np.concatenate(homes), self.span) & ~own, flooder))
-        return np.concatenate(rects)
-
-    def _home_near(self, k: int, victim: int) -> Ints:
-        """Homes are tied and nested, so the smallest around is what they all have in common."""
-        if not self.spared(k, victim):
-            return NO_RECTS
-        homes = [
-            (self.slices[other, victim]["share"], other)
-            for other in self.around[k]
-            if self.slices[other, victim]["home"] and victim in self._owns[other][:, 0]
-        ]
-        return areas.of_slice(self._owns[min(homes)[1]], victim) if homes else NO_RECTS
+        rules = rules or CellRules([SliceRules()] * self.slices.shape[1], resting=True)
+        note_held(self.slices[k], rules, self.rooms[k], self.radios[k], self.span)
 
     def _note_room(self, k: int, room: Room) -> None:
         radio, cell = self.radios[k], self.cells[k]
@@ -267,6 +214,9 @@ class ClusterPlanner:
             self.numerologies[k] = np.where(np.isin(asked, list(room.numerologies)), asked, served)
         else:
             self.numerologies[k] = self._terms["numerology"][k]
+        mixed = len(set(self.numerologies[k][self._terms["present"][k]].tolist())) > 1
+        channels = (1 << self.numerologies[k]) + radio.guard * mixed
+        self.slices[k]["grain"] = room.step if room.form == "none" else channels / len(radio.band)
 
     def _layout(self) -> tuple[object, ...]:
         intent, terms = self._intent, self._terms

@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from xapp.jit import inline, kernel
+from xapp.allocation.steps import step
+from xapp.jit import kernel
 from xapp.planning.tables import (
     ACTIVE_UES,
+    BUSY,
+    FULL,
     SAMPLE_VALUES,
     THROUGHPUT_BITS,
     UPLINK_SHARE,
@@ -26,9 +29,9 @@ from xapp.planning.tables import (
 from xapp.planning.throughput import served_bits
 
 HEADROOM = 1.3  # without it, a slice that is served in full looks the same as a starved one
-BUSY, FULL = 0.85, 0.965  # of a cell or a limit: a queue may build; nothing is left
 _LOW, _PATIENCE = 0.5, 6  # a demand shrinks after so many reports in a row below this part of it
 _FIRST_PROBE, _NEXT_PROBE = 4.0, 8.0  # two steps cover a tenfold jump and the queue that it left
+_ADAPTIVE_PROBE = 2.5  # where the volume has shown no queue
 _LONGEST_BACKLOG = 4.0  # periods of the whole cell; nodes drop beyond some limit, and do not say so
 _NOISE = 0.05  # volume and throughput this close count as equal
 _SMOOTHING = 0.5
@@ -54,20 +57,22 @@ def estimate(cells: Records, slices: Records, samples: Floats) -> None:
         cell["used_tiles"] = np.nan
 
 
-@inline
+@step
 def _measure_cell(cell: Any, items: Records, samples: Floats) -> None:
-    """Set what each slice was served, and the load of the cell."""
-    tiles = squares = 0.0
+    """Set what each slice was served, and how much of the cell was used or could not be borrowed."""
+    tiles = squares = top = idle = 0.0
     for column in range(len(items)):
         item, used = items[column], samples[column, USED_TILES]
+        own = item["load"] * cell["tiles"]
         if item["fresh"]:
-            calm = max(cell["load"], item["load"] / max(item["allowed_before"], 1e-9)) < BUSY
-            item["served_bits"] = served_bits(item, samples[column], cell["throughput_is_sum"], calm)
-            guess = item["served_bits"] / item["bits_per_tile"]
-            tiles += guess if math.isnan(used) else used
-            squares += guess * guess if math.isnan(used) else 0.0
-        else:
-            tiles += item["load"] * cell["tiles"]
+            room = BUSY * min(item["allowed"], item["allowed_before"]) * cell["tiles"]
+            unhindered = max(own, used + samples[column, USED_STEP]) < room and used >= 0
+            unhindered &= not (item["borrows"] and (cell["load"] >= BUSY or item["fence"] > 0))
+            item["served_bits"] = served_bits(item, samples[column], cell["throughput_is_sum"], unhindered)
+            own = item["served_bits"] / item["bits_per_tile"] if math.isnan(used) else used
+            squares += own * own if math.isnan(used) else 0.0
+        tiles, top = tiles + own, max(top, own)
+        idle += max(item["unlent"] - own / cell["tiles"], 0.0)
     if cell["used_tiles"] > 0 and squares > 0:
         # Only the cell's PRBs are known: the error goes to the slices by their part in it (normalised LMS).
         for column in range(len(items)):
@@ -77,55 +82,66 @@ def _measure_cell(cell: Any, items: Records, samples: Floats) -> None:
                 item["bits_per_tile"] = max(item["bits_per_tile"] / min(max(1 + error, 0.25), 4.0), 1.0)
                 item["learnt"] |= item["served_bits"] > 0
         tiles = cell["used_tiles"]
-    cell["load"] = tiles / cell["tiles"]
+    cell["load"], cell["top_load"] = tiles / cell["tiles"] + idle, top / cell["tiles"]
 
 
-@inline
+@step
 def _estimate_slice(cell: Any, item: Any, sample: Floats) -> None:
     tiles, served = cell["tiles"], item["served_bits"]
     arrived = sample[VOLUME_BITS] - sample[VOLUME_STEP]  # NaN fails every comparison below
     # The shares between which its use must have lain. Nodes round down or to the nearest.
-    loosest, tightest = (
-        max(item["allowed"], item["allowed_before"]),
-        min(item["allowed"], item["allowed_before"]),
-    )
+    loosest, steady = max(item["allowed"], item["allowed_before"]), item["allowed"] == item["allowed_before"]
     least, most = 0.0, loosest
     counted = not math.isnan(sample[USED_TILES])
     if counted:
         least = max(sample[USED_TILES] - sample[USED_STEP] / 2, 0.0) / tiles
         most = (sample[USED_TILES] + sample[USED_STEP]) / tiles
         most = most if least > loosest else min(most, loosest)
-    capped = tightest < FULL and most >= FULL * tightest
+    # New rules take effect a little into the period.
+    limit = item["allowed"] * (0.99 if item["allowed"] <= item["allowed_before"] else BUSY)
     blind = not counted and math.isnan(cell["used_tiles"])  # nothing tells how full the cell is
-    piling = arrived > served * (1 + _NOISE) and (capped or blind or cell["load"] >= BUSY)
+    capped = item["allowed"] < FULL and most >= limit
+    hindered = capped or blind or (item["borrows"] and (cell["load"] >= BUSY or item["fence"] > 0))
+    piling = hindered and arrived > served * (1 + _NOISE)
     cell["volume_leads"] |= piling
-    informed = cell["volume_leads"] and not math.isnan(arrived)
+    # A coarse volume shows a long queue, and hides a short one.
+    sharp = piling or sample[VOLUME_STEP] <= 2 * _NOISE * served or served == 0
+    informed = cell["volume_leads"] and sharp and not math.isnan(arrived + served)
     if served > 0 and most > 0:
-        # A slice that queues behind a limit used exactly that. With no volume to tell, it may have.
-        pinned = capped and loosest == tightest and (piling or (math.isnan(arrived) and (counted or blind)))
+        # A slice that queues behind a limit used exactly that. With nothing else to go by, it may have.
+        pinned = capped and steady and (piling or (blind and math.isnan(arrived)))
         _learn(
-            item, served / tiles, least, most, counted, pinned and (counted or cell["load"] < BUSY or blind)
+            item,
+            served / tiles,
+            least,
+            most,
+            pinned and (counted or blind or cell["load"] < BUSY or not item["borrows"]),
         )
     cell_bits = tiles * item["bits_per_tile"]
     load = sample[USED_TILES] / tiles if math.isnan(served) else served / cell_bits
-    at_limit = load > 0 and load >= FULL * tightest
-    crowded = load > 0 and cell["load"] >= FULL and load >= BUSY * item["first_call"]
-    if informed and not math.isnan(served):
-        hindered = at_limit or tightest == 0 or blind or cell["load"] >= BUSY
-        backlog = item["backlog_bits"] + arrived - served if hindered else 0.0
-        item["backlog_bits"] = min(max(backlog, 0.0), _LONGEST_BACKLOG * cell_bits)
-        draining = (at_limit or crowded) and served > (sample[VOLUME_BITS] + sample[VOLUME_STEP]) * (
-            1 + _NOISE
-        )
-        item["queueing"] = item["backlog_bits"] > _NOISE * served
-        item["hungry"] = item["queueing"] or draining
-        item["offered_bits"] = sample[VOLUME_BITS]
-        need = max(load, (arrived + item["backlog_bits"]) / cell_bits)
-    else:
-        item["queueing"], item["hungry"], item["backlog_bits"] = False, at_limit or crowded, 0.0
-        item["offered_bits"] = np.nan if item["hungry"] else served
-        probe = _NEXT_PROBE if item["hungry_reports"] else _FIRST_PROBE
-        need = load * probe / HEADROOM if item["hungry"] else load
+    upper = most if counted and not informed else load
+    at_limit = load > 0 and upper >= FULL * limit and item["allowed"] < 1
+    # In a full cell, whoever has no more than its due, or as much as anyone, may have wanted more.
+    due = (
+        item["first_call"] if item["first_call"] > 0 else BUSY * cell["top_load"] * (load >= item["minimum"])
+    )
+    crowded = load > 0 and item["borrows"] and cell["load"] >= FULL and upper >= FULL * due
+    draining = served > (sample[VOLUME_BITS] + sample[VOLUME_STEP]) * (1 + _NOISE)
+    backlog = 0.0
+    if informed and (hindered or at_limit):
+        # A queue that neither grows nor drains may be gone: it was only ever inferred.
+        backlog = item["backlog_bits"] * (1.0 if piling or draining else 0.5) + arrived - served
+    item["backlog_bits"] = min(max(backlog, 0.0), _LONGEST_BACKLOG * cell_bits)
+    item["queueing"] = item["backlog_bits"] > _NOISE * max(served, 0.01 * cell_bits)
+    told = informed and (item["queueing"] or draining)
+    # Senders such as TCP offer only what they get, so a volume that matches proves nothing at a limit.
+    item["hungry"] = item["queueing"] or ((at_limit or crowded) and (told or counted or not informed))
+    item["offered_bits"] = sample[VOLUME_BITS] if informed else np.nan if item["hungry"] else served
+    item["blur"] = _NOISE * load + (0.0 if informed else 1.5 * sample[USED_STEP] / tiles)
+    need = max(load, (arrived + item["backlog_bits"]) / cell_bits) if informed else load
+    if item["hungry"] and not told:
+        probe = _ADAPTIVE_PROBE if informed else _NEXT_PROBE if item["hungry_reports"] else _FIRST_PROBE
+        need = load * probe / HEADROOM
     if sample[UPLINK_SHARE] > need:  # where one ratio binds both directions
         need = sample[UPLINK_SHARE]
     item["hungry_reports"] = item["hungry_reports"] + 1 if item["hungry"] else 0
@@ -133,13 +149,13 @@ def _estimate_slice(cell: Any, item: Any, sample: Floats) -> None:
     _settle(item)
 
 
-@inline
-def _learn(item: Any, served: float, least: float, most: float, counted: bool, pinned: bool) -> None:
+@step
+def _learn(item: Any, served: float, least: float, most: float, pinned: bool) -> None:
     """The slice used a share between `least` and `most`, which bounds the bits that each tile carried."""
     rate = item["bits_per_tile"]
     if pinned:
         rate = rate + _SMOOTHING * (served / most - rate) if item["learnt"] else served / most
-    elif counted and least > 0 and not item["learnt"]:
+    elif least > 0 and not item["learnt"]:
         rate = 2 * served / (least + most)
     rate = max(rate, served / most)
     if least > 0:
@@ -148,7 +164,7 @@ def _learn(item: Any, served: float, least: float, most: float, counted: bool, p
     item["learnt"] |= pinned or least > 0
 
 
-@inline
+@step
 def _settle(item: Any) -> None:
     """Grow at once, shrink after a while, and otherwise stay: a change of demand may cost a control."""
     need, wanted = item["need"], item["wanted"]

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from xapp.jit import inline, kernel
+from xapp.allocation.steps import step
+from xapp.jit import kernel
 from xapp.planning.tables import (
+    BUSY,
     SAMPLE_VALUES,
     THROUGHPUT_BITS,
     USED_STEP,
@@ -69,7 +71,7 @@ def examine(cells: Records, slices: Records, samples: Floats, periods: float, fi
             cell["doubt"] = Doubt.NONE.value
 
 
-@inline
+@step
 def _weigh(cell: Any, symptom: int) -> bool:
     """Count a report for or against the cell. True if its figures can be used."""
     if symptom == Doubt.NONE:
@@ -86,7 +88,7 @@ def _weigh(cell: Any, symptom: int) -> bool:
     return symptom >= Doubt.STALLED  # those figures are true, and the audit wants them
 
 
-@inline
+@step
 def _symptom(cell: Any, items: Records, samples: Floats) -> int:
     symptom = Doubt.NONE.value
     used = traffic = least = coarsest = 0.0
@@ -95,21 +97,21 @@ def _symptom(cell: Any, items: Records, samples: Floats) -> int:
         item, sample = items[column], samples[column]
         if not item["fresh"]:
             continue
-        tiles, step, throughput = sample[USED_TILES], sample[USED_STEP], sample[THROUGHPUT_BITS]
-        loosest = max(item["allowed"], item["allowed_before"])
-        exceeds = tiles - step / 2 > (loosest * _EXCESS + 0.005) * cell["tiles"]
+        tiles, resolution, throughput = sample[USED_TILES], sample[USED_STEP], sample[THROUGHPUT_BITS]
+        loosest = max(item["allowed"], item["allowed_before"]) / item["reach"]
+        exceeds = tiles - resolution / 2 > (loosest * _EXCESS + 0.005) * cell["tiles"]
         item["excess_reports"] = item["excess_reports"] + 1 if exceeds else 0
-        if tiles > step + 0.01 * cell["tiles"] and throughput == 0:
+        if tiles > resolution + 0.01 * cell["tiles"] and throughput == 0:
             symptom = Doubt.NO_TRAFFIC.value
-        elif tiles == 0 and throughput > max(step, 1.0) * _MOST_BITS_PER_TILE:
+        elif tiles == 0 and throughput > max(resolution, 1.0) * _MOST_BITS_PER_TILE:
             symptom = Doubt.NO_PRBS.value
         elif throughput == 0 and _has_room(cell, item) and sample[VOLUME_BITS] > sample[VOLUME_STEP]:
             symptom = Doubt.STALLED.value
         elif item["excess_reports"] >= EXCESS_REPORTS and symptom == Doubt.NONE:
             symptom = Doubt.EXCEEDED.value
         if tiles >= 0:
-            counted, coarsest = True, max(coarsest, step)
-            used, least = used + tiles, least + max(tiles - step / 2, 0.0)
+            counted, coarsest = True, max(coarsest, resolution)
+            used, least = used + tiles, least + max(tiles - resolution / 2, 0.0)
         if throughput >= 0:
             metered, traffic = True, traffic + throughput / max(_USUAL_BITS_PER_TILE, item["bits_per_tile"])
     if counted and used == 0 and traffic > max(coarsest, 1.0) * 2:
@@ -119,8 +121,8 @@ def _symptom(cell: Any, items: Records, samples: Floats) -> int:
     return Doubt.OVERFULL.value if least > _OVERFULL * cell["tiles"] else symptom
 
 
-@inline
+@step
 def _has_room(cell: Any, item: Any) -> bool:
     """Whether a slice could have been served: it was allowed to, and others did not take everything."""
     allowed = min(item["allowed"], item["allowed_before"]) > 0 and item["present"]
-    return bool(allowed and (item["first_call"] > 0 or cell["load"] < 0.9))
+    return bool(allowed and not (item["borrows"] and cell["load"] >= BUSY))

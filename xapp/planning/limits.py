@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.jit import inline, kernel
+from xapp.allocation.steps import step
+from xapp.jit import kernel
 from xapp.planning.room import Lever
 from xapp.planning.sharing import ceiling_of
 from xapp.planning.tables import Doubt, Limit, Records
 
 _CONTENDED_AFTER, _CALM_AFTER = 2, 6  # reports in a row
 _NOTICEABLE, _WORTH_A_MOVE = 0.03, 0.05  # shares: to a slice that is short; when nobody is
+_CAP_FOR_FENCE = 1.15  # a cap frees PRBs wherever the scheduler likes, so it takes more of them
 _TINY = 1e-9
 
 
@@ -34,14 +36,29 @@ def set_limits(cells: Records, slices: Records, refresh: NDArray[np.bool_]) -> N
             continue
         cell["split"] |= cell["lever"] == Lever.SPLIT
         moves = not cell["doubt"] and (woken or _must_move(cell, items, refresh[row]))
+        # Priority must not let a flood of small packets crowd out everyone else's share.
+        crowding = False
+        for column in range(len(items)):
+            crowding |= (
+                cell["contended"]
+                and items[column]["priority"]
+                and items[column]["need"] > items[column]["fair"]
+            )
+        owed = _owed(items)
         for column in range(len(items)):
             item = items[column]
             share = item["fair"] if moves else item["share"]
-            _set(cell, item, share, _floor(cell, item, share), _ceiling(cell, item, share))
+            _set(
+                cell,
+                item,
+                share,
+                _floor(cell, item, share, crowding),
+                _ceiling(cell, item, share, crowding, owed),
+            )
             item["limit"] = _binding(cell, item)
 
 
-@inline
+@step
 def _watch_contention(cell: Any, items: Records) -> None:
     """A cell is contended while it is short, and its scheduler would share it otherwise than we do."""
     starved = greedy = False
@@ -60,7 +77,7 @@ def _watch_contention(cell: Any, items: Records) -> None:
     cell["contended"] = contended
 
 
-@inline
+@step
 def _owed(items: Records) -> bool:
     """Whether a slice goes short of what it was promised."""
     owed = False
@@ -70,7 +87,7 @@ def _owed(items: Records) -> bool:
     return owed
 
 
-@inline
+@step
 def _rests(cell: Any, items: Records) -> bool:
     if cell["doubt"] == Doubt.UNHEARD:
         return bool(cell["resting"])  # it keeps what an earlier process gave it
@@ -78,15 +95,18 @@ def _rests(cell: Any, items: Records) -> bool:
         return bool(cell["doubt"])
     if cell["split"] and not cell["revocable"]:
         return False  # any other split would take from some slice, so in doubt it stays as it is
-    asked = not cell["optional"] or cell["contended"]
+    asked = not cell["optional"]
     for column in range(len(items)):
         item = items[column]
+        # Among equals, a split would only lose what a scheduler lends.
+        favoured = item["minimum"] > 0 or item["guarantee"] > 0 or item["weight"] != items[0]["weight"]
+        asked |= cell["contended"] and favoured
         asked |= item["exclusive"] or item["priority"] or item["dedicated"] > 0 or ceiling_of(item) < 1
         asked |= item["home"] > 0 or item["fence"] > 0
     return bool(cell["doubt"]) or not asked
 
 
-@inline
+@step
 def _rest(cell: Any, items: Records) -> None:
     cell["contended"] = False
     for column in range(len(items)):
@@ -95,7 +115,7 @@ def _rest(cell: Any, items: Records) -> None:
         item["limit"] = Limit.RESTING.value
 
 
-@inline
+@step
 def _must_move(cell: Any, items: Records, refresh: bool) -> bool:
     moves, total, idle = False, 0.0, True
     for column in range(len(items)):
@@ -104,7 +124,7 @@ def _must_move(cell: Any, items: Records, refresh: bool) -> bool:
         moves |= item["promised"] > item["share"] + _TINY or item["share"] > ceiling_of(item) * 1.02 + _TINY
         moves |= item["share"] == 0 and gain > _TINY
         if hard or cell["lever"] == Lever.CAP:
-            moves |= gain > 0.002 and item["need"] > 0.95 * item["share"]
+            moves |= gain > 0.005 and (item["hungry"] or item["need"] + item["blur"] > 0.97 * item["allowed"])
         else:
             moves |= cell["contended"] and item["hungry"] and gain > _NOTICEABLE
         moves |= (refresh or hard or item["fence"] > 0) and abs(gain) > _WORTH_A_MOVE
@@ -116,7 +136,7 @@ def _must_move(cell: Any, items: Records, refresh: bool) -> bool:
     return moves and not (idle and total > 0 and cell["lever"] == Lever.SPLIT and _within_ceilings(items))
 
 
-@inline
+@step
 def _within_ceilings(items: Records) -> bool:
     within = True
     for column in range(len(items)):
@@ -125,34 +145,38 @@ def _within_ceilings(items: Records) -> bool:
     return within
 
 
-@inline
-def _floor(cell: Any, item: Any, share: float) -> float:
-    if cell["lever"] == Lever.MINIMUM and (cell["contended"] or item["exclusive"]):
+@step
+def _floor(cell: Any, item: Any, share: float, crowding: bool) -> float:
+    if crowding or (
+        cell["lever"] == Lever.MINIMUM and (cell["contended"] or cell["near_flood"] or item["exclusive"])
+    ):
         return share
     return float(min(max(item["minimum"], min(item["guarantee"], item["promised"])), ceiling_of(item)))
 
 
-@inline
-def _ceiling(cell: Any, item: Any, share: float) -> float:
+@step
+def _ceiling(cell: Any, item: Any, share: float, crowding: bool, owed: bool) -> float:
     ceiling = ceiling_of(item)
     if cell["lever"] == Lever.OWNERSHIP or cell["lever"] == Lever.SPLIT:
-        # Priority must not let a flood of small packets crowd out everyone else's share.
-        crowds = (
-            item["priority"] and cell["contended"] and item["hungry"] and item["load"] > share - _NOTICEABLE
-        )
-        return min(ceiling, max(share, float(cell["step"]))) if crowds else ceiling
+        # A scheduler that puts priority even before minimums can only be stopped by a cap.
+        capped = crowding and item["priority"] and item["hungry"] and item["load"] > share - _NOTICEABLE
+        capped &= (owed and item["floor"] == share) or item["ceiling"] == item["share"]
+        return min(ceiling, share) if capped else ceiling
     if item["exclusive"] or (cell["lever"] == Lever.CAP and cell["contended"] and item["need"] > share):
         ceiling = min(ceiling, share)
-    return min(ceiling, max(1 - float(item["fence"]), float(item["minimum"]), float(item["promised"])))
+    return min(
+        ceiling,
+        max(1 - _CAP_FOR_FENCE * float(item["fence"]), float(item["minimum"]), float(item["promised"])),
+    )
 
 
-@inline
+@step
 def _set(cell: Any, item: Any, share: float, floor: float, ceiling: float) -> None:
     cell["changed"] |= share != item["share"] or floor != item["floor"] or ceiling != item["ceiling"]
     item["share"], item["floor"], item["ceiling"] = share, floor, ceiling
 
 
-@inline
+@step
 def _binding(cell: Any, item: Any) -> int:
     if item["fence"] > 0:
         return Limit.FENCE.value

@@ -99,3 +99,4 @@ class NetworkPlanner:
         for name in ("dedicated", "minimum", "maximum"):
             slices[name] = terms[name] / 100
         slices["guarantee"], slices["rate_cap"], slices["home"], slices["fence"] = 0, 1, 0, 0
+        self.tables.cells["near_flood"] = self.tables.cells["flooded"] = False

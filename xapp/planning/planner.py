@@ -74,7 +74,7 @@ class Planner:
         self._network = network = NetworkPlanner(
             combine(parsed, {}),
             parsed.clusters(),
-            lambda cell: standard_room(control, parsed.radio(cell).prbs),
+            lambda cell: standard_room(control, parsed.radio(cell)),
         )
         self._windows = parsed.report_period_ms / _WINDOW_MS
         self._cells: list[CellRules] = [CellRules(())] * len(parsed.cells)

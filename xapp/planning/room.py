@@ -3,6 +3,8 @@
 import enum
 from typing import Literal, NamedTuple
 
+from xapp.config import Radio
+
 
 class Lever(enum.IntEnum):
     """How a slice is given first call on a part of the cell."""
@@ -34,10 +36,11 @@ class Room(NamedTuple):
 NO_CONTROL = Room(Lever.NONE)
 
 
-def standard_room(control: str, prbs: int) -> Room:
+def standard_room(control: str, radio: Radio) -> Room:
     """Of a node that follows the standard."""
     if control == "map":
-        return Room(Lever.OWNERSHIP, "map")
+        # Rectangles keep to the downlink, unless that would lose the slots that are only partly so.
+        return Room(Lever.OWNERSHIP, "map", clips=any(0 < part < 1 for part in radio.downlink_fractions()))
     if control == "ratios":
-        return Room(Lever.MINIMUM, step=max(1 / prbs, 0.01))
-    return Room(Lever.SPLIT, "ranges", step=1 / prbs, optional=True)
+        return Room(Lever.MINIMUM, step=max(1 / radio.prbs, 0.01))
+    return Room(Lever.SPLIT, "ranges", step=1 / radio.prbs, optional=True)

@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from xapp.jit import inline, kernel
+from xapp.allocation.steps import int64, step
+from xapp.jit import kernel
 from xapp.planning.room import Lever
 from xapp.planning.tables import Floats, Records
 
-# A cell is handed out in this order, each step by weighted max-min.
-_DEDICATED, _MINIMUM, _GUARANTEE, _HOME, _START, _NEED, _HEADROOM, _SPARE = range(8)
+# A cell is handed out in this order, each tier by weighted max-min.
+_DEDICATED, _MINIMUM, _GUARANTEE, _START, _HOME, _NEED, _HEADROOM, _SPARE = range(8)
 _START_SHARE, _ALL_START_SHARES = 0.01, 0.1  # what an idle slice keeps, so that it can start
-_MARGIN = 1.04  # on a need that is met by a hard share: enough to see that the slice does not fill it
+_NEEDED, _WHOLE = range(2)  # how much of a minimum is handed out
+_FIRST_IN_LINE = 0.7  # of its cell, for a modest victim of a flood next door
+_NEED_MARGIN = 1.1
 _TINY = 1e-9
 
 
@@ -19,76 +22,85 @@ _TINY = 1e-9
 def share(cells: Records, slices: Records) -> None:
     """Set each slice's `promised` and `fair` shares, and whether its cell is `short`."""
     count = slices.shape[1]
-    given, claims = np.empty(count), np.empty(count)
+    given, claims, least = np.empty(count), np.empty(count), np.empty(count)
     start = min(_START_SHARE, _ALL_START_SHARES / max(count, 1))
     for row in range(len(cells)):
         cell, items = cells[row], slices[row]
         lends = cell["lever"] == Lever.OWNERSHIP or cell["lever"] == Lever.MINIMUM
         # Where an idle share is lent it costs nothing, so a minimum stands ready whether it is needed or not.
-        _hand_out(cell, items, given, claims, _HOME, start, lends)
+        last = _HOME if cell["near_flood"] else _GUARANTEE
+        _hand_out(cell, items, least, claims, last, start, _WHOLE if lends else _NEEDED)
         needs = 0.0
         for column in range(count):
             item = items[column]
-            item["promised"] = given[column]
+            item["promised"] = least[column]
             needs += min(max(item["need"], item["dedicated"]), ceiling_of(item))
         cell["short"] = needs > 1 + _TINY
-        _hand_out(
-            cell, items, given, claims, _SPARE if cell["lever"] == Lever.SPLIT else _HEADROOM, start, False
-        )
-        _make_room_for_promises(items, given)
+        _hand_out(cell, items, given, claims, int64(_SPARE), start, int64(_NEEDED))
+        if lends:
+            _spare_the_idle(cell, items, given, claims, least)
+            _make_room(given, least)
         for column in range(count):
             items[column]["fair"] = given[column]
 
 
-@inline
+@step
 def ceiling_of(item: Any) -> float:
     """The most that promises let a slice have."""
     return float(min(item["maximum"], item["rate_cap"]))
 
 
-@kernel
+@step
 def _hand_out(
-    cell: Any, items: Records, given: Floats, claims: Floats, last: int, start: float, whole_minimum: bool
+    cell: Any, items: Records, given: Floats, claims: Floats, last: int, start: float, minimums: int
 ) -> None:
     given.fill(0)
-    for step in range(last + 1):
+    for tier in range(last + 1):
         for column in range(len(items)):
             item = items[column]
-            claim = item["minimum"] if step == _MINIMUM and whole_minimum else _claim(cell, item, step, start)
+            whole = tier == _MINIMUM and minimums == _WHOLE and not item["exclusive"]
+            # Priority keeps a minimum without owning it, which leaves the room to homes.
+            whole &= not (item["priority"] and cell["lever"] == Lever.OWNERSHIP and cell["near_flood"])
+            claim = item["minimum"] if whole else _claim(cell, item, tier, start)
             claims[column] = max(given[column], min(claim, ceiling_of(item)))
         _fill(items, given, claims)
 
 
-@inline
-def _claim(cell: Any, item: Any, step: int, start: float) -> float:
+@step
+def _claim(cell: Any, item: Any, tier: int, start: float) -> float:
     hard = cell["lever"] == Lever.SPLIT or item["exclusive"]
-    if step == _DEDICATED:
+    if tier == _DEDICATED:
         return float(item["dedicated"])
-    if step == _MINIMUM:
-        return float(min(item["minimum"], item["wanted"]))
-    if step == _GUARANTEE:
+    # A hard share has to hold the traffic after rounding, and show that it does.
+    margin = item["grain"] * hard
+    wanted = item["wanted"] / (item["reach"] if hard else 1.0) + margin
+    if tier == _MINIMUM:
+        return float(min(item["minimum"], wanted))
+    if tier == _GUARANTEE:
         return float(item["guarantee"])
-    if step == _HOME:
-        return float(item["home"])
-    if step == _START:
+    if tier == _START:
         return max(start, float(cell["step"]))
-    if step == _SPARE:
-        return 0.0 if item["exclusive"] else 1.0
+    if tier == _HOME:
+        # Served first, a modest victim gets its bursts through sooner, and on average takes from nobody.
+        modest = item["usual_load"] < item["home"] and not (cell["flooded"] or hard)
+        return float(max(item["home"], _FIRST_IN_LINE * (modest and cell["lever"] != Lever.CAP)))
+    if tier == _SPARE:
+        return 1.0 if cell["lever"] == Lever.SPLIT and not item["exclusive"] else 0.0  # or it would be wasted
     if item["fence"] > 0:
         return 1.0  # whatever the others leave, so that only the homes are lost to it
-    if step == _NEED and (hard or cell["lever"] == Lever.CAP):
-        return float(item["need"] * _MARGIN)
-    return float(item["wanted"])
+    if tier == _NEED and (hard or cell["lever"] == Lever.CAP):
+        return float((item["need"] + item["blur"]) / item["reach"] + max(margin, cell["step"]))
+    return float(wanted)
 
 
-@inline
+@step
 def _fill(items: Records, given: Floats, claims: Floats) -> None:
     """Raise `given` toward `claims` like water: whoever has least for its weight rises first."""
     if claims.sum() > 1:
         low = high = 0.0
         for column in range(len(items)):
             high = max(high, claims[column] / items[column]["weight"])
-        for _ in range(60):
+        for _ in range(40):
             level, total = (low + high) / 2, 0.0
             for column in range(len(items)):
                 total += max(given[column], min(level * items[column]["weight"], claims[column]))
@@ -99,23 +111,46 @@ def _fill(items: Records, given: Floats, claims: Floats) -> None:
         given[column] = claims[column]
 
 
-@inline
-def _make_room_for_promises(items: Records, given: Floats) -> None:
-    """Take idle minimums evenly from the others, who borrow them back evenly: so their weights still hold."""
-    low, high, cut = 0.0, 1.0, 0.0
-    for _ in range(40):
-        total = 0.0
-        for column in range(len(items)):
-            total += _after_cut(items[column], given[column], cut)
-        if total <= 1 + _TINY and cut == 0:
-            high = 0.0
-            break
-        low, high = (low, cut) if total <= 1 else (cut, high)
-        cut = (low + high) / 2
+@step
+def _spare_the_idle(cell: Any, items: Records, given: Floats, claims: Floats, least: Floats) -> None:
+    """A slice that wakes must not find the cell owned by a flood, or by another's headroom.
+
+    `least` comes as the promises. It becomes what each slice would have if all were busy, and for those that
+    are, the promises again.
+    """
+    pressed = cell["short"]
     for column in range(len(items)):
-        given[column] = _after_cut(items[column], given[column], high)
+        item = items[column]
+        pressed |= item["need"] >= 1
+        waits = not (item["exclusive"] or item["priority"])
+        claims[column] = max(least[column], ceiling_of(item) if waits else given[column])
+    _fill(items, least, claims)
+    for column in range(len(items)):
+        item = items[column]
+        if item["exclusive"]:
+            least[column] = min(least[column], given[column])
+        elif not pressed:
+            most = min(item["need"] * _NEED_MARGIN, (1 + least[column]) / 2)
+            given[column] = min(given[column], max(least[column], most))
+            least[column] = item["promised"]
+        elif item["need"] >= given[column]:
+            least[column] = item["promised"]
 
 
-@inline
-def _after_cut(item: Any, fair: float, cut: float) -> float:
-    return max(float(item["promised"]), fair - cut)
+@step
+def _make_room(given: Floats, least: Floats) -> None:
+    """Raise `given` to `least`, and take that evenly from the others.
+
+    They borrow it back evenly, so their weights still hold.
+    """
+    low, high, cut = 0.0, 1.0, 0.0
+    for _ in range(30):
+        total = 0.0
+        for column in range(len(given)):
+            total += max(least[column], given[column] - cut)
+        low, high = (low, cut) if total <= 1 + _TINY else (cut, high)
+        if high == 0:
+            break
+        cut = (low + high) / 2
+    for column in range(len(given)):
+        given[column] = max(least[column], given[column] - high)

@@ -17,6 +17,7 @@ Records = NDArray[np.void]
 USED_TILES, THROUGHPUT_BITS, VOLUME_BITS, ACTIVE_UES, UPLINK_SHARE, USED_STEP, VOLUME_STEP = range(7)
 SAMPLE_VALUES, SAMPLE_FIELDS = 5, 7
 STORED_ESTIMATES = 6
+BUSY, FULL = 0.85, 0.965  # of a cell or a limit: a queue may build; nothing is left
 
 
 class Doubt(enum.IntEnum):
@@ -58,6 +59,8 @@ SLICE = _record(
     # The operator's terms. A slice with a delay bound has priority.
     (bool, "present exclusive protected priority"),
     (float, "dedicated minimum maximum weight"),
+    # Where it is placed: the part of the cell that its numerology can reach, and what rounding may cost it
+    (float, "reach grain"),
     # The last sample, and the report periods since. `fresh` holds for the round that took it.
     (float, "used_tiles throughput_bits volume_bits active_ues silence"),
     (bool, "fresh"),
@@ -68,6 +71,8 @@ SLICE = _record(
     (float, "load need wanted"),
     # demand.py: whether a queue was seen to build; whether it would, or might, have used more
     (bool, "queueing hungry"),
+    # demand.py: how far below a limit it has to stay for reports to show that it does
+    (float, "blur"),
     (float, "low_peak"),
     (np.int32, "low_reports hungry_reports excess_reports"),
     # throughput.py: how many UEs the node's throughput is the mean of, and the evidence for another number
@@ -77,15 +82,16 @@ SLICE = _record(
     (float, "guarantee rate_cap"),
     (np.int32, "guarantee_target rate_cap_target"),
     # protection.py: its home here, and the share that it is kept out of as a flooder
-    (float, "home fence fence_periods flood_evidence idle_periods"),
-    (bool, "flooding"),
+    (float, "home fence fence_periods flood_evidence idle_periods usual_load"),
+    (bool, "flooding exposed"),
     # sharing.py: what promises come to, and its fair share now
     (float, "promised fair"),
     # limits.py: the rules in force. It has first call on `share`, and the node keeps it in floor to ceiling
     (float, "share floor ceiling"),
     (np.int32, "limit"),
     # What the node has acknowledged, and what it allowed at the start of the period being measured
-    (float, "first_call allowed allowed_before"),
+    (float, "first_call unlent allowed allowed_before"),
+    (bool, "borrows"),
     # The same for the audit: the dedicated share that it holds, and the longest gap in ticks
     (float, "held_dedicated held_gap"),
 )
@@ -99,10 +105,11 @@ CELL = _record(
     (float, "used_tiles"),
     # demand.py. Some nodes count volume as it enters their queues, and so tell the offered load
     (bool, "heard fresh volume_leads"),
-    (float, "load"),
+    (float, "load top_load"),
     # doubt.py: the verdict, the last contradiction, and the reports until it counts, or no longer does
     (np.int32, "doubt symptom bad_reports probation relapses"),
     # sharing.py and limits.py
+    (bool, "near_flood flooded"),  # protection.py: a home here is fenced; a slice here is
     (bool, "short contended resting split changed"),
     (np.int32, "short_reports calm_reports"),
 )
@@ -119,7 +126,7 @@ class Tables:
         self.slices["bits_per_tile"] = bits_per_tile
         for name in ("used_tiles", "throughput_bits", "volume_bits", "active_ues"):
             self.slices[name] = np.nan
-        for name in ("ues", "rate_cap", "allowed", "allowed_before"):
+        for name in ("reach", "ues", "rate_cap", "borrows", "allowed", "allowed_before"):
             self.slices[name] = 1
         self.slices["idle_periods"] = self.slices["held_gap"] = np.inf
         self.cells: Records = np.zeros(cells, CELL)

@@ -6,7 +6,7 @@ TS 28.552, 5.1.1.3.1 defines DRB.UEThpDl as a mean over the UEs that have data. 
 import math
 from typing import Any
 
-from xapp.jit import inline
+from xapp.allocation.steps import step
 from xapp.planning.tables import ACTIVE_UES, THROUGHPUT_BITS, VOLUME_BITS, VOLUME_STEP, Floats
 
 _PEAK_RATE = 0.0  # in place of a number of UEs: they are mostly idle, so the figure is their speed when not
@@ -15,7 +15,7 @@ _ALIKE, _IDENTICAL = 0.1, 0.005
 _SEVERAL_UES, _MOSTLY_IDLE = 1.33, 0.5
 
 
-@inline
+@step
 def served_bits(item: Any, sample: Floats, is_sum: bool, unhindered: bool) -> float:
     """`item` still holds the previous sample. A slice that was `unhindered` was served all that came."""
     throughput, volume = float(sample[THROUGHPUT_BITS]), float(sample[VOLUME_BITS])
@@ -28,7 +28,7 @@ def served_bits(item: Any, sample: Floats, is_sum: bool, unhindered: bool) -> fl
     return volume if item["ues"] == _PEAK_RATE or math.isnan(throughput) else throughput * float(item["ues"])
 
 
-@inline
+@step
 def _count_ues(item: Any, throughput: float, volume: float, unhindered: bool) -> None:
     ratio = volume / throughput
     ues = ratio if ratio > _SEVERAL_UES else _PEAK_RATE if ratio < _MOSTLY_IDLE else 1.0
@@ -41,3 +41,5 @@ def _count_ues(item: Any, throughput: float, volume: float, unhindered: bool) ->
         item["ues_seen"], item["ues_reports"] = ues, item["ues_reports"] + 1 if again else 1
         if item["ues_reports"] >= _CONVINCING:
             item["ues"] = ues
+    else:
+        item["ues_reports"] = 0
