@@ -215,3 +215,23 @@ def test_what_is_still_being_created_is_deleted_only_after_its_notification(post
     subscriptions.notified("id", Notice(7), 1)
     subscriptions.poll(1, actions)
     assert (actions, subscriptions.leftover("id").instance) == ([("id",)], 7)
+
+
+def test_nodes_that_answer_no_subscription_hold_only_so_many_open():
+    subscriptions, posts = Subscriptions(), 0
+    subscriptions.want(dict.fromkeys(requests(100), SILENCE), 0)
+    for step in range(140):
+        subscriptions.poll(step / 10, actions := [])
+        for (request,) in actions:
+            subscriptions.posted(request, request.node, step / 10)
+        posts += len(actions)
+    assert posts == 8
+
+
+def test_a_stalled_route_manager_is_asked_less_often_than_it_can_answer():
+    budget, asked = Subscriptions().budget, 0
+    for now in range(120):
+        if budget.allows(False, 0, now):
+            asked += 1
+            budget.fail(now, first=10)
+    assert 3 <= asked <= 5

@@ -1,11 +1,12 @@
 """Send controls, and match each answer to its request."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
 
 from xapp.control.actions import Action, SendControl
-from xapp.control.delivery import GIVE_UP_AFTER, Delivery, Order, State
+from xapp.control.delivery import GIVE_UP_AFTER, RETRY_AFTER, Delivery, Order, State
 from xapp.control.subscriptions import Subscriptions
 from xapp.e2 import e2ap
 from xapp.e2.errors import DecodeError
@@ -30,6 +31,7 @@ class Dispatcher:
         self._pending: dict[tuple[str, int], tuple[Delivery, Order]] = {}
         self._requestors: dict[str, int] = {}
         self._busy: dict[Delivery, None] = {}
+        self._answered_at = self._answered_up_to = -math.inf  # the last answer; the latest order answered
 
     @property
     def unanswered(self) -> int:
@@ -64,6 +66,7 @@ class Dispatcher:
             self.counts["unmatched"] += 1
             return None
         del self._pending[node, answer.requestor]
+        self._answered_at, self._answered_up_to = now, max(self._answered_up_to, order.sent_at)
         try:
             verdict = order.dialect.verdict(answer.outcome, unix_time) if answer.outcome else Verdict()
         except DecodeError:  # the E2AP message has said whether it worked
@@ -107,6 +110,8 @@ class Dispatcher:
                 if now >= delivery.due:
                     delivery.wake()
                     stirred.append(delivery)
+            elif now - self._answered_at < RETRY_AFTER and delivery.since >= self._answered_up_to:
+                continue  # earlier controls are still being answered, so a repeat would only queue too
             elif now - delivery.since >= GIVE_UP_AFTER:
                 self.counts["timed_out"] += 1
                 self._fail(delivery, f"no answer to a control within {GIVE_UP_AFTER} s", now)

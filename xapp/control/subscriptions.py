@@ -28,7 +28,9 @@ log = logging.getLogger(__name__)
 NOTIFICATION_TIMEOUT = 15.0  # the manager asks a mute node three times, and twice to delete, 2 s apart
 ROUTE_TIMEOUT = 5.0
 _WITH_THE_NODE_AFTER = 2.5  # the manager waits 2 s for the route, so a request this old has one
+_MOST_OVERDUE = 8  # of those: they time out together, and each then costs a whole route table
 _STRAY_AFTER = 0.5  # no 201 follows its notification by so much
+_SEARCH_EVERY = 0.25  # for silence, through all subscriptions
 _LONGEST_PAUSE = 60.0  # for a node that fails subscriptions, each of which makes and deletes a route
 _REFUSALS_TO_MAKE_ROOM = 3  # a node may refuse a new subscription because it still has the old one
 _MOST_EARLY_NOTIFICATIONS = 1024
@@ -100,6 +102,9 @@ class Subscriptions:
         self.wants_list = False  # the manager's list would tell which subscriptions still exist
         self.revision = 0  # grows whenever the receipts change
         self._renewals = Renewals(self.budget.jitter)
+        self._unsettled: dict[Subscription, None] = {}  # all that are not active
+        self._suspects: list[Subscription] = []
+        self._search_due = -math.inf
         self._by_id: dict[str, Subscription] = {}
         self._early: dict[str, tuple[Notice, float]] = {}
         self._refusals: dict[str, int] = {}
@@ -113,6 +118,8 @@ class Subscriptions:
         """From now on keep exactly these, each with the silence after which it is made anew."""
         for request in [request for request in self.by_request if request not in silences]:
             subscription = self.by_request.pop(request)
+            self._unsettled.pop(subscription, None)
+            self._search_due = -math.inf
             self._retire(subscription)
             self._forget_instance(subscription)
         spare = {
@@ -123,7 +130,7 @@ class Subscriptions:
         for request, longest in silences.items():
             if request not in self.by_request:
                 subscription = Subscription(request, digest(request), Silence(longest), heard_at=now)
-                self.by_request[request] = subscription
+                self.by_request[request], self._unsettled[subscription] = subscription, None
                 if receipt := self._inherited.pop(subscription.digest, spare.get(subscription.digest)):
                     self._adopt(subscription, receipt)
             self.by_request[request].silence.longest = longest
@@ -207,6 +214,7 @@ class Subscriptions:
             self._number(subscription, notice.instance)
             subscription.state, subscription.due = State.ROUTING, now + ROUTE_TIMEOUT
             subscription.heard_at = now
+            self._unsettled[subscription] = None
             self._look_for_route(subscription, now)
         elif subscription.state is State.NOTIFYING:
             self._fail(subscription, notice, now, costly=not notice.by_platform)
@@ -216,7 +224,7 @@ class Subscriptions:
         self.wants_list = False
         for key, subscription in list(self.by_instance.items()):
             if subscription.state is State.ACTIVE and subscription.due <= asked_at and key not in existing:
-                subscription.state = State.WANTED
+                subscription.state, self._unsettled[subscription] = State.WANTED, None
                 self._number(subscription, 0)
                 self._given_up.append(subscription.request)
 
@@ -236,7 +244,7 @@ class Subscriptions:
         budget.table = (
             len(self.by_instance) + len(self._leftovers) + len(self._nodes) // _NODES_A_SUBSCRIPTION
         )
-        silent, unsettled = self._review(now)
+        silent, unsettled = self._silent(now), self._review(now)
         self._heed_strays(unsettled, now)
         under_way = sum(budget.cost(each.costly) for each in unsettled if _busies_platform(each, now))
         under_way += sum(
@@ -248,36 +256,44 @@ class Subscriptions:
             (each for each in self._leftovers.values() if each.silent), under_way, now, actions
         )
         many = self._renewals.are_many(each.request.node for each in silent)
-        for subscription in sorted(silent, key=lambda each: each.silence.rank):
+        for subscription in silent:
             if not budget.allows(True, under_way, now):
                 break
-            if self._renewals.begin(subscription.silence, many, now):
-                under_way = self._delete(self._give_up(subscription), under_way, now, actions)
+            if not self._renewals.begin(subscription.silence, many, now):
+                break
+            under_way = self._delete(self._give_up(subscription), under_way, now, actions)
         self._delete(self._replaced(unsettled), under_way, now, actions)
         given_up, self._given_up = self._given_up, []
         return [request for request in given_up if request in self.by_request]
 
-    def _review(self, now: float) -> tuple[list[Subscription], list[Subscription]]:
-        """Those that are active and have been silent for too long, and those that are not active."""
-        silent, unsettled = [], []
-        listening_since = self._renewals.listening_since(now)
-        for subscription in self.by_request.values():
+    def _review(self, now: float) -> list[Subscription]:
+        """Those that are not active."""
+        for subscription in list(self._unsettled):
             if subscription.state is State.ROUTING:
                 self._look_for_route(subscription, now)
             elif subscription.state is State.NOTIFYING and now >= subscription.due:
                 notice = Notice(0, "the subscription manager sent no notification", by_platform=True)
                 self._fail(subscription, notice, now, costly=False)
-            if subscription.state is not State.ACTIVE:
-                unsettled.append(subscription)
-                continue
-            silence, seconds = subscription.silence, now - max(subscription.heard_at, listening_since)
-            if seconds > silence.longest:
-                if silence.is_news(now, subscription.heard_at):
-                    self.wants_list = True
-                    self.doubted.add(subscription.request.node)
-                if seconds > silence.patience:
-                    silent.append(subscription)
-        return silent, unsettled
+            if subscription.state is State.ACTIVE:
+                del self._unsettled[subscription]
+        return list(self._unsettled)
+
+    def _silent(self, now: float) -> list[Subscription]:
+        """Those that are active and have been silent for too long, in the order to renew them."""
+        listening_since = self._renewals.listening_since(now)
+        if now >= self._search_due:
+            self._search_due, self._suspects = now + _SEARCH_EVERY, []
+            for each in self.by_request.values():
+                seconds = now - max(each.heard_at, listening_since)
+                if seconds > each.silence.longest and each.state is State.ACTIVE:
+                    if each.silence.is_news(now, each.heard_at):
+                        self.wants_list = True
+                        self.doubted.add(each.request.node)
+                    if seconds > each.silence.patience:
+                        self._suspects.append(each)
+            self._suspects.sort(key=lambda each: each.silence.rank)
+        searched_at = self._search_due - _SEARCH_EVERY
+        return [each for each in self._suspects if each.state is State.ACTIVE and each.heard_at < searched_at]
 
     def _heed_strays(self, unsettled: list[Subscription], now: float) -> None:
         """A repeat of a request that is still under way, as after a crash, gets an ID that is never notified.
@@ -294,7 +310,8 @@ class Subscriptions:
 
     def _post(self, unsettled: list[Subscription], under_way: int, now: float, actions: list[Action]) -> int:
         waiting = [each for each in unsettled if each.state is State.WANTED and now >= each.due]
-        if not waiting:
+        overdue = sum(each.state is State.NOTIFYING and not _busies_platform(each, now) for each in unsettled)
+        if not waiting or overdue >= _MOST_OVERDUE:
             return under_way
         # Posted now, it would get the ID that is being deleted, and then no DELETE would ever reach it.
         ending = {each.receipt.digest for each in self._leftovers.values() if each.deleting or each.silent}
@@ -333,7 +350,7 @@ class Subscriptions:
     def _give_up(self, subscription: Subscription) -> list[_Leftover]:
         """Its instance stays known: while the manager is down nothing is deleted, and it may yet speak."""
         self._retire(subscription)
-        subscription.state = State.WANTED
+        subscription.state, self._unsettled[subscription] = State.WANTED, None
         self._given_up.append(subscription.request)
         leftovers = [each for each in self._leftovers.values() if each.receipt.digest == subscription.digest]
         for leftover in leftovers:
