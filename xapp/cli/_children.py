@@ -28,8 +28,7 @@ class Child:
     @classmethod
     def compiling(cls, algorithm: str) -> Self:
         """It leaves the xApp's kernels on disk, and ends."""
-        code = "import sys, xapp.service; xapp.service.warm_up(sys.argv[1])"
-        return cls("the compiler", algorithm, program=("-c", code))
+        return cls("the compiler", algorithm, program=("-m", "xapp.cli._compiler"))
 
     async def __aenter__(self) -> Self:
         environ = {
@@ -45,7 +44,7 @@ class Child:
             stderr=self._errors,
             env=environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
             start_new_session=True,  # Ctrl-C is ours to handle, so that they end in order
-            preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+            preexec_fn=end_with_parent if sys.platform == "linux" else None,
             limit=1 << 20,
         )
         return self
@@ -78,5 +77,5 @@ class Child:
                 await asyncio.wait_for(self._process.wait(), _PATIENCE)
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
