@@ -13,7 +13,9 @@ def fair(wanted, lever=Lever.CAP, weight=1.0, **percent):
     """The fair shares of one cell, in percent as all that goes in."""
     tables = Tables(1, np.ones(len(wanted)))
     tables.cells["lever"], tables.slices["weight"] = lever, weight
-    for name, values in ({"wanted": wanted, "need": wanted, "maximum": 100} | percent).items():
+    for name, values in (
+        {"wanted": wanted, "need": wanted, "sure_need": percent.get("need", wanted), "maximum": 100} | percent
+    ).items():
         tables.slices[name] = np.array(values) / 100
     sharing.share(tables.cells, tables.slices)
     return pytest.approx((tables.slices["fair"][0] * 100).tolist(), abs=0.01)

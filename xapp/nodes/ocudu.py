@@ -32,7 +32,7 @@ class _OcuduDialect(ShareDialect):
 
     @property
     def trouble(self) -> str:  # type: ignore[override]
-        if self._site.estimates["exclusive"].any():
+        if self._site.estimates["isolated"].any():
             return "its node cannot keep a share idle, so an exclusive slice lends and borrows there"
         return self._site.assumption
 

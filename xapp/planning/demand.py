@@ -32,6 +32,9 @@ HEADROOM = 1.3  # without it, a slice that is served in full looks the same as a
 _LOW, _PATIENCE = 0.5, 6  # a demand shrinks after so many reports in a row below this part of it
 _FIRST_PROBE, _NEXT_PROBE = 4.0, 8.0  # two steps cover a tenfold jump and the queue that it left
 _ADAPTIVE_PROBE = 2.5  # where the volume has shown no queue
+# Nothing but zeros may be a broken meter, and throughput alone cannot show that a slice is held back. After
+# so many such reports, and before demands shrink, the cell's exclusive slices lend and borrow.
+_BLANK_REPORTS = 4
 _LONGEST_BACKLOG = 4.0  # periods of the whole cell; nodes drop beyond some limit, and do not say so
 _NOISE = 0.05  # volume and throughput this close count as equal
 _SMOOTHING = 0.5
@@ -54,6 +57,9 @@ def estimate(cells: Records, slices: Records, samples: Floats) -> None:
                 item["throughput_bits"], item["volume_bits"] = sample[THROUGHPUT_BITS], sample[VOLUME_BITS]
             for field in range(SAMPLE_VALUES):
                 sample[field] = np.nan
+            exclusive = item["isolated"] and cell["blank_reports"] < _BLANK_REPORTS
+            cell["changed"] |= exclusive != item["exclusive"]
+            item["exclusive"] = exclusive
         cell["used_tiles"] = np.nan
 
 
@@ -61,6 +67,7 @@ def estimate(cells: Records, slices: Records, samples: Floats) -> None:
 def _measure_cell(cell: Any, items: Records, samples: Floats) -> None:
     """Set what each slice was served, and how much of the cell was used or could not be borrowed."""
     tiles = squares = top = idle = 0.0
+    telling = cell["used_tiles"] > 0
     for column in range(len(items)):
         item, used = items[column], samples[column, USED_TILES]
         own = item["load"] * cell["tiles"]
@@ -70,6 +77,7 @@ def _measure_cell(cell: Any, items: Records, samples: Floats) -> None:
             unhindered &= not (item["borrows"] and (cell["load"] >= BUSY or item["fence"] > 0))
             item["served_bits"] = served_bits(item, samples[column], cell["throughput_is_sum"], unhindered)
             own = item["served_bits"] / item["bits_per_tile"] if math.isnan(used) else used
+            telling |= used > 0 or samples[column, VOLUME_BITS] > 0 or (used == 0 and item["served_bits"] > 0)
             squares += own * own if math.isnan(used) else 0.0
         tiles, top = tiles + own, max(top, own)
         idle += max(item["unlent"] - own / cell["tiles"], 0.0)
@@ -82,6 +90,7 @@ def _measure_cell(cell: Any, items: Records, samples: Floats) -> None:
                 item["bits_per_tile"] = max(item["bits_per_tile"] / min(max(1 + error, 0.25), 4.0), 1.0)
                 item["learnt"] |= item["served_bits"] > 0
         tiles = cell["used_tiles"]
+    cell["blank_reports"] = 0 if telling else min(cell["blank_reports"] + 1, _BLANK_REPORTS)
     cell["load"], cell["top_load"] = tiles / cell["tiles"] + idle, top / cell["tiles"]
 
 
@@ -122,9 +131,8 @@ def _estimate_slice(cell: Any, item: Any, sample: Floats) -> None:
     upper = most if counted and not informed else load
     at_limit = load > 0 and upper >= FULL * limit and item["allowed"] < 1
     # In a full cell, whoever has no more than its due, or as much as anyone, may have wanted more.
-    due = (
-        item["first_call"] if item["first_call"] > 0 else BUSY * cell["top_load"] * (load >= item["minimum"])
-    )
+    maybe_owed = not informed and math.isnan(arrived) and load < item["minimum"]
+    due = item["first_call"] if item["first_call"] > 0 else 0.0 if maybe_owed else BUSY * cell["top_load"]
     crowded = load > 0 and item["borrows"] and cell["load"] >= FULL and upper >= FULL * due
     draining = served > (sample[VOLUME_BITS] + sample[VOLUME_STEP]) * (1 + _NOISE)
     backlog = 0.0
@@ -139,11 +147,14 @@ def _estimate_slice(cell: Any, item: Any, sample: Floats) -> None:
     item["offered_bits"] = sample[VOLUME_BITS] if informed else np.nan if item["hungry"] else served
     item["blur"] = _NOISE * load + (0.0 if informed else 1.5 * sample[USED_STEP] / tiles)
     need = max(load, (arrived + item["backlog_bits"]) / cell_bits) if informed else load
-    if item["hungry"] and not told:
-        probe = _ADAPTIVE_PROBE if informed else _NEXT_PROBE if item["hungry_reports"] else _FIRST_PROBE
-        need = load * probe / HEADROOM
     if sample[UPLINK_SHARE] > need:  # where one ratio binds both directions
         need = sample[UPLINK_SHARE]
+    item["sure_need"] = min(need, 1.0)
+    if item["hungry"] and not told:
+        probe = _ADAPTIVE_PROBE if informed else _NEXT_PROBE if item["hungry_reports"] else _FIRST_PROBE
+        need = max(need, load * probe / HEADROOM)
+        if load > item["load"] * (1 + _NOISE / 2):  # it took all of what it was last given more
+            item["sure_need"] = min(need, 1.0)
     item["hungry_reports"] = item["hungry_reports"] + 1 if item["hungry"] else 0
     item["load"], item["need"] = load, min(need, 1.0)
     _settle(item)

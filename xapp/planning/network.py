@@ -94,7 +94,7 @@ class NetworkPlanner:
         slices["silence"] *= slices["present"]
         slices["present"], slices["weight"] = terms["present"], terms["weight"]
         slices["priority"] = terms["max_gap"] != NO_GAP
-        slices["exclusive"] = terms["present"] & (terms["isolation"] == EXCLUSIVE)
+        slices["isolated"] = terms["present"] & (terms["isolation"] == EXCLUSIVE)
         slices["protected"] = terms["present"] & (terms["isolation"] == PROTECTED)
         for name in ("dedicated", "minimum", "maximum"):
             slices[name] = terms[name] / 100

@@ -10,7 +10,7 @@ from xapp.planning.room import Lever
 from xapp.planning.tables import Floats, Records
 
 # A cell is handed out in this order, each tier by weighted max-min.
-_DEDICATED, _MINIMUM, _GUARANTEE, _START, _HOME, _NEED, _HEADROOM, _SPARE = range(8)
+_DEDICATED, _MINIMUM, _GUARANTEE, _START, _HOME, _SURE_NEED, _NEED, _HEADROOM, _SPARE = range(9)
 _START_SHARE, _ALL_START_SHARES = 0.01, 0.1  # what an idle slice keeps, so that it can start
 _NEEDED, _WHOLE = range(2)  # how much of a minimum is handed out
 _FIRST_IN_LINE = 0.7  # of its cell, for a modest victim of a flood next door
@@ -28,13 +28,16 @@ def share(cells: Records, slices: Records) -> None:
         cell, items = cells[row], slices[row]
         lends = cell["lever"] == Lever.OWNERSHIP or cell["lever"] == Lever.MINIMUM
         # Where an idle share is lent it costs nothing, so a minimum stands ready whether it is needed or not.
-        last = _HOME if cell["near_flood"] else _GUARANTEE
+        last = int64(_HOME if cell["near_flood"] else _GUARANTEE)
         _hand_out(cell, items, least, claims, last, start, _WHOLE if lends else _NEEDED)
         needs = 0.0
         for column in range(count):
             item = items[column]
             item["promised"] = least[column]
-            needs += min(max(item["need"], item["dedicated"]), ceiling_of(item))
+            guessed = item["borrows"] or not item["offered_bits"] >= 0
+            needs += min(
+                max(item["need"] if guessed else item["sure_need"], item["dedicated"]), ceiling_of(item)
+            )
         cell["short"] = needs > 1 + _TINY
         _hand_out(cell, items, given, claims, int64(_SPARE), start, int64(_NEEDED))
         if lends:
@@ -88,8 +91,9 @@ def _claim(cell: Any, item: Any, tier: int, start: float) -> float:
         return 1.0 if cell["lever"] == Lever.SPLIT and not item["exclusive"] else 0.0  # or it would be wasted
     if item["fence"] > 0:
         return 1.0  # whatever the others leave, so that only the homes are lost to it
-    if tier == _NEED and (hard or cell["lever"] == Lever.CAP):
-        return float((item["need"] + item["blur"]) / item["reach"] + max(margin, cell["step"]))
+    if tier <= _NEED and (hard or cell["lever"] == Lever.CAP):
+        need = item["sure_need"] if tier == _SURE_NEED and hard else item["need"] + item["blur"]
+        return float(need / item["reach"] + max(margin, cell["step"]))
     return float(wanted)
 
 
@@ -133,7 +137,7 @@ def _spare_the_idle(cell: Any, items: Records, given: Floats, claims: Floats, le
             most = min(item["need"] * _NEED_MARGIN, (1 + least[column]) / 2)
             given[column] = min(given[column], max(least[column], most))
             least[column] = item["promised"]
-        elif item["need"] >= given[column]:
+        elif item["need"] >= given[column] or item["home"] > 0:
             least[column] = item["promised"]
 
 

@@ -57,7 +57,8 @@ def _record(*groups: tuple[type, str]) -> np.dtype[np.void]:
 
 SLICE = _record(
     # The operator's terms. A slice with a delay bound has priority.
-    (bool, "present exclusive protected priority"),
+    (bool, "present isolated protected priority"),
+    (bool, "exclusive"),  # demand.py: isolated, and its cell's reports would show if that held it back
     (float, "dedicated minimum maximum weight"),
     # Where it is placed: the part of the cell that its numerology can reach, and what rounding may cost it
     (float, "reach grain"),
@@ -69,6 +70,7 @@ SLICE = _record(
     (bool, "learnt"),
     # demand.py: the shares that it used, that would just carry its traffic, and the same with headroom
     (float, "load need wanted"),
+    (float, "sure_need"),  # the part of its need that is more than a guess
     # demand.py: whether a queue was seen to build; whether it would, or might, have used more
     (bool, "queueing hungry"),
     # demand.py: how far below a limit it has to stay for reports to show that it does
@@ -106,6 +108,7 @@ CELL = _record(
     # demand.py. Some nodes count volume as it enters their queues, and so tell the offered load
     (bool, "heard fresh volume_leads"),
     (float, "load top_load"),
+    (np.int32, "blank_reports"),
     # doubt.py: the verdict, the last contradiction, and the reports until it counts, or no longer does
     (np.int32, "doubt symptom bad_reports probation relapses"),
     # sharing.py and limits.py
@@ -156,4 +159,5 @@ class Tables:
         for column, (wanted, rate, _, learnt, leads, need) in by_column.items():
             item = self.slices[row, column]
             item["wanted"], item["need"] = min(wanted / cell["tiles"], 1), min(need / cell["tiles"], 1)
+            item["sure_need"] = item["need"]
             item["bits_per_tile"], item["learnt"], cell["volume_leads"] = rate, learnt, leads
