@@ -81,6 +81,10 @@ def _claim(cell: Any, item: Any, tier: int, start: float) -> float:
         return float(min(item["minimum"], wanted))
     if tier == _GUARANTEE:
         return float(item["guarantee"])
+    if tier == _START and item["fence"] > 0:
+        return float(
+            item["minimum"] + item["grain"]
+        )  # so that rounding cannot put its minimum behind the fence
     if tier == _START:
         return max(start, float(cell["step"]))
     if tier == _HOME:
