@@ -10,9 +10,9 @@ from tests.sim.harness import COMPILING, PATIENCE, eventually, http
 
 
 class Xapp:
-    def __init__(self, config, environ=None, prefix=None):
+    def __init__(self, config, environ=None, prefix=None, more=()):
         """`prefix` goes before the command, such as ("taskset", "-c", "0")."""
-        self._words, self._environ, self._prefix = ["run", "--config", str(config)], environ, prefix
+        self._words, self._environ, self._prefix = ["run", "--config", str(config), *more], environ, prefix
 
     def __enter__(self):
         self._output = tempfile.NamedTemporaryFile()

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from xapp.allocation import ALGORITHMS, DEFAULT_TIES, Measures, Plan, Profile, allocate, read_plan
 from xapp.allocation.plan_format import json_pieces
+from xapp.cli._plugins import OWN, own_allocator
 from xapp.cli.compiling import progress_shown
+from xapp.errors import InputError
 from xapp.files import read_document
 from xapp.jit import rather_interpret
 
 _MOST_INTERPRETED = 35_000  # of `_is_small`'s units: as Python, that takes about 4 s
 _LONGEST_INTERPRETED = 60  # slots: the masks of a longer window count on a machine word's sign bit
+_USUAL_OWN, _LONGEST_OWN = 60, 1_000_000  # seconds for a plug-in
 _MEANINGS = {
     "ttr": "sRBs tied across all the cells that demand them",
     "linked": "sRBs that neighbours give to the same slice",
@@ -28,7 +31,12 @@ _MEANINGS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("profile", type=Path, metavar="PROFILE", help="JSON or YAML, like config/profile.example.yaml")
-    add("--algorithm", default="auto", metavar="NAME", help=f"{', '.join(ALGORITHMS)} (the default)")
+    add(
+        "--algorithm",
+        default="auto",
+        metavar="NAME",
+        help=f"{', '.join(ALGORITHMS)} (the default), or your own: {OWN}",
+    )
     add("--json", action="store_true", help="print the whole plan as JSON")
     add("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg, .pdf, .jpg or .webp")
     add(
@@ -44,7 +52,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PLAN",
         help="a plan from --json, for weave and auto to stay close to",
     )
-    add("--time-limit", type=float, metavar="SECONDS", help="for exact (60 by default) and auto")
+    add(
+        "--time-limit", type=float, metavar="SECONDS", help="for exact and your own (60 by default), and auto"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -60,10 +70,11 @@ def run(arguments: argparse.Namespace) -> int:
         document = read_document(arguments.previous)
         with document.blame():
             previous = read_plan(document.data, profile)
+    own = own_allocator(arguments.algorithm)
     with rather_interpret() if _is_small(profile) else contextlib.nullcontext(), progress_shown():
-        plan = allocate(
+        plan = (own and _ask(own, profile, arguments.time_limit)) or allocate(
             profile,
-            arguments.algorithm,
+            "auto" if own else arguments.algorithm,
             previous=previous,
             ties=arguments.ties,
             time_limit=arguments.time_limit,
@@ -75,6 +86,19 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         picture.save(picture.draw([plan]), arguments.plot)
     return 0
+
+
+def _ask(name: str, profile: Profile, seconds: float | None) -> Plan | None:
+    """A plug-in's plan. If it fails, it has said so on the standard error."""
+    from xapp.plugins.plugin import Plugin
+    from xapp.plugins.questions import Grid
+
+    if seconds is not None and not 0 <= seconds <= _LONGEST_OWN:
+        raise InputError(f"the time limit is {seconds:g}; use 0 to {_LONGEST_OWN:,} seconds")
+    plugin = Plugin("allocator", name, _USUAL_OWN if seconds is None else seconds)
+    grid = Grid.of(profile)
+    maps = plugin.ask((profile.cell_ids or ("",), profile.slice_ids), grid)
+    return None if maps is None else Plan.joined(profile, plugin.name, list(maps))
 
 
 def _is_small(profile: Profile) -> bool:

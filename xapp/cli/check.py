@@ -10,6 +10,8 @@ from typing import Any
 from xapp.cli._probes import probe_platform
 from xapp.config import Radio, Settings, geometry, load_settings
 from xapp.errors import SlicemapError, quote
+from xapp.plugins.finding import TITLES
+from xapp.plugins.process import Process
 from xapp.service.addresses import Addresses
 
 Findings = dict[str, Any]
@@ -33,6 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         "clusters": len(settings.clusters()),
         "slices": {item.name: str(item.key) for item in settings.slices},
         "warnings": list(_warnings(settings)),
+        "plugins": {role: _load_problem(role, name) for role, name in settings.plugins.by_role.items()},
         "platform": {},
         "nodes": None,
         "unserved": {},
@@ -43,7 +46,16 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.offline and _names_a_ric(settings):
         asyncio.run(_ask(settings, findings))
     print(json.dumps(findings, indent=2) if arguments.json else "\n".join(_ric_in_words(findings)))
-    return int(bool(findings["unserved"]) or any(each["problem"] for each in findings["platform"].values()))
+    problems = [*findings["plugins"].values(), *(each["problem"] for each in findings["platform"].values())]
+    return int(bool(findings["unserved"]) or any(problems))
+
+
+def _load_problem(role: str, name: str) -> str:
+    try:
+        Process(role, name).close()
+    except SlicemapError as error:
+        return str(error)
+    return ""
 
 
 def _names_a_ric(settings: Settings) -> bool:
@@ -101,6 +113,8 @@ def _file_in_words(findings: Findings) -> Iterator[str]:
     yield f"The configuration is valid; {counts}, slices: {len(findings['slices'])}."
     yield from (f"  slice {name!r} is {key}" for name, key in findings["slices"].items())
     yield from (f"Warning: {warning}" for warning in findings["warnings"])
+    for role, problem in findings["plugins"].items():
+        yield f"FAILS: {problem}" if problem else f"Your own {TITLES[role]} loads."
 
 
 def _ric_in_words(findings: Findings) -> Iterator[str]:

@@ -13,13 +13,15 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from xapp.cli._plugins import add_plugin_options, chosen
 from xapp.cli._results import csv_writer, whole_number
 from xapp.errors import InputError, unknown
 from xapp.evaluation import picture
 from xapp.evaluation.comparison import charts
-from xapp.evaluation.comparison.designs import DESIGNS, USUAL_DESIGNS
+from xapp.evaluation.comparison.designs import DESIGNS, USUAL_DESIGNS, Planned, protected
 from xapp.evaluation.comparison.summary import Summary, summarise
 from xapp.evaluation.comparison.trial import MEASURES, Flood, Loop, Outcome, Schedule, run_trial
+from xapp.plugins.plugin import load_plugins
 from xapp.sim.air.scenario import RadioScenario
 from xapp.sim.options import RADIOS, Options
 
@@ -43,11 +45,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="how full a cell is without slicing (0.5); a factor on a trace",
     )
     add("--traffic", help="steady (default) or bursty")
-    add("--trace", type=Path, metavar="CSV", help="replay this demand")
+    add("--trace", type=Path, metavar="PATH", help="replay the demand of a CSV file or a recording")
     add(
         "--victim", metavar="SLICE", help="default: the first protected slice, or the second that sends files"
     )
     add("--flooder", metavar="SLICE", help="default: the first other slice that sends files")
+    add_plugin_options(parser, "algorithms for the design `own`, which they add")
     add = parser.add_argument_group("runs").add_argument
     designs = f"of {', '.join(DESIGNS)}; default: the first {len(USUAL_DESIGNS)}"
     add("--designs", type=_designs, default=USUAL_DESIGNS, metavar="NAME,...", help=designs)
@@ -74,7 +77,8 @@ def run(arguments: argparse.Namespace) -> int:
     drops = [dataclasses.replace(options, seed=options.seed + n) for n in range(arguments.seeds)]
     network = RadioScenario.of(options)
     flood = Flood.of(network, arguments.flooder, arguments.victim)
-    outcomes = _run_all(arguments, drops, network, flood)
+    troubles: list[str] = []
+    outcomes = _run_all(arguments, drops, network, flood, troubles)
     summaries, title, folder = summarise(outcomes), _title(arguments, network), arguments.out
     with csv_writer(folder / "summary.csv", Summary._fields) as write:
         write(summaries)
@@ -84,13 +88,23 @@ def run(arguments: argparse.Namespace) -> int:
         picture.save(figure, folder / "victim.png")
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = max(console.width, 24 + 13 * len(outcomes))  # a figure is never cut short
-    console.print(title, _table(summaries, arguments.designs), *_notes(arguments, flood), sep="\n")
+    console.print(title, _table(summaries, arguments.designs), *_notes(arguments, flood), *troubles, sep="\n")
     return 0
 
 
 def _run_all(
-    arguments: argparse.Namespace, drops: Sequence[Options], network: RadioScenario, flood: Flood | None
+    arguments: argparse.Namespace,
+    drops: Sequence[Options],
+    network: RadioScenario,
+    flood: Flood | None,
+    troubles: list[str],
 ) -> dict[str, list[Outcome]]:
+    starts = {name: design.start for name, design in DESIGNS.items()}
+    if own_settings := _own_settings(arguments, network):
+        starts["own"], arguments.designs = (
+            protected("map", own_settings),
+            _designs(",".join((*arguments.designs, "own"))),
+        )
     outcomes: dict[str, list[Outcome]] = {name: [] for name in arguments.designs}
     schedule = Schedule.of(arguments.seconds, network.scenario.period_ms)
     periods = len(drops) * len(outcomes) * sum(schedule) * (2 if flood else 1)
@@ -102,14 +116,31 @@ def _run_all(
             population = network.populate(options.seed)
             for name, own in outcomes.items():
                 progress.update(task, description=f"Seed {number} of {len(drops)}: {DESIGNS[name].title:13}")
-                controller = DESIGNS[name].start(network, flood.victim if flood else None)
+                controller = starts[name](network, flood.victim if flood else None)
                 loop, tick = (
                     Loop(network, population, options.seed),
                     functools.partial(progress.advance, task),
                 )
                 own.append(run_trial(loop, controller, flood, schedule, tick))
                 write([(options.seed, name, *own[-1].figures.values())])
+                if isinstance(controller, Planned):
+                    troubles += (
+                        f"Trouble with seed {options.seed}: {each}." for each in controller.planner.troubles
+                    )
     return outcomes
+
+
+def _own_settings(arguments: argparse.Namespace, network: RadioScenario) -> dict[str, object]:
+    algorithm, names = chosen(arguments, network.settings.plugins)
+    if not (algorithm or names.by_role):
+        if "own" in arguments.designs:
+            raise InputError("the design `own` needs --algorithm, --estimator or --sharing")
+        return {}
+    load_plugins(names)  # so that a wrong name is refused before the other designs have run
+    return {
+        "plugins": names.model_dump(exclude_none=True),
+        "algorithm": algorithm or network.settings.algorithm,
+    }
 
 
 def _designs(text: str) -> tuple[str, ...]:

@@ -5,11 +5,12 @@ import asyncio
 import contextlib
 import json
 import math
+import shlex
 import signal
 import tempfile
 import time
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import aiohttp
 from rich.console import Console
@@ -17,10 +18,12 @@ from rich.live import Live
 from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
 from xapp.cli._children import Child
+from xapp.cli._plugins import add_plugin_options, chosen
 from xapp.cli._progress import progress_of, summary_in_words
+from xapp.cli._recording import add_record_options, record_argv
 from xapp.cli._story import STORY_S, STORY_VIEW, Story, is_told_of
-from xapp.config import Algorithm
-from xapp.errors import InputError, SlicemapError, unknown
+from xapp.config import PluginNames, parse
+from xapp.errors import InputError, SlicemapError
 from xapp.sim.options import Options, add_scenario_options, scenario_argv
 
 _USUAL_S = 30
@@ -32,8 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     seconds = f"seconds; 0 runs until Ctrl-C (default: {_USUAL_S}, or {STORY_S:g} for a radio's story)"
     add("--duration", type=float, metavar="S", help=seconds)
-    add("--algorithm", metavar="NAME", help=f"{', '.join(get_args(Algorithm))} (default: auto)")
     add("--json", action="store_true", help="print the summary as one JSON object")
+    add_record_options(parser)
+    add_plugin_options(parser, "algorithms")
     add_scenario_options(parser)
 
 
@@ -43,12 +47,14 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.duration = STORY_S if arguments.story else _USUAL_S
     if not 0 <= arguments.duration < math.inf:
         raise InputError(f"--duration is 0 or more seconds, not {arguments.duration:g}")
-    if arguments.algorithm not in (None, *get_args(Algorithm)):
-        raise InputError(unknown("algorithm", arguments.algorithm, get_args(Algorithm)))
+    arguments.builtin, _ = chosen(arguments, PluginNames())
+    arguments.recording = record_argv(arguments)
     console = Console(stderr=arguments.json, markup=False, highlight=False, emoji=False)
     with tempfile.TemporaryDirectory(prefix="slicemap-demo-") as folder:
         summary = asyncio.run(_demonstrate(arguments, Path(folder) / "slicemap.json", console))
     print(json.dumps(summary) if arguments.json else summary_in_words(summary))
+    if arguments.record:
+        console.print(f"Next: slicemap replay {shlex.quote(str(arguments.record))}", soft_wrap=True)
     if summary["invalid_maps"] or summary["controls_acked"] != summary["controls_sent"]:
         raise SlicemapError("not every control was valid and acknowledged")
     return 0
@@ -69,12 +75,14 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
         async with contextlib.AsyncExitStack() as stack:
             console.print("Starting. The first run compiles the kernels, which takes a while.")
             waiting = stack.enter_context(_spinner(console))
-            compiler = await stack.enter_async_context(Child.compiling(arguments.algorithm or "auto"))
+            compiler = await stack.enter_async_context(Child.compiling(arguments.builtin or "auto"))
             words = ("sim", "--json", "--until-eof", f"--write-config={config}", *scenario_argv(arguments))
             ready = await (await stack.enter_async_context(Child("the simulator", *words))).record()
-            _choose_algorithm(config, arguments.algorithm)
+            _choose_algorithms(config, arguments)
             await compiler.ended()  # it has used the other core meanwhile
-            xapp = await stack.enter_async_context(Child("the xApp", "run", f"--config={config}"))
+            xapp = await stack.enter_async_context(
+                Child("the xApp", "run", f"--config={config}", *arguments.recording)
+            )
             port = (await xapp.record(lambda record: "http_port" in record["mdc"]))["mdc"]["http_port"]
             waiting.stop()
             running, page = True, f"http://127.0.0.1:{port}/"
@@ -107,8 +115,10 @@ def _spinner(console: Console) -> Progress:
     return spinner
 
 
-def _choose_algorithm(config: Path, algorithm: str | None) -> None:
+def _choose_algorithms(config: Path, arguments: argparse.Namespace) -> None:
     settings = json.loads(config.read_text(encoding="utf-8")) | {"log_level": "info"}
+    algorithm, plugins = chosen(arguments, parse(PluginNames, settings.get("plugins", {})))
+    settings["plugins"] = plugins.model_dump(exclude_none=True)
     config.write_text(
         json.dumps(settings | ({"algorithm": algorithm} if algorithm else {})), encoding="utf-8"
     )

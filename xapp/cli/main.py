@@ -21,6 +21,7 @@ COMMANDS = {
     "check": "validate a configuration, and say what each node offers and lacks",
     "policy": "register the A1 policy types; put, list or delete policies",
     "explain": "ask a running xApp why a slice gets what it gets",
+    "replay": "decide a recorded run again, or beside another algorithm or configuration",
     "allocate": "place the slices of a profile",
     "decode": "print an E2 message as JSON",
     "compare": "say what subscribers would gain, against no slicing and quotas, on a simulated radio",

@@ -8,13 +8,16 @@ import signal
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from xapp.config import SettingsWatcher
+from xapp.cli._recording import add_record_options, record_limit
+from xapp.config import Settings, SettingsWatcher
 from xapp.errors import InputError
+from xapp.recording.recorder import Recorder
 from xapp.service import logs, warm_up
 from xapp.service.addresses import Addresses
 
 if TYPE_CHECKING:
     from xapp.service.app import App
+    from xapp.service.experiment import Experiment
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
@@ -26,14 +29,26 @@ Result = TypeVar("Result")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE", help="default: the descriptor under XAPP_DESCRIPTOR_PATH")
+    add_record_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     watcher, addresses = prepare(arguments)
+    experiment = _experiment(watcher.settings, arguments)
     logs.log_as_json(watcher.settings.instance.name, watcher.settings.log_level)
     log.info("loading the kernels; the first start compiles them, which takes about a minute")
-    asyncio.run(serve(watcher, addresses, lambda app, stop: app.run(stop)))
+    asyncio.run(serve(watcher, addresses, lambda app, stop: app.run(stop), experiment))
     return 0
+
+
+def _experiment(settings: Settings, arguments: argparse.Namespace) -> "Experiment":
+    most_bytes = record_limit(arguments)
+    recorder = Recorder(arguments.record, most_bytes) if arguments.record else None
+
+    from xapp.plugins.plugin import load_plugins
+    from xapp.service.experiment import Experiment
+
+    return Experiment(load_plugins(settings.plugins, settings.report_period_ms / 1000), recorder)
 
 
 def prepare(arguments: argparse.Namespace) -> tuple[SettingsWatcher, Addresses]:
@@ -51,7 +66,10 @@ def prepare(arguments: argparse.Namespace) -> tuple[SettingsWatcher, Addresses]:
 
 
 async def serve(
-    watcher: SettingsWatcher, addresses: Addresses, work: Callable[["App", asyncio.Event], Awaitable[Result]]
+    watcher: SettingsWatcher,
+    addresses: Addresses,
+    work: Callable[["App", asyncio.Event], Awaitable[Result]],
+    experiment: "Experiment | None" = None,
 ) -> Result:
     from xapp.service.app import App  # only now, so that bad input is refused without waiting for Numba
 
@@ -59,4 +77,4 @@ async def serve(
     stop = asyncio.Event()
     for number in _STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    return await work(App(watcher, addresses, os.environ), stop)
+    return await work(App(watcher, addresses, os.environ, experiment), stop)

@@ -50,6 +50,7 @@ class Network:
             groups,
             lambda cell: before[key].memory.room if (key := cell.key) in before else NO_CONTROL,
             previous.planner if previous else None,
+            plugins,
         )
         self.clusters = [
             Cluster(each, Gathering(settings.report_period_ms / 1000)) for each in planner.clusters

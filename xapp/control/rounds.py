@@ -23,6 +23,11 @@ _LEAD, _LEAD_PER_CELL = 0.02, 1e-4
 _RENEW_AFTER = 0.35  # of a lifetime, so that one renewal can be lost
 
 
+def first_wait(period: float) -> float:
+    """The periods that a cell's first report may take."""
+    return max(SILENT_PERIODS, _FIRST_REPORT_WAIT / period)
+
+
 class Rounds:
     """`lap` is called with a stage's name as each stage ends, for whoever keeps a stopwatch."""
 
@@ -38,11 +43,10 @@ class Rounds:
     ) -> set[Cluster]:
         """Returns those that failed. They keep their rules, and the others go on."""
         period, failed = network.intent.settings.report_period_ms / 1000, set[Cluster]()
-        first_wait = max(SILENT_PERIODS, _FIRST_REPORT_WAIT / period)
 
         def estimate(cluster: Cluster) -> None:
             periods = (now - cluster.planned_at) / period if cluster.planned_at > -math.inf else 0.0
-            cluster.planner.estimate(periods, first_wait)
+            cluster.planner.estimate(periods, first_wait(period))
             cluster.planned_at = now
 
         def each(step: Callable[[Cluster], None]) -> None:

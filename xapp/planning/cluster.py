@@ -8,6 +8,7 @@ from xapp.config import geometry
 from xapp.planning import areas, demand, doubt, limits, sharing
 from xapp.planning.fences import Fences, around_dedicated
 from xapp.planning.held import note_held
+from xapp.planning.packing import Allocator
 from xapp.planning.placement import Placement, Shapes
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
@@ -45,6 +46,7 @@ class ClusterPlanner:
         self._samples = tables.samples[rows]
         self._unnamed = ~self._terms["present"] & ~intent.removed[intent_rows]
         self.fences = Fences(self.cells, self.slices, self.around, intent.protection)
+        self.allocator: Allocator | None = None  # a plug-in, while it places the shares
         self._placement: Placement | None = None
         self._found: dict[int, Ints] = {}  # maps in force that the placement has not seen
         self._owns = [NO_RECTS] * len(rooms)
@@ -60,7 +62,8 @@ class ClusterPlanner:
     @property
     def placement(self) -> Placement:
         if self._placement is None:
-            self._placement, self._kept = self._new_placement(range(len(self.rooms)), self.pairs), None
+            self._placement = self._new_placement(range(len(self.rooms)), self.pairs, self.allocator)
+            self._kept = None
             reach = self._placement.capacity / self.cells["tiles"][:, None]
             self.slices["reach"] = np.where(reach > 0, np.minimum(reach, 1), 1)
         if self._found:
@@ -119,7 +122,7 @@ class ClusterPlanner:
         self._refresh = np.floor(self._turns + self._periods) > np.floor(self._turns + before)
 
     def share(self) -> None:
-        sharing.share(self.cells, self.slices)
+        self._share_fairly()
         limits.set_limits(self.cells, self.slices, self._refresh)
 
     def place(self, untold: Mapping[int, Ints | None]) -> list[int]:
@@ -203,6 +206,9 @@ class ClusterPlanner:
         rules = rules or CellRules([SliceRules()] * self.slices.shape[1], resting=True)
         note_held(self.slices[k], rules, self.rooms[k], self.radios[k], self.span)
 
+    def _share_fairly(self) -> None:
+        sharing.share(self.cells, self.slices)
+
     def _note_room(self, k: int, room: Room) -> None:
         radio, cell = self.radios[k], self.cells[k]
         self.rooms[k] = room
@@ -225,7 +231,9 @@ class ClusterPlanner:
         cells = self._names, self.radios, self.rooms, self.pairs
         return *cells, slices, intent.algorithm, intent.ties, *(array.tobytes() for array in arrays)
 
-    def _new_placement(self, cells: Sequence[int], pairs: Sequence[tuple[int, int]]) -> Placement:
+    def _new_placement(
+        self, cells: Sequence[int], pairs: Sequence[tuple[int, int]], allocator: Allocator | None = None
+    ) -> Placement:
         intent, rows = self._intent, list(cells)
         shapes = [Shapes(room.form, room.clips, room.slices_per_slot) for room in self.rooms]
         return Placement(
@@ -236,7 +244,7 @@ class ClusterPlanner:
             self.numerologies[rows],
             self._terms["present"][rows],
             self._terms["max_gap"][rows],
-            algorithm=intent.algorithm,
+            algorithm=allocator or intent.algorithm,
             ties=intent.ties,
             period=intent.settings.report_period_ms / 1000,
         )

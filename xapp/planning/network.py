@@ -1,5 +1,6 @@
 """Plan some clusters of cells under one intent."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from xapp import config
 from xapp.e2.ids import CellKey
 from xapp.planning.cluster import ClusterPlanner
+from xapp.planning.plugged import PluggedCluster
 from xapp.planning.rates import spread_rates
 from xapp.planning.room import Room
 from xapp.planning.shards import Need, need_of, own_part
 from xapp.planning.tables import Tables
+from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import EXCLUSIVE, NO_GAP, PROTECTED, Intent, RateTarget
 from xapp.policies.types import PolicyId
 
@@ -27,6 +30,7 @@ class NetworkPlanner:
         groups: Sequence[config.Cluster],
         room_of: Callable[[config.Cell], Room],
         previous: "NetworkPlanner | None" = None,
+        plugins: Advisers | None = None,
     ) -> None:
         cells = [cell for group in groups for cell in group.cells]
         row_of = {cell.name: row for row, cell in enumerate(intent.settings.cells)}
@@ -39,10 +43,13 @@ class NetworkPlanner:
         self._set_terms()
         self.clusters: list[ClusterPlanner] = []
         self.cluster_of: list[ClusterPlanner] = []
+        kind: Callable[..., ClusterPlanner] = (
+            functools.partial(PluggedCluster, plugins) if plugins else ClusterPlanner
+        )
         for group in groups:
             rows = slice(len(self.cluster_of), len(self.cluster_of) + len(group.cells))
             rooms = list(map(room_of, group.cells))
-            cluster = ClusterPlanner(intent, self.tables, rows, self.intent_rows[rows], group.pairs, rooms)
+            cluster = kind(intent, self.tables, rows, self.intent_rows[rows], group.pairs, rooms)
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
         self.split_rates(())

@@ -14,6 +14,7 @@ from xapp.planning.network import NetworkPlanner
 from xapp.planning.room import standard_room
 from xapp.planning.rules import CellRules
 from xapp.planning.tables import THROUGHPUT_BITS, USED_TILES, VOLUME_BITS, Floats, Ints
+from xapp.plugins.plugin import load_plugins
 from xapp.policies.combine import combine
 from xapp.policies.intent import Intent
 
@@ -62,24 +63,42 @@ class Planner:
 
     `settings` is the xApp's configuration, as a dict or a path. `control` is what the nodes take: "map",
     "ratios" or "partitions". `rules` are those in force; before any report they are the resting rules.
+    `estimator`, `sharing` and `allocator` are plug-ins, as classes or names, in place of the configured ones.
     """
 
-    def __init__(self, settings: Mapping[str, Any] | str | os.PathLike[str], control: str = "map") -> None:
+    def __init__(
+        self,
+        settings: Mapping[str, Any] | str | os.PathLike[str],
+        control: str = "map",
+        *,
+        estimator: str | type | None = None,
+        sharing: str | type | None = None,
+        allocator: str | type | None = None,
+    ) -> None:
         if control not in _CONTROLS:
             raise InputError(unknown("control", control, _CONTROLS))
         if isinstance(settings, str | os.PathLike):
             parsed = load_settings(settings, {})
         else:
             parsed = parse(Settings, dict(settings) if isinstance(settings, Mapping) else settings)
+        self._plugins = load_plugins(
+            parsed.plugins, estimator=estimator, sharing=sharing, allocator=allocator
+        )
         self._network = network = NetworkPlanner(
             combine(parsed, {}),
             parsed.clusters(),
             lambda cell: standard_room(control, parsed.radio(cell)),
+            plugins=self._plugins,
         )
         self._windows = parsed.report_period_ms / _WINDOW_MS
         self._cells: list[CellRules] = [CellRules(())] * len(parsed.cells)
         self._spans = [network.cluster_of[index].span for index in np.argsort(network.intent_rows).tolist()]
         self.rules = self._plan(0.0)
+
+    @property
+    def troubles(self) -> list[str]:
+        """One for each plug-in that has ever failed, so that a built-in one stood in."""
+        return [plugin.verdict for plugin in self._plugins.values() if plugin.failures]
 
     def step(self, used_tiles: ArrayLike, served_bits: ArrayLike, arrived_bits: ArrayLike) -> Rules:
         """The new rules, from one report period's sums: each [cell, slice], with NaN for unknown."""

@@ -16,6 +16,7 @@ from xapp.errors import InputError, quote, unknown
 from xapp.plugins.questions import Grid, Question
 
 METHODS = {"estimator": "estimate", "sharing": "share", "allocator": "allocate"}
+TITLES = {"estimator": "estimator", "sharing": "sharing rule", "allocator": "allocator"}
 GROUPS = {role: f"slicemap.{role}" for role in METHODS}  # of entry points
 
 _LONGEST_REASON = 300
@@ -41,19 +42,21 @@ def find(role: str, name: str) -> Any:
     if not place:
         points = importlib.metadata.entry_points(group=GROUPS[role])
         if name not in points.names:
-            raise InputError(f"{unknown(role, name, points.names)} (or give FILE.py:Class or module:Class)")
+            raise InputError(
+                f"{unknown(TITLES[role], name, points.names)} (or give FILE.py:Class or module:Class)"
+            )
         place, member = points[name].module, points[name].attr
     if place.endswith(".py") and not Path(place).is_file():
-        raise InputError(f"the {role} {name}: no such file")
+        raise InputError(f"the {TITLES[role]} {name}: no such file")
     try:
         module = _from_file(Path(place)) if place.endswith(".py") else importlib.import_module(place)
     except (Exception, SystemExit) as error:
-        raise InputError(f"the {role} {name}: importing it {_raised(error).reason}") from None
+        raise InputError(f"the {TITLES[role]} {name}: importing it {_raised(error).reason}") from None
     try:
         return operator.attrgetter(member or "")(module)
     except AttributeError:
         classes = [key for key, value in vars(module).items() if hasattr(value, METHODS[role])]
-        raise InputError(f"the {role} {name}: {unknown('class', member, classes)}") from None
+        raise InputError(f"the {TITLES[role]} {name}: {unknown('class', member, classes)}") from None
 
 
 class Instances:
@@ -64,7 +67,9 @@ class Instances:
         self._made: dict[str, tuple[Cluster, Any]] = {}
         if not isinstance(kind, type) or not callable(getattr(kind, self._method, None)):
             found = quote(getattr(kind, "__name__", kind))
-            raise InputError(f"the {role} must be a class with a method {self._method}, and {found} is not")
+            raise InputError(
+                f"the {TITLES[role]} must be a class with a method {self._method}, and {found} is not"
+            )
 
     def call(self, cluster: Cluster, question: Question, seconds: float = 0.0) -> Answer:
         """In this process, and so for however many seconds it takes."""

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from xapp.config import PluginNames
 from xapp.plugins.checks import checked
-from xapp.plugins.finding import Answer, Cluster, Failure, Instances
+from xapp.plugins.finding import TITLES, Answer, Cluster, Failure, Instances
 from xapp.plugins.process import Process
 from xapp.plugins.questions import Question
 
@@ -95,7 +95,7 @@ class Plugin:
 
     def _fail(self, first: str, failure: Failure) -> None:
         budget = f" of {self.budget * 1000:,g} ms" * failure.reason.endswith("budget")
-        problem = f"the {self.role} {self.name} {failure.reason}{budget}; the built-in one stands in"
+        problem = f"the {TITLES[self.role]} {self.name} {failure.reason}{budget}; the built-in one stands in"
         if not self._problems and problem != self.last_failure:
             log.warning("%s", problem, extra={"mdc": {"exception": failure.details}})
         self._problems[first] = self.last_failure = problem

@@ -16,7 +16,7 @@ import weakref
 from typing import Any
 
 from xapp.errors import InputError
-from xapp.plugins.finding import Answer, Cluster, Failure, Instances, find
+from xapp.plugins.finding import TITLES, Answer, Cluster, Failure, Instances, find
 from xapp.plugins.questions import Question
 
 LOAD_WITHIN = 120.0  # seconds: it may import a framework, and a model
@@ -34,9 +34,11 @@ class Process:
         try:
             self._settle(time.monotonic() + LOAD_WITHIN)
         except (Failure, EOFError, OSError) as error:
-            reason = error.reason if isinstance(error, Failure) else f"the {role} {name} {self._end()}"
+            reason = (
+                error.reason if isinstance(error, Failure) else f"the {TITLES[role]} {name} {self._end()}"
+            )
             if isinstance(error, TimeoutError):
-                reason = f"the {role} {name} did not load within {LOAD_WITHIN:g} s"
+                reason = f"the {TITLES[role]} {name} did not load within {LOAD_WITHIN:g} s"
             self.close()
             raise InputError(reason) from None
 

@@ -4,6 +4,7 @@ A share is a fraction of the cell's downlink, from 0 to 1.
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -64,6 +65,15 @@ class Grid:
     demand: Ints  # [cell, slice]: the tiles to place, and no more
     least: Ints  # [cell, slice]: those of them that must not be left out
     profile: "Profile"  # the same problem, as `xapp.allocate` takes it
+
+    @classmethod
+    def of(cls, profile: "Profile", slices: Sequence[str] = (), least: Ints | None = None) -> "Grid":
+        """By default all of the profile's demand must be placed."""
+        neighbours = tuple(tuple(profile.neighbours_of(k).tolist()) for k in range(len(profile.cell_ids)))
+        owed = profile.demand if least is None else least
+        return cls(
+            profile.cell_ids, tuple(slices or profile.slice_ids), neighbours, profile.demand, owed, profile
+        )
 
     @property
     def tile(self) -> Ints:

@@ -27,6 +27,7 @@ from xapp.service import garbage, logs
 from xapp.service.addresses import Addresses
 from xapp.service.alarming import Alarming
 from xapp.service.discovery import Discovery
+from xapp.service.experiment import STEP_EVERY, Experiment
 from xapp.service.leadership import RENEW_EVERY, Leadership, Leased
 from xapp.service.leaving import Leaving, Outcome
 from xapp.service.periodic import guarded, repeat, until
@@ -54,7 +55,13 @@ Client = TypeVar("Client", bound=_Closeable)
 
 
 class App:
-    def __init__(self, watcher: SettingsWatcher, addresses: Addresses, environ: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        watcher: SettingsWatcher,
+        addresses: Addresses,
+        environ: Mapping[str, str],
+        experiment: Experiment | None = None,
+    ) -> None:
         self._watcher = watcher
         self._settings = settings = watcher.settings
         ric, instance = settings.ric, settings.instance
@@ -63,7 +70,8 @@ class App:
         self._policies_changed = asyncio.Event()
         self._has_seen_nodes = False
         book = PolicyBook(settings)
-        self._rmr_loop = rmr_loop = RmrLoop(book.intent)
+        self._experiment = self._closing(experiment or Experiment())
+        self._rmr_loop = rmr_loop = RmrLoop(functools.partial(self._experiment.controller, book))
         routes = RouteSource.from_environment(
             environ,
             file=Path(ric.routes) if ric.routes else None,
@@ -162,6 +170,8 @@ class App:
     async def _begin(self) -> None:
         """The stored policies come first, or the first maps would be made without them."""
         self._meet_platform()
+        if self._experiment.plugins or self._experiment.recorder:
+            self._every(STEP_EVERY, "experiment", functools.partial(self._experiment.step, self._view))
         if self._store:
             with guarded(self._view, "SDL"):
                 await self._share_policies()
@@ -252,7 +262,7 @@ class App:
             self._apply(settings)
 
     def _apply(self, settings: Settings) -> None:
-        fixed = {"ric": self._settings.ric, "instance": self._settings.instance}
+        fixed = {section: getattr(self._settings, section) for section in ("ric", "instance", "plugins")}
         for section, value in fixed.items():
             if getattr(settings, section) != value:
                 log.warning("changes to %r take effect at the next start", section)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 from xapp.control.actions import SendControl, Subscribe, Unsubscribe
 from xapp.control.controller import UPKEEP_EVERY, Controller
-from xapp.policies.intent import Intent
 from xapp.ric.rmr import Message, MessageType, answer_health_check
 from xapp.web.view import View
 
@@ -27,8 +26,9 @@ class RmrLoop:
     on_policy: Callable[[Message], None]
     on_subscription: Callable[[Subscribe | Unsubscribe], None]
 
-    def __init__(self, intent: Intent) -> None:
-        self.controller = Controller(intent, self._lap)
+    def __init__(self, core: Callable[[Callable[[str], None]], Controller]) -> None:
+        """`core` makes the controller, given its stopwatch."""
+        self.controller = core(self._lap)
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.Handle | None = None
         self._timer_due = math.inf

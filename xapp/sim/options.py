@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from xapp.errors import InputError, quote, unknown
+from xapp.files import recording
 from xapp.sim.scenario import NODE_KINDS
 
 MOST_CELLS = 10_000
@@ -73,6 +74,9 @@ class Options:
         if self.radio != FLUID and (clash := [name for name in self._given() if name in _FIXED_BY_RADIO]):
             raise InputError(f"{_flag(clash[0])} does not go with --radio, which lays out the cells")
         self.node_kinds()
+        is_laid_out = self.config or any(name in _FIXED_BY_CONFIG for name in self._given())
+        if self.trace and not is_laid_out and recording.is_recording(self.trace):
+            object.__setattr__(self, "config", recording.network_of(self.trace))
 
     @property
     def usual_slices(self) -> bool:
@@ -128,7 +132,7 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     add("--varied", action="store_true", help="let cells differ in bandwidth, offset, TDD pattern and SSB")
     add("--config", type=Path, metavar="FILE", help="simulate the network of this xApp configuration")
     add = parser.add_argument_group("traffic").add_argument
-    add("--trace", type=Path, metavar="CSV", help="replay this demand, over and over")
+    add("--trace", type=Path, metavar="PATH", help="replay the demand of a CSV file or a recording")
     add("--traffic", help="the built-in model: bursty (default), or steady (default on a radio)")
     full = "how full a cell is on average (0.4, or 0.5 on a radio)"
     add("--load", type=float, metavar="X", help=f"{full}; a factor on a trace (1)")

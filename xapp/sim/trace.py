@@ -1,4 +1,4 @@
-"""Demand replayed from a CSV file of our own form, or from the logs of Colosseum's SCOPE."""
+"""Demand replayed from a CSV file of our own form, a recording, or the logs of Colosseum's SCOPE."""
 
 import math
 import re
@@ -12,7 +12,7 @@ import numpy as np
 
 from xapp.config.fields import LONGEST_NAME
 from xapp.errors import InputError, quote, unknown
-from xapp.files import Row, Table, read_text
+from xapp.files import Row, Table, read_text, recording
 from xapp.files.table import MOST_TABLE_BYTES
 from xapp.sim.carrier import FRAME_MS
 from xapp.sim.options import MOST_CELLS, MOST_SLICES
@@ -23,6 +23,8 @@ MOST_VALUES = 20_000_000  # times x cells x slices: 160 MB
 MOST_LOGS = 10_000
 _IDLE = -1
 _UE_COLUMNS = ("ue", "ue_id", "imsi", "rnti")
+_RECORDED_COLUMNS = ("time", "cell", "slice", "reported", "demand_tiles")
+_HELD_PERIODS = 3
 _SCOPE_HEADING = re.compile("sum[ _-]*requested[ _-]*prbs", re.IGNORECASE)
 # SCOPE appends to a UE's log from one experiment to the next, which may be months later.
 _BETWEEN_EXPERIMENTS_MS = 3_600_000
@@ -76,6 +78,8 @@ def match_names(kind: str, traced: Sequence[str], configured: Sequence[str]) -> 
 
 def read_trace(path: Path) -> Trace:
     """PRBs count PRB-subframes, which are tiles. Rows come in any order; one left out is 0; UEs add up."""
+    if recording.is_recording(path):
+        return _read_recording(path)
     rows = _Rows()
     if path.is_dir():
         for log, cell in _scope_logs(path).items():
@@ -87,6 +91,55 @@ def read_trace(path: Path) -> Trace:
     if not rows.values:
         raise InputError(f"{path}: the trace has no rows")
     return rows.trace(path)
+
+
+def _read_recording(folder: Path) -> Trace:
+    """A report holds until the next, or for a few periods. Time in which nothing reported is left out."""
+    parts, cells, slices = (
+        recording.read_parts(folder),
+        _Names("cell", MOST_CELLS),
+        _Names("slice", MOST_SLICES),
+    )
+    values = array("d")
+    for part in parts:
+        text = read_text(path := part.path / recording.SLICES, MOST_TABLE_BYTES)
+        for row in Table(_without_torn_line(text), str(path), _RECORDED_COLUMNS):
+            if row.integer("reported", least=0, most=1):
+                time, tiles = (
+                    row.number("time", least=0, most=2**40),
+                    row.number("demand_tiles", least=0, most=10**12),
+                )
+                values.extend((time, cells.number(row, "cell"), slices.number(row, "slice"), tiles))
+    if not values:
+        raise InputError(f"{folder}: no cell reported during this recording")
+    times, cell_of, slice_of, demands = np.frombuffer(values).reshape(-1, 4).T
+    step_ms = min(max(min(part.period_ms for part in parts), SHORTEST_STEP_MS), LONGEST_STEP_MS)
+    # Reports come just after a period ends, so the steps begin a little before the first of them.
+    moments, places = np.unique(np.floor((times - times.min()) * 1000 / step_ms + 0.25), return_inverse=True)
+    held = _HELD_PERIODS * max(part.period_ms for part in parts) // step_ms
+    steps = np.minimum(np.diff(moments, prepend=0), held).cumsum().astype(int)[places]
+    shape = _checked_shape(folder, int(steps.max()) + 1, len(cells), len(slices))
+    flat = np.ravel_multi_index((steps, cell_of.astype(int), slice_of.astype(int)), shape)
+    sums, counts = (np.bincount(flat, each, math.prod(shape)).reshape(shape) for each in (demands, None))
+    now = np.arange(shape[0])[:, None, None]
+    last = np.maximum.accumulate(np.where(counts > 0, now, 0))
+    demand = np.take_along_axis(sums / np.maximum(counts, 1), last, axis=0) * (now - last < held)
+    return Trace(
+        tuple(map(recording.from_field, cells)), tuple(map(recording.from_field, slices)), step_ms, demand
+    )
+
+
+def _without_torn_line(text: str) -> str:
+    """A logger may be stopped in mid-line."""
+    whole, _, last = text.rpartition("\n")
+    return whole if whole and last and last.count(",") < text.partition("\n")[0].count(",") else text
+
+
+def _checked_shape(path: Path, times: int, cells: int, slices: int) -> tuple[int, int, int]:
+    if times * cells * slices > MOST_VALUES:
+        size = f"{times:,} times, {cells} cells and {slices} slices"
+        raise InputError(f"{path}: {size} are more than the limit of {MOST_VALUES:,} values")
+    return times, cells, slices
 
 
 def _scope_logs(folder: Path) -> dict[Path, str]:
@@ -101,7 +154,7 @@ def _scope_logs(folder: Path) -> dict[Path, str]:
         if len(logs) > MOST_LOGS:
             raise InputError(f"{folder}: more than the limit of {MOST_LOGS:,} logs")
     if not logs:
-        raise InputError(f"{folder}: this folder holds none of SCOPE's *_metrics.csv files")
+        raise InputError(f"{folder}: this folder holds none of SCOPE's *_metrics.csv files, and no recording")
     return dict(sorted(logs.items()))
 
 
@@ -123,9 +176,7 @@ class _Rows:
 
     def read_scope(self, text: str, path: Path, cell_name: str) -> None:
         self._is_scope = True
-        whole, _, last = text.rpartition("\n")
-        if 0 < last.count(",") < text.partition("\n")[0].count(","):  # the logger was stopped in mid-line
-            text = whole
+        text = _without_torn_line(text)
         cell = self._cells.setdefault(cell_name, len(self._cells))
         for row in Table(text, str(path), ("Timestamp", "slice_id", "sum_requested_prbs"), ("IMSI",)):
             self._add(row, "Timestamp", cell, self._slices.number(row, "slice_id"), row.text("IMSI", ""))
@@ -149,10 +200,7 @@ class _Rows:
         steps = timeline.steps(step_ms)
         if not self._is_scope:  # whose reports do come early now and then
             _check_one_row_a_period(path, timeline, step_ms, lines)
-        shape = int(steps.max()) + 1, len(self._cells), len(self._slices)
-        if math.prod(shape) > MOST_VALUES:
-            size = f"{shape[0]:,} times, {shape[1]} cells and {shape[2]} slices"
-            raise InputError(f"{path}: {size} are more than the limit of {MOST_VALUES:,} values")
+        shape = _checked_shape(path, int(steps.max()) + 1, len(self._cells), len(self._slices))
         flat = np.ravel_multi_index((steps, cell_of, slice_of), shape)
         tiles = np.frombuffer(self.values)[order] * FRAME_MS / step_ms
         demand = np.bincount(flat, tiles, math.prod(shape)).reshape(shape).astype(np.float64, copy=False)

@@ -10,7 +10,7 @@ from xapp.evaluation.comparison.designs import DESIGNS
 from xapp.evaluation.comparison.summary import Outcomes, Summary
 from xapp.evaluation.comparison.trial import MEASURES, Flood
 
-_COLOURS = ("#8c8c8c", "#e69f00", "#cc79a7", "#d55e00", "#0072b2", "#56b4e9", "#009e73", "#333333")
+_COLOURS = ("#8c8c8c", "#e69f00", "#cc79a7", "#d55e00", "#0072b2", "#56b4e9", "#009e73", "#333333", "#7b3294")
 _COLOUR = dict(zip(DESIGNS, _COLOURS, strict=True))
 _COLUMNS = 3
 _SMOOTHED_S = 1.0

@@ -29,8 +29,11 @@ class Design(NamedTuple):
 class Planned:
     """slicemap's planner, as the running xApp would use it if its controls took no time."""
 
-    def __init__(self, document: Mapping[str, Any], control: str = "map") -> None:
-        self.planner = Planner(dict(document), control=control)
+    def __init__(
+        self, document: Mapping[str, Any], control: str = "map", own: Mapping[str, Any] | None = None
+    ) -> None:
+        """`own` are the settings that name an algorithm of one's own. The document's are left out."""
+        self.planner = Planner({**document, "plugins": {}, **(own or {})}, control=control)
         self._cells, self._slices = ([one["name"] for one in document[key]] for key in ("cells", "slices"))
 
     def __call__(self, period: Totals | None) -> Network:
@@ -95,11 +98,13 @@ def _hard_hmf(network: RadioScenario, victim: str | None) -> Controller:
     return Planned(with_isolation(network.document, exclusive) | {"algorithm": "hmf"})
 
 
-def _protected(control: str) -> Callable[[RadioScenario, str | None], Controller]:
+def protected(
+    control: str, own: Mapping[str, Any] | None = None
+) -> Callable[[RadioScenario, str | None], Controller]:
     def start(network: RadioScenario, victim: str | None) -> Controller:
         shared = [item.name for item in network.settings.slices if item.isolation == "shared"]
         changes: dict[str | None, str] = {victim: "protected"} if victim in shared else {}
-        return Planned(with_isolation(network.document, changes), control)
+        return Planned(with_isolation(network.document, changes), control, own)
 
     return start
 
@@ -114,9 +119,10 @@ DESIGNS = {
     "quotas": Design("quotas", "the configured shares, set once in each cell", _quotas),
     "static": Design("static split", "the same PRBs everywhere, sized by the mean traffic", _static),
     "hmf": Design("hard HMF", "the paper's maps, with no lending", _hard_hmf),
-    "slicemap": Design("slicemap", "slice maps, with the victim protected", _protected("map")),
-    "ratios": Design("on ratios", "slicemap on nodes that take only ratios", _protected("ratios")),
-    "partitions": Design("on partitions", "slicemap on nodes that take PRB ranges", _protected("partitions")),
+    "slicemap": Design("slicemap", "slice maps, with the victim protected", protected("map")),
+    "ratios": Design("on ratios", "slicemap on nodes that take only ratios", protected("ratios")),
+    "partitions": Design("on partitions", "slicemap on nodes that take PRB ranges", protected("partitions")),
     "shared": Design("unprotected", "slice maps, with no slice protected", _unprotected),
+    "own": Design("your own", "slicemap, with your algorithms", protected("map")),
 }
 USUAL_DESIGNS = ("none", "quotas", "static", "hmf", "slicemap")

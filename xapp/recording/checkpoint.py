@@ -1,0 +1,229 @@
+"""All that the core has learnt, so that a replay can begin in the middle of a run.
+
+Unlike the records that a standby takes over from, it leaves nothing out, and so follows the core's insides.
+Values go by their names: a release that has others starts from what it knows.
+"""
+
+import copy
+import zlib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from xapp.control.cell import Cell, Cluster
+from xapp.control.controller import Controller
+from xapp.control.delivery import Order, State
+from xapp.control.grant import Grant
+from xapp.e2 import kpm
+from xapp.nodes.by_slice import SliceFeed
+from xapp.planning.kinds import Drawing
+from xapp.planning.placement import Memory
+from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.tables import Ints, Records
+from xapp.recording import attributes, forms
+from xapp.recording.forms import Json
+
+
+class _Content:
+    """Stands for what a node was last told, of which only a checksum is kept."""
+
+    def __init__(self, checksum: int) -> None:
+        self._checksum = checksum
+
+    def __eq__(self, other: object) -> bool:
+        return _checksum(other) == self._checksum
+
+    def __hash__(self) -> int:
+        return self._checksum
+
+
+def save(controller: Controller) -> Json:
+    """Nothing in it changes afterwards."""
+    network, tables = controller.network, controller.network.planner.tables
+    return {
+        "controller": attributes.save(controller),
+        "rounds": attributes.save(controller._rounds),
+        "dispatcher": attributes.save(controller.dispatcher),
+        "rule_fields": SliceRules._fields,
+        "samples": tables.samples.copy(),
+        "slice_table": _columns(tables.slices),
+        "cell_table": _columns(tables.cells),
+        "clusters": [_save_cluster(controller, cluster) for cluster in network.clusters],
+        "cells": [_save_cell(controller, cell) for cell in network.cells],
+    }
+
+
+def restore_counters(controller: Controller, state: Json) -> None:
+    """Before it sees its nodes, since these say which KPM version each is tried with."""
+    attributes.restore(controller, state["controller"])
+    attributes.restore(controller._rounds, state["rounds"])
+    attributes.restore(controller.dispatcher, state["dispatcher"])
+
+
+def restore(controller: Controller, state: Json, now: float) -> None:
+    """The controller has the intent and the nodes of the one that was saved."""
+    for cell, saved in zip(controller.network.cells, state["cells"], strict=True):
+        _restore_history(cell, saved, controller.network.intent.settings.report_period_ms)
+    controller.intend(copy.copy(controller.network.intent), now)
+    restore_counters(controller, state)
+    network, tables = controller.network, controller.network.planner.tables
+    for cell, saved in zip(network.cells, state["cells"], strict=True):
+        _restore_cell(controller, cell, saved, state["rule_fields"])
+    for cluster, saved in zip(network.clusters, state["clusters"], strict=True):
+        _restore_cluster(controller, cluster, saved)
+    for table, columns in (tables.slices, state["slice_table"]), (tables.cells, state["cell_table"]):
+        for name in columns.keys() & set(table.dtype.names or ()):
+            table[name] = np.reshape(columns[name], table.shape)
+    if np.size(state["samples"]) == tables.samples.size:
+        tables.samples[:] = np.reshape(state["samples"], tables.samples.shape)
+
+
+def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
+    planner, gathering = cluster.planner, cluster.gathering
+    feeds = [feed for cell in cluster.cells for feed in cell.feeds]
+    return {
+        "planned_at": cluster.planned_at,
+        "gathering": [gathering.due, gathering.closed_at, cluster in controller._gathering],
+        "heard": [gathering._heard.get(feed) for feed in feeds],
+        "missing": [feed in gathering._missing for feed in feeds],
+        "awaits_lost_feed": not gathering._missing <= set(feeds),
+        "stirred": cluster in controller._stirred,
+        "planner": attributes.save(planner),
+        "kept": None if planner._kept is None else sorted(planner._kept),
+        "found": list(planner._found.items()),
+        "owns": list(planner._owns),
+        "placement": planner._placement and planner._placement.memory(),
+        "plugged": planner.allocator is not None,
+    }
+
+
+def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> None:
+    planner, gathering = cluster.planner, cluster.gathering
+    slices, channels = planner.slices.shape[1], len(planner.span)
+
+    def rects(data: object) -> Ints:
+        return forms.read_rects(data, slices, channels)
+
+    cluster.planned_at = saved["planned_at"]
+    gathering.due, gathering.closed_at, is_gathering = saved["gathering"]
+    feeds = [feed for cell in cluster.cells for feed in cell.feeds]
+    for feed, heard_at, missing in zip(feeds, saved["heard"], saved["missing"], strict=False):
+        gathering._heard |= {} if heard_at is None else {feed: heard_at}
+        gathering._missing |= {feed} if missing else set()
+    gathering._missing |= {None} if saved["awaits_lost_feed"] else set()
+    for group, is_in in (controller._gathering, is_gathering), (controller._stirred, saved["stirred"]):
+        (group.add if is_in else group.discard)(cluster)
+    planner._placement, planner._found = None, {}
+    if saved["plugged"]:
+        planner.resume_allocator()  # type: ignore[attr-defined]
+    planner._owns = list(map(rects, saved["owns"]))
+    if saved["placement"]:
+        drawing, changed, maps, placed, found = saved["placement"]
+        if drawing:
+            typical, homes, *rest = drawing
+            typical = np.array(typical, np.float64).reshape(slices)
+            drawing = Drawing(typical, tuple(np.array(homes, np.bool_).reshape(slices).tolist()), *rest)
+        placement = planner.placement
+        placement.recall(Memory(drawing, changed, list(map(rects, maps)), np.array(placed), found))
+        for k, owns in enumerate(planner._owns):  # it tells a change by the array's identity
+            planner._owns[k] = placement.rects_of(k) if np.array_equal(owns, placement.rects_of(k)) else owns
+    attributes.restore(planner, saved["planner"])
+    planner._found = {k: rects(each) for k, each in saved["found"]}
+    planner._kept = None if saved["kept"] is None else set(saved["kept"])
+
+
+def _save_cell(controller: Controller, cell: Cell) -> Json:
+    memory, delivery = cell.memory, cell.memory.delivery
+    grouped = [feed for feed in cell.feeds if isinstance(feed, SliceFeed)]
+    return {
+        "room": memory.room._replace(numerologies=sorted(memory.room.numerologies)),  # type: ignore[arg-type]
+        "memory": [memory.control, memory.heard_at, list(memory.served_slices)],
+        "groups": [(feed.keys, [bool(label.plmn) for label in feed.labels]) for feed in grouped],
+        "feeds": list(map(attributes.save, cell.feeds)),
+        "quiet": [controller._quiet.get(feed.subscription) for feed in cell.feeds],  # type: ignore[call-overload]
+        "site": cell.site and attributes.save(cell.site),
+        "dialect": cell.dialect and attributes.save(cell.dialect),
+        "planned": cell.planned,
+        "flags": [cell in cell.cluster.unsent, cell in cell.cluster.untold, cell.key in controller._reminded],
+        "delivery": attributes.save(delivery),
+        "state": str(delivery.state),
+        "held": delivery.held and delivery.held.rules,
+        "content": None if delivery.content is None else _checksum(delivery.content),
+        "open": [_save_order(controller, cell, order) for order in delivery.open],
+    }
+
+
+def _restore_history(cell: Cell, saved: Json, period_ms: int) -> None:
+    """What the next network is built from. A cell's subscriptions depend on the slices that it once had."""
+    memory, room = cell.memory, saved["room"]
+    memory.control, memory.heard_at, served = saved["memory"]
+    memory.served_slices = dict.fromkeys(map(forms.read_slice_key, served))
+    if cell.site is None:
+        room = memory.room._make([*room[: len(memory.room)], *memory.room[len(room) :]])
+        memory.room = room._replace(
+            lever=type(memory.room.lever)(room.lever), numerologies=frozenset(room.numerologies)
+        )
+    elif saved["groups"]:
+        feeds = []
+        for listed, with_plmn in saved["groups"]:
+            keys = list(map(forms.read_slice_key, listed))
+            named = zip(keys, with_plmn, strict=True)
+            labels = [kpm.Label(key.snssai, key.plmn if has_plmn else None) for key, has_plmn in named]
+            feeds.append(SliceFeed(cell.site, keys, labels, period_ms))
+        cell.feeds = feeds
+
+
+def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[str]) -> None:
+    delivery, cluster = cell.memory.delivery, cell.cluster
+
+    def rules(data: Any) -> CellRules:
+        return forms.read_rules(data, fields, len(cluster.planner.span))
+
+    for feed, values, read_at in zip(cell.feeds, saved["feeds"], saved["quiet"], strict=False):
+        attributes.restore(feed, values)
+        if read_at is not None:
+            controller._quiet[next(key for key in controller._quiet if key == feed.subscription)] = read_at
+    for thing, values in (cell.site, saved["site"]), (cell.dialect, saved["dialect"]):
+        if thing and values:
+            attributes.restore(thing, values)
+    cell.planned = saved["planned"] and rules(saved["planned"])
+    unsent, untold, reminded = saved["flags"]
+    for group, is_in in (cluster.unsent, unsent), (cluster.untold, untold):
+        (group.add if is_in else group.discard)(cell)
+    controller._reminded |= {cell.key} if reminded else set()
+    attributes.restore(delivery, saved["delivery"])
+    delivery.state = State(saved["state"])
+    delivery.held = saved["held"] and Grant(cell.legend, rules(saved["held"]))
+    delivery.content = None if saved["content"] is None else _Content(saved["content"])
+    for each in saved["open"] if cell.dialect else ():
+        assert cell.dialect is not None
+        parts = [(bytes.fromhex(header), bytes.fromhex(message)) for header, message in each["parts"]]
+        grant = delivery.held if each["rules"] is None else Grant(cell.legend, rules(each["rules"]))
+        order = Order(0, grant, "", 0, cell.dialect, parts, 0.0, each["requestors"])  # type: ignore[arg-type]
+        attributes.restore(order, each["order"])
+        delivery.open.append(order)
+        controller.dispatcher._pending |= {
+            (order.node, number): (delivery, order) for number in each["pending"]
+        }
+    if delivery.state is not State.SETTLED:
+        controller.dispatcher._busy[delivery] = None
+
+
+def _save_order(controller: Controller, cell: Cell, order: Order) -> Json:
+    grant, pending = order.grant.under(cell.legend), controller.dispatcher._pending
+    return {
+        "order": attributes.save(order),
+        "rules": grant and grant.rules,
+        "parts": order.parts,
+        "requestors": list(order.requestors),
+        "pending": [number for number in order.requestors if (order.node, number) in pending],
+    }
+
+
+def _columns(table: Records) -> Json:
+    return {name: table[name].copy() for name in table.dtype.names or ()}
+
+
+def _checksum(content: Hashable) -> int:
+    return zlib.crc32(content if isinstance(content, bytes) else repr(content).encode())

@@ -1,0 +1,146 @@
+"""A control core that is told what a recording's was."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from xapp.config import Settings, parse
+from xapp.control import records
+from xapp.control.actions import Action, Request, SendControl
+from xapp.control.controller import Controller
+from xapp.control.subscriptions import State, Subscriptions
+from xapp.e2 import e2ap
+from xapp.plugins.checks import checked
+from xapp.plugins.finding import Answer, Cluster, Failure
+from xapp.plugins.questions import Question
+from xapp.recording import checkpoint, forms
+from xapp.recording.forms import Json
+
+Control = tuple[str, bytes]
+
+
+class _Subscriptions(Subscriptions):
+    """They become what the recording says, and ask the platform for nothing."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.noted: Json = {}
+
+    def poll(self, now: float, actions: list[Action]) -> list[Request]:
+        if "links" in self.noted:
+            self.assume(self.noted["links"])
+        return list(map(forms.read_request, self.noted.get("given_up", ())))
+
+    def take_refusals(self) -> dict[str, int]:
+        return dict(self.noted.get("refusals", {}))
+
+    def assume(self, links: Json) -> None:
+        routes = self._routes | links["routes"]
+        for request, instance, active, heard_at in links["subscriptions"]:
+            if subscription := self.by_request.get(forms.read_request(request)):
+                self._number(subscription, instance)
+                subscription.state = State.ACTIVE if active else State.WANTED
+                subscription.heard_at = heard_at
+        self._routes = routes
+
+
+class _Quotes:
+    """What a plug-in answered during one poll."""
+
+    def __init__(self) -> None:
+        self.answers: defaultdict[str, deque[Any]] = defaultdict(deque)  # by a cluster's first cell
+
+    def is_due(self, cluster: Cluster) -> bool:
+        return bool(self.answers[cluster[0][0]])
+
+    def ask(self, cluster: Cluster, question: Question) -> Answer | None:
+        answer = self.answers[cluster[0][0]].popleft() if self.is_due(cluster) else None
+        try:
+            return None if answer is None else checked(question, [np.array(each) for each in answer])
+        except Failure:
+            return None
+
+
+class Playback(Controller):
+    """It begins where a part does. `policies` are those in force, as they were recorded."""
+
+    def __init__(self, start: Json, lap: Callable[[str], None]) -> None:
+        self._links, self._quotes = _Subscriptions(), {role: _Quotes() for role in start["plugins"]}
+        self._settings, self.policies = parse(Settings, start["settings"]), start["policies"]
+        super().__init__(forms.read_intent(self._settings, self.policies), lap, self._quotes, self._links)
+        checkpoint.restore_counters(self, start["state"])
+        self._releasing = False
+        if start["nodes"] is not None:
+            self.see_nodes(map(forms.read_node, start["nodes"]), start["at"])
+        checkpoint.restore(self, start["state"], start["at"])
+        self._links.assume(start["links"])
+        self._split_rates(start["rates"])
+
+    def take(self, event: Json) -> None:
+        """Any but a poll. A kind that a later release has added is passed over."""
+        now = event["at"]
+        match event["kind"]:
+            case "indication":
+                self.take_indication(event["node"], bytes.fromhex(event["e2"]), now)
+            case "answer":
+                self.take_answer(event["node"], bytes.fromhex(event["e2"]), now)
+            case "links":
+                self._links.assume(event)
+            case "nodes":
+                nodes = (self._nodes or {}) | {each["name"]: forms.read_node(each) for each in event["came"]}
+                self.see_nodes((nodes[name] for name in nodes.keys() - set(event["left"])), now)
+            case "settings":
+                self._settings = parse(Settings, event["settings"])
+            case "intent":
+                self.policies = event["policies"]
+                self.intend(forms.read_intent(self._settings, self.policies), now)
+            case "rates":
+                self._split_rates(event["rates"])
+            case "lead":
+                stored = {
+                    forms.read_cell_key(key): records.read_cell(bytes.fromhex(data))
+                    for key, data in event["stored"]
+                }
+                self.lead(event["term"], now, stored)
+            case "pause":
+                self.pause()
+            case "stand_by":
+                self.stand_by(now)
+            case "release":
+                self.release(now)
+
+    def poll_as(self, event: Json) -> tuple[list[Control], list[Control]]:
+        """The controls that were recorded, and its own."""
+        self.unix_offset, self._links.noted = event["unix_offset"], event
+        for quotes in self._quotes.values():
+            quotes.answers.clear()
+        for role, first, answer in event.get("advice", ()):
+            self._quotes[role].answers[first].append(answer)
+        epoch, requestors = self.epoch, self.dispatcher._requestors
+        own = [(each.node, each.payload) for each in self.poll(event["at"]) if isinstance(each, SendControl)]
+        recorded = [(node, bytes.fromhex(payload)) for node, payload in event.get("controls", ())]
+        if own != recorded:
+            # Take up the recording's numbers again, or one difference would spoil all that follow.
+            theirs, ours = list(_requests(recorded)), list(_requests(own))
+            requestors |= {node: request.requestor - 1 for node, request in reversed(ours)}
+            requestors |= {node: request.requestor for node, request in theirs}
+            self._rounds.epoch = event.get("epoch", epoch) if self.epoch else 0
+            answered = {(node, request.requestor) for node, request in theirs}
+            for node, request in ours:
+                if (node, request.requestor) not in answered:
+                    self.take_answer(node, e2ap.encode(e2ap.ControlAcknowledge(*request[:3])), event["at"])
+        return recorded, own
+
+    def _split_rates(self, rates: Sequence[Sequence[Any]]) -> None:
+        planner = self.network.planner
+        planner.targets = [
+            target._replace(guaranteed=guaranteed, maximum=np.inf if maximum is None else maximum)
+            for target, (guaranteed, maximum) in zip(planner.targets, rates, strict=True)
+        ]
+
+
+def _requests(controls: Iterable[Control]) -> Iterable[tuple[str, e2ap.ControlRequest]]:
+    decoded = ((node, e2ap.decode(payload)) for node, payload in controls)
+    return ((node, message) for node, message in decoded if isinstance(message, e2ap.ControlRequest))
