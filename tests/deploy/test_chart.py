@@ -209,3 +209,13 @@ def test_redis_password_and_certificates_come_from_secrets():
     reference = {"secretKeyRef": {"name": "redis", "key": "password"}}
     assert container["env"] == [{"name": "SLICEMAP_RIC_SDL_PASSWORD", "valueFrom": reference}]
     assert ric.sla_policy_type == 21_000_000
+
+
+def test_the_pod_is_given_longer_to_end_than_the_xapp_takes():
+    objects = render({"stopTimeoutSeconds": 40})
+    spec = objects["Deployment", "ricxapp-slicemap"]["spec"]["template"]["spec"]
+    environment = objects["ConfigMap", "configmap-ricxapp-slicemap-appenv"]["data"]
+    assert (environment["SLICEMAP_INSTANCE_STOP_TIMEOUT_S"], spec["terminationGracePeriodSeconds"]) == (
+        "40",
+        45,
+    )

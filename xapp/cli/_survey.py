@@ -44,7 +44,7 @@ def _obstacles(cell: Cell, settings: Settings) -> Iterator[str]:
     if node.reports == "none" or (needs_control and node.control == "none"):
         yield f"its node lacks {' and '.join(node.missing)}"
     if needs_control and cell.dialect is None:
-        yield cell.site.doubt or "its node takes no control for this cell"
+        yield cell.site.uncontrollable or cell.site.doubt or "its node takes no control for this cell"
     if (size := max((len(feed.subscription[-1]) for feed in cell.feeds), default=0)) > MOST_ACTION_BYTES:
         yield f"its action definition has {size:,} bytes, and submgr takes {MOST_ACTION_BYTES:,}"
 

@@ -3,14 +3,23 @@
 from xapp.e2 import ccc
 from xapp.nodes.cell_control import CellControlDialect
 from xapp.nodes.dialect import Parts, Timing
-from xapp.planning.room import Room, standard_room
+from xapp.planning.room import NO_CONTROL, Room, standard_room
 from xapp.planning.rules import CellRules, SliceRules
+
+# The list replaces the last one whole, and both the control and its answer quote the two of them.
+MOST_PARTITIONS = 24
 
 
 class Partitions(CellControlDialect):
     """A range cannot be lent. So until promises or contention call for ranges, all slices share one."""
 
     def room(self) -> Room:
+        if (slices := len(self._site.named)) > MOST_PARTITIONS:
+            self.trouble = (
+                f"it has {slices} slices, and the ranges of more than {MOST_PARTITIONS} do not fit "
+                "the 8 KiB that the E2 termination reads"
+            )
+            return NO_CONTROL
         return standard_room("partitions", self._site.radio)
 
     def enforced(self, rules: CellRules) -> CellRules:
