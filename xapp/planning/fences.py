@@ -11,7 +11,7 @@ from xapp.planning.tables import Floats, Ints, Records
 _HOMES = 0.42  # of a cell, for all protected slices together, with `protection` and the load at their middles
 _PER_PROTECTION = 1.2  # what the setting's whole range adds to that, as a factor
 # The quieter the cells around a flood, the more it costs a victim, and the more room it takes to undo that.
-_USUAL_LOAD, _PER_LOAD, _LEAST_FACTOR, _MOST_FACTOR = 0.58, 0.45, 0.9, 1.11
+_USUAL_LOAD, _PER_LOAD, _LEAST_FACTOR, _MOST_FACTOR = 0.58, 0.5, 0.9, 1.15
 _LOAD_PERIODS = 8  # over which that load is averaged
 _WORTH_A_CHANGE = 0.04  # of a home's size
 

@@ -13,7 +13,6 @@ from xapp.planning.tables import Doubt, Limit, Records
 
 _CONTENDED_AFTER, _CALM_AFTER = 2, 6  # reports in a row
 _NOTICEABLE, _WORTH_A_MOVE = 0.03, 0.05  # shares: to a slice that is short; when nobody is
-_CAP_FOR_FENCE = 1.15  # a cap frees PRBs wherever the scheduler likes, so it takes more of them
 _TINY = 1e-9
 
 
@@ -166,7 +165,7 @@ def _ceiling(cell: Any, item: Any, share: float, crowding: bool, owed: bool) -> 
         ceiling = min(ceiling, share)
     return min(
         ceiling,
-        max(1 - _CAP_FOR_FENCE * float(item["fence"]), float(item["minimum"]), float(item["promised"])),
+        max(1 - float(item["fence"]), float(item["minimum"]), float(item["promised"])),
     )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from xapp.allocation.steps import step
 from xapp.jit import kernel
+from xapp.planning.room import Lever
 from xapp.planning.tables import BUSY, FULL, Ints, Records
 
 _DOMINANT = 0.4  # of the cell
@@ -11,6 +12,7 @@ _DOMINANT = 0.4  # of the cell
 # first more comes than is served, and then less. A flood keeps coming.
 _CONVINCED, _SURGING, _LASTING, _DRAINING, _ACQUITTAL = 12.0, 4.0, 1.5, 0.5, -3.0
 _SURGE, _DRAIN = 2.0, 0.9  # offered over served
+_CAP_FOR_FENCE = 1.27  # a cap frees PRBs wherever the scheduler likes, so it has to free more of them
 _IDLE_PERIODS = 12.0  # without traffic, after which a slice needs no protection
 _USUAL_PERIODS = 8.0  # over which a slice's load is averaged
 
@@ -53,6 +55,8 @@ def fence_floods(
                 if threatened:
                     slices[row, victim]["home"], cells[row]["near_flood"] = home, True
                     cells[row]["flooded"], fence = True, fence + home
+            if cells[row]["lever"] == Lever.MINIMUM or cells[row]["lever"] == Lever.CAP:
+                fence = min(fence * _CAP_FOR_FENCE, 0.9)
             cells[row]["changed"] |= fence != item["fence"]
             item["fence_periods"] = item["fence_periods"] + periods if item["fence"] > 0 else 0.0
             item["fence"] = fence
