@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rich import box
@@ -18,7 +18,7 @@ from xapp.cli._results import csv_writer, whole_number
 from xapp.errors import InputError, unknown
 from xapp.evaluation import picture
 from xapp.evaluation.comparison import charts
-from xapp.evaluation.comparison.designs import DESIGNS, USUAL_DESIGNS, Planned, protected
+from xapp.evaluation.comparison.designs import DESIGNS, USUAL_DESIGNS, Design, Planned, protected
 from xapp.evaluation.comparison.summary import Summary, summarise
 from xapp.evaluation.comparison.trial import MEASURES, Flood, Loop, Outcome, Schedule, run_trial
 from xapp.plugins.plugin import load_plugins
@@ -77,8 +77,11 @@ def run(arguments: argparse.Namespace) -> int:
     drops = [dataclasses.replace(options, seed=options.seed + n) for n in range(arguments.seeds)]
     network = RadioScenario.of(options)
     flood = Flood.of(network, arguments.flooder, arguments.victim)
-    troubles: list[str] = []
-    outcomes = _run_all(arguments, drops, network, flood, troubles)
+    designs = {name: DESIGNS[name] for name in arguments.designs}
+    if own := _own_settings(arguments, network):
+        designs["own"] = DESIGNS["own"]._replace(start=protected("map", own))
+    schedule = Schedule.of(arguments.seconds, network.scenario.period_ms)
+    outcomes, troubles = _run_all(designs, drops, flood, schedule, arguments.out)
     summaries, title, folder = summarise(outcomes), _title(arguments, network), arguments.out
     with csv_writer(folder / "summary.csv", Summary._fields) as write:
         write(summaries)
@@ -88,46 +91,38 @@ def run(arguments: argparse.Namespace) -> int:
         picture.save(figure, folder / "victim.png")
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = max(console.width, 24 + 13 * len(outcomes))  # a figure is never cut short
-    console.print(title, _table(summaries, arguments.designs), *_notes(arguments, flood), *troubles, sep="\n")
+    console.print(title, _table(summaries, designs), *_notes(designs, flood), *troubles, sep="\n")
+    print(f"The plots, summary.csv and runs.csv are in {folder}")
     return 0
 
 
 def _run_all(
-    arguments: argparse.Namespace,
+    designs: Mapping[str, Design],
     drops: Sequence[Options],
-    network: RadioScenario,
     flood: Flood | None,
-    troubles: list[str],
-) -> dict[str, list[Outcome]]:
-    starts = {name: design.start for name, design in DESIGNS.items()}
-    if own_settings := _own_settings(arguments, network):
-        starts["own"], arguments.designs = (
-            protected("map", own_settings),
-            _designs(",".join((*arguments.designs, "own"))),
-        )
-    outcomes: dict[str, list[Outcome]] = {name: [] for name in arguments.designs}
-    schedule = Schedule.of(arguments.seconds, network.scenario.period_ms)
-    periods = len(drops) * len(outcomes) * sum(schedule) * (2 if flood else 1)
-    runs = csv_writer(arguments.out / "runs.csv", ("seed", "design", *MEASURES))
+    schedule: Schedule,
+    folder: Path,
+) -> tuple[dict[str, list[Outcome]], list[str]]:
+    """Also returns a line for each time that a plug-in failed."""
+    outcomes: dict[str, list[Outcome]] = {name: [] for name in designs}
+    troubles: list[str] = []
+    periods = len(drops) * len(designs) * sum(schedule) * (2 if flood else 1)
+    runs = csv_writer(folder / "runs.csv", ("seed", "design", *MEASURES))
     with runs as write, Progress(console=Console(stderr=True), transient=True) as progress:
         task = progress.add_task("Loading kernels", total=periods)
+        tick = functools.partial(progress.advance, task)
         for number, options in enumerate(drops, 1):
-            network = RadioScenario.of(options)
-            population = network.populate(options.seed)
-            for name, own in outcomes.items():
-                progress.update(task, description=f"Seed {number} of {len(drops)}: {DESIGNS[name].title:13}")
-                controller = starts[name](network, flood.victim if flood else None)
-                loop, tick = (
-                    Loop(network, population, options.seed),
-                    functools.partial(progress.advance, task),
-                )
-                own.append(run_trial(loop, controller, flood, schedule, tick))
-                write([(options.seed, name, *own[-1].figures.values())])
+            network, seed = RadioScenario.of(options), options.seed
+            population = network.populate(seed)
+            for name, design in designs.items():
+                progress.update(task, description=f"Seed {number} of {len(drops)}: {design.title:13}")
+                controller = design.start(network, flood.victim if flood else None)
+                outcome = run_trial(Loop(network, population, seed), controller, flood, schedule, tick)
+                outcomes[name].append(outcome)
+                write([(seed, name, *outcome.figures.values())])
                 if isinstance(controller, Planned):
-                    troubles += (
-                        f"Trouble with seed {options.seed}: {each}." for each in controller.planner.troubles
-                    )
-    return outcomes
+                    troubles += (f"Trouble with seed {seed}: {each}." for each in controller.planner.troubles)
+    return outcomes, troubles
 
 
 def _own_settings(arguments: argparse.Namespace, network: RadioScenario) -> dict[str, object]:
@@ -156,10 +151,10 @@ def _title(arguments: argparse.Namespace, network: RadioScenario) -> str:
     return f"Radio {arguments.radio}, {cells} cells x {slices} slices, {traffic}, seeds: {arguments.seeds}"
 
 
-def _table(summaries: Sequence[Summary], designs: Sequence[str]) -> Table:
+def _table(summaries: Sequence[Summary], designs: Mapping[str, Design]) -> Table:
     table = Table("", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name in designs:
-        table.add_column(DESIGNS[name].title, justify="right")
+    for design in designs.values():
+        table.add_column(design.title, justify="right")
     spell = None
     for name, measure in MEASURES.items():
         if not (rows := [row for row in summaries if row.measure == name]):
@@ -182,7 +177,7 @@ def _interval(mean: float, half: float, form: str) -> str:
     return f"{mean:{form}}" + ("" if math.isnan(half) else f" ±{half:{form.lstrip('+')}}")
 
 
-def _notes(arguments: argparse.Namespace, flood: Flood | None) -> list[str]:
+def _notes(designs: Mapping[str, Design], flood: Flood | None) -> list[str]:
     story = "There is no flood: it takes two slices, and two cells that are neighbours."
     if flood:
         kept = "its calm p99 over its p99 then" if flood.of_packets else "what it keeps of its calm rate"
@@ -191,8 +186,7 @@ def _notes(arguments: argparse.Namespace, flood: Flood | None) -> list[str]:
             f"{flood.victims.sum()}, and isolation is {kept}."
         )
     return [
-        *(f"{DESIGNS[name].title}: {DESIGNS[name].meaning}." for name in arguments.designs),
+        *(f"{design.title}: {design.meaning}." for design in designs.values()),
         story,
         "± is the 95% confidence interval over seeds. A change is from the first column, seed by seed.",
-        f"The plots, summary.csv and runs.csv are in {arguments.out}",
     ]
