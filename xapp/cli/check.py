@@ -10,13 +10,12 @@ from typing import Any
 from xapp.cli._probes import probe_platform
 from xapp.config import Radio, Settings, geometry, load_settings
 from xapp.errors import SlicemapError, quote
+from xapp.planning.packing import cost_of_shapes
 from xapp.plugins.finding import TITLES
 from xapp.plugins.process import Process
 from xapp.service.addresses import Addresses
 
 Findings = dict[str, Any]
-
-_PAPERS_ALGORITHMS = ("hmf", "ima", "hsf", "skyline", "exact")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -77,12 +76,8 @@ def _warnings(settings: Settings) -> Iterator[str]:
                 item.max_gap is not None and (gap := geometry.shortest_gap(radio, numerology)) > item.max_gap
             ):
                 yield f"{place}: the TDD pattern forces a gap of {gap} ticks, above its max_gap"
-    if settings.algorithm in _PAPERS_ALGORITHMS:
-        yield (
-            f"algorithm {settings.algorithm} keeps the paper's shapes, which give a slice several runs of "
-            "PRBs in a slot, while a scheduler grants a UE only one. Such maps cost a full cell of OCUDU "
-            "10 to 21% of its throughput at the median, and 42% at worst; auto and weave draw strips"
-        )
+    if cost := cost_of_shapes(settings.algorithm):
+        yield cost
 
 
 def _tdd_warnings(radio: Radio) -> Iterator[str]:

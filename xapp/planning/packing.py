@@ -16,6 +16,18 @@ from xapp.planning.lanes import Lanes
 Allocator = Callable[[Profile, Ints, Ints], Sequence[Ints] | None]
 
 
+def cost_of_shapes(algorithm: str) -> str:
+    """What a user should know who chooses this algorithm, if anything. docs/placement.md has the figures."""
+    if algorithm in ("auto", "weave"):
+        return ""
+    return (
+        f"algorithm {algorithm} keeps the paper's shapes, which use no special slots and make slices wait "
+        "longer. With exclusive slices, HMF's maps cost one full cell of OCUDU 8% under TDD and nothing "
+        "under FDD. Neighbours cut a slice into more runs of PRBs, of which a UE is granted only one in a "
+        "slot. auto and weave lay strips, which cost 1%"
+    )
+
+
 class Packing:
     def __init__(self, lanes: Lanes, algorithm: str | Allocator, time_limit: float) -> None:
         self._lanes, self._algorithm, self._time_limit = lanes, algorithm, time_limit
