@@ -165,6 +165,18 @@ def test_a_cap_holds_where_throughput_is_the_mean_over_ues(tells_ues):
     assert mbps(offer(loop, cell_0=45).run(2)) == pytest.approx(10, rel=0.05)
 
 
+def test_a_flood_that_begins_within_a_period_is_not_taken_for_several_ues():
+    loop = Loop(cells=1, slices=2).load(0, 0).run(2).run_to_next_report().run_periods(0.5).load(1.5, 0).run(2)
+    assert not loop.put_sla("s", "embb", maxDlThptPerSlice=30_000)
+    assert mbps(loop.run(1)) == pytest.approx(30, rel=0.05)
+
+
+def test_what_rivals_keep_a_slice_from_using_in_one_cell_is_not_lost_to_its_maximum():
+    loop = Loop(cells=2, slices=3).run(2).load(2, 2, 2, cells=["cell-1"]).load(2, 0, 0, cells=["cell-0"])
+    assert not loop.run(2).put_sla("s", "embb", maxDlThptPerSlice=70_000)
+    assert mbps(loop.run(2)) == pytest.approx(70, rel=0.05)
+
+
 def test_a_guarantee_is_accepted_at_what_the_slice_is_seen_to_be_served():
     loop = Loop(cells=1, slices=2)
     loop.ran.cell("cell-0").flows[loop.ran.slices["embb"]].bits_per_tile = 920

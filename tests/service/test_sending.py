@@ -1,4 +1,4 @@
-"""When the service lets a control leave, and for which moment: its pump and leadership, in virtual time."""
+"""When the service lets a control leave, and for which moment: its loop and leadership, in virtual time."""
 
 import asyncio
 from types import SimpleNamespace
@@ -8,8 +8,9 @@ import pytest
 from tests.control.loop import Loop, described
 from xapp.control import records
 from xapp.control.actions import SendControl
+from xapp.control.controller import Controller
 from xapp.ric.lease import Renewal
-from xapp.service import leadership, pump
+from xapp.service import leadership, rmr_loop
 from xapp.web.view import View
 
 CELL = "cell-0"
@@ -23,20 +24,23 @@ class Service:
     def __init__(self, monkeypatch, lease=None):
         self.loop = loop = Loop(cells=2, slices=2)
         clock = SimpleNamespace(monotonic=lambda: loop.now, time=lambda: loop.now + WALL_AHEAD)
-        for module in (pump, leadership):
+        for module in (rmr_loop, leadership):
             monkeypatch.setattr(module, "time", clock)
         for node in loop.ran.nodes.values():
             node.clock_offset_ms = 1000 * WALL_AHEAD
         self.sent = []
-        self.pump = pump.Pump(loop.book.intent)
-        loop.controller = self.pump.controller
+        self.rmr_loop = rmr_loop.RmrLoop(lambda lap: Controller(loop.book.intent, lap))
+        loop.controller = self.rmr_loop.controller
         endpoint = SimpleNamespace(send=self._send, flush=lambda: None)
-        self.pump.view = view = View(loop.controller, loop.book, endpoint, self.pump.lull)
+        self.rmr_loop.view = view = View(loop.controller, loop.book, endpoint, self.rmr_loop.lull)
         store = SimpleNamespace(load=lambda: asyncio.sleep(0, {}), share_policies=lambda: asyncio.sleep(0))
-        self.leadership = leadership.Leased(view, store, lease) if lease else leadership.Sole(view, None)
-        self.pump.may_control, self.pump.on_subscription = self.leadership.may_control, loop._carry_out
+        self.leadership = leadership.Leased(view, store, lease, 0) if lease else leadership.Sole(view, None)
+        self.rmr_loop.may_control, self.rmr_loop.on_subscription = (
+            self.leadership.may_control,
+            loop._carry_out,
+        )
         loop.controller.see_nodes(map(described, loop.ran.nodes.values()), loop.now)
-        self.pump.start()
+        self.rmr_loop.start()
 
     async def run(self, seconds, lead=True):
         for _ in range(round(seconds * 100)):
@@ -44,9 +48,9 @@ class Service:
             self.loop._deliver(self.loop.ran.advance(self.loop.now))
             if lead:
                 await self.leadership.step()
-            self.pump.wake(0)
+            self.rmr_loop.wake(0)
             await asyncio.sleep(0)
-        assert not self.pump.view.failures
+        assert not self.rmr_loop.view.failures
 
     def _send(self, message):
         self.loop._carry_out(SendControl(message.meid, message.payload))
@@ -68,6 +72,7 @@ def test_maps_begin_a_few_frames_after_they_are_sent_by_the_nodes_clock(monkeypa
 def test_no_control_leaves_once_the_lease_has_run_out(monkeypatch):
     lease = SimpleNamespace(
         held=True,
+        remaining=10.0,
         acquire=lambda cells, term: asyncio.sleep(0, term),
         renew=lambda: asyncio.sleep(0, Renewal.HELD),
     )

@@ -22,8 +22,9 @@ from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
 from xapp.nodes.capabilities import Capabilities, survey
 from xapp.nodes.functions import E2Node
-from xapp.planning.audit import Audit, BrokenPromise
+from xapp.planning.audit import Audit
 from xapp.planning.doubt import EXCESS_REPORTS
+from xapp.planning.promises import BrokenPromise
 from xapp.planning.tables import Floats
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent

@@ -44,9 +44,10 @@ def water_level(depths: Floats, volume: float) -> float:
 def usable_shares(tables: Tables, rows: Rows, column: int) -> Floats:
     """What a slice would use of a maximum rate. One that rivals hold below its cap has no use for more."""
     item = tables.slices[:, column]
-    load = item["load"][rows]
-    held_by_cap = item["hungry"][rows] & (load >= 0.9 * np.minimum(item["allowed"][rows], item["fair"][rows]))
-    return np.asarray(np.maximum(item["need"][rows] * held_by_cap, load * _GROWTH))
+    load, need = item["load"][rows], item["need"][rows] * item["hungry"][rows]
+    bound = np.where(tables.cells["short"][rows], item["rate_cap"][rows], item["allowed"][rows])
+    held_by_rivals = np.maximum(load, np.minimum(item["fair"][rows], need)) * _GROWTH
+    return np.asarray(np.maximum(need * (load >= 0.95 * bound), held_by_rivals))
 
 
 def _pour(floors: Floats, depths: Floats, volume: float) -> Floats:

@@ -32,8 +32,10 @@ def served_bits(item: Any, sample: Floats, is_sum: bool, unhindered: bool) -> fl
 def _count_ues(item: Any, throughput: float, volume: float, unhindered: bool) -> None:
     ratio = volume / throughput
     ues = ratio if ratio > _SEVERAL_UES else _PEAK_RATE if ratio < _MOSTLY_IDLE else 1.0
-    # A volume that follows a change of throughput exactly is counted on the way out, queue or no queue.
+    # A volume that follows our own change of a limit exactly is counted on the way out, queue or no queue.
+    # Any other change proves nothing: a flood that begins within a period scales both alike.
     moved = abs(throughput / max(item["throughput_bits"], 1.0) - 1) > _ALIKE
+    moved &= abs(item["allowed"] - item["allowed_before"]) > _ALIKE * item["allowed"]
     if moved and abs(ratio * item["throughput_bits"] / max(item["volume_bits"], 1.0) - 1) < _IDENTICAL:
         item["ues"] = ues
     elif unhindered:

@@ -244,6 +244,8 @@ class App:
             await self._store.share_policies()
         self._view.controller.intend(self._view.book.intent, time.monotonic())
         self._steering.report()
+        if self._sdl:
+            await self._steering.findings.share(self._sdl)
 
     def _follow_policies(self) -> None:
         self._view.controller.intend(self._view.book.intent, time.monotonic())
