@@ -70,8 +70,12 @@ def test_a_small_share_is_served_to_the_nearest_prb(kind, policies, shares):
 def test_a_removed_slice_loses_its_share_and_has_it_again_afterwards(kind):
     loop = settled(kind).load(2, 0.3, 0.03).run(3)
     assert not loop.put("gone", slice=EMBB, remove=True)
-    assert loop.run(1).used(1, CELL)[0] == 0
-    assert not broken(loop)
+    if kind == "srsran-rc":  # a quota always holds one PRB
+        assert loop.run(1).used(1, CELL)[0] < 0.02
+        assert broken(loop)["removal", CELL].endswith("its node cannot give a slice less than 2%")
+    else:
+        assert loop.run(1).used(1, CELL)[0] == 0
+        assert not broken(loop)
     loop.delete("gone")
     assert loop.run(4).used(1, CELL)[0] > 0.3
 

@@ -34,7 +34,9 @@ class Service:
         endpoint = SimpleNamespace(send=self._send, flush=lambda: None)
         self.rmr_loop.view = view = View(loop.controller, loop.book, endpoint, self.rmr_loop.lull)
         store = SimpleNamespace(load=lambda: asyncio.sleep(0, {}), share_policies=lambda: asyncio.sleep(0))
-        self.leadership = leadership.Leased(view, store, lease, 0) if lease else leadership.Sole(view, None)
+        self.leadership = (
+            leadership.Leased(view, store, lease, 0) if lease else leadership.Leadership(view, None)
+        )
         self.rmr_loop.may_control, self.rmr_loop.on_subscription = (
             self.leadership.may_control,
             loop._carry_out,

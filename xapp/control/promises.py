@@ -10,6 +10,7 @@ from xapp.errors import quote
 from xapp.planning.audit import Audit
 from xapp.planning.doubt import SILENT_PERIODS
 from xapp.planning.promises import BrokenPromise, broken_in_cell, promises_made
+from xapp.planning.room import Lever
 from xapp.planning.tables import Doubt
 from xapp.policies.intent import Intent
 
@@ -80,5 +81,6 @@ def _obstacle(network: Network, cell: Cell, kind: str) -> str:
         or doubt_in_words(network, cell)
     ):
         return cause
-    step = cell.memory.room.step
-    return f"its node cannot give a slice less than {step:.0%}" if kind == "rate_cap" and step else ""
+    room = cell.memory.room
+    is_too_fine = kind == "rate_cap" or (kind == "removal" and room.lever is Lever.CAP)
+    return f"its node cannot give a slice less than {room.step:.0%}" if is_too_fine and room.step else ""
