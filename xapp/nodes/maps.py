@@ -1,5 +1,6 @@
 """Our own service model, the slice map: see docs/slice-map.md."""
 
+import functools
 from collections import deque
 from collections.abc import Hashable
 
@@ -8,9 +9,10 @@ from xapp.e2.errors import DecodeError
 from xapp.nodes.dialect import Dialect, Parts, Timing, Verdict
 from xapp.nodes.site import Site
 from xapp.planning.room import NO_CONTROL, Lever, Room
-from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.rules import CellRules
 
 _FRAME = 0.01
+_TERMS = len(slice_map.SliceTerms._fields)  # the leading fields of a slice's rules
 _CYCLE = slice_map.FRAMES * _FRAME
 _IN_STEP, _OUT_OF_STEP, _UNRELATED = 0.03, 0.1, 3600.0  # seconds between two clocks
 
@@ -20,11 +22,13 @@ class _Map(Dialect):
         super().__init__(site)
         self.stated = stated_capabilities(site)
         self._clock_offset = 0.0  # added to our time, gives the node's
+        self._knows_frame = False  # an answer has told how the node counts its frames
         self._numerologies: tuple[int, ...] = ()
 
     def inherit(self, previous: Dialect) -> None:
         assert isinstance(previous, _Map)
         self._clock_offset, self.trouble = previous._clock_offset, previous.trouble
+        self._knows_frame = previous._knows_frame
 
     def verdict(self, outcome: bytes, unix_time: float) -> Verdict:
         decoded = slice_map.decode_outcome(outcome)
@@ -33,6 +37,7 @@ class _Map(Dialect):
             ahead = (decoded.frame - slice_map.frame_at(unix_time)) * _FRAME
             offset = (ahead + _CYCLE / 2) % _CYCLE - _CYCLE / 2
             self._clock_offset = offset if abs(offset) > _OUT_OF_STEP else 0.0
+            self._knows_frame = True
         if decoded.reason is slice_map.Reason.ACCEPTED:
             return Verdict()
         stale, forgotten = (
@@ -65,16 +70,14 @@ class LendingMap(_Map):
         return self._room(Lever.OWNERSHIP)
 
     def content(self, rules: CellRules) -> Hashable:
-        owns = [(self._site.slices[column], *rect) for column, *rect in rules.owns.tolist()]
-        keep_out = [(self._site.slices[column], *rect) for column, *rect in rules.keep_out.tolist()]
-        terms = zip(self._site.slices, map(_terms, rules.slices), strict=True)
-        return tuple(owns), tuple(keep_out), tuple(terms), rules.resting
+        rects = rules.owns.tobytes(), rules.keep_out.tobytes()
+        return self._site.slices, *rects, _terms_of(rules), rules.resting
 
     def encode(self, rules: CellRules, timing: Timing) -> Parts:
-        encoder, terms = self._encoder(rules), list(map(_terms, rules.slices))
+        encoder, terms = self._encoder(rules), _terms_of(rules)
         if rules.resting:
             return encoder.encode_release(timing.epoch, terms)
-        frame, lifetime_ms = self._frame(timing), round(self._site.lifetime * 1000)
+        frame, lifetime_ms = self._frame(timing) if self._knows_frame else None, round(self._site.lifetime * 1000)
         return encoder.encode(
             rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms
         )
@@ -143,7 +146,12 @@ def stated_capabilities(site: Site) -> slice_map.Capabilities:
     return (maps.definition if maps else {}).get(site.key, slice_map.Capabilities())
 
 
-def _terms(rules: SliceRules) -> slice_map.SliceTerms:
-    least, most, resting_least, resting_most, *flags = rules[:7]
+def _terms_of(rules: CellRules) -> tuple[slice_map.SliceTerms, ...]:
+    return tuple([_terms(each[:_TERMS]) for each in rules.slices])
+
+
+@functools.lru_cache(maxsize=4096)  # most slices of most cells have the same
+def _terms(fields: tuple[float, ...]) -> slice_map.SliceTerms:
+    least, most, resting_least, resting_most, *flags = fields
     shares = (round(share * 100, 4) for share in (min(least, most), most, resting_least, resting_most))
     return slice_map.SliceTerms._make((*shares, *flags))

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from xapp.config import Radio
 from xapp.config.radio import FRAME_SLOTS
-from xapp.planning.rules import NO_RECTS
 from xapp.planning.tables import Floats, Ints
 
 Mask = NDArray[np.bool_]
@@ -43,13 +42,24 @@ def covered(rects: Ints, span: range) -> Mask:
 
 def outline(mask: Mask, column: int) -> Ints:
     """Rectangles that cover just the mask."""
-    rects = [NO_RECTS]
     changes = (np.flatnonzero((mask[:, 1:] != mask[:, :-1]).any(axis=0)) + 1).tolist()
+    rects, padded = [], np.zeros(len(mask) + 2, np.bool_)
     for first, end in zip([0, *changes], [*changes, FRAME_SLOTS], strict=True):
-        edges = np.flatnonzero(np.diff(mask[:, first], prepend=False, append=False)).reshape(-1, 2).tolist()
-        runs = [(column, low, first, high - low, end - first) for low, high in edges]
-        rects.append(np.array(runs, np.int32).reshape(-1, 5))
-    return np.concatenate(rects)
+        padded[1:-1] = mask[:, first]
+        edges = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2).tolist()
+        rects += [(column, low, first, high - low, end - first) for low, high in edges]
+    return np.array(rects, np.int32).reshape(-1, 5)
+
+
+def without(rects: Ints, holes: Ints, column: int, span: range) -> Ints:
+    """What the holes leave of the rectangles, for one slice."""
+    for _, f, t, channels, slots in rects.tolist():
+        for _, hole_f, hole_t, hole_channels, hole_slots in holes.tolist():
+            if f - hole_channels < hole_f < f + channels and t - hole_slots < hole_t < t + slots:
+                return outline(covered(rects, span) & ~covered(holes, span), column)
+    whole = rects.copy()
+    whole[:, 0] = column
+    return whole
 
 
 def first_part(rects: Ints, weights: Floats, tiles: float, prb: int) -> Ints:
@@ -63,6 +73,14 @@ def first_part(rects: Ints, weights: Floats, tiles: float, prb: int) -> Ints:
         part.append((column, f, t, channels, slots))
         tiles -= held[-1]
     return np.array(part, np.int32).reshape(-1, 5)
+
+
+def tiles_in(rects: Ints, weights: Floats) -> float:
+    """Of the downlink. The rectangles may overlap."""
+    if len(rects) == 1:
+        _, f, t, channels, slots = rects[0].tolist()
+        return float(weights[f : f + channels, t : t + slots].sum())
+    return float(weights[covered(rects, range(len(weights)))].sum())
 
 
 def longest_gap(mask: Mask, weights: Floats) -> float:

@@ -43,7 +43,7 @@ class ClusterPlanner:
             self.around[b].append(a)
         self._intent, self._terms = intent, intent.terms[intent_rows]
         self._names = [intent.settings.cells[row].name for row in intent_rows]
-        self._samples = tables.samples[rows]
+        self._samples, self._in_rules = tables.samples[rows], self.slices[_IN_RULES]
         self._unnamed = ~self._terms["present"] & ~intent.removed[intent_rows]
         self.fences = Fences(self.cells, self.slices, self.around, intent.protection)
         self.allocator: Allocator | None = None  # a plug-in, while it places the shares
@@ -159,7 +159,7 @@ class ClusterPlanner:
         tiles = self.placement.tiles[k] if positioned else np.rint(self.slices[k]["share"] * cell["tiles"])
         slices = []
         for (*shares, exclusive, priority, dedicated, share, need), count, numerology, unnamed in zip(
-            self.slices[k][_IN_RULES].tolist(),
+            self._in_rules[k].tolist(),
             tiles.tolist(),
             self.numerologies[k].tolist(),
             self._unnamed[k].tolist(),

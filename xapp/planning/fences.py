@@ -20,7 +20,7 @@ class Fences:
     """`around` [cell] lists each cell itself and then its neighbours."""
 
     def __init__(
-        self, cells: Records, slices: Records, around: Sequence[Sequence[int]], protection: float
+        self, cells: Records, slices: Records, around: Sequence[list[int]], protection: float
     ) -> None:
         self.protected = np.asarray(slices["protected"].any(axis=0))
         self._cells, self._slices, self._around = cells, slices, around
@@ -52,17 +52,18 @@ class Fences:
         for flooder in np.flatnonzero(self._slices[k]["fence"]).tolist():
             victims = (each for each in np.flatnonzero(self.protected).tolist() if each != flooder)
             homes = np.concatenate([NO_RECTS, *(self._home_near(k, victim, owns) for victim in victims)])
-            own = areas.covered(areas.of_slice(owns[k], flooder), span)
-            fences.append(areas.outline(areas.covered(homes, span) & ~own, flooder))
+            fences.append(areas.without(homes, areas.of_slice(owns[k], flooder), flooder, span))
         return fences
 
     def _home_near(self, k: int, victim: int, owns: Sequence[Ints]) -> Ints:
         """Homes are tied and nested, so the smallest around is what they all have in common."""
-        items = self._slices[:, victim]
-        homes = [other for other in self._around[k] if items[other]["home"] and victim in owns[other][:, 0]]
-        if not homes or not self.spared(k, victim):
-            return NO_RECTS
-        return areas.of_slice(owns[min(homes, key=lambda other: items[other]["share"])], victim)
+        around, items = self._around[k], self._slices[:, victim]
+        if items["exposed"][around].any():
+            shares = np.where(items["home"][around], items["share"][around], np.inf).tolist()
+            for share, other in sorted(zip(shares, around, strict=True)):
+                if share < np.inf and len(home := areas.of_slice(owns[other], victim)):
+                    return home
+        return NO_RECTS
 
 
 def around_dedicated(slices: Sequence[SliceRules], owns: Ints, downlink: Floats) -> list[Ints]:

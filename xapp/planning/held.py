@@ -25,7 +25,7 @@ def note_held(items: Records, rules: CellRules, room: Room, radio: Radio, span: 
         dedicated = min(each.dedicated, first_call)
         reach, gap = lendable if each.borrows else owned if placed else 1.0, math.inf
         if each.borrows and column in fenced:
-            reach -= downlink[areas.covered(areas.of_slice(rules.keep_out, column), span)].sum() / tiles
+            reach -= areas.tiles_in(areas.of_slice(rules.keep_out, column), downlink) / tiles
         if each.priority and each.borrows:
             gap = geometry.shortest_gap(radio, each.numerology)
         elif each.priority:

@@ -12,7 +12,7 @@ _DOMINANT = 0.4  # of the cell
 # first more comes than is served, and then less. A flood keeps coming.
 _CONVINCED, _SURGING, _LASTING, _DRAINING, _ACQUITTAL = 12.0, 4.0, 1.5, 0.5, -3.0
 _SURGE, _DRAIN = 2.0, 0.9  # offered over served
-_CAP_FOR_FENCE = 1.27  # a cap frees PRBs wherever the scheduler likes, so it has to free more of them
+_CAP_FOR_FENCE = 1.22  # a cap frees PRBs wherever the scheduler likes, so it has to free more of them
 _IDLE_PERIODS = 12.0  # without traffic, after which a slice needs no protection
 _USUAL_PERIODS = 8.0  # over which a slice's load is averaged
 
