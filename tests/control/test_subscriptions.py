@@ -235,3 +235,13 @@ def test_a_stalled_route_manager_is_asked_less_often_than_it_can_answer():
             asked += 1
             budget.fail(now, first=10)
     assert 3 <= asked <= 5
+
+
+def test_a_notification_waits_for_its_201_however_late_that_is():
+    subscriptions, (request,) = Subscriptions(), requests(1)
+    subscriptions.want({request: SILENCE}, 0)
+    subscriptions.poll(0, [])
+    subscriptions.notified("id", Notice(7), 0.1)
+    subscriptions.poll(3, [])
+    subscriptions.posted(request, "id", 3)
+    assert subscriptions.by_request[request].state is State.ACTIVE

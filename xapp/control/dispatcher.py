@@ -31,6 +31,7 @@ class Dispatcher:
         self._pending: dict[tuple[str, int], tuple[Delivery, Order]] = {}
         self._requestors: dict[str, int] = {}
         self._busy: dict[Delivery, None] = {}
+        self._polled_at = math.inf
         self._answered_at = self._answered_up_to = -math.inf  # the last answer; the latest order answered
 
     @property
@@ -103,6 +104,11 @@ class Dispatcher:
     def poll(self, now: float, actions: list[Action]) -> list[Delivery]:
         """Repeat, give up and try again. Returns the deliveries that have paused or woken."""
         stirred = []
+        if (
+            now - self._polled_at > RETRY_AFTER
+        ):  # the delay was our own, and answers may be waiting to be read
+            self._answered_at, self._answered_up_to = now, -math.inf
+        self._polled_at = now
         for delivery in list(self._busy):
             if delivery.state is State.SETTLED:
                 del self._busy[delivery]

@@ -29,7 +29,7 @@ NOTIFICATION_TIMEOUT = 15.0  # the manager asks a mute node three times, and twi
 ROUTE_TIMEOUT = 5.0
 _WITH_THE_NODE_AFTER = 2.5  # the manager waits 2 s for the route, so a request this old has one
 _MOST_OVERDUE = 8  # of those: they time out together, and each then costs a whole route table
-_STRAY_AFTER = 0.5  # no 201 follows its notification by so much
+_STRAY_AFTER = 0.5
 _SEARCH_EVERY = 0.25  # for silence, through all subscriptions
 _LONGEST_PAUSE = 60.0  # for a node that fails subscriptions, each of which makes and deletes a route
 _REFUSALS_TO_MAKE_ROOM = 3  # a node may refuse a new subscription because it still has the old one
@@ -300,7 +300,12 @@ class Subscriptions:
 
         The notification bears the first ID instead, which a further repeat will now return.
         """
-        strays = {name: at for name, (_, at) in self._early.items() if now - at > _STRAY_AFTER}
+        if not self._early:
+            return
+        claimable_from = min(
+            [now - _STRAY_AFTER, *(each.due for each in unsettled if each.state is State.POSTING)]
+        )
+        strays = [name for name, (_, at) in self._early.items() if at < claimable_from]
         for name in strays:
             del self._early[name]
         for subscription in unsettled if strays else ():
@@ -320,7 +325,7 @@ class Subscriptions:
                 continue
             if not self.budget.allows(subscription.costly, under_way, now):
                 break
-            subscription.state = State.POSTING
+            subscription.state, subscription.due = State.POSTING, now
             under_way += self.budget.cost(subscription.costly)
             actions.append(Subscribe(subscription.request))
         return under_way

@@ -49,7 +49,10 @@ class Store:
     async def load(self) -> dict[CellKey, CellState]:
         """The cells' state. The subscriptions go straight to the core."""
         keys = {cell_name(cell.key): cell.key for cell in self._view.controller.network.cells}
-        found = await self._sdl.get(keys)
+        found = await self._sdl.get([*keys, self._mark_name])
+        if (mark := found.pop(self._mark_name, b"")) and not self._inherited:
+            # What has just been read need not be written back while the first controls go out.
+            self._mark, self._estimates_due = mark, time.monotonic() + _ESTIMATES_EVERY
         read = {keys[name]: await self._read(name, data, records.read_cell) for name, data in found.items()}
         await self._inherit_subscriptions()
         return {key: state for key, state in read.items() if state}

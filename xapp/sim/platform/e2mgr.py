@@ -16,6 +16,7 @@ class E2mgr(Component):
     def __init__(self, network: Network, e2term: E2term) -> None:
         super().__init__(network.tally, e2term.dialler)
         self._nodes, self._changed_at = network.nodes, e2term.changed_at
+        self._functions: dict[str, tuple[int, list[dict[str, object]]]] = {}
 
     def routes(self) -> Iterable[web.RouteDef]:
         yield web.get("/v1/nodeb/states", self._states)
@@ -31,18 +32,23 @@ class E2mgr(Component):
         if (name := request.match_info["name"]) not in self._changed_at:
             return web.json_response({"errorCode": 404, "errorMessage": "Resource not found"}, status=404)
         self.tally["node_records_read"] += 1
-        functions = [
-            {
-                "ranFunctionId": function.id,
-                "ranFunctionDefinition": function.definition.hex().upper(),
-                "ranFunctionRevision": function.revision,
-                "ranFunctionOid": function.oid,
-            }
-            for function in self._nodes[name].describe()
-        ]
-        details = {"nodeType": "GNB", "gnb": {"ranFunctions": functions}}
+        if self._functions.get(name, (0,))[0] != self._changed_at[name]:  # they come with an E2 setup
+            self._functions[name] = self._changed_at[name], _functions(self._nodes[name])
+        details = {"nodeType": "GNB", "gnb": {"ranFunctions": self._functions[name][1]}}
         changed = {"statusUpdateTimeStamp": str(self._changed_at[name])}
         return web.json_response({"ranName": name} | _identity(self._nodes[name]) | details | changed)
+
+
+def _functions(node: Node) -> list[dict[str, object]]:
+    return [
+        {
+            "ranFunctionId": function.id,
+            "ranFunctionDefinition": function.definition.hex().upper(),
+            "ranFunctionRevision": function.revision,
+            "ranFunctionOid": function.oid,
+        }
+        for function in node.describe()
+    ]
 
 
 def _identity(node: Node) -> dict[str, object]:
