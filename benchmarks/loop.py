@@ -5,21 +5,21 @@ Run with `python -m benchmarks.loop`, which takes about four minutes, or `--scal
 
 import argparse
 import contextlib
+import json
 import os
 import re
-import subprocess
-import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import yaml
 
 from benchmarks.allocation import pack_with_rectpack
 from benchmarks.common import cpu_seconds, print_table
-from benchmarks.e2 import MESSAGE, official, records, report_encoder
 from tests.service.harness import Xapp
 from tests.sim.harness import Simulator
 from xapp import Profile
@@ -43,7 +43,7 @@ class Case(NamedTuple):
 
 
 CASES = (Case(13, 15, 20, 100), Case(64, 8, 100, 100))
-SCALE = Case(1000, 8, 100, 500)
+SCALE = Case(1000, 8, 100, 100)
 
 
 @contextlib.contextmanager
@@ -51,21 +51,22 @@ def running(case: Case, *options: str) -> Iterator[tuple[Simulator, Xapp]]:
     """Both processes, once every cell is under control."""
     cores = os.sched_getaffinity(0)
     first, last = min(cores), max(cores)
-    with (
-        Simulator(*case.options(), *options, prefix=("taskset", "-c", str(last))) as sim,
-        Xapp(sim.config, prefix=("taskset", "-c", str(first))) as xapp,
-    ):
+    with contextlib.ExitStack() as stack:
+        sim = stack.enter_context(Simulator(*case.options(), *options, prefix=("taskset", "-c", str(last))))
+        settings = yaml.safe_load(sim.config.read_text())
+        settings["slices"][1] |= {"isolation": "protected", "minimum": 10}  # fences and the audit are at work
+        config = sim.config.with_name("protected.json")
+        config.write_text(json.dumps(settings))
+        xapp = stack.enter_context(Xapp(config, prefix=("taskset", "-c", str(first))))
         os.sched_setaffinity(0, {last})
-        try:
-            sim.wait_for(lambda stats: stats["cells_controlled"] == case.cells)
-            time.sleep(3)
-            yield sim, xapp
-        finally:
-            os.sched_setaffinity(0, cores)
+        stack.callback(os.sched_setaffinity, 0, cores)
+        sim.wait_for(lambda stats: stats["cells_controlled"] == case.cells)
+        time.sleep(3)
+        yield sim, xapp
 
 
 def peer_seconds(case: Case, xapp: Xapp) -> float:
-    """asn1tools on an epoch's reports, and rectpack on the tiles that are granted now. Nothing is encoded."""
+    """What rectpack takes merely to pack the tiles that are granted now."""
     names = [cell["name"] for cell in xapp.get("cells", limit=_PEER_CELLS)["cells"]]
     cells = [xapp.get("cell", name=name) for name in names]
     profile = Profile.from_dict(
@@ -76,9 +77,6 @@ def peer_seconds(case: Case, xapp: Xapp) -> float:
         }
     )
     seconds = np.mean([cpu_seconds(partial(pack_with_rectpack, profile, k)) for k in range(len(cells))])
-    if asn1 := official("e2sm-kpm-v3.00.asn"):
-        report = report_encoder(case.slices).encode(records(case.slices)[0])
-        seconds += cpu_seconds(partial(asn1.decode, MESSAGE, report), 20)
     return float(seconds * case.cells)
 
 
@@ -91,18 +89,16 @@ def stolen_seconds() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-@contextlib.contextmanager
-def cores_awake() -> Iterator[None]:
-    """A core that sleeps between epochs is slow to wake, so each gets a loop of the lowest priority."""
-    with contextlib.ExitStack() as stack:
-        for core in os.sched_getaffinity(0):
-            command = ["taskset", "-c", str(core), "chrt", "--idle", "0", sys.executable, "-c", "while 1: 0"]
-            stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
-        yield
-
-
 def loop_rows(seconds: float, options: list[str]) -> Iterator[list[str]]:
-    yield ["network", "epochs", "p50", "p99", "stolen", *STAGES, "asn1tools and rectpack"]
+    yield [
+        "network",
+        "rounds with controls",
+        "p50",
+        "p99",
+        "stolen",
+        *STAGES,
+        "rectpack, and its ratio to p99",
+    ]
     for case in CASES:
         with running(case, *options) as (sim, xapp):
             sim.reset()
@@ -115,52 +111,57 @@ def loop_rows(seconds: float, options: list[str]) -> Iterator[list[str]]:
             *(str(case), f"{loop['samples']:,}", f"{loop['p50']:.1f} ms", f"{loop['p99']:.1f} ms"),
             f"{stolen / seconds:.1%}",
             *stage_times(status),
-            f"{1e3 * peer:,.0f} ms ({1e3 * peer / loop['p50']:,.0f}x)",
+            f"{1e3 * peer:,.0f} ms ({1e3 * peer / loop['p99']:,.0f}x)",
         ]
 
 
-def usage(xapp: Xapp) -> tuple[float, float]:
+def usage(program: Xapp | Simulator) -> tuple[float, float]:
     """Resident megabytes, and CPU seconds so far."""
-    folder = Path(f"/proc/{xapp.process.pid}")
+    folder = Path(f"/proc/{program.process.pid}")
     kibibytes = int(re.findall(r"VmRSS:\s+(\d+)", (folder / "status").read_text())[0])
     ticks = sum(map(int, (folder / "stat").read_text().rpartition(")")[2].split()[11:13]))
     return kibibytes * 1024 / 1e6, ticks / os.sysconf("SC_CLK_TCK")
 
 
-def balance(sim: Simulator, xapp: Xapp) -> tuple[int, int]:
-    """Reports sent, and reports that the xApp has used, counted while none is on its way."""
-    while True:
-        sent = sim.stats()["indications"]
-        time.sleep(0.1)
-        used = xapp.status()["reports"]["fresh"]
-        if sim.stats()["indications"] == sent:
-            return sent, used
-
-
-def scale_rows(minutes: int, options: list[str]) -> Iterator[list[str]]:
-    yield ["minute", "reports", "dropped", "memory", "CPU", "p50", "p99", *STAGES]
+def scale_rows(seconds: float, options: list[str]) -> Iterator[list[str]]:
+    yield [
+        "reports",
+        "of those due",
+        "dropped",
+        "unanswered",
+        "memory",
+        "CPU",
+        "simulator",
+        "p50",
+        "p99",
+        *STAGES,
+    ]
     with running(SCALE, *options) as (sim, xapp):
-        began, (sent_before, used_before), cpu_before = time.monotonic(), balance(sim, xapp), usage(xapp)[1]
-        for minute in range(1, minutes + 1):
-            time.sleep(began + 60 * minute - time.monotonic())
-            (sent, used), (megabytes, cpu), stats = balance(sim, xapp), usage(xapp), sim.stats()
-            assert not stats["invalid_maps"] + stats["ticks_missed"], stats
-            yield [
-                *(str(minute), f"{sent - sent_before:,}", f"{sent - sent_before - used + used_before:,}"),
-                *(f"{megabytes:.0f} MB", f"{(cpu - cpu_before) / (time.monotonic() - began):.0%}"),
-                *(f"{stats['loop_ms'][name]:.0f} ms" for name in ("p50", "p99")),
-                *stage_times(xapp.status()),
-            ]
+        sim.reset()
+        began, before = time.monotonic(), xapp.status()
+        (first_memory, cpu_before), sim_before = usage(xapp), usage(sim)[1]
+        time.sleep(seconds)
+        stats, status, spent = sim.stats(), xapp.status(), time.monotonic() - began
+        assert not stats["invalid_maps"], stats["problems"]
+        reports, controls = (Counter(status[key]) - Counter(before[key]) for key in ("reports", "controls"))
+        (memory, cpu), due = usage(xapp), SCALE.cells * spent * 1000 / SCALE.period_ms
+        yield [
+            *(
+                f"{reports['fresh']:,}",
+                f"{reports['fresh'] / due:.1%}",
+                f"{reports.total() - reports['fresh']:,}",
+            ),
+            *(f"{controls['timed_out'] + controls['repeated']:,}", f"{first_memory:.0f} to {memory:.0f} MB"),
+            *(f"{(cpu - cpu_before) / spent:.0%}", f"{(usage(sim)[1] - sim_before) / spent:.0%}"),
+            *(f"{stats['loop_ms'][name]:.0f} ms" for name in ("p50", "p99")),
+            *stage_times(status),
+        ]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to the simulator.")
     parser.add_argument("--scale", action="store_true", help=f"run {SCALE}")
     parser.add_argument("--minutes", type=float, help="for each network")
-    parser.add_argument("--awake", action="store_true", help="keep idle cores from sleeping")
     arguments, rest = parser.parse_known_args()
-    with cores_awake() if arguments.awake else contextlib.nullcontext():
-        if arguments.scale:
-            print_table(scale_rows(round(arguments.minutes or 10), rest))
-        else:
-            print_table(loop_rows(60 * arguments.minutes if arguments.minutes else 100, rest))
+    seconds = 60 * arguments.minutes if arguments.minutes else 600 if arguments.scale else 100
+    print_table((scale_rows if arguments.scale else loop_rows)(seconds, rest))

@@ -35,6 +35,7 @@ UPKEEP_EVERY = 0.05
 EMPTY_AFTER = 1.5  # periods of silence from a node that reports nothing for no UEs
 # Silence after which a subscription is made anew: in periods, and at least so many seconds.
 SILENT_PERIODS, SILENT_SECONDS, QUIET_SECONDS = 4, 2.0, 15.0
+_AFTER_A_ROUND = 0.01
 _CLOCK_EVERY = 8  # reports
 _REVIEW_EVERY = 0.25  # seconds at most
 
@@ -188,6 +189,8 @@ class Controller:
         if now >= self._upkeep_due and not (ready and now < self._upkeep_due + UPKEEP_EVERY):
             self._upkeep_due = now + UPKEEP_EVERY
             self._keep_up(now, actions)
+        elif ready and self._upkeep_due < now + UPKEEP_EVERY * 0.8:
+            self._upkeep_due = min(self._upkeep_due, now + _AFTER_A_ROUND)  # and so not amid the next reports
         self.due = min([self._upkeep_due, *(cluster.gathering.due for cluster in self._gathering)])
         return actions
 
@@ -253,7 +256,7 @@ class Controller:
         self._run_round(dict.fromkeys(self._stirred - self._gathering, "event"), now, actions)
         if now >= self._review_due:
             self._review_due = now + min(self.period / 2, _REVIEW_EVERY)
-            self._rounds.renew(network, now, actions)
+            self._rounds.renew(network, network.cells, now, actions, late=True)
             self._remind_exceeding_cells()
             self.tiles_moved += sum(cluster.planner.count_moves() for cluster in network.clusters)
             promises.review(self._audit, network, bool(self.epoch), now / self.period)

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _FIRST_REPORT_WAIT = 5.0  # seconds: its subscription has to be made first
 # A map takes effect this long after it was planned, when every neighbour has had time to get its own.
 _LEAD, _LEAD_PER_CELL = 0.02, 1e-4
-_RENEW_AFTER = 0.35  # of a lifetime, so that one renewal can be lost
+_RENEW_AFTER, _RENEW_BY = 0.35, 0.5  # of a lifetime, so that one renewal can be lost
 
 
 def first_wait(period: float) -> float:
@@ -68,29 +68,34 @@ class Rounds:
         self._lap("allocate")
         if self.epoch:
             each(lambda cluster: self._command(network, cluster, now, actions))
+            each(lambda cluster: self.renew(network, cluster.cells, now, actions, late=False))
         self._lap("encode")
         return failed
 
-    def renew(self, network: Network, now: float, actions: list[Action]) -> None:
-        """Keep the maps with a lifetime alive, and note those that have ended."""
+    def renew(
+        self, network: Network, cells: Sequence[Cell], now: float, actions: list[Action], late: bool
+    ) -> None:
+        """Keep the maps with a lifetime alive, and note those that have ended.
+
+        Renewals leave with a round's other controls. Those that are `late` have had no round to go with.
+        """
         lifetime = network.intent.settings.map_lifetime_s
-        for cell in network.cells:
+        earliest = now - lifetime * (_RENEW_BY if late else _RENEW_AFTER)
+        for cell in [cell for cell in cells if cell.memory.delivery.held_since < earliest]:
             delivery, dialect = cell.memory.delivery, cell.dialect
             age = (now - delivery.held_since) / lifetime
             # A little later for each cell, or maps that began together would be renewed together for ever.
-            if age < _RENEW_AFTER + cell.index % 16 / 160 or not delivery.held or delivery.held.rules.resting:
-                continue
-            if not cell.memory.room.expires:
+            turn = _RENEW_AFTER + (_RENEW_BY - _RENEW_AFTER) * (cell.index % 16) / 20
+            if age < turn or not delivery.held or delivery.held.rules.resting or not cell.memory.room.expires:
                 continue
             if age > 1:
                 delivery.expire()
                 network.hold(cell)
                 network.review(cell)
             elif self.epoch and dialect and delivery.state is State.SETTLED and delivery.content is not None:
-                order = self._order(
-                    cell, delivery.held_epoch, delivery.held, dialect.renewal(delivery.held_epoch), now
-                )
+                parts = dialect.renewal(delivery.held_epoch)
                 if self._subscriptions.route(cell.node):
+                    order = self._order(cell, delivery.held_epoch, delivery.held, parts, now)
                     self._dispatcher.send(delivery, order, delivery.content, actions)
 
     def _place(self, network: Network, cluster: Cluster) -> None:

@@ -77,7 +77,10 @@ class LendingMap(_Map):
         encoder, terms = self._encoder(rules), _terms_of(rules)
         if rules.resting:
             return encoder.encode_release(timing.epoch, terms)
-        frame, lifetime_ms = self._frame(timing) if self._knows_frame else None, round(self._site.lifetime * 1000)
+        frame, lifetime_ms = (
+            self._frame(timing) if self._knows_frame else None,
+            round(self._site.lifetime * 1000),
+        )
         return encoder.encode(
             rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms
         )
