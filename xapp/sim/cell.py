@@ -176,6 +176,18 @@ class Cell:
             ]
         return self._pools or []
 
+    def _is_calm(self) -> bool:
+        """Whether nothing queues, and all traffic together fits what any one slice may use. Mostly it does."""
+        needs, reach = 0.0, self.grid.tiles
+        for flow in self.flows.values():
+            dedicated, _, maximum, _, _ = flow.share
+            if flow.queued or dedicated:
+                return False
+            needs += flow.rate / flow.bits_per_tile
+            if maximum < reach and flow.rate:
+                reach = maximum
+        return needs * FRAME_MS <= reach
+
     def _run(self, until_ms: float) -> None:
         span = until_ms - self.time
         if span <= 0:
@@ -187,6 +199,10 @@ class Cell:
         if self.active.exclusive:
             for flow in flows:
                 flow.run(span, flow.share.maximum)
+            return
+        if self._is_calm():
+            for flow in flows:
+                flow.pass_through(span)
             return
         while span > 0:  # the tiles are divided anew whenever a queue runs empty
             given = self._divide([flow.need() for flow in flows])

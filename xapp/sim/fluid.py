@@ -57,6 +57,15 @@ class Flow:
         surplus = tiles * self.bits_per_tile / FRAME_MS - self.rate
         return self.queued / surplus if self.queued and surplus > 0 else math.inf
 
+    def pass_through(self, span: float) -> None:
+        """As `run`, with no queue and just the tiles that it needs."""
+        bits = self.rate * span
+        tiles = bits / self.bits_per_tile
+        self.offered += bits
+        self.served += bits
+        self.used += tiles
+        self.held += tiles
+
     def run(self, span: float, tiles: float) -> None:
         """Let `span` ms pass with `tiles` in every frame."""
         before, growth = self.queued, self.rate - tiles * self.bits_per_tile / FRAME_MS

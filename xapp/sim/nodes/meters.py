@@ -54,8 +54,9 @@ class Probe:
             return Sample(0, 0, 0, 0, 0, 0)
         served, prbs = served - then[2], (prb_ms - then[3]) / span
         delay = (waiting - then[4]) / served if served >= 1 else 0.0
-        rates, busy = ((offered - then[1]) / span, served / span), prbs / self._downlink
-        return Sample(*rates, prbs, busy, 100 * busy / self._capacity, delay, (ue_ms - then[5]) / span)
+        busy, ues = prbs / self._downlink, (ue_ms - then[5]) / span
+        means = (offered - then[1]) / span, served / span, prbs, busy, 100 * busy / self._capacity, delay, ues
+        return tuple.__new__(Sample, means)  # skips a Python call, of which a large network makes millions
 
     def _totals(self) -> tuple[float, ...]:
         time = offered = served = prb_ms = waiting = ue_ms = 0.0
