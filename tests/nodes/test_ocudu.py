@@ -289,7 +289,9 @@ def test_letting_go_in_contention_leaves_no_limit(kind, loads, way):
 def test_a_removed_slice_loses_its_share(kind):
     loop = Loop(nodes=kind, cells=1, slices=3).load(0.1, 0.67, 0.1).run(3)
     assert not loop.put("gone", slice={"name": "urllc"}, remove=True)
-    assert loop.run(2).used(1, CELL) == pytest.approx([0.1, 0, 0.1], abs=0.02)
+    least = 0 if kind == "srsran" else 6 / 51  # a smaller quota would stop the UE's signalling too
+    assert loop.run(2).used(1, CELL) == pytest.approx([0.1, least, 0.1], abs=0.001)
+    assert bool(loop.controller.broken_promises()) == bool(least)
 
 
 @each_control
@@ -353,3 +355,23 @@ def test_a_maximum_reaches_ues_that_attach_after_the_start():
     assert not loop.run(8).troubles()
     node.ues = later
     assert loop.load(0, 3, 0).run(2).used(1, CELL)[1] == pytest.approx(0.2, abs=0.01)
+
+
+def test_no_quota_is_so_small_that_it_stops_a_ue():
+    def table(data):
+        data["nodes"][0]["ues"] |= {str(number): "urllc" for number in range(3, 23)}
+
+    loop = promised("srsran-rc", edit=table)
+    for _ in range(20):
+        loop.ran.node(CELL).attach(loop.ran.cell(CELL), loop.ran.slices["urllc"])
+    share = upload(loop.load(3, 3, 0), "urllc")
+    loop.run(4)
+    assert share(2) > 0.29 and loop.used(2, CELL)[1] > 0.29
+    assert [promise.kind for promise in loop.controller.broken_promises()] == ["minimum"]
+
+
+def test_a_quota_that_stops_a_slice_all_the_same_is_withdrawn():
+    loop = promised("srsran-rc")
+    loop.ran.node(CELL).least_quota_prbs = 20
+    assert loop.load(3, 0.6, 0).run(3).used(5, CELL)[1] > 0.49
+    assert "nothing was served" in reasons(loop)

@@ -29,8 +29,10 @@ def of_the_du(*names):
     return kpm.Action(1, tuple(map(kpm.Measurement, names)), 250)
 
 
-@pytest.mark.parametrize(("least", "most", "prbs"), [(40, 40, 0), (40, 41, 0), (0, 1, 0), (0, 40, 20)])
-def test_a_quota_whose_ends_are_the_same_prb_stops_the_ue(least, most, prbs):
+@pytest.mark.parametrize(
+    ("least", "most", "prbs"), [(40, 40, 0), (40, 41, 0), (0, 2, 0), (0, 4, 2), (0, 40, 20)]
+)
+def test_a_quota_with_equal_ends_or_of_one_prb_stops_the_ue(least, most, prbs):
     network = flooded("srsran-rc")
     quota = Quota(network.slices["embb"], least, most, 0)
     assert acknowledged(send_quotas(network, CELL, [quota], rc.Layout.A))
@@ -145,3 +147,13 @@ def test_a_burst_of_controls_overruns_the_agents_queue():
     network = idle("srsran")
     answers = [send_ccc(network, CELL, quotas=(Quota(network.slices["embb"], 0, 50, 1),)) for _ in range(30)]
     assert sum(map(acknowledged, answers)) == 17
+
+
+@pytest.mark.parametrize(("most", "prbs"), [(10, 0), (12, 6)])
+def test_a_quota_under_six_prbs_stops_the_uplink(most, prbs):
+    network = idle("srsran-rc")
+    upload = network.node(CELL).uplink(network.cells[CELL], network.slices["embb"])
+    upload.rate = 1e6
+    send_quotas(network, CELL, [Quota(network.slices["embb"], 0, most, 0)], rc.Layout.A)
+    network.advance(NOW + 1)
+    assert upload.usage().used_tiles / 2000 == pytest.approx(prbs)

@@ -5,6 +5,7 @@ binds the uplink too. So the only ones that stand are maximums; any other lasts 
 """
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
 
 MOST_QUOTA_UES = 256  # controls for one cell's rules
+_LEAST_QUOTA_PRBS = 6  # under a smaller one the DU gives a UE no uplink, and under 2 no downlink
 _NOTICEABLE = 0.03  # of a cell
 _MARGIN = 1.04  # on the load of a slice that is served in full
 _NEAR = 0.9  # of a limit
@@ -70,9 +72,6 @@ class _OcuduDialect(ShareDialect):
         floors = {column: max(dues[column], fair[column]) for column in wronged}
         return floors, {column: dues[column] for column in greedy}
 
-    def _least_share(self, share: float) -> float:
-        return max(share, 1 / self._site.radio.prbs)
-
 
 class OcuduRatios(_OcuduDialect, Ratios):
     """A minimum wastes nothing while a rival takes the rest, but a slice's only busy UE gets no more."""
@@ -100,7 +99,7 @@ class OcuduRatios(_OcuduDialect, Ratios):
         if self._would_hold_an_upload(floors) and not self._would_hold_an_upload(caps):
             for column, cap in caps.items():
                 slices[column] = slices[column]._replace(
-                    maximum=min(slices[column].maximum, self._least_share(cap))
+                    maximum=min(slices[column].maximum, max(cap, 1 / prbs))
                 )
         else:
             for column, floor in floors.items():
@@ -121,8 +120,8 @@ class OcuduQuota(_OcuduDialect):
 
     def enforced(self, rules: CellRules) -> CellRules:
         slices = [
-            each._replace(maximum=min(each.maximum, cap))
-            for each, cap in zip(*self._limits(rules), strict=True)
+            each._replace(maximum=min(max(min(each.maximum, cap), least), 1.0))
+            for each, cap, least in zip(*self._limits(rules), self._leasts(), strict=True)
         ]
         return super().enforced(rules._replace(slices=slices))
 
@@ -143,12 +142,12 @@ class OcuduQuota(_OcuduDialect):
             for number, ue in own.items():  # one that takes little downlink keeps its uplink
                 shares[number] = min(most, part) if ue.queueing or ue.share > part / 2 else most
         return tuple(
-            (number, ues[number].column, self._percent(self._least_share(shares[number])))
+            (number, ues[number].column, self._percent(max(shares[number], self._least)))
             for number in sorted(ues)[:MOST_QUOTA_UES]
         )
 
     def encode(self, rules: CellRules, timing: Timing) -> Parts:
-        """A range of grant sizes that is empty stops the UE, so it starts at 0 and holds a PRB."""
+        """A range of grant sizes that is empty stops the UE, so it always starts at 0."""
         self.may_miss = not self._site.knows_ues
         return [
             (
@@ -158,11 +157,23 @@ class OcuduQuota(_OcuduDialect):
             for number, column, most in self._maximums(rules)
         ]
 
+    @property
+    def _least(self) -> float:
+        return _LEAST_QUOTA_PRBS / self._site.radio.prbs
+
+    def _leasts(self) -> list[float]:
+        """What each slice's UEs can take with the least quota each."""
+        busy = Counter(ue.column for ue in self._site.ues.values() if ue.queueing)
+        return [self._least * max(busy[column], 1) for column in range(len(self._site.slices))]
+
     def _limits(self, rules: CellRules) -> tuple[list[SliceRules], list[float]]:
         """The rules that stand, and each slice's cap for as long as the cell is contended."""
-        slices, caps = self._standing(rules), self._dues(rules)[1]
-        slices = [each._replace(maximum=self._least_share(each.maximum)) for each in slices]
-        return slices, [self._least_share(caps.get(column, 1.0)) for column in range(len(slices))]
+        caps, dues, leasts = np.ones(len(rules.slices)), self._dues(rules)[1], np.array(self._leasts())
+        # Where its UEs would still get as much as by turns, quotas would only waste grants.
+        if held := [column for column in dues if leasts[column] < 1 / (len(dues) + 1)]:
+            wanted = np.array([dues[column] for column in held])
+            caps[held] = fill(wanted.sum(), leasts[held], np.maximum(wanted, leasts[held]))
+        return self._standing(rules), caps.tolist()
 
 
 def _part_of_one(cap: float, ues: Sequence[UeLoad]) -> float:

@@ -32,10 +32,14 @@ _LONG_QUEUE_KBIT = 16_000  # a third of the default RLC queue; no shorter one wr
 _BUSY_KBPS = 100.0  # less says nothing of the gNB's period, and takes nothing from anyone
 _ELASTIC = 2.0  # a sender that fills a queue is taken to hold back so many times what it gets
 _ALIKE = 0.03  # shares
-_STALE_REPORTS, _HIDDEN_REPORTS, _MOST_LAG = 2, 3, 64
+_FULL = 0.98
+_SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 60.0  # of the gNB, in seconds
+_STALE_REPORTS, _HIDDEN_REPORTS, _STOPPED_REPORTS, _MOST_LAG = 2, 3, 2, 64
+_PROBATION = 60  # reports: resting cures the harm, and so proves nothing
 _RLC_OFF = "the gNB's RLC metrics are off: set metrics.layers.enable_rlc"
 _TOO_LARGE = "its report by UE is lost, as it is above 8 KiB with some 60 UEs or more"
 _HIDDEN = "its cell is full and no UE queues; the gNB reports only one of a UE's bearers"
+_STOPPED = "data arrived and nothing was served under a limit; the gNB's min_rb_size may be above it"
 
 
 class _Ue(NamedTuple):
@@ -70,7 +74,7 @@ class _Memory:
         self.gnb_period = period  # a shorter subscription gets the same figures again
         self.ues: dict[int, _Ue] = {}
         self.usable = Usable()
-        self.hidden_reports = 0
+        self.hidden_reports = self.stopped_reports = self.probation = 0
         self.silent = self.is_empty = False
 
 
@@ -119,12 +123,14 @@ class EveryUeFeed(Feed):
             ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing
         ]:
             seconds = statistics.median(ue.volume_kbit / ue.kbps for ue in steady)
-            self._memory.gnb_period = seconds if 0 < seconds < math.inf else self._period
+            self._memory.gnb_period = min(max(_SHORTEST_PERIOD, seconds), _LONGEST_PERIOD)
         site = self.sites[0]
         self._memory.ues, self._memory.silent, site.knows_ues = ues, False, True
         self._memory.du_age, self.silence_hint = self._memory.du_age + 1, ""
         self._limits.append(np.array([site.estimates["first_call"], site.estimates["allowed"]]))
-        self._write(is_new=True)
+        if len(site.siblings) == 1:
+            self._write()
+            self._judge()
         return True
 
     def read_silence(self) -> bool:
@@ -144,7 +150,7 @@ class EveryUeFeed(Feed):
         if memory.silent:
             self.silence_hint = _TOO_LARGE if du.kbps > 0 else _RLC_OFF if du.prbs > 0 else ""
         elif not np.isnan(self.sites[0].samples[:, tables.THROUGHPUT_BITS]).all():
-            self._write(is_new=False)
+            self._write()
 
     def _with_backlog(self, number: int, ue: _Ue) -> _Ue:
         """The sum starts anew whenever the UE's slice was not short, so that its errors do not pile up."""
@@ -155,24 +161,21 @@ class EveryUeFeed(Feed):
         growth = (ue.volume_kbit / self._memory.gnb_period - ue.kbps) * self._period
         return ue._replace(backlog_kbit=max(0.0, backlog + growth) if backlog or ue.queueing else 0.0)
 
-    def _write(self, is_new: bool) -> None:
+    def _write(self) -> None:
+        """Turn the latest figures into the samples of a DU's only cell."""
         site, memory = self.sites[0], self._memory
-        if len(site.siblings) > 1:
-            return
         columns = self._columns()
-        served, arrived, uplink = np.zeros((3, len(site.slices)))
-        queueing, waiting = np.zeros(len(served), np.bool_), np.zeros(len(served))
-        for number, ue in self._memory.ues.items():
+        served, arrived, waiting, uplink = np.zeros((4, len(site.slices)))  # kbit/s
+        for number, ue in memory.ues.items():
             if (column := columns.get(number)) is not None:
                 served[column] += ue.kbps
                 # Only a queue makes what comes differ from what is served.
                 arrived[column] += max(ue.kbps, ue.queueing and ue.volume_kbit / memory.gnb_period)
                 waiting[column] += ue.kbps * ue.queueing
                 uplink[column] += max(0.0, ue.uplink_kbps)
-                queueing[column] |= ue.queueing
         du = memory.du if memory.du_age <= _STALE_REPORTS else _Du()
         guesses = served * BITS_PER_KBPS / site.estimates["bits_per_tile"] / site.record["tiles"]
-        shares = self._shares(du.prbs, guesses, queueing)
+        shares = self._shares(du.prbs, guesses, waiting > 0)
         uplink *= max(0.0, du.uplink_prbs) / site.radio.prbs / max(uplink.sum(), _BUSY_KBPS)
         samples = np.zeros_like(site.samples)
         samples[:, tables.USED_TILES] = shares * site.record["tiles"]
@@ -185,22 +188,36 @@ class EveryUeFeed(Feed):
         site.record["volume_leads"] = True
         site.estimates["backlog_bits"] = waiting * _ELASTIC * BITS_PER_KBPS
         site.uplink_shares = dict(enumerate(uplink.tolist()))
-        per_kbps = np.where(np.isnan(shares), guesses, shares) / np.maximum(served, 1e-9)
+        per_kbps = dict(enumerate(np.where(np.isnan(shares), guesses, shares) / np.maximum(served, 1e-9)))
         site.ues = {
             number: UeLoad(
-                column := columns.get(number),
-                0.0 if column is None else ue.kbps * per_kbps[column],
-                ue.queueing,
+                columns.get(number), ue.kbps * per_kbps.get(columns.get(number, -1), 0), ue.queueing
             )
-            for number, ue in self._memory.ues.items()
+            for number, ue in memory.ues.items()
         }
-        hidden = (
-            shares.sum() > 0.98
-            and not queueing.any()
-            and any(ue.kbps < 1 for ue in self._memory.ues.values())
+
+    def _judge(self) -> None:
+        """Doubt the cell where its samples cannot be the whole truth, or show that a limit does harm."""
+        site, memory = self.sites[0], self._memory
+        ues, allowed = memory.ues.values(), site.estimates["allowed"]
+        used, served, arrived = site.samples[
+            :, [tables.USED_TILES, tables.THROUGHPUT_BITS, tables.VOLUME_BITS]
+        ].T
+        unexplained = np.nansum(used) > _FULL * site.record["tiles"] and not any(ue.queueing for ue in ues)
+        hidden = unexplained and any(ue.kbps < 1 for ue in ues)
+        stopped = ((served == 0) & (arrived > 0) & (allowed > 0) & (allowed < 1)).any()
+        memory.hidden_reports = memory.hidden_reports + 1 if hidden else 0
+        memory.stopped_reports = memory.stopped_reports + 1 if stopped else 0
+        memory.probation = (
+            _PROBATION if memory.stopped_reports >= _STOPPED_REPORTS else max(memory.probation - 1, 0)
         )
-        memory.hidden_reports = memory.hidden_reports + is_new if hidden else 0
-        self._judge(columns)
+        busy = [number for number, ue in memory.ues.items() if ue.kbps > _BUSY_KBPS or ue.queueing]
+        if strangers := [number for number in busy if site.ues[number].column is None]:
+            site.distrust(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
+        else:
+            site.distrust(
+                _STOPPED if memory.probation else _HIDDEN * (memory.hidden_reports >= _HIDDEN_REPORTS)
+            )
 
     def _shares(self, prbs: float, guesses: Floats, queueing: NDArray[np.bool_]) -> Floats:
         """Of each slice; NaN if the cell's PRBs are unknown."""
@@ -235,13 +252,6 @@ class EveryUeFeed(Feed):
             site.assumption = f"{_lacking(strangers)}, which is taken for the absent {min(gone)}"
             return table | dict.fromkeys(strangers, gone[min(gone)])
         return table
-
-    def _judge(self, columns: Mapping[int, int]) -> None:
-        busy = [number for number, ue in self._memory.ues.items() if ue.kbps > _BUSY_KBPS or ue.queueing]
-        if strangers := [number for number in busy if number not in columns]:
-            self.sites[0].distrust(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
-        else:
-            self.sites[0].distrust(_HIDDEN * (self._memory.hidden_reports >= _HIDDEN_REPORTS))
 
 
 def _lacking(ues: Sequence[int]) -> str:

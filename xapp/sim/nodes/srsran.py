@@ -34,6 +34,8 @@ _LISTED_CELL = CellKey(Plmn("001", "01"), 0x66C000)  # in its CCC definition, wh
 _OF_THE_CELL = "RACH.PreambleDedCell"  # in style 1 only
 _MOST_CHANGES = 16  # slices that one CCC control can change
 _MOST_QUEUED, _BUSY_MS = 17, 1.0  # controls that the E2 agent holds, and for how long
+# Under a smaller quota no grant is valid: in the uplink, for the code rate of the best MCS.
+_LEAST_QUOTA_PRBS, _LEAST_UPLINK_QUOTA_PRBS = 2, 6
 _INSTANT_MS = 0.01
 
 
@@ -61,6 +63,7 @@ class SrsranNode(Node):
 
     def __init__(self, spec: NodeSpec, scenario: Scenario, tally: Tally, now: float) -> None:
         self.ues: dict[int, AttachedUe] = {}  # by F1AP ID, in the order of their coming
+        self.least_quota_prbs = _LEAST_QUOTA_PRBS  # a gNB's own `min_rb_size` raises it
         self._scenario = scenario
         self._queued: deque[float] = deque(maxlen=_MOST_QUEUED)  # when the last controls came
         self._uplinks: dict[Cell, Cell] = {}
@@ -94,7 +97,7 @@ class SrsranNode(Node):
         """A slice's uplink queue, idle until its `rate` is set. It is as wide as the downlink."""
         if cell not in self._uplinks:
             self._uplinks[cell] = Cell(cell.spec, self._scenario, cell.time)
-            self._uplinks[cell].accept(cell.held, cell.time)
+            self._bind_uplink(cell)
             self.metrics.watch(self._uplinks[cell])
         return self._uplinks[cell].flow(key)
 
@@ -224,18 +227,22 @@ class SrsranNode(Node):
             self._invalid(cell, f"the minimum ratios add up to {total}%")
 
     def _apply(self, control: Control, cell: Cell, form: str) -> None:
-        control.apply(cell, self._allocation(cell, form), control.now_ms)
-        if cell in self._uplinks:
-            self._uplinks[cell].accept(cell.held, control.now_ms)
+        control.apply(cell, self._allocation(cell, form, self.least_quota_prbs), control.now_ms)
+        self._bind_uplink(cell)
 
     def _reschedule(self, cell: Cell) -> None:
         if cell.held.shares:
-            allocation = self._allocation(cell, cell.held.form)
-            for direction in cell, self._uplinks.get(cell, cell):
-                direction.accept(allocation, cell.time)
+            cell.accept(self._allocation(cell, cell.held.form, self.least_quota_prbs), cell.time)
+            self._bind_uplink(cell)
 
-    def _allocation(self, cell: Cell, form: str) -> Allocation:
-        """The same in both directions."""
+    def _bind_uplink(self, cell: Cell) -> None:
+        """Every limit holds in both directions."""
+        if cell in self._uplinks and cell.held.shares:
+            self._uplinks[cell].accept(
+                self._allocation(cell, cell.held.form, _LEAST_UPLINK_QUOTA_PRBS), cell.time
+            )
+
+    def _allocation(self, cell: Cell, form: str, least_quota: int) -> Allocation:
         prbs, shares, detail = cell.spec.carrier.prbs, {}, {}
         ratios = self._in_force if cell.spec is self.spec.cells[0] else {}
         here = [ue for ue in self.ues.values() if ue.cell is cell]
@@ -246,7 +253,7 @@ class SrsranNode(Node):
             if least and len(own) == 1 < len(here):
                 most = least
             if own:  # the range of a UE's grants is half open, so equal ends allow none
-                most = min(most, sum(high for low, high in own if low < high))
+                most = min(most, sum(high for low, high in own if low < high >= least_quota))
             least = min(least, most)
             shares[key] = Share(0, least * cell.grid.tiles / prbs, most * cell.grid.tiles / prbs)
             detail[key] = {"least_prbs": least, "most_prbs": most}
