@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xapp.e2.ids import SliceKey
+from xapp.sim.carrier import FRAME_MS
 from xapp.sim.fluid import Flow
 from xapp.sim.grid import Grid, Mask
 from xapp.sim.rules import NOTHING, UNCONTROLLED, Allocation, Place, Rectangles, Share
@@ -177,7 +178,7 @@ class Cell:
         return self._pools or []
 
     def _is_calm(self) -> bool:
-        """Whether nothing queues, and all traffic together fits what any one slice may use. Mostly it does."""
+        """Whether nothing queues, and all traffic together fits what any one slice may use."""
         needs, reach = 0.0, self.grid.tiles
         for flow in self.flows.values():
             dedicated, _, maximum, _, _ = flow.share
