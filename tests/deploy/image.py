@@ -1,8 +1,8 @@
 """The parts of the Dockerfile that can run without Docker."""
 
+import functools
 import os
 import re
-import shutil
 import subprocess
 import sys
 
@@ -14,16 +14,27 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 WARM_UP = re.search(r'RUN python -c "(.*warm_up.*?)"', DOCKERFILE)[1]
 
 
-def build_kernels(request, root):
-    """Compile as the Dockerfile does, into `root`/kernels. Returns the environment of such an image."""
+def image_environment(root):
+    """The Dockerfile's CPU target, with the kernels under `root`."""
     if os.uname().machine != "x86_64":
         pytest.skip("the image is for amd64")
-    environment = dict(re.findall(r"(NUMBA_CPU_\w+)=(\S+)", DOCKERFILE))
-    environment |= {"PATH": os.environ["PATH"], "PYTHONPATH": str(ROOT), "HOME": str(root)}
-    # Kept between runs where pytest has a cache, since compiling takes a minute or more.
-    cache = getattr(request.config, "cache", None)
-    built = cache.mkdir("image-kernels") if cache else root / "built"
-    subprocess.run(
-        [sys.executable, "-c", WARM_UP], env=environment | {"NUMBA_CACHE_DIR": str(built)}, check=True
+    target = dict(re.findall(r"(NUMBA_CPU_\w+)=(\S+)", DOCKERFILE))
+    return host_environment() | target | {"HOME": str(root), "NUMBA_CACHE_DIR": str(root / "kernels")}
+
+
+def host_environment():
+    """For the kernels that the other tests have compiled. Numba then says which ones it loads and saves."""
+    kept = {name: value for name, value in os.environ.items() if name in ("PATH", "HOME", "NUMBA_CACHE_DIR")}
+    return kept | {"PYTHONPATH": str(ROOT), "NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+
+
+def kernels_in(output):
+    return set(re.findall(r"\[cache\] data (?:loaded from|saved to) (.*)", output))
+
+
+@functools.cache
+def warmed_kernels():
+    """Those that the Dockerfile's command compiles."""
+    return kernels_in(
+        subprocess.check_output([sys.executable, "-c", WARM_UP], env=host_environment(), text=True)
     )
-    return environment | {"NUMBA_CACHE_DIR": str(shutil.copytree(built, root / "kernels"))}

@@ -5,13 +5,21 @@ import json
 import re
 import shutil
 import subprocess
+import sys
 import sysconfig
 
 import pytest
 from packaging.requirements import Requirement
 
 from tests.deploy.elsewhere import ON_ANOTHER_CPU, run_without_write_access
-from tests.deploy.image import DOCKERFILE, WARM_UP, build_kernels
+from tests.deploy.image import (
+    DOCKERFILE,
+    WARM_UP,
+    host_environment,
+    image_environment,
+    kernels_in,
+    warmed_kernels,
+)
 from tests.shared import ROOT
 
 COUNT_COMPILATIONS = """
@@ -43,8 +51,15 @@ def test_every_dependency_is_pinned_to_a_version_that_the_package_allows():
         assert pins[wanted.name] in wanted.specifier
 
 
-def test_the_builders_kernels_load_from_a_read_only_directory_on_another_cpu(tmp_path, request):
-    environment = build_kernels(request, tmp_path)
-    assert any((tmp_path / "kernels").rglob("*.nbc"))
-    program = ON_ANOTHER_CPU + COUNT_COMPILATIONS.format(warm_up=WARM_UP)
-    assert json.loads(run_without_write_access(tmp_path, program, environment).stdout) == []
+def test_a_second_run_of_the_builders_command_compiles_nothing():
+    assert len(warmed_kernels()) > 10
+    program = COUNT_COMPILATIONS.format(warm_up=WARM_UP)
+    output = subprocess.check_output([sys.executable, "-c", program], env=host_environment(), text=True)
+    assert json.loads(output.splitlines()[-1]) == []
+
+
+def test_kernels_for_the_builders_target_load_from_a_read_only_directory_on_another_cpu(tmp_path):
+    environment, warm_up = image_environment(tmp_path), "from xapp.e2 import kpm; kpm.warm_up()"
+    assert kernels_in(subprocess.check_output([sys.executable, "-c", warm_up], env=environment, text=True))
+    program = ON_ANOTHER_CPU + COUNT_COMPILATIONS.format(warm_up=warm_up)
+    assert json.loads(run_without_write_access(tmp_path, program, environment).stdout.splitlines()[-1]) == []

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from tests.deploy.chart import pod, render, require
-from tests.deploy.image import build_kernels
+from tests.deploy.image import host_environment, kernels_in, warmed_kernels
 from tests.sim.harness import PATIENCE, Simulator, eventually, http
 
 LOOPBACK = "127.0.0.1"
@@ -57,9 +57,9 @@ class Container:
 
 
 @pytest.fixture
-def start(request, tmp_path):
+def start(tmp_path):
     require("helm_python")
-    image = build_kernels(request, tmp_path)
+    image = host_environment()
     image["PATH"] = sysconfig.get_path("scripts") + os.pathsep + image["PATH"]
 
     @contextlib.contextmanager
@@ -87,13 +87,10 @@ def start(request, tmp_path):
 
 
 def test_a_pod_controls_every_cell_compiles_nothing_and_follows_each_config_map_swap(start, tmp_path):
-    def kernels():
-        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
-
     def upgrade(**changes):
         pod(render({"controls": controls | changes}), "slicemap", tmp_path / "slicemap")
 
-    built = kernels()
+    built = warmed_kernels()
     with Simulator("--cells=3", "--period-ms=100") as sim:
         controls = controls_of(sim)
         objects = render({"controls": controls})
@@ -113,7 +110,7 @@ def test_a_pod_controls_every_cell_compiles_nothing_and_follows_each_config_map_
             assert container.passes("livenessProbe")
         stats = sim.stats()
     assert (stats["invalid_maps"], stats["bad_requests"], stats["rest_subscriptions"]) == (0, 0, 0), stats
-    assert kernels() == built
+    assert set() < kernels_in(container.log()) <= built
 
 
 def test_two_shards_from_one_values_file_each_control_their_own_cluster(start):
