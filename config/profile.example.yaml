@@ -1,15 +1,15 @@
 # A profile for `slicemap allocate`. The format is in docs/allocation.md.
 grid:
   channels: 52 # of 180 kHz each: a 10 MHz carrier
-  slots: 40 # of 0.25 ms each: one frame
+  slots: 40 # ticks of 0.25 ms: one frame
   aligned: true # tiles start at multiples of their own size, as PRBs and slots do
-  reserved: # [f, t, channels, slots] that no cell may use; here the uplink slots
+  reserved: # [f, t, channels, ticks] that no cell may use; here the uplink slots
     - [0, 16, 52, 4]
     - [0, 36, 52, 4]
 
 slices:
   - {id: embb, numerology: 1}
-  - {id: urllc, numerology: 2, max_gap: 11} # at most 11 slots in a row without a tile
+  - {id: urllc, numerology: 2, max_gap: 11} # at most 11 ticks in a row without a tile
   - {id: iot, numerology: 0}
 
 cells: # demand is in tiles for each window; a slice that is left out has none

@@ -39,3 +39,19 @@ def test_the_srsran_configuration_controls_a_simulated_srsran(tmp_path):
     with Simulator("--compose", "--config", config) as sim, Xapp(sim.config):
         stats = sim.wait_for(lambda stats: stats["cells_controlled"])
         assert (sim.cell("lab")["form"], stats["controls_refused"]) == ("ratios", 0)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_file_and_module_that_a_page_names_is_in_the_project(page):
+    text = page.read_text()
+    folders = "xapp|tests|benchmarks|config|examples|du|proto|helm|docs"
+    for path in re.findall(rf"(?<![\w/.])(?:{folders})/[\w/.*-]*\w", text):
+        assert any(ROOT.glob(path)) or any((ROOT / "xapp").glob(path)), path
+    for module in re.findall(r"python -m ((?:xapp|tests|benchmarks)[a-z_.\d]*\w)\b(?!\.[A-Z])", text):
+        assert (ROOT / module.replace(".", "/")).with_suffix(".py").exists(), module
+    assert "../shared" not in text
+
+
+def test_every_page_is_linked_from_another():
+    linked = {name for page in PAGES for name in re.findall(r"\]\((?:docs/)?([\w-]+\.md)", page.read_text())}
+    assert {page.name for page in PAGES[1:]} <= linked

@@ -35,7 +35,7 @@ def progress_of(
 def summary_in_words(summary: dict[str, Any]) -> str:
     served = _percent(summary["served_bits"], summary["offered_bits"])
     rows = {
-        "reports": "{indications:,} in {epochs:,} epochs, planned by {algorithm}".format(**summary),
+        "reports": "{indications:,} in {epochs:,} rounds, planned by {algorithm}".format(**summary),
         "controls": f"{summary['controls_sent']:,} sent, {summary['controls_acked']:,} acknowledged",
         "invalid maps": summary["invalid_maps"],
         "loop time": _times(summary),

@@ -104,7 +104,7 @@ def _of_instance(status: shapes.Status) -> Iterator[Metric]:
 
 def _of_loop(status: shapes.Status, stages: Stages) -> Iterator[Metric]:
     times = HistogramMetricFamily(
-        "slicemap_stage_seconds", "Time of each stage of an epoch", labels=["stage"]
+        "slicemap_stage_seconds", "Time of each stage of a round", labels=["stage"]
     )
     bounds = [*map(floatToGoString, BOUNDS), "+Inf"]
     for name, stage in stages.items():
@@ -113,7 +113,7 @@ def _of_loop(status: shapes.Status, stages: Stages) -> Iterator[Metric]:
     yield times
     yield _counter("reports", "KPM reports", "outcome", status["reports"])
     yield _counter("controls", "Control requests, and what came of them", "outcome", status["controls"])
-    yield _counter("epochs", "Epochs, by what closed them", "cause", status["epochs"])
+    yield _counter("epochs", "Rounds, by what closed them", "cause", status["epochs"])
     yield _counter("failures", "Exceptions that were survived", "task", {"loop": 0, **status["failures"]})
     rmr = {name: count for name, count in status["rmr"].items() if isinstance(count, int)}
     messages = {direction: rmr.pop(direction) for direction in ("received", "sent")}

@@ -1,4 +1,4 @@
-"""How long each stage of an epoch takes."""
+"""How long each stage of a round takes."""
 
 import bisect
 from collections import deque

@@ -24,8 +24,8 @@ class View:
     alarms: Alarms = field(default_factory=Alarms)
     outages: dict[str, str] = field(default_factory=dict)  # by platform component, what is wrong with it
     failures: Counter[str] = field(default_factory=Counter)  # exceptions that were survived, by task
-    # (stage, seconds) of recent epochs, for the metrics to take: decode, estimate, admit, allocate, encode,
-    # send, and loop, which runs from an epoch's last report to its last control.
+    # (stage, seconds) of recent rounds, for the metrics to take: decode, estimate, admit, allocate, encode,
+    # send, and loop, which runs from a round's last report to its last control.
     laps: deque[tuple[str, float]] = field(default_factory=lambda: deque(maxlen=MOST_LAPS))
     ready: bool = False
     registration: Registration | None = None
