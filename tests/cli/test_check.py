@@ -74,6 +74,13 @@ def test_a_missing_subscription_manager_is_named(tmp_path, capsys):
     assert "set ric.submgr" in json.loads(capsys.readouterr().out)["platform"]["ric"]["problem"]
 
 
+def test_a_cell_whose_controls_would_be_too_large_is_not_served(capsys):
+    with Simulator("--cells=2", "--slices=25", "--nodes=odu,srsran") as sim:
+        assert main(["check", "--config", str(sim.config), "--json"]) == 1
+    ((cell, cause),) = json.loads(capsys.readouterr().out)["unserved"].items()
+    assert cell == "cell-0" and "do not fit the 8 KiB" in cause
+
+
 def test_it_says_what_a_node_cannot_keep_and_finds_oais_node_by_its_gnb_id(tmp_path, capsys):
     settings = yaml.safe_load(EXAMPLE.read_text())
     oai = {"name": "oai", "nci": 12345678, "carrier": "n78"}

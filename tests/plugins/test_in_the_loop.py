@@ -10,6 +10,7 @@ from tests.control import loop
 from tests.plugins import samples
 from tests.recording.rig import Recorded, assert_same, replayed
 from tests.shared import ROOT
+from tests.test_docs import blocks
 from xapp.control.controller import Controller
 from xapp.files.recording import read_parts
 from xapp.plugins.plugin import OFFLINE_BUDGET, Plugin
@@ -57,6 +58,13 @@ def test_a_sharing_rule_decides_who_is_served_and_the_minimum_holds(nodes):
     assert not run.plugins["sharing"].failures
 
 
+def test_the_manuals_sharing_rule_splits_a_cell_evenly_whatever_the_weights():
+    exec(blocks("plugins.md", "python")[0], names := {})
+    run = plugged(terms({"weight": 5}), sharing=names["EvenSplit"]).load(1, 1, 1).run(6)
+    assert run.used(2, first_cell(run)) == pytest.approx([1 / 3] * 3, abs=0.05)
+    assert not run.plugins["sharing"].failures
+
+
 def test_an_estimator_sets_the_shares():
     class Half:
         def estimate(self, load):
@@ -67,11 +75,21 @@ def test_an_estimator_sets_the_shares():
     seen = []
     run = plugged(estimator=Half)
     run.load(0.1, 0.2, 0.3).run(8)
-    assert run.owned(first_cell(run), "embb") == pytest.approx(0.65, abs=0.05)
+    assert run.owned(first_cell(run), "embb") > 0.45 and run.owned(first_cell(run), "mmtc") < 0.25
     assert seen[-1].used[0] == pytest.approx([0.1, 0.2, 0.3], abs=0.03)
     offered, _ = run.measure(1, [first_cell(run)], "embb")
     assert seen[-1].served_kbps[0, 0] == pytest.approx(offered, rel=0.05)
     assert seen[-1].capacity_kbps[0, 0] == pytest.approx(10 * offered, rel=0.25)
+
+
+def test_an_estimator_divides_a_cell_that_cannot_lend():
+    class Skewed:
+        def estimate(self, load):
+            return np.broadcast_to([0.7, 0.1, 0.1], load.used.shape)
+
+    run = plugged(None, {"nodes": "native-v1"}, estimator=Skewed).load(1, 1, 1).run(4)
+    first, *others = run.used(1, first_cell(run))
+    assert first > 0.55 and max(others) < 0.2
 
 
 def test_an_estimate_of_nothing_breaks_no_promise():

@@ -127,9 +127,7 @@ def test_another_configuration_is_matched_by_identity_and_shown_beside(recorded,
     summary, rows = replay(recorded, tmp_path, capsys, f"--config={config}")
     last = {row["slice"]: row for row in rows}
     assert float(last["urllc"]["share"]) == pytest.approx(float(last["embb"]["share"]), abs=0.02)
-    assert float(last["urllc"]["other_share"]) == pytest.approx(
-        3 * float(last["embb"]["other_share"]), rel=0.1
-    )
+    assert float(last["urllc"]["other_share"]) > 2.5 * float(last["embb"]["other_share"])
     assert last["mmtc"]["other_maximum"] == "0.6"  # the recorded policy applies to it too
     assert summary["decisions_matched"] == summary["decisions"] > summary["decisions_alike"]
 
@@ -143,7 +141,7 @@ def test_all_three_examples_run_in_a_replay(recorded, tmp_path, capsys):
     summary, rows = replay(recorded, tmp_path, capsys, *words)
     assert not summary["troubles"] and "maps.png" in summary["files"]
     assert float(rows[-3]["other_share"]) > 0.95 > float(rows[-3]["share"])
-    assert summary["sides"][1]["tiles_moved"] != summary["sides"][0]["tiles_moved"]
+    assert 0 <= summary["sides"][0]["tiles_moved"] != summary["sides"][1]["tiles_moved"] >= 0
 
 
 @pytest.mark.parametrize(

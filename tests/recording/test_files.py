@@ -13,6 +13,7 @@ from tests.recording.rig import Recorded, assert_same, replayed, table
 from xapp.e2 import e2ap
 from xapp.errors import InputError
 from xapp.files.recording import read_parts
+from xapp.recording.replay import Replay
 from xapp.sim.network import Network
 from xapp.sim.trace import read_trace
 
@@ -186,6 +187,24 @@ def test_damage_is_refused_with_its_place(copied, name, old, new, words):
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=words):
         replayed(path.parent)
+
+
+def test_another_releases_part_is_replayed_even_if_its_checkpoint_is_of_no_use(copied):
+    part = copied / "part-000002"
+    whole = replayed(part)
+    for name, changes in ("about.json", {"slicemap": "0.0.1"}), ("start.json", {"state": {}}):
+        (part / name).write_text(json.dumps(json.loads((part / name).read_text()) | changes))
+    replay = Replay()
+    *_, (playback, _) = replay.rounds(read_parts(part))
+    assert replay.tally.rounds == whole.rounds > 5 and replay.tally.first_difference
+    assert playback.network.planner.tables.slices["need"][0] == pytest.approx(LOADS, abs=0.02)
+
+
+@pytest.mark.parametrize(("mark", "line_end"), [("\ufeff", "\r\n"), ("", "\r")])
+def test_events_that_an_editor_has_saved_again_are_the_same(copied, mark, line_end):
+    path, whole = copied / "part-000001" / "events.jsonl", replayed(copied)
+    path.write_text(mark + path.read_text(), newline=line_end)
+    assert replayed(copied) == whole
 
 
 def test_a_recording_cannot_have_anything_imported(copied, tmp_path):

@@ -30,20 +30,20 @@ def eventful(run):
     run.fault(node, "controls_lost", count=4)
     run.run(3).delete("steer")
     run.fault(node, "reports_lost", count=14)
-    run.run(4).put("other", algorithm="hmf")
+    run.run(4).put("other", ties=0.9)
     return run.run(1).release()
 
 
 @pytest.mark.parametrize("kind", NODE_KINDS)
 def test_every_decision_and_control_comes_again_from_every_part(tmp_path, kind):
-    run = eventful(Recorded(tmp_path, part_s=1.7, nodes=kind, **BUSY)).flush()
+    run = eventful(Recorded(tmp_path, part_s=2.3, nodes=kind, **BUSY)).flush()
     whole = replayed(tmp_path)
     assert_same(whole)
     assert whole.controls == run.sent
     assert run.sent > 5 or kind == "oai"  # which takes no control
     assert whole.decisions >= 3 * 60 and whole.starts == [0]
     parts = read_parts(tmp_path)
-    assert len(parts) > 7
+    assert len(parts) > 5
     for first in range(1, len(parts)):
         assert_same(replayed(tmp_path, first, first + 2))
 

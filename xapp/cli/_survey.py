@@ -45,6 +45,8 @@ def _obstacles(cell: Cell, settings: Settings) -> Iterator[str]:
         yield f"its node lacks {' and '.join(node.missing)}"
     if needs_control and cell.dialect is None:
         yield cell.site.uncontrollable or cell.site.doubt or "its node takes no control for this cell"
+    if needs_control and cell.dialect and cell.dialect.cannot_fit:
+        yield cell.dialect.cannot_fit
     if (size := max((len(feed.subscription[-1]) for feed in cell.feeds), default=0)) > MOST_ACTION_BYTES:
         yield f"its action definition has {size:,} bytes, and submgr takes {MOST_ACTION_BYTES:,}"
 

@@ -58,14 +58,20 @@ def run(arguments: argparse.Namespace) -> int:
     from xapp.recording.sides import SideBySide
 
     plugins = load_plugins(names)
-    titles = [settings and arguments.config.name, algorithm, *(each.name for each in plugins.values())]
+    titles = [
+        arguments.config.name if settings else None,
+        algorithm,
+        *(each.name for each in plugins.values()),
+    ]
     title = ", ".join(filter(None, titles))
     both = SideBySide(Rival(settings, algorithm, plugins) if title else None, title, arguments.cell)
     with csv_writer(arguments.out / "decisions.csv", both.header) as write, _showing(parts) as progress:
         tally = both.play(parts, write, progress)
+    if not tally.rounds:
+        raise InputError(f"{arguments.recording}: no round was planned during this recording")
     if arguments.cell and arguments.cell not in both.cells:
         raise InputError(unknown("cell", arguments.cell, both.cells))
-    summary = dataclasses.asdict(tally) | {
+    summary: Summary = dataclasses.asdict(tally) | {
         "releases": sorted({part.release for part in parts}),
         "sides": [side.summary() for side in both.sides],
         "decisions_alike": both.alike if title else None,
@@ -120,7 +126,7 @@ def _verdict(summary: Summary) -> Iterator[str]:
     if later:
         yield f"Gaps or restarts: {len(later):,}. After each, it went on from a checkpoint."
     if summary["plugins"]:
-        yield f"The recorded answers of the run's own {' and '.join(summary['plugins'])} were used."
+        yield f"Plug-ins ({', '.join(summary['plugins'])}) were not run: their answers are in the recording."
 
 
 def _table(sides: Sequence[Summary]) -> Table:

@@ -1,15 +1,15 @@
 """Pictures of a replay."""
 
-import copy
 from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from xapp.allocation import Plan
+from xapp.allocation import Plan, Profile
 from xapp.evaluation import picture
 from xapp.recording.sides import Side
 
 _COLOURS = ("#0072b2", "#d55e00")
+_TITLES = ("recorded", "other")
 _MOST_SLICES, _MOST_CELLS = 16, 6
 _ROWS = 4
 
@@ -40,18 +40,33 @@ def timeline(sides: Sequence[Side], title: str) -> Figure:
 
 
 def maps(sides: Sequence[Side], cell: str | None) -> Figure | None:
-    """The last maps of a cell and some of its cluster, for the sides that have the first one's cells."""
-    placed = [(side.title, *side.last_plan) for side in sides if side.last_plan]
+    """The last maps of a cell and its neighbours, side by side if both sides have the same grid."""
+    placed = [(title, *side.last_plan) for title, side in zip(_TITLES, sides, strict=False) if side.last_plan]
     if not placed:
         return None
     first, slices = placed[0][1].profile, placed[0][2]
-    centre = first.cell_ids.index(cell) if cell else 0
-    shown = list(dict.fromkeys([centre, *first.neighbours_of(centre).tolist()]))[:_MOST_CELLS]
-    pairs = [(a, b) for a in range(len(shown)) for b in range(a) if shown[b] in first.neighbours_of(shown[a])]
-    plans = []
-    for title, plan, names in placed:
-        if (plan.profile.cell_ids, plan.profile.channels, names) == (first.cell_ids, first.channels, slices):
-            profile = copy.copy(plan.profile.part(shown, pairs))
-            profile.slice_ids = (*names, *profile.slice_ids[len(names) :])
-            plans.append(Plan.joined(profile, title, [plan.rects_of(k) for k in shown]))
-    return picture.draw([plan for plan in plans if plan.profile.slice_ids == plans[0].profile.slice_ids])
+    mapped = first.demand.any(axis=1)  # a cell at rest has no map
+    centre = first.cell_ids.index(cell) if cell else int(mapped.argmax())
+    shown = [k for k in (centre, *first.neighbours_of(centre).tolist()) if mapped[k]][:_MOST_CELLS]
+    plans = [
+        _some_cells(title, plan, shown, names)
+        for title, plan, names in placed
+        if shown
+        and (plan.profile.cell_ids, plan.profile.channels, names) == (first.cell_ids, first.channels, slices)
+    ]
+    alike = [plan for plan in plans if plan.profile.slice_ids == plans[0].profile.slice_ids]
+    return picture.draw(alike) if alike else None
+
+
+def _some_cells(title: str, plan: Plan, cells: Sequence[int], slices: Sequence[str]) -> Plan:
+    """With the slices' names for a placement's lanes. A slice's further numerologies stay numbers."""
+    whole = plan.profile
+    pairs = [(a, b) for a in range(len(cells)) for b in range(a) if cells[b] in whole.neighbours_of(cells[a])]
+    data = whole.part(cells, pairs).to_dict()
+    lanes = max(len(slices), int(whole.demand.any(axis=0).nonzero()[0].max(initial=0)) + 1)
+    names = [*slices, *(f"lane {lane}" for lane in range(len(slices), lanes))]
+    data["slices"] = [item | {"id": name} for item, name in zip(data["slices"], names, strict=False)]
+    for each in data["cells"]:
+        each["demand"] = dict(zip(names, each["demand"].values(), strict=False))
+    rects = [plan.rects_of(k) for k in cells]
+    return Plan.joined(Profile.from_dict(data), title, [each[each[:, 0] < lanes] for each in rects])

@@ -28,6 +28,7 @@ class Dialect:
 
     follows_reports = False  # its controls depend on more than the rules, so it is asked after every report
     trouble = ""  # that the operator should mend
+    cannot_fit = ""  # why its controls would be too large to arrive, so that it gets none
     most_in_flight = 0  # parts that the node can queue; 0 for any number
     may_miss = False  # the last parts are for UEs that may have gone, so a refusal is no failure
 

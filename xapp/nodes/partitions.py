@@ -15,7 +15,7 @@ class Partitions(CellControlDialect):
 
     def room(self) -> Room:
         if (slices := len(self._site.named)) > MOST_PARTITIONS:
-            self.trouble = (
+            self.trouble = self.cannot_fit = (
                 f"it has {slices} slices, and the ranges of more than {MOST_PARTITIONS} do not fit "
                 "the 8 KiB that the E2 termination reads"
             )

@@ -73,7 +73,8 @@ class PluggedCluster(ClusterPlanner):
                 items["need"], np.where(items["priority"] | self._is_rated, 1, items["minimum"])
             )
             need = np.maximum(answer, owed)[fresh]
-            items["need"][fresh], items["wanted"][fresh] = need, np.minimum(need * demand.HEADROOM, 1)
+            items["need"][fresh] = items["sure_need"][fresh] = need
+            items["wanted"][fresh] = np.minimum(need * demand.HEADROOM, 1)
 
     def place(self, untold: Mapping[int, Ints | None]) -> list[int]:
         builtin_maps = None if self.allocator else self._owns

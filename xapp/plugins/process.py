@@ -23,6 +23,7 @@ LOAD_WITHIN = 120.0  # seconds: it may import a framework, and a model
 HUNG_AFTER = 10.0  # seconds past its budget, after which it is killed and started again
 MOST_BYTES = 256 << 20  # of one answer
 _HEADER = 8
+_MOMENT = 0.02  # seconds
 
 
 class Process:
@@ -30,6 +31,7 @@ class Process:
 
     def __init__(self, role: str, name: str) -> None:
         self._role, self._name = role, name
+        self._owed = ""  # the answer that it has yet to give: to "load", or to a "call"
         self._start()
         try:
             self._settle(time.monotonic() + LOAD_WITHIN)
@@ -48,7 +50,7 @@ class Process:
             if self._owed:
                 self._catch_up(now)
             try:
-                _send(self._socket, (cluster, question), seconds)
+                _send(self._socket, (cluster, question), max(seconds, _MOMENT))
             except TimeoutError:  # half a question cannot be taken back
                 raise EOFError from None
             self._owed, self._give_up_at = "call", now + seconds + HUNG_AFTER
@@ -105,7 +107,7 @@ class Process:
 
     def _end(self) -> str:
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._child.wait(0.02)
+            self._child.wait(_MOMENT)
         code = self._child.returncode
         self._stop()
         if code is None:
@@ -119,7 +121,7 @@ def _kill(child: subprocess.Popen[bytes], link: socket.socket) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(child.pid, signal.SIGKILL)
     with contextlib.suppress(subprocess.TimeoutExpired):
-        child.wait(0.02)
+        child.wait(_MOMENT)
 
 
 def _send(link: socket.socket, message: object, seconds: float | None) -> None:

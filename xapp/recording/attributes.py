@@ -27,7 +27,8 @@ class _NotPlain(Exception):
 def save(thing: object) -> Json:
     saved: Json = {}
     for name, value in _attributes(thing):
-        if (kind := type(value)) in _SCALARS:
+        kind: type = type(value)
+        if kind in _SCALARS:
             if value is not None:
                 saved[name] = value
         elif _is_helper(kind):
@@ -46,13 +47,14 @@ def restore(thing: object, saved: Json) -> None:
         if name.startswith("__") or not hasattr(thing, name):
             continue
         present = getattr(thing, name)
-        if _is_helper(type(present)):
+        kind: type = type(present)
+        if _is_helper(kind):
             restore(present, value["object"])
         elif isinstance(present, _CONTAINERS):
             present.clear()
             (present.extend if isinstance(present, deque) else present.update)(_read(value))
-        elif (type(present) in _SCALARS and type(value) in _SCALARS) or (
-            isinstance(value, dict) and (_is_data(type(present)) or type(present) is tuple)
+        elif (kind in _SCALARS and type(value) in _SCALARS) or (
+            isinstance(value, dict) and (_is_data(kind) or kind is tuple)
         ):
             setattr(thing, name, _read(value))
 

@@ -19,6 +19,7 @@ from xapp.e2 import kpm
 from xapp.nodes.by_slice import SliceFeed
 from xapp.planning.kinds import Drawing
 from xapp.planning.placement import Memory
+from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
 from xapp.planning.tables import Ints, Records
 from xapp.recording import attributes, forms
@@ -137,7 +138,7 @@ def _save_cell(controller: Controller, cell: Cell) -> Json:
     memory, delivery = cell.memory, cell.memory.delivery
     grouped = [feed for feed in cell.feeds if isinstance(feed, SliceFeed)]
     return {
-        "room": memory.room._replace(numerologies=sorted(memory.room.numerologies)),  # type: ignore[arg-type]
+        "room": memory.room._asdict() | {"numerologies": sorted(memory.room.numerologies)},
         "memory": [memory.control, memory.heard_at, list(memory.served_slices)],
         "groups": [(feed.keys, [bool(label.plmn) for label in feed.labels]) for feed in grouped],
         "feeds": list(map(attributes.save, cell.feeds)),
@@ -160,10 +161,8 @@ def _restore_history(cell: Cell, saved: Json, period_ms: int) -> None:
     memory.control, memory.heard_at, served = saved["memory"]
     memory.served_slices = dict.fromkeys(map(forms.read_slice_key, served))
     if cell.site is None:
-        room = memory.room._make([*room[: len(memory.room)], *memory.room[len(room) :]])
-        memory.room = room._replace(
-            lever=type(memory.room.lever)(room.lever), numerologies=frozenset(room.numerologies)
-        )
+        room = room | {"lever": Lever(room["lever"]), "numerologies": frozenset(room["numerologies"])}
+        memory.room = Room(**{name: room[name] for name in room.keys() & Room._fields})
     elif saved["groups"]:
         feeds = []
         for listed, with_plmn in saved["groups"]:
@@ -199,8 +198,8 @@ def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[
     for each in saved["open"] if cell.dialect else ():
         assert cell.dialect is not None
         parts = [(bytes.fromhex(header), bytes.fromhex(message)) for header, message in each["parts"]]
-        grant = delivery.held if each["rules"] is None else Grant(cell.legend, rules(each["rules"]))
-        order = Order(0, grant, "", 0, cell.dialect, parts, 0.0, each["requestors"])  # type: ignore[arg-type]
+        grant = Grant(cell.legend, rules(each["rules"]))
+        order = Order(0, grant, "", 0, cell.dialect, parts, 0.0, each["requestors"])
         attributes.restore(order, each["order"])
         delivery.open.append(order)
         controller.dispatcher._pending |= {
@@ -214,7 +213,7 @@ def _save_order(controller: Controller, cell: Cell, order: Order) -> Json:
     grant, pending = order.grant.under(cell.legend), controller.dispatcher._pending
     return {
         "order": attributes.save(order),
-        "rules": grant and grant.rules,
+        "rules": grant.rules if grant else CellRules([SliceRules()] * len(cell.legend.slices), resting=True),
         "parts": order.parts,
         "requestors": list(order.requestors),
         "pending": [number for number in order.requestors if (order.node, number) in pending],

@@ -64,19 +64,28 @@ class _Quotes:
 
 
 class Playback(Controller):
-    """It begins where a part does. `policies` are those in force, as they were recorded."""
+    """It begins where a part does, by `restore` or `begin_afresh`."""
 
     def __init__(self, start: Json, lap: Callable[[str], None]) -> None:
         self._links, self._quotes = _Subscriptions(), {role: _Quotes() for role in start["plugins"]}
-        self._settings, self.policies = parse(Settings, start["settings"]), start["policies"]
+        self._settings = parse(Settings, start["settings"])
+        self.policies = start["policies"]  # those in force, as they were recorded
         super().__init__(forms.read_intent(self._settings, self.policies), lap, self._quotes, self._links)
+
+    def restore(self, start: Json) -> None:
         checkpoint.restore_counters(self, start["state"])
         self._releasing = False
-        if start["nodes"] is not None:
-            self.see_nodes(map(forms.read_node, start["nodes"]), start["at"])
+        self._see(start)
         checkpoint.restore(self, start["state"], start["at"])
         self._links.assume(start["links"])
         self._split_rates(start["rates"])
+
+    def begin_afresh(self, start: Json) -> None:
+        """Without the checkpoint, and so like a new process."""
+        self._see(start)
+        if start["term"]:
+            self.lead(start["term"], start["at"])
+        self._links.assume(start["links"])
 
     def take(self, event: Json) -> None:
         """Any but a poll. A kind that a later release has added is passed over."""
@@ -132,6 +141,10 @@ class Playback(Controller):
                 if (node, request.requestor) not in answered:
                     self.take_answer(node, e2ap.encode(e2ap.ControlAcknowledge(*request[:3])), event["at"])
         return recorded, own
+
+    def _see(self, start: Json) -> None:
+        if start["nodes"] is not None:
+            self.see_nodes(map(forms.read_node, start["nodes"]), start["at"])
 
     def _split_rates(self, rates: Sequence[Sequence[Any]]) -> None:
         planner = self.network.planner

@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import json
+import logging
 import math
 import os
 import pickle
@@ -18,7 +19,9 @@ from xapp.errors import InputError, SlicemapError
 if TYPE_CHECKING:
     from xapp.recording.tape import Tape
 
-MOST_QUEUED = 64 << 20  # bytes, which are half a minute of 1,000 cells
+log = logging.getLogger(__name__)
+
+MOST_QUEUED = 64 << 20  # bytes
 RETRY_AFTER = 5.0
 _PIPE_BYTES = 1 << 20
 _LAST_WRITE = 3.0  # seconds
@@ -44,6 +47,7 @@ class Recorder:
         except OSError:
             pass  # some network file systems cannot lock a folder
         self._trouble = ""
+        self._wants_start = self._is_new = True  # the second until its writer has had a start
         self._retry_at = self._dropped_at = self._wanted_since = -math.inf
         self._launch()
 
@@ -78,8 +82,12 @@ class Recorder:
             select.select([], [self._input], [], left)
             self._send()
         self._input.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
+        if self._queued:
+            log.warning("the end of the recording is lost, since its writer is too far behind")
+        try:
             self._writer.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            log.warning("process %d is still writing %s, and ends by itself", self._writer.pid, self._folder)
         self._output.close()
         os.close(self._lock)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from xapp import __version__
 from xapp.control.cell import Cluster
 from xapp.errors import InputError, quote
 from xapp.files import read_text
@@ -59,7 +60,7 @@ class Replay:
             with self._blaming(part.path / START, None):
                 start = json.loads(text)
                 if (start["run"], start["events_before"]) != self._position:
-                    self._begin(start)
+                    self._begin(start, part.release)
             count = start["events_before"]
             for number, line in _lines(part.path / EVENTS):
                 with self._blaming(part.path / EVENTS, number):
@@ -71,8 +72,15 @@ class Replay:
                 progress(len(line))
             self._position = start["run"], count
 
-    def _begin(self, start: Json) -> None:
+    def _begin(self, start: Json, release: str) -> None:
         self._playback, self._now = Playback(start, self._lap), start["at"]
+        try:
+            self._playback.restore(start)
+        except _DAMAGE:
+            if release == __version__:
+                raise
+            self._playback = Playback(start, self._lap)  # that release's core had other insides
+            self._playback.begin_afresh(start)
         self.tally.starts.append(start["round"])
         self.tally.plugins = sorted({*self.tally.plugins, *start["plugins"]})
 
@@ -132,20 +140,24 @@ class Replay:
             raise refusal(str(path), line, f"it is damaged ({cause[:200]})") from None
 
 
-def _lines(path: Path) -> Iterator[tuple[int, bytes]]:
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
     """Without the last, if its writer was stopped in the middle of it."""
     try:
-        with path.open("rb") as file:
-            for number, line in enumerate(iter(lambda: file.readline(LONGEST_EVENT), b""), 1):
+        with path.open(encoding="utf-8-sig") as file:
+            for number, line in enumerate(iter(lambda: file.readline(LONGEST_EVENT), ""), 1):
                 if len(line) == LONGEST_EVENT:
                     raise refusal(str(path), number, f"it is over the limit of {LONGEST_EVENT // MIB} MiB")
-                if line.strip() and (line.endswith(b"\n") or _is_json(line)):
+                if line.strip() and (line.endswith("\n") or _is_json(line)):
                     yield number, line
     except OSError as error:
         raise refusal(str(path), None, f"cannot be read: {error.strerror}") from None
+    except UnicodeError:
+        raise refusal(
+            str(path), None, "it is damaged, or was saved again in another encoding than UTF-8"
+        ) from None
 
 
-def _is_json(line: bytes) -> bool:
+def _is_json(line: str) -> bool:
     with contextlib.suppress(ValueError, RecursionError):
         return bool(json.loads(line))
     return False

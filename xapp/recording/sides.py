@@ -109,7 +109,7 @@ class Side:
             linked, linked_bound, _ = measures.linked()
             lcus, lcus_bound = measures.lcus(across_uplink=True)
             values = Counter(linked=linked, linked_bound=linked_bound, lcus=lcus, lcus_bound=lcus_bound)
-            self._counts["tiles_moved"] += measures.moved(before)[0] if before else 0
+            self._counts["tiles_moved"] += Measures(plan.as_demanded()).moved(before)[0] if before else 0
             self._measured[cells[0]] = plan, values
         self._counts.update(values)
         if (self._cell or next(iter(self._measured))) in cells:

@@ -19,7 +19,7 @@ from xapp.plugins.finding import Answer, Cluster
 from xapp.plugins.plugin import Adviser, Advisers
 from xapp.plugins.questions import Question
 from xapp.policies.book import PolicyBook
-from xapp.policies.intent import Intent
+from xapp.policies.intent import Intent, RateTarget
 from xapp.recording import checkpoint, forms
 from xapp.recording.forms import Json
 
@@ -98,6 +98,11 @@ class _Quoted:
 class Tape(Controller):
     """`book` is where its intents come from."""
 
+    # As last noted.
+    _intent: Json
+    _rules: list[CellRules | None]
+    _targets: list[RateTarget]
+
     def __init__(
         self,
         book: PolicyBook,
@@ -130,6 +135,7 @@ class Tape(Controller):
             "run": self._run,
             "events_before": self._count,
             "round": self._round,
+            "term": self.epoch >> 32,
             "unix_offset": self.unix_offset,
             "plugins": self._roles,
             "report_period_ms": self.network.intent.settings.report_period_ms,
@@ -250,7 +256,7 @@ class Tape(Controller):
 
     def _note_intent(self) -> None:
         network, intent = self.network, self.network.intent
-        self._rules: list[CellRules | None] = [None] * len(network.cells)
+        self._rules = [None] * len(network.cells)
         self._targets = network.planner.targets
         self._intent = {
             "policies": [

@@ -1,10 +1,12 @@
 """What a researcher adds to a run: plug-ins, and a recording."""
 
+import contextlib
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from xapp.control.controller import Controller
+from xapp.errors import SlicemapError
 from xapp.plugins.plugin import Plugin
 from xapp.policies.book import PolicyBook
 from xapp.recording.recorder import Recorder
@@ -27,7 +29,8 @@ class Experiment:
             return Controller(book.intent, lap, self.plugins)
         self._tape = tape = Tape(book, lap, self.plugins)
         tape.unix_offset = time.time() - time.monotonic()
-        self.recorder.step(tape, time.monotonic())
+        with contextlib.suppress(SlicemapError):  # the next step will tell
+            self.recorder.step(tape, time.monotonic())
         return tape
 
     async def step(self, view: View) -> None:
