@@ -32,15 +32,17 @@ def shows(output, shown):
 
 class Command:
     def __init__(self, stack, words):
-        self._files = [stack.enter_context(tempfile.NamedTemporaryFile()) for _ in range(2)]
-        self.process = slicemap(words, *self._files)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        self._output, self._errors = folder / "output", folder / "errors"
+        with self._output.open("w") as output, self._errors.open("w") as errors:
+            self.process = slicemap(words, output, errors)
         stack.callback(self.process.kill)
 
     def output(self):
-        return Path(self._files[0].name).read_text()
+        return self._output.read_text()
 
     def everything(self):
-        return self.output() + Path(self._files[1].name).read_text()
+        return self.output() + self._errors.read_text()
 
     def finish(self):
         assert self.process.wait(COMPILING) == 0, self.everything()
