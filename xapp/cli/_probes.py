@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import os
 import socket
 from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
@@ -12,6 +11,7 @@ from urllib.parse import urlsplit
 from xapp.config import Settings, split_address
 from xapp.errors import SlicemapError
 from xapp.files import read_text
+from xapp.ric.address import socket_trouble
 from xapp.ric.e2mgr import E2mgr
 from xapp.ric.mediator import Mediator
 from xapp.ric.rest import TIMEOUT, RestClient
@@ -82,7 +82,7 @@ async def _connect(address: str) -> None:
     except TimeoutError:
         raise SlicemapError(f"{address} did not answer within {TIMEOUT:g} s") from None
     except (OSError, UnicodeError) as error:
-        raise SlicemapError(f"{address} cannot be reached: {_in_words(error)}") from None
+        raise SlicemapError(f"{address} cannot be reached: {socket_trouble(error)}") from None
     writer.close()
 
 
@@ -111,7 +111,7 @@ async def _listen(settings: Settings) -> list[str]:
         except (OSError, UnicodeError) as error:
             if getattr(error, "errno", None) != errno.EADDRINUSE:
                 raise SlicemapError(
-                    f"cannot listen on {instance.bind}, port {port}: {_in_words(error)}"
+                    f"cannot listen on {instance.bind}, port {port}: {socket_trouble(error)}"
                 ) from None
             warnings.append(f"{key} {port} is in use, as it is while slicemap runs here")
     submgr = urlsplit(settings.ric.submgr or "").hostname
@@ -122,8 +122,3 @@ async def _listen(settings: Settings) -> list[str]:
 
 def _is_loopback(host: str) -> bool:
     return host in ("localhost", "::1") or host.startswith("127.")
-
-
-def _in_words(error: Exception) -> str:
-    number = getattr(error, "errno", None)
-    return os.strerror(number) if number and number > 0 else getattr(error, "strerror", None) or str(error)

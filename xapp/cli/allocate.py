@@ -12,6 +12,7 @@ from xapp.cli.compiling import progress_shown
 from xapp.errors import InputError
 from xapp.files import read_document
 from xapp.jit import rather_interpret
+from xapp.web.wording import counted
 
 _MOST_INTERPRETED = 35_000  # of `_is_small`'s units: as Python, that takes about 4 s
 _LONGEST_INTERPRETED = 60  # slots: the masks of a longer window count on a machine word's sign bit
@@ -116,8 +117,8 @@ def _summary(plan: Plan, previous: Plan | None) -> str:
         metrics["moved"], metrics["moved_bound"] = Measures(plan).moved(previous)
     cells, slices = profile.demand.shape
     grid = f"{'an aligned' if profile.aligned else 'an unaligned'} {profile.channels} x {profile.slots} grid"
-    tiles = _counted(profile.demand.sum(), "tile")
-    placed = f"{tiles} of {_counted(slices, 'slice')} in {_counted(cells, 'cell')}"
+    tiles = counted(profile.demand.sum(), "tile")
+    placed = f"{tiles} of {counted(slices, 'slice')} in {counted(cells, 'cell')}"
     lines = [
         f"{plan.algorithm} placed {placed}, on {grid}.",
         "",
@@ -133,7 +134,3 @@ def _summary(plan: Plan, previous: Plan | None) -> str:
         verdict = "Optimal" if proof.optimal else f"Stopped at the {proof.stopped_by}"
         lines += ["", f"{verdict}: no plan has a ttr above {proof.bound:,}."]
     return "\n".join(lines)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

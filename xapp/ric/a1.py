@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from xapp.errors import InputError, quote, unknown
+from xapp.policies.types import PolicyId
 from xapp.ric.jsontext import expect, member, read_json
 from xapp.ric.rmr.message import Message, MessageType
 
@@ -25,11 +26,6 @@ class Status(StrEnum):
     OK = "OK"  # the mediator shows ENFORCED; for the others, NOT_ENFORCED
     ERROR = "ERROR"
     DELETED = "DELETED"
-
-
-class PolicyId(NamedTuple):
-    type_id: int
-    instance_id: str
 
 
 class PolicyRequest(NamedTuple):

@@ -1,5 +1,6 @@
 """Addresses written as host:port."""
 
+import os
 import re
 import socket
 
@@ -32,3 +33,9 @@ def free_port(host: str = "127.0.0.1", port: int = 0) -> int:
         (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
     ) as probe:
         return int(probe.getsockname()[1])
+
+
+def socket_trouble(error: Exception) -> str:
+    """Why a bind or a connect failed, without the address that asyncio adds."""
+    number = getattr(error, "errno", None)  # negative if a name could not be looked up
+    return os.strerror(number) if number and number > 0 else getattr(error, "strerror", None) or str(error)

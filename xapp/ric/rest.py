@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import urllib.parse
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple, Self
@@ -11,6 +10,7 @@ import aiohttp
 from yarl import URL
 
 from xapp.errors import InputError, SlicemapError, quote
+from xapp.ric.address import socket_trouble
 from xapp.ric.jsontext import expect, read_json
 
 MAX_BODY = 8 << 20  # e2mgr lists 10,000 nodes in under 2 MB
@@ -126,10 +126,7 @@ def _in_words(error: Exception) -> str:
     if isinstance(error, aiohttp.ClientSSLError):
         return f"failed the TLS handshake: {error}"
     if isinstance(error, aiohttp.ClientConnectorError):
-        number = error.os_error.errno
-        return (
-            f"cannot be reached: {os.strerror(number) if number and number > 0 else error.strerror or error}"
-        )
+        return f"cannot be reached: {socket_trouble(error)}"
     if isinstance(error, aiohttp.ClientResponseError):
         return "answered with something that is not HTTP"
     if isinstance(error, aiohttp.ClientConnectionError | aiohttp.ClientPayloadError | OSError):

@@ -34,10 +34,10 @@ class Steering:
             if error.policy is None:
                 log.warning("an A1 request cannot be read: %s", error)
             else:
-                self._view.book.refuse(PolicyId(*error.policy), "", str(error))
-                self._reply(PolicyId(*error.policy), a1.Status.ERROR)
+                self._view.book.refuse(error.policy, "", str(error))
+                self._reply(error.policy, a1.Status.ERROR)
             return
-        self.apply(PolicyId(*request.policy), request.body)
+        self.apply(request.policy, request.body)
 
     def apply(self, name: PolicyId, body: Mapping[str, Any] | None) -> None:
         """Create or update a policy, or with no body delete it."""
@@ -94,4 +94,4 @@ class Steering:
             self._unenforced.add(name)
         else:
             self._unenforced.discard(name)
-        self._view.endpoint.send(a1.status_reply(a1.PolicyId(*name), self._name, status))
+        self._view.endpoint.send(a1.status_reply(name, self._name, status))

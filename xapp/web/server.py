@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import os
 import time
 from collections.abc import AsyncIterator, Callable
 
@@ -12,6 +11,7 @@ from aiohttp import web
 from xapp.control.observer import glance_in_steps
 from xapp.errors import SlicemapError
 from xapp.ric import submgr
+from xapp.ric.address import socket_trouble
 from xapp.web import history
 from xapp.web.gate import ACCEPTS_A_TURN, WAITING_TO_BE_ACCEPTED, Gate
 from xapp.web.pace import Pacer
@@ -70,8 +70,7 @@ async def _listen(gate: Gate, bind: str, port: int) -> asyncio.Server:
         loop = asyncio.get_running_loop()
         listener = await loop.create_server(gate.connect, bind, port, backlog=ACCEPTS_A_TURN)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
-        raise SlicemapError(f"cannot listen for HTTP on {bind}:{port}: {cause}") from None
+        raise SlicemapError(f"cannot listen for HTTP on {bind}:{port}: {socket_trouble(error)}") from None
     # asyncio takes `backlog` both for the kernel's queue and for the connections that it accepts in one go.
     for listening in listener.sockets:
         with listening.dup() as same:

@@ -7,11 +7,10 @@ from xapp.config.gnb.model import Gnb, GnbCell, Shares
 from xapp.config.gnb.section import Layer, Section
 from xapp.config.radio import CHANNEL_KHZ, MOST_PRBS, SLOT_SYMBOLS, SSB_RBS, Radio
 from xapp.config.settings import MOST_SLICES
-from xapp.e2.ids import NCI_BITS, Plmn, SliceKey, Snssai
+from xapp.e2.ids import NCI_BITS, NO_SD, Plmn, SliceKey, Snssai
 from xapp.errors import InputError
 from xapp.files import spelling
 
-_NO_SD = 0xFFFFFF
 _GNB_ID_BITS = 32  # in its E2 setup
 # TS 38.331's dl-UL-TransmissionPeriodicity, and after it the two values of its extension.
 _TDD_PERIODS_MS = (0.5, 0.625, 1, 1.25, 2, 2.5, 5, 10, 3, 4)
@@ -67,7 +66,7 @@ def _plmn(network: Section) -> Plmn:
 
 def _slices(gnb: Gnb, network: Section) -> list[SliceKey]:
     identities = [
-        Snssai.of(entry.integer("sst", 0, 255, 1), entry.integer("sd", 0, _NO_SD, _NO_SD, quiet=True))
+        Snssai.of(entry.integer("sst", 0, 255, 1), entry.integer("sd", 0, NO_SD, NO_SD, quiet=True))
         for entry in network.items("snssaiList", MOST_SLICES)
     ]
     if not identities:

@@ -7,14 +7,13 @@ from xapp.config.gnb.model import Gnb, GnbCell, Shares
 from xapp.config.gnb.section import Layer, Section
 from xapp.config.radio import CHANNEL_KHZ, SLOT_SYMBOLS, SSB_RBS, Radio
 from xapp.config.settings import MOST_SLICES
-from xapp.e2.ids import NCI_BITS, Plmn, SliceKey, Snssai
+from xapp.e2.ids import NCI_BITS, NO_SD, Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 
 _RADIO_UNITS = ("ru_sdr", "ru_ofh", "ru_dummy")
 _CELL_KEYS = ("cell_cfg", "cells")
 _OTHER_SECTIONS = ("gnb_id", "cu_cp", "cu_up", "e2", "metrics", "qos", "srbs", "log", "test_mode", "f1u")
 _MOST_CELLS = 256
-_NO_SD = 0xFFFFFF
 _SWITCHES = {  # with their defaults; all must be on
     ("e2", "enable_du_e2"): (False, "to connect to the RIC"),
     ("e2", "e2sm_kpm_enabled"): (False, "for reports"),
@@ -190,7 +189,7 @@ def _plmn(section: Section) -> Plmn:
 
 def _slices(gnb: Gnb, root: Section, section: Section, plmn: Plmn) -> dict[SliceKey, Shares]:
     def key_of(entry: Section) -> SliceKey:
-        sd = entry.integer("sd", 0, _NO_SD, _NO_SD, quiet=True)
+        sd = entry.integer("sd", 0, NO_SD, NO_SD, quiet=True)
         return SliceKey(plmn, Snssai.of(entry.integer("sst", 0, 255), sd))
 
     if entries := section.items("slicing", MOST_SLICES):

@@ -2,14 +2,13 @@
 
 import asyncio
 import logging
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 from xapp.errors import SlicemapError, quote
-from xapp.ric.address import join_address
+from xapp.ric.address import join_address, socket_trouble
 from xapp.ric.rmr.frames import SOURCE_SIZE
 from xapp.ric.rmr.message import Message
 
@@ -74,8 +73,7 @@ def source_of(name: str, port: int) -> str:
 
 
 def cannot_listen(bind: str, port: int, error: OSError) -> RmrError:
-    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)
-    return RmrError(f"RMR cannot listen on {join_address(bind, port)}: {cause}")
+    return RmrError(f"RMR cannot listen on {join_address(bind, port)}: {socket_trouble(error)}")
 
 
 async def linger(busy: Callable[[], bool]) -> None:
