@@ -100,7 +100,7 @@ def test_an_answer_is_routed_by_its_instance(name):
 )
 def test_each_notification_is_put_down_to_the_right_party(name, blame):
     (instance,) = parse_notification(capture(f"submgr-notify-{name}")["request"].encode()).instances
-    assert (instance.blame, instance.succeeded) == (blame, blame is None)
+    assert (instance.blame, instance.e2_id != 0) == (blame, blame is None)
 
 
 @run_async

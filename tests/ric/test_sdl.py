@@ -31,9 +31,7 @@ async def test_thousands_of_values_are_set_read_scanned_and_removed(store):
 @run_async
 async def test_empty_batches_are_no_error(store):
     async with Sdl(store.servers, "net", timeout=20) as sdl:
-        await asyncio.gather(
-            sdl.set({}), sdl.remove([]), sdl.add_members("g", []), sdl.remove_members("g", [])
-        )
+        await asyncio.gather(sdl.set({}), sdl.remove([]), sdl.add_members("g", []))
         assert (await sdl.get([]), await sdl.names()) == ({}, [])
 
 
@@ -50,8 +48,7 @@ async def test_names_prefixes_and_namespaces_stay_text(store, text):
 async def test_groups_are_sets(store):
     async with Sdl(store.servers, "net", timeout=20) as sdl:
         await sdl.add_members("g", [b"a", b"b", b"a", b"\xff"])
-        await sdl.remove_members("g", [b"b"])
-        assert (await sdl.members("g"), await sdl.members("none")) == ({b"a", b"\xff"}, set())
+        assert (await sdl.members("g"), await sdl.members("none")) == ({b"a", b"b", b"\xff"}, set())
         assert await sdl.scan() == {}
 
 
@@ -118,7 +115,7 @@ async def test_a_store_that_is_down_is_an_error_and_one_that_restarted_is_none(s
         assert await sdl.get(["k"]) == {}
         store.stop()
         with pytest.raises(SdlError, match=f"SDL at {store.address} cannot be reached"):
-            await sdl.ping()
+            await sdl.get(["a"])
 
 
 async def succeeds(call):
@@ -133,7 +130,7 @@ async def test_a_frozen_store_times_out_and_its_late_answers_meet_no_other_call(
     async with Sdl(store.servers, "net", timeout=0.3) as sdl:
         await until(lambda: succeeds(sdl.set({"a": b"1", "b": b"2"})))
         with frozen(store):
-            for call in (sdl.get(["a"]), sdl.set({"huge": bytes(30 << 20)}), sdl.ping()):
+            for call in (sdl.get(["a"]), sdl.set({"huge": bytes(30 << 20)}), sdl.remove(["a"])):
                 with pytest.raises(SdlError, match=r"did not answer within 0\.3 s"):
                     await call
         assert await until(lambda: succeeds(sdl.get(["b"]))) == [{"b": b"2"}]
@@ -192,7 +189,7 @@ async def test_a_primary_that_sentinel_does_not_know_is_named():
     with EmbeddedStore(sentinel=True) as sentinel:
         async with Sdl(SdlServers((Server("127.0.0.1", sentinel.port, "typo"),)), "net", timeout=20) as sdl:
             with pytest.raises(SdlError, match="knows no primary named 'typo'"):
-                await sdl.ping()
+                await sdl.get(["a"])
 
 
 def test_the_embedded_store_refuses_a_port_in_use(store):

@@ -71,8 +71,8 @@ def test_only_the_e2_id_tells_success_from_failure():
     [bad] = parse_notification(
         notification(E2EventInstanceId=0, ErrorCause="no route", ErrorSource="RTMGR")
     ).instances
-    assert good == ("s1", (Instance(9, 7),)) and good.instances[0].succeeded
-    assert (bad.succeeded, bad.cause) == (False, "RTMGR: no route")
+    assert good == ("s1", (Instance(9, 7),))
+    assert (bad.e2_id, bad.cause) == (0, "RTMGR: no route")
 
 
 @pytest.mark.parametrize(

@@ -27,10 +27,8 @@ from xapp.sim.build import build_scenario
 from xapp.sim.configuration import xapp_settings
 from xapp.sim.handover import as_written, pass_on_edits, write_settings
 from xapp.sim.network import Network
-from xapp.sim.options import FLUID, Options, add_scenario_options, scenario_argv
+from xapp.sim.options import FLUID, Options, add_scenario_options
 from xapp.sim.ric import PORTS, Ric
-
-__all__ = ["add_scenario_options", "configure", "run", "scenario_argv"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

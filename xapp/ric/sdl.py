@@ -65,9 +65,6 @@ class Sdl:
         """The Redis key behind a name."""
         return self._prefix + name.encode(errors="surrogateescape")
 
-    async def ping(self) -> None:
-        await self._run("PING")
-
     async def get(self, names: Iterable[str]) -> dict[str, bytes]:
         """Absent keys are left out."""
         wanted, found = list(names), {}
@@ -110,10 +107,6 @@ class Sdl:
     async def add_members(self, group: str, members: Iterable[bytes]) -> None:
         if words := list(members):
             await self._run("SADD", self.key(group), *words)
-
-    async def remove_members(self, group: str, members: Iterable[bytes]) -> None:
-        if words := list(members):
-            await self._run("SREM", self.key(group), *words)
 
     async def members(self, group: str) -> frozenset[bytes]:
         return frozenset(await self._run("SMEMBERS", self.key(group)))

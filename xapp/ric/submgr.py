@@ -102,10 +102,6 @@ class Instance(NamedTuple):
     cause: str = ""  # why it failed, or was admitted only in part
     blame: Blame | None = None
 
-    @property
-    def succeeded(self) -> bool:
-        return self.e2_id != 0
-
 
 class Notification(NamedTuple):
     subscription_id: str

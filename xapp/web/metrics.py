@@ -66,12 +66,9 @@ class Metrics:
                 _gauge("cell_faults", "Cells with each fault", "fault", census.faults),
                 _gauge("alarms", "Raised alarms", "fault", {f: alarms[f] for f in Fault if f != Fault.SETUP}),
             ],
-            self._of_process(),
+            self._process.collect(),
         )
         return b"".join([generate_latest(_Single(each)) async for each in pacer.through(families)]).decode()
-
-    def _of_process(self) -> Iterator[Metric]:
-        yield from self._process.collect()
 
 
 def _of_instance(status: shapes.Status) -> Iterator[Metric]:
@@ -103,9 +100,7 @@ def _of_instance(status: shapes.Status) -> Iterator[Metric]:
 
 
 def _of_loop(status: shapes.Status, stages: Stages) -> Iterator[Metric]:
-    times = HistogramMetricFamily(
-        "slicemap_stage_seconds", "Time of each stage of a round", labels=["stage"]
-    )
+    times = HistogramMetricFamily("slicemap_stage_seconds", "Time of each stage of a round", labels=["stage"])
     bounds = [*map(floatToGoString, BOUNDS), "+Inf"]
     for name, stage in stages.items():
         buckets = zip(bounds, itertools.accumulate(stage.counts), strict=True)

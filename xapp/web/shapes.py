@@ -12,8 +12,8 @@ Count = Annotated[int, Field(ge=0)]
 Counts = dict[str, Count]
 BySlice = Annotated[dict[str, Count], Field(description="Tiles a frame, by slice name")]
 Mbps = Annotated[float | None, Field(ge=0, description="Mbit/s; null where no recent report tells")]
-Area = Annotated[list[Count], Field(min_length=4, max_length=4, description="f, t, channels, slots")]
-Rect = Annotated[list[Count], Field(min_length=5, max_length=5, description="slice, f, t, channels, slots")]
+Area = Annotated[list[Count], Field(min_length=4, max_length=4, description="f, t, channels, ticks")]
+Rect = Annotated[list[Count], Field(min_length=5, max_length=5, description="slice, f, t, channels, ticks")]
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -105,7 +105,7 @@ class Status(Shape):
     alarm_count: Count
     reports: Annotated[Counts, Field(description="By outcome")]
     controls: Annotated[Counts, Field(description="By outcome")]
-    epochs: Annotated[Counts, Field(description="By what closed them")]
+    epochs: Annotated[Counts, Field(description="Rounds, by what closed them")]
     tiles_moved: Count
     cells: CellCounts
     nodes: Annotated[Count, Field(description="Connected E2 nodes")]
@@ -125,8 +125,9 @@ class Reserved(Shape):
 
 
 class Map(Shape):
-    """One frame, in channels of 180 kHz and slots of 0.25 ms. Neighbours share one grid.
+    """One frame, in channels of 180 kHz and ticks of 0.25 ms, which `slots` counts.
 
+    Neighbours share one grid.
     A rectangle's slice is an index into `slices`. `held` is what the node has acknowledged: null if nothing.
     """
 
@@ -156,7 +157,10 @@ class Cell(Shape):
     reports: str
     control: str
     state: Annotated[
-        str, Field(description="Of its controls: settled, waiting for an answer, or resting after a fault")
+        str,
+        Field(
+            description="Of its controls: settled, waiting for an answer, or resting (a pause after a fault)"
+        ),
     ]
     controlled: bool
     troubles: list[Trouble]

@@ -7,7 +7,7 @@ from xapp.web.pace import Pacer
 from xapp.web.view import View
 
 STAGES = ("decode", "estimate", "admit", "allocate", "encode", "send", "loop")
-# Seconds. The loop's targets, 5 and 20 ms, are among them.
+# Seconds.
 BOUNDS = (25e-6, 50e-6, 1e-4, 2.5e-4, 5e-4, 1e-3, 2e-3, 3e-3, 5e-3, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 RECENT = 1000
 _LAPS_AT_ONCE = 500

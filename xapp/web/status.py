@@ -23,7 +23,7 @@ from xapp.web.view import View
 # Listed from the start: a counter that first appears at 1 has no rate.
 REPORTS = ("fresh", "incomplete", "late", "repeated", "unmatched", "malformed")
 CONTROLS = ("sent", "acknowledged", "refused", "timed_out", "repeated", "unmatched", "malformed")
-EPOCHS = ("complete", "deadline", "event", "failed")
+ROUNDS = ("complete", "deadline", "event", "failed")
 MOST_ALARMS = 1000
 
 
@@ -67,7 +67,7 @@ class Figures:
             "alarm_count": len(view.alarms.raised),
             "reports": _with_zeros(REPORTS, snapshot.reports),
             "controls": _with_zeros(CONTROLS, snapshot.controls),
-            "epochs": _with_zeros(EPOCHS, snapshot.rounds),
+            "epochs": _with_zeros(ROUNDS, snapshot.rounds),
             "tiles_moved": snapshot.tiles_moved,
             "cells": {
                 "total": len(snapshot.cells),
