@@ -106,7 +106,7 @@ def test_it_says_what_a_node_cannot_keep_and_finds_oais_node_by_its_gnb_id(tmp_p
     ("old", "new", "words"),
     [
         ("algorithm: auto", "algorithm: hmf", "hmf keeps the paper's shapes"),
-        ("tdd: DDDSU", "tdd: DDDDDSUU", "gets only 5 of a frame's 20 slots"),
+        ("tdd: DDDSU", "tdd: DDDDDSUU", "a DU that cannot lend gets no map"),
         ("special_symbols: 10", "", "special_symbols is 0"),
     ],
 )

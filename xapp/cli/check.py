@@ -83,12 +83,9 @@ def _warnings(settings: Settings) -> Iterator[str]:
 def _tdd_warnings(radio: Radio) -> Iterator[str]:
     if "S" in radio.tdd and not radio.special_symbols:
         yield "special_symbols is 0, so plans count on no downlink in its S slots"
-    slots = [radio.directions(slot) for slot in range(len(radio.downlink_fractions()))]
+    slots = map(radio.directions, range(len(radio.downlink_fractions())))
     if any(each[0] != each[1] for each in slots):
-        yield (
-            f"its TDD pattern differs between even and odd frames, so a DU that takes maps but cannot lend "
-            f"gets only {slots.count('DD')} of a frame's {len(slots)} slots"
-        )
+        yield "its TDD pattern differs between even and odd frames, so a DU that cannot lend gets no map"
 
 
 async def _ask(settings: Settings, findings: Findings) -> None:

@@ -13,7 +13,7 @@ _MOST_NAMES = 10
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    service.configure(parser)
+    service.add_config_option(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 

@@ -28,8 +28,12 @@ Result = TypeVar("Result")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE", help="default: the descriptor under XAPP_DESCRIPTOR_PATH")
+    add_config_option(parser)
     add_record_options(parser)
+
+
+def add_config_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", metavar="FILE", help="default: the descriptor under XAPP_DESCRIPTOR_PATH")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -228,7 +228,7 @@ def _nodes(gnbs: Sequence[Gnb], slices: dict[SliceKey, tuple[str, list[Shares]]]
     if by_ue:
         yield ""
         yield "# OCUDU and srsRAN report by UE, and not in which slice each is. List the UEs by F1AP ID,"
-        yield "# which counts from 0 as UEs attach. A UE that is not listed counts toward every slice."
+        yield "# which counts from 0 as UEs attach. While a UE that is not listed is busy, its cell rests."
         yield "nodes:"
     for name, gnb in {gnb.node_name: gnb for gnb in by_ue}.items():
         own = dict.fromkeys(slices[key][0] for cell in gnb.cells for key in cell.slices)
