@@ -100,7 +100,10 @@ class Judge:
             )
             for place in periods[0]
         }
-        mean = {place: each._replace(queued=each.queued == 1) for place, each in mean.items()}
+        mean = {
+            place: each if each.queued == 1 else each._replace(queued=False, wanted=each.share)
+            for place, each in mean.items()
+        }
         for promise in promises:
             is_reported = any(report[1:] == _identity(promise)[1:] for report in ever_reported)
             if promise.kind != "delay" and self.verdict(promise, mean) == BROKEN and not is_reported:

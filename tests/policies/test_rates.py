@@ -202,3 +202,10 @@ def test_shards_together_serve_a_rate_once(goal):
         assert not loop.put_sla("s", "embb", **{goal: 40_000})
         served += mbps(loop.run(2), cells)
     assert 38 < served < 48
+
+
+@pytest.mark.parametrize("kind", ["native", "srsran", "oai"])
+def test_volume_and_throughput_are_read_in_each_nodes_own_unit(kind):
+    loop = offer(Loop(cells=1, slices=2, nodes=kind, period_ms=1000).load(0, 0), cell_0=20)
+    embb = loop.controller.network.planner.tables.slices[0, 0]
+    assert (embb["volume_bits"], embb["served_bits"]) == pytest.approx((200_000, 200_000), rel=0.06)

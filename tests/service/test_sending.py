@@ -108,9 +108,9 @@ def test_a_node_that_holds_a_later_epoch_is_taken_over_in_a_later_term(monkeypat
 
 @pytest.mark.parametrize("kind", ["native", "native-v1", "srsran", "oai-fork", "odu"])
 def test_no_control_is_sent_before_a_cells_first_report(kind):
-    loop = Loop(nodes=kind, cells=1, slices=2, period_ms=10_000)
+    loop = Loop(nodes=kind, cells=1, slices=2, period_ms=10_000).run(7)  # it has a route by now
     loop.put("p", slice=EMBB, maximum=10)
-    assert not loop.run(9.9).sent
+    assert not loop.run(2.9).sent
     assert loop.run(2).sent
 
 
