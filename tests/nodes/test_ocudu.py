@@ -1,5 +1,8 @@
 """What subscribers get from a DU with OCUDU's faults, in closed loop."""
 
+import math
+import random
+
 import pytest
 
 from tests.control.loop import Loop, described
@@ -375,3 +378,30 @@ def test_a_quota_that_stops_a_slice_all_the_same_is_withdrawn():
     loop.ran.node(CELL).least_quota_prbs = 20
     assert loop.load(3, 0.6, 0).run(3).used(5, CELL)[1] > 0.49
     assert "nothing was served" in reasons(loop)
+
+
+@each_control
+@pytest.mark.filterwarnings("error")
+def test_absurd_figures_stop_nobody_and_are_forgotten(kind):
+    loop, draw = promised(kind).load(3, 3, 0).run(2), random.Random(1)
+    metrics = loop.ran.node(CELL).metrics
+    sound, values = metrics.column, (0, 1, 50, 3e4, -5, 4e9, 1e300, 1e-300, math.nan, math.inf)
+    metrics.column = lambda name, ue: sound(name, ue)._replace(formula=lambda *_: draw.choice(values))
+    for _ in range(15):
+        assert min(loop.used(1, CELL)[:2]) > 0.05
+    metrics.column = sound
+    assert loop.run(18).used(2, CELL)[0] > 0.69
+    loop.assert_nodes_unharmed()
+
+
+@each_control
+@pytest.mark.parametrize("loads", [(0, 0.3, 0), (0.1, 3, 0)])
+def test_bearers_that_are_reported_by_turns_are_named_and_cost_nothing(kind, loads):
+    loop = promised(kind).load(*loads).run(1)
+    ue = loop.ran.node(CELL).ues[1]
+    for _ in range(12):
+        ue.idle_bearer = not ue.idle_bearer
+        assert sum(loop.used(loop.period, CELL)) == pytest.approx(min(sum(loads), 1), abs=0.001)
+    assert "bearers" in reasons(loop)
+    ue.idle_bearer = False
+    assert not loop.run(3).troubles()

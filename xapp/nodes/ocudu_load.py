@@ -10,6 +10,7 @@ from xapp.planning.tables import Floats
 
 _FULL = 0.95
 _LEAST_USABLE = 0.8  # of a cell's PRBs; the default FDD cell reads 88% when full
+_NOTHING = 1e-9
 _HALVINGS = 24
 
 
@@ -22,7 +23,9 @@ class Usable:
 
     def share(self, fraction: float, is_full: bool) -> float:
         """Of a report that this fraction of the PRBs is in use."""
-        self._peak = min(max(self._peak, fraction), 1.0)
+        if fraction > 1:  # of another cell than the configuration describes
+            return fraction
+        self._peak = max(self._peak, fraction)
         self._seen_full |= is_full and fraction >= _LEAST_USABLE
         return fraction / self._peak if self._seen_full else fraction
 
@@ -52,7 +55,7 @@ def apportion(
         shares = np.where(known, ceilings, guesses)
     # The error goes to the others by their part in it (normalised LMS), so varying loads tell them apart.
     doubtful = np.where(known, 0, shares) if shares[~known].any() else shares
-    if not doubtful.any():
+    if doubtful.max() < _NOTHING:
         return shares
     error = (total - shares.sum()) * doubtful**2 / (doubtful**2).sum()
     shares = np.maximum(shares + error, shares / 4)

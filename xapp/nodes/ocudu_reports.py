@@ -32,13 +32,14 @@ _LONG_QUEUE_KBIT = 16_000  # a third of the default RLC queue; no shorter one wr
 _BUSY_KBPS = 100.0  # less says nothing of the gNB's period, and takes nothing from anyone
 _ELASTIC = 2.0  # a sender that fills a queue is taken to hold back so many times what it gets
 _ALIKE = 0.03  # shares
-_FULL = 0.98
+_FULL, _JUMP = 0.98, 0.7
+_ABSURD = 1e10  # in any measurement
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 60.0  # of the gNB, in seconds
 _STALE_REPORTS, _HIDDEN_REPORTS, _STOPPED_REPORTS, _MOST_LAG = 2, 3, 2, 64
 _PROBATION = 60  # reports: resting cures the harm, and so proves nothing
 _RLC_OFF = "the gNB's RLC metrics are off: set metrics.layers.enable_rlc"
 _TOO_LARGE = "its report by UE is lost, as it is above 8 KiB with some 60 UEs or more"
-_HIDDEN = "its cell is full and no UE queues; the gNB reports only one of a UE's bearers"
+_HIDDEN = "its traffic does not explain its PRBs; the gNB reports only one of a UE's bearers"
 _STOPPED = "data arrived and nothing was served under a limit; the gNB's min_rb_size may be above it"
 
 
@@ -65,6 +66,11 @@ class _Du(NamedTuple):
     uplink_prbs: float = math.nan
     kbps: float = math.nan
 
+    def contradicts(self, before: "_Du") -> bool:
+        """Whether throughput has jumped on the same PRBs, as when a UE's bearers are reported by turns."""
+        low, high = sorted((self.kbps, before.kbps))
+        return abs(self.prbs - before.prbs) <= 1 and low < _JUMP * high
+
 
 class _Memory:
     """What outlasts an intent."""
@@ -74,7 +80,7 @@ class _Memory:
         self.gnb_period = period  # a shorter subscription gets the same figures again
         self.ues: dict[int, _Ue] = {}
         self.usable = Usable()
-        self.hidden_reports = self.stopped_reports = self.probation = 0
+        self.hidden_reports = self.jumps = self.stopped_reports = self.probation = 0
         self.silent = self.is_empty = False
 
 
@@ -91,7 +97,7 @@ def _values(report: kpm.Report, action: kpm.Action, names: Sequence[str]) -> lis
     if (record := mean_record(report, len(columns))) is None:
         return None
     by_name = {column.name: value for column, value in zip(columns, record.tolist(), strict=True)}
-    return [by_name.get(name, math.nan) for name in names]
+    return [value if abs(value := by_name.get(name, math.nan)) < _ABSURD else math.nan for name in names]
 
 
 class EveryUeFeed(Feed):
@@ -115,7 +121,7 @@ class EveryUeFeed(Feed):
     def read(self, message: bytes) -> bool:
         ues = {}
         for ue, report in reports_by_ue(self._decoder.decode(message)):
-            if (values := _values(report, self._action, _OF_A_UE)) is None or not 0 <= values[0] < math.inf:
+            if (values := _values(report, self._action, _OF_A_UE)) is None or not values[0] >= 0:
                 return False  # the sum of the others would pass for the slice's
             if ue.f1ap is not None:
                 ues[ue.f1ap] = self._with_backlog(ue.f1ap, _Ue(*values))
@@ -146,6 +152,9 @@ class EveryUeFeed(Feed):
     def take_totals(self, du: _Du) -> None:
         """They may come before the report by UE of the same period, or after it."""
         memory = self._memory
+        if du != memory.du or memory.gnb_period < 1.5 * self._period:  # else the same period once more
+            jumped = du.prbs > _ALIKE * self.sites[0].radio.prbs and du.contradicts(memory.du)
+            memory.jumps = memory.jumps + 1 if jumped else 0
         memory.du, memory.du_age, memory.is_empty = du, 0, du.prbs == 0 and not du.kbps > 0
         if memory.silent:
             self.silence_hint = _TOO_LARGE if du.kbps > 0 else _RLC_OFF if du.prbs > 0 else ""
@@ -216,13 +225,15 @@ class EveryUeFeed(Feed):
             site.distrust(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
         else:
             site.distrust(
-                _STOPPED if memory.probation else _HIDDEN * (memory.hidden_reports >= _HIDDEN_REPORTS)
+                _STOPPED
+                if memory.probation
+                else _HIDDEN * (max(memory.hidden_reports, memory.jumps) >= _HIDDEN_REPORTS)
             )
 
     def _shares(self, prbs: float, guesses: Floats, queueing: NDArray[np.bool_]) -> Floats:
         """Of each slice; NaN if the cell's PRBs are unknown."""
         site = self.sites[0]
-        if not 0 <= prbs < math.inf:
+        if not prbs >= 0:
             return np.full(len(guesses), math.nan)
         # Figures are of the gNB's last whole period, which may have begun two of them ago.
         lag = round(2 * max(self._memory.gnb_period / self._period, 1))
