@@ -117,3 +117,15 @@ def test_only_a_trouble_that_lasts_is_an_alarm_and_it_is_cleared_once():
 @pytest.mark.parametrize("seed", range(8))
 def test_control_recovers_from_any_mix_of_faults(seed):
     assert soak.run(seed, steps=30).sent > 0
+
+
+def test_a_node_that_leaves_costs_no_other_cluster_a_plan_or_a_subscription():
+    loop = Loop(cells=6, clusters=3).run(3)
+    network = loop.controller.network
+    before = [(cell.planned, cell.feeds, cell.dialect) for cell in network.cells[2:]]
+    sent, subscribed = loop.sent, set(loop.subscribed)
+    loop.disconnect(network.cells[0].name)
+    assert loop.run(0.6).controller.network is network
+    after = [(cell.planned, cell.feeds, cell.dialect) for cell in network.cells[2:]]
+    assert all(a is b for old, new in zip(before, after, strict=True) for a, b in zip(old, new, strict=True))
+    assert (loop.sent, len(subscribed - set(loop.subscribed))) == (sent, 1)

@@ -1,10 +1,10 @@
-"""When a cluster's reports make an epoch."""
+"""When a cluster's reports make a round."""
 
 import math
 from collections.abc import Hashable
 
-DEADLINE = 0.5  # periods after an epoch's first report: a cell that is later does not hold up the others
-_SPACING = 0.25  # periods between epochs at least, however fast reports come
+DEADLINE = 0.5  # periods after a round's first report: a cell that is later does not hold up the others
+_SPACING = 0.25  # periods between rounds at least, however fast reports come
 _EXPECTED_WITHIN = 1.25  # periods: a source that was silent for longer is not waited for
 
 
