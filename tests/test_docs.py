@@ -34,6 +34,13 @@ def test_the_librarys_example_runs(capsys):
     assert capsys.readouterr().out.startswith("180 [")
 
 
+def test_the_planners_example_runs(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    (example,) = blocks("control.md", "python")
+    exec(example, {})
+    assert capsys.readouterr().out.startswith("[[")
+
+
 def test_the_srsran_configuration_controls_a_simulated_srsran(tmp_path):
     (config := tmp_path / "srsran.yaml").write_text(blocks("srsran.md", "yaml")[1])
     with Simulator("--compose", "--config", config) as sim, Xapp(sim.config):

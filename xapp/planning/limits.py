@@ -36,24 +36,17 @@ def set_limits(cells: Records, slices: Records, refresh: NDArray[np.bool_]) -> N
         cell["split"] |= cell["lever"] == Lever.SPLIT
         moves = not cell["doubt"] and (woken or _must_move(cell, items, refresh[row]))
         # Priority must not let a flood of small packets crowd out everyone else's share.
-        crowding = False
+        crowding = wronged = False
         for column in range(len(items)):
-            crowding |= (
-                cell["contended"]
-                and items[column]["priority"]
-                and items[column]["need"] > items[column]["fair"]
-            )
-        owed = _owed(items)
+            item = items[column]
+            crowding |= cell["contended"] and item["priority"] and item["need"] > item["fair"]
+            piling = item["queueing"] and item["offered_bits"] > 1.05 * item["served_bits"]
+            wronged |= piling and item["load"] < min(item["minimum"], item["first_call"]) - _NOTICEABLE
         for column in range(len(items)):
             item = items[column]
             share = item["fair"] if moves else item["share"]
-            _set(
-                cell,
-                item,
-                share,
-                _floor(cell, item, share, crowding),
-                _ceiling(cell, item, share, crowding, owed),
-            )
+            ceiling = _ceiling(cell, item, share, crowding, wronged)
+            _set(cell, item, share, _floor(cell, item, share, crowding), ceiling)
             item["limit"] = _binding(cell, item)
 
 
@@ -154,19 +147,16 @@ def _floor(cell: Any, item: Any, share: float, crowding: bool) -> float:
 
 
 @step
-def _ceiling(cell: Any, item: Any, share: float, crowding: bool, owed: bool) -> float:
+def _ceiling(cell: Any, item: Any, share: float, crowding: bool, wronged: bool) -> float:
     ceiling = ceiling_of(item)
     if cell["lever"] == Lever.OWNERSHIP or cell["lever"] == Lever.SPLIT:
         # A scheduler that puts priority even before minimums can only be stopped by a cap.
         capped = crowding and item["priority"] and item["hungry"] and item["load"] > share - _NOTICEABLE
-        capped &= (owed and item["floor"] == share) or item["ceiling"] == item["share"]
+        capped &= (wronged and item["floor"] == share) or item["ceiling"] == item["share"]
         return min(ceiling, share) if capped else ceiling
     if item["exclusive"] or (cell["lever"] == Lever.CAP and cell["contended"] and item["need"] > share):
         ceiling = min(ceiling, share)
-    return min(
-        ceiling,
-        max(1 - float(item["fence"]), float(item["minimum"]), float(item["promised"])),
-    )
+    return min(ceiling, max(1 - float(item["fence"]), float(item["minimum"]), float(item["promised"])))
 
 
 @step
