@@ -45,7 +45,7 @@ def maps(sides: Sequence[Side], cell: str | None) -> Figure | None:
     if not placed:
         return None
     first, slices = placed[0][1].profile, placed[0][2]
-    mapped = first.demand.any(axis=1)  # a cell at rest has no map
+    mapped = first.demand.sum(axis=1) > 0  # a cell at rest has no map
     centre = first.cell_ids.index(cell) if cell else int(mapped.argmax())
     shown = [k for k in (centre, *first.neighbours_of(centre).tolist()) if mapped[k]][:_MOST_CELLS]
     plans = [
@@ -63,7 +63,7 @@ def _some_cells(title: str, plan: Plan, cells: Sequence[int], slices: Sequence[s
     whole = plan.profile
     pairs = [(a, b) for a in range(len(cells)) for b in range(a) if cells[b] in whole.neighbours_of(cells[a])]
     data = whole.part(cells, pairs).to_dict()
-    lanes = max(len(slices), int(whole.demand.any(axis=0).nonzero()[0].max(initial=0)) + 1)
+    lanes = max(len(slices), int(whole.demand.nonzero()[1].max(initial=0)) + 1)
     names = [*slices, *(f"lane {lane}" for lane in range(len(slices), lanes))]
     data["slices"] = [item | {"id": name} for item, name in zip(data["slices"], names, strict=False)]
     for each in data["cells"]:
