@@ -273,7 +273,6 @@ def test_a_definition_and_an_outcome_survive_the_round_trip():
 def test_frames_follow_gps_time_and_wrap():
     gps_second = 1_400_000_000
     assert slice_map.frame_at(gps_second + 315_964_800 - 18 + 0.055) == (gps_second * 100 + 5) % 1024
-    assert [slice_map.frames_to_wait(frame, 1020) for frame in (1020, 2, 508, 509, 1019)] == [0, 6, 512, 0, 0]
 
 
 def test_the_worked_example_in_the_specification_is_what_the_code_does(capsys):

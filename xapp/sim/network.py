@@ -90,7 +90,7 @@ class Network:
             flow.rate = kbps
 
     def impose(self, cell: str, tiles: Mapping[SliceName, float], now: float) -> None:
-        """Give each slice so many tiles a frame, without a control: for the baselines of a benchmark."""
+        """Give each slice so many tiles a frame, without a control."""
         shares = {self._key(name): Share.exactly(count) for name, count in tiles.items()}
         self.cell(cell).accept(Allocation("imposed", shares, True), milliseconds(now))
 

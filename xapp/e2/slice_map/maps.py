@@ -50,12 +50,6 @@ def frame_at(unix_time: float) -> int:
     return int((unix_time - _GPS_EPOCH) * 100) % FRAMES
 
 
-def frames_to_wait(activation_frame: int, current_frame: int) -> int:
-    """A frame more than half the cycle ahead is taken to be past."""
-    ahead = (activation_frame - current_frame) % FRAMES
-    return ahead if ahead <= FRAMES // 2 else 0
-
-
 class MapEncoder:
     """Writes one cell's maps. `first_channel` is the carrier's lower edge, in 180 kHz from point A."""
 
