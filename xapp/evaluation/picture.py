@@ -80,7 +80,7 @@ def draw(plans: Sequence[Plan], columns: int | None = None) -> Figure:
         axes.spines[:].set_visible(False)
         axes.set_title(_title(plan), size=11, parse_math=False)
         axes.set_xlabel(f"frequency: {profile.channels} channels of 180 kHz in each cell →", size=9)
-        axes.set_ylabel(f"time: {profile.slots} slots →", size=9)
+        axes.set_ylabel(f"time: {profile.slots} ticks →", size=9)
     key = figure.legend(
         legend,
         [str(entry.get_label()) for entry in legend],
