@@ -156,12 +156,12 @@ def quota_case(peer: Any) -> Case:
 
 
 def epoch_case() -> Case:
-    """All the coding of an epoch on both sides: a report, a map and an acknowledgement for each cell."""
+    """All the coding of a round on both sides: a report, a map and an acknowledgement for each cell."""
     values, reporter = itertools.cycle(records(15)), report_encoder(15)
     decoders = [kpm.MessageDecoder() for _ in range(CELLS)]
     encoder, rects = plan()
 
-    def epoch() -> None:
+    def one_round() -> None:
         for cell, decoder in enumerate(decoders):
             header = kpm.encode_header(kpm.Header(kpm.Clock.NTP.write(time.time())))
             report: Any = e2ap.decode(
@@ -174,7 +174,7 @@ def epoch_case() -> Case:
             slice_map.decode_map(request.header, request.message)
             e2ap.decode(e2ap.encode(e2ap.ControlAcknowledge(1, cell, 150)))
 
-    return Case(f"an epoch of {CELLS} cells x 15 slices, xApp and nodes together", epoch, "", None)
+    return Case(f"a round of {CELLS} cells x 15 slices, xApp and nodes together", one_round, "", None)
 
 
 def race(*works: Work) -> list[float]:
