@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from xapp.planning.breaches import Breaches, Obstacle
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.promises import TERM_OF, BrokenPromise, Flags, promises_made
+from xapp.policies.types import PolicyId
 
 # Periods. Rules answer a change within two, so anything shorter is the loop at work.
 BROKEN_AFTER, MENDED_AFTER = 2.5, 1.5
@@ -18,6 +19,7 @@ _KINDS = tuple(TERM_OF)
 # `breached` rises while a breach is seen and falls while none is, so one that flickers counts as well.
 _STATE = np.dtype([("breached", float), ("clear", float), ("broken", bool)])
 States = NDArray[np.void]
+_RateKey = tuple[str, str, str, PolicyId | None]  # a promise without its reason
 
 
 class Audit:
@@ -30,7 +32,7 @@ class Audit:
         self._periods = -np.inf
         self._states: States = np.zeros((0, 0, 0), _STATE)  # [kind, cell, slice]
         self._words: dict[tuple[int, ...], BrokenPromise] = {}  # by the same, the stalest first
-        self._rates: dict[tuple[object, ...], tuple[States, BrokenPromise]] = {}
+        self._rates: dict[_RateKey, tuple[States, BrokenPromise]] = {}
 
     def review(self, network: NetworkPlanner, steered: Flags, obstacle: Obstacle, periods: float) -> None:
         """Bring `broken` up to date, at a time that is counted in report periods.

@@ -67,7 +67,8 @@ class Breaches:
 
     def in_cells(self, kind: str) -> Flags:
         """[cell, slice], whether or not the promise was made there."""
-        return self._unheld[kind] & self._begun[:, None] | self._shown[kind] & self._measured[:, None]
+        found: Flags = self._unheld[kind] & self._begun[:, None] | self._shown[kind] & self._measured[:, None]
+        return found
 
     def in_words(self, kind: str, index: int, column: int) -> BrokenPromise:
         network, findings = self._network, []
