@@ -39,6 +39,7 @@ _USUAL_SLICES: dict[str, dict[str, int]] = {
 }
 _URLLC = 2  # TS 23.501, 5.15.2.2
 _PILOTS, _PILOT_CELL_SECONDS, _STEPS_AVERAGED = 3, 60, 240
+_LOAD_SENSITIVITY = 0.65  # of the real efficiency, against the estimate's: bursts collide at any load
 
 Group = tuple[list[int], sites.Sites]  # cells that hear each other, and where they stand
 
@@ -207,16 +208,24 @@ def _groups(settings: Settings, environment: Environment) -> Iterator[Group]:
 
 
 def _calibrated(deployment: Deployment, tiles: Floats, seed: int) -> Floats:
-    """Short runs without slicing correct the estimate, which knows nothing of padding or bursts."""
+    """Short runs without slicing correct the estimate, which knows nothing of padding or bursts.
+
+    Each is set against the estimate for the load that it really had: where interference rules, as in a hall,
+    a little more traffic takes many more PRBs, and correcting by the load alone would swing.
+    """
     downlink = Downlink(deployment, seed + 2**32)
-    estimate = deployment.bits_per_tile(tiles.sum() / downlink.tiles.sum())
-    correction = 0.9
+    capacity, seconds = downlink.tiles.sum(), max(_PILOT_CELL_SECONDS / len(tiles), 0.5)
+    estimate = deployment.bits_per_tile(tiles.sum() / capacity)
+    correction, foreseen, used = 0.88, 0.0, 0.0
     for _ in range(_PILOTS):
         before = downlink.totals()
         downlink.offer(tiles * estimate * correction * FRAMES_A_SECOND)
-        downlink.run_until(downlink.now_ms + 1000 * max(_PILOT_CELL_SECONDS / len(tiles), 0.5))
+        downlink.run_until(downlink.now_ms + 1000 * seconds)
         seen = downlink.totals().since(before)
         if seen.served_bits.any():
-            measured = (seen.served_bits / estimate).sum() / seen.used_tiles.sum()
-            correction = correction**0.4 * measured**0.6  # more traffic is more interference: step gently
+            load = seen.used_tiles.sum() / capacity / seconds / FRAMES_A_SECOND
+            expected = estimate * (deployment.bits_per_tile(load) / estimate) ** _LOAD_SENSITIVITY
+            foreseen += (seen.served_bits / expected).sum()
+            used += seen.used_tiles.sum()
+            correction = foreseen / used
     return estimate * correction
