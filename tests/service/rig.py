@@ -35,12 +35,12 @@ class Rig(contextlib.ExitStack):
         super().__init__()
         self.sim = self.enter_context(Simulator(*SMALL, *options))
         self.edit(slices=[each | {"isolation": "exclusive"} for each in self.settings()["slices"]])
-        self._started = []
+        self.started = []
         self._loads = itertools.cycle([0.45, 0.03])
 
     def start(self, environ=None):
-        self._started.append(self.enter_context(Xapp(self.sim.config, environ)))
-        return self._started[-1]
+        self.started.append(self.enter_context(Xapp(self.sim.config, environ)))
+        return self.started[-1]
 
     def release(self, environ=None):
         """Run `slicemap release`. Its exit code, and what it wrote."""
@@ -132,7 +132,7 @@ class Rig(contextlib.ExitStack):
 
     def _subscriptions(self):
         """How many the running instances want."""
-        running = (xapp for xapp in self._started if xapp.process.poll() is None)
+        running = (xapp for xapp in self.started if xapp.process.poll() is None)
         return sum(sum(xapp.status()["subscriptions"].values()) for xapp in running)
 
     def check(self, promised=True):

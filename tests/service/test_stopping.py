@@ -72,3 +72,15 @@ def test_what_a_stop_cannot_delete_keeps_its_routes_and_is_adopted_by_the_next_s
     assert rig.sim.stats()["notifications"] == 0
     assert xapp.stop() == 0
     rig.assert_nothing_is_left()
+
+
+def test_it_stays_registered_while_submgr_lists_subscriptions_that_it_has_not_heard_of(build):
+    rig = build("--no-store")
+    rig.start().wait_for(lambda status: status["subscriptions"]["active"] == 3)
+    rig.started[0].kill()
+    rig.sim.component("e2mgr", "down")
+    xapp = rig.start()
+    xapp.wait_for_log("registered as")
+    assert xapp.stop() == 0
+    xapp.wait_for_log("3 subscriptions are left")
+    assert len(rig.sim.stats()["xapps"]) == 1

@@ -231,7 +231,7 @@ class App:
     async def _discover(self) -> None:
         controller = self._view.controller
         subscriptions, network = controller.subscriptions, controller.network
-        waiting = sum(map(len, network.cells_by_node.values())) < len(network.cells) or not controller.active
+        waiting = sum(map(len, network.cells_by_node.values())) < len(network.cells)
         if self._discovery.is_due(bool(subscriptions.doubted), waiting):
             await self._view.lull()
             doubted, subscriptions.doubted = subscriptions.doubted, set()

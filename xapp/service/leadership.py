@@ -24,8 +24,6 @@ _RELEASE_AT = 0.6  # seconds before the lease ends: time for a control and one r
 class Leadership:
     """With no rival there is nothing to wait for: the instance leads, with or without the store."""
 
-    has_rivals = False
-
     def __init__(self, view: View, store: Store | None) -> None:
         self._view, self._store = view, store
 
@@ -69,7 +67,6 @@ class Leadership:
 class Leased(Leadership):
     """Controls only while it holds the lease on all its cells; its own clock says when that ends."""
 
-    has_rivals = True
     _store: Store
 
     def __init__(self, view: View, store: Store, lease: Lease, shard: int) -> None:

@@ -60,18 +60,19 @@ class Leaving:
         patience = max(began + _PATIENCE - time.monotonic(), _LEAST_PATIENCE)
         self._has_led = controller.active
         controller.stand_by(time.monotonic())
-        saving = asyncio.create_task(self._save_and_yield(deadline))
+        saving = asyncio.create_task(self._save(deadline))
+        yielding = asyncio.create_task(self._yield_to_standby(saving))
         clean = await self._withdraw(patience, deadline, hurry)
-        await asyncio.wait([saving], timeout=self._patience(0) - _PATIENCE)
-        for task in keeping, saving:
+        await asyncio.wait([saving], timeout=self._patience() - _PATIENCE)
+        for task in keeping, saving, yielding:
             task.cancel()
         # The route manager refuses to delete the routes of an xApp that has deregistered.
         last = [self._resign, *([self.registrar.leave] if self.registrar and clean else [])]
         await asyncio.gather(*(_within(_LAST_WRITE, step) for step in last))
         return self.outcome
 
-    def _patience(self, more: int) -> float:
-        return _PATIENCE + _PATIENCE_EACH * (len(self.view.controller.network.cells) + more)
+    def _patience(self) -> float:
+        return _PATIENCE + _PATIENCE_EACH * len(self.view.controller.network.cells)
 
     async def _release(self, deadline: float) -> None:
         controller, releases = self.view.controller, self.view.controller.releases
@@ -84,7 +85,7 @@ class Leaving:
         releases.failed = []
         controller.release(time.monotonic())
         self.rmr_loop.wake()
-        await until(lambda: controller.is_released, min(self._patience(0), deadline - time.monotonic()))
+        await until(lambda: controller.is_released, min(self._patience(), deadline - time.monotonic()))
         unreleased = [*releases.failed, *(each.delivery.name for each in releases.pending)]
         unsure.update(unreleased)
         self.outcome.unreleased = [cell.name for cell in cells if cell.name in unsure]
@@ -96,13 +97,14 @@ class Leaving:
                 unreleased[0],
             )
 
-    async def _save_and_yield(self, deadline: float) -> None:
-        """A standby must not wait for our deletes, which may take minutes."""
+    async def _save(self, deadline: float) -> None:
         if self.store and self._has_led:
             await _within(deadline - time.monotonic(), self.store.save_all)
-        while not await _within(_PATIENCE, self.leadership.has_standby):
-            if not self.leadership.has_rivals:
-                return
+
+    async def _yield_to_standby(self, saving: Awaitable[None]) -> None:
+        """It must not wait for our deletes, which may take minutes."""
+        await saving
+        while not await _within(_PATIENCE, self.leadership.has_standby):  # noqa: ASYNC110 - SDL is asked
             await asyncio.sleep(_LAST_WRITE)
         await _within(_PATIENCE, self._resign)
 
@@ -116,14 +118,20 @@ class Leaving:
         await asyncio.wait(
             [deleting, hurried], timeout=deadline - time.monotonic(), return_when=asyncio.FIRST_COMPLETED
         )
-        clean = deleting.done() and deleting.result()
         for task in deleting, hurried:
             task.cancel()
         self.subscriber.cancel()
         self.outcome.left, self.outcome.deleted = count(), max(before - count(), 0)
-        if not clean:
-            log.warning("%d subscriptions are left, to the next start or to slicemap release", count())
-        return clean
+        if not self.outcome.left:  # an earlier process may have made some that this one has not heard of
+            await _within(_LEAST_PATIENCE, self._count_listed)
+        if self.outcome.left:
+            log.warning(
+                "%d subscriptions are left, to the next start or to slicemap release", self.outcome.left
+            )
+        return not self.outcome.left
+
+    async def _count_listed(self) -> None:
+        self.outcome.left = len(await self.subscriber.listed())
 
     async def _resign(self) -> None:
         if self.store and self._has_led and self.leadership.may_write:

@@ -57,11 +57,15 @@ class Subscriber:
         """Learn from the manager's list which subscriptions it has dropped."""
         if self._subscriptions.wants_list or "submgr" in self._view.outages:
             asked_at = time.monotonic()
-            listed, own = await self._list(), self.client.rmr_address
-            self._subscriptions.listed({key for key, users in listed.items() if own in users}, asked_at)
+            self._subscriptions.listed(await self.listed(), asked_at)
 
-    async def withdraw(self, patience: float) -> bool:
-        """Delete what is no longer wanted. False if that has come no further for `patience` seconds."""
+    async def listed(self) -> set[tuple[str, int]]:
+        """The nodes and instances that the manager holds for our address."""
+        own = self.client.rmr_address
+        return {key for key, users in (await self._list()).items() if own in users}
+
+    async def withdraw(self, patience: float) -> None:
+        """Delete what is no longer wanted, or give up after no progress for `patience` seconds."""
         subscriptions = self._subscriptions
         subscriptions.budget.rests = False
         subscriptions.budget.resume()
@@ -71,7 +75,7 @@ class Subscriber:
             if left < fewest:
                 fewest, deadline = left, now + patience
             elif now > deadline:
-                return False
+                return
             actions: list[Action] = []
             subscriptions.poll(now, actions)
             for action in actions:
@@ -82,7 +86,6 @@ class Subscriber:
                 timeout=0.1,
                 return_when=asyncio.FIRST_COMPLETED,
             )
-        return True
 
     def cancel(self) -> None:
         for task in self._tasks:
