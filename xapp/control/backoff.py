@@ -36,6 +36,11 @@ class Budget:
         self._failures = 0
         self._paused_until = self._rested_at = self._used_at = -math.inf
 
+    @property
+    def table_seconds(self) -> float:
+        """About what a push of the whole table takes."""
+        return self.table * _TABLE_SECONDS
+
     def cost(self, whole_table: bool) -> int:
         return 1 + whole_table * self.table // _SUBSCRIPTIONS_A_POST
 
@@ -55,7 +60,7 @@ class Budget:
             self.charge_table(now)
 
     def charge_table(self, now: float) -> None:
-        self._rested_at = max(self._rested_at, now) + self.table * _TABLE_SECONDS
+        self._rested_at = max(self._rested_at, now) + self.table_seconds
 
     def fail(self, now: float, first: float = _FIRST_PAUSE) -> None:
         """The platform itself failed. Requests that were under way together count once."""

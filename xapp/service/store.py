@@ -22,7 +22,7 @@ Value = TypeVar("Value")
 
 POLICIES = "policies"
 _SWAP = "return redis.call('GETSET', KEYS[1], ARGV[1])"
-_ESTIMATES_EVERY = 10.0  # they change with every report, and a successor soon has its own
+_ESTIMATES_EVERY = 0.01  # seconds for each cell: they change with every report, and writing them is slow
 _CELLS_AT_ONCE = 24  # about a millisecond of the event loop
 
 
@@ -52,7 +52,7 @@ class Store:
         found = await self._sdl.get([*keys, self._mark_name])
         if (mark := found.pop(self._mark_name, b"")) and not self._inherited:
             # What has just been read need not be written back while the first controls go out.
-            self._mark, self._estimates_due = mark, time.monotonic() + _ESTIMATES_EVERY
+            self._mark, self._estimates_due = mark, time.monotonic() + _ESTIMATES_EVERY * len(keys)
         read = {keys[name]: await self._read(name, data, records.read_cell) for name, data in found.items()}
         await self._inherit_subscriptions()
         return {key: state for key, state in read.items() if state}
@@ -93,7 +93,7 @@ class Store:
         self._unwritten = dict.fromkeys(controller.dispatcher.changed) | self._unwritten
         controller.dispatcher.changed.clear()
         if time.monotonic() >= self._estimates_due:
-            self._estimates_due = time.monotonic() + _ESTIMATES_EVERY
+            self._estimates_due = time.monotonic() + _ESTIMATES_EVERY * len(controller.network.cells)
             while controller.replanned:
                 self._unwritten |= dict.fromkeys(cell.key for cell in controller.replanned.pop().cells)
         keys = list(self._unwritten)

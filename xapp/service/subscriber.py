@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 
 from xapp.control.actions import Action, Request, Subscribe, Unsubscribe
 from xapp.control.backoff import pause_after
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _EVENT_ID = 1  # the same in every request, so that a repeat has the same checksum
 _ROUTE_MANAGER_STALL = 10.0  # what each request costs it while any xApp is out of its reach
 _DELETE_TIMEOUT = 15.0  # the manager gives the node 4 s, and the route manager 2
-_GLANCE = 0.005
+_GLANCE, _PUSHES_END_AFTER = 0.005, 0.2
 _PLATFORM = (submgr.Blame.PLATFORM, submgr.Blame.UNREGISTERED, submgr.Blame.BUSY)
 
 
@@ -142,12 +142,19 @@ class Subscriber:
                 return
             await asyncio.sleep(pause_after(tries, 1.0, _GLANCE))
             tries += 1
-        if not await until(lambda: is_unrouted() or self._is_shared(receipt, tables), ROUTE_TIMEOUT):
+        if not await self._see_route_go(is_unrouted, tables):
             self._subscriptions.budget.fail(time.monotonic())
 
-    def _is_shared(self, receipt: Receipt, tables: int) -> bool:
-        """Another subscriber keeps the route, so any new table has to do."""
-        return (receipt.node, receipt.instance) in self._listed and self._view.endpoint.pushes > tables
+    async def _see_route_go(self, is_unrouted: Callable[[], bool], tables: int) -> bool:
+        """Or see the pushes end: the route stays if it is shared, or if an older table overtook its own."""
+        endpoint, deadline = self._view.endpoint, time.monotonic() + ROUTE_TIMEOUT
+        while time.monotonic() < deadline:
+            seen = endpoint.pushes
+            if await until(is_unrouted, _PUSHES_END_AFTER + 2 * self._subscriptions.budget.table_seconds):
+                return True
+            if tables < seen == endpoint.pushes:
+                return True
+        return False
 
     def _is_listed(self, receipt: Receipt, listed: dict[tuple[str, int], tuple[str, ...]]) -> bool:
         users = listed.get((receipt.node, receipt.instance))
