@@ -59,6 +59,11 @@ class Rig(contextlib.ExitStack):
         draft.replace(self.sim.config)
         return before
 
+    def cap(self, percent):
+        """Set embb's maximum in the configuration, which binds on every kind of node."""
+        first, *others = self.settings()["slices"]
+        self.edit(slices=[first | {"maximum": percent}, *others])
+
     def put(self, name, body, type_id=STEERING):
         schema = {"policy_type_id": type_id, "create_schema": policy_schema(type_id)}
         self.sim.a1("PUT", str(type_id), {"name": POLICY_TYPES[type_id].name, "description": "", **schema})
@@ -96,11 +101,11 @@ class Rig(contextlib.ExitStack):
         self.sim.set_load(slice="embb", share=load)
         self.wait_for_share("embb", lambda share: share > load if load > 0.2 else share < 0.2, cells)
 
-    def starve(self):
+    def starve(self, cells=None):
         """Leave embb idle until it is held to a sliver, as it would stay if nobody released it."""
         self.sim.set_load(share=0.01)
         self.sim.wait_for(lambda stats: stats["cells_controlled"] == stats["cells"])
-        self.wait_for_share("embb", lambda share: share < 0.15)
+        self.wait_for_share("embb", lambda share: share < 0.15, cells)
 
     def served(self):
         """The least part that any cell serves of a sudden load on embb, of 30% of the cell."""

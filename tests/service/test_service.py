@@ -45,9 +45,12 @@ def test_it_waits_for_nodes_that_come_late(build):
 def test_it_runs_on_static_routes_with_no_appmgr_and_no_a1(build, options):
     rig = build("--compose", "--nodes=srsran", *options)
     xapp = rig.start()
-    rig.check(promised=False)
+    for percent in (30, 60):
+        rig.cap(percent)
+        rig.wait_for_share("embb", lambda share, most=percent / 100: abs(share - most) < 0.02)
+    assert not any(rig.sim.stats()[name] for name in HARM)
     status = xapp.status()
-    assert (status["outages"], status["rmr"]["no_route"], status["cells"]["troubled"]) == ({}, 0, 0)
+    assert (status["outages"], status["rmr"]["no_route"], status["alarms"]) == ({}, 0, [])
 
 
 def test_a_mixed_network_is_controlled_as_each_node_allows(build):
@@ -55,7 +58,7 @@ def test_a_mixed_network_is_controlled_as_each_node_allows(build):
     rig = build("--cells=8", f"--nodes={kinds}", "--varied")
     xapp = rig.start()
     for _ in range(2):
-        rig.follows_load([f"cell-{k}" for k in range(7)])
+        rig.follows_load([f"cell-{k}" for k in (0, 1, 4, 5, 6)])  # OCUDU lends instead
     forms = [cell["form"] for cell in rig.sim.cells().values()]
     assert forms == ["map", "map", "ratios", "quota", "quota", "partitions", "map", "none"]
     assert not any(rig.sim.stats()[name] for name in (*HARM, "controls_refused"))

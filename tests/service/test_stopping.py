@@ -17,7 +17,7 @@ def store():
 def test_after_sigterm_every_kind_of_node_serves_a_sudden_load(build, store):
     rig = build(*KINDS, f"--sdl={store.address}")
     xapp = rig.start()
-    rig.starve()
+    rig.starve(["cell-0", "cell-3", "cell-4"])  # OCUDU is capped only while its cell is short
     assert xapp.stop() == 0
     assert rig.served() > 0.99
     rig.assert_nothing_is_left()
@@ -28,12 +28,14 @@ def test_after_sigterm_every_kind_of_node_serves_a_sudden_load(build, store):
 @pytest.mark.parametrize("options", [(), ("--no-store", "--nodes=native,srsran,srsran-rc,odu")])
 def test_after_a_crash_release_brings_the_traffic_back_and_cleans_up(build, options):
     rig = build(*KINDS, *options)
+    rig.cap(10)
     xapp = rig.start()
     rig.starve()
     uptime = xapp.status()["uptime_s"]
     xapp.wait_for(lambda status: status["uptime_s"] > uptime + 0.7)  # it writes twice a second
     xapp.kill()
     assert rig.served() < 0.6
+    rig.cap(100)
     code, output = rig.release()
     assert (code, "Cells released: 5." in output) == (0, True), output
     assert rig.served() > 0.99
@@ -52,7 +54,7 @@ def test_release_names_the_cells_that_it_cannot_reach(build):
     "change", [{"observe_only": True}, {"nodes": [{"match": "*", "control": "none"}]}], ids=str
 )
 def test_a_configuration_that_ends_the_control_releases_the_cells(build, change):
-    rig = build("--nodes=native,srsran")
+    rig = build("--nodes=native,odu")
     xapp = rig.start()
     rig.starve()
     rig.edit(**change)
