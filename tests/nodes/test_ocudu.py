@@ -208,7 +208,7 @@ def test_traffic_with_no_prbs_is_named(kind):
 def test_a_minimum_holds_after_another_ue_has_left(kind):
     loop = promised(kind, favoured=2).load(0.1, 3, 3).run(3)
     loop.ran.node(CELL).leave(0)
-    assert loop.run(3).used(3, CELL) == pytest.approx([0, 0.3, 0.7], abs=0.02)
+    assert loop.run(3).used(3, CELL) == pytest.approx([0, 0.285, 0.715], abs=0.015)
     assert not loop.troubles()
 
 
@@ -329,7 +329,7 @@ def test_no_rule_makes_it_ask_for_prbs_by_ue(reports):
 
 @each_control
 def test_a_minimum_holds_against_a_rival_that_turns_would_serve_in_full(kind):
-    assert promised(kind).load(3, 0.42, 0).run(5).used(3, CELL) == pytest.approx([0.7, 0.3, 0], abs=0.02)
+    assert promised(kind).load(3, 0.42, 0).run(5).used(3, CELL) == pytest.approx([0.715, 0.285, 0], abs=0.015)
 
 
 @each_control

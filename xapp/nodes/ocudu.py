@@ -25,6 +25,7 @@ MOST_QUOTA_UES = 256  # controls for one cell's rules
 _LEAST_QUOTA_PRBS = 6  # under a smaller one the DU gives a UE no uplink, and under 2 no downlink
 _NOTICEABLE = 0.03  # of a cell
 _MARGIN = 1.04  # on the load of a slice that is served in full
+_CARRYING = 0.97  # of the PRBs: broadcasts take the rest, and all from the slice that has no quota
 _NEAR = 0.9  # of a limit
 
 
@@ -171,7 +172,8 @@ class OcuduQuota(_OcuduDialect):
         caps, dues, leasts = np.ones(len(rules.slices)), self._dues(rules)[1], np.array(self._leasts())
         # Where its UEs would still get as much as by turns, quotas would only waste grants.
         if held := [column for column in dues if leasts[column] < 1 / (len(dues) + 1)]:
-            wanted = np.array([dues[column] for column in held])
+            is_short = np.delete(self._site.estimates["hungry"], list(dues)).any()  # else it has a margin
+            wanted = np.array([dues[column] for column in held]) * (_CARRYING if is_short else 1)
             caps[held] = fill(wanted.sum(), leasts[held], np.maximum(wanted, leasts[held]))
         return self._standing(rules), caps.tolist()
 
