@@ -66,7 +66,7 @@ def estimate(cells: Records, slices: Records, samples: Floats) -> None:
 @step
 def _measure_cell(cell: Any, items: Records, samples: Floats) -> None:
     """Set what each slice was served, and how much of the cell was used or could not be borrowed."""
-    tiles = squares = top = idle = 0.0
+    tiles = top = idle = 0.0
     telling = cell["used_tiles"] > 0
     for column in range(len(items)):
         item, used = items[column], samples[column, USED_TILES]
@@ -78,85 +78,88 @@ def _measure_cell(cell: Any, items: Records, samples: Floats) -> None:
             item["served_bits"] = served_bits(item, samples[column], cell["throughput_is_sum"], unhindered)
             own = item["served_bits"] / item["bits_per_tile"] if math.isnan(used) else used
             telling |= used > 0 or samples[column, VOLUME_BITS] > 0 or (used == 0 and item["served_bits"] > 0)
-            squares += own * own if math.isnan(used) else 0.0
         tiles, top = tiles + own, max(top, own)
         idle += max(item["unlent"] - own / cell["tiles"], 0.0)
-    if cell["used_tiles"] > 0 and squares > 0:
-        # Only the cell's PRBs are known: the error goes to the slices by their part in it (normalised LMS).
-        for column in range(len(items)):
-            item = items[column]
-            if item["fresh"] and math.isnan(samples[column, USED_TILES]):
-                error = (cell["used_tiles"] - tiles) * item["served_bits"] / item["bits_per_tile"] / squares
-                item["bits_per_tile"] = max(item["bits_per_tile"] / min(max(1 + error, 0.25), 4.0), 1.0)
-                item["learnt"] |= item["served_bits"] > 0
-        tiles = cell["used_tiles"]
     cell["blank_reports"] = 0 if telling else min(cell["blank_reports"] + 1, _BLANK_REPORTS)
     cell["load"], cell["top_load"] = tiles / cell["tiles"] + idle, top / cell["tiles"]
 
 
 @step
 def _estimate_slice(cell: Any, item: Any, sample: Floats) -> None:
-    tiles, served = cell["tiles"], item["served_bits"]
-    arrived = sample[VOLUME_BITS] - sample[VOLUME_STEP]  # NaN fails every comparison below
-    # The shares between which its use must have lain. Nodes round down or to the nearest.
-    loosest, steady = max(item["allowed"], item["allowed_before"]), item["allowed"] == item["allowed_before"]
-    least, most = 0.0, loosest
+    served, arrived = item["served_bits"], sample[VOLUME_BITS] - sample[VOLUME_STEP]  # NaN compares as false
+    least, most = _use_between(cell, item, sample)
     counted = not math.isnan(sample[USED_TILES])
-    if counted:
-        least = max(sample[USED_TILES] - sample[USED_STEP] / 2, 0.0) / tiles
-        most = (sample[USED_TILES] + sample[USED_STEP]) / tiles
-        most = most if least > loosest else min(most, loosest)
+    blind = not counted and math.isnan(cell["used_tiles"])  # nothing tells how full the cell is
     # New rules take effect a little into the period.
     limit = item["allowed"] * (0.99 if item["allowed"] <= item["allowed_before"] else BUSY)
-    blind = not counted and math.isnan(cell["used_tiles"])  # nothing tells how full the cell is
     capped = item["allowed"] < FULL and most >= limit
     hindered = capped or blind or (item["borrows"] and (cell["load"] >= BUSY or item["fence"] > 0))
+
     piling = hindered and arrived > served * (1 + _NOISE)
+    draining = served > (sample[VOLUME_BITS] + sample[VOLUME_STEP]) * (1 + _NOISE)
     cell["volume_leads"] |= piling
     # A coarse volume shows a long queue, and hides a short one.
     sharp = piling or sample[VOLUME_STEP] <= 2 * _NOISE * served or served == 0
-    informed = cell["volume_leads"] and sharp and not math.isnan(arrived + served)
+    knows_offer = cell["volume_leads"] and sharp and not math.isnan(arrived + served)
+
     if served > 0 and most > 0:
         # A slice that queues behind a limit used exactly that. With nothing else to go by, it may have.
-        pinned = capped and steady and (piling or (blind and math.isnan(arrived)))
-        _learn(
-            item,
-            served / tiles,
-            least,
-            most,
-            pinned and (counted or blind or cell["load"] < BUSY or not item["borrows"]),
-        )
-    cell_bits = tiles * item["bits_per_tile"]
-    load = sample[USED_TILES] / tiles if math.isnan(served) else served / cell_bits
-    upper = most if counted and not informed else load
-    at_limit = load > 0 and upper >= FULL * limit and item["allowed"] < 1
-    # In a full cell, whoever has no more than its due, or as much as anyone, may have wanted more.
-    maybe_owed = not informed and math.isnan(arrived) and load < item["minimum"]
-    due = item["first_call"] if item["first_call"] > 0 else 0.0 if maybe_owed else BUSY * cell["top_load"]
-    crowded = load > 0 and item["borrows"] and cell["load"] >= FULL and upper >= FULL * due
-    draining = served > (sample[VOLUME_BITS] + sample[VOLUME_STEP]) * (1 + _NOISE)
+        pinned = capped and item["allowed"] == item["allowed_before"]
+        pinned &= piling or (blind and math.isnan(arrived))
+        pinned &= counted or blind or cell["load"] < BUSY or not item["borrows"]
+        _learn(item, served / cell["tiles"], least, most, pinned)
+    cell_bits = cell["tiles"] * item["bits_per_tile"]
+    load = sample[USED_TILES] / cell["tiles"] if math.isnan(served) else served / cell_bits
+
+    top = most if counted and not knows_offer else load
+    at_limit = load > 0 and top >= FULL * limit and item["allowed"] < 1
+    crowded = load > 0 and _is_crowded(cell, item, top, math.isnan(arrived) and load < item["minimum"])
     backlog = 0.0
-    if informed and (hindered or at_limit):
+    if knows_offer and (hindered or at_limit):
         # A queue that neither grows nor drains may be gone: it was only ever inferred.
         backlog = item["backlog_bits"] * (1.0 if piling or draining else 0.5) + arrived - served
     item["backlog_bits"] = min(max(backlog, 0.0), _LONGEST_BACKLOG * cell_bits)
     item["queueing"] = item["backlog_bits"] > _NOISE * max(served, 0.01 * cell_bits)
-    told = informed and (item["queueing"] or draining)
+
     # Senders such as TCP offer only what they get, so a volume that matches proves nothing at a limit.
-    item["hungry"] = item["queueing"] or ((at_limit or crowded) and (told or counted or not informed))
-    item["offered_bits"] = sample[VOLUME_BITS] if informed else np.nan if item["hungry"] else served
-    item["blur"] = _NOISE * load + (0.0 if informed else 1.5 * sample[USED_STEP] / tiles)
-    need = max(load, (arrived + item["backlog_bits"]) / cell_bits) if informed else load
+    knows_need = knows_offer and (item["queueing"] or draining)
+    item["hungry"] = item["queueing"] or (
+        (at_limit or crowded) and (knows_need or counted or not knows_offer)
+    )
+    item["offered_bits"] = sample[VOLUME_BITS] if knows_offer else np.nan if item["hungry"] else served
+    item["blur"] = _NOISE * load + (0.0 if knows_offer else 1.5 * sample[USED_STEP] / cell["tiles"])
+    need = max(load, (arrived + item["backlog_bits"]) / cell_bits) if knows_offer else load
     if sample[UPLINK_SHARE] > need:  # where one ratio binds both directions
         need = sample[UPLINK_SHARE]
-    item["sure_need"] = min(need, 1.0)
-    if item["hungry"] and not told:
-        probe = _ADAPTIVE_PROBE if informed else _NEXT_PROBE if item["hungry_reports"] else _FIRST_PROBE
-        need = max(need, load * probe / HEADROOM)
-        if load > item["load"] * (1 + _NOISE / 2):  # it took all of what it was last given more
-            item["sure_need"] = min(need, 1.0)
+    probe = _ADAPTIVE_PROBE if knows_offer else _NEXT_PROBE if item["hungry_reports"] else _FIRST_PROBE
+    _set_need(item, load, need, probe if item["hungry"] and not knows_need else 0.0)
+
+
+@step
+def _use_between(cell: Any, item: Any, sample: Floats) -> tuple[float, float]:
+    """The shares between which a slice's use must have lain. Nodes round down or to the nearest."""
+    loosest = max(item["allowed"], item["allowed_before"])
+    if math.isnan(sample[USED_TILES]):
+        return 0.0, loosest
+    least = max(sample[USED_TILES] - sample[USED_STEP] / 2, 0.0) / cell["tiles"]
+    most = (sample[USED_TILES] + sample[USED_STEP]) / cell["tiles"]
+    return least, most if least > loosest else min(most, loosest)
+
+
+@step
+def _is_crowded(cell: Any, item: Any, use: float, maybe_owed: bool) -> bool:
+    """In a full cell, whoever uses all its due, or as much as anyone, may have wanted more."""
+    due = item["first_call"] if item["first_call"] > 0 else 0.0 if maybe_owed else BUSY * cell["top_load"]
+    return bool(item["borrows"] and cell["load"] >= FULL and use >= FULL * due)
+
+
+@step
+def _set_need(item: Any, load: float, need: float, probe: float) -> None:
+    """`probe` is the factor by which to try a slice that may want more; 0 for one that does not."""
+    probed = min(max(need, load * probe / HEADROOM), 1.0)
+    grew = load > item["load"] * (1 + _NOISE / 2)  # it took what it was last given more
+    item["load"], item["need"], item["sure_need"] = load, probed, probed if grew else min(need, 1.0)
     item["hungry_reports"] = item["hungry_reports"] + 1 if item["hungry"] else 0
-    item["load"], item["need"] = load, min(need, 1.0)
     _settle(item)
 
 

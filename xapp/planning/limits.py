@@ -120,10 +120,8 @@ def _must_move(cell: Any, items: Records, refresh: bool) -> bool:
         else:
             moves |= cell["contended"] and item["hungry"] and gain > _NOTICEABLE
         moves |= (refresh or hard or item["fence"] > 0) and abs(gain) > _WORTH_A_MOVE
-        total, idle = (
-            total + item["share"],
-            idle and item["load"] == 0 and not item["promised"] > item["share"],
-        )
+        total += item["share"]
+        idle &= item["load"] == 0 and item["promised"] <= item["share"]
     # Nothing but zeros may be a broken meter, which must not shrink a hard share.
     return moves and not (idle and total > 0 and cell["lever"] == Lever.SPLIT and _within_ceilings(items))
 
