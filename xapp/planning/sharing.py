@@ -96,7 +96,9 @@ def _claim(cell: Any, item: Any, tier: int, start: float) -> float:
     if item["fence"] > 0:
         return 1.0  # whatever the others leave, so that only the homes are lost to it
     if tier <= _NEED and (hard or cell["lever"] == Lever.CAP):
-        need = item["sure_need"] if tier == _SURE_NEED and hard else item["need"] + item["blur"]
+        need = (
+            item["sure_need"] if tier == _SURE_NEED and not item["borrows"] else item["need"] + item["blur"]
+        )
         return float(need / item["reach"] + max(margin, cell["step"]))
     return float(wanted)
 
