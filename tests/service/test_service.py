@@ -62,8 +62,12 @@ def test_a_mixed_network_is_controlled_as_each_node_allows(build):
     forms = [cell["form"] for cell in rig.sim.cells().values()]
     assert forms == ["map", "map", "ratios", "quota", "quota", "partitions", "map", "none"]
     assert not any(rig.sim.stats()[name] for name in (*HARM, "controls_refused"))
-    (troubled,) = xapp.get("cells", show="troubled")["cells"]
-    assert (troubled["name"], troubled["demand"]["embb"] > 0) == ("cell-7", True)
+    troubled = {cell["name"] for cell in xapp.get("cells", show="troubled")["cells"]}
+    assert troubled == {
+        "cell-2",
+        "cell-3",
+        "cell-7",
+    }  # two cannot keep a slice exclusive; one takes no control
 
 
 def test_policies_are_created_refused_and_deleted_through_the_mediator(rig):
