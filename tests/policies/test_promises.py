@@ -70,9 +70,9 @@ def test_a_small_share_is_served_to_the_nearest_prb(kind, policies, shares):
 def test_a_removed_slice_loses_its_share_and_has_it_again_afterwards(kind):
     loop = settled(kind).load(2, 0.3, 0.03).run(3)
     assert not loop.put("gone", slice=EMBB, remove=True)
-    if kind == "srsran-rc":  # a quota always holds one PRB
-        assert loop.run(1).used(1, CELL)[0] < 0.02
-        assert broken(loop)["removal", CELL].endswith("its node cannot give a slice less than 2%")
+    if kind == "srsran-rc":  # a quota under six PRBs would stop the UE's uplink
+        assert loop.run(1).used(1, CELL)[0] < 6.5 / 51
+        assert broken(loop)["removal", CELL].endswith("its node takes no quota that is small enough")
     else:
         assert loop.run(1).used(1, CELL)[0] == 0
         assert not broken(loop)

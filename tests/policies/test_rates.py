@@ -209,3 +209,17 @@ def test_volume_and_throughput_are_read_in_each_nodes_own_unit(kind):
     loop = offer(Loop(cells=1, slices=2, nodes=kind, period_ms=1000).load(0, 0), cell_0=20)
     embb = loop.controller.network.planner.tables.slices[0, 0]
     assert (embb["volume_bits"], embb["served_bits"]) == pytest.approx((200_000, 200_000), rel=0.06)
+
+
+def test_what_the_cells_were_seen_to_carry_outlasts_a_restart():
+    loop = Loop(cells=2, slices=2).run(3)
+    seen = loop.controller.capacity_seen()
+    loop.restart()
+    assert loop.controller.capacity_seen() == pytest.approx(seen, rel=1e-3)
+
+
+def test_small_changes_of_load_under_a_maximum_rate_cost_no_controls():
+    loop = Loop(cells=2, slices=2).run(2).load(0, 0)
+    assert not loop.put_sla("s", "embb", maxDlThptPerSlice=40_000)
+    changes = offer(loop, cell_0=5, cell_1=5).run(12).ran.tally["map_changes"]
+    assert offer(loop, cell_0=5.5).ran.tally["map_changes"] == changes

@@ -63,10 +63,14 @@ class Service:
 def test_maps_begin_a_few_frames_after_they_are_sent_by_the_nodes_clock(monkeypatch):
     async def run():
         await (service := Service(monkeypatch)).run(2)
+        service.sent.clear()  # a cell's first map applies at once
+        service.loop.put("p", slice=EMBB, minimum=60)
+        await service.run(1)
         return service
 
     service = asyncio.run(run())
     assert len(service.sent) >= 2
+    assert service.loop.controller.unix_offset == pytest.approx(WALL_AHEAD)
     assert all(0.005 < begins - sent < 0.05 for sent, begins in service.sent), service.sent
     assert not service.loop.ran.tally["late_activations"]
 

@@ -82,5 +82,7 @@ def _obstacle(network: Network, cell: Cell, kind: str) -> str:
     ):
         return cause
     room = cell.memory.room
-    is_too_fine = kind == "rate_cap" or (kind == "removal" and room.lever is Lever.CAP)
-    return f"its node cannot give a slice less than {room.step:.0%}" if is_too_fine and room.step else ""
+    if kind in ("rate_cap", "removal") and room.lever is Lever.CAP:
+        return "its node takes no quota that is small enough"
+    is_too_fine = kind == "rate_cap" and room.step
+    return f"its node cannot give a slice less than {room.step:.0%}" if is_too_fine else ""
