@@ -154,3 +154,16 @@ def test_a_du_that_cannot_lend_gets_no_map_for_a_pattern_longer_than_a_frame():
     loop = Loop(cells=1, nodes="native-v1", tdd="DDDSUUUU")
     assert served(loop, 0.2, 0.1, 0.1, 0.1) == 1
     assert "no map of one frame suits its TDD pattern" in loop.troubles()[0].reason
+
+
+def test_a_slice_whose_subscription_is_slow_to_come_costs_the_others_no_rules_and_is_served():
+    loop = Loop(cells=1, slices=3).load(0.1, 0.1, 0.1)
+    assert not loop.put("own", slice={"name": "urllc"}, dedicated=30)
+    loop.run(2).submgr_up = False
+    assert not loop.put("video", slice={"name": "video", "sst": 9})
+    video = loop.book.intent.slices[-1].key
+    loop.ran.set_load(CELL, video, share=0.3)
+    offered, carried = loop.run(8).measure(2, None, video)
+    assert carried == pytest.approx(offered)
+    assert loop.share(CELL, "embb") == pytest.approx(0.7, abs=0.03)
+    assert [fault for fault, _ in reasons(loop)] == ["no_reports"]

@@ -185,7 +185,6 @@ KNOWN_LOSSES = {
     9: "quotas that keep a promise on OCUDU leave 6% of a cell idle",
     11: "hard shares leave a slice a tenth below its maximum rate",
     22: "a DU that cannot lend leaves tiles idle beside a queue",
-    25: "a flood with a delay bound is kept out of a rival's idle minimum",
 }
 
 
@@ -194,6 +193,7 @@ KNOWN_LOSSES = {
     [
         *range(9),
         10,
+        25,
         *(pytest.param(seed, marks=pytest.mark.xfail(reason=why)) for seed, why in KNOWN_LOSSES.items()),
     ],
 )

@@ -22,6 +22,7 @@ from xapp.planning.tables import (
 
 SILENT_PERIODS = 3
 EXCESS_REPORTS = 8  # in a row; half-way the node is told its rules once more
+_ADDED_WAITS = 12
 _EXCESS = 1.15  # of what the node allows
 _BAD_REPORTS = 2  # one may only straddle a change
 _PROBATION = 4  # sound reports in a row that end a doubt
@@ -54,7 +55,8 @@ def examine(cells: Records, slices: Records, samples: Floats, periods: float, fi
             )
             item["silence"] = 0.0 if item["fresh"] else item["silence"] + periods
             reported, occupied = reported or item["fresh"], occupied or item["present"]
-            silent |= item["present"] and item["silence"] > (SILENT_PERIODS if cell["heard"] else first_wait)
+            item["heard"] |= item["fresh"]
+            silent |= item["present"] and item["silence"] > _patience(cell, item, first_wait)
         cell["heard"] |= reported
         cell["fresh"] = (
             reported and not cell["distrusted"] and _weigh(cell, _symptom(cell, items, samples[row]))
@@ -69,6 +71,16 @@ def examine(cells: Records, slices: Records, samples: Floats, periods: float, fi
             cell["doubt"] = cell["symptom"]
         elif cell["fresh"] or not occupied:
             cell["doubt"] = Doubt.NONE.value
+
+
+@step
+def _patience(cell: Any, item: Any, first_wait: float) -> float:
+    """The periods for which a slice may go unreported."""
+    if not cell["heard"]:
+        return first_wait
+    # An added slice waits for its subscription. While it can borrow, the others need not lose their rules.
+    is_new = item["added"] and not item["heard"] and item["borrows"] and not item["isolated"]
+    return _ADDED_WAITS * first_wait if is_new else float(SILENT_PERIODS)
 
 
 @step

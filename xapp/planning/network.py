@@ -99,6 +99,7 @@ class NetworkPlanner:
     def _set_terms(self) -> None:
         slices, terms = self.tables.slices, self.intent.terms[self.intent_rows]
         slices["silence"] *= slices["present"]
+        slices["added"] |= self.tables.cells["heard"][:, None] & ~slices["present"]
         slices["present"], slices["weight"] = terms["present"], terms["weight"]
         slices["priority"] = terms["max_gap"] != NO_GAP
         slices["isolated"] = terms["present"] & (terms["isolation"] == EXCLUSIVE)

@@ -14,6 +14,7 @@ _DEDICATED, _MINIMUM, _GUARANTEE, _START, _HOME, _SURE_NEED, _NEED, _HEADROOM, _
 _START_SHARE, _ALL_START_SHARES = 0.01, 0.1  # what an idle slice keeps, so that it can start
 _NEEDED, _WHOLE = range(2)  # how much of a minimum is handed out
 _FIRST_IN_LINE = 0.7  # of its cell, for a modest victim of a flood next door
+_MOST_TRIMMED = 0.25  # of a hard share, by guard bands and the rounding of the others
 _NEED_MARGIN = 1.1
 _TINY = 1e-9
 
@@ -75,7 +76,8 @@ def _claim(cell: Any, item: Any, tier: int, start: float) -> float:
     if tier == _DEDICATED:
         return float(item["dedicated"])
     # A hard share has to hold the traffic after rounding, and show that it does.
-    margin = item["grain"] * hard
+    trimmed = min(item["share"] - item["allowed"] / item["reach"], _MOST_TRIMMED * item["share"])
+    margin = max(item["grain"], 0.0 if item["borrows"] else trimmed) * hard
     wanted = item["wanted"] / (item["reach"] if hard else 1.0) + margin
     if tier == _MINIMUM:
         return float(min(item["minimum"], wanted))

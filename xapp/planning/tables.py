@@ -58,13 +58,14 @@ def _record(*groups: tuple[type, str]) -> np.dtype[np.void]:
 SLICE = _record(
     # The operator's terms. A slice with a delay bound has priority.
     (bool, "present isolated protected priority"),
+    (bool, "added"),  # to a cell that was already being planned
     (bool, "exclusive"),  # demand.py: isolated, and its cell's reports would show if that held it back
     (float, "dedicated minimum maximum weight"),
     # Where it is placed: the part of the cell that its numerology can reach, and what rounding may cost it
     (float, "reach grain"),
     # The last sample, and the report periods since. `fresh` holds for the round that took it.
     (float, "used_tiles throughput_bits volume_bits active_ues silence"),
-    (bool, "fresh"),
+    (bool, "heard fresh"),
     # demand.py: its traffic, and the bits that a tile carries for it
     (float, "served_bits offered_bits backlog_bits bits_per_tile"),
     (bool, "learnt"),
