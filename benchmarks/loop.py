@@ -123,7 +123,7 @@ def usage(program: Xapp | Simulator) -> tuple[float, float]:
     return kibibytes * 1024 / 1e6, ticks / os.sysconf("SC_CLK_TCK")
 
 
-def scale_rows(seconds: float, options: list[str]) -> Iterator[list[str]]:
+def scale_rows(case: Case, seconds: float, options: list[str]) -> Iterator[list[str]]:
     yield [
         "reports",
         "of those due",
@@ -136,7 +136,7 @@ def scale_rows(seconds: float, options: list[str]) -> Iterator[list[str]]:
         "p99",
         *STAGES,
     ]
-    with running(SCALE, *options) as (sim, xapp):
+    with running(case, *options) as (sim, xapp):
         sim.reset()
         began, before = time.monotonic(), xapp.status()
         (first_memory, cpu_before), sim_before = usage(xapp), usage(sim)[1]
@@ -144,7 +144,7 @@ def scale_rows(seconds: float, options: list[str]) -> Iterator[list[str]]:
         stats, status, spent = sim.stats(), xapp.status(), time.monotonic() - began
         assert not stats["invalid_maps"], stats["problems"]
         reports, controls = (Counter(status[key]) - Counter(before[key]) for key in ("reports", "controls"))
-        (memory, cpu), due = usage(xapp), SCALE.cells * spent * 1000 / SCALE.period_ms
+        (memory, cpu), due = usage(xapp), case.cells * spent * 1000 / case.period_ms
         yield [
             *(
                 f"{reports['fresh']:,}",
@@ -162,6 +162,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to the simulator.")
     parser.add_argument("--scale", action="store_true", help=f"run {SCALE}")
     parser.add_argument("--minutes", type=float, help="for each network")
+    parser.add_argument("--period-ms", type=int, default=SCALE.period_ms, help="with --scale")
     arguments, rest = parser.parse_known_args()
     seconds = 60 * arguments.minutes if arguments.minutes else 600 if arguments.scale else 100
-    print_table((scale_rows if arguments.scale else loop_rows)(seconds, rest))
+    large = SCALE._replace(period_ms=arguments.period_ms)
+    print_table(scale_rows(large, seconds, rest) if arguments.scale else loop_rows(seconds, rest))
