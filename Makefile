@@ -9,10 +9,11 @@ BIN := $(VENV)/bin
 demo: install
 	$(BIN)/slicemap demo --radio uma $(ARGS)
 
-# The kernels are compiled once beforehand, or every test process would compile its own.
+# The kernels are compiled once beforehand, or every test process would compile its own. Many tests wait on
+# the clock, so three processes fill two cores.
 test: $(VENV)/.installed-test
 	$(BIN)/python -c 'import xapp.service; xapp.service.warm_up()'
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
