@@ -71,10 +71,23 @@ def test_traffic_can_start_in_an_idle_cell_while_others_use_up_the_maximum():
     assert mbps(offer(offer(loop, cell_0=99), cell_1=99), ["cell-1"]) == pytest.approx(10, rel=0.1)
 
 
-def test_rates_hold_over_many_cells():
-    loop = against_heavy_rivals(cells=120, cells_per_node=30, period_ms=1000)
+@pytest.mark.parametrize("kind", STEERED)
+def test_a_guarantee_that_equals_the_maximum_holds_over_light_and_heavy_cells(kind):
+    loop = against_heavy_rivals(cells=8, nodes=kind)
+    assert not loop.put_sla("s", "embb", guaDlThptPerSlice=30_000, maxDlThptPerSlice=30_000)
+    offer(loop, **{f"cell_{k}": 2 if k < 6 else 20 for k in range(8)})
+    if kind == "native-novolume":  # light cells beside floods look hungry, and are probed at the others' cost
+        assert 25 < mbps(loop) < 30
+        assert broken(loop) == [("guarantee", "s")]
+    else:
+        assert mbps(loop) == pytest.approx(30, rel=0.03)
+        assert not broken(loop)
+
+
+def test_rates_hold_over_a_thousand_cells():
+    loop = against_heavy_rivals(cells=1000, cells_per_node=30, period_ms=1000)
     assert not loop.put_sla("s", "embb", guaDlThptPerSlice=100_000, maxDlThptPerSlice=100_000)
-    assert mbps(offer(loop, **{f"cell_{k}": 1 + k % 7 for k in range(0, 120, 3)})) == pytest.approx(
+    assert mbps(offer(loop, **{f"cell_{k}": 1 + k % 7 for k in range(0, 1000, 25)})) == pytest.approx(
         100, rel=0.05
     )
 

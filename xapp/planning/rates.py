@@ -128,7 +128,9 @@ def _capped_shares(
         return np.zeros(len(rows))
     item, steps = tables.slices[:, column], tables.cells["step"][rows]
     whole, load = tables.cells["tiles"][rows] * item["bits_per_tile"][rows], item["load"][rows]
-    useful = np.maximum(usable_shares(tables, rows, column), owed)
+    # A coarse report cannot tell traffic from a cap that lies within its blur.
+    clear = (load + item["blur"][rows]) * (load > 0)
+    useful = np.maximum.reduce([usable_shares(tables, rows, column), owed, clear])
     most = np.minimum(item["maximum"][rows], caps)
     depths = np.maximum(np.minimum(useful, most) * whole, IDLE_PART * bits / len(rows))
     if depths.sum() <= bits:
@@ -136,11 +138,12 @@ def _capped_shares(
         is_limited = item["hungry"][rows]
     else:
         floors = np.minimum(owed * whole, depths)
-        is_limited = _pour(floors, depths, bits) < depths - _TINY
-        # Only what is used counts against the rate, so the margins of the other cells are given out again.
-        unused = np.maximum(depths - np.maximum(load * whole, floors), 0)[~is_limited & ~item["hungry"][rows]]
-        shares = _pour(floors, depths, bits + unused.sum()) / whole
-        is_limited |= item["hungry"][rows]
+        used = np.clip(load * whole, floors, depths)
+        is_limited = item["hungry"][rows] | (_pour(floors, depths, bits) < used * (1 - _TINY))
+        # Only what is used counts against the rate. The other cells keep their margins: a cap that
+        # touched their traffic would make them look hungry.
+        depths[is_limited] = _pour(floors[is_limited], depths[is_limited], bits - used[~is_limited].sum())
+        shares = depths / whole
     shares[~is_limited] = _rounded_up(shares[~is_limited], steps[~is_limited])
     shares[is_limited] = _rounded_in_sum(shares[is_limited], steps[is_limited], whole[is_limited])
     return np.asarray(np.minimum(shares, 1.0))
