@@ -114,6 +114,7 @@ def test_our_variables_win_over_the_file_and_the_platforms_only_fill_gaps(load):
     assert load(environ).ric.route_manager == "rtmgr:4561"
     assert load({"RMR_RTG_SVC": "-1", "RMR_SEED_RT": "seed"}).ric == Ric(routes="seed")
     assert load({"RMR_RTG_SVC": "4999"}).instance.route_port == 4999
+    assert load({"SLICEMAP_RIC_SLA_POLICY_TYPE": str(2**31 - 1)}).ric.sla_policy_type == 2**31 - 1
     assert split_address("[::1]:6379") == ("::1", 6379)
 
 

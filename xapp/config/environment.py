@@ -51,7 +51,7 @@ def _our_variables(environ: Mapping[str, str]) -> Iterator[Override]:
                 raise InputError(unknown("environment variable", variable, _OURS))
             section, key, kind = _OURS[variable]
             value: object = text
-            if kind is int and re.fullmatch("-?[0-9]{1,9}", text):
+            if kind is int and re.fullmatch("-?[0-9]{1,10}", text):
                 value = int(text)
             elif kind is bool:
                 value = _FLAGS.get(text.lower(), text)
@@ -71,7 +71,7 @@ def _platform_variables(environ: Mapping[str, str], *, with_routing: bool) -> It
         yield Override("RMR_SEED_RT", "ric", "routes", routes)
     # A bare port means "listen there for tables", -1 "no route manager", and anything else is its address.
     manager = environ.get("RMR_RTG_SVC", "")
-    if re.fullmatch("[0-9]{1,9}", manager):
+    if re.fullmatch("[0-9]{1,10}", manager):
         yield Override("RMR_RTG_SVC", "instance", "route_port", int(manager))
     elif manager not in ("", "-1"):
         yield Override("RMR_RTG_SVC", "ric", "route_manager", manager)
