@@ -171,6 +171,16 @@ async def test_nodes_are_listed_from_their_first_setup_and_own_their_cells(world
             assert [one.definition for one in found.functions] == [one.definition for one in node.describe()]
 
 
+@with_world()
+async def test_the_platform_hears_of_a_node_that_aborts_while_it_reports(world):
+    await (await world.xapp()).subscribe()
+    node, lost = world.network.node("cell-0"), []
+    world.ric.e2term.on_disconnect = lost.append
+    node.advance = lambda now: node._abort("a report cannot be written") or []
+    await until(lambda: lost)
+    assert lost == [node.name]
+
+
 @with_world(nodes="oai")
 async def test_a_node_that_a_subscription_aborts_is_disconnected(world):
     xapp = await world.xapp()

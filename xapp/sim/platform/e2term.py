@@ -171,6 +171,7 @@ class E2term(Component):
         due, self._wake_at = self._wake_at, math.inf
         try:
             self._deliver_controls(math.inf)
+            connected = [node for node in self._network.nodes.values() if node.connected]
             if time.time() - due > _MOST_LAG:
                 self._network.skip_to(time.time())
             elif uplinks := self._network.advance(due):
@@ -179,6 +180,9 @@ class E2term(Component):
                     self.loop_times.reports_left(time.perf_counter())
                 if self._endpoint:
                     self._endpoint.flush()
+            for node in connected:
+                if not node.connected:  # it aborted while writing a report
+                    self.lost(node)
         finally:
             self.wake_by(self._network.next_due())
 
