@@ -56,8 +56,9 @@ def test_bad_input_gets_one_line_and_exit_code_2(option, cause):
 
 
 def test_on_the_radio_a_policy_fences_the_flood_in():
-    done = demo("--radio=factory", "--cells=6", "--duration=8", "--json")
+    done = demo("--radio=factory", "--cells=6", "--duration=16", "--json")
     story = json.loads(done.stdout)["story"]
     assert (done.returncode, "The fence is up" in done.stderr) == (0, True)
     assert story["calm"]["flooder_mbps"] < story["flood"]["flooder_mbps"]
-    assert story["protected"]["flooder_mbps"] < 0.9 * story["flood"]["flooder_mbps"]
+    assert story["protected"]["flooder_mbps"] < story["flood"]["flooder_mbps"]
+    assert story["protected"]["victim_mbps"] > 1.5 * story["flood"]["victim_mbps"]
