@@ -227,11 +227,11 @@ def test_a_chosen_heuristic_places_every_cell_and_counts_those_that_it_cannot_fi
     cluster = Cluster(Radio("c", 0, 5), RIGID, 6, 5, numerologies=[0, 1, 2] * 2, algorithm=algorithm)
     shares = mixes(7, 5, 6, 3) * 0.6
     placement = cluster.place(shares)
-    assert placement.completed == 0
+    assert not placement.unfinished
     assert placement.plan.algorithm == algorithm
     assert np.array_equal(placement.plan.rects, allocate(placement.plan.profile, algorithm).rects)
     cluster = Cluster(RADIOS[3], RIGID, 6, 5, numerologies=[2, 0, 1] * 2, algorithm=algorithm)
-    counts = [cluster.place(mixes(seed, 5, 6, 3)).completed for seed in range(10)]
+    counts = [len(cluster.place(mixes(seed, 5, 6, 3)).unfinished) for seed in range(10)]
     assert 0 < max(counts) <= 5
     assert cluster.placement.plan.algorithm == algorithm
 

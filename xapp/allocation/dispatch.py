@@ -14,7 +14,7 @@ from xapp.allocation.plan import Plan
 from xapp.allocation.profile import Profile, check_profile
 from xapp.errors import InputError, quote, unknown
 
-ALGORITHMS = ("skyline", "hsf", "ima", "hmf", "weave", "exact", "auto")
+ALGORITHMS = (*heuristics.HEURISTICS, "weave", "exact", "auto")
 DEFAULT_TIES = 0.5
 
 _NO_CELLS = ()

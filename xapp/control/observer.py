@@ -17,12 +17,11 @@ from xapp.control.snapshot import Glance, Snapshot
 from xapp.control.subscriptions import State
 from xapp.nodes.capabilities import Capabilities
 from xapp.planning.rules import CellRules, SliceRules
-from xapp.planning.tables import VOLUME_STEP, Doubt, Limit
+from xapp.planning.tables import BELIEVED, VOLUME_STEP, Limit
 
 Taken = TypeVar("Taken")
 Steps = Generator[None, None, Taken]
 
-_BELIEVED = (Doubt.NONE, Doubt.STALLED, Doubt.EXCEEDED)  # the last two are faults that sound reports reveal
 _CEILINGS = (Limit.MAXIMUM, Limit.RATE_CAP, Limit.FENCE)
 _ALIKE = 0.05
 _ROWS_AT_ONCE = 100
@@ -122,7 +121,7 @@ def _tables(controller: Controller) -> snapshot.Tables:
     cells, slices = planner.tables.cells, planner.tables.slices
     tiles = cells["tiles"][:, None] * slices["present"]
     told = ~np.isnan(np.fmax(slices["used_tiles"], slices["throughput_bits"])) | (slices["volume_bits"] >= 0)
-    known = told & slices["present"] & (np.isin(cells["doubt"], _BELIEVED) & controller.active)[:, None]
+    known = told & slices["present"] & (np.isin(cells["doubt"], BELIEVED) & controller.active)[:, None]
     served, volume = slices["served_bits"], slices["volume_bits"]
     volume = np.where(
         abs(volume - served) < planner.tables.samples[:, :, VOLUME_STEP], served, volume

@@ -133,8 +133,8 @@ def _read_offer(node: Node) -> CellOffer:
     )
 
 
-def encode_header(style: int = CELL_STYLE) -> bytes:
-    return _dump({"controlHeaderFormat": {"ricStyleType": style}})
+def encode_header() -> bytes:
+    return _dump({"controlHeaderFormat": {"ricStyleType": CELL_STYLE}})
 
 
 def decode_header(data: bytes) -> int:

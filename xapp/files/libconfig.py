@@ -7,7 +7,7 @@ from typing import Any
 
 import libconf
 
-from xapp.errors import InputError, quote
+from xapp.errors import quote
 from xapp.files.text import MIB, read_foreign_text, refusal
 from xapp.files.tree import MOST_DEPTH
 
@@ -69,7 +69,7 @@ class _Reader:
         try:
             is_there = (path := self._folder / included).is_file()
         except OSError as error:
-            raise InputError(f"{name}, line {line}: cannot include this: {error.strerror}") from None
+            raise refusal(name, line, f"cannot include this: {error.strerror}") from None
         if is_there:
             yield from self.tokens(read_foreign_text(path, MOST_LIBCONFIG_BYTES), str(path))
         else:

@@ -8,7 +8,7 @@ import numpy as np
 from xapp.errors import quote
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.promises import BrokenPromise, Flags, broken_in_cell, broken_rate, rate_in_words
-from xapp.planning.tables import USED_STEP, Doubt, Ints
+from xapp.planning.tables import BELIEVED, USED_STEP, Doubt, Ints
 from xapp.policies.intent import RateTarget
 
 Obstacle = Callable[[int, str], str]  # why a cell may be unable to keep a kind of promise, or empty
@@ -18,7 +18,6 @@ _SHARE_TOLERANCE = 0.02  # or the node's own step, if that is coarser
 _NEARLY_ALL = 0.99  # of a small share: no tolerance excuses getting nothing
 _TRACE = 0.002  # of a cell
 _ALWAYS_ACTIVE = 0.9  # UEs with data, as a mean: with fewer, the queue was empty at times
-_BELIEVED = (Doubt.NONE, Doubt.STALLED, Doubt.EXCEEDED)
 
 
 class Breaches:
@@ -28,7 +27,7 @@ class Breaches:
         self._network, self._steered, self._obstacle = network, steered, obstacle
         cells, slices = network.tables.cells, network.tables.slices
         self._begun = cells["doubt"] != Doubt.UNHEARD
-        self._measured = np.isin(cells["doubt"], _BELIEVED)
+        self._measured = np.isin(cells["doubt"], BELIEVED)
         self.silent: Flags = cells["doubt"] == Doubt.SILENT
         watched = steered & (cells["doubt"] == Doubt.NONE)  # it is helped as soon as it needs it
         slack = np.maximum(cells["step"], _SHARE_TOLERANCE)[:, None]

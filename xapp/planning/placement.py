@@ -1,13 +1,12 @@
 """Where each slice's share lies in the cells of one cluster. docs/placement.md has the rules."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.allocation import Plan, Profile, moves
+from xapp.allocation import Plan, moves
 from xapp.allocation.grid import Ints
 from xapp.allocation.plan import join
 from xapp.allocation.strips.arrays import Floats, Pattern
@@ -42,7 +41,7 @@ class Placement:
 
     names, radios, shapes: by cell. pairs: neighbours, as indices.
     numerologies, present, max_gaps (-1 for none): [cell, slice].
-    guard: channels between numerologies; by default each radio's own. period: seconds between reports.
+    period: seconds between reports.
     """
 
     def __init__(
@@ -57,14 +56,9 @@ class Placement:
         *,
         algorithm: str | Allocator,
         ties: float,
-        guard: int | None = None,
         period: float,
     ) -> None:
         self.span = geometry.grid_span(radios)
-        radios = [
-            radio if guard in (None, radio.guard) else dataclasses.replace(radio, guard=guard or 0)
-            for radio in radios
-        ]
         max_gaps, packs = np.where(present, max_gaps, -1), algorithm not in ("auto", "weave")
         slices = np.stack([numerologies, present, max_gaps], axis=2).tolist()
         self._kinds = [
@@ -76,7 +70,6 @@ class Placement:
         )  # what a slice could have alone
         self.tiles: Ints = np.zeros_like(self.capacity)  # the downlink tiles that each slice owns
         self.unfinished: set[int] = set()  # cells whose maps the heuristic trimmed, or completed singly
-        self.completed = 0  # how many of those the last call made
         self._bands = np.array([(kind.meter.band.first, kind.meter.band.end) for kind in self._kinds])
         self._positioned = np.array([kind.has_positions for kind in self._kinds])
         self._packed = np.array([kind.is_packed for kind in self._kinds])
@@ -153,11 +146,6 @@ class Placement:
         return self._rects[k]
 
     @property
-    def profile(self) -> Profile:
-        """The cluster's grid, reserved areas and neighbours, without any demand."""
-        return self._lanes.profile
-
-    @property
     def plan(self) -> Plan | None:
         """For the measures: only the downlink, and a slice of several numerologies as one slice for each."""
         if self._plan is None and (self._drawing or self._found):
@@ -216,11 +204,9 @@ class Placement:
             maps.update(
                 zip(alike, kind.lay_out(drawing, self._patterns[kind], wanted[:, alike]), strict=True)
             )
-        self.completed = 0
         if packed := {k: maps[k] for k in cells if self._packed[k]}:
             whole, self.unfinished = self._packing.around(self._clip(packed), wanted * ~homes)
             maps.update(whole)
-            self.completed = len(self.unfinished)
         found = self._found.intersection(cells)
         self._found -= found
         for kind, alike in self._by_kind(found - packed.keys()).items():

@@ -34,6 +34,9 @@ class Doubt(enum.IntEnum):
     EXCEEDED = 8  # a slice uses more than the node agreed to
 
 
+BELIEVED = (Doubt.NONE, Doubt.STALLED, Doubt.EXCEEDED)  # the last two are faults that sound reports reveal
+
+
 class Limit(enum.IntEnum):
     """What decided the size of a slice's share in a cell."""
 

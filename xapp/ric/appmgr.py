@@ -36,14 +36,12 @@ class Registration:
     rmr_port: int
     route_port: int
     policy_types: Sequence[int] = ()
-    receives: Sequence[str] = tuple(mtype.name for mtype in _RECEIVED)
-    sends: Sequence[str] = tuple(mtype.name for mtype in _SENT)
 
     def descriptor(self) -> dict[str, object]:
         """As much of an xApp descriptor as appmgr reads."""
         messages = {
-            "rxMessages": list(self.receives),
-            "txMessages": list(self.sends),
+            "rxMessages": [mtype.name for mtype in _RECEIVED],
+            "txMessages": [mtype.name for mtype in _SENT],
             "policies": list(self.policy_types),
         }
         ports = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xapp.allocation.feasibility import Infeasible
+from xapp.allocation.feasibility import Infeasible, tiles_by_numerology
 from xapp.allocation.profile import Profile
 from xapp.errors import InputError, quote
 
@@ -44,7 +44,7 @@ def check_strips(profile: Profile, cells: list[int]) -> None:
 def strips_refusal(profile: Profile, cell: int) -> Infeasible:
     """The shortfall is what is left over when the widest PRBs are laid first."""
     tiles, channels = strip_room(profile, cell)
-    wanted = np.bincount(profile.numerology, profile.demand[cell], minlength=3).astype(int).tolist()
+    wanted = tiles_by_numerology(profile, cell)
     free, short = channels[max(n for n in range(3) if wanted[n])], 0
     for n in (2, 1, 0):
         prbs = min(wanted[n] // tiles[n], free >> n) if tiles[n] else 0

@@ -53,7 +53,7 @@ def coupling_gains(
 ) -> Floats:
     """[UE, cell] in dB, for UEs spread evenly over the cells' areas."""
     masts, mast_of = np.unique(sites.places.round(3), axis=0, return_inverse=True)
-    rays = sites.offsets(_scatter(environment, sites, ues_a_cell, random), masts)
+    rays = sites.offsets(_scatter(sites, ues_a_cell, random), masts)
     ground = np.linalg.norm(rays, axis=2)
     allowed = ground.min(axis=1) >= environment.closest
     rays, ground, mast_of = rays[allowed], ground[allowed], mast_of.ravel()
@@ -89,7 +89,7 @@ def attach(
     )
 
 
-def _scatter(environment: Environment, sites: Sites, each: int, random: Generator) -> Floats:
+def _scatter(sites: Sites, each: int, random: Generator) -> Floats:
     """Points in a square round each cell without an azimuth, and in the hexagon of each with one."""
     azimuths, count = sites.azimuths.repeat(each), len(sites.azimuths) * each
     along, across = random.random((2, count, 1))

@@ -365,9 +365,9 @@ def check_room(cell: Cell, key: SliceKey) -> None:
         raise Refused(f"{cell.spec.name} keeps no more than {MOST_FLOWS} slices")
 
 
-def ccc_outcome(requests: Sequence[ccc.CellControl], cause: str, *, wrapped: bool = True) -> bytes | None:
+def ccc_outcome(requests: Sequence[ccc.CellControl], cause: str) -> bytes | None:
     """The outcome of a failure quotes the request, unless that is too wrong to be written again."""
     try:
-        return ccc.encode_outcome(requests, cause, wrapped=wrapped)
+        return ccc.encode_outcome(requests, cause)
     except EncodeError:
         return None
