@@ -39,9 +39,15 @@ class Rig:
         self.view = View(loop.controller, loop.book, Endpoint(lambda message: None), lambda: asyncio.sleep(0))
         self.view.ready, self.view.clock = True, lambda: loop.now
         self.figures = Figures(self.view)
+        self._look, self.figures.history.look = self.figures.history.look, self._look_unless_overtaken
         self._events = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._events.run_forever, daemon=True)
         self._exits = contextlib.AsyncExitStack()
+
+    def _look_unless_overtaken(self, glance, traffic):
+        """The server pauses between taking a glance and using it, and virtual time may leap meanwhile."""
+        if glance.time in (self.loop.now, self.view.clock()):
+            self._look(glance, traffic)
 
     def __enter__(self):
         self._thread.start()
