@@ -4,13 +4,10 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xapp.config import Radio
 from xapp.config.radio import FRAME_SLOTS
-from xapp.planning.tables import Floats, Ints
-
-Mask = NDArray[np.bool_]
+from xapp.planning.tables import Flags, Floats, Ints
 
 
 @functools.lru_cache(maxsize=256)
@@ -33,14 +30,14 @@ def of_slice(rects: Ints, column: int) -> Ints:
     return rects.compress(rects[:, 0] == column, axis=0)
 
 
-def covered(rects: Ints, span: range) -> Mask:
+def covered(rects: Ints, span: range) -> Flags:
     mask = np.zeros((len(span), FRAME_SLOTS), np.bool_)
     for _, f, t, channels, slots in rects.tolist():
         mask[f : f + channels, t : t + slots] = True
     return mask
 
 
-def outline(mask: Mask, column: int) -> Ints:
+def outline(mask: Flags, column: int) -> Ints:
     """Rectangles that cover just the mask."""
     changes = (np.flatnonzero((mask[:, 1:] != mask[:, :-1]).any(axis=0)) + 1).tolist()
     rects, padded = [], np.zeros(len(mask) + 2, np.bool_)
@@ -83,7 +80,7 @@ def tiles_in(rects: Ints, weights: Floats) -> float:
     return float(weights[covered(rects, range(len(weights)))].sum())
 
 
-def longest_gap(mask: Mask, weights: Floats) -> float:
+def longest_gap(mask: Flags, weights: Floats) -> float:
     """The longest run of ticks without a place to send, as the frame repeats."""
     ticks = np.flatnonzero((mask & (weights > 0)).any(axis=0))
     return float(np.diff(ticks, append=ticks[0] + FRAME_SLOTS).max() - 1) if len(ticks) else math.inf

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from xapp.planning.breaches import Breaches, Obstacle
 from xapp.planning.network import NetworkPlanner
-from xapp.planning.promises import TERM_OF, BrokenPromise, Flags, promises_made
+from xapp.planning.promises import TERM_OF, BrokenPromise, promises_made
+from xapp.planning.tables import Flags
 from xapp.policies.types import PolicyId
 
 # Periods. Rules answer a change within two, so anything shorter is the loop at work.

@@ -7,8 +7,8 @@ import numpy as np
 
 from xapp.errors import quote
 from xapp.planning.network import NetworkPlanner
-from xapp.planning.promises import BrokenPromise, Flags, broken_in_cell, broken_rate, rate_in_words
-from xapp.planning.tables import BELIEVED, USED_STEP, Doubt, Ints
+from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, rate_in_words
+from xapp.planning.tables import BELIEVED, USED_STEP, Doubt, Flags, Ints
 from xapp.policies.intent import RateTarget
 
 Obstacle = Callable[[int, str], str]  # why a cell may be unable to keep a kind of promise, or empty

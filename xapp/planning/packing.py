@@ -11,6 +11,7 @@ from xapp.allocation.grid import TILE, Ints, Longs, Masks, usable_masks
 from xapp.allocation.measures import tiles_in
 from xapp.allocation.strips.arrays import Floats
 from xapp.planning.lanes import Lanes
+from xapp.planning.rules import NO_RECTS
 
 # A plug-in. From the profile, the tiles that must be placed and each lane's slice: the maps, unless it fails.
 Allocator = Callable[[Profile, Ints, Ints], Sequence[Ints] | None]
@@ -62,7 +63,7 @@ class Packing:
         if not isinstance(self._algorithm, str):
             least = np.minimum(profile.demand, np.maximum(promised, 1))
             maps = self._algorithm(profile, least, self._lanes.slice_of)
-            plan = Plan.joined(profile, "", maps or [np.empty((0, 5), np.int32)] * len(least))
+            plan = Plan.joined(profile, "", maps or [NO_RECTS] * len(least))
             return plan, np.flatnonzero((tiles_in(plan) < profile.demand).any(axis=1)).tolist()
         is_exact = self._algorithm == "exact"
         plan, unfinished = fill(profile, "hmf" if is_exact else self._algorithm, promised)

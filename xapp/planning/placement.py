@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xapp.allocation import Plan, moves
 from xapp.allocation.grid import Ints
@@ -14,10 +13,10 @@ from xapp.config import Radio, geometry
 from xapp.planning.kinds import Drawing, Kind, Shapes, kind_of
 from xapp.planning.lanes import Lanes
 from xapp.planning.packing import Allocator, Packing
+from xapp.planning.tables import Flags
 
 __all__ = ["Placement", "Shapes"]
 
-Flags = NDArray[np.bool_]
 
 _NO_RECTS = np.empty((0, 5), np.int32)
 _DRIFT = 0.15  # of the mean cell: what may change owner before the pattern is drawn again

@@ -2,14 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from xapp.errors import quote
+from xapp.planning.tables import Flags
 from xapp.policies.intent import BITS_PER_KBPS, NO_GAP, Intent
 from xapp.policies.types import PolicyId
-
-Flags = NDArray[np.bool_]
 
 # The kinds of promise about one cell, and the term that makes each.
 TERM_OF = {
