@@ -177,10 +177,10 @@ def test_shards_split_ten_thousand_cells_evenly_and_keep_clusters_whole():
     assert sum(sizes) == 10_000 and max(sizes) - min(sizes) <= 2
 
 
-def test_the_algorithms_are_those_of_the_allocator():
+def test_the_algorithms_are_those_of_the_allocator_and_strips():
     from xapp.allocation import ALGORITHMS
 
-    assert set(typing.get_args(Algorithm)) == set(ALGORITHMS)
+    assert set(typing.get_args(Algorithm)) == {*ALGORITHMS, "strips"}
 
 
 def test_importing_the_settings_does_not_import_numba():

@@ -10,7 +10,7 @@ from typing import Any
 from xapp.cli._probes import probe_platform
 from xapp.config import Radio, Settings, geometry, load_settings
 from xapp.errors import SlicemapError, quote
-from xapp.planning.packing import cost_of_shapes
+from xapp.planning.placement import cost_of_shapes
 from xapp.plugins.finding import TITLES
 from xapp.plugins.process import Process
 from xapp.service.addresses import Addresses

@@ -8,8 +8,7 @@ from xapp.config import geometry
 from xapp.planning import areas, demand, doubt, limits, sharing
 from xapp.planning.fences import Fences, around_dedicated
 from xapp.planning.held import note_held
-from xapp.planning.packing import Allocator
-from xapp.planning.placement import Placement, Shapes
+from xapp.planning.placement import Allocator, Placement, Shapes, lays_strips
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.tables import Ints, Tables
@@ -55,7 +54,7 @@ class ClusterPlanner:
         period = intent.settings.report_period_ms / 1000
         self._refresh_every = max(REFRESH_PERIODS, REFRESH_SECONDS / period)
         # Strips change cell by cell, so they take turns. The paper's heuristics redraw all at once.
-        self._turns = np.arange(len(rooms)) / len(rooms) * (intent.algorithm in ("auto", "weave"))
+        self._turns = np.arange(len(rooms)) / len(rooms) * lays_strips(intent.algorithm)
         for k, room in enumerate(rooms):
             self._note_room(k, room)
 

@@ -17,8 +17,7 @@ from xapp.control.delivery import Order, State
 from xapp.control.grant import Grant
 from xapp.e2 import kpm
 from xapp.nodes.by_slice import SliceFeed
-from xapp.planning.kinds import Drawing
-from xapp.planning.placement import Memory
+from xapp.planning.placement import Drawing, Memory
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
 from xapp.planning.tables import Ints, Records

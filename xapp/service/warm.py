@@ -36,7 +36,7 @@ def _call_kernels(algorithm: str | None) -> None:
     slice_map.warm_up()
     if algorithm in (None, "exact"):
         allocation.warm_up()
-    elif algorithm not in ("auto", "weave"):
+    elif algorithm not in ("auto", "weave", "strips"):
         warm_up_planner(algorithm)
     with jit.rather_interpret():  # a policy may choose another: load what is compiled already
         allocation.warm_up()

@@ -1,7 +1,7 @@
 """The paper's algorithms in the running xApp: they pack what homes and delay bounds leave of a cell."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,23 +10,9 @@ from xapp.allocation.filling import fill
 from xapp.allocation.grid import TILE, Ints, Longs, Masks, usable_masks
 from xapp.allocation.measures import tiles_in
 from xapp.allocation.strips.arrays import Floats
-from xapp.planning.lanes import Lanes
+from xapp.planning.placement.algorithms import Allocator
+from xapp.planning.placement.lanes import Lanes
 from xapp.planning.rules import NO_RECTS
-
-# A plug-in. From the profile, the tiles that must be placed and each lane's slice: the maps, unless it fails.
-Allocator = Callable[[Profile, Ints, Ints], Sequence[Ints] | None]
-
-
-def cost_of_shapes(algorithm: str) -> str:
-    """What a user should know who chooses this algorithm, if anything. docs/placement.md has the figures."""
-    if algorithm in ("auto", "weave"):
-        return ""
-    return (
-        f"algorithm {algorithm} keeps the paper's shapes, which use no special slots and make slices wait "
-        "longer. With exclusive slices, HMF's maps cost one full cell of OCUDU 8% under TDD and nothing "
-        "under FDD. Neighbours cut a slice into more runs of PRBs, of which a UE is granted only one in a "
-        "slot. auto and weave lay strips, which cost 1%"
-    )
 
 
 class Packing:

@@ -10,15 +10,14 @@ from xapp.allocation.grid import Ints
 from xapp.allocation.plan import join
 from xapp.allocation.strips.arrays import Floats, Pattern
 from xapp.config import Radio, geometry
-from xapp.planning.kinds import Drawing, Kind, Shapes, kind_of
-from xapp.planning.lanes import Lanes
-from xapp.planning.packing import Allocator, Packing
-from xapp.planning.tables import Flags
+from xapp.planning.placement.algorithms import Allocator, lays_strips
+from xapp.planning.placement.kinds import Drawing, Kind, Shapes, kind_of
+from xapp.planning.placement.lanes import Lanes
+from xapp.planning.placement.packing import Packing
+from xapp.planning.rules import NO_RECTS
 
-__all__ = ["Placement", "Shapes"]
+Flags = np.typing.NDArray[np.bool_]
 
-
-_NO_RECTS = np.empty((0, 5), np.int32)
 _DRIFT = 0.15  # of the mean cell: what may change owner before the pattern is drawn again
 _HEADROOM = 1.5  # times the mean load: room for the cells above it to keep to the pattern
 _NEAR = 0.02  # of a cell: a map found in force stays if it gives each slice its share to within this
@@ -58,7 +57,7 @@ class Placement:
         period: float,
     ) -> None:
         self.span = geometry.grid_span(radios)
-        max_gaps, packs = np.where(present, max_gaps, -1), algorithm not in ("auto", "weave")
+        max_gaps, packs = np.where(present, max_gaps, -1), not lays_strips(algorithm)
         slices = np.stack([numerologies, present, max_gaps], axis=2).tolist()
         self._kinds = [
             kind_of(radio, shape, tuple(map(tuple, row)), self.span, packs)
@@ -73,7 +72,7 @@ class Placement:
         self._positioned = np.array([kind.has_positions for kind in self._kinds])
         self._packed = np.array([kind.is_packed for kind in self._kinds])
         name = algorithm if isinstance(algorithm, str) else "plug-in"
-        self._algorithm, self._ties = name if self._packed.any() else "weave", ties
+        self.algorithm, self._ties = name if self._packed.any() else "strips", ties
         reserved = [kind.reserved for kind in self._kinds]
         self._lanes = Lanes(names, pairs, numerologies, max_gaps, len(self.span), reserved)
         self._packing = Packing(self._lanes, algorithm, _EXACT_BUDGET * min(period, 1))
@@ -81,12 +80,12 @@ class Placement:
         self._drawing: Drawing | None = None
         self._patterns: dict[Kind, Pattern] = {}
         self._changed_since_drawn = np.zeros(len(names), np.bool_)
-        self._rects = [_NO_RECTS] * len(names)
+        self._rects = [NO_RECTS] * len(names)
         self._placed = np.full((2, *self.tiles.shape), np.nan)  # the shares and promises behind `_rects`
         self._found: set[int] = set()  # cells whose maps come from `start_from`
         self._busy: list[int] = []
         self._uncounted: dict[int, Ints] = {}  # the maps at the last count, of cells that have changed
-        self._clipped = [_NO_RECTS] * len(names)  # as `plan` has them, but for the cells in `_stale`
+        self._clipped = [NO_RECTS] * len(names)  # as `plan` has them, but for the cells in `_stale`
         self._stale: set[int] = set()
         self._plan: Plan | None = None
 
@@ -151,7 +150,7 @@ class Placement:
             for k, rects in self._clip({k: self._rects[k] for k in self._stale}).items():
                 self._clipped[k] = rects
             self._stale.clear()
-            self._plan = self._lanes.plan(self._algorithm, self._clipped, self._busy)
+            self._plan = self._lanes.plan(self.algorithm, self._clipped, self._busy)
         return self._plan
 
     def count_moves(self) -> int:
