@@ -2,6 +2,7 @@ import contextlib
 import itertools
 import math
 import random
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,7 +10,7 @@ from tests.allocation import literal
 from tests.allocation.samples import small
 from xapp import InputError
 from xapp.allocation import Infeasible, Profile, allocate
-from xapp.allocation.exact import exact
+from xapp.allocation.exact import exact, timely
 from xapp.evaluation.families import generate
 
 
@@ -125,3 +126,19 @@ def test_an_unknown_model_or_another_profiles_start_is_refused():
         exact(profile, model="v3")
     with pytest.raises(InputError, match="this very profile"):
         exact(profile, start=allocate(generate("paper", 2, 3, 1), "hmf"))
+
+
+def test_a_caller_that_cannot_wait_gets_the_solver_only_for_a_model_that_fits_its_time(monkeypatch):
+    slices = [{"id": name, "numerology": 1} for name in "abc"]
+    cells = [{"id": "x", "demand": {"a": 9, "b": 6, "c": 1}}, {"id": "y", "demand": {"a": 2, "b": 6, "c": 4}}]
+    profile = Profile.from_dict({"grid": {"channels": 8, "slots": 8}, "slices": slices, "cells": cells})
+    start = allocate(profile, "skyline")
+    monkeypatch.setattr(timely, "_solver_rests_until", 0.0)
+    monkeypatch.setattr(timely, "time", SimpleNamespace(monotonic=itertools.count(0, 1e-6).__next__))
+    hurried = timely.improve(start, 0.009)  # the model has 960 coefficients
+    assert hurried.proof is None
+    assert hurried.metrics["ttr"] > start.metrics["ttr"]
+    assert timely.improve(start, 0.01).proof.optimal
+    assert timely.improve(start, 0).metrics["ttr"] == allocate(profile, "ima").metrics["ttr"]
+    monkeypatch.setattr(timely, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    assert timely.improve(start, 0.01).proof is None  # as for the next cluster of the same round

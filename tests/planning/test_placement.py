@@ -2,14 +2,21 @@
 
 import itertools
 import random
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 
-from xapp.allocation import Measures, allocate
+from xapp.allocation import Measures, Profile, allocate
+from xapp.allocation.exact import highs
+from xapp.allocation.heuristics import HEURISTICS
 from xapp.config import Radio
 from xapp.evaluation.families import generate
-from xapp.planning.placement import Placement, Shapes
+from xapp.planning.placement import Placement, Shapes, cost_of_shapes, is_warm, warm_up
 
 FDD = Radio("c", 0, 20)
 TDD = Radio(
@@ -30,7 +37,17 @@ LENDS, RIGID, RANGES = Shapes("map", clips=True), Shapes("map"), Shapes("ranges"
 
 class Cluster:
     def __init__(
-        self, radio, shapes, slices, cells=2, *, numerologies=None, gaps=None, pairs=None, algorithm="auto"
+        self,
+        radio,
+        shapes,
+        slices,
+        cells=2,
+        *,
+        numerologies=None,
+        gaps=None,
+        pairs=None,
+        algorithm="auto",
+        period=0.1,
     ):
         self.radio, self.shapes, self.size = radio, shapes, (cells, slices)
         self.numerologies = numerologies or [radio.numerology] * slices
@@ -44,7 +61,7 @@ class Cluster:
             np.broadcast_to(gaps or -1, self.size),
             algorithm=algorithm,
             ties=0.5,
-            period=0.1,
+            period=period,
         )
 
     def place(self, shares, promised=0.0, homes=(), kept=None):
@@ -152,7 +169,7 @@ def test_any_shares_are_placed_and_no_slice_is_left_out_or_kept_waiting(algorith
                 4 >> numerologies[s],
                 cluster.worth().max(axis=0).reshape(-1, 4 >> numerologies[s]),
             )
-            floor = worth.max() if algorithm != "auto" else 1e-9 if numerologies[s] == radio.numerology else 1
+            floor = 1e-9 if numerologies[s] == radio.numerology else 1
             unavoidable = longest_wait(np.repeat(worth.min(axis=1) >= floor, length))
             assert cluster.longest_wait(k, s) <= max(gaps[s], unavoidable), seed
         for k in range(3):
@@ -172,9 +189,12 @@ def test_homes_are_the_same_in_neighbours_with_equal_shares_and_nested_otherwise
 
 
 @pytest.mark.parametrize("guard", [0, 2, 5])
-def test_numerologies_lie_in_one_piece_each_with_a_guard_band_between(guard):
+@pytest.mark.parametrize("algorithm", ["strips", *HEURISTICS])
+def test_numerologies_lie_in_one_piece_each_with_a_guard_band_between(guard, algorithm):
     numerologies = [0, 1, 2, 2, 1, 0, 1]
-    cluster = Cluster(Radio("c", 1, 50, guard=guard), LENDS, 7, 6, numerologies=numerologies)
+    cluster = Cluster(
+        Radio("c", 1, 50, guard=guard), LENDS, 7, 6, numerologies=numerologies, algorithm=algorithm
+    )
     cluster.place(mixes(4, 6, 7))
     for k in range(6):
         owner = cluster.painted(k)
@@ -185,8 +205,9 @@ def test_numerologies_lie_in_one_piece_each_with_a_guard_band_between(guard):
         assert all(guard < used[at + 1] - used[at] <= guard + 4 for at in borders)
 
 
-def test_a_change_in_one_cell_moves_nothing_in_the_others():
-    cluster, shares = Cluster(WIDE, LENDS, 8, 9), mixes(5, 9, 8)
+@pytest.mark.parametrize("algorithm", ["strips", *HEURISTICS])
+def test_a_change_in_one_cell_moves_nothing_in_the_others(algorithm):
+    cluster, shares = Cluster(WIDE, LENDS, 8, 9, algorithm=algorithm), mixes(5, 9, 8)
     placement = cluster.place(shares)
     before = [placement.rects_of(k) for k in range(9)]
     assert placement.count_moves() == 0
@@ -197,8 +218,10 @@ def test_a_change_in_one_cell_moves_nothing_in_the_others():
     assert placement.count_moves() == 0
 
 
-def test_a_restart_keeps_the_maps_in_force_if_they_still_give_the_shares():
-    old, new, shares = Cluster(TDD, LENDS, 4, 3), Cluster(TDD, LENDS, 4, 3), mixes(6, 3, 4, 5) * 0.7
+@pytest.mark.parametrize("algorithm", ["strips", "hmf"])
+def test_a_restart_keeps_the_maps_in_force_if_they_still_give_the_shares(algorithm):
+    old, new = (Cluster(TDD, LENDS, 4, 3, algorithm=algorithm) for _ in range(2))
+    shares = mixes(6, 3, 4, 5) * 0.7
     old.place(shares[:, ::-1] * [1, 1, 1, 0.9])
     held = [old.placement.rects_of(k).copy() for k in range(3)]
     for rects in held:
@@ -222,18 +245,187 @@ def test_cells_that_cannot_be_told_keep_their_maps_or_are_taken_for_busy(algorit
     assert cluster.place(0.25).plan.metrics["conflicts"] == 0
 
 
-@pytest.mark.parametrize("algorithm", ["ima", "hmf", "hsf", "skyline"])
-def test_a_chosen_heuristic_places_every_cell_and_counts_those_that_it_cannot_finish(algorithm):
-    cluster = Cluster(Radio("c", 0, 5), RIGID, 6, 5, numerologies=[0, 1, 2] * 2, algorithm=algorithm)
-    shares = mixes(7, 5, 6, 3) * 0.6
-    placement = cluster.place(shares)
-    assert not placement.unfinished
-    assert placement.plan.algorithm == algorithm
-    assert np.array_equal(placement.plan.rects, allocate(placement.plan.profile, algorithm).rects)
-    cluster = Cluster(RADIOS[3], RIGID, 6, 5, numerologies=[2, 0, 1] * 2, algorithm=algorithm)
-    counts = [len(cluster.place(mixes(seed, 5, 6, 3)).unfinished) for seed in range(10)]
-    assert 0 < max(counts) <= 5
-    assert cluster.placement.plan.algorithm == algorithm
+@pytest.mark.parametrize("algorithm", HEURISTICS)
+def test_half_a_frame_is_the_papers_plan_where_no_round_is_short(algorithm):
+    """The cell has five rows of 106 PRBs, and demands come in halves of a row."""
+    for seed in range(20):
+        halves = np.random.default_rng(seed).multinomial(10, [0.4, 0.1, 0.3, 0.2], 5)
+        cluster = Cluster(FDD, LENDS, 4, 5, algorithm=algorithm)
+        cluster.place(halves / 10)
+        slices = [{"id": str(s), "numerology": 0} for s in range(4)]
+        cells = [{"id": str(k), "demand": {}} for k in range(5)]
+        paper = Profile.from_dict({"grid": {"channels": 106, "slots": 20}, "slices": slices, "cells": cells})
+        plan = allocate(paper.with_demand(53 * halves), algorithm)
+        for k in range(5):
+            half = np.full((106, 20), -1)
+            for s, f, t, channels, ticks in plan.rects_of(k):
+                half[f : f + channels, t : t + ticks] = s
+            assert np.array_equal(cluster.painted(k), np.hstack([half, half])), seed
+
+
+@pytest.mark.parametrize("algorithm", HEURISTICS)
+@pytest.mark.parametrize("radio", [FDD, TDD, WIDE], ids=["fdd", "tdd", "wide"])
+def test_a_heuristic_gives_out_all_downlink_in_runs_that_a_scheduler_can_grant(algorithm, radio):
+    cluster, shares = Cluster(radio, LENDS, 6, 20, algorithm=algorithm), mixes(11, 20, 6)
+    cluster.place(shares)
+    widest, owned = 0, 0
+    for k in range(20):
+        assert cluster.parts(k).sum() == pytest.approx(1)
+        assert cluster.parts(k) == pytest.approx(shares[k], abs=0.01)
+        slots = cluster.painted(k).T[:: 4 >> radio.numerology][np.array(radio.downlink_fractions()) > 0]
+        assert all((slots == s).any(axis=1).sum() >= 2 for s in range(6))
+        for slot in slots.tolist():
+            runs = sorted((len(list(run)), s) for s, run in itertools.groupby(slot))
+            widest, owned = widest + sum({s: width for width, s in runs}.values()), owned + len(slot)
+    assert widest / owned > 0.96
+
+
+@pytest.mark.parametrize("algorithm", ["strips", "hmf"])
+@pytest.mark.parametrize("shapes", [LENDS, RIGID], ids=["lends", "rigid"])
+def test_a_cell_with_room_gives_each_slice_its_share_and_leaves_the_rest_free(algorithm, shapes):
+    cluster, shares = Cluster(WIDE, shapes, 5, 10, algorithm=algorithm), mixes(12, 10, 5) * 0.6
+    cluster.place(shares, homes=[3])
+    for k in range(10):
+        assert cluster.parts(k) - shares[k] == pytest.approx(0.004, abs=0.005)
+
+
+@pytest.mark.parametrize("algorithm", ["ima", "hmf"])
+def test_rounds_tie_more_than_packing_slice_after_slice(algorithm):
+    def tied(algorithm):
+        cluster = Cluster(WIDE, LENDS, 6, 12, algorithm=algorithm)
+        return cluster.place(mixes(13, 12, 6, 6)).plan.metrics["ttr"]
+
+    assert tied(algorithm) > tied("hsf")
+
+
+@pytest.mark.parametrize("algorithm", ["strips", "hmf", "exact"])
+def test_a_delay_bound_is_kept_beside_any_promises_wherever_the_cell_has_a_prb_for_it(algorithm):
+    for seed in range(150):
+        rng = random.Random(seed)
+        radio, slices = rng.choice(RADIOS), rng.choice([2, 3, 6, 14, 30])
+        shapes = rng.choice([LENDS, RIGID, RANGES, Shapes("map", True, 1)])
+        bounds = {s: rng.choice([0, 3, 8, 20]) for s in rng.sample(range(slices), min(slices - 1, 2))}
+        gaps = [bounds.get(s, -1) for s in range(slices)]
+        cluster = Cluster(radio, shapes, slices, 3, gaps=gaps, algorithm=algorithm)
+        promised = (mixes(seed, 3, slices, rng.choice([0.05, 3])) + 1e-9) * (np.array(gaps) < 0)
+        promised *= rng.choice([1, 1, 0.5]) / promised.sum(axis=1, keepdims=True)
+        homes = rng.sample(range(slices), rng.randrange(3))
+        cluster.place(np.maximum(promised, rng.choice([0, 1e-4])), promised, homes)
+        unavoidable = longest_wait(cluster.worth().any(axis=0))
+        for k, s in itertools.product(range(3), bounds):
+            assert cluster.longest_wait(k, s) <= max(bounds[s], unavoidable), seed
+
+
+@pytest.mark.parametrize("algorithm", ["strips", "hmf", "ima"])
+def test_a_placement_that_recalls_anothers_memory_goes_on_to_the_same_maps(algorithm):
+    first, second = (Cluster(TDD, LENDS, 5, 7, algorithm=algorithm) for _ in range(2))
+    shares = mixes(14, 7, 5)
+    for k in range(7):
+        if k == 3:
+            second.placement.recall(first.placement.memory())
+            assert np.array_equal(first.placement.tiles, second.placement.tiles)
+        shares[k] = mixes(k, 1, 5, 0.3)
+        first.place(shares)
+        if k >= 3:
+            assert np.array_equal(second.place(shares).plan.rects, first.placement.plan.rects)
+
+
+def test_a_memory_without_the_shares_behind_its_rounds_is_taken():
+    first, second = (Cluster(TDD, LENDS, 3, 4, algorithm="hmf") for _ in range(2))
+    shares = mixes(15, 4, 3)
+    memory = first.place(shares).memory()
+    second.placement.recall(memory._replace(placed=memory.placed[:2]))
+    shares[0] = 1 / 3
+    assert np.array_equal(second.place(shares).plan.rects, first.place(shares).plan.rects)
+
+
+@pytest.mark.parametrize(
+    ("cells", "change", "is_redrawn"), [(2, 0.3, False), (4, 0.1, False), (3, 0.3, True)]
+)
+def test_the_pattern_is_drawn_again_once_most_cells_have_changed_and_the_mix_has_drifted(
+    cells, change, is_redrawn
+):
+    cluster, shares = Cluster(FDD, LENDS, 2, 4), np.full((4, 2), 0.5)
+    drawing = cluster.place(shares).memory().drawing
+    for k in range(cells):
+        shares[k] += change, -change
+        cluster.place(shares)
+    assert (cluster.placement.memory().drawing is not drawing) == is_redrawn
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "shapes", "cells", "name"),
+    [
+        *((each, LENDS, 2, "strips") for each in ("auto", "weave", "strips")),
+        *((each, RIGID, 2, each) for each in (*HEURISTICS, "exact")),
+        ("hmf", RANGES, 2, "strips"),
+        ("exact", LENDS, 26, "hmf"),
+        (lambda *_: None, LENDS, 2, "plug-in"),
+    ],
+)
+def test_the_name_is_that_of_what_really_ran(algorithm, shapes, cells, name):
+    placement = Cluster(FDD, shapes, 2, cells, algorithm=algorithm).place(0.4)
+    assert placement.algorithm == placement.plan.algorithm == name
+    assert bool(cost_of_shapes(name)) == (name == "exact")
+
+
+def test_exact_ties_more_than_the_papers_hmf_and_starts_no_solver_that_it_cannot_wait_for(monkeypatch):
+    monkeypatch.setattr(highs, "search", None)
+    plan = Cluster(FDD, RIGID, 6, 8, algorithm="exact").place(mixes(16, 8, 6) * 0.5).plan
+    assert plan.metrics["ttr"] > allocate(plan.profile, "hmf").metrics["ttr"]
+
+
+def test_a_plug_in_packs_whole_downlink_slots_around_the_strips_and_knows_the_neighbours():
+    calls = []
+
+    def plug_in(profile, least, slice_of):
+        calls.append((profile, least))
+        plan = allocate(profile.with_demand(np.where([[0], [0], [1]], least, profile.demand)), "hsf")
+        return [plan.rects_of(k) for k in range(3)]
+
+    cluster = Cluster(TDD, LENDS, 3, 4, gaps=[-1, 8, -1], pairs=[(0, 1), (1, 3)], algorithm=plug_in)
+    shares = np.tile([0.2, 0.1, 0.4], (4, 1))
+    placement = cluster.place(shares, [0, 0, 0.25], homes=[0], kept={0: np.empty((0, 5), np.int32)})
+    (profile, least), capacity = calls[0], 12 * 51 - 20
+    assert (profile.cell_ids, profile.neighbours_of(0).tolist()) == (("c1", "c2", "c3"), [2])
+    assert least.tolist() == [[0, 1, capacity / 4]] * 3
+    assert placement.unfinished == {3}
+    assert placement.tiles[1, 1:] == pytest.approx(shares[1, 1:] * capacity, abs=1)
+    assert placement.tiles[1, 0] == pytest.approx(shares[1, 0] * capacity, abs=15)
+    assert (cluster.worth()[cluster.painted(1) == 2] == 1).all()
+    assert np.array_equal(placement.plan.profile.demand, placement.tiles)
+    shares[2] /= 2
+    cluster.place(shares, [0, 0, 0.25], homes=[0], kept={0: placement.rects_of(0)})
+    assert [profile.cell_ids for profile, _ in calls] == [("c1", "c2", "c3")] * 2
+
+
+@pytest.mark.parametrize("algorithm", ["hmf", "exact"])
+def test_nothing_is_compiled_after_a_warm_up_in_another_thread(algorithm):
+    program = f"from tests.planning.test_placement import *; place_after_warming_up({algorithm!r})"
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[2])
+
+
+def place_after_warming_up(algorithm):
+    def compiled():
+        modules = [module for name, module in sys.modules.items() if name.startswith("xapp")]
+        kernels = {
+            each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)
+        }
+        return {(each, signature) for each in kernels for signature in each.signatures}
+
+    warm_up("auto")
+    assert [is_warm(each) for each in ("strips", "weave", algorithm)] == [True, True, False]
+    with ThreadPoolExecutor() as pool:
+        warming = pool.submit(warm_up, algorithm)
+        while not warming.done():
+            assert Cluster(TDD, LENDS, 3).place(0.3).tiles.all()
+        warming.result()
+    assert [is_warm(each) for each in (algorithm, "hmf", "hsf")] == [True, True, False]
+    before = compiled()
+    test_a_cluster_of_unlike_cells_stays_valid_through_any_calls(algorithm, seeds=8)
+    Cluster(RADIOS[6], RIGID, 3, 2, algorithm=algorithm, period=1).place(mixes(0, 2, 3))
+    Cluster(TDD, LENDS, 3, 30, algorithm=algorithm).place(mixes(0, 30, 3))
+    assert compiled() == before
 
 
 def test_a_node_without_positions_gets_only_a_count_of_tiles():
@@ -304,9 +496,9 @@ def test_moves_are_the_downlink_tiles_that_could_have_stayed_and_did_not():
     assert placement.count_moves() == (could - (before == after).sum()) // 4 > 0
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "hmf"])
-def test_a_cluster_of_unlike_cells_stays_valid_through_any_calls(algorithm):
-    for seed in range(40):
+@pytest.mark.parametrize("algorithm", ["auto", "hmf", "exact"])
+def test_a_cluster_of_unlike_cells_stays_valid_through_any_calls(algorithm, seeds=40):
+    for seed in range(seeds):
         rng = np.random.default_rng(seed)
         size = cells, slices = 4, rng.integers(1, 12)
         radios = [RADIOS[i] for i in rng.integers(len(RADIOS), size=cells)]

@@ -46,20 +46,21 @@ def has_too_many_rounds(profile: Profile) -> bool:
 
 def pack_what_fits(profile: Profile, algorithm: str) -> tuple[Plan, Ints]:
     """The heuristic's plan without the tiles that found no place, and each cell's count of those."""
-    rects, offsets, unplaced = skyline.place(profile, _schedule(profile.demand, algorithm))
+    rects, offsets, unplaced = skyline.place(profile, schedule(profile.demand, algorithm))
     return Plan(profile, algorithm, rects, offsets), unplaced
 
 
-def _schedule(demand: Ints, algorithm: str) -> Ints:
+def schedule(demand: Ints, algorithm: str) -> Ints:
+    """The heuristic's order for [cells, slices] demands, as `skyline.place` takes it."""
     if algorithm in ("ima", "hmf"):
         levels = demand.T.copy()
         levels.sort()
         return _rounds(levels, algorithm == "hmf")
-    schedule = np.zeros((demand.shape[1], 3), np.int32)
+    steps = np.zeros((demand.shape[1], 3), np.int32)
     totals = demand.sum(axis=0)
-    schedule[:, 0] = np.argsort(-totals, kind="stable") if algorithm == "hsf" else np.arange(len(totals))
-    schedule[:, 2] = LARGEST
-    return schedule
+    steps[:, 0] = np.argsort(-totals, kind="stable") if algorithm == "hsf" else np.arange(len(totals))
+    steps[:, 2] = LARGEST
+    return steps
 
 
 @kernel

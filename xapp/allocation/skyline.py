@@ -12,7 +12,7 @@ the skyline alone, and any other only adds waste below the places that are still
 import numpy as np
 
 from xapp.allocation.bits import ALL, EVERY_FOURTH, EVERY_SECOND, NONE, ONE, span, trailing_zeros
-from xapp.allocation.grid import MAX_SLOTS, TILE, Ints, Masks
+from xapp.allocation.grid import MAX_SLOTS, TILE, Ints, Longs, Masks
 from xapp.allocation.profile import Profile
 from xapp.jit import inline, kernel
 
@@ -21,6 +21,7 @@ _ROWS = MAX_SLOTS + 8
 _ANYWHERE = (ALL, ALL, ALL)
 _MULTIPLES = (ALL, EVERY_SECOND, EVERY_FOURTH)  # of 1, 2 and 4
 _EVERY_CELL = slice(None)
+_LOW_BITS = np.array([(1 << bits) - 1 for bits in range(65)], np.uint64)
 
 
 def place(profile: Profile, schedule: Ints, cells: slice = _EVERY_CELL) -> tuple[Ints, Ints, Ints]:
@@ -34,6 +35,23 @@ def place(profile: Profile, schedule: Ints, cells: slice = _EVERY_CELL) -> tuple
         rows = profile.derived["skyline"] = _rows_of(profile.usable)
     layout, demand = profile.layout[cells], profile.demand[cells]
     return _place(rows, layout, profile.slots, profile.aligned, profile.numerology, demand, schedule)
+
+
+def place_runs(channels: Longs, slots: int, numerology: int, tiles: Ints) -> tuple[Ints, Ints]:
+    """Pack [cells, runs] tiles of one numerology, in so many of its slots, each cell between two channels.
+
+    channels: [cells, 2], the first and the end. Returns a plan's rects and offsets, with runs for slices.
+    """
+    (cells, runs), ticks = tiles.shape, slots * (4 >> numerology)
+    word_starts = np.arange(0, channels.max(initial=0) + 64, 64)
+    below = _LOW_BITS[np.clip(channels[:, :, None] - word_starts, 0, 64)]
+    rows = np.zeros((cells, len(word_starts), _ROWS), np.uint64)
+    rows[:, :, :ticks] = (below[:, 1] & ~below[:, 0])[:, :, None]
+    schedule = np.full((runs, 3), (0, 0, np.iinfo(np.int32).max), np.int32)
+    schedule[:, 0] = np.arange(runs)
+    layout, numerologies = np.arange(cells, dtype=np.int32), np.full(runs, numerology, np.int32)
+    rows = rows.reshape(cells, len(word_starts) * _ROWS)
+    return _place(rows, layout, ticks, True, numerologies, tiles, schedule)[:2]
 
 
 def _rows_of(usable: Masks) -> Masks:

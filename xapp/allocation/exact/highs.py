@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 Values = NDArray[np.float64]
 Report = tuple[Values | None, float]  # a better solution, if there is one, and a bound
 
-_MOST_COEFFICIENTS_IN_PROCESS = 10_000  # with so few, no step takes long
+_MOST_COEFFICIENTS_IN_PROCESS = 25_000  # with so few, no step takes over 0.1 s
 _GRACE = 0.25  # seconds for a solver that stops by itself to say so
 
 

@@ -16,6 +16,7 @@ class Slices(NamedTuple):
     numerology: Longs
     fewest: Longs  # the slots that it needs in a frame; a slice that needs them all takes no turns
     edge: Longs  # -1 or 1 for a slice that keeps to the low or the high edge of the band, else 0
+    bounded: Longs  # 1 for a slice that has a delay bound
     per_slot: int  # how many of them one slot may hold
 
 

@@ -29,6 +29,12 @@ class Meter:
         worth, loss = (each[n, t + ticks] - each[n, t] for each in (self._worth, self._loss))
         return np.asarray((channels >> n) * worth - shaded * loss)
 
+    def served_ticks(self, strips: Longs, numerology: Ints) -> Longs:
+        """For each strip, the mask of those ticks in which it has a downlink PRB in every frame."""
+        n, (_, f, channels, ticks) = numerology, strips.T
+        is_behind_ssb = (self.band.ssb[n, 0] << n <= f) & (f + channels <= self.band.ssb[n, 1] << n)
+        return np.asarray(ticks & self.downlink[n] & ~(self.shaded[n] * is_behind_ssb))
+
     def reserved(self, numerology: int, channels: int, ssb: bool) -> list[Area]:
         """What is not downlink data, on a grid of so many channels and for a carrier of this numerology."""
         band = self.band

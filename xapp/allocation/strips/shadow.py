@@ -7,36 +7,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.allocation.grid import Ints, Longs
-from xapp.allocation.strips.band import Band
 from xapp.allocation.strips.meter import Meter
 
 Strip = list[int]
 
 
-def step_out_of_ssb(
-    band: Band, meter: Meter, strips: Longs, numerology: Ints, has_gap: NDArray[np.bool_]
-) -> Longs:
+def step_out_of_ssb(meter: Meter, strips: Longs, numerology: Ints, has_gap: NDArray[np.bool_]) -> Longs:
     """In the SSB's slots, such a slice moves to the nearest PRB that is free or that its owner can spare.
 
     strips: (cell x slices + slice, f, channels, mask of ticks), by owner; as is the answer.
     """
     cell, s = np.divmod(strips[:, 0], len(numerology))
-    n, (_, f, channels, ticks) = numerology[s], strips.T
-    behind = (band.ssb[n, 0] << n <= f) & (f + channels <= band.ssb[n, 1] << n)
-    lost = ticks & meter.shaded[n] * behind
-    needy = np.flatnonzero((lost != 0) & (has_gap[s] | (ticks & meter.downlink[n] == lost)))
+    served = meter.served_ticks(strips, numerology[s])
+    lost = strips[:, 3] & meter.downlink[numerology[s]] & ~served
+    needy = np.flatnonzero((lost != 0) & (has_gap[s] | (served == 0)))
     if not len(needy):
         return strips
     cells = {k: strips[cell == k].tolist() for k in set(cell[needy].tolist())}
     for row in needy.tolist():
         owner, mask = int(strips[row, 0]), int(lost[row])
-        cells[cell[row]] = _step_aside(band, meter, cells[cell[row]], owner, mask, numerology, has_gap)
+        cells[cell[row]] = _step_aside(meter, cells[cell[row]], owner, mask, numerology, has_gap)
     changed = np.concatenate([strips[~np.isin(cell, list(cells))], *map(np.array, cells.values())])
     return changed[np.argsort(changed[:, 0], kind="stable")]
 
 
 def _step_aside(
-    band: Band,
     meter: Meter,
     strips: list[Strip],
     owner: int,
@@ -44,6 +39,8 @@ def _step_aside(
     numerology: Ints,
     has_gap: NDArray[np.bool_],
 ) -> list[Strip]:
+    band = meter.band
+
     def served(strip: Strip) -> int:
         n = numerology[strip[0] % len(numerology)]
         is_behind = band.ssb[n, 0] << n <= strip[1] and strip[1] + strip[2] <= band.ssb[n, 1] << n

@@ -22,6 +22,14 @@ def _pack(band: Band, slices: Slices, cell: Cell, strips: int) -> int:
 
 
 @step
+def _has_bound(slices: Slices, cell: Cell, strip: int) -> int:
+    bounded = 0
+    for at in range(cell.starts[strip], cell.starts[strip + 1]):
+        bounded |= slices.bounded[cell.members[at]]
+    return bounded
+
+
+@step
 def choose_widths(band: Band, slices: Slices, pattern: Pattern, cell: Cell, strips: int, full: bool) -> None:
     """What the band cannot hold goes PRB by PRB: room for the pattern's turns, then wants, then promises."""
     for strip in range(strips):
@@ -32,8 +40,8 @@ def choose_widths(band: Band, slices: Slices, pattern: Pattern, cell: Cell, stri
         most, chosen = -1.0, 0
         for strip in range(strips):
             prbs, wanted, promised = cell.prbs[strip], cell.bounds[0, strip], cell.bounds[1, strip]
-            if prbs <= 1:
-                spare = prbs - 1.0
+            if prbs <= 1:  # more strips than PRBs: those with a delay bound are the last to go
+                spare = prbs - 1.0 - prbs * _has_bound(slices, cell, strip) / 2
             elif slices.edge[cell.members[cell.starts[strip]]]:  # it has to match the neighbours'
                 spare = prbs / (wanted + 1)
             elif prbs > promised:

@@ -5,21 +5,36 @@ from collections.abc import Callable, Sequence
 from xapp.allocation import Profile
 from xapp.allocation.grid import Ints
 
-# A plug-in. From the profile, the tiles that must be placed and each lane's slice: the maps, unless it fails.
+# A plug-in. From a profile, the tiles that must be placed and each column's slice: the maps, unless it fails.
 Allocator = Callable[[Profile, Ints, Ints], Sequence[Ints] | None]
+
+JOINT = ("exact", "plug-in")  # these place all cells in one call; the others place each by itself
+_EXACT_BUDGET = 0.25  # of a period, and seconds at most: the loop waits for it
+_EXACT_SECONDS_A_CELL = 0.001  # twice what it takes to make and compare the first plans, at 100 MHz
 
 
 def lays_strips(algorithm: str | Allocator) -> bool:
     return algorithm in ("strips", "auto", "weave")
 
 
+def exact_seconds(period: float) -> float:
+    return _EXACT_BUDGET * min(period, 1)
+
+
+def what_runs(algorithm: str | Allocator, cells: int, period: float) -> str:
+    """The name of what places a cluster in which so many cells take time-frequency maps."""
+    if lays_strips(algorithm) or not cells:
+        return "strips"
+    if algorithm == "exact" and cells * _EXACT_SECONDS_A_CELL > exact_seconds(period):
+        return "hmf"
+    return algorithm if isinstance(algorithm, str) else "plug-in"
+
+
 def cost_of_shapes(algorithm: str) -> str:
-    """What a user should know who chooses this algorithm, if anything. docs/placement.md has the figures."""
-    if lays_strips(algorithm):
+    """What a user should know who chooses this algorithm, if anything."""
+    if algorithm != "exact":
         return ""
     return (
-        f"algorithm {algorithm} keeps the paper's shapes, which use no special slots and make slices wait "
-        "longer. With exclusive slices, HMF's maps cost one full cell of OCUDU 8% under TDD and nothing "
-        "under FDD. Neighbours cut a slice into more runs of PRBs, of which a UE is granted only one in a "
-        "slot. auto and weave lay strips, which cost 1%"
+        "algorithm exact keeps the paper's shapes: it uses no special slots, leaves no guard bands, and "
+        "repacks the whole cluster when one cell changes. hmf and strips have none of these costs"
     )
