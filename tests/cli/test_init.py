@@ -81,6 +81,19 @@ def test_a_second_file_adds_to_the_first_and_a_ready_gnb_needs_no_change(init):
     assert "Change in the gNB" not in text
 
 
+def test_each_cell_records_the_gnbs_own_ratios_and_priorities(init):
+    first = {"sst": 1, "sched_cfg": {"min_prb_policy_ratio": 70, "ded_prb_policy_ratio": 5}}
+    second = {"sst": 2, "sched_cfg": {"max_prb_policy_ratio": 40, "priority": 100}}
+    cells = [{"slicing": [first, second, {"sst": 3}]}, {"pci": 2, "slicing": [{"sst": 1}]}]
+    found = init(ocudu({"cells": cells}), OAI)[1]
+    own = {cell.name: cell.model_dump()["gnb_slices"] for cell in found.cells}
+    assert own.pop("pci-1") == {
+        "embb": {"dedicated": 5, "minimum": 70, "maximum": 100, "priority": 0},
+        "urllc": {"dedicated": 0, "minimum": 0, "maximum": 40, "priority": 100},
+    }
+    assert own == {"pci-2": {}, "pci-0": {}}
+
+
 # The last figure is what OCUDU's own code chose: kHz from PRB 0 to the SSB.
 @pytest.mark.parametrize(
     ("arfcn", "band", "mhz", "spacing", "place"),

@@ -56,6 +56,12 @@ REFUSED = {
     "cells: has more than the limit of 20,000 items": {"cells": [cell("a", 1)] * (MOST_CELLS + 1)},
     "cells[1].name: the name 'a' is already": {"cells": [cell("a", 1), cell("a", 2)]},
     "cells[1].nci: the NCI '001-01/000000010' is already": {"cells": [cell("a", 16), cell("b", "0x10")]},
+    "cells[0].gnb_slices.embbb: unknown slice 'embbb'; did you mean 'embb'?": {
+        "cells": [cell("a", 1, gnb_slices={"embbb": {}})]
+    },
+    "cells[0].gnb_slices.embb.minimum: 9% is more than the maximum of 5%": {
+        "cells": [cell("a", 1, gnb_slices={"embb": {"minimum": 9, "maximum": 5}})]
+    },
     "cells[0].nci: an NCI has 36 bits": {"cells": [cell("a", 1 << 36)]},
     "cells[0].carrier: unknown carrier 'n77'; did you mean 'n78'?": {"cells": [cell("a", 1, carrier="n77")]},
     "cells[0].neighbours[0]: unknown cell 'suoth'; did you mean 'south'?": {

@@ -16,11 +16,11 @@ from xapp.config.fields import (
 )
 from xapp.config.loading import SettingsWatcher, load_settings
 from xapp.config.model import Integer, Model, Number, parse
-from xapp.config.network import Carrier, Cell, NodeRule, PlmnId, Position, Slice, Ssb
+from xapp.config.network import MOST_SLICES, Carrier, Cell, GnbSlice, NodeRule, PlmnId, Position, Slice, Ssb
 from xapp.config.platform import Instance, Ric, split_address
 from xapp.config.plugins import PluginNames
 from xapp.config.radio import Radio
-from xapp.config.settings import MOST_CELLS, MOST_SLICES, Cluster, Settings
+from xapp.config.settings import MOST_CELLS, Cluster, Settings
 
 __all__ = [
     "MOST_CELLS",
@@ -30,6 +30,7 @@ __all__ = [
     "Cell",
     "Cluster",
     "Fraction",
+    "GnbSlice",
     "Instance",
     "Integer",
     "Isolation",

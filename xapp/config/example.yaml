@@ -49,6 +49,8 @@ cells:
     nci: "0x00066c002"
     carrier: n78
     bandwidth_mhz: 40           # a cell may have its own bandwidth_mhz, offset_rb, tdd and ssb
+    # gnb_slices: {embb: {minimum: 20}}   # the gNB's own ratios and priorities; {} if it has none
+    # gnb_slices: {embb: {minimum: 20}}   # the gNB's own ratios and priorities; {} if it has none
     position: {x: -250, y: 0, azimuth: 90}   # for the page: metres, and degrees from north
 
 # Algorithms of your own, such as {estimator: "forecast.py:Forecast"}: see docs/plugins.md.

@@ -13,6 +13,7 @@ from xapp.config.fields import (
     Name,
     Nci,
     Numerology,
+    Percent,
     Sd,
     Sst,
     TypedPercent,
@@ -26,6 +27,7 @@ from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 
 MOST_NEIGHBOURS = 1024
+MOST_SLICES = 64
 MOST_UES = 10_000
 
 
@@ -184,9 +186,7 @@ class Slice(InNetwork):
 
     @model_validator(mode="after")
     def _check_shares(self) -> Self:
-        for lower, upper in (("dedicated", "minimum"), ("dedicated", "maximum"), ("minimum", "maximum")):
-            if (low := getattr(self, lower)) > (high := getattr(self, upper)):
-                raise InputError(f"{low}% is more than the {upper} of {high}%", (lower,))
+        _check_order(self)
         return self
 
     @property
@@ -195,6 +195,36 @@ class Slice(InNetwork):
 
     def numerology_on(self, radio: Radio) -> int:
         return radio.numerology if self.numerology is None else self.numerology
+
+
+class GnbSlice(Model):
+    """What a gNB's own file gives a slice, in percent of the cell and in both directions."""
+
+    dedicated: Percent = 0
+    """The gNB's dedicated ratio."""
+    minimum: Percent = 0
+    """Its minimum ratio. Default: dedicated."""
+    maximum: Percent = 100
+    """Its maximum ratio."""
+    priority: Annotated[Integer, Field(ge=0, le=255)] = 0
+    """Once the minimums are met, the gNB serves the slices of the highest priority first."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _let_minimum_follow_dedicated(cls, data: Any) -> Any:
+        follows = isinstance(data, Mapping) and "dedicated" in data
+        return {"minimum": data["dedicated"], **data} if follows else data
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        _check_order(self)
+        return self
+
+
+def _check_order(shares: Slice | GnbSlice) -> None:
+    for lower, upper in (("dedicated", "minimum"), ("dedicated", "maximum"), ("minimum", "maximum")):
+        if (low := getattr(shares, lower)) > (high := getattr(shares, upper)):
+            raise InputError(f"{low}% is more than the {upper} of {high}%", (lower,))
 
 
 class Cell(InNetwork):
@@ -209,6 +239,8 @@ class Cell(InNetwork):
     """The E2 node that serves it, where the node's definitions and gNB ID do not tell."""
     gnb_id: Annotated[Integer, Field(ge=0, lt=2**32)] | None = None
     """The gNB ID of that node, where the NCI does not start with it."""
+    gnb_slices: Annotated[dict[Name, GnbSlice], Field(max_length=MOST_SLICES)] | None = None
+    """The gNB's own ratios and priorities, by slice. {} says that it has none. Default: not known."""
     bandwidth_mhz: Bandwidth | None = None
     offset_rb: OffsetRb | None = None
     tdd: Tdd | None = None

@@ -80,8 +80,9 @@ def _plain(schema: Schema, definitions: Schema) -> Schema:
         schema.pop("default", None)
     if "properties" in schema:
         schema["properties"] = {key: _plain(part, definitions) for key, part in schema["properties"].items()}
-    if "items" in schema:
-        schema["items"] = _plain(schema["items"], definitions)
+    for key in ("items", "additionalProperties"):
+        if isinstance(schema.get(key), dict):
+            schema[key] = _plain(schema[key], definitions)
     return dict(sorted(schema.items(), key=lambda item: (item[0] in ("properties", "items"), item[0])))
 
 

@@ -8,14 +8,13 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from xapp.config.fields import Algorithm, Fraction
 from xapp.config.model import Flag, Integer, Model, Number, describe
-from xapp.config.network import Carrier, Cell, InNetwork, NodeRule, PlmnId, Slice
+from xapp.config.network import MOST_SLICES, Carrier, Cell, InNetwork, NodeRule, PlmnId, Slice
 from xapp.config.platform import Instance, Ric
 from xapp.config.plugins import PluginNames
 from xapp.config.radio import Radio
 from xapp.errors import InputError, quote, unknown
 
 MOST_CELLS = 20_000
-MOST_SLICES = 64
 MOST_CARRIERS = 1024
 MOST_NODE_RULES = MOST_CELLS
 
@@ -121,7 +120,7 @@ class Settings(Model):
         if (guaranteed := sum(item.minimum for item in self.slices)) > 100:
             raise InputError(f"the minimum shares add up to {guaranteed}%, more than a cell has", ("slices",))
         self._check_cells()
-        self._check_ues()
+        self._check_slice_names()
         return self
 
     def _check_cells(self) -> None:
@@ -141,8 +140,12 @@ class Settings(Model):
                 if other not in names:
                     raise InputError(unknown("cell", other, sorted(names - {cell.name})), path)
 
-    def _check_ues(self) -> None:
+    def _check_slice_names(self) -> None:
         names = [item.name for item in self.slices]
+        for index, cell in enumerate(self.cells):
+            for name in cell.gnb_slices or ():
+                if name not in names:
+                    raise InputError(unknown("slice", name, names), ("cells", index, "gnb_slices", name))
         for index, rule in enumerate(self.nodes):
             for ue, name in rule.ues.items():
                 if name not in names:

@@ -30,6 +30,8 @@ _RIC = """\
 #   a1: http://HOST:10000
 # instance: {host: HOST, bind: 0.0.0.0}   # where the RIC reaches slicemap, and where it listens"""
 
+_Slices = dict[SliceKey, tuple[str, list[Shares]]]  # each one's name, and its shares in its cells
+
 
 class _Placed(NamedTuple):
     name: str
@@ -68,7 +70,7 @@ def draft_settings(gnbs: Sequence[Gnb]) -> str:
         *(_slice(name, key, shares, plmn) for key, (name, shares) in slices.items()),
         "",
         "cells:",
-        *(line for name, members in carriers.items() for line in _cells(name, members, cells)),
+        *(line for name, members in carriers.items() for line in _cells(name, members, cells, slices)),
         *_nodes(gnbs, slices),
         "",
         _RIC,
@@ -172,7 +174,7 @@ def _carrier(name: str, lowest: _Placed) -> Iterator[str]:
     yield from (f"    {key}: {value}" for key, value in _radio_keys(radio).items() if value != plain[key])
 
 
-def _slices(cells: Sequence[_Placed]) -> dict[SliceKey, tuple[str, list[Shares]]]:
+def _slices(cells: Sequence[_Placed]) -> _Slices:
     shares: dict[SliceKey, list[Shares]] = collections.defaultdict(list)
     for placed in cells:
         for key, own in placed.cell.slices.items():
@@ -189,14 +191,26 @@ def _slice(name: str, key: SliceKey, shares: list[Shares], plmn: Plmn) -> str:
     keys: dict[str, object] = {"name": name, "sst": key.snssai.sst}
     keys |= {} if key.snssai.sd is None else {"sd": f'"{key.snssai.sd:06x}"'}
     keys |= {} if key.plmn == plmn else {"plmn": _plmn(key.plmn)}
-    dedicated, minimum, maximum = zip(*shares, strict=True)
-    loosest = Shares(min(dedicated), min(minimum), max(maximum))._asdict()
-    keys |= {kind: share for kind, share in loosest.items() if share != Shares._field_defaults[kind]}
+    dedicated, minimum, maximum, _ = zip(*shares, strict=True)
+    keys |= _shares(Shares(min(dedicated), min(minimum), max(maximum)))
     note = "   # its cells differ: these are the loosest shares, and a policy can set each cell's"
-    return f"  - {_flow(**keys)}" + note * (len(set(shares)) > 1)
+    return f"  - {_flow(**keys)}" + note * (len({each[:3] for each in shares}) > 1)
 
 
-def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed]) -> Iterator[str]:
+def _shares(shares: Shares) -> dict[str, int]:
+    return {kind: share for kind, share in shares._asdict().items() if share != Shares._field_defaults[kind]}
+
+
+def _gnb_slices(cell: GnbCell, slices: _Slices) -> Iterator[str]:
+    own = {slices[key][0]: _shares(shares) for key, shares in cell.slices.items() if shares != Shares()}
+    if own:
+        yield "    gnb_slices:   # as in the gNB's own file: what the cell falls back to, and is left with"
+        yield from (f"      {name}: {_flow(**shares)}" for name, shares in own.items())
+    else:
+        yield "    gnb_slices: {}   # the gNB's own file sets no ratio or priority"
+
+
+def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed], slices: _Slices) -> Iterator[str]:
     inherited, lowest = _radio_keys(members[0].cell.radio), members[0].cell.first_khz
     origin = next((each.cell.degrees for each in everywhere if each.cell.degrees), None)
     for index, (name, gnb, cell) in enumerate(members):
@@ -207,6 +221,7 @@ def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed]) -> I
             yield f"    node: {gnb.node_name}   # assumed: its gNB ID is shared; `slicemap check` lists names"
         elif cell.nci >> NCI_BITS - gnb.gnb_id_bits != gnb.gnb_id:
             yield f"    gnb_id: 0x{gnb.gnb_id:x}   # finds its node, since the NCI does not start with this"
+        yield from _gnb_slices(cell, slices)
         offset, rest = divmod(cell.first_khz - lowest + members[0].rb_khz // 2, members[0].rb_khz)
         if offset:
             yield f"    offset_rb: {offset}" + "   # to the nearest RB" * (rest != members[0].rb_khz // 2)
@@ -223,7 +238,7 @@ def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed]) -> I
             yield f"    neighbours: [{', '.join(later)}]   # assumed: all cells of a carrier interfere"
 
 
-def _nodes(gnbs: Sequence[Gnb], slices: dict[SliceKey, tuple[str, list[Shares]]]) -> Iterator[str]:
+def _nodes(gnbs: Sequence[Gnb], slices: _Slices) -> Iterator[str]:
     by_ue = [gnb for gnb in gnbs if gnb.reports_by_ue and gnb.cells]
     if by_ue:
         yield ""

@@ -11,6 +11,7 @@ class Shares(NamedTuple):
     dedicated: int = 0
     minimum: int = 0
     maximum: int = 100
+    priority: int = 0
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import dataclasses
 from xapp.config.gnb import spectrum
 from xapp.config.gnb.model import Gnb, GnbCell, Shares
 from xapp.config.gnb.section import Layer, Section
+from xapp.config.network import MOST_SLICES
 from xapp.config.radio import CHANNEL_KHZ, MOST_PRBS, SLOT_SYMBOLS, SSB_RBS, Radio
-from xapp.config.settings import MOST_SLICES
 from xapp.e2.ids import NCI_BITS, NO_SD, Plmn, SliceKey, Snssai
 from xapp.errors import InputError
 from xapp.files import spelling

@@ -5,8 +5,8 @@ import re
 from xapp.config.gnb import spectrum
 from xapp.config.gnb.model import Gnb, GnbCell, Shares
 from xapp.config.gnb.section import Layer, Section
+from xapp.config.network import MOST_SLICES
 from xapp.config.radio import CHANNEL_KHZ, SLOT_SYMBOLS, SSB_RBS, Radio
-from xapp.config.settings import MOST_SLICES
 from xapp.e2.ids import NCI_BITS, NO_SD, Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 
@@ -211,13 +211,13 @@ def _slices(gnb: Gnb, root: Section, section: Section, plmn: Plmn) -> dict[Slice
 def _shares(section: Section) -> Shares:
     dedicated, minimum, maximum = (
         section.integer(f"{kind}_prb_policy_ratio", 0, 100, default, quiet=True)
-        for kind, default in zip(("ded", "min", "max"), Shares(), strict=True)
+        for kind, default in (("ded", 0), ("min", 0), ("max", 100))
     )
     if (least := max(dedicated, minimum)) > maximum:
         raise section.error(
             "max_prb_policy_ratio", f"{maximum} is less than the slice's guarantee of {least}"
         )
-    return Shares(dedicated, least, maximum)
+    return Shares(dedicated, least, maximum, section.integer("priority", 0, 255, 0, quiet=True))
 
 
 def _degrees(section: Section) -> tuple[float, float] | None:
