@@ -49,7 +49,7 @@ def generated(whole):
 
 
 def plain(whole):
-    return whole._replace(rects=whole.rects.tolist(), keep_out=whole.keep_out.tolist())
+    return whole._replace(**{name: getattr(whole, name).tolist() for name in ("rects", "keep_out", "quiet")})
 
 
 def every_tile(numerology, channels=548):
@@ -107,11 +107,14 @@ def terms(draw):
 
 @given(maps(), st.data())
 def test_a_lending_map_is_what_the_generated_code_reads_and_writes(hard, data):
+    power_db = tuple(data.draw(st.integers(-60, 0)) for _ in hard.slices)
     whole = hard._replace(
         frame=data.draw(st.sampled_from([hard.frame, None])),
         terms=tuple(data.draw(terms()) for _ in hard.slices),
-        rects=hard.rects[::2],
-        keep_out=hard.rects[1::2],
+        rects=hard.rects[::3],
+        keep_out=hard.rects[1::3],
+        quiet=hard.rects[2::3],
+        power_db=power_db if any(power_db) else (),
         lifetime_ms=data.draw(strategies.bits(32)),
     )
     ((header, message),) = slice_map.encode_map(whole)
@@ -120,8 +123,10 @@ def test_a_lending_map_is_what_the_generated_code_reads_and_writes(hard, data):
     for index, (one, meant) in enumerate(zip(body.slices, whole.terms, strict=True)):
         read = [getattr(one.terms, name) for name in SliceTerms._fields]
         assert (*(share / 10**4 for share in read[:4]), *read[4:]) == meant
-        fences = [[index, rect.first_prb, rect.prbs, rect.first_slot, rect.slots] for rect in one.keep_out]
-        assert fences == whole.keep_out[whole.keep_out[:, 0] == index].tolist()
+        assert one.terms.power_reduction_db == -power_db[index]
+        for sent, rows in (one.keep_out, whole.keep_out), (one.quiet, whole.quiet):
+            found = [[index, rect.first_prb, rect.prbs, rect.first_slot, rect.slots] for rect in sent]
+            assert found == rows[rows[:, 0] == index].tolist()
     assert plain(slice_map.decode_map(head.SerializeToString(), body.SerializeToString())) == plain(whole)
 
 
@@ -150,9 +155,18 @@ def test_a_release_leaves_only_the_resting_shares_and_a_renewal_only_a_lifetime(
         [],
         0,
         False,
+        (),
+        [],
     )
     renewal = slice_map.decode_map(*encoder.encode_renewal(5, 3000)[0])
     assert (renewal.renewal, renewal.epoch, renewal.lifetime_ms, renewal.slices) == (True, 5, 3000, ())
+
+
+def test_power_is_rounded_to_whole_db_and_normal_power_adds_no_byte():
+    encode, tile, free = slice_map.MapEncoder(CELL, SLICES).encode, every_tile(0, 1), [SliceTerms()] * 3
+    (control,) = encode(tile, 1, 0, terms=free, power_db=np.array([-0.2, -2.7, -6.0]))
+    assert slice_map.decode_map(*control).power_db == (0, -3, -6)
+    assert encode(tile, 1, 0, terms=free, power_db=[0, -0.0, -0.4]) == encode(tile, 1, 0, terms=free)
 
 
 def test_the_smallest_cap_does_not_remove_its_slice():
@@ -165,6 +179,12 @@ def test_the_smallest_cap_does_not_remove_its_slice():
     [
         ({"lifetime_ms": 1}, "give terms"),
         ({"keep_out": every_tile(0, 1)}, "give terms"),
+        ({"quiet": every_tile(0, 1)}, "give terms"),
+        ({"power_db": [-3]}, "give terms"),
+        ({"terms": [SliceTerms()], "power_db": [-3, -3]}, "powers for 2 slices"),
+        ({"terms": [SliceTerms()], "power_db": [3]}, "from -60 to 0, not 3"),
+        ({"terms": [SliceTerms()], "power_db": [float("nan")]}, "from -60 to 0"),
+        ({"terms": [SliceTerms()], "quiet": every_tile(1, 2)}, "a quiet rectangle must name a listed slice"),
         ({"terms": []}, "terms for 0 slices"),
         ({"terms": [SliceTerms(2, 1)]}, "minimum <= maximum"),
         ({"terms": [SliceTerms(0, float("nan"))]}, "minimum <= maximum"),
@@ -180,11 +200,14 @@ def test_a_map_that_contradicts_itself_is_not_sent(more, complaint):
 def test_the_parts_of_a_lending_map_join_with_their_terms_and_fences():
     meant, tiles = tuple(SliceTerms(share) for share in range(3)), every_tile(1, 200)
     fences = tiles + np.array([1, 0, 0, 0, 0])
-    controls = slice_map.MapEncoder(CELL, SLICES).encode(tiles, 1, 0, keep_out=fences, terms=meant)
+    controls = slice_map.MapEncoder(CELL, SLICES).encode(
+        tiles, 1, 0, keep_out=fences, terms=meant, power_db=[0, 0, -6], quiet=tiles
+    )
     whole = slice_map.join([slice_map.decode_map(*control) for control in controls])
     assert len(controls) > 2
     assert (whole.terms, set(whole.rects[:, 0]), set(whole.keep_out[:, 0])) == (meant, {1}, {2})
-    assert len(whole.rects) == len(whole.keep_out) == len(tiles)
+    assert len(whole.rects) == len(whole.keep_out) == len(whole.quiet) == len(tiles)
+    assert whole.power_db == (0, 0, -6)
 
 
 def test_the_plan_is_left_as_it_was():
@@ -240,6 +263,7 @@ def test_fields_from_a_later_version_are_skipped_at_every_level():
         ({"version": 2}, [{"plmn": "00101", "terms": {"minimum": 1}}], "minimum <= maximum"),
         ({"version": 2}, [{"plmn": "00101", "terms": {"resting_maximum": 10**6 + 1}}], "minimum <= maximum"),
         ({"version": 2}, [{"plmn": "00101", "keep_out": [{"slots": 2**16}]}], "up to 65535"),
+        ({"version": 2}, [{"plmn": "00101", "terms": {"power_reduction_db": 61}}], "at most 60 dB"),
         ({"activation_frame": 1024}, [], "out of range"),
         ({"part": 1}, [], "part 1 of 1"),
         ({"cell": pb.Cell(nci=2**36)}, [], "does not fit 36 bits"),
@@ -260,7 +284,9 @@ def test_a_control_that_breaks_the_specification_is_refused(header, slices, comp
 def test_a_definition_and_an_outcome_survive_the_round_trip():
     cells = {
         CELL: slice_map.Capabilities(),
-        CellKey(Plmn("310", "410"), 2**36 - 1): slice_map.Capabilities(True, frozenset({0, 2}), 4, 360),
+        CellKey(Plmn("310", "410"), 2**36 - 1): slice_map.Capabilities(
+            True, frozenset({0, 2}), 4, 360, False, -15
+        ),
     }
     assert slice_map.decode_definition(slice_map.encode_definition(cells)) == cells
     for name, number in pb.ControlOutcome.Reason.items():

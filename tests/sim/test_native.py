@@ -9,6 +9,7 @@ from tests.sim.messages import (
     labelled,
     map_controls,
     reports,
+    request,
     send_map,
     subscribe,
 )
@@ -173,3 +174,23 @@ def test_garbage_gets_no_answer_and_harms_nothing(network):
     assert all(answer(network, CELL, pdu[:length]) is None for length in range(len(pdu)))
     assert network.tally["controls_malformed"] == len(pdu)
     assert acknowledged(answer(network, CELL, pdu))
+
+
+@pytest.mark.parametrize(
+    ("kind", "offered", "applied"), [("native", -15, [-6, -15]), ("native-4grants", 0, [])]
+)
+def test_power_is_lowered_as_far_as_the_node_offers_and_returns_when_the_cell_rests(kind, offered, applied):
+    network = Network.of(NOW, cells=1, slices=3, load=0, nodes=kind)
+    node, cell, keys = network.node(CELL), network.cell(CELL), list(network.slices.values())
+    assert (
+        slice_map.decode_definition(node.describe()[1].definition)[cell.spec.key].lowest_power_db == offered
+    )
+
+    encoder = slice_map.MapEncoder(cell.spec.key, [(key, 1) for key in keys])
+    terms = [slice_map.SliceTerms()] * 3
+    (control,) = encoder.encode([], 1, None, terms=terms, power_db=[-6, -40, 0], lifetime_ms=100)
+    assert acknowledged(answer(network, CELL, request(node, slice_map.OID, *control), NOW))
+    network.advance(NOW + 0.05)
+    assert cell.active.power_db == dict(zip(keys, applied, strict=False))
+    network.advance(NOW + 0.15)
+    assert not cell.active.power_db

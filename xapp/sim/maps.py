@@ -11,7 +11,7 @@ from xapp.sim.grid import TILE_BITS, Area, Grid
 from xapp.sim.rules import Allocation, Layout, Place, Places, Rectangles, Share
 
 
-def allocation_of(whole: CellMap, grid: Grid, grants: int = 0) -> Allocation:
+def allocation_of(whole: CellMap, grid: Grid, grants: int = 0, lowest_power_db: int = 0) -> Allocation:
     """Or InvalidMap. `grants` is the most slices that a slot serves, each on one run of PRBs; 0 is any."""
     numerologies = [u for _, u in whole.slices]
     tiles, checksums = grid.check_map(numerologies, whole.rects, clipping=whole.terms is not None)
@@ -40,15 +40,29 @@ def allocation_of(whole: CellMap, grid: Grid, grants: int = 0) -> Allocation:
         for (key, _), terms, owned, most in zip(whole.slices, whole.terms, tiles, reach, strict=True)
     }
     binding = fenced or len(whole.rects) or whole.lifetime_ms or any(t != t.at_rest() for t in whole.terms)
-    detail = Rectangles((where, whole.slices, whole.terms, whole.keep_out.tobytes()), whole)
+    asked = zip(whole.slices, whole.power_db, strict=False)
+    power_db = {key: applied for (key, _), power in asked if (applied := max(power, lowest_power_db))}
+    areas = whole.keep_out.tobytes(), whole.quiet.tobytes()
+    detail = Rectangles((where, whole.slices, whole.terms, power_db, areas), whole)
     unnamed = Share(0, 0, lent) if fenced else None
-    return Allocation("map" if binding else "resting", shares, False, whole.epoch, detail, layout, unnamed)
+    form, quiet = "map" if binding or power_db else "resting", _quiet(whole, grid, layout)
+    return Allocation(
+        form, shares, False, whole.epoch, detail, layout, unnamed, power_db=power_db, quiet=quiet
+    )
 
 
 def at_rest(whole: CellMap, grid: Grid) -> Allocation:
     """What holds when the map's lifetime is over: the same as its release."""
-    terms, none = tuple(one.at_rest() for one in whole.terms or ()), whole.rects[:0]
-    return allocation_of(whole._replace(rects=none, keep_out=none, terms=terms, lifetime_ms=0), grid)
+    terms = tuple(one.at_rest() for one in whole.terms or ())
+    release = CellMap(whole.cell, whole.epoch, whole.frame, whole.slices, whole.rects[:0], terms=terms)
+    return allocation_of(release, grid)
+
+
+def _quiet(whole: CellMap, grid: Grid, layout: Layout) -> dict[SliceKey, Area]:
+    if not len(whole.quiet):
+        return {}
+    areas = zip(whole.slices, grid.areas([u for _, u in whole.slices], whole.quiet), strict=True)
+    return {key: area & layout.places[key].allowed for (key, _), area in areas if area}
 
 
 def _share(terms: SliceTerms, grid: Grid, owned: float, reach: float) -> Share:

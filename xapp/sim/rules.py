@@ -97,6 +97,8 @@ class Rectangles:
                 if whole.terms
                 else {}
             )
+            | ({"power_db": whole.power_db[index]} if whole.power_db else {})
+            | ({"quiet": rows(whole.quiet, index)} if len(whole.quiet) else {})
             for index, (key, u) in enumerate(whole.slices)
         }
 
@@ -115,6 +117,9 @@ class Allocation(NamedTuple):
     unnamed: Share | None = None  # of any other slice, where the layout keeps slices out of somewhere
     ends_ms: float = math.inf
     afterwards: "Callable[[], Allocation] | None" = None
+    # Both name only the slices that have any.
+    power_db: Mapping[SliceKey, int] = MappingProxyType({})  # below 0, against the cell's normal PDSCH power
+    quiet: Mapping[SliceKey, Area] = MappingProxyType({})  # where it may send and neighbours' floods may not
 
 
 UNCONTROLLED = Allocation("none", {}, exclusive=False)

@@ -13,13 +13,12 @@ from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
 from xapp.e2.slice_map import wire
 from xapp.e2.slice_map.messages import FRAMES
 from xapp.e2.slice_map.terms import SliceTerms, read_terms, write_terms
-from xapp.e2.slice_map.wire import MAX_MESSAGE_BYTES, MAX_PARTS, Rects
+from xapp.e2.slice_map.wire import MAX_MESSAGE_BYTES, MAX_PARTS, NO_RECTS, Rects
 
 _GPS_EPOCH = 315_964_800 - 18  # as Unix time, less the leap seconds since 1980
 _MAX_HEADER_BYTES = 256
 _HARD, _LENDING = 1, 2  # a header's version
 _AT_ONCE, _RENEWAL = wire.varint_field(8, 1), wire.varint_field(9, 1)
-_NO_RECTS = np.empty((0, 5), np.int32)
 
 Slices = tuple[tuple[SliceKey, int], ...]  # each with its numerology
 Control = tuple[bytes, bytes]  # header and message
@@ -28,8 +27,8 @@ Control = tuple[bytes, bytes]  # header and message
 class CellMap(NamedTuple):
     """A cell's map, one part of it, or its renewal.
 
-    A row of `rects` or `keep_out` is (index into `slices`, first PRB, PRBs, first slot, slots), in that
-    slice's own units.
+    A row of `rects`, `keep_out` or `quiet` is (index into `slices`, first PRB, PRBs, first slot, slots), in
+    that slice's own units.
     """
 
     cell: CellKey
@@ -40,9 +39,11 @@ class CellMap(NamedTuple):
     part: int = 0
     parts: int = 1
     terms: tuple[SliceTerms, ...] | None = None  # of each slice; None in a hard map
-    keep_out: Rects = _NO_RECTS
+    keep_out: Rects = NO_RECTS
     lifetime_ms: int = 0  # 0: no end
     renewal: bool = False
+    power_db: tuple[int, ...] = ()  # of each slice, 0 or less; empty if all are 0
+    quiet: Rects = NO_RECTS
 
 
 def frame_at(unix_time: float) -> int:
@@ -68,27 +69,32 @@ class MapEncoder:
         keep_out: Rects | None = None,
         terms: Sequence[SliceTerms] | None = None,
         lifetime_ms: int = 0,
+        power_db: Sequence[float] = (),
+        quiet: Rects | None = None,
     ) -> list[Control]:
         """A lending map if there are `terms`, one for each slice, and else a hard one.
 
         Rectangles are a plan's: (slice, f, t, channels, slots) in sRBs. Each of `rects` is a whole number of
         tiles, while a slice keeps out of every tile that `keep_out` touches. With no `frame`, it is at once.
+
+        `power_db` is each slice's PDSCH power against the cell's normal one. A cell applies it down to its
+        `lowest_power_db`. `quiet` tells a slice where its neighbours' floods are kept out.
         """
-        _check_kind(terms, frame, keep_out, lifetime_ms)
-        messages = wire.write_plan(rects, keep_out, self._table(terms), self._first_channel)
+        _check_kind(terms, frame, lifetime_ms, power_db, keep_out, quiet)
+        messages = wire.write_plan(rects, keep_out, quiet, self._table(terms, power_db), self._first_channel)
         return self._controls(messages, _HARD if terms is None else _LENDING, epoch, frame, lifetime_ms)
 
     def encode_release(self, epoch: int, terms: Sequence[SliceTerms]) -> list[Control]:
         """The map that leaves only the resting shares of `terms`, at once and for good."""
-        return self.encode(_NO_RECTS, epoch, None, terms=[one.at_rest() for one in terms])
+        return self.encode(NO_RECTS, epoch, None, terms=[one.at_rest() for one in terms])
 
     def encode_renewal(self, epoch: int, lifetime_ms: int) -> list[Control]:
         """A new lifetime for the lending map of that epoch, even if the last one is over."""
         ((header, message),) = self._controls([b""], _LENDING, epoch, 0, lifetime_ms)
         return [(header + _RENEWAL, message)]
 
-    def _table(self, terms: Sequence[SliceTerms] | None) -> wire.Table:
-        return _slice_table(self._names, None if terms is None else tuple(terms))
+    def _table(self, terms: Sequence[SliceTerms] | None, power_db: Sequence[float]) -> wire.Table:
+        return _slice_table(self._names, None if terms is None else tuple(terms), tuple(power_db))
 
     def _controls(
         self, messages: list[bytes], version: int, epoch: int, frame: int | None, lifetime_ms: int
@@ -108,9 +114,16 @@ class MapEncoder:
 _header_field = functools.lru_cache(maxsize=2048)(wire.varint_field)
 
 
-def _check_kind(terms: object, frame: int | None, keep_out: Rects | None, lifetime_ms: int) -> None:
-    if terms is None and (frame is None or lifetime_ms or (keep_out is not None and len(keep_out))):
-        raise EncodeError("a hard map has a frame, and no keep_out or lifetime: give terms for a lending one")
+def _check_kind(
+    terms: object, frame: int | None, lifetime_ms: int, power_db: Sequence[float], *areas: Rects | None
+) -> None:
+    if terms is None and (
+        frame is None or lifetime_ms or any(power_db) or any(one is not None and len(one) for one in areas)
+    ):
+        raise EncodeError(
+            "a hard map has a frame, and no keep_out or lifetime, power or quiet PRBs: "
+            "give terms for a lending one"
+        )
 
 
 @functools.lru_cache(maxsize=64)
@@ -127,14 +140,17 @@ def _slice_names(slices: Slices) -> tuple[tuple[int, bytes], ...]:
 
 
 @functools.lru_cache(maxsize=256)  # cells with the same slices and terms share a table
-def _slice_table(names: tuple[tuple[int, bytes], ...], terms: tuple[SliceTerms, ...] | None) -> wire.Table:
+def _slice_table(
+    names: tuple[tuple[int, bytes], ...], terms: tuple[SliceTerms, ...] | None, power_db: tuple[float, ...]
+) -> wire.Table:
     if terms is None:
         return wire.slice_table(names)
     if len(terms) != len(names):
         raise EncodeError(f"there are terms for {len(terms)} slices, and the map has {len(names)}")
-    return wire.slice_table(
-        [(u, name + write_terms(one)) for (u, name), one in zip(names, terms, strict=True)]
-    )
+    if len(power_db) not in (0, len(names)):
+        raise EncodeError(f"there are powers for {len(power_db)} slices, and the map has {len(names)}")
+    stated = zip(names, terms, power_db or [0] * len(names), strict=True)
+    return wire.slice_table([(u, name + write_terms(one, power)) for (u, name), one, power in stated])
 
 
 def encode_map(whole: CellMap) -> list[Control]:
@@ -142,8 +158,9 @@ def encode_map(whole: CellMap) -> list[Control]:
     encoder = MapEncoder(whole.cell, whole.slices)
     if whole.renewal:
         return encoder.encode_renewal(whole.epoch, whole.lifetime_ms)
-    _check_kind(whole.terms, whole.frame, whole.keep_out, whole.lifetime_ms)
-    messages = wire.write_map(whole.rects, whole.keep_out, encoder._table(whole.terms))
+    _check_kind(whole.terms, whole.frame, whole.lifetime_ms, whole.power_db, whole.keep_out, whole.quiet)
+    table = encoder._table(whole.terms, whole.power_db)
+    messages = wire.write_map(whole.rects, whole.keep_out, whole.quiet, table)
     version = _HARD if whole.terms is None else _LENDING
     return encoder._controls(messages, version, whole.epoch, whole.frame, whole.lifetime_ms)
 
@@ -157,8 +174,9 @@ def decode_map(header: bytes, message: bytes) -> CellMap:
         raise DecodeError(f"slice-map version {version} is not supported, only {_HARD} and {_LENDING}")
     if not (0 <= frame < FRAMES and 0 <= part < parts <= MAX_PARTS):
         raise DecodeError(f"activation frame {frame} or part {part} of {parts} is out of range")
-    names, rects, keep_out = wire.read_message(message, version == _LENDING)
-    cell, epoch, (slices, terms) = _cell(plmn, nci), epoch % (1 << 64), _slices(names.tobytes(), len(names))
+    names, rects, keep_out, quiet = wire.read_message(message, version == _LENDING)
+    cell, epoch = _cell(plmn, nci), epoch % (1 << 64)
+    slices, terms, power_db = _slices(names.tobytes(), len(names))
     if version == _HARD:
         return CellMap(cell, epoch, frame, slices, rects, part, parts)
     if not 0 <= lifetime < 1 << 32:
@@ -166,7 +184,21 @@ def decode_map(header: bytes, message: bytes) -> CellMap:
     if renewal and (slices or parts > 1):
         raise DecodeError("a renewal has one part and no slices")
     when = None if at_once else frame
-    return CellMap(cell, epoch, when, slices, rects, part, parts, terms, keep_out, lifetime, bool(renewal))
+    return CellMap(
+        cell,
+        epoch,
+        when,
+        slices,
+        rects,
+        part,
+        parts,
+        terms,
+        keep_out,
+        lifetime,
+        bool(renewal),
+        power_db,
+        quiet,
+    )
 
 
 @functools.lru_cache(maxsize=4096)
@@ -175,10 +207,15 @@ def _cell(plmn: int, nci: int) -> CellKey:
 
 
 @functools.lru_cache(maxsize=256)
-def _slices(names: bytes, count: int) -> tuple[Slices, tuple[SliceTerms, ...]]:
+def _slices(names: bytes, count: int) -> tuple[Slices, tuple[SliceTerms, ...], tuple[int, ...]]:
     rows = np.frombuffer(names, np.int64).reshape(count, -1).tolist() if count else []
     slices = _named(tuple(tuple(row[: wire.NAME_COLUMNS]) for row in rows))
-    return slices, tuple(read_terms(row[wire.NAME_COLUMNS :]) for row in rows)
+    stated = [read_terms(row[wire.NAME_COLUMNS :]) for row in rows]
+    return slices, tuple(terms for terms, _ in stated), _unless_all_zero([power for _, power in stated])
+
+
+def _unless_all_zero(power_db: list[int]) -> tuple[int, ...]:
+    return tuple(power_db) if any(power_db) else ()
 
 
 @functools.lru_cache(maxsize=64)  # terms change more often than names
@@ -216,9 +253,14 @@ def join(parts: Sequence[CellMap]) -> CellMap:
     listed = dict.fromkeys(
         entry
         for part in ordered
-        for entry in zip(part.slices, part.terms or [SliceTerms()] * len(part.slices), strict=True)
+        for entry in zip(
+            part.slices,
+            part.terms or [SliceTerms()] * len(part.slices),
+            part.power_db or [0] * len(part.slices),
+            strict=True,
+        )
     )
-    position = {key: index for index, ((key, _), _) in enumerate(listed)}
+    position = {key: index for index, ((key, _), _, _) in enumerate(listed)}
     if len(position) < len(listed):
         raise DecodeError("the parts of a map give a slice different numerologies or terms")
 
@@ -232,11 +274,13 @@ def join(parts: Sequence[CellMap]) -> CellMap:
         return rects
 
     return ordered[0]._replace(
-        slices=tuple(entry for entry, _ in listed),
+        slices=tuple(entry for entry, _, _ in listed),
         rects=united([part.rects for part in ordered]),
         parts=1,
-        terms=None if ordered[0].terms is None else tuple(terms for _, terms in listed),
+        terms=None if ordered[0].terms is None else tuple(terms for _, terms, _ in listed),
         keep_out=united([part.keep_out for part in ordered]),
+        power_db=_unless_all_zero([power for _, _, power in listed]),
+        quiet=united([part.quiet for part in ordered]),
     )
 
 

@@ -8,6 +8,7 @@ from xapp.e2 import slice_map_pb2 as pb
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
 from xapp.e2.protobuf import parse
+from xapp.e2.slice_map.terms import MAX_POWER_REDUCTION_DB
 from xapp.e2.text_ids import checked_cell, plmn_digits, read_cell
 
 SHORT_NAME = "SLICEMAP-E2SM-MAP"
@@ -50,6 +51,7 @@ class Capabilities(NamedTuple):
     slices_per_slot: int = 0  # 0: not stated
     guard_khz: int = 0  # between different numerologies
     slice_reports: bool = False  # its KPM function takes style 1 with slice labels
+    lowest_power_db: int = 0  # the lowest `power_db` that it applies; 0: it cannot lower a slice's power
 
 
 class Outcome(NamedTuple):
@@ -67,6 +69,7 @@ def encode_definition(cells: Mapping[CellKey, Capabilities] | Iterable[CellKey])
     for cell in cells:
         stated = cells[cell] if isinstance(cells, Mapping) else Capabilities()
         fields = stated._asdict() | {"numerologies": sorted(stated.numerologies)}
+        fields["max_power_reduction_db"] = -fields.pop("lowest_power_db")
         definition.cells.add(
             plmn=plmn_digits(cell.plmn),
             nci=checked_cell(cell).nci,
@@ -92,6 +95,7 @@ def _capabilities(stated: pb.Capabilities) -> Capabilities:
         stated.slices_per_slot,
         stated.guard_khz,
         stated.slice_reports,
+        -min(stated.max_power_reduction_db, MAX_POWER_REDUCTION_DB),
     )
 
 

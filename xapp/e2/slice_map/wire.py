@@ -20,9 +20,11 @@ Rects = NDArray[np.int32]
 Bytes = NDArray[np.uint8]
 Table = Bytes  # a row for each slice: its numerology, the length of its leading fields, and those fields
 
+NO_RECTS = np.empty((0, 5), np.int32)
+
 _MAX_COORDINATE = 65535
 _WIDEST_ROW = 48
-NAME_COLUMNS, _TERMS_FIELDS = 4, 7
+NAME_COLUMNS, _TERMS_FIELDS = 4, 8
 # A tag is a field's number and its wire type.
 _VARINT, _FIXED64, _COUNTED, _FIXED32 = 0, 1, 2, 5
 _SLICE = _PLMN = 1 << 3 | _COUNTED
@@ -36,7 +38,7 @@ _VERSION, _CELL, _EPOCH, _FRAME, _PART, _PARTS = (
     6 << 3,
 )
 _LIFETIME, _AT_ONCE, _RENEWAL = 7 << 3, 8 << 3, 9 << 3
-_KEEP_OUT, TERMS = 6 << 3 | _COUNTED, 7 << 3 | _COUNTED
+_KEEP_OUT, TERMS, _QUIET = 6 << 3 | _COUNTED, 7 << 3 | _COUNTED, 8 << 3 | _COUNTED
 _NCI = 2 << 3
 
 Header = tuple[int, int, int, int, int, int, int, int, int, int]
@@ -59,24 +61,31 @@ def slice_table(slices: Sequence[tuple[int, bytes]]) -> Table:
     return np.frombuffer(bytearray().join(rows), np.uint8).reshape(-1, _WIDEST_ROW)
 
 
-def write_plan(rects: Rects, keep_out: Rects | None, table: Table, first_channel: int) -> list[bytes]:
+def write_plan(
+    rects: Rects, keep_out: Rects | None, quiet: Rects | None, table: Table, first_channel: int
+) -> list[bytes]:
     """The messages for rectangles in sRBs."""
     own = _copy(rects)
     if (row := _to_own_units(own, table, first_channel)) >= 0:
         raise EncodeError(
             f"{np.asarray(rects)[row].tolist()} is not a slice's whole tiles inside the carrier"
         )
-    if keep_out is None or not len(keep_out):
-        return _messages(own, len(own), table)
-    fences = _copy(keep_out)
-    if (count := _to_touched_tiles(fences, table, first_channel)) < 0:
-        raise EncodeError("a rectangle to keep out of must name a listed slice and lie inside the frame")
-    return _messages(np.concatenate((own, fences[:count])), len(own), table)
+    fences = _touched(keep_out, table, first_channel, "a rectangle to keep out of")
+    return _messages(own, fences, _touched(quiet, table, first_channel, "a quiet rectangle"), table)
 
 
-def write_map(rects: Rects, keep_out: Rects, table: Table) -> list[bytes]:
+def _touched(rects: Rects | None, table: Table, first_channel: int, what: str) -> Rects:
+    if rects is None or not len(rects):
+        return NO_RECTS
+    tiles = _copy(rects)
+    if (count := _to_touched_tiles(tiles, table, first_channel)) < 0:
+        raise EncodeError(f"{what} must name a listed slice and lie inside the frame")
+    return tiles[:count]
+
+
+def write_map(rects: Rects, keep_out: Rects, quiet: Rects, table: Table) -> list[bytes]:
     """The messages for rectangles in PRBs and slots."""
-    return _messages(np.concatenate((_copy(rects), _copy(keep_out))), len(rects), table)
+    return _messages(_copy(rects), _copy(keep_out), _copy(quiet), table)
 
 
 def _copy(rects: Rects) -> Rects:
@@ -86,8 +95,9 @@ def _copy(rects: Rects) -> Rects:
     return copy.reshape(-1, 5)
 
 
-def _messages(rects: Rects, owned: int, table: Table) -> list[bytes]:
-    out, cuts = _write(rects, owned, table)
+def _messages(owned: Rects, keep_out: Rects, quiet: Rects, table: Table) -> list[bytes]:
+    rects = np.concatenate((owned, keep_out, quiet)) if len(keep_out) or len(quiet) else owned
+    out, cuts = _write(rects, len(owned), len(owned) + len(keep_out), table)
     if not len(cuts):
         raise EncodeError(
             f"a map takes at most {MAX_PARTS} parts, and its rectangles a listed slice and numbers from 0 to "
@@ -178,10 +188,11 @@ def _put_rectangle(out: Bytes, position: int, tag: int, rects: Rects, row: int) 
 
 
 @kernel
-def _write(rects: Rects, owned: int, table: Table) -> tuple[Bytes, NDArray[np.int64]]:
+def _write(rects: Rects, first_fence: int, first_quiet: int, table: Table) -> tuple[Bytes, NDArray[np.int64]]:
     """The parts end to end, and their boundaries: none if the map passes a limit.
 
-    Rows from `owned` on are to keep out of. A slice too long for what is left of a part goes on in the next.
+    The rows are those owned, those to keep out of, and the quiet ones. A slice too long for what is left of a
+    part goes on in the next.
     """
     out = np.empty(20 * len(rects) + (_WIDEST_ROW + 3) * (len(table) + MAX_PARTS), np.uint8)
     cuts = np.zeros(MAX_PARTS + 1, np.int64)
@@ -209,7 +220,7 @@ def _write(rects: Rects, owned: int, table: Table) -> tuple[Bytes, NDArray[np.in
                     out[position + offset] = table[index, 2 + offset]
                 position += leading
                 while row != stop:
-                    tag = _RECTANGLE if row < owned else _KEEP_OUT
+                    tag = _RECTANGLE if row < first_fence else _KEEP_OUT if row < first_quiet else _QUIET
                     position = _put_rectangle(out, position, tag, rects, row)
                     row = following[row]
                 if row < 0:
@@ -231,15 +242,15 @@ def read_header(data: bytes) -> Header:
     return fields
 
 
-def read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects]:
-    """A row for each slice, the rectangles owned, and those to keep out of.
+def read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects, Rects]:
+    """A row for each slice, the rectangles owned, those to keep out of, and the quiet ones.
 
     A row is PLMN (packed), SST, SD, numerology, whether there are terms, and their fields.
     """
-    names, rects, keep_out, good = _read_message(data, lending)
+    names, rects, keep_out, quiet, good = _read_message(data, lending)
     if not good:
         raise DecodeError(f"not a slice-map ControlMessage with PRBs and slots up to {_MAX_COORDINATE}")
-    return names, rects, keep_out
+    return names, rects, keep_out, quiet
 
 
 def unpack_text(packed: int) -> str:
@@ -323,11 +334,12 @@ def _read_header(data: bytes) -> tuple[Header, bool]:
 
 
 @kernel
-def _read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects, bool]:
+def _read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects, Rects, bool]:
     most = len(data) // 2  # an empty slice or rectangle takes two bytes
     names = np.empty((most, NAME_COLUMNS + 1 + _TERMS_FIELDS), np.int64)
     rects, keep_out = np.zeros((most, 5), np.int32), np.zeros((most if lending else 0, 5), np.int32)
-    slices = rows = fences = end = 0
+    quiet = np.zeros_like(keep_out)
+    slices = rows = fences = quiets = end = 0
     good = True
     while good and end < len(data):
         tag, position, end = _field(data, end, len(data))
@@ -353,12 +365,17 @@ def _read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects,
                 keep_out[fences, 0] = slices
                 good &= _read_rectangle(data, value, position, keep_out, fences)
                 fences += 1
+            elif tag == _QUIET and lending:
+                quiet[quiets, 0] = slices
+                good &= _read_rectangle(data, value, position, quiet, quiets)
+                quiets += 1
             elif tag == TERMS and lending:
                 good &= _read_terms(data, value, position, names, slices)
         names[slices, 0], names[slices, 1], names[slices, 2], names[slices, 3] = plmn, sst, sd, numerology
         slices += 1
         good &= position == end
-    return names[:slices], rects[:rows].copy(), keep_out[:fences].copy(), good and end == len(data)
+    good &= end == len(data)
+    return names[:slices], rects[:rows].copy(), keep_out[:fences].copy(), quiet[:quiets].copy(), good
 
 
 @inline

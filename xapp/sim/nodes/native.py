@@ -47,6 +47,7 @@ class _Accepted(NamedTuple):
 
 class NativeNode(SlicedNode):
     version, clock, style = kpm.Version.V3, kpm.Clock.NTP, 1
+    lowest_power_db = -15  # as far as FAPI's powerControlOffset goes; with 0 the node offers no power control
     formulas: Mapping[str, meters.Formula] = {
         "RRU.PrbUsedDl": meters.nearest_prbs,
         "DRB.UEThpDl": meters.throughput,
@@ -59,7 +60,7 @@ class NativeNode(SlicedNode):
         self.formulas = {**self.formulas, **by_ue}
 
     def capabilities(self, cell: Cell) -> Capabilities:
-        return Capabilities(lending=True, numerologies=frozenset({0, 1, 2}))
+        return Capabilities(True, frozenset({0, 1, 2}), lowest_power_db=self.lowest_power_db)
 
     def describe(self) -> tuple[RanFunction, ...]:
         name = FunctionName(kpm.SHORT_NAME, kpm.OID_V3, "KPM Monitor")
@@ -131,14 +132,15 @@ class NativeNode(SlicedNode):
         return self._arriving.pop(part.cell) if len(parts) == part.parts else None
 
     def _check(self, cell: Cell, parts: _Parts, now_ms: float) -> _Accepted:
-        _, served, grants, *_ = self.capabilities(cell)
+        stated = self.capabilities(cell)
+        served = stated.numerologies
         try:
             whole = slice_map.join([part for part, _ in parts.values()])
             if 0 < len(served) < 3:
                 drawn = {*whole.rects[:, 0].tolist(), *whole.keep_out[:, 0].tolist()}
                 if foreign := {whole.slices[index][1] for index in drawn} - served:
                     raise _Declined(Reason.UNSUPPORTED, f"numerology {min(foreign)}")
-            allocation = maps.allocation_of(whole, cell.grid, grants)
+            allocation = maps.allocation_of(whole, cell.grid, stated.slices_per_slot, stated.lowest_power_db)
         except (DecodeError, InvalidMap) as error:
             raise _Declined(Reason.INVALID_MAP, self._invalid(cell, str(error))) from None
         overtakes = whole.terms is not None and cell.is_waiting(now_ms)
@@ -166,7 +168,7 @@ class NativeNodeWithoutVolume(NativeNode):
 
 
 class FourGrantNode(NativeNode):
-    """As a real scheduler: one numerology, four slices a slot, and one run of PRBs for each."""
+    """As a real scheduler: one numerology, four slices a slot, one run of PRBs each, and no power control."""
 
     def capabilities(self, cell: Cell) -> Capabilities:
         return Capabilities(True, frozenset({cell.spec.carrier.numerology}), slices_per_slot=4)
