@@ -50,8 +50,8 @@ def place_runs(channels: Longs, slots: int, numerology: int, tiles: Ints) -> tup
     schedule = np.full((runs, 3), (0, 0, np.iinfo(np.int32).max), np.int32)
     schedule[:, 0] = np.arange(runs)
     layout, numerologies = np.arange(cells, dtype=np.int32), np.full(runs, numerology, np.int32)
-    rows = rows.reshape(cells, len(word_starts) * _ROWS)
-    return _place(rows, layout, ticks, True, numerologies, tiles, schedule)[:2]
+    by_cell = rows.reshape(cells, len(word_starts) * _ROWS)
+    return _place(by_cell, layout, ticks, True, numerologies, tiles, schedule)[:2]
 
 
 def _rows_of(usable: Masks) -> Masks:

@@ -24,6 +24,7 @@ Flags = np.typing.NDArray[np.bool_]
 Subdivide = Callable[[Longs, slice], Longs]
 
 FEWEST_SLOTS = 2  # a scheduler may never use some slot, so no slice lives in one
+_HEADROOM = 1.5  # times the mean load: room for the cells above it to keep to the pattern
 _LEAST_TILES = 1e-3  # any amount above 0 gets a slice one PRB in its fewest slots
 
 
@@ -160,6 +161,18 @@ class Strips:
             allowed = max(int(self._cells.max_gap[s]), _longest_wait(int(self._meter.downlink[n])))
             missed += [not ticks or _longest_wait(ticks) > allowed for ticks in served.tolist()]
         return missed
+
+
+def spread(loads: Floats, bands: Ints) -> tuple[int, int]:
+    """The pattern's channels: those of the narrowest quarter of the cells, and more if the load needs them.
+
+    loads: [cells], the sum of each one's shares. bands: [cells, 2], its first channel and its end.
+    """
+    widths = bands[:, 1] - bands[:, 0]
+    first, end = bands[np.argsort(widths, kind="stable")[(len(widths) - 1) // 4]].tolist()
+    needed = int(_HEADROOM * np.mean(loads * widths))
+    end = min(max(end, first + needed), int(bands.max()))
+    return max(min(first, end - needed), int(bands.min())), end
 
 
 def _homes_at_the_edges(cells: CellSlices) -> tuple[Longs, Longs]:

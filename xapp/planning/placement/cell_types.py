@@ -14,8 +14,8 @@ from xapp.allocation.strips.band import TICKS
 from xapp.allocation.strips.meter import Meter, to_rects, to_strips
 from xapp.config import Radio, geometry
 from xapp.planning.placement.algorithms import JOINT
-from xapp.planning.placement.drawing import Drawing
 
+_DRIFT = 0.15  # of the mean cell: with less changing owner, ties gain less than redrawing every map costs
 SAFE_SLICES_PER_SLOT = 4  # the grants that OCUDU's default 20 MHz TDD cell gives in a slot
 
 Layout = Callable[[Floats, Floats], Ints]  # from shares and promises to rectangles, as `Strips.place`
@@ -27,6 +27,21 @@ class Shapes(NamedTuple):
     form: Literal["none", "map", "ranges"]  # no positions; a time-frequency map; one frequency range a slice
     clips: bool = False  # it skips uplink and the SSB by itself, so rectangles may run over them
     slices_per_slot: int = 0  # 0: not stated
+
+
+class Drawing(NamedTuple):
+    """The pattern that ties the cells of a cluster to one another."""
+
+    typical: Floats  # [slices]: the mean shares
+    homes: tuple[bool, ...]
+    gaps_high: bool  # the high edge of the band is the one further from the SSB
+    ties: float
+    first: int  # the channels that the pattern is spread over
+    end: int
+
+    def has_drifted_to(self, new: "Drawing") -> bool:
+        widened = abs(1 - (new.end - new.first) / max(self.end - self.first, 1))
+        return bool(max(np.abs(new.typical - self.typical).sum(), widened) / 2 >= _DRIFT)
 
 
 class CellType:

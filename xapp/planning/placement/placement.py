@@ -9,13 +9,12 @@ from xapp.allocation import Plan, moves
 from xapp.allocation.grid import Ints
 from xapp.allocation.heuristics import HEURISTICS
 from xapp.allocation.plan import join
-from xapp.allocation.strips import Flags
+from xapp.allocation.strips import Flags, spread
 from xapp.allocation.strips.arrays import ROUNDING, Floats
 from xapp.config import Radio, geometry
 from xapp.planning.placement.algorithms import JOINT, Allocator, exact_seconds, what_runs
-from xapp.planning.placement.cell_types import CellType, Layout, Shapes, cell_type, split
+from xapp.planning.placement.cell_types import CellType, Drawing, Layout, Shapes, cell_type, split
 from xapp.planning.placement.cluster_profile import ClusterProfile
-from xapp.planning.placement.drawing import Drawing, spread
 from xapp.planning.placement.joint import place_jointly
 from xapp.planning.rules import NO_RECTS
 
@@ -57,7 +56,7 @@ class Placement:
         period: float,
     ) -> None:
         forms, max_gaps = np.array([each.form for each in shapes]), np.where(present, max_gaps, -1)
-        self.algorithm = what_runs(algorithm, np.count_nonzero(forms == "map"), period)
+        self.algorithm = what_runs(algorithm, int((forms == "map").sum()), period)
         self.span = geometry.grid_span(radios)
         slices = np.stack([numerologies, present, max_gaps], axis=2).tolist()
         self._types = [
