@@ -19,7 +19,7 @@ CHOICES = {
     "native-4grants": ("labels", "map", "map"),
     "native-v1": ("labels", "map", "map"),
     "odu": ("conditions", "partitions", "partitions"),
-    "srsran": ("per_ue", "ratios", "ratios"),
+    "srsran": ("per_ue", "ratios", "none"),  # a control would erase the gNB's own ratios, so it waits too
     "srsran-rc": ("per_ue", "quota", "quota"),
     "oai": ("per_slice", "none", "none"),
     "oai-fork": (
@@ -52,7 +52,7 @@ def test_no_override_sends_a_node_what_would_abort_it(kind):
     for reports, control in itertools.product(["auto", *REPORT_STYLES], ["auto", *CONTROLS]):
         loop = Loop(with_rule(reports=reports, control=control), cells=1, slices=2, nodes=kind).run(1)
         loop.assert_nodes_unharmed()
-        waits = control == "none" or kind == "oai-fork"
+        waits = control == "none" or kind in ("oai-fork", "srsran")
         assert loop.ran.cell("cell-0").held.form != "none" or loop.troubles() or waits
 
 

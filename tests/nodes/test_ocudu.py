@@ -65,7 +65,7 @@ def test_an_upload_is_as_fast_as_with_no_xapp(kind, name, loads):
     loop = promised(kind).run(3).load(*loads)
     assert upload(loop, name)(8) == pytest.approx(1, abs=0.001)
     assert sum(loop.used(1, CELL)) == pytest.approx(min(sum(loads), 1), abs=0.001)
-    assert loop.controller.network.planner.tables.slices["need"][0, list(loop.ran.slices).index(name)] > 0.9
+    assert loop.controller.network.planner.uplink.load.used[0, list(loop.ran.slices).index(name)] > 0.9
 
 
 @each_control
@@ -377,7 +377,7 @@ def test_a_quota_that_stops_a_slice_all_the_same_is_withdrawn():
     loop = promised("srsran-rc")
     loop.ran.node(CELL).least_quota_prbs = 20
     assert loop.load(3, 0.6, 0).run(3).used(5, CELL)[1] > 0.49
-    assert "nothing was served" in reasons(loop)
+    assert "min_rb_size" in reasons(loop)
 
 
 @each_control

@@ -38,13 +38,9 @@ class Book(PolicyBook):
     def __init__(self, *args, **changes):
         super().__init__(settings(*args, **changes))
         self.now, self.bits_per_tile = 0, np.nan
-        self.unkeepable = lambda intent: []
 
     def capacity_seen(self):
         return np.full(self.intent.terms.shape, TILES) * self.bits_per_tile
-
-    def cannot_keep(self, intent):
-        return self.unkeepable(intent)
 
     def send(self, name, type_id, body):
         self.now += 1

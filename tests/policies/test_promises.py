@@ -33,11 +33,15 @@ def test_a_delay_bound_is_kept_for_an_idle_slice_in_a_full_cell(kind, isolation,
 
 
 @pytest.mark.parametrize("kind", ["srsran", "srsran-rc", "oai-fork"])
-def test_a_delay_bound_is_refused_where_a_node_has_only_shares(kind):
-    loop = settled(f"native,{kind}")
-    reason = loop.put_sla("s", "urllc", maxDlPacketDelayPerUe=1)
-    assert reason.startswith("the delay bound of 1 ms for slice 'urllc' cannot be kept in cell 'cell-1': ")
-    assert not loop.put_sla("s", "urllc", [CELL], maxDlPacketDelayPerUe=1)
+def test_the_part_of_a_policy_that_a_node_can_keep_is_enforced_and_the_rest_is_reported(kind):
+    loop = settled(f"native,{kind}").load(0.1, 2, 0.1)
+    assert not loop.put_sla("s", "urllc", ["cell-1"], maxDlPacketDelayPerUe=1, maxDlThptPerSlice=9000)
+    assert not loop.put_sla("t", "mmtc", maxDlPacketDelayPerUe=1)
+    assert loop.run(3).measure(2, ["cell-1"], "urllc")[1] == pytest.approx(9000, rel=0.07)
+    assert loop.ran.worst_wait_ms(CELL, "mmtc") <= 1
+    promises = loop.controller.broken_promises()
+    assert {each[:3] for each in promises} == {("delay", "cell-1", "urllc"), ("delay", "cell-1", "mmtc")}
+    assert all(each.reason.endswith("cannot bound a delay") for each in promises)
 
 
 def test_a_promise_made_before_a_node_came_that_cannot_keep_it_is_reported():
@@ -181,21 +185,6 @@ def test_bursts_break_no_promise():
     assert not any(broken(loop.run_periods(1)) for _ in range(100))
 
 
-KNOWN_LOSSES = {
-    9: "quotas that keep a promise on OCUDU leave 6% of a cell idle",
-    11: "hard shares leave a slice a tenth below its maximum rate",
-    22: "a DU that cannot lend leaves tiles idle beside a queue",
-}
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [
-        *range(9),
-        10,
-        25,
-        *(pytest.param(seed, marks=pytest.mark.xfail(reason=why)) for seed, why in KNOWN_LOSSES.items()),
-    ],
-)
+@pytest.mark.parametrize("seed", range(16))
 def test_each_promise_holds_or_is_reported_and_none_costs_traffic(seed):
     assert not Trial(seed).run().findings

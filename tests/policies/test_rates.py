@@ -76,12 +76,8 @@ def test_a_guarantee_that_equals_the_maximum_holds_over_light_and_heavy_cells(ki
     loop = against_heavy_rivals(cells=8, nodes=kind)
     assert not loop.put_sla("s", "embb", guaDlThptPerSlice=30_000, maxDlThptPerSlice=30_000)
     offer(loop, **{f"cell_{k}": 2 if k < 6 else 20 for k in range(8)})
-    if kind == "native-novolume":  # light cells beside floods look hungry, and are probed at the others' cost
-        assert 25 < mbps(loop) < 30
-        assert broken(loop) == [("guarantee", "s")]
-    else:
-        assert mbps(loop) == pytest.approx(30, rel=0.03)
-        assert not broken(loop)
+    assert mbps(loop) == pytest.approx(30, rel=0.03)
+    assert not broken(loop)
 
 
 def test_rates_hold_over_a_thousand_cells():
@@ -220,8 +216,8 @@ def test_shards_together_serve_a_rate_once(goal):
 @pytest.mark.parametrize("kind", ["native", "srsran", "oai"])
 def test_volume_and_throughput_are_read_in_each_nodes_own_unit(kind):
     loop = offer(Loop(cells=1, slices=2, nodes=kind, period_ms=1000).load(0, 0), cell_0=20)
-    embb = loop.controller.network.planner.tables.slices[0, 0]
-    assert (embb["volume_bits"], embb["served_bits"]) == pytest.approx((200_000, 200_000), rel=0.06)
+    embb = loop.controller.network.planner.downlink.load
+    assert (embb.offered_bits[0, 0], embb.served_bits[0, 0]) == pytest.approx((200_000, 200_000), rel=0.06)
 
 
 def test_what_the_cells_were_seen_to_carry_outlasts_a_restart():

@@ -1,6 +1,5 @@
 """What is refused when it comes, and what is suspended later."""
 
-from collections import namedtuple
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from tests.policies.support import Book, settings
 from xapp.policies.book import Entry, PolicyBook
 from xapp.policies.types import SLA_TARGET, STEERING, PolicyId, canonical
 
-Unkept = namedtuple("Unkept", "kind cell slice policy reason")
 
 
 @pytest.mark.parametrize(("bits_per_tile", "most"), [(np.nan, 40_800), (900, 91_800), (100, 10_200)])
@@ -103,21 +101,6 @@ def test_a_delay_bound_cannot_be_shorter_than_the_tdd_pattern_allows():
     book = Book(carrier={"tdd": "DDDSU"})
     assert "its slots allow 1.5 ms at best" in book.agree("s", "urllc", maxDlPacketDelayPerUe=1.49)
     assert not book.agree("s", "urllc", maxDlPacketDelayPerUe=1.5)
-
-
-def test_a_promise_that_a_node_cannot_keep_is_refused_unless_it_was_made_before():
-    def delays(intent):
-        names = {intent.source(0, column, "max_gap") for column in range(3)} - {None}
-        return [Unkept("delay", "a", "urllc", name, "ratios cannot bound a delay") for name in names]
-
-    book = Book()
-    assert not book.agree("early", "urllc", maxDlPacketDelayPerUe=5)
-    book.unkeepable = delays
-    assert not book.steer("other", "embb", minimum=5)
-    for name in ("early", "late"):
-        reason = book.agree(name, "urllc", maxDlPacketDelayPerUe=2)
-        assert reason == "ratios cannot bound a delay"
-    assert not book.agree("late", "urllc", "bc", maxDlPacketDelayPerUe=2)
 
 
 def test_a_share_that_was_written_as_a_fraction_is_refused_with_its_unit():

@@ -101,4 +101,4 @@ def test_a_changed_report_is_found_and_spoils_little(tmp_path):
 
 def test_the_tape_notes_every_call_that_tells_the_core_something():
     methods = {name for name, _ in inspect.getmembers(Controller, inspect.isfunction) if name[0] != "_"}
-    assert methods - vars(Tape).keys() == {"broken_promises", "cannot_keep", "capacity_seen"}
+    assert methods - vars(Tape).keys() == {"broken_promises", "capacity_seen"}

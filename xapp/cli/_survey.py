@@ -1,10 +1,11 @@
 """What the connected nodes offer, and what the control core would make of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from xapp.config import Instance, Settings
+from xapp.config import Instance, Settings, Slice
 from xapp.control.cell import Cell
+from xapp.control.health import NOT_EXCLUSIVE
 from xapp.control.network import Network
 from xapp.control.promises import beyond_the_nodes
 from xapp.nodes.capabilities import Capabilities, survey
@@ -12,6 +13,11 @@ from xapp.policies.combine import combine
 from xapp.ric.submgr import MOST_ACTION_BYTES
 from xapp.service.addresses import Addresses
 from xapp.service.discovery import Discovery
+
+_ERASES = (
+    "the ratios in the gNB's own file are not known, so nothing is sent until a promise needs it, and that first "
+    "control replaces them until the gNB restarts; `slicemap init` records them as the cell's `gnb_slices`"
+)
 
 
 async def survey_nodes(settings: Settings, addresses: Addresses) -> dict[str, Any]:
@@ -26,7 +32,7 @@ async def survey_nodes(settings: Settings, addresses: Addresses) -> dict[str, An
     network = Network(combine(settings.model_copy(update={"instance": Instance()}), {}), connected)
     nodes = {name: {"status": status} for name, status in sorted(discovery.states.items())}
     for name, node in connected.items():
-        nodes[name] |= _describe(node, network.cells_by_node.get(name, []))
+        nodes[name] |= _describe(node, network.cells_by_node.get(name, []), settings.slices)
     cells = sorted(network.cells, key=lambda cell: cell.row)
     return {
         "nodes": nodes,
@@ -44,18 +50,22 @@ def _obstacles(cell: Cell, settings: Settings) -> Iterator[str]:
     if node.reports == "none" or (needs_control and node.control == "none"):
         yield f"its node lacks {' and '.join(node.missing)}"
     if needs_control and cell.dialect is None:
-        yield cell.site.uncontrollable or cell.site.doubt or "its node takes no control for this cell"
+        yield cell.site.uncontrollable or cell.site.invalid.reason or "its node takes no control for this cell"
     if needs_control and cell.dialect and cell.dialect.cannot_fit:
         yield cell.dialect.cannot_fit
     if (size := max((len(feed.subscription[-1]) for feed in cell.feeds), default=0)) > MOST_ACTION_BYTES:
         yield f"its action definition has {size:,} bytes, and submgr takes {MOST_ACTION_BYTES:,}"
 
 
-def _describe(node: Capabilities, cells: list[Cell]) -> dict[str, Any]:
+def _describe(node: Capabilities, cells: list[Cell], slices: Sequence[Slice]) -> dict[str, Any]:
     needs_table = node.reports == "per_ue" and not node.rule.ues
     table = ["a table of its UEs' slices: `ues` in a rule under `nodes`, or in a policy"] * needs_table
     dialects = [cell.dialect for cell in cells if cell.dialect]
-    troubles = [*(each.trouble for each in dialects), *(cell.site.doubt for cell in cells if cell.site)]
+    troubles = [*(each.trouble for each in dialects), *(cell.site.invalid.reason for cell in cells if cell.site)]
+    if any(cell.memory.room.takes_turns for cell in cells) and any(each.isolation == "exclusive" for each in slices):
+        troubles.append(NOT_EXCLUSIVE)
+    if any(each.erases_unknown_ratios for each in dialects):
+        troubles.append(_ERASES)
     gnb_id = node.node.gnb_id
     return {
         "gnb_id": gnb_id and f"0x{int(gnb_id, 2):x}/{len(gnb_id)} bits",

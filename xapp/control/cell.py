@@ -38,7 +38,9 @@ class Cluster:
     cells: list["Cell"] = field(default_factory=list)
     unsent: set["Cell"] = field(default_factory=set)  # whose nodes may not hold what is planned
     untold: set["Cell"] = field(default_factory=set)  # that cannot be told now
-    planned_at: float = -math.inf
+    planned_at: float = -math.inf  # when its last round began
+    unplanned_seconds: float = 0.0  # of running without a round
+    failure: str = ""  # why it cannot be planned, so that its cells have their default shares
 
 
 @dataclass(slots=True, eq=False)
@@ -61,6 +63,9 @@ class Cell:
     @property
     def node(self) -> str:
         return self.site.capabilities.node.name if self.site else ""
+
+
+STORED_ESTIMATES = 6
 
 
 class CellState(NamedTuple):

@@ -23,9 +23,9 @@ from xapp.e2.ids import CellKey
 from xapp.nodes.capabilities import Capabilities, survey
 from xapp.nodes.functions import E2Node
 from xapp.planning.audit import Audit
-from xapp.planning.doubt import EXCESS_REPORTS
 from xapp.planning.promises import BrokenPromise
 from xapp.planning.tables import Floats
+from xapp.planning.thresholds import EXCESS_REPORTS
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 
@@ -63,16 +63,16 @@ class Controller:
         self.replanned: set[Cluster] = set()  # the store empties it
         self.active = False
         self.due = -math.inf
-        self._rounds = Rounds(self.subscriptions, self.dispatcher, lap)
+        self.rounds = Rounds(self.subscriptions, self.dispatcher, lap)
         self._plugins = plugins
         self._audit = Audit()
         self._nodes: dict[str, E2Node] | None = None
         self._attempts: Counter[str] = Counter()
-        self._gathering: set[Cluster] = set()
-        self._stirred: set[Cluster] = set()
-        self._quiet: dict[Request, float] = {}  # when the silence of each quiet feed was last read
-        self._reminded: set[CellKey] = set()
-        self._releasing = False
+        self.gathering: set[Cluster] = set()
+        self.stirred: set[Cluster] = set()
+        self.quiet: dict[Request, float] = {}  # when the silence of each quiet feed was last read
+        self.reminded: set[CellKey] = set()
+        self._releasing = self._has_new_pace = False
         self._upkeep_due = self._review_due = -math.inf
 
     @property
@@ -82,20 +82,20 @@ class Controller:
     @property
     def epoch(self) -> int:
         """0 while there is no term."""
-        return self._rounds.epoch
+        return self.rounds.epoch
 
     @property
     def unix_offset(self) -> float:
         """Added to the time, gives Unix time."""
-        return self._rounds.unix_offset
+        return self.rounds.unix_offset
 
     @unix_offset.setter
     def unix_offset(self, seconds: float) -> None:
-        self._rounds.unix_offset = seconds
+        self.rounds.unix_offset = seconds
 
     @property
     def is_gathering(self) -> bool:
-        return bool(self._gathering)
+        return bool(self.gathering)
 
     @property
     def is_released(self) -> bool:
@@ -103,9 +103,14 @@ class Controller:
         return self._releasing and not self.releases.pending
 
     def intend(self, intent: Intent, now: float) -> None:
-        if intent is not self.network.intent and not self._releasing:
+        if intent is self.network.intent or self._releasing:
+            return
+        if self.network.can_follow(intent):
+            cells, has_new_feeds = self.network.follow(intent)
+            self._follow(cells, now, has_new_feeds)
+        else:
             self.network = network = Network(intent, self._survey(intent), self.network, self._plugins)
-            self._gathering, self._stirred, self.replanned = set(), set(), set(network.clusters)
+            self.gathering, self.stirred, self.replanned = set(), set(), set(network.clusters)
             self._follow(network.cells, now)
 
     def see_nodes(self, nodes: Iterable[E2Node], now: float) -> None:
@@ -119,7 +124,7 @@ class Controller:
         """Start to control. Each cell is told its rules once more, which fences off any earlier leader."""
         epoch = max(term << 32, self.epoch)
         self.pause()
-        self.active, self._rounds.epoch, self.dispatcher.fence = True, epoch, 0
+        self.active, self.rounds.epoch, self.dispatcher.fence = True, epoch, 0
         if self._releasing:
             self._releasing, self.releases.pending = False, []
         self.network.restore(stored or {}, now)
@@ -127,7 +132,7 @@ class Controller:
 
     def pause(self) -> None:
         """Send no more controls, and keep listening."""
-        self._rounds.epoch = 0
+        self.rounds.epoch = 0
         self.dispatcher.abandon(release.delivery for release in self.releases.pending)
         self.dispatcher.abandon(cell.memory.delivery for cell in self.network.cells)
         for cell in self.network.cells:
@@ -153,16 +158,11 @@ class Controller:
     def broken_promises(self) -> list[BrokenPromise]:
         return self._audit.broken
 
-    def cannot_keep(self, intent: Intent) -> list[BrokenPromise]:
-        """The promises of an intent for the same cells that the connected nodes have no means to keep."""
-        return list(promises.beyond_the_nodes(self.network, intent))
-
     def capacity_seen(self) -> Floats:
         """[row, column] of the intent: the bits that the whole cell carries in 10 ms; NaN if unknown."""
-        planner = self.network.planner
-        slices, seen = planner.tables.slices, np.full(self.network.intent.terms.shape, np.nan)
-        bits = slices["bits_per_tile"] * planner.tables.cells["tiles"][:, None]
-        seen[planner.intent_rows] = np.where(slices["learnt"], bits, np.nan)
+        link, seen = self.network.planner.downlink, np.full(self.network.intent.terms.shape, np.nan)
+        bits = link.load.bits_per_tile * link.rooms.tiles
+        seen[self.network.planner.intent_rows] = np.where(link.load.learnt, bits, np.nan)
         return seen
 
     def take_indication(self, node: str, payload: bytes, now: float) -> None:
@@ -180,8 +180,8 @@ class Controller:
 
     def poll(self, now: float) -> list[Action]:
         actions: list[Action] = []
-        ready = [cluster for cluster in self._gathering if cluster.gathering.due <= now]
-        self._gathering.difference_update(ready)
+        ready = [cluster for cluster in self.gathering if cluster.gathering.due <= now]
+        self.gathering.difference_update(ready)
         causes = {cluster: "complete" if cluster.gathering.complete else "deadline" for cluster in ready}
         for cluster in ready:
             cluster.gathering.close(now)
@@ -191,7 +191,7 @@ class Controller:
             self._keep_up(now, actions)
         elif ready and self._upkeep_due < now + UPKEEP_EVERY * 0.8:
             self._upkeep_due = min(self._upkeep_due, now + _AFTER_A_ROUND)  # and so not amid the next reports
-        self.due = min([self._upkeep_due, *(cluster.gathering.due for cluster in self._gathering)])
+        self.due = min([self._upkeep_due, *(cluster.gathering.due for cluster in self.gathering)])
         return actions
 
     def _read_report(self, node: str, payload: bytes, now: float) -> str:
@@ -208,9 +208,10 @@ class Controller:
         feed, cells = self.network.feeds.get(subscription.request, (None, ()))
         if feed is None:  # it only routes the answer to a release
             return "unmatched"
-        outcome = feed.freshness.judge(report, now)
+        pace, outcome = feed.freshness.pace, feed.freshness.judge(report, now)
         if outcome != "fresh":
             return outcome
+        self._has_new_pace |= feed.freshness.pace != pace
         try:
             outcome, feed.problem = "fresh" if feed.read(report.message) else "incomplete", ""
         except DecodeError as error:
@@ -224,15 +225,15 @@ class Controller:
                 cell.dialect.hear(report.header, now + self.unix_offset, self.period)
             cluster = cell.cluster
             cluster.gathering.hear(feed, now)
-            self._gathering.add(cluster)
+            self.gathering.add(cluster)
             self.due = min(self.due, cluster.gathering.due)
         return outcome
 
     def _run_round(self, causes: Mapping[Cluster, str], now: float, actions: list[Action]) -> None:
         clusters = sorted(causes, key=lambda cluster: cluster.cells[0].index)
-        self._stirred.difference_update(clusters)
+        self.stirred.difference_update(clusters)
         if clusters and not self._releasing:
-            failed = self._rounds.run(self.network, clusters, now, actions)
+            failed = self.rounds.run(self.network, clusters, now, actions)
             self.epochs.update("failed" if cluster in failed else causes[cluster] for cluster in clusters)
             self.replanned.update(clusters)
 
@@ -250,20 +251,32 @@ class Controller:
         self._let_go(now, actions)
         if not self.active or self._releasing:
             return
+        if self._has_new_pace:
+            self._want_feeds(now)
         self._hear_silence(now)
         overdue = now - EMPTY_AFTER * self.period
-        self._stirred.update(cluster for cluster in network.clusters if cluster.planned_at < overdue)
-        self._run_round(dict.fromkeys(self._stirred - self._gathering, "event"), now, actions)
+        self.stirred.update(cluster for cluster in network.clusters if cluster.planned_at < overdue)
+        self._run_round(dict.fromkeys(self.stirred - self.gathering, "event"), now, actions)
         if now >= self._review_due:
-            self._review_due = now + min(self.period / 2, _REVIEW_EVERY)
-            self._rounds.renew(network, network.cells, now, actions, late=True)
+            self._review_due = now + (step := min(self.period / 2, _REVIEW_EVERY))
+            self._watch_rounds(step, now, actions)
+            self.rounds.renew(network, network.cells, now, actions, late=True)
             self._remind_exceeding_cells()
-            self.tiles_moved += sum(cluster.planner.count_moves() for cluster in network.clusters)
+            placed = (each.planner.placement for each in network.clusters if each.planner.is_placed)
+            self.tiles_moved += sum(placement.count_moves() for placement in placed)
             promises.review(self._audit, network, bool(self.epoch), now / self.period)
+
+    def _watch_rounds(self, seconds: float, now: float, actions: list[Action]) -> None:
+        """Only time in which the loop ran counts, so a process that was frozen blames no cluster."""
+        for cluster in self.network.clusters:
+            cluster.unplanned_seconds += seconds
+            if cluster.unplanned_seconds > max(SILENT_PERIODS * self.period, SILENT_SECONDS):
+                why = cluster.failure or "its planner has stopped making rounds"
+                self.rounds.fall_back(self.network, cluster, why, now, actions)
 
     def _let_go(self, now: float, actions: list[Action]) -> None:
         if self.releases.pending and self.epoch:
-            self._rounds.epoch += 1
+            self.rounds.epoch += 1
             self.releases.poll(self.epoch, now, now + self.unix_offset, actions)
         ended = self.releases.take_ended(self.network.nodes)
         for release in ended if self._releasing else ():
@@ -275,25 +288,25 @@ class Controller:
             self._want_feeds(now)
 
     def _hear_silence(self, now: float) -> None:
-        period = self.period
-        for request, read_at in self._quiet.items():
+        for request, read_at in self.quiet.items():
             subscription, (feed, cells) = self.subscriptions.by_request[request], self.network.feeds[request]
+            period = self.period * max(each.freshness.pace for each in cells[0].feeds)
             silent = (
                 subscription.state is SubscriptionState.ACTIVE
                 and now - subscription.heard_at > EMPTY_AFTER * period
             )
             if silent and now - read_at >= period and feed.read_silence():
-                self._quiet[request] = now
+                self.quiet[request] = now
                 for cell in cells:
                     cell.memory.heard_at = now
 
     def _remind_exceeding_cells(self) -> None:
         """A node that restarted unseen has lost its rules. It is told once more before it is flagged."""
         network = self.network
-        rows = (network.planner.tables.slices["excess_reports"] >= EXCESS_REPORTS // 2).any(axis=1)
+        rows = (network.planner.downlink.validity.excess_reports >= EXCESS_REPORTS // 2).any(axis=1)
         exceeding = {network.cells[index].key for index in np.flatnonzero(rows).tolist()}
-        self._tell_again(network.by_key[key] for key in exceeding - self._reminded)
-        self._reminded = exceeding
+        self._tell_again(network.by_key[key] for key in exceeding - self.reminded)
+        self.reminded = exceeding
 
     def _tell_again(self, cells: Iterable[Cell]) -> None:
         for cell in cells:
@@ -306,7 +319,7 @@ class Controller:
             self.network.hold(cell)
             if delivery.state is State.PAUSED or delivery.content is None:
                 self.network.review(cell)
-                self._stirred.add(cell.cluster)
+                self.stirred.add(cell.cluster)
 
     def _try_other_versions(self, now: float) -> None:
         refusals, nodes = self.subscriptions.take_refusals(), self.network.nodes
@@ -330,7 +343,7 @@ class Controller:
             for name, node in (self._nodes or {}).items()
         }
 
-    def _follow(self, cells: Iterable[Cell], now: float) -> None:
+    def _follow(self, cells: Iterable[Cell], now: float, has_new_feeds: bool = True) -> None:
         """These cells have other nodes or terms."""
         network = self.network
         self.dispatcher.abandon(network.dropped)
@@ -338,16 +351,21 @@ class Controller:
         network.dropped, network.releases = [], []
         for cell in cells:
             network.review(cell)
-            self._stirred.add(cell.cluster)
-        self._want_feeds(now)
+            self.stirred.add(cell.cluster)
+        if has_new_feeds:
+            self._want_feeds(now)
         self.due = self._upkeep_due = now
 
     def _want_feeds(self, now: float) -> None:
         feeds = self.network.feeds if self.active else {}
-        silence = max(SILENT_PERIODS * self.period, SILENT_SECONDS)
-        quiet_silence = max(silence, QUIET_SECONDS)
-        wanted = {request: quiet_silence if feed.quiet else silence for request, (feed, _) in feeds.items()}
+        wanted, pace = {}, self.network.planner.downlink.measurements.pace
+        pace[:], self._has_new_pace = 1, False
+        for request, (feed, cells) in feeds.items():
+            least = QUIET_SECONDS if feed.quiet else SILENT_SECONDS
+            wanted[request] = max(SILENT_PERIODS * self.period * feed.freshness.pace, least)
+            for cell in cells if feed.freshness.pace > 1 else ():
+                pace[cell.index] = feed.freshness.pace
         self.subscriptions.want(dict.fromkeys(self.releases.requests(), math.inf) | wanted, now)
-        self._quiet = {request: -math.inf for request, (feed, _) in feeds.items() if feed.quiet}
+        self.quiet = {request: -math.inf for request, (feed, _) in feeds.items() if feed.quiet}
         if self._nodes is not None:
             self.subscriptions.drop_unclaimed()

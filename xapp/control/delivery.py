@@ -19,6 +19,7 @@ from xapp.control.backoff import pause_after
 from xapp.control.grant import Grant, Legend
 from xapp.e2.ids import CellKey
 from xapp.nodes.dialect import Dialect, Parts
+from xapp.planning.rules import CellRules
 
 RETRY_AFTER = 0.5
 GIVE_UP_AFTER = 1.5  # since the oldest unanswered order: newer orders must not hide a deaf node
@@ -62,6 +63,7 @@ class Delivery:
     due: float = 0.0
     failures: int = 0
     problem: str = ""
+    may_hold_limits: bool = False  # of ours, acknowledged or not
 
     @property
     def is_engaged(self) -> bool:
@@ -69,21 +71,27 @@ class Delivery:
         grants = [self.held, *(order.grant for order in self.open)]
         return any(grant and not grant.rules.resting for grant in grants)
 
+    def is_best_left_alone(self, dialect: Dialect, rules: CellRules) -> bool:
+        """A control that sets no limit, and lifts none, would only erase the ratios of the gNB's own file."""
+        return dialect.erases_unknown_ratios and not (self.may_hold_limits or rules.sets_limits)
+
     def sent(self, order: Order, content: Hashable) -> list[Order]:
         """Returns the orders that are too old to wait for."""
         if self.state is not State.WAITING:
             self.state, self.since = State.WAITING, order.sent_at
         self.content, self.due = content, order.sent_at + RETRY_AFTER
         self.open.append(order)
+        self.may_hold_limits |= order.grant.rules.sets_limits
         dropped, self.open = self.open[:-_MOST_OPEN_ORDERS], self.open[-_MOST_OPEN_ORDERS:]
         return dropped
 
-    def restate(self, grant: Grant) -> None:
-        """The newest order serves other rules too, since they would tell the node the same."""
+    def restate(self, grant: Grant) -> bool:
+        """The newest order serves other rules too, since they would tell the node the same. True if held."""
         if self.open:
             self.open[-1].grant = grant
         elif self.held:
             self.held = grant
+        return not self.open
 
     def repeated(self, now: float) -> None:
         self.due = now + RETRY_AFTER
@@ -98,7 +106,7 @@ class Delivery:
         closed, self.open = self.open[:position], self.open[position:]
         self.held, self.held_epoch, self.held_since = order.grant, order.epoch, order.sent_at
         if not self.open:
-            self.failures, self.problem = 0, ""
+            self.failures, self.problem, self.may_hold_limits = 0, "", order.grant.rules.sets_limits
         if self.state is State.WAITING:
             self.state, self.since = (
                 (State.WAITING, self.open[0].sent_at) if self.open else (State.SETTLED, 0)
@@ -127,6 +135,7 @@ class Delivery:
 
     def restore(self, held: Grant | None, epoch: int, now: float) -> None:
         self.held, self.held_epoch, self.held_since = held, epoch, now
+        self.may_hold_limits = bool(held and held.rules.sets_limits)
 
     def follow(self, legend: Legend) -> None:
         """The cell's slices or its grid may have changed."""

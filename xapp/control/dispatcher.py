@@ -28,29 +28,29 @@ class Dispatcher:
         self.changed: set[CellKey] = set()  # whose held grant has changed; the store empties it
         self.fence = 0  # the highest epoch with which a node has refused one of ours
         self._subscriptions = subscriptions
-        self._pending: dict[tuple[str, int], tuple[Delivery, Order]] = {}
-        self._requestors: dict[str, int] = {}
-        self._busy: dict[Delivery, None] = {}
+        self.pending: dict[tuple[str, int], tuple[Delivery, Order]] = {}
+        self.requestors: dict[str, int] = {}
+        self.busy: dict[Delivery, None] = {}
         self._polled_at = math.inf
         self._answered_at = self._answered_up_to = -math.inf  # the last answer; the latest order answered
 
     @property
     def unanswered(self) -> int:
-        return len(self._pending)
+        return len(self.pending)
 
     def send(self, delivery: Delivery, order: Order, content: Hashable, actions: list[Action]) -> None:
         """An order that no answer can come to, for lack of parts or of a route, is settled at once."""
         node = order.node
         # Starting from the term keeps a predecessor's late answers from matching our requests.
-        requestor = self._requestors.get(node) or (order.epoch >> 32) * 7919
+        requestor = self.requestors.get(node) or (order.epoch >> 32) * 7919
         for _ in order.parts:
             requestor = (requestor + 1) % _REQUESTORS
             requestor += requestor in (0, _SUBSCRIPTION_MANAGER)
             order.requestors.append(requestor)
-            self._pending[node, requestor] = delivery, order
-        self._requestors[node], order.unanswered = requestor, len(order.parts)
+            self.pending[node, requestor] = delivery, order
+        self.requestors[node], order.unanswered = requestor, len(order.parts)
         self._forget(delivery.sent(order, content))
-        self._busy[delivery] = None
+        self.busy[delivery] = None
         self._transmit(order, actions)
         if not order.parts:
             self._settle(delivery, order)
@@ -62,11 +62,11 @@ class Dispatcher:
         self, node: str, answer: e2ap.ControlAcknowledge | e2ap.ControlFailure, now: float, unix_time: float
     ) -> Delivery | None:
         """Returns the delivery if the answer has settled or ended an order."""
-        delivery, order = self._pending.get((node, answer.requestor), (None, None))
+        delivery, order = self.pending.get((node, answer.requestor), (None, None))
         if delivery is None or order is None or order.function_id != answer.function:
             self.counts["unmatched"] += 1
             return None
-        del self._pending[node, answer.requestor]
+        del self.pending[node, answer.requestor]
         self._answered_at, self._answered_up_to = now, max(self._answered_up_to, order.sent_at)
         try:
             verdict = order.dialect.verdict(answer.outcome, unix_time) if answer.outcome else Verdict()
@@ -109,9 +109,9 @@ class Dispatcher:
         ):  # the delay was our own, and answers may be waiting to be read
             self._answered_at, self._answered_up_to = now, -math.inf
         self._polled_at = now
-        for delivery in list(self._busy):
+        for delivery in list(self.busy):
             if delivery.state is State.SETTLED:
-                del self._busy[delivery]
+                del self.busy[delivery]
             elif delivery.state is State.PAUSED:
                 if now >= delivery.due:
                     delivery.wake()
@@ -133,7 +133,7 @@ class Dispatcher:
         """Stop repeating. What their nodes hold is unsure from here on."""
         for delivery in deliveries:
             self._forget(delivery.open)
-            self._busy.pop(delivery, None)
+            self.busy.pop(delivery, None)
             delivery.abandon()
 
     def _transmit(self, order: Order, actions: list[Action]) -> int:
@@ -141,7 +141,7 @@ class Dispatcher:
         node, instance = order.node, self._subscriptions.route(order.node)
         parts = list(zip(order.requestors, order.parts, strict=True))
         if instance and (batch := order.dialect.most_in_flight):
-            parts = [part for part in parts if (node, part[0]) in self._pending][:batch]
+            parts = [part for part in parts if (node, part[0]) in self.pending][:batch]
         for requestor, (header, message) in parts:
             request = e2ap.ControlRequest(requestor, instance, order.function_id, header, message)
             actions.append(SendControl(node, e2ap.encode(request)))
@@ -156,11 +156,11 @@ class Dispatcher:
     def _forget(self, orders: Iterable[Order]) -> None:
         for order in orders:
             for requestor in order.requestors if order.unanswered else ():
-                if self._pending.get((order.node, requestor), (None, None))[1] is order:
-                    del self._pending[order.node, requestor]
+                if self.pending.get((order.node, requestor), (None, None))[1] is order:
+                    del self.pending[order.node, requestor]
 
     def _fail(self, delivery: Delivery, problem: str, now: float) -> None:
         if problem != delivery.problem:
             log.warning("cell %r: %s", delivery.name, problem)
         delivery.fail(problem, now)
-        self._busy[delivery] = None
+        self.busy[delivery] = None

@@ -13,22 +13,23 @@ class Gathering:
         self.due = math.inf
         self.closed_at = -math.inf
         self._period = period
-        self._heard: dict[Hashable, float] = {}
-        self._missing: set[Hashable] = set()
+        self.heard: dict[Hashable, float] = {}  # of late
+        self.missing: set[Hashable] = set()
 
     @property
     def complete(self) -> bool:
-        return not self._missing
+        return not self.missing
 
     def hear(self, source: Hashable, now: float) -> None:
-        self._heard[source] = now
-        self._missing.discard(source)
-        if self._missing:
+        self.heard[source] = now
+        self.missing.discard(source)
+        if self.missing:
             self.due = min(self.due, now + DEADLINE * self._period)
         else:
             self.due = min(self.due, max(now, self.closed_at + _SPACING * self._period))
 
     def close(self, now: float) -> None:
         horizon = now - _EXPECTED_WITHIN * self._period
-        self._missing = {source for source, heard_at in self._heard.items() if heard_at > horizon}
+        self.heard = {source: heard_at for source, heard_at in self.heard.items() if heard_at > horizon}
+        self.missing = set(self.heard)
         self.due, self.closed_at = math.inf, now

@@ -9,10 +9,11 @@ from xapp.control.cell import Cell
 from xapp.control.controller import Controller
 from xapp.control.promises import doubt_in_words
 from xapp.errors import quote
-from xapp.planning.tables import Doubt
+from xapp.planning.validation import Doubt
 
 LASTING = 5.0  # seconds: anything that heals by itself does so sooner
 STALE_PERIODS = 3
+NOT_EXCLUSIVE = "its node cannot keep a share idle, so an exclusive slice lends and borrows there"
 
 
 class Fault(enum.StrEnum):
@@ -22,6 +23,7 @@ class Fault(enum.StrEnum):
     CONTROL_FAILS = "control_fails"
     CONTROL_IGNORED = "control_ignored"
     PROMISE_BROKEN = "promise_broken"
+    PLANNER_FAILS = "planner_fails"
     PLATFORM = "platform"
     SETUP = "setup"  # for the operator to mend; it raises no alarm
 
@@ -48,17 +50,21 @@ def troubles_of(controller: Controller, cell: Cell) -> Iterator[Trouble]:
         yield Trouble(Fault.SETUP, cell.name, f"its node lacks {missing}")
     if reason := cell.dialect.trouble if cell.dialect else cell.site.uncontrollable:
         yield Trouble(Fault.SETUP, cell.name, reason)
+    network, subscriptions = controller.network, controller.subscriptions.by_request
+    if cell.memory.room.takes_turns and network.planner.downlink.terms.exclusive[cell.index].any():
+        yield Trouble(Fault.SETUP, cell.name, NOT_EXCLUSIVE)
     if not controller.active:
         return
-    network, subscriptions = controller.network, controller.subscriptions.by_request
+    if why := cell.cluster.failure:
+        yield Trouble(Fault.PLANNER_FAILS, cell.name, f"{why}, so it has its default shares; see the log")
     problems = (feed.problem or subscriptions[Request(*feed.subscription)].problem for feed in cell.feeds)
-    doubt = Doubt(int(network.planner.tables.cells[cell.index]["doubt"]))
+    doubt = Doubt(network.planner.downlink.validity.doubt[cell.index, 0])
     if problem := next(filter(None, problems), ""):
         yield Trouble(Fault.NO_REPORTS, cell.name, problem)
     elif doubt and cell.feeds:
         fault = (
             Fault.SETUP
-            if cell.site.needs_setup and cell.site.doubt
+            if cell.site.invalid.needs_setup
             else _FAULT_OF.get(doubt, Fault.BAD_REPORTS)
         )
         yield Trouble(fault, cell.name, doubt_in_words(network, cell))

@@ -8,7 +8,7 @@ import numpy as np
 
 from xapp.config import geometry
 from xapp.control.actions import Request
-from xapp.control.cell import Cell, CellState, Cluster, Memory
+from xapp.control.cell import STORED_ESTIMATES, Cell, CellState, Cluster, Memory
 from xapp.control.delivery import Delivery, State
 from xapp.control.gathering import Gathering
 from xapp.control.grant import Grant, Legend
@@ -18,10 +18,11 @@ from xapp.nodes.capabilities import Capabilities
 from xapp.nodes.catalogue import dialect_of, feeds_of
 from xapp.nodes.feed import Feed
 from xapp.nodes.matching import Match, match_cells
-from xapp.nodes.site import Site
+from xapp.nodes.site import VALID, Site
+from xapp.planning.measurements import Measurements
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.room import NO_CONTROL, Lever, Room
-from xapp.planning.tables import Tables
+from xapp.planning.thresholds import HEADROOM
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 
@@ -98,6 +99,26 @@ class Network:
         rows = [
             row for row, match in enumerate(self._matches) if row in changed or match.capabilities in stirred
         ]
+        return self._reconnect(rows)
+
+    def can_follow(self, intent: Intent) -> bool:
+        """Whether the intent is for the same cells and slices, as after most policies."""
+        is_alike = [(each.key, each.name) for each in intent.slices] == [(each.key, each.name) for each in self.intent.slices]
+        return is_alike and intent.settings is self.intent.settings
+
+    def follow(self, intent: Intent) -> tuple[list[Cell], bool]:
+        """Take such an intent in place. Returns the cells that it concerns, and whether any has new feeds."""
+        before, self.intent = self.intent, intent
+        cells = [self.cells[index] for index in self.planner.intend(intent)]
+        told = ["present", "numerology"]
+        differs = ((intent.terms[told] != before.terms[told]) | (intent.removed != before.removed)).any(axis=1)
+        rows = {*np.flatnonzero(differs).tolist()}
+        rows |= {row for row in intent.ues.keys() | before.ues.keys() if intent.ues.get(row) != before.ues.get(row)}
+        if nodes := {self._matches[row].capabilities for row in rows} - {None}:
+            rows |= {row for row, match in enumerate(self._matches) if match.capabilities in nodes}
+        return cells + self._reconnect(sorted(rows)), bool(rows)
+
+    def _reconnect(self, rows: Sequence[int]) -> list[Cell]:
         cells = [self._by_row[row] for row in rows if row in self._by_row]
         requests = {Request(*feed.subscription) for cell in cells for feed in cell.feeds}
         for cell in cells:
@@ -113,7 +134,7 @@ class Network:
         """Tell the planner what the cell's node has acknowledged."""
         delivery = cell.memory.delivery
         delivery.follow(cell.legend)
-        cell.cluster.planner.hold(cell.k, delivery.held.rules if delivery.held else None)
+        self.planner.hold(cell.index, delivery.held.rules if delivery.held else None)
 
     def review(self, cell: Cell) -> None:
         """Its node or its delivery has changed."""
@@ -126,7 +147,11 @@ class Network:
 
     def state_of(self, cell: Cell) -> CellState:
         delivery, planned = cell.memory.delivery, cell.planned and Grant(cell.legend, cell.planned)
-        estimates = self.planner.tables.estimates_of(cell.index)
+        load, estimates = self.planner.downlink.load[cell.index : cell.index + 1], np.empty((0, STORED_ESTIMATES))
+        if cell.memory.heard_at is not None or load.learnt.any():
+            tiles, rate = self.planner.downlink.rooms.tiles[cell.index], load.bits_per_tile
+            fields = load.wanted * tiles, rate, rate, load.learnt, load.tells_offer, load.need * tiles
+            estimates = np.concatenate(fields).T
         return CellState(
             cell.legend, cell.memory.control, estimates, planned, delivery.held, delivery.held_epoch
         )
@@ -140,12 +165,13 @@ class Network:
                 cell.memory.heard_at is not None and state.held_epoch <= cell.memory.delivery.held_epoch
             ):
                 continue
-            known = [
-                (columns[key], row)
-                for (key, _), row in zip(state.legend.slices, state.estimates, strict=False)
-                if key in columns
-            ]
-            self.planner.tables.restore_estimates(cell.index, dict(known))
+            load, tiles = self.planner.downlink.load, self.planner.downlink.rooms.tiles[cell.index, 0]
+            for (name, _), (wanted, rate, _, learnt, _, need) in zip(state.legend.slices, state.estimates, strict=False):
+                if name in columns:
+                    at = cell.index, columns[name]
+                    load.need[at] = load.enough[at] = min(need / tiles, 1)
+                    load.wanted[at], load.peak[at] = min(wanted / tiles, 1), min(wanted / tiles, 1) / HEADROOM
+                    load.bits_per_tile[at], load.learnt[at] = rate, learnt
             memory = cell.memory
             if cell.site is None:
                 memory.control = state.control
@@ -181,7 +207,7 @@ class Network:
                 self._add_feeds(cells, before, feeds)
 
     def _attach(self, cell: Cell, site: Site | None, match: Match, old: Cell | None) -> None:
-        memory, planner, observing = cell.memory, cell.cluster.planner, self.intent.settings.observe_only
+        memory, observing = cell.memory, self.intent.settings.observe_only
         dialect = dialect_of(site) if site else None
         same_node = bool(old and site and old.node == site.capabilities.node.name)
         if old and old.site and site and same_node:
@@ -203,9 +229,9 @@ class Network:
         if site:
             memory.control = site.capabilities.control if dialect else "map" if observing else "none"
             memory.room = dialect.room() if dialect else _OBSERVED if observing else NO_CONTROL
-            site.distrust("")
-            site.record["throughput_is_sum"] = True
-        equipped = planner.equip(cell.k, memory.room)
+            site.judge(VALID)
+            site.downlink.throughput_is_sum[:] = True
+        equipped = self.planner.equip(cell.index, memory.room)
         cell.legend = self._legend(cell)
         self.hold(cell)
         self.review(cell)
@@ -221,8 +247,9 @@ class Network:
         served.clear()
         served.update(dict.fromkeys((*former, *keys)))
         # A cell of another shard still counts among its node's, and its figures go nowhere.
-        tables, index = (
-            (self.planner.tables, cell.index) if cell else (Tables(1, np.ones(len(self._slices))), 0)
+        downlink, uplink = (
+            link.measurements[cell.index : cell.index + 1] if cell else Measurements.blank(1, len(self._slices))
+            for link in (self.planner.downlink, self.planner.uplink)
         )
         return Site(
             key=intent.settings.cells[row].key,
@@ -234,9 +261,9 @@ class Network:
             former=tuple(former),
             ue_columns={ue: keys[key] for ue, key in self._ue_table(row, node).items() if key in keys},
             lifetime=intent.settings.map_lifetime_s,
-            samples=tables.samples[index],
-            record=tables.cells[index],
-            estimates=tables.slices[index],
+            gnb_slices=intent.gnb_slices(row),
+            downlink=downlink,
+            uplink=uplink,
         )
 
     def _ue_table(self, row: int, node: Capabilities) -> Mapping[int, SliceKey]:
@@ -277,13 +304,12 @@ class Network:
         for cluster in self.clusters:
             old = previous.by_key.get(cluster.cells[0].key)
             cluster.planned_at = old.cluster.planned_at if old else cluster.planned_at
-            if not (afresh or (old and cluster.planner.continue_from(old.cluster.planner))):
-                for cell in cluster.cells:
-                    self._start_from_held(cell)
+            for cell in () if afresh else cluster.cells:
+                self._start_from_held(cell)
 
     def _start_from_held(self, cell: Cell) -> None:
         if held := cell.memory.delivery.held:
-            cell.cluster.planner.start_from(cell.k, held.rules)
+            self.planner.start_from(cell.index, held.rules)
 
     def _legend(self, cell: Cell) -> Legend:
         planner, radio, control = cell.cluster.planner, cell.radio, cell.memory.control
@@ -293,4 +319,5 @@ class Network:
                 radio, self.intent.numerologies(cell.row), span, ssb=control == "map"
             )
         checksum = zlib.crc32(repr((control, span.start, radio.band, radio.tdd, areas)).encode())
-        return Legend(tuple(zip(self._slices, planner.numerologies[cell.k].tolist(), strict=True)), checksum)
+        numerologies = self.planner.downlink.rooms.numerology[cell.index].tolist()
+        return Legend(tuple(zip(self._slices, numerologies, strict=True)), checksum)

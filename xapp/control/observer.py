@@ -16,14 +16,13 @@ from xapp.control.promises import doubt_in_words
 from xapp.control.snapshot import Glance, Snapshot
 from xapp.control.subscriptions import State
 from xapp.nodes.capabilities import Capabilities
+from xapp.planning.figures import Limit
 from xapp.planning.rules import CellRules, SliceRules
-from xapp.planning.tables import BELIEVED, VOLUME_STEP, Limit
+from xapp.planning.validation import Doubt
 
 Taken = TypeVar("Taken")
 Steps = Generator[None, None, Taken]
 
-_CEILINGS = (Limit.MAXIMUM, Limit.RATE_CAP, Limit.FENCE)
-_ALIKE = 0.05
 _ROWS_AT_ONCE = 100
 
 
@@ -43,9 +42,9 @@ def glance_in_steps(controller: Controller, now: float) -> Steps[Glance]:
 def _in_steps(
     take: Callable[[Controller, float], Steps[Taken]], controller: Controller, now: float
 ) -> Steps[Taken]:
-    """Begins again, and does not pause again, if the network is replaced meanwhile."""
-    network, steps = controller.network, take(controller, now)
-    while controller.network is network:
+    """Begins again, and does not pause again, if the intent changes meanwhile."""
+    intent, steps = controller.network.intent, take(controller, now)
+    while controller.network.intent is intent:
         try:
             next(steps)
         except StopIteration as end:
@@ -72,7 +71,7 @@ def _glance(controller: Controller, now: float) -> Steps[Glance]:
             if cell.planned:
                 tables.granted[cell.index] = [each.tiles for each in cell.planned.slices]
     fences: list[snapshot.Fence] = []
-    for index in np.flatnonzero(network.planner.tables.slices["fence"].any(axis=1)).tolist():
+    for index in np.flatnonzero(network.planner.downlink.protection.fence.any(axis=1)).tolist():
         yield
         fences += _fences(controller, network.cells[index], now)
     keys = [cell.key for cell in network.cells]
@@ -118,43 +117,34 @@ def _snapshot(controller: Controller, now: float) -> Steps[Snapshot]:
 
 def _tables(controller: Controller) -> snapshot.Tables:
     planner = controller.network.planner
-    cells, slices = planner.tables.cells, planner.tables.slices
-    tiles = cells["tiles"][:, None] * slices["present"]
-    told = ~np.isnan(np.fmax(slices["used_tiles"], slices["throughput_bits"])) | (slices["volume_bits"] >= 0)
-    known = told & slices["present"] & (np.isin(cells["doubt"], BELIEVED) & controller.active)[:, None]
-    served, volume = slices["served_bits"], slices["volume_bits"]
-    volume = np.where(
-        abs(volume - served) < planner.tables.samples[:, :, VOLUME_STEP], served, volume
-    )  # rounding
-    # Some nodes count volume as it leaves their queues, which is what arrives only while none builds.
-    differs = ~np.isclose(volume, served, rtol=_ALIKE)
-    arriving = known & (~slices["hungry"] | cells["volume_leads"][:, None] & differs)
-    # Behind a ceiling, a scheduler may leave some of what it could use, though traffic piles up.
-    piling = np.isin(slices["limit"], _CEILINGS) & differs & (volume > served)
-    is_cap = slices["limit"] == Limit.RATE_CAP
+    link, limit = planner.downlink, planner.tables.slices["limit"]
+    load, validity, tiles = link.load, link.validity, link.rooms.tiles * link.terms.present
+    known = validity.heard & link.terms.present & validity.is_believed & controller.active
+    # What arrives tells the need best. A queue's own length, and what is only being tried, are no demand.
+    arriving = load.offered_bits / (load.bits_per_tile * link.rooms.tiles)
+    need = np.where(load.tells_offer & load.saturated, np.clip(arriving, load.used, 1), load.need)
     return snapshot.Tables(
-        used_tiles=np.where(known, slices["used_tiles"], np.nan),
-        served_bits=np.where(known, served, np.nan),
-        arrived_bits=np.where(arriving, volume, np.nan),
-        active_ues=np.where(known, slices["active_ues"], np.nan),
-        load=np.where(known, slices["load"], np.nan),
-        hungry=known & (slices["hungry"] | piling),
-        bits_per_tile=slices["bits_per_tile"].copy(),
-        need=np.rint(slices["need"] * tiles).astype(np.int32),
+        used_tiles=np.where(known, load.counted_tiles, np.nan),
+        served_bits=np.where(known, load.served_bits, np.nan),
+        arrived_bits=np.where(known & load.tells_offer, load.offered_bits, np.nan),
+        active_ues=np.where(known, load.active_ues, np.nan),
+        load=np.where(known, load.used, np.nan),
+        hungry=known & load.saturated,
+        bits_per_tile=load.bits_per_tile.copy(),
+        need=np.rint(need * tiles * (validity.doubt != Doubt.DISTRUSTED)).astype(np.int32),
         capacity=np.rint(tiles).astype(np.int32),
-        granted=np.zeros(slices.shape, np.int32),
+        granted=np.zeros(tiles.shape, np.int32),
         terms=planner.intent.terms[planner.intent_rows],
-        limit=slices["limit"].copy(),
-        target=np.where(is_cap, slices["rate_cap_target"], slices["guarantee_target"]),
+        limit=limit,
+        target=np.where(limit == Limit.RATE_CAP, link.rates.cap_target, link.rates.guarantee_target),
     )
 
 
 def _cell(controller: Controller, cell: Cell, number: int, completed_singly: bool) -> snapshot.Cell:
     network, memory, delivery = controller.network, cell.memory, cell.memory.delivery
-    record = network.planner.tables.cells[cell.index]
-    resting = ""
-    if record["resting"]:
-        resting = doubt_in_words(network, cell) or "its slices are best left to share it"
+    link, resting = network.planner.downlink, ""
+    if link.limits.resting[cell.index] or cell.cluster.failure:
+        resting = cell.cluster.failure or doubt_in_words(network, cell) or "its slices are best left to share it"
     return snapshot.Cell(
         name=cell.name,
         key=cell.key,
@@ -173,27 +163,28 @@ def _cell(controller: Controller, cell: Cell, number: int, completed_singly: boo
         held=delivery.held and delivery.held.rules,
         held_epoch=delivery.held_epoch,
         troubles=tuple(troubles_of(controller, cell)),
-        short=bool(record["short"]),
+        short=bool(link.shares.short[cell.index, 0]),
         resting=resting,
         completed_singly=completed_singly,
     )
 
 
 def _fences(controller: Controller, cell: Cell, now: float) -> list[snapshot.Fence]:
-    planner = cell.cluster.planner
-    items = planner.slices[cell.k]
+    link, planner = controller.network.planner.downlink, cell.cluster.planner
+    protection, around = link.protection, [planner.rows.start + k for k in planner.around[cell.k]]
     return [
         snapshot.Fence(
             cell.index,
             flooder,
             victim,
-            [planner.rows.start + k for k in spared],
-            100 * float(min(items[victim]["home"], 1 - items[flooder]["allowed"])),  # as its node holds it
-            now + controller.unix_offset - float(items[flooder]["fence_periods"]) * controller.period,
+            spared,
+            # As its node holds it.
+            100 * float(min(protection.home[cell.index, victim], 1 - link.held.allowed[cell.index, flooder])),
+            now + controller.unix_offset - float(protection.fence_periods[cell.index, flooder]) * controller.period,
         )
-        for flooder in np.flatnonzero(items["fence"]).tolist()
-        for victim in np.flatnonzero(items["home"]).tolist()
-        if victim != flooder and (spared := planner.fences.spared(cell.k, victim))
+        for flooder in np.flatnonzero(protection.fence[cell.index]).tolist()
+        for victim in np.flatnonzero(protection.home[cell.index]).tolist()
+        if victim != flooder and (spared := [index for index in around if protection.is_victim[index, victim]])
     ]
 
 

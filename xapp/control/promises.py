@@ -8,17 +8,18 @@ from xapp.control.cell import Cell
 from xapp.control.network import Network
 from xapp.errors import quote
 from xapp.planning.audit import Audit
-from xapp.planning.doubt import SILENT_PERIODS
 from xapp.planning.promises import BrokenPromise, broken_in_cell, promises_made
 from xapp.planning.room import Lever
-from xapp.planning.tables import Doubt
+from xapp.planning.tables import Flags
+from xapp.planning.thresholds import SILENT_PERIODS
+from xapp.planning.validation import Doubt
 from xapp.policies.intent import Intent
 
 _DOUBTS = {
     Doubt.UNHEARD: "no report has come yet",
     Doubt.SILENT: f"no usable report has come for more than {SILENT_PERIODS} periods",
     Doubt.NO_TRAFFIC: (
-        "its reports show PRBs in use and no traffic; the gNB's RLC metrics may be off, "
+        "its reports show PRBs in use and no traffic to explain them; the gNB's RLC metrics may be off, "
         "or it reports only one of a UE's bearers"
     ),
     Doubt.NO_PRBS: "its reports show traffic on no PRBs; the gNB's scheduler metrics may be off",
@@ -28,18 +29,12 @@ _DOUBTS = {
 
 
 def review(audit: Audit, network: Network, leading: bool, periods: float) -> None:
-    if network.planner.has_promises:
-        steered = np.array(
-            [leading and bool(cell.dialect) and not cell.memory.delivery.problem for cell in network.cells]
-        )
-        audit.review(
-            network.planner,
-            steered,
-            lambda index, kind: _obstacle(network, network.cells[index], kind),
-            periods,
-        )
-    else:
-        audit.forget()
+    def steered() -> Flags:
+        cells = network.cells
+        takes_rules = [bool(cell.dialect) and not (cell.memory.delivery.problem or cell.cluster.failure) for cell in cells]
+        return np.array(takes_rules, np.bool_) & leading
+
+    audit.review(network.planner, steered, lambda at, kind: _obstacle(network, network.cells[at], kind), periods)
 
 
 def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise]:
@@ -52,12 +47,12 @@ def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise
 
 def doubt_in_words(network: Network, cell: Cell) -> str:
     """Why the cell's figures cannot be acted on, with the likely cause; empty if they can."""
-    tables = network.planner.tables
-    doubt = Doubt(int(tables.cells[cell.index]["doubt"]))
+    validity = network.planner.downlink.validity
+    doubt = Doubt(validity.doubt[cell.index, 0])
     if doubt is Doubt.DISTRUSTED and cell.site:
-        return cell.site.doubt
+        return cell.site.invalid.reason
     if doubt is Doubt.EXCEEDED:
-        excess = tables.slices[cell.index]["excess_reports"]
+        excess = validity.excess_reports[cell.index]
         who = (
             f"slice {quote(network.intent.slices[excess.argmax()].name)} keeps"
             if excess.any()
@@ -65,6 +60,8 @@ def doubt_in_words(network: Network, cell: Cell) -> str:
         )
         return f"its node acknowledges controls, yet {who} using more than it was given"
     hints = {feed.silence_hint: None for feed in cell.feeds if doubt is Doubt.SILENT}
+    if doubt is Doubt.STALLED and cell.dialect:
+        hints[cell.dialect.stall_hint] = None
     return "; ".join(filter(None, (_DOUBTS.get(doubt), *hints)))
 
 
@@ -77,6 +74,7 @@ def _obstacle(network: Network, cell: Cell, kind: str) -> str:
         return "its node takes no control for this cell"
     if (
         cause := cell.dialect.cannot_keep().get(kind)
+        or cell.cluster.failure
         or cell.memory.delivery.problem
         or doubt_in_words(network, cell)
     ):

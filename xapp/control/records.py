@@ -8,14 +8,13 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from xapp.control import state_pb2 as pb
-from xapp.control.cell import CellState
+from xapp.control.cell import STORED_ESTIMATES, CellState
 from xapp.control.grant import Grant, Legend
 from xapp.control.subscriptions import Receipt
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.errors import InputError
 from xapp.nodes.capabilities import CONTROLS
 from xapp.planning.rules import CellRules, SliceRules
-from xapp.planning.tables import STORED_ESTIMATES
 from xapp.policies.book import Entry
 from xapp.policies.types import PolicyId
 
@@ -137,7 +136,7 @@ def _read_grant(record: pb.Grant, legend: Legend) -> Grant:
     if not ((terms >= 0) & (terms <= 1.001)).all():
         raise ValueError("a share is out of range")
     slices = [
-        SliceRules._make((*row[:4], *map(bool, row[4:7]), *row[7:], held, 0.0, numerology))
+        SliceRules._make((*row[:4], *map(bool, row[4:7]), *row[7:], held, 0.0, numerology, bool(row[6])))
         for row, held, (_, numerology) in zip(terms.tolist(), tiles.tolist(), legend.slices, strict=True)
     ]
     return Grant(legend, CellRules(slices, owns, keep_out, record.resting))

@@ -34,8 +34,8 @@ def release_of(cell: Cell) -> Release | None:
         or (room.optional and not room.revocable and not delivery.is_engaged)
     ):
         return None
-    grant = Grant(cell.legend, cell.cluster.planner.final_rules(cell.k))
-    if (
+    grant = Grant(cell.legend, cell.dialect.left_behind(cell.cluster.planner.final_rules(cell.k)))
+    if delivery.is_best_left_alone(cell.dialect, grant.rules) or (
         not delivery.open
         and delivery.content == cell.dialect.content(grant.rules)
         and not delivery.is_engaged

@@ -15,8 +15,8 @@ from xapp.allocation import Plan
 from xapp.config import Radio
 from xapp.control.health import Trouble
 from xapp.e2.ids import CellKey
+from xapp.planning.figures import Limit as Limit
 from xapp.planning.rules import CellRules as CellRules
-from xapp.planning.tables import Limit as Limit
 from xapp.policies.intent import Intent, RateTarget
 
 Ints = NDArray[np.int32]

@@ -8,9 +8,9 @@ from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import SliceKey
 from xapp.nodes.capabilities import REPORT_STYLES
-from xapp.nodes.feed import Feed, mean_record
+from xapp.nodes.feed import Feed, forget_rounding, mean_record
 from xapp.nodes.site import Site
-from xapp.planning import tables
+from xapp.planning.measurements import Quantity
 
 # The subscription manager copies an action definition into 1,024 bytes, unchecked. By report style:
 _MOST_SLICES = {1: 20, 3: 8}
@@ -28,9 +28,9 @@ class SliceFeed(Feed):
         )
         super().__init__([site], kpm.Action(style, measurements, period_ms, site.key))
         self.keys, self.labels = keys, labels
-        self._sample = site.samples.reshape(-1)
+        self._values = site.downlink.values.reshape(-1)
         self._layout: tuple[object, int | None] = (None, None)
-        site.record["throughput_is_sum"] = site.capabilities.rule.throughput != "auto"
+        site.downlink.throughput_is_sum[:] = site.capabilities.rule.throughput != "auto"
 
     def read(self, message: bytes) -> bool:
         report = self._decoder.decode(message)
@@ -43,24 +43,24 @@ class SliceFeed(Feed):
         if record is None:
             return False
         values = record[self._sources] * self._scales
-        self._sample[self._places] = values if self._starts is None else np.add.reduceat(values, self._starts)
+        self._values[self._places] = values if self._starts is None else np.add.reduceat(values, self._starts)
         return True
 
     def _lay_out(self, measurements: tuple[kpm.Measurement, ...], granularity_ms: int | None) -> None:
         """Work out once where each value goes. A slice's UEs, if it lists them, are summed."""
         site, columns = self.sites[0], kpm.columns(measurements)
         keys = {column: site.slices[column] for column in site.named if site.slices[column] in self.keys}
-        site.samples[list(keys), tables.SAMPLE_VALUES :] = 0
+        forget_rounding(site, list(keys))
         units = [self._unit(name, granularity_ms) for name, _, _ in columns]
-        fields = {unit.field for unit in units} - {-1}
-        if site.capabilities.rule.throughput == "mean" and tables.ACTIVE_UES not in fields:
-            fields.discard(tables.THROUGHPUT_BITS)  # the volume then stands for what was served
+        told = {unit.quantity for unit in units if unit}
+        if site.capabilities.rule.throughput == "mean" and Quantity.ACTIVE_UES not in told:
+            told.discard(Quantity.THROUGHPUT_BITS)  # the volume then stands for what was served
         entries = []
         for source, ((_, label, _), unit) in enumerate(zip(columns, units, strict=True)):
             for column, key in keys.items():
-                if unit.field in fields and label.snssai == key.snssai and label.plmn in (None, key.plmn):
-                    entries.append((column * tables.SAMPLE_FIELDS + unit.field, source, unit.scale))
-                    unit.add_step(site.samples[column])
+                if unit and unit.quantity in told and label.snssai == key.snssai and label.plmn in (None, key.plmn):
+                    entries.append((column * len(Quantity) + unit.quantity, source, unit.scale))
+                    unit.add_rounding(site, column)
         entries.sort()
         places, starts = np.unique(np.array([entry[0] for entry in entries], np.intp), return_index=True)
         self._places, self._starts = places, starts if len(places) < len(entries) else None

@@ -3,8 +3,13 @@
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import UeId
+from xapp.nodes.site import VALID, Invalid, Site
 
-POOLED = "its node reports the figures of all its cells as one, so it keeps its resting rules"
+_POOLED = Invalid("its node reports the figures of all its cells as one, so it keeps its resting rules", True)
+
+
+def pooled(site: Site) -> Invalid:
+    return _POOLED if len(site.siblings) > 1 else VALID
 
 
 def reports_by_ue(decoded: kpm.Report | kpm.UeReports) -> tuple[tuple[UeId, kpm.Report], ...]:

@@ -30,10 +30,16 @@ class Dialect:
     trouble = ""  # that the operator should mend
     cannot_fit = ""  # why its controls would be too large to arrive, so that it gets none
     most_in_flight = 0  # parts that the node can queue; 0 for any number
+    stall_hint = ""  # the likely cause, if a slice is served nothing under a limit
     may_miss = False  # the last parts are for UEs that may have gone, so a refusal is no failure
 
     def __init__(self, site: Site) -> None:
         self._site = site
+
+    @property
+    def erases_unknown_ratios(self) -> bool:
+        """Whether a control replaces ratios of the gNB's own file that could not be put back."""
+        return False
 
     def inherit(self, previous: "Dialect") -> None:
         """Go on from the dialect of the same class that the cell had under the last intent."""
@@ -47,6 +53,10 @@ class Dialect:
 
     def enforced(self, rules: CellRules) -> CellRules:
         """What the node will really do with these rules, after rounding and without what it ignores."""
+        return rules
+
+    def left_behind(self, rules: CellRules) -> CellRules:
+        """What the cell gets in place of these resting rules, when slicemap lets go of it."""
         return rules
 
     def content(self, rules: CellRules) -> Hashable:

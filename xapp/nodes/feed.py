@@ -1,4 +1,4 @@
-"""One KPM subscription, and its reports turned into samples."""
+"""One KPM subscription, and its reports turned into measurements."""
 
 import functools
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from xapp.e2.errors import DecodeError
 from xapp.nodes.capabilities import PER_SLICE_SUFFIX
 from xapp.nodes.freshness import Freshness
 from xapp.nodes.site import Site
-from xapp.planning import tables
 from xapp.planning.areas import cell_tiles
+from xapp.planning.measurements import Quantity
 from xapp.planning.tables import Floats
 from xapp.policies.intent import BITS_PER_KBPS
 
@@ -22,13 +22,24 @@ _encode_trigger = functools.lru_cache(maxsize=8)(kpm.encode_trigger)
 
 
 class Unit(NamedTuple):
-    field: int  # of a sample; -1 for a measurement that is of no use
-    scale: float = 0.0  # what one of its units is there
-    step: float = 0.0  # its resolution
+    quantity: Quantity
+    scale: float  # what one of its units is in that quantity
+    below: float = 0.0  # how far the true value may lie below and above a rounded one, in those units
+    above: float = 0.0
 
-    def add_step(self, sample: Floats) -> None:
-        if self.step:
-            sample[tables.USED_STEP if self.field == tables.USED_TILES else tables.VOLUME_STEP] += self.step
+    def add_rounding(self, site: Site, column: int) -> None:
+        """Of one more value in the slice's sum."""
+        measured = site.downlink
+        if self.quantity is Quantity.USED_TILES:
+            measured.tiles_below[0, column] += self.below * self.scale
+            measured.tiles_above[0, column] += self.above * self.scale
+        elif self.quantity is Quantity.VOLUME_BITS:
+            measured.volume_above[0, column] += self.above * self.scale
+
+
+def forget_rounding(site: Site, columns: int | list[int]) -> None:
+    for errors in site.downlink.tiles_below, site.downlink.tiles_above, site.downlink.volume_above:
+        errors[0, columns] = 0
 
 
 class Feed:
@@ -56,29 +67,29 @@ class Feed:
         self.freshness, self.problem, self._decoder = previous.freshness, previous.problem, previous._decoder
 
     def read(self, message: bytes) -> bool:
-        """Write a report into the samples. False if it held no whole record."""
+        """Write a report into its cells' measurements. False if it held no whole record."""
         raise NotImplementedError
 
     def read_silence(self) -> bool:
         """Write what a quiet feed means by sending nothing. False if it cannot tell."""
         return False
 
-    def _unit(self, name: str | int, granularity_ms: int | None) -> Unit:
+    def _unit(self, name: str | int, granularity_ms: int | None) -> Unit | None:
         radio, windows = self.sites[0].radio, (granularity_ms or self._action.granularity_ms) / _WINDOW_MS
         match str(name).removesuffix(PER_SLICE_SUFFIX):
             case "RRU.PrbUsedDl":  # mean PRBs in a slot (TS 28.552, 5.1.1.2.5)
-                return Unit(tables.USED_TILES, 10 << radio.numerology, 10 << radio.numerology)
+                return Unit(Quantity.USED_TILES, 10 << radio.numerology, 0.5, 0.5)
             case "RRU.PrbTotDl":  # percent (TS 28.552, 5.1.1.2.1)
-                return Unit(tables.USED_TILES, cell_tiles(radio) / 100, cell_tiles(radio) / 100)
+                return Unit(Quantity.USED_TILES, cell_tiles(radio) / 100, above=1)
             case "DRB.UEThpDl":  # kbit/s (TS 28.552, 5.1.1.3.1)
-                return Unit(tables.THROUGHPUT_BITS, BITS_PER_KBPS)
+                return Unit(Quantity.THROUGHPUT_BITS, BITS_PER_KBPS)
             case "DRB.MeanActiveUeDl":  # TS 28.552, 5.1.1.23.1
-                return Unit(tables.ACTIVE_UES, 1.0)
+                return Unit(Quantity.ACTIVE_UES, 1.0)
             case "DRB.RlcSduTransmittedVolumeDL":  # kbit
-                return Unit(tables.VOLUME_BITS, 1e3 / windows, 1e3 / windows)
+                return Unit(Quantity.VOLUME_BITS, 1e3 / windows, above=1)
             case "DRB.PdcpSduVolumeDL":  # whole Mbit at OAI
-                return Unit(tables.VOLUME_BITS, 1e6 / windows, 1e6 / windows)
-        return Unit(-1)
+                return Unit(Quantity.VOLUME_BITS, 1e6 / windows, above=1)
+        return None
 
 
 def mean_record(report: kpm.Report, width: int) -> Floats | None:

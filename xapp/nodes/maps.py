@@ -71,7 +71,8 @@ class LendingMap(_Map):
 
     def content(self, rules: CellRules) -> Hashable:
         rects = rules.owns.tobytes(), rules.keep_out.tobytes()
-        return self._site.slices, *rects, _terms_of(rules), rules.resting
+        numerologies = tuple(each.numerology for each in rules.slices)
+        return self._site.slices, numerologies, *rects, _terms_of(rules), rules.resting
 
     def encode(self, rules: CellRules, timing: Timing) -> Parts:
         encoder, terms = self._encoder(rules), _terms_of(rules)

@@ -3,25 +3,23 @@
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from xapp.e2 import kpm, rc
 from xapp.e2.ids import SliceKey, UeId
 from xapp.e2.quota import Quota
-from xapp.nodes.by_ue import POOLED, reports_by_ue
+from xapp.nodes.by_ue import pooled, reports_by_ue
 from xapp.nodes.dialect import Dialect, Parts, Timing
-from xapp.nodes.feed import Feed, mean_record
+from xapp.nodes.feed import Feed, Unit, forget_rounding, mean_record
 from xapp.nodes.functions import Functions
-from xapp.nodes.site import Site
-from xapp.planning import tables
+from xapp.nodes.site import Invalid, Site
 from xapp.planning.areas import cell_tiles
+from xapp.planning.measurements import Quantity
 from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.rules import CellRules
-from xapp.planning.tables import Floats
 
-_MIXED_UP = (
+_MIXED_UP = Invalid(
     "mainline OpenAirInterface takes one slice's counters from another's, "
-    "so its figures are wrong while several slices have UEs"
+    "so its figures are wrong while several slices have UEs",
+    needs_setup=True,
 )
 
 
@@ -38,12 +36,17 @@ class OaiSliceFeed(Feed):
         self._attended = attended  # the node's slices that have UEs
 
     def read(self, message: bytes) -> bool:
-        samples = [self._sample_of(report) for _, report in reports_by_ue(self._decoder.decode(message))]
-        whole = [sample for sample in samples if sample is not None]
-        if len(whole) < len(samples):
-            return False  # the sum of the others would pass for the slice's
+        values: list[tuple[Unit, float]] = []
+        for _, report in reports_by_ue(self._decoder.decode(message)):
+            columns = kpm.columns(report.measurements or self._action.measurements)
+            if (record := mean_record(report, len(columns))) is None:
+                return False  # the sum of the others would pass for the slice's
+            for (name, _, _), value in zip(columns, record.tolist(), strict=False):
+                # Old OAI forks put a count of PRBs where the percentage belongs.
+                if unit := self._unit(name, report.granularity_ms):
+                    values.append((unit, math.nan if name == "RRU.PrbTotDl" and value > 100 else value))
         self._attended.add(self._key)
-        self._write(whole)
+        self._write(values)
         return True
 
     def read_silence(self) -> bool:
@@ -51,35 +54,18 @@ class OaiSliceFeed(Feed):
         self._write([])
         return True
 
-    def _write(self, samples: list[Floats]) -> None:
-        total = _unknown_sample()
-        total[list({self._unit(each.name, None).field for each in self._action.measurements} - {-1})] = 0
+    def _write(self, values: Sequence[tuple[Unit, float]]) -> None:
+        asked = (self._unit(each.name, None) for each in self._action.measurements)
+        quantities = [unit.quantity for unit in asked if unit and unit.quantity is not Quantity.ACTIVE_UES]
         for site in self.sites:
-            site.samples[self._column] = sum(samples, total)
-            mixed_up = len(self._attended) > 1 and _is_mainline(site.capabilities.functions)
-            site.distrust(_MIXED_UP if mixed_up else POOLED * (len(site.siblings) > 1), needs_setup=True)
-            if mixed_up:  # nor may what was made of the first such report pass for demand
-                site.samples[:, : tables.SAMPLE_VALUES] = math.nan
-                for name in ("load", "need", "wanted", "served_bits", "offered_bits"):
-                    site.estimates[name] = 0
-
-    def _sample_of(self, report: kpm.Report) -> Floats | None:
-        columns = kpm.columns(report.measurements or self._action.measurements)
-        record = mean_record(report, len(columns))
-        if record is None:
-            return None
-        sample = _unknown_sample()
-        for (name, _, _), value in zip(columns, record.tolist(), strict=False):
-            unit = self._unit(name, report.granularity_ms)
-            # Old OAI forks put a count of PRBs where the percentage belongs.
-            if unit.field not in (-1, tables.ACTIVE_UES) and not (name == "RRU.PrbTotDl" and value > 100):
-                sample[unit.field] = value * unit.scale
-                unit.add_step(sample)
-        return sample
-
-
-def _unknown_sample() -> Floats:
-    return np.array([math.nan] * tables.SAMPLE_VALUES + [0.0] * (tables.SAMPLE_FIELDS - tables.SAMPLE_VALUES))
+            sums = site.downlink.values[0, self._column]
+            sums[:], sums[quantities] = math.nan, 0
+            forget_rounding(site, self._column)
+            for unit, value in values:
+                sums[unit.quantity] += value * unit.scale
+                unit.add_rounding(site, self._column)
+            is_mixed_up = len(self._attended) > 1 and _is_mainline(site.capabilities.functions)
+            site.judge(_MIXED_UP if is_mixed_up else pooled(site))
 
 
 def _is_mainline(functions: Functions) -> bool:
@@ -93,7 +79,7 @@ def _is_mainline(functions: Functions) -> bool:
 def oai_feeds(sites: Sequence[Site], period_ms: int) -> Iterator[Feed]:
     attended: set[SliceKey] = set()
     for site in sites:
-        site.distrust(POOLED * (len(site.siblings) > 1), needs_setup=True)
+        site.judge(pooled(site))
     for column in sorted({column for site in sites for column in site.named}):
         yield OaiSliceFeed([site for site in sites if column in site.named], column, period_ms, attended)
 

@@ -6,41 +6,35 @@ has left they belong to other UEs.
 
 import math
 import statistics
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
-from xapp.nodes.by_ue import POOLED, reports_by_ue
+from xapp.nodes.by_ue import pooled, reports_by_ue
 from xapp.nodes.feed import Feed, mean_record
-from xapp.nodes.ocudu_load import Usable, apportion
-from xapp.nodes.site import Site, UeLoad
-from xapp.planning import tables
-from xapp.planning.tables import Floats
+from xapp.nodes.site import VALID, Invalid, Site, UeLoad
+from xapp.planning.areas import cell_tiles
+from xapp.planning.measurements import Quantity
+from xapp.planning.thresholds import NOISE, NOTICEABLE
 from xapp.policies.intent import BITS_PER_KBPS
 
 # It wants a condition and ignores it; this is the one that its own example xApps send.
 _EVERY_UE = kpm.Condition("ul-rSRP", "lessthan", 1000)
 _OF_A_UE = ("DRB.UEThpDl", "DRB.RlcSduTransmittedVolumeDL", "DRB.RlcSduDelayDl", "DRB.UEThpUl")
 _OF_THE_DU = ("RRU.PrbUsedDl", "RRU.PrbUsedUl", "DRB.UEThpDl")
-_LONG_DELAY = 100  # in 0.1 ms; a UE that is served in full waits a slot or a few
-_LONG_QUEUE_KBIT = 16_000  # a third of the default RLC queue; no shorter one wraps its delay
+_QUEUE_DELAY, _LONG_QUEUE_DELAY = 100, 1000  # in 0.1 ms; a UE that is served in full waits a slot or a few
+_UNSEEN_QUEUE_REPORTS = 30  # for which a long queue is believed in, while its delay does not show it
 _BUSY_KBPS = 100.0  # less says nothing of the gNB's period, and takes nothing from anyone
-_ELASTIC = 2.0  # a sender that fills a queue is taken to hold back so many times what it gets
-_ALIKE = 0.03  # shares
-_FULL, _JUMP = 0.98, 0.7
+_JUMP, _JUMPS = 0.7, 3  # throughput falls to this part on the same PRBs, or rises from it, so often in a row
 _ABSURD = 1e10  # in any measurement
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 60.0  # of the gNB, in seconds
-_STALE_REPORTS, _HIDDEN_REPORTS, _STOPPED_REPORTS, _MOST_LAG = 2, 3, 2, 64
-_PROBATION = 60  # reports: resting cures the harm, and so proves nothing
 _RLC_OFF = "the gNB's RLC metrics are off: set metrics.layers.enable_rlc"
 _TOO_LARGE = "its report by UE is lost, as it is above 8 KiB with some 60 UEs or more"
-_HIDDEN = "its traffic does not explain its PRBs; the gNB reports only one of a UE's bearers"
-_STOPPED = "data arrived and nothing was served under a limit; the gNB's min_rb_size may be above it"
+_HIDDEN = Invalid("its traffic does not explain its PRBs; the gNB reports only one of a UE's bearers")
 
 
 class _Ue(NamedTuple):
@@ -50,13 +44,23 @@ class _Ue(NamedTuple):
     volume_kbit: float  # that its queue took in, over the gNB's own period; a full queue takes no more
     delay: float  # NaN if nothing was sent
     uplink_kbps: float
-    backlog_kbit: float = 0.0  # added up from the others
+    long_queue_reports: int = 0  # for which it is still believed to have a long queue
 
     @property
     def queueing(self) -> bool:
-        """The gNB sums delays in 32 bits, so those of a long queue wrap round, to zero or below."""
         stalled = self.kbps == 0 and self.volume_kbit > 1
-        return self.delay > _LONG_DELAY or self.delay < 0 or self.backlog_kbit > _LONG_QUEUE_KBIT or stalled
+        return self.delay > _QUEUE_DELAY or self.delay < 0 or self.long_queue_reports > 0 or stalled
+
+    def after(self, before: "_Ue | None", gnb_period: float) -> "_Ue":
+        """A long queue cannot vanish without draining, yet its delay may not show it.
+
+        The gNB sums delays in 32 bits, which wrap round, and tells none while nothing is served.
+        """
+        if self.volume_kbit / gnb_period < self.kbps * (1 - NOISE) or _QUEUE_DELAY < self.delay <= _LONG_QUEUE_DELAY:
+            return self
+        if self.delay > _LONG_QUEUE_DELAY or self.delay < 0:
+            return self._replace(long_queue_reports=_UNSEEN_QUEUE_REPORTS)
+        return self._replace(long_queue_reports=max(before.long_queue_reports - 1, 0) if before else 0)
 
 
 class _Du(NamedTuple):
@@ -72,16 +76,17 @@ class _Du(NamedTuple):
         return abs(self.prbs - before.prbs) <= 1 and low < _JUMP * high
 
 
+@dataclass
 class _Memory:
     """What outlasts an intent."""
 
-    def __init__(self, period: float) -> None:
-        self.du, self.du_age = _Du(), 0  # in reports by UE
-        self.gnb_period = period  # a shorter subscription gets the same figures again
-        self.ues: dict[int, _Ue] = {}
-        self.usable = Usable()
-        self.hidden_reports = self.jumps = self.stopped_reports = self.probation = 0
-        self.silent = self.is_empty = False
+    gnb_period: float  # a shorter subscription gets the same figures again
+    du: _Du = field(default_factory=_Du)
+    du_age: int = 0  # in reports by UE
+    ues: dict[int, _Ue] = field(default_factory=dict)
+    jumps: int = 0
+    silent: bool = False
+    is_empty: bool = False
 
 
 def _action(site: Site, style: int, names: Sequence[str], period_ms: int) -> kpm.Action:
@@ -109,142 +114,84 @@ class EveryUeFeed(Feed):
         super().__init__(sites, _action(sites[0], 4, _OF_A_UE, period_ms))
         self._period = period_ms / 1000
         self._memory = _Memory(self._period)
-        self._limits: deque[Floats] = deque(maxlen=_MOST_LAG)  # floors and ceilings at each report
 
     def inherit(self, previous: Feed) -> None:
         super().inherit(previous)
         assert isinstance(previous, EveryUeFeed)
         self._memory = previous._memory
-        if previous.sites[0].slices == self.sites[0].slices:
-            self._limits = previous._limits
 
     def read(self, message: bytes) -> bool:
-        ues = {}
+        site, memory, ues = self.sites[0], self._memory, {}
+        known = {} if self.freshness.missed_one else memory.ues
         for ue, report in reports_by_ue(self._decoder.decode(message)):
             if (values := _values(report, self._action, _OF_A_UE)) is None or not values[0] >= 0:
+                memory.ues = {}
                 return False  # the sum of the others would pass for the slice's
             if ue.f1ap is not None:
-                ues[ue.f1ap] = self._with_backlog(ue.f1ap, _Ue(*values))
-        if steady := [
-            ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing
-        ]:
+                ues[ue.f1ap] = _Ue(*values).after(known.get(ue.f1ap), memory.gnb_period)  # type: ignore[arg-type]
+        if steady := [ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing]:
             seconds = statistics.median(ue.volume_kbit / ue.kbps for ue in steady)
-            self._memory.gnb_period = min(max(_SHORTEST_PERIOD, seconds), _LONGEST_PERIOD)
-        site = self.sites[0]
-        self._memory.ues, self._memory.silent, site.knows_ues = ues, False, True
-        self._memory.du_age, self.silence_hint = self._memory.du_age + 1, ""
-        self._limits.append(np.array([site.estimates["first_call"], site.estimates["allowed"]]))
+            memory.gnb_period = min(max(_SHORTEST_PERIOD, seconds), _LONGEST_PERIOD)
+        memory.ues, memory.silent, site.knows_ues = ues, False, True
+        memory.du_age, self.silence_hint = memory.du_age + 1, ""
         if len(site.siblings) == 1:
-            self._write()
-            self._judge()
+            columns = self._columns()
+            site.ues = {number: UeLoad(columns.get(number), ue.kbps, ue.queueing) for number, ue in ues.items()}
+            self._write_slices(ues)
+            # The totals of the same period may have come before this report, or may follow it.
+            self._write_totals(memory.du if memory.du_age <= 2 else _Du())
+            site.judge(self._verdict())
         return True
 
     def read_silence(self) -> bool:
         """The DU is empty only if its totals say so. UEs are not forgotten, as they may hold quotas."""
         memory, site = self._memory, self.sites[0]
         is_empty, memory.is_empty, memory.silent, site.knows_ues = memory.is_empty, False, True, False
-        if len(site.siblings) == 1:
-            site.distrust("")
-            if is_empty:
-                site.samples[list(site.named)] = 0
+        site.judge(pooled(site))
+        if is_empty and len(site.siblings) == 1:
+            self._write_slices({})
         return is_empty
 
     def take_totals(self, du: _Du) -> None:
-        """They may come before the report by UE of the same period, or after it."""
         memory = self._memory
         if du != memory.du or memory.gnb_period < 1.5 * self._period:  # else the same period once more
-            jumped = du.prbs > _ALIKE * self.sites[0].radio.prbs and du.contradicts(memory.du)
+            jumped = du.prbs > NOTICEABLE * self.sites[0].radio.prbs and du.contradicts(memory.du)
             memory.jumps = memory.jumps + 1 if jumped else 0
         memory.du, memory.du_age, memory.is_empty = du, 0, du.prbs == 0 and not du.kbps > 0
         if memory.silent:
             self.silence_hint = _TOO_LARGE if du.kbps > 0 else _RLC_OFF if du.prbs > 0 else ""
-        elif not np.isnan(self.sites[0].samples[:, tables.THROUGHPUT_BITS]).all():
-            self._write()
+        self._write_totals(du)
 
-    def _with_backlog(self, number: int, ue: _Ue) -> _Ue:
-        """The sum starts anew whenever the UE's slice was not short, so that its errors do not pile up."""
-        site, before = self.sites[0], self._memory.ues.get(number)
-        column = site.ues[number].column if number in site.ues else None
-        was_short = column is not None and site.estimates["hungry"][column]
-        backlog = before.backlog_kbit if before and was_short else 0.0
-        growth = (ue.volume_kbit / self._memory.gnb_period - ue.kbps) * self._period
-        return ue._replace(backlog_kbit=max(0.0, backlog + growth) if backlog or ue.queueing else 0.0)
-
-    def _write(self) -> None:
-        """Turn the latest figures into the samples of a DU's only cell."""
-        site, memory = self.sites[0], self._memory
-        columns = self._columns()
-        served, arrived, waiting, uplink = np.zeros((4, len(site.slices)))  # kbit/s
-        for number, ue in memory.ues.items():
-            if (column := columns.get(number)) is not None:
+    def _write_slices(self, ues: Mapping[int, _Ue]) -> None:
+        site, gnb_period = self.sites[0], self._memory.gnb_period
+        served, arrived, queues, uplink = np.zeros((4, len(site.slices)))
+        for number, ue in ues.items():
+            if (column := site.ues[number].column) is not None:
                 served[column] += ue.kbps
                 # Only a queue makes what comes differ from what is served.
-                arrived[column] += max(ue.kbps, ue.queueing and ue.volume_kbit / memory.gnb_period)
-                waiting[column] += ue.kbps * ue.queueing
+                arrived[column] += ue.volume_kbit / gnb_period if ue.queueing else ue.kbps
+                queues[column] = max(queues[column], ue.queueing)
                 uplink[column] += max(0.0, ue.uplink_kbps)
-        du = memory.du if memory.du_age <= _STALE_REPORTS else _Du()
-        guesses = served * BITS_PER_KBPS / site.estimates["bits_per_tile"] / site.record["tiles"]
-        shares = self._shares(du.prbs, guesses, waiting > 0)
-        uplink *= max(0.0, du.uplink_prbs) / site.radio.prbs / max(uplink.sum(), _BUSY_KBPS)
-        samples = np.zeros_like(site.samples)
-        samples[:, tables.USED_TILES] = shares * site.record["tiles"]
-        samples[:, tables.USED_STEP] = site.record["tiles"] / site.radio.prbs
-        samples[:, tables.THROUGHPUT_BITS] = served * BITS_PER_KBPS
-        samples[:, tables.VOLUME_BITS] = arrived * BITS_PER_KBPS
-        samples[:, tables.ACTIVE_UES], samples[:, tables.UPLINK_SHARE] = math.nan, uplink
-        site.samples[list(site.named)] = samples[list(site.named)]
-        # The volume of a full queue equals what leaves it, so the backlog cannot be added up from the two.
-        site.record["volume_leads"] = True
-        site.estimates["backlog_bits"] = waiting * _ELASTIC * BITS_PER_KBPS
-        site.uplink_shares = dict(enumerate(uplink.tolist()))
-        per_kbps = dict(enumerate(np.where(np.isnan(shares), guesses, shares) / np.maximum(served, 1e-9)))
-        site.ues = {
-            number: UeLoad(
-                columns.get(number), ue.kbps * per_kbps.get(columns.get(number, -1), 0), ue.queueing
-            )
-            for number, ue in memory.ues.items()
-        }
+        site.downlink.of(Quantity.THROUGHPUT_BITS)[:] = served * BITS_PER_KBPS
+        site.downlink.of(Quantity.VOLUME_BITS)[:] = arrived * BITS_PER_KBPS
+        site.downlink.of(Quantity.QUEUE_STANDS)[:] = queues
+        site.uplink.of(Quantity.THROUGHPUT_BITS)[:] = uplink * BITS_PER_KBPS
+        # Its figures are those of the gNB's last whole period, which may have begun two of them ago.
+        site.downlink.lag[:] = round(2 * max(gnb_period / self._period, 1)) - 1
 
-    def _judge(self) -> None:
-        """Doubt the cell where its samples cannot be the whole truth, or show that a limit does harm."""
-        site, memory = self.sites[0], self._memory
-        ues, allowed = memory.ues.values(), site.estimates["allowed"]
-        used, served, arrived = site.samples[
-            :, [tables.USED_TILES, tables.THROUGHPUT_BITS, tables.VOLUME_BITS]
-        ].T
-        unexplained = np.nansum(used) > _FULL * site.record["tiles"] and not any(ue.queueing for ue in ues)
-        hidden = unexplained and any(ue.kbps < 1 for ue in ues)
-        stopped = ((served == 0) & (arrived > 0) & (allowed > 0) & (allowed < 1)).any()
-        memory.hidden_reports = memory.hidden_reports + 1 if hidden else 0
-        memory.stopped_reports = memory.stopped_reports + 1 if stopped else 0
-        memory.probation = (
-            _PROBATION if memory.stopped_reports >= _STOPPED_REPORTS else max(memory.probation - 1, 0)
-        )
-        busy = [number for number, ue in memory.ues.items() if ue.kbps > _BUSY_KBPS or ue.queueing]
-        if strangers := [number for number in busy if site.ues[number].column is None]:
-            site.distrust(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
-        else:
-            site.distrust(
-                _STOPPED
-                if memory.probation
-                else _HIDDEN * (max(memory.hidden_reports, memory.jumps) >= _HIDDEN_REPORTS)
-            )
-
-    def _shares(self, prbs: float, guesses: Floats, queueing: NDArray[np.bool_]) -> Floats:
-        """Of each slice; NaN if the cell's PRBs are unknown."""
+    def _write_totals(self, du: _Du) -> None:
         site = self.sites[0]
-        if not prbs >= 0:
-            return np.full(len(guesses), math.nan)
-        # Figures are of the gNB's last whole period, which may have begun two of them ago.
-        lag = round(2 * max(self._memory.gnb_period / self._period, 1))
-        limits = np.array([*self._limits][-lag:] or np.ones((1, 2, len(guesses))))
-        floors, ceilings = limits[:, 0].min(axis=0), limits[:, 1].max(axis=0)
-        site.estimates["allowed_before"] = ceilings
-        settled = queueing & (np.ptp(limits, axis=0).max() <= _ALIKE)
-        fraction = (prbs + 0.5 * (0 < prbs < site.radio.prbs)) / site.radio.prbs  # the node rounds down
-        total = self._memory.usable.share(fraction, (settled & (floors == 0) & (ceilings >= 1)).any())
-        site.record["used_tiles"] = total * site.record["tiles"]
-        return apportion(total, guesses, settled, floors, ceilings)
+        tiles_a_prb = cell_tiles(site.radio) / site.radio.prbs
+        for measured, prbs in (site.downlink, du.prbs), (site.uplink, du.uplink_prbs):
+            rounded_down = 0.5 * (0 < prbs < site.radio.prbs)
+            measured.cell_tiles[:] = (prbs + rounded_down) * tiles_a_prb if prbs >= 0 else math.nan
+            measured.cell_tiles_error[:] = tiles_a_prb / 2
+
+    def _verdict(self) -> Invalid:
+        ues = self.sites[0].ues.items()
+        if strangers := [n for n, ue in ues if ue.column is None and (ue.kbps > _BUSY_KBPS or ue.queueing)]:
+            return Invalid(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
+        return _HIDDEN if self._memory.jumps >= _JUMPS else VALID
 
     def _columns(self) -> Mapping[int, int]:
         """The slice of each UE. One that reconnects gets a new F1AP ID, which the table cannot know."""
@@ -287,7 +234,7 @@ class DuTotalsFeed(Feed):
 
 def ocudu_feeds(sites: Sequence[Site], period_ms: int) -> Iterator[Feed]:
     for site in sites:
-        site.distrust(POOLED * (len(site.siblings) > 1), needs_setup=True)
+        site.judge(pooled(site))
     yield (by_ue := EveryUeFeed(sites, period_ms))
     if (action := _action(sites[0], 1, _OF_THE_DU, period_ms)).measurements:
         yield DuTotalsFeed(by_ue, action)

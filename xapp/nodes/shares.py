@@ -13,6 +13,10 @@ _TINY = 1e-6
 class ShareDialect(Dialect):
     """Nodes turn a percentage into PRBs, and round down."""
 
+    @property
+    def erases_unknown_ratios(self) -> bool:
+        return self._site.gnb_slices is None
+
     def room(self) -> Room:
         return standard_room("ratios", self._site.radio)
 

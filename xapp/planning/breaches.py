@@ -8,60 +8,48 @@ import numpy as np
 from xapp.errors import quote
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, rate_in_words
-from xapp.planning.tables import BELIEVED, USED_STEP, Doubt, Flags, Ints
+from xapp.planning.tables import Flags, all_slices
+from xapp.planning.thresholds import CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
+from xapp.planning.validation import Doubt
 from xapp.policies.intent import RateTarget
 
 Obstacle = Callable[[int, str], str]  # why a cell may be unable to keep a kind of promise, or empty
 
-RATE_TOLERANCE = 0.05
-_SHARE_TOLERANCE = 0.02  # or the node's own step, if that is coarser
-_NEARLY_ALL = 0.99  # of a small share: no tolerance excuses getting nothing
-_TRACE = 0.002  # of a cell
-_ALWAYS_ACTIVE = 0.9  # UEs with data, as a mean: with fewer, the queue was empty at times
-
 
 class Breaches:
-    """`steered` [cell] are the cells that take new rules, and `max_gap` [cell, slice] is the intent's."""
+    """`steered` [cell] are the cells that take new rules."""
 
-    def __init__(self, network: NetworkPlanner, max_gap: Ints, steered: Flags, obstacle: Obstacle) -> None:
+    def __init__(self, network: NetworkPlanner, steered: Flags, obstacle: Obstacle) -> None:
         self._network, self._steered, self._obstacle = network, steered, obstacle
-        cells, slices = network.tables.cells, network.tables.slices
-        self._begun = cells["doubt"] != Doubt.UNHEARD
-        self._measured = np.isin(cells["doubt"], BELIEVED)
-        self.silent: Flags = cells["doubt"] == Doubt.SILENT
-        watched = steered & (cells["doubt"] == Doubt.NONE)  # it is helped as soon as it needs it
-        slack = np.maximum(cells["step"], _SHARE_TOLERANCE)[:, None]
-        dedicated, minimum, maximum, allowed = (
-            slices[key] for key in ("dedicated", "minimum", "maximum", "allowed")
-        )
-        # Counted PRBs bound a slice's use. Without them it is an estimate, which may be far off.
-        counted, step = ~np.isnan(slices["used_tiles"]), network.tables.samples[:, :, USED_STEP]
-        tiles, load = cells["tiles"][:, None], slices["load"]
-        used_least = np.where(counted, np.maximum(slices["used_tiles"] - step / 2, 0) / tiles, load)
-        used_most = np.where(counted, (slices["used_tiles"] + step) / tiles, load)
-        self._others = used_least.sum(axis=1, keepdims=True) - used_least
-        least = minimum - np.minimum(slack, minimum * _NEARLY_ALL)
-        secured = np.maximum(
-            slices["first_call"], np.minimum(allowed, 1 - allowed.sum(axis=1, keepdims=True) + allowed)
-        )
-        self._queueing = slices["queueing"] & ((load > 0) | (slices["offered_bits"] > 0))
-        self._queueing &= ~(slices["active_ues"] < _ALWAYS_ACTIVE)
+        link = network.downlink
+        terms, held, load, validity = link.terms, link.held, link.load, link.validity
+        self._begun, self._measured = validity.doubt[:, 0] != Doubt.UNHEARD, validity.is_believed[:, 0]
+        self.silent: Flags = validity.doubt[:, 0] == Doubt.SILENT
+        watched = steered[:, None] & validity.is_sound  # it is helped as soon as it needs it
+        slack = np.maximum(link.rooms.step, SHARE_TOLERANCE)
+        # No tolerance excuses getting nothing.
+        least, least_dedicated = (np.maximum(each - slack, each / 100) for each in (terms.minimum, terms.dedicated))
+        secured = np.maximum(held.first_call, np.minimum(held.allowed, 1 - all_slices(held.allowed) + held.allowed))
+        self._others = all_slices(load.least_used) - load.least_used
+        # With less than one UE waiting on average, the queue was empty at times.
+        queues = load.queueing & ~(load.active_ues < FULL)
+        is_held_back = load.capped | (all_slices(np.maximum(load.most_used, held.unlent)) >= FULL)
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
-        growing = slices["offered_bits"] > slices["served_bits"] * (1 + RATE_TOLERANCE)
-        starved = (load == 0) | (used_most < least) & ((secured < least) | counted & growing)
+        grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
+        is_starved = np.where(secured < least, load.saturated & is_held_back, grows) & (load.most_used < least)
         self._unheld = {
-            "dedicated": slices["held_dedicated"] < dedicated - np.minimum(slack, dedicated * _NEARLY_ALL),
-            "minimum": ~watched[:, None] & (secured < np.minimum(least, slices["rate_cap"])),
-            "maximum": allowed > maximum + slack,
-            "delay": slices["held_gap"] > max_gap,
-            "removal": allowed > 0,
+            "dedicated": held.unlent < least_dedicated,
+            "minimum": ~watched & (secured < least),
+            "maximum": held.allowed > terms.maximum + slack,
+            "delay": held.gap > terms.max_gap,
+            "removal": held.allowed > 0,
         }
         self._shown = {
-            "dedicated": self._others > 1 - dedicated + slack,
-            "minimum": self._queueing & starved,
-            "maximum": used_least > maximum + slack,
-            "delay": self._queueing,
-            "removal": (slices["silence"] < 2) & (load > _TRACE),
+            "dedicated": self._others > 1 - terms.dedicated + slack,
+            "minimum": is_starved,
+            "maximum": load.least_used > terms.maximum + slack,
+            "delay": queues & ~self._sends_more_than_agreed(),
+            "removal": (validity.missed_reports < CONVINCING_REPORTS) & (load.served_bits > load.bits_per_tile),
         }
 
     def in_cells(self, kind: str) -> Flags:
@@ -72,57 +60,56 @@ class Breaches:
     def in_words(self, kind: str, index: int, column: int) -> BrokenPromise:
         network, findings = self._network, []
         if self._shown[kind][index, column] and self._measured[index]:
-            load = network.tables.slices["load"][index, column]
+            used = network.downlink.load.used[index, column]
             evidence = {
                 "dedicated": f"other slices use {self._others[index, column]:.0%}",
-                "minimum": f"it gets {load:.0%}, and queues",
+                "minimum": f"it gets {used:.0%}, and would use more",
                 "delay": "more traffic comes than it can be served, and queues",
             }
-            findings.append(evidence.get(kind, f"it uses {load:.0%}"))
+            findings.append(evidence.get(kind, f"it uses {used:.0%}"))
         findings += filter(None, [self._obstacle(index, kind)])
         why = "; ".join(findings) or "its node has acknowledged no rules that keep it"
         return broken_in_cell(network.intent, kind, network.intent_rows[index], column, "is not kept", why)
 
-    def of_rates(self) -> Iterator[tuple[BrokenPromise, bool]]:
-        """Each with whether one of its cells has fallen silent."""
+    def of_rates(self) -> Iterator[tuple[BrokenPromise, RateTarget]]:
         for target in self._network.targets:
             seen, unseen = target.cells & self._measured, target.cells & self._begun & ~self._measured
-            served = float(np.nansum(self._network.tables.slices["served_bits"][seen, target.column]))
+            served = self._served(target)
             checks = {"guarantee": self._short_of_guarantee, "rate_cap": self._over_maximum}
             for kind, check in checks.items():
                 if why := check(target, seen, unseen, served):
                     is_sure = (kind == "rate_cap" and served > target.maximum) or not unseen.any()
                     verdict = "is not kept" if is_sure else "may not be kept"
-                    promise = broken_rate(self._network.intent, kind, target.policy, verdict, why)
-                    yield promise, bool((unseen & self.silent).any())
+                    yield broken_rate(self._network.intent, kind, target.policy, verdict, why), target
+
+    def _served(self, target: RateTarget) -> float:
+        served = self._network.downlink.load.served_bits
+        return float(np.nansum(served[target.cells & self._measured, target.column]))
+
+    def _sends_more_than_agreed(self) -> Flags:
+        """A delay bound holds for traffic within the guaranteed rate, if there is one (TS 23.501, 5.7.3.4)."""
+        beyond = np.zeros(self._others.shape, np.bool_)
+        for target in self._network.targets:
+            if target.guaranteed and self._served(target) >= (1 - NOISE) * target.guaranteed:
+                beyond[target.cells, target.column] = True
+        return beyond
 
     def _short_of_guarantee(self, target: RateTarget, seen: Flags, unseen: Flags, served: float) -> str:
-        enough = (1 - RATE_TOLERANCE) * target.guaranteed
-        if served >= enough or (target.cells & ~self._begun).any():
-            return ""
-        item = self._network.tables.slices[:, target.column]
-        # Where a node does not tell what is offered, a slice that uses all it gets may want any amount.
-        lacking = np.nan_to_num(item["offered_bits"] - item["served_bits"], nan=math.inf, posinf=math.inf)
-        lacking = np.maximum(lacking, item["backlog_bits"] * self._queueing[:, target.column])
-        waiting = seen & item["hungry"] & (lacking > 0)
-        if not unseen.any() and served >= (1 - RATE_TOLERANCE) * (served + lacking[waiting].sum()):
+        waiting = seen & self._network.downlink.load.saturated[:, target.column]
+        is_met = served >= (1 - NOISE) * target.guaranteed or not (waiting | unseen).any()
+        if is_met or (target.cells & ~self._begun).any():
             return ""
         cause = self._first_obstacle(unseen, "guarantee") or self._first_obstacle(waiting, "guarantee")
         where = " in the cells that report" * bool(unseen.any())
-        cause = cause or "the cells in which it queues have no more for it"
+        cause = cause or "the cells in which it would use more have no more for it"
         return f"it is served {rate_in_words(served)}{where}; {cause}"
 
     def _over_maximum(self, target: RateTarget, seen: Flags, unseen: Flags, served: float) -> str:
-        if target.maximum == math.inf:
-            return ""
-        item = self._network.tables.slices[:, target.column]
-        if served > (1 + RATE_TOLERANCE) * target.maximum:
-            busy = seen & (item["load"] > 0)
-            cause = self._first_obstacle(busy & ~self._steered, "rate_cap") or self._first_obstacle(
-                busy, "rate_cap"
-            )
+        if served > (1 + NOISE) * target.maximum:
+            busy = seen & (self._network.downlink.load.used[:, target.column] > 0)
+            cause = self._first_obstacle(busy & ~self._steered, "rate_cap") or self._first_obstacle(busy, "rate_cap")
             return "; ".join(filter(None, (f"it is served {rate_in_words(served)}", cause)))
-        if unseen.any():
+        if unseen.any() and target.maximum < math.inf:
             return self._first_obstacle(unseen, "rate_cap") or "not all of its cells report"
         return ""
 

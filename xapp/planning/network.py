@@ -1,25 +1,34 @@
-"""Plan some clusters of cells under one intent."""
+"""The pipeline over some clusters of cells. `plan` is a round, for the xApp, the library and replay alike."""
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xapp import config
 from xapp.e2.ids import CellKey
 from xapp.planning.cluster import ClusterPlanner
-from xapp.planning.plugged import PluggedCluster
-from xapp.planning.rates import spread_rates
-from xapp.planning.room import Room
+from xapp.planning.direction import Direction
+from xapp.planning.figures import Figures, figures_of
+from xapp.planning.held import held_under
+from xapp.planning.plugged import Advice
+from xapp.planning.protection import protect
+from xapp.planning.room import Lever, Room, rooms_row
+from xapp.planning.rules import CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
-from xapp.planning.tables import Tables
+from xapp.planning.tables import Floats, Indices, Ints, Rows
+from xapp.planning.terms import downlink_terms
 from xapp.plugins.plugin import Advisers
-from xapp.policies.intent import EXCLUSIVE, NO_GAP, PROTECTED, Intent, RateTarget
+from xapp.policies.intent import Intent, RateTarget
 from xapp.policies.types import PolicyId
+
+Untold = Mapping[ClusterPlanner, Mapping[int, Ints | None]]
 
 
 class NetworkPlanner:
-    """A round is `estimate` of each cluster that has reports, `spread_rates`, then their `share` and `place`.
+    """A row of its tables is a cell, and a cluster is a run of rows.
 
     What a `previous` planner has learnt of the same cells and slices carries over.
     """
@@ -34,31 +43,134 @@ class NetworkPlanner:
     ) -> None:
         cells = [cell for group in groups for cell in group.cells]
         row_of = {cell.name: row for row, cell in enumerate(intent.settings.cells)}
-        self.intent = intent
+        self.intent, self.period_s = intent, intent.settings.report_period_ms / 1000
         self.intent_rows = [row_of[cell.name] for cell in cells]
         self.index_of: dict[CellKey, int] = {cell.key: index for index, cell in enumerate(cells)}
-        self.tables = Tables(len(cells), np.array([item.bits_per_tile for item in intent.slices], np.float64))
-        if previous is not None:
-            self._carry_over(previous)
-        self._set_terms()
+        self.downlink, self.uplink = (Direction.blank(len(cells), len(intent.slices)) for _ in range(2))
+        self.stale = np.ones(len(cells), np.bool_)  # the cells whose rules must be made anew
         self.clusters: list[ClusterPlanner] = []
         self.cluster_of: list[ClusterPlanner] = []
-        kind: Callable[..., ClusterPlanner] = (
-            functools.partial(PluggedCluster, plugins) if plugins else ClusterPlanner
-        )
         for group in groups:
             rows = slice(len(self.cluster_of), len(self.cluster_of) + len(group.cells))
             rooms = list(map(room_of, group.cells))
-            cluster = kind(intent, self.tables, rows, self.intent_rows[rows], group.pairs, rooms)
+            cluster = ClusterPlanner(intent, self.downlink, rows, self.intent_rows[rows], group.pairs, rooms)
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
-        self.split_rates(())
-        slices = self.tables.slices
-        limited = (slices["minimum"] > 0) | slices["priority"] | (slices["present"] & (slices["maximum"] < 1))
-        self.has_promises = bool(self.targets or limited.any() or intent.removed.any())
+        pairs = [(each.rows.start + a, each.rows.start + b) for each in self.clusters for a, b in each.pairs]
+        self._neighbours = _as_indices(pairs)
+        self.advice = Advice(plugins or {}, self.downlink)
+        self.downlink.load.bits_per_tile[:] = [item.bits_per_tile for item in intent.slices]
+        if previous is not None:
+            self._carry_over(previous)
+        self._take_terms(list(range(len(cells))))
+
+    @property
+    def tables(self) -> Figures:
+        """A copy of the downlink's results, by name."""
+        return figures_of(self.downlink)
+
+    def plan(
+        self,
+        periods: Mapping[ClusterPlanner, float],
+        untold: Untold,
+        lap: Callable[[str], None] = lambda stage: None,
+    ) -> dict[ClusterPlanner, list[int]]:
+        """One round of these clusters, in the order of their rows, so many `periods` after their last.
+
+        Returns the cells of each whose rules have changed. `untold` is as for `ClusterPlanner.place`.
+        """
+        downlink, uplink, rows = self.downlink, self.uplink, _rows_of(list(periods))
+        elapsed = np.repeat(list(periods.values()), [len(each.rooms) for each in periods])[:, None]
+        downlink.estimate(rows, elapsed, self.period_s)
+        if (uplink.measurements.values[rows] > 0).any() or uplink.load.used[rows].any():
+            uplink.estimate(rows, elapsed, self.period_s)
+        self.advice.estimate(periods)
+        lap("estimate")
+        self._protect(rows, elapsed)
+        if self.targets:
+            downlink.spread_rates(self.targets)
+        downlink.share(rows)
+        self.advice.share(periods)
+        self.stale[rows] |= downlink.limit(rows, uplink, elapsed, self.period_s)
+        lap("admit")
+        changed = {each: self.advice.place(each, self.stale[each.rows], untold.get(each, {})) for each in periods}
+        self.stale[rows] = False
+        lap("allocate")
+        return changed
+
+    def intend(self, intent: Intent) -> list[int]:
+        """Change the terms in place, to an intent for the same cells and slices. Returns the cells concerned."""
+        before, self.intent, rows = self.intent, intent, self.intent_rows
+        differs = (intent.terms != before.terms) | (intent.sources != before.sources)
+        concerned = (differs | (intent.removed != before.removed)).any(axis=1)
+        for target in *before.targets, *intent.targets:
+            if not (any(map(target.is_same, before.targets)) and any(map(target.is_same, intent.targets))):
+                concerned |= target.cells
+        layout = ["present", "numerology", "max_gap"]
+        is_relaid = (intent.terms[layout] != before.terms[layout]).any(axis=1)[rows]
+        respaced = (intent.terms["numerology"] != before.terms["numerology"]).any(axis=1)[rows]
+        # Strips keep what is in force, so another algorithm or trade would otherwise never show.
+        afresh = (intent.algorithm, intent.ties) != (before.algorithm, before.ties)
+        concerned |= afresh or intent.protection != before.protection
+        for cluster in self.clusters:
+            cluster.intent = intent
+            if afresh:
+                cluster.allocator = None
+            if afresh or is_relaid[cluster.rows].any():
+                cluster.start_afresh(keep_maps=not afresh)
+                cluster.in_force = {k: rects for k, rects in cluster.in_force.items() if not respaced[cluster.rows][k]}
+        cells = np.flatnonzero(concerned[rows]).tolist()
+        self._take_terms(cells)
+        return cells
+
+    def equip(self, index: int, room: Room) -> bool:
+        """The cell has this kind of node. True if that is news."""
+        cluster = self.cluster_of[index]
+        k, limits = index - cluster.rows.start, self.downlink.limits
+        if room == cluster.rooms[k]:
+            return False
+        cluster.rooms[k], cluster.owns[k] = room, CellRules(()).owns
+        cluster.in_force.pop(k, None)
+        cluster.start_afresh()
+        limits[index : index + 1] = limits.blank(1, len(self.intent.slices))
+        self._take_room(index)
+        return True
+
+    def start_from(self, index: int, rules: CellRules) -> None:
+        """Take these as the cell's rules in force, so that the next ones move little."""
+        cluster, limits = self.cluster_of[index], self.downlink.limits
+        k, tiles = index - cluster.rows.start, self.downlink.rooms.tiles[index, 0]
+        is_split = cluster.rooms[k].lever is Lever.SPLIT
+        if rules.resting or (is_split and any(each.lends and each.tiles for each in rules.slices)):
+            return
+        if limits.resting[index]:
+            limits.resting[index], self.stale[index] = False, True
+            for column, each in enumerate(rules.slices):
+                at = index, column
+                limits.share[at], limits.helped[at] = each.share or each.tiles / tiles, each.minimum > 0
+                limits.floor[at], limits.ceiling[at], limits.priority[at] = each.minimum, each.maximum, each.priority
+        alike = np.array([each.numerology for each in rules.slices]) == self.downlink.rooms.numerology[index]
+        if len(owns := rules.owns[alike[rules.owns[:, 0]]]):
+            cluster.in_force[k] = owns
+
+    def hold(self, index: int, rules: CellRules | None) -> None:
+        """Note what the cell's node has acknowledged, and will really enforce."""
+        cluster = self.cluster_of[index]
+        k = index - cluster.rows.start
+        rules = rules or CellRules([SliceRules()] * len(self.intent.slices), resting=True)
+        self.downlink.held[index : index + 1] = held_under(rules, cluster.rooms[k], cluster.radios[k], cluster.span)
+
+    def save(self) -> dict[str, Any]:
+        """A copy of the stages' memories, by name, without those that are as they began."""
+        return {name: array.copy() for name, array, blank in self._arrays() if not _is_blank(array, blank)}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """From the `save` of a planner of the same cells and slices."""
+        for name, array, blank in self._arrays():
+            array[:] = np.reshape(saved[name], array.shape) if name in saved else blank
 
     def rate_needs(self) -> dict[PolicyId, Need]:
-        return {target.policy: need_of(self.tables, target) for target in self.targets}
+        return {target.policy: need_of(self.downlink, target) for target in self.targets}
 
     def split_rates(self, needs: Sequence[Mapping[PolicyId, Need]]) -> None:
         """Take this shard's part of each rate, by the `rate_needs` of every shard, its own first.
@@ -67,44 +179,69 @@ class NetworkPlanner:
         """
         self.targets: list[RateTarget] = []
         for target in self.intent.targets:
-            own, known = (
-                target.cells[self.intent_rows],
-                [each[target.policy] for each in needs if target.policy in each],
-            )
+            own = target.cells[self.intent_rows]
+            known = [each[target.policy] for each in needs if target.policy in each]
             if part := own.sum() / target.cells.sum():
                 rates = target.guaranteed * part, target.maximum * part
                 if part < 1 and len(known) > 1 and target.policy in needs[0]:
                     rates = own_part(target, known)
                 self.targets.append(RateTarget(target.column, own, *rates, target.policy))
 
-    def spread_rates(self) -> None:
-        if self.targets:
-            spread_rates(self.tables, self.targets)
+    def _arrays(self) -> Iterator[tuple[str, NDArray[Any], float]]:
+        yield "stale", self.stale, True
+        for direction, link in ("downlink", self.downlink), ("uplink", self.uplink):
+            for stage, table in link.memories().items():
+                for field in dataclasses.fields(table):
+                    yield f"{direction}.{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
+
+    def _protect(self, rows: Rows, periods: Floats) -> None:
+        link = self.downlink
+        terms, before = link.terms[rows], link.protection[rows]
+        if terms.protected.any() or before.home.any():
+            place = np.full(len(self.stale), -1)
+            place[rows] = np.arange(len(periods))
+            neighbours = place[self._neighbours[:, place[self._neighbours[0]] >= 0]]
+            inputs = terms, link.validity[rows], link.load[rows], neighbours, self.intent.protection, periods
+            new = protect(before, *inputs)
+            self.stale[rows] |= (new.fence != before.fence).any(axis=1)
+            link.protection[rows] = new
+
+    def _take_terms(self, cells: list[int]) -> None:
+        rows = np.array(cells, np.intp)
+        self.downlink.terms[rows] = downlink_terms(self.intent, [self.intent_rows[index] for index in cells])
+        self.uplink.terms.present[rows] = self.downlink.terms.present[rows]
+        self.downlink.rates[rows] = self.downlink.rates.blank(len(cells), len(self.intent.slices))
+        for index in cells:
+            self._take_room(index)
+        self.split_rates(())
+
+    def _take_room(self, index: int) -> None:
+        cluster, terms = self.cluster_of[index], self.intent.terms[self.intent_rows[index]]
+        k, asked, present = index - cluster.rows.start, terms["numerology"].tolist(), terms["present"].tolist()
+        row = rooms_row(cluster.rooms[k], cluster.radios[k], tuple(asked), tuple(present))
+        self.downlink.rooms[index : index + 1], self.uplink.rooms.tiles[index] = row, row.tiles
+        self.stale[index] = True
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:
         columns = {item.key: column for column, item in enumerate(previous.intent.slices)}
-        slices = [
-            (new, columns[item.key]) for new, item in enumerate(self.intent.slices) if item.key in columns
-        ]
-        cells = [
-            (new, previous.index_of[key]) for key, new in self.index_of.items() if key in previous.index_of
-        ]
-        (new_rows, old_rows), (new, old) = (
-            np.array(pairs, np.intp).reshape(-1, 2).T for pairs in (cells, slices)
-        )
-        self.tables.cells[new_rows] = previous.tables.cells[old_rows]
-        self.tables.slices[np.ix_(new_rows, new)] = previous.tables.slices[np.ix_(old_rows, old)]
-        self.tables.samples[np.ix_(new_rows, new)] = previous.tables.samples[np.ix_(old_rows, old)]
+        slices = [(new, columns[each.key]) for new, each in enumerate(self.intent.slices) if each.key in columns]
+        cells = [(new, previous.index_of[key]) for key, new in self.index_of.items() if key in previous.index_of]
+        for new, old in (self.downlink, previous.downlink), (self.uplink, previous.uplink):
+            for table, known in zip(new.memories().values(), old.memories().values(), strict=True):
+                table.carry_over(known, _as_indices(cells), _as_indices(slices))
 
-    def _set_terms(self) -> None:
-        slices, terms = self.tables.slices, self.intent.terms[self.intent_rows]
-        slices["silence"] *= slices["present"]
-        slices["added"] |= self.tables.cells["heard"][:, None] & ~slices["present"]
-        slices["present"], slices["weight"] = terms["present"], terms["weight"]
-        slices["priority"] = terms["max_gap"] != NO_GAP
-        slices["isolated"] = terms["present"] & (terms["isolation"] == EXCLUSIVE)
-        slices["protected"] = terms["present"] & (terms["isolation"] == PROTECTED)
-        for name in ("dedicated", "minimum", "maximum"):
-            slices[name] = terms[name] / 100
-        slices["guarantee"], slices["rate_cap"], slices["home"], slices["fence"] = 0, 1, 0, 0
-        self.tables.cells["near_flood"] = self.tables.cells["flooded"] = False
+
+def _is_blank(array: NDArray[Any], blank: float) -> bool:
+    return bool((np.isnan(array) if np.isnan(blank) else array == blank).all())
+
+
+def _as_indices(pairs: Sequence[tuple[int, int]]) -> Indices:
+    return np.array(pairs, np.intp).reshape(-1, 2).T
+
+
+def _rows_of(clusters: Sequence[ClusterPlanner]) -> Rows:
+    """A slice where that will do, since it takes no copies."""
+    first, end = clusters[0].rows.start, clusters[-1].rows.stop
+    if end - first == sum(len(cluster.rooms) for cluster in clusters):
+        return slice(first, end)
+    return np.concatenate([np.arange(cluster.rows.start, cluster.rows.stop) for cluster in clusters])

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from xapp.config import Settings, load_settings, parse
 from xapp.errors import InputError, quote, unknown
 from xapp.planning import areas
+from xapp.planning.measurements import Quantity
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.room import standard_room
 from xapp.planning.rules import CellRules
-from xapp.planning.tables import THROUGHPUT_BITS, USED_TILES, VOLUME_BITS, Floats, Ints
+from xapp.planning.tables import Floats, Ints
 from xapp.plugins.plugin import load_plugins
 from xapp.policies.combine import combine
 from xapp.policies.intent import Intent
@@ -102,27 +103,27 @@ class Planner:
 
     def step(self, used_tiles: ArrayLike, served_bits: ArrayLike, arrived_bits: ArrayLike) -> Rules:
         """The new rules, from one report period's sums: each [cell, slice], with NaN for unknown."""
-        given = {USED_TILES: used_tiles, THROUGHPUT_BITS: served_bits, VOLUME_BITS: arrived_bits}
-        names = "used_tiles", "served_bits", "arrived_bits"
-        checked = [self._checked(name, values) for name, values in zip(names, given.values(), strict=True)]
-        for field, values in zip(given, checked, strict=True):
-            self._network.tables.samples[:, :, field] = values[self._network.intent_rows] / self._windows
+        given = {
+            Quantity.USED_TILES: self._checked("used_tiles", used_tiles),
+            Quantity.THROUGHPUT_BITS: self._checked("served_bits", served_bits),
+            Quantity.VOLUME_BITS: self._checked("arrived_bits", arrived_bits),
+        }
+        measured, rows = self._network.downlink.measurements, self._network.intent_rows
+        for quantity, values in given.items():
+            measured.of(quantity)[:] = values[rows] / self._windows
         self.rules = self._plan(1.0)
         return self.rules
 
     def _plan(self, periods: float) -> Rules:
         network = self._network
-        for cluster in network.clusters:
-            cluster.estimate(periods)
-        for cluster in network.clusters:
-            cluster.share()
-            for k in cluster.place({}):
+        for cluster, changed in network.plan(dict.fromkeys(network.clusters, periods), {}).items():
+            for k in changed:
                 self._cells[network.intent_rows[cluster.rows.start + k]] = rules = cluster.rules_of(k)
-                cluster.hold(k, rules)
+                network.hold(cluster.rows.start + k, rules)
         return Rules(network.intent, list(self._cells), self._spans)
 
     def _checked(self, name: str, values: ArrayLike) -> Floats:
-        shape = self._network.tables.slices.shape
+        shape = self._network.downlink.terms.present.shape
         try:
             array = np.asarray(values, np.float64)
         except (TypeError, ValueError):

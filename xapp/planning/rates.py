@@ -2,162 +2,112 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xapp.planning.room import Lever
-from xapp.planning.tables import Doubt, Floats, Tables
+from xapp.planning import thresholds as limit
+from xapp.planning.held import Held
+from xapp.planning.load import Load
+from xapp.planning.room import Lever, Rooms
+from xapp.planning.tables import Flags, Floats, Indices, Ints, Table, per_slice
+from xapp.planning.terms import Terms
 from xapp.policies.intent import RateTarget
-
-Rows = NDArray[np.intp]
-
-_GUARANTEE_MARGIN, _CAP_MARGIN = 1.02, 0.02
-_TINY = 1e-9
-_GROWTH = 1.1  # room above its traffic, in a cell where the slice gets all that it asks
-IDLE_PART = 0.02  # of a maximum rate, spread over all cells, so that traffic can start in any
-# Each change costs a control, so a share stays while it is within these parts of what it should be.
-_SPARE_GUARANTEE, _BINDING_CAP, _SPARE_CAP = 0.15, 0.015, 0.3
+from xapp.policies.max_min import left_for, narrowest_first, spread
 
 
-def spread_rates(tables: Tables, targets: Sequence[RateTarget]) -> None:
-    """Set each slice's `guarantee` and `rate_cap`. Cells in doubt are at rest, so they take no part.
-
-    A rate over few cells has the least choice, so it goes first.
-    """
-    known = tables.cells["doubt"] == Doubt.NONE
-    places = [(number, np.flatnonzero(target.cells & known)) for number, target in enumerate(targets)]
-    places = sorted(((number, rows) for number, rows in places if len(rows)), key=lambda place: len(place[1]))
-    owed = _spread_guarantees(tables, targets, places)
-    _spread_maximums(tables, targets, places, owed)
+@dataclass(eq=False)
+class Rates(Table):
+    owed: Floats = per_slice(0.0)  # the share that carries this cell's part of a guaranteed rate now
+    guarantee: Floats = per_slice(0.0)  # the same with a margin, so that it need not change with every report
+    cap: Floats = per_slice(1.0)  # the share that carries its part of a maximum rate
+    guarantee_target: Ints = per_slice(0)  # the numbers of the targets that set them
+    cap_target: Ints = per_slice(0)
 
 
-def water_level(depths: Floats, volume: float) -> float:
-    """The level at which the depths, each cut off there, add up to `volume`; inf if they hold less."""
-    ascending = np.sort(depths)
-    below = np.cumsum(ascending) - ascending
-    levels = (volume - below) / np.arange(len(depths), 0, -1)
-    binding = np.flatnonzero(levels < ascending)
-    return float(levels[binding[0]]) if len(binding) else math.inf
+def spread_rates(
+    before: Rates,
+    targets: Sequence[RateTarget],
+    sound: Flags,
+    terms: Terms,
+    rooms: Rooms,
+    held: Held,
+    load: Load,
+    reserved: Floats,
+) -> Rates:
+    """Over the cells whose reports are `sound` [cell]. `reserved` are the shares that come before any rate."""
+    rates, whole = Rates.blank(*load.need.shape), load.bits_per_tile * rooms.tiles
+    steered = rooms.lever[:, 0] != Lever.NONE
+    for number, target in narrowest_first(targets):
+        if target.guaranteed and len(rows := np.flatnonzero(target.cells & sound)):
+            at = rows, target.column
+            most = left_for(target.column, np.maximum(reserved, rates.owed)[rows], terms.maximum[rows])
+            most = np.minimum(most * rooms.reach[at], _outside_caps(before, targets, target, rows))
+            # Where the node cannot be steered, the slice has what it has.
+            most = np.where(steered[rows], np.minimum(load.need[at], most), load.used[at])
+            least = np.where(steered[rows], np.minimum(np.maximum(terms.minimum[at], rates.owed[at]), most), most)
+            owed = spread(target.guaranteed, least * whole[at], most * whole[at]) / whole[at]
+            rates.guarantee_target[rows[owed > rates.owed[at]], target.column] = number
+            rates.owed[at] = np.maximum(rates.owed[at], owed)
+            is_hard = terms.exclusive[at] | rooms.cannot_lend[rows, 0]
+            guarantee = _with_margin(before.guarantee[at], owed, load[rows], target.column, is_hard)
+            rates.guarantee[at] = np.maximum(rates.guarantee[at], guarantee)
+    for number, target in narrowest_first(targets):
+        if target.maximum < math.inf and len(rows := np.flatnonzero(target.cells & sound & steered)):
+            at = rows, target.column
+            elsewhere = np.nansum(load.served_bits[target.cells & sound & ~steered, target.column])
+            # If the cells that cannot be limited take it all, starving the others would not keep the promise.
+            share_of_cells = len(rows) / np.count_nonzero(target.cells & sound)
+            rate = target.maximum - elsewhere if elsewhere < target.maximum else target.maximum * share_of_cells
+            step = np.where(rooms.cannot_lend[rows, 0], rooms.granule[at] * rooms.reach[at], rooms.step[rows, 0])
+            is_at_cap = load.capped[at] & (held.allowed[at] >= (1 - limit.NOISE) * before.cap[at] - step)
+            most = np.minimum(terms.maximum[at], rates.cap[at])
+            usable = np.minimum(np.where(is_at_cap, 1, load.used[at]), most)
+            least = np.maximum(terms.minimum[at], rates.owed[at])
+            cap = _caps(rate, np.minimum(least, usable), usable, whole[at], step)
+            binds = is_at_cap | (load.enough[at] > np.minimum(cap, before.cap[at]))
+            slack = np.where(binds, 1 + limit.RATE_PRECISION, limit.IDLE_RATE_SLACK)
+            cap = np.where((cap < before.cap[at] * slack) & (before.cap[at] < cap * slack), before.cap[at], cap)
+            rates.cap_target[rows[cap < rates.cap[at]], target.column] = number
+            rates.cap[at] = np.minimum(rates.cap[at], np.maximum(cap, terms.minimum[at]))
+    return rates
 
 
-def usable_shares(tables: Tables, rows: Rows, column: int) -> Floats:
-    """What a slice would use of a maximum rate. One that rivals hold below its cap has no use for more."""
-    item = tables.slices[:, column]
-    load, need = item["load"][rows], item["need"][rows] * item["hungry"][rows]
-    bound = np.where(tables.cells["short"][rows], item["rate_cap"][rows], item["allowed"][rows])
-    held_by_rivals = np.maximum(load, np.minimum(item["fair"][rows], need)) * _GROWTH
-    return np.asarray(np.maximum(need * (load >= 0.95 * bound), held_by_rivals))
-
-
-def _pour(floors: Floats, depths: Floats, volume: float) -> Floats:
-    """Start from the floors, and share the rest of the volume evenly, up to the depths."""
-    above = np.maximum(depths - floors, 0)
-    return floors + np.minimum(above, water_level(above, max(volume - floors.sum(), 0)))
-
-
-def _spread_guarantees(
-    tables: Tables, targets: Sequence[RateTarget], places: list[tuple[int, Rows]]
-) -> Floats:
-    """Returns the shares [cell, slice] that minimums and guarantees have to carry now."""
-    cells, slices = tables.cells, tables.slices
-    owed, roomy = np.minimum(slices["minimum"], slices["need"]), np.zeros(slices.shape)
-    for number, rows in places:
-        target, column = targets[number], targets[number].column
-        if not target.guaranteed:
-            continue
-        item, whole = slices[:, column], cells["tiles"][rows] * slices["bits_per_tile"][rows, column]
-        claims = np.maximum(slices["minimum"][rows], owed[rows])
-        most = np.minimum(item["maximum"][rows], 1 - claims.sum(axis=1) + claims[:, column])
-        most = np.minimum(most, _outside_caps(tables, targets, number, rows))
-        # Where the node cannot be steered, the slice has what it has.
-        steered, load = cells["lever"][rows] != Lever.NONE, item["load"][rows]
-        floors = np.where(steered, owed[rows, column], load)
-        depths = np.where(steered, np.minimum(item["need"][rows], most), load)
-        shares = _pour(floors * whole, depths * whole, target.guaranteed) / whole
-        margins = np.where(shares < depths - _TINY, _GUARANTEE_MARGIN, _GROWTH)
-        rounded = _rounded_up(shares * margins, cells["step"][rows])
-        item["guarantee_target"][rows[rounded > roomy[rows, column]]] = number
-        owed[rows, column], roomy[rows, column] = shares, np.maximum(roomy[rows, column], rounded)
-    old = slices["guarantee"]
-    roomy = np.where((roomy <= old * 1.01) & (roomy > old * (1 - _SPARE_GUARANTEE)), old, roomy)
-    # One slice's margin must not take what another is owed.
-    claims = np.maximum(slices["minimum"], owed)
-    margins = np.maximum(roomy - claims, 0)
-    fitting = np.clip((1 - claims.sum(axis=1)) / np.maximum(margins.sum(axis=1), _TINY), 0, 1)
-    slices["guarantee"] = roomy - margins * (1 - fitting[:, None])
-    return np.asarray(owed)
-
-
-def _outside_caps(tables: Tables, targets: Sequence[RateTarget], number: int, rows: Rows) -> Floats:
+def _outside_caps(before: Rates, targets: Sequence[RateTarget], own: RateTarget, rows: Indices) -> Floats:
     """A maximum rate over all of a guarantee's cells makes room for it. One over only some does not."""
-    own, item = targets[number], tables.slices[:, targets[number].column]
-    most = np.ones(len(rows))
+    is_capped = np.zeros(len(rows), np.bool_)
     for other in targets:
         if other.column == own.column and other.maximum < math.inf and (own.cells & ~other.cells).any():
-            most = np.where(other.cells[rows], item["rate_cap"][rows], most)
-    return most
+            is_capped |= other.cells[rows]
+    return np.where(is_capped, before.cap[rows, own.column], 1)
 
 
-def _spread_maximums(
-    tables: Tables, targets: Sequence[RateTarget], places: list[tuple[int, Rows]], owed: Floats
-) -> None:
-    slices = tables.slices
-    caps = np.ones(slices.shape)
-    for number, rows in places:
-        column, bits = targets[number].column, targets[number].maximum
-        if bits == math.inf:
-            continue
-        steered = tables.cells["lever"][rows] != Lever.NONE
-        left = bits - float(np.nansum(slices["served_bits"][rows[~steered], column]))
-        # If the cells that cannot be limited take it all, starving the others would not keep the promise.
-        bits, rows = left if left > 0 else bits * steered.mean(), rows[steered]
-        if len(rows):
-            shares = _capped_shares(tables, rows, column, owed[rows, column], caps[rows, column], bits)
-            slices["rate_cap_target"][rows[shares < caps[rows, column]], column] = number
-            caps[rows, column] = np.minimum(caps[rows, column], shares)
-    old = slices["rate_cap"]
-    slack = np.where(slices["need"] < (1 - _SPARE_CAP) * np.minimum(old, caps), _SPARE_CAP, _BINDING_CAP)
-    slices["rate_cap"] = np.where((np.abs(caps - old) <= slack * old) & (caps < 1), old, caps)
+def _with_margin(before: Floats, owed: Floats, load: Load, column: int, is_hard: Flags) -> Floats:
+    """Where all its traffic is owed, the slice also gets the room to show when there is more."""
+    is_whole = (owed >= load.need[:, column] - limit.TINY) & ~load.saturated[:, column]
+    least = np.where(is_whole, load.enough[:, column], owed)
+    usual = np.where(is_whole & ~is_hard, load.wanted[:, column], least * (1 + limit.RATE_PRECISION))
+    slack = np.where(is_whole & ~is_hard, limit.IDLE_RATE_SLACK, 1 + limit.NOISE)
+    return np.where((least <= before) & (before <= usual * slack), before, usual)
 
 
-def _capped_shares(
-    tables: Tables, rows: Rows, column: int, owed: Floats, caps: Floats, bits: float
-) -> Floats:
-    if bits == 0:
-        return np.zeros(len(rows))
-    item, steps = tables.slices[:, column], tables.cells["step"][rows]
-    whole, load = tables.cells["tiles"][rows] * item["bits_per_tile"][rows], item["load"][rows]
-    # A coarse report cannot tell traffic from a cap that lies within its blur.
-    clear = (load + item["blur"][rows]) * (load > 0)
-    useful = np.maximum.reduce([usable_shares(tables, rows, column), owed, clear])
-    most = np.minimum(item["maximum"][rows], caps)
-    depths = np.maximum(np.minimum(useful, most) * whole, IDLE_PART * bits / len(rows))
-    if depths.sum() <= bits:
-        shares = (depths + (bits - depths.sum()) / len(rows)) / whole
-        is_limited = item["hungry"][rows]
-    else:
-        floors = np.minimum(owed * whole, depths)
-        used = np.clip(load * whole, floors, depths)
-        is_limited = item["hungry"][rows] | (_pour(floors, depths, bits) < used * (1 - _TINY))
-        # Only what is used counts against the rate. The other cells keep their margins: a cap that
-        # touched their traffic would make them look hungry.
-        depths[is_limited] = _pour(floors[is_limited], depths[is_limited], bits - used[~is_limited].sum())
-        shares = depths / whole
-    shares[~is_limited] = _rounded_up(shares[~is_limited], steps[~is_limited])
-    shares[is_limited] = _rounded_in_sum(shares[is_limited], steps[is_limited], whole[is_limited])
-    return np.asarray(np.minimum(shares, 1.0))
+def _caps(rate: float, least: Floats, usable: Floats, whole: Floats, step: Floats) -> Floats:
+    """One level for all cells, as shares. Only what a cell would use of it counts against the rate.
 
-
-def _rounded_up(shares: Floats, steps: Floats) -> Floats:
-    return np.where(steps > 0, np.ceil(shares / np.maximum(steps, _TINY) - _TINY) * steps, shares)
-
-
-def _rounded_in_sum(shares: Floats, steps: Floats, whole: Floats) -> Floats:
-    """To each cell's step, and to one at least. What a cell gains or loses is carried on to the next."""
-    rounded, carried = shares.copy(), _CAP_MARGIN * float(shares @ whole)
-    for row in np.flatnonzero(steps).tolist():
-        exact = shares[row] + carried / whole[row]
-        rounded[row] = max(math.floor(exact / steps[row]), 1) * steps[row]
-        carried = (exact - rounded[row]) * whole[row]
-    return rounded
+    The busiest cell counts as wanting more, so that what the others leave can be used anywhere.
+    """
+    most = usable * whole
+    most[most.argmax()] = max(rate, most.max()) if most.sum() < rate else most.max()
+    given = spread(rate, least * whole, most)
+    is_limited = given < most - limit.TINY
+    level = given[is_limited].min() if is_limited.any() else given.max()
+    caps = np.maximum(given, level) / whole
+    counts = is_limited & (usable > caps)
+    rounded = np.where(step > 0, np.ceil(caps / np.maximum(step, limit.TINY) - limit.TINY) * step, caps)
+    # What a cell's step gains or loses is carried on to the next, so that their sum stays near the rate.
+    carried = limit.RATE_PRECISION * rate
+    for cell in np.flatnonzero(counts & (step > 0)).tolist():
+        exact = caps[cell] + carried / whole[cell]
+        rounded[cell] = max(math.floor(exact / step[cell]), rate > 0) * step[cell]
+        carried = (exact - rounded[cell]) * whole[cell]
+    return np.asarray(np.minimum(rounded, 1))

@@ -1,19 +1,26 @@
 """What a cell's node lets a planner decide."""
 
 import enum
+import functools
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from xapp.config import Radio
+import numpy as np
+
+from xapp.config import Radio, geometry
+from xapp.planning import areas
+from xapp.planning.tables import Flags, Floats, Ints, Table, per_cell, per_slice
 
 
 class Lever(enum.IntEnum):
     """How a slice is given first call on a part of the cell."""
 
     NONE = 0  # the node takes no control
-    OWNERSHIP = 1  # rectangles that others borrow while it is idle
-    MINIMUM = 2  # a minimum ratio (TS 28.541, 4.3.36)
+    OWNERSHIP = 1  # by rectangles that others borrow while it is idle
+    MINIMUM = 2  # by a minimum ratio (TS 28.541, 4.3.36)
     CAP = 3  # only by a maximum on its rivals
-    SPLIT = 4  # a hard share: what it leaves idle is lost
+    SPLIT = 4  # by a hard share: what it leaves idle is lost
+    BINDING_MINIMUM = 5  # by a minimum ratio that may also hold it down, in both directions
 
 
 class Room(NamedTuple):
@@ -22,7 +29,8 @@ class Room(NamedTuple):
     clips: bool = False  # it keeps uplink slots and the SSB out of a map by itself
     slices_per_slot: int = 0  # 0 if it does not say
     numerologies: frozenset[int] = frozenset({0, 1, 2})
-    step: float = 0.0  # the share of the cell in which its limits move, and the least of them
+    step: float = 0.0  # the share of the cell in which its limits move
+    least_cap: float = 0.0  # the smallest maximum that it can be given
     # For a hard split: whether the cell can do without one, and whether it can do so again after one.
     optional: bool = False
     revocable: bool = True
@@ -31,6 +39,11 @@ class Room(NamedTuple):
     def expires(self) -> bool:
         """Whether its rules have a lifetime."""
         return self.lever is Lever.OWNERSHIP
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether any limit may cost traffic there, so that its scheduler is left alone when that will do."""
+        return self.lever in (Lever.CAP, Lever.BINDING_MINIMUM)
 
 
 NO_CONTROL = Room(Lever.NONE)
@@ -44,3 +57,46 @@ def standard_room(control: str, radio: Radio) -> Room:
     if control == "ratios":
         return Room(Lever.MINIMUM, step=max(1 / radio.prbs, 0.01))
     return Room(Lever.SPLIT, "ranges", step=1 / radio.prbs, optional=True)
+
+
+@dataclass(eq=False)
+class Rooms(Table):
+    """Each cell's `Room`, and what follows from it for the cell's slices."""
+
+    lever: Ints = per_cell(Lever.NONE)
+    takes_turns: Flags = per_cell(False)
+    has_positions: Flags = per_cell(False)
+    optional: Flags = per_cell(False)
+    revocable: Flags = per_cell(True)
+    step: Floats = per_cell(0.0)
+    least_cap: Floats = per_cell(0.0)
+    tiles: Floats = per_cell(1.0)
+    usable: Floats = per_cell(1.0)  # the share that the guard bands of a hard split leave
+    numerology: Ints = per_slice(0)  # as the node serves it
+    reach: Floats = per_slice(1.0)  # the part of an area in which whole tiles of that numerology fit
+    granule: Floats = per_slice(0.0)  # the share in which a hard share moves: one PRB of that numerology
+
+    @property
+    def cannot_lend(self) -> Flags:
+        return np.asarray(self.lever == Lever.SPLIT)
+
+
+@functools.lru_cache(maxsize=1024)
+def rooms_row(room: Room, radio: Radio, asked: tuple[int, ...], present: tuple[bool, ...]) -> Rooms:
+    """Of one cell, whose slices have `asked` for these numerologies."""
+    usual = radio.numerology if radio.numerology in room.numerologies else min(room.numerologies)
+    numerology = np.array([each if each in room.numerologies else usual for each in asked], np.int32)
+    carried = frozenset(numerology[np.array(present, np.bool_)].tolist())
+    row, tiles = Rooms.blank(1, len(asked)), areas.cell_tiles(radio)
+    row.lever[:], row.takes_turns[:], row.has_positions[:] = room.lever, room.takes_turns, room.form != "none"
+    row.optional[:], row.revocable[:] = room.optional, room.revocable
+    row.step[:], row.least_cap[:], row.tiles[:] = room.step, room.least_cap, tiles
+    row.numerology[:], row.granule[:] = numerology, room.step
+    if room.form != "none":
+        row.granule[:] = (1 << numerology) / len(radio.band)
+    if room.form != "none" and room.lever is Lever.SPLIT:
+        row.usable[:] = 1 - radio.guard * max(len(carried) - 1, 0) / len(radio.band)
+    if room.form == "map":
+        reach = np.array(geometry.capacities(radio, carried, room.clips))[numerology] / tiles
+        row.reach[:] = np.where(reach > 0, np.minimum(reach, 1), 1)
+    return row

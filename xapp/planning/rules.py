@@ -23,8 +23,9 @@ class SliceRules(NamedTuple):
     dedicated: float = 0.0
     share: float = 0.0  # on which it has first call
     tiles: int = 0  # the same, as placed
-    need: float = 0.0
+    capacity_bits: float = 0.0  # what the whole cell would carry for it in a frame
     numerology: int = 0
+    delay_bound: bool = False
 
     def at_rest(self) -> "SliceRules":
         least, most = self.resting_minimum, self.resting_maximum
@@ -38,7 +39,10 @@ class CellRules(NamedTuple):
     owns: Ints = NO_RECTS
     keep_out: Ints = NO_RECTS  # besides what `lends` and `borrows` imply
     resting: bool = False
-    contended: bool = False  # the cell is short, and its scheduler would not share it as `share` says
+
+    @property
+    def sets_limits(self) -> bool:
+        return any(each.minimum > 0 or each.maximum < 1 for each in self.slices)
 
     def at_rest(self) -> "CellRules":
         """The operator's own minimums and maximums, and nothing else."""

@@ -6,25 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.planning.rates import IDLE_PART, usable_shares, water_level
-from xapp.planning.tables import Doubt, Floats, Tables
+from xapp.planning.direction import Direction
+from xapp.planning.tables import Floats
+from xapp.planning.thresholds import HEADROOM, RATE_PRECISION
 from xapp.policies.intent import RateTarget
+from xapp.policies.max_min import left_for, spread
 
 
 class Need(NamedTuple):
-    """Bits a window that one shard's cells could carry of a guaranteed rate, and would use of a maximum."""
+    """Bits a frame that one shard's cells could carry of a guaranteed rate, and would use of a maximum."""
 
     guaranteed: float
     maximum: float
 
 
-def need_of(tables: Tables, target: RateTarget) -> Need:
-    rows = np.flatnonzero(target.cells & (tables.cells["doubt"] == Doubt.NONE))
-    item, minimums = tables.slices[:, target.column], tables.slices["minimum"][rows]
-    whole, most = tables.cells["tiles"][rows] * item["bits_per_tile"][rows], item["maximum"][rows]
-    free = np.minimum(most, 1 - minimums.sum(axis=1) + minimums[:, target.column])
-    usable = np.minimum(usable_shares(tables, rows, target.column), most)
-    return Need(float(np.minimum(item["need"][rows], free) @ whole), float(usable @ whole))
+def need_of(link: Direction, target: RateTarget) -> Need:
+    rows = np.flatnonzero(target.cells & link.validity.is_sound[:, 0])
+    load, terms, at = link.load, link.terms, (rows, target.column)
+    whole = link.rooms.tiles[rows, 0] * load.bits_per_tile[at]
+    could_carry = np.minimum(load.need[at], left_for(target.column, terms.minimum[rows], terms.maximum[rows]))
+    would_use = np.minimum(np.where(load.capped[at], 1, load.used[at] * HEADROOM), terms.maximum[at])
+    return Need(float(could_carry @ whole), float(would_use @ whole))
 
 
 def own_part(target: RateTarget, needs: Sequence[Need]) -> tuple[float, float]:
@@ -32,9 +34,9 @@ def own_part(target: RateTarget, needs: Sequence[Need]) -> tuple[float, float]:
     guaranteed, maximum = np.array(needs).T
     if target.maximum == math.inf:
         return _first_part(guaranteed, target.guaranteed), math.inf
-    least = IDLE_PART * target.maximum / len(needs)
-    return _first_part(guaranteed, target.guaranteed), _first_part(np.maximum(maximum, least), target.maximum)
+    to_start = RATE_PRECISION * target.maximum / len(needs)
+    return _first_part(guaranteed, target.guaranteed), _first_part(np.maximum(maximum, to_start), target.maximum)
 
 
-def _first_part(needs: Floats, bits: float) -> float:
-    return float(min(needs[0], water_level(needs, bits)) + max(bits - needs.sum(), 0) / len(needs))
+def _first_part(needs: Floats, rate: float) -> float:
+    return float(spread(rate, 0 * needs, needs)[0] + max(rate - needs.sum(), 0) / len(needs))

@@ -1,6 +1,5 @@
 """Judge a new policy by the network as it is now. One that was accepted is never judged so again."""
 
-from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
@@ -11,33 +10,16 @@ from xapp.policies.intent import Intent
 from xapp.policies.types import PolicyId
 
 
-class Unkept(Protocol):
-    """A promise, and why it cannot be kept."""
-
-    @property
-    def kind(self) -> str: ...
-    @property
-    def cell(self) -> str: ...
-    @property
-    def slice(self) -> str: ...
-    @property
-    def policy(self) -> PolicyId | None: ...
-    @property
-    def reason(self) -> str: ...
-
-
 class Observer(Protocol):
     def capacity_seen(self) -> Floats:
         """By row and column of the intent in force, the bits that a whole cell carries in 10 ms, or NaN."""
 
-    def cannot_keep(self, intent: Intent) -> Iterable[Unkept]:
-        """The promises that the connected nodes have no means to keep."""
-
 
 def check_acceptable(name: PolicyId, candidate: Intent, before: Intent, observer: Observer | None) -> None:
-    """Raises InputError for a promise of this policy that cannot be kept, or one that it would break.
+    """Raises InputError for a rate of this policy that does not fit, or one that it would break.
 
-    What is broken already is the audit's to report, and keeps no other policy out.
+    What is broken already keeps no other policy out. That, and what a node has no means to keep, is the
+    audit's to report, so that the rest of the policy is enforced.
     """
     seen = observer.capacity_seen() if observer else np.full(before.terms.shape, np.nan)
     if conflicts := list(present_conflicts(candidate, _in_columns_of(candidate, before, seen))):
@@ -45,15 +27,6 @@ def check_acceptable(name: PolicyId, candidate: Intent, before: Intent, observer
         for conflict in conflicts:
             if conflict.rate_of not in excused:
                 raise InputError(conflict.reason)
-    if observer and (promises := list(observer.cannot_keep(candidate))):
-        known = {_identity(promise) for promise in observer.cannot_keep(before) if promise.policy != name}
-        for promise in promises:
-            if _identity(promise) not in known:
-                raise InputError(promise.reason)
-
-
-def _identity(promise: Unkept) -> object:
-    return promise.kind, promise.cell, promise.slice, promise.policy
 
 
 def _in_columns_of(candidate: Intent, before: Intent, seen: Floats) -> Floats:

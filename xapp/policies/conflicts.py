@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xapp.config import geometry
 from xapp.errors import InputError, quote
-from xapp.policies.intent import BITS_PER_KBPS, CONFIGURATION, NO_GAP, Intent, RateTarget
+from xapp.policies.intent import BITS_PER_KBPS, CONFIGURATION, Intent, RateTarget
+from xapp.policies.max_min import left_for, narrowest_first, spread
 from xapp.policies.types import PolicyId
 
 Floats = NDArray[np.float64]
@@ -54,11 +54,7 @@ class _Ledger:
     def __init__(self, intent: Intent) -> None:
         self._intent, self._terms = intent, intent.terms
         self._capacity = intent.capacity()
-        self._delay_tiles = np.zeros(self._terms.shape)
-        for row, column in np.argwhere(self._terms["max_gap"] != NO_GAP).tolist():
-            numerology, gap = self._terms[["numerology", "max_gap"]][row, column].item()
-            self._delay_tiles[row, column] = geometry.tiles_for_gap(intent.radios[row], numerology, gap)
-        self._for_delay = 100 * self._delay_tiles / np.maximum(self._capacity, 1)
+        self._for_delay = 100 * intent.delay_shares(range(len(intent.radios)))
         self._promised: Floats = np.maximum(self._terms["minimum"], self._for_delay)  # percent
 
     def most_carried(self) -> Floats:
@@ -105,27 +101,25 @@ class _Ledger:
             yield Conflict(reason, setters | {limit.policy}, limit.policy)
 
     def guarantee_conflicts(self, carried: Floats, condition: str) -> Iterator[Conflict]:
-        """Spread each guaranteed rate over its cells, in proportion to what is still unpromised in each."""
+        """Spread each guaranteed rate as the planner would, if every slice flooded every cell."""
         intent, promised, reserved = self._intent, self._promised / 100, list[RateTarget]()
-        guarantees = (target for target in intent.targets if target.guaranteed)
-        for target in sorted(guarantees, key=lambda target: int(target.cells.sum())):
+        for _, target in narrowest_first([target for target in intent.targets if target.guaranteed]):
             rows, place = target.cells, (target.cells, target.column)
-            own, whole = promised[place], carried[place]
-            free = np.minimum(1 - promised[rows].sum(axis=1), self._terms["maximum"][place] / 100 - own)
-            free = np.where(free > _ROUNDING, free, 0)
-            missing, available = target.guaranteed - own @ whole, free @ whole
-            if missing > available * (1 + _ROUNDING):
+            own, whole = promised[place], np.maximum(carried[place], _ROUNDING)
+            most = np.maximum(left_for(target.column, promised[rows], self._terms["maximum"][rows] / 100), own)
+            given = spread(target.guaranteed, own * whole, most * whole)
+            if given.sum() < target.guaranteed * (1 - _ROUNDING):
                 bits_per_tile = whole.sum() / max(self._capacity[place].sum(), 1)
                 reason = (
                     f"slice {quote(intent.slices[target.column].name)} cannot be guaranteed "
                     f"{_rate(target.guaranteed)}: {condition or f'at {bits_per_tile:.0f} bits a tile'}, "
-                    f"its cells have {_rate(float((own + free) @ whole))} for it"
+                    f"its cells have {_rate(float(given.sum()))} for it"
                 )
                 rivals = {other.policy for other in (target, *reserved) if (other.cells & rows).any()}
                 rivals |= self._setters(intent.sources[place], ("maximum",)) | self._claimants(rows)
                 yield Conflict(reason, frozenset(rivals), target.policy)
-            if missing > 0 and available > 0:
-                promised[place] += free * min(missing / available, 1)
+            if given.sum() > own @ whole * (1 + _ROUNDING):
+                promised[place] = given / whole
                 reserved.append(target)
 
     def _overbooked(self, row: int) -> Conflict:

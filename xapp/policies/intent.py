@@ -1,5 +1,7 @@
 """What the operator wants: the configuration with the policies laid over it."""
 
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.config import Radio, Settings, geometry
+from xapp.config.network import GnbSlice
 from xapp.e2.ids import SliceKey
 from xapp.policies.types import PolicyId
 
@@ -31,6 +34,9 @@ class RateTarget(NamedTuple):
     guaranteed: float
     maximum: float
     policy: PolicyId
+
+    def is_same(self, other: "RateTarget") -> bool:
+        return (self.column, *self[2:]) == (other.column, *other[2:]) and np.array_equal(self.cells, other.cells)
 
 
 ISOLATIONS = ("shared", "protected", "exclusive")
@@ -82,7 +88,30 @@ class Intent:
         terms = self.terms[row]
         return frozenset(terms["numerology"][terms["present"]].tolist())
 
-    def capacity(self) -> NDArray[np.int32]:
-        """The tiles that each slice could have if it were alone in each cell."""
-        tiles = [geometry.capacities(radio, self.numerologies(row)) for row, radio in enumerate(self.radios)]
-        return np.take_along_axis(np.array(tiles, np.int32), self.terms["numerology"], axis=1)
+    def capacity(self, rows: Sequence[int] | None = None) -> NDArray[np.int32]:
+        """The tiles that each slice could have if it were alone in each of these cells, by default all."""
+        terms = self.terms if rows is None else self.terms[rows]
+        radios = self.radios if rows is None else [self.radios[row] for row in rows]
+        carried = np.bitwise_or.reduce(terms["present"] << terms["numerology"], axis=1).tolist()
+        tiles = np.array(list(map(_capacities, radios, carried)), np.int32).reshape(-1, 3)
+        return np.take_along_axis(tiles, terms["numerology"], axis=1)
+
+    def delay_shares(self, rows: Sequence[int]) -> NDArray[np.float64]:
+        """The least share of each of these cells that keeps each slice's delay bound."""
+        terms = self.terms[rows]
+        shares = np.zeros(terms.shape)
+        for index, column in np.argwhere(terms["max_gap"] != NO_GAP).tolist():
+            numerology, gap = int(terms["numerology"][index, column]), int(terms["max_gap"][index, column])
+            shares[index, column] = geometry.tiles_for_gap(self.radios[rows[index]], numerology, gap)
+        return shares / np.maximum(self.capacity(rows), 1) if shares.any() else shares
+
+    def gnb_slices(self, row: int) -> dict[int, GnbSlice] | None:
+        """By column, what the gNB's own file gives the cell's slices; None if that is not known."""
+        own, configured = self.settings.cells[row].gnb_slices, enumerate(self.settings.slices)
+        return own if own is None else {column: own[item.name] for column, item in configured if item.name in own}
+
+
+@functools.lru_cache(maxsize=4096)
+def _capacities(radio: Radio, carried: int) -> tuple[int, ...]:
+    """`carried` has a bit for each numerology."""
+    return geometry.capacities(radio, frozenset(each for each in range(3) if carried >> each & 1))

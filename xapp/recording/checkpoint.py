@@ -5,6 +5,7 @@ Values go by their names: a release that has others starts from what it knows.
 """
 
 import copy
+import dataclasses
 import zlib
 from collections.abc import Hashable
 from typing import Any
@@ -20,7 +21,7 @@ from xapp.nodes.by_slice import SliceFeed
 from xapp.planning.placement import Drawing, Memory
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
-from xapp.planning.tables import Ints, Records
+from xapp.planning.tables import Ints
 from xapp.recording import attributes, forms
 from xapp.recording.forms import Json
 
@@ -40,15 +41,13 @@ class _Content:
 
 def save(controller: Controller) -> Json:
     """Nothing in it changes afterwards."""
-    network, tables = controller.network, controller.network.planner.tables
+    network = controller.network
     return {
         "controller": attributes.save(controller),
-        "rounds": attributes.save(controller._rounds),
+        "rounds": attributes.save(controller.rounds),
         "dispatcher": attributes.save(controller.dispatcher),
         "rule_fields": SliceRules._fields,
-        "samples": tables.samples.copy(),
-        "slice_table": _columns(tables.slices),
-        "cell_table": _columns(tables.cells),
+        "tables": network.planner.save(),
         "clusters": [_save_cluster(controller, cluster) for cluster in network.clusters],
         "cells": [_save_cell(controller, cell) for cell in network.cells],
     }
@@ -57,7 +56,7 @@ def save(controller: Controller) -> Json:
 def restore_counters(controller: Controller, state: Json) -> None:
     """Before it sees its nodes, since these say which KPM version each is tried with."""
     attributes.restore(controller, state["controller"])
-    attributes.restore(controller._rounds, state["rounds"])
+    attributes.restore(controller.rounds, state["rounds"])
     attributes.restore(controller.dispatcher, state["dispatcher"])
 
 
@@ -65,18 +64,22 @@ def restore(controller: Controller, state: Json, now: float) -> None:
     """The controller has the intent and the nodes of the one that was saved."""
     for cell, saved in zip(controller.network.cells, state["cells"], strict=True):
         _restore_history(cell, saved, controller.network.intent.settings.report_period_ms)
-    controller.intend(copy.copy(controller.network.intent), now)
+    intent = controller.network.intent
+    controller.intend(dataclasses.replace(intent, settings=copy.copy(intent.settings)), now)  # builds it anew
     restore_counters(controller, state)
-    network, tables = controller.network, controller.network.planner.tables
+    network = controller.network
     for cell, saved in zip(network.cells, state["cells"], strict=True):
         _restore_cell(controller, cell, saved, state["rule_fields"])
     for cluster, saved in zip(network.clusters, state["clusters"], strict=True):
         _restore_cluster(controller, cluster, saved)
-    for table, columns in (tables.slices, state["slice_table"]), (tables.cells, state["cell_table"]):
-        for name in columns.keys() & set(table.dtype.names or ()):
-            table[name] = np.reshape(columns[name], table.shape)
-    if np.size(state["samples"]) == tables.samples.size:
-        tables.samples[:] = np.reshape(state["samples"], tables.samples.shape)
+    network.planner.restore(state.get("tables") or _tables_of_first_release(state))
+
+
+def _tables_of_first_release(state: Json) -> Json:
+    """Its planner kept one table for all stages. What it had learnt of the radio, and its limits, still hold."""
+    by_stage = {"load": ("bits_per_tile", "learnt"), "limits": ("share", "floor", "ceiling", "resting")}
+    known = state["slice_table"] | state["cell_table"]
+    return {f"downlink.{stage}.{name}": known[name] for stage, names in by_stage.items() for name in names}
 
 
 def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
@@ -84,23 +87,23 @@ def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
     feeds = [feed for cell in cluster.cells for feed in cell.feeds]
     return {
         "planned_at": cluster.planned_at,
-        "gathering": [gathering.due, gathering.closed_at, cluster in controller._gathering],
-        "heard": [gathering._heard.get(feed) for feed in feeds],
-        "missing": [feed in gathering._missing for feed in feeds],
-        "awaits_lost_feed": not gathering._missing <= set(feeds),
-        "stirred": cluster in controller._stirred,
-        "planner": attributes.save(planner),
-        "kept": None if planner._kept is None else sorted(planner._kept),
-        "found": list(planner._found.items()),
-        "owns": list(planner._owns),
-        "placement": planner._placement and planner._placement.memory(),
+        "gathering": [gathering.due, gathering.closed_at, cluster in controller.gathering],
+        "heard": [gathering.heard.get(feed) for feed in feeds],
+        "missing": [feed in gathering.missing for feed in feeds],
+        "awaits_lost_feed": not gathering.missing <= set(feeds),
+        "stirred": cluster in controller.stirred,
+        "failure": [cluster.failure, cluster.unplanned_seconds],
+        "kept": None if planner.untold is None else sorted(planner.untold),
+        "found": list(planner.in_force.items()),
+        "owns": list(planner.owns),
+        "placement": planner.memory(),
         "plugged": planner.allocator is not None,
     }
 
 
 def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> None:
     planner, gathering = cluster.planner, cluster.gathering
-    slices, channels = planner.slices.shape[1], len(planner.span)
+    slices, channels = len(planner.intent.slices), len(planner.span)
 
     def rects(data: object) -> Ints:
         return forms.read_rects(data, slices, channels)
@@ -109,15 +112,17 @@ def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> N
     gathering.due, gathering.closed_at, is_gathering = saved["gathering"]
     feeds = [feed for cell in cluster.cells for feed in cell.feeds]
     for feed, heard_at, missing in zip(feeds, saved["heard"], saved["missing"], strict=False):
-        gathering._heard |= {} if heard_at is None else {feed: heard_at}
-        gathering._missing |= {feed} if missing else set()
-    gathering._missing |= {None} if saved["awaits_lost_feed"] else set()
-    for group, is_in in (controller._gathering, is_gathering), (controller._stirred, saved["stirred"]):
+        gathering.heard |= {} if heard_at is None else {feed: heard_at}
+        gathering.missing |= {feed} if missing else set()
+    gathering.missing |= {None} if saved["awaits_lost_feed"] else set()
+    for group, is_in in (controller.gathering, is_gathering), (controller.stirred, saved["stirred"]):
         (group.add if is_in else group.discard)(cluster)
-    planner._placement, planner._found = None, {}
+    cluster.failure, cluster.unplanned_seconds = saved.get("failure", ("", 0.0))
     if saved["plugged"]:
-        planner.resume_allocator()  # type: ignore[attr-defined]
-    planner._owns = list(map(rects, saved["owns"]))
+        controller.network.planner.advice.plug_allocator(planner)
+    planner.start_afresh()
+    planner.in_force = {}
+    planner.owns = list(map(rects, saved["owns"]))
     if saved["placement"]:
         drawing, changed, maps, placed, found = saved["placement"]
         if drawing:
@@ -126,11 +131,10 @@ def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> N
             drawing = Drawing(typical, tuple(np.array(homes, np.bool_).reshape(slices).tolist()), *rest)
         placement = planner.placement
         placement.recall(Memory(drawing, changed, list(map(rects, maps)), np.array(placed), found))
-        for k, owns in enumerate(planner._owns):  # it tells a change by the array's identity
-            planner._owns[k] = placement.rects_of(k) if np.array_equal(owns, placement.rects_of(k)) else owns
-    attributes.restore(planner, saved["planner"])
-    planner._found = {k: rects(each) for k, each in saved["found"]}
-    planner._kept = None if saved["kept"] is None else set(saved["kept"])
+        for k, owns in enumerate(planner.owns):  # it tells a change by the array's identity
+            planner.owns[k] = placement.rects_of(k) if np.array_equal(owns, placement.rects_of(k)) else owns
+    planner.in_force = {k: rects(each) for k, each in saved["found"]}
+    planner.untold = None if saved["kept"] is None else set(saved["kept"])
 
 
 def _save_cell(controller: Controller, cell: Cell) -> Json:
@@ -141,11 +145,11 @@ def _save_cell(controller: Controller, cell: Cell) -> Json:
         "memory": [memory.control, memory.heard_at, list(memory.served_slices)],
         "groups": [(feed.keys, [bool(label.plmn) for label in feed.labels]) for feed in grouped],
         "feeds": list(map(attributes.save, cell.feeds)),
-        "quiet": [controller._quiet.get(feed.subscription) for feed in cell.feeds],  # type: ignore[call-overload]
+        "quiet": [controller.quiet.get(feed.subscription) for feed in cell.feeds],  # type: ignore[call-overload]
         "site": cell.site and attributes.save(cell.site),
         "dialect": cell.dialect and attributes.save(cell.dialect),
         "planned": cell.planned,
-        "flags": [cell in cell.cluster.unsent, cell in cell.cluster.untold, cell.key in controller._reminded],
+        "flags": [cell in cell.cluster.unsent, cell in cell.cluster.untold, cell.key in controller.reminded],
         "delivery": attributes.save(delivery),
         "state": str(delivery.state),
         "held": delivery.held and delivery.held.rules,
@@ -181,7 +185,7 @@ def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[
     for feed, values, read_at in zip(cell.feeds, saved["feeds"], saved["quiet"], strict=False):
         attributes.restore(feed, values)
         if read_at is not None:
-            controller._quiet[next(key for key in controller._quiet if key == feed.subscription)] = read_at
+            controller.quiet[next(key for key in controller.quiet if key == feed.subscription)] = read_at
     for thing, values in (cell.site, saved["site"]), (cell.dialect, saved["dialect"]):
         if thing and values:
             attributes.restore(thing, values)
@@ -189,7 +193,7 @@ def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[
     unsent, untold, reminded = saved["flags"]
     for group, is_in in (cluster.unsent, unsent), (cluster.untold, untold):
         (group.add if is_in else group.discard)(cell)
-    controller._reminded |= {cell.key} if reminded else set()
+    controller.reminded |= {cell.key} if reminded else set()
     attributes.restore(delivery, saved["delivery"])
     delivery.state = State(saved["state"])
     delivery.held = saved["held"] and Grant(cell.legend, rules(saved["held"]))
@@ -201,15 +205,15 @@ def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[
         order = Order(0, grant, "", 0, cell.dialect, parts, 0.0, each["requestors"])
         attributes.restore(order, each["order"])
         delivery.open.append(order)
-        controller.dispatcher._pending |= {
+        controller.dispatcher.pending |= {
             (order.node, number): (delivery, order) for number in each["pending"]
         }
     if delivery.state is not State.SETTLED:
-        controller.dispatcher._busy[delivery] = None
+        controller.dispatcher.busy[delivery] = None
 
 
 def _save_order(controller: Controller, cell: Cell, order: Order) -> Json:
-    grant, pending = order.grant.under(cell.legend), controller.dispatcher._pending
+    grant, pending = order.grant.under(cell.legend), controller.dispatcher.pending
     return {
         "order": attributes.save(order),
         "rules": grant.rules if grant else CellRules([SliceRules()] * len(cell.legend.slices), resting=True),
@@ -217,10 +221,6 @@ def _save_order(controller: Controller, cell: Cell, order: Order) -> Json:
         "requestors": list(order.requestors),
         "pending": [number for number in order.requestors if (order.node, number) in pending],
     }
-
-
-def _columns(table: Records) -> Json:
-    return {name: table[name].copy() for name in table.dtype.names or ()}
 
 
 def _checksum(content: Hashable) -> int:

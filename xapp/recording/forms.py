@@ -86,11 +86,11 @@ def read_rects(data: object, slices: int, channels: int) -> Ints:
 
 def read_rules(data: Sequence[Any], fields: Sequence[str], channels: int) -> CellRules:
     """`fields` are those that SliceRules had when it was written."""
-    rows, owns, keep_out, resting, contended = data[:5]
+    rows, owns, keep_out, resting = data[:4]
     named = (zip(fields, row, strict=True) for row in rows)
     slices = [SliceRules(**{key: value for key, value in row if key in SliceRules._fields}) for row in named]
     rects = (read_rects(each, len(slices), channels) for each in (owns, keep_out))
-    return CellRules(slices, next(rects), next(rects), resting, contended)
+    return CellRules(slices, next(rects), next(rects), resting)
 
 
 def digest(rules: CellRules | None) -> int:

@@ -1,5 +1,6 @@
 """A control core that is told what a recording's was."""
 
+import dataclasses
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from xapp.e2 import e2ap
 from xapp.plugins.checks import checked
 from xapp.plugins.finding import Answer, Cluster, Failure
 from xapp.plugins.questions import Question
+from xapp.policies.intent import Intent
 from xapp.recording import checkpoint, forms
 from xapp.recording.forms import Json
 
@@ -70,7 +72,7 @@ class Playback(Controller):
         self._links, self._quotes = _Subscriptions(), {role: _Quotes() for role in start["plugins"]}
         self._settings = parse(Settings, start["settings"])
         self.policies = start["policies"]  # those in force, as they were recorded
-        super().__init__(forms.read_intent(self._settings, self.policies), lap, self._quotes, self._links)
+        super().__init__(self._intent_of(start), lap, self._quotes, self._links)
 
     def restore(self, start: Json) -> None:
         checkpoint.restore_counters(self, start["state"])
@@ -104,7 +106,7 @@ class Playback(Controller):
                 self._settings = parse(Settings, event["settings"])
             case "intent":
                 self.policies = event["policies"]
-                self.intend(forms.read_intent(self._settings, self.policies), now)
+                self.intend(self._intent_of(event), now)
             case "rates":
                 self._split_rates(event["rates"])
             case "lead":
@@ -127,7 +129,7 @@ class Playback(Controller):
             quotes.answers.clear()
         for role, first, answer in event.get("advice", ()):
             self._quotes[role].answers[first].append(answer)
-        epoch, requestors = self.epoch, self.dispatcher._requestors
+        epoch, requestors = self.epoch, self.dispatcher.requestors
         own = [(each.node, each.payload) for each in self.poll(event["at"]) if isinstance(each, SendControl)]
         recorded = [(node, bytes.fromhex(payload)) for node, payload in event.get("controls", ())]
         if own != recorded:
@@ -135,12 +137,17 @@ class Playback(Controller):
             theirs, ours = list(_requests(recorded)), list(_requests(own))
             requestors |= {node: request.requestor - 1 for node, request in reversed(ours)}
             requestors |= {node: request.requestor for node, request in theirs}
-            self._rounds.epoch = event.get("epoch", epoch) if self.epoch else 0
+            self.rounds.epoch = event.get("epoch", epoch) if self.epoch else 0
             answered = {(node, request.requestor) for node, request in theirs}
             for node, request in ours:
                 if (node, request.requestor) not in answered:
                     self.take_answer(node, e2ap.encode(e2ap.ControlAcknowledge(*request[:3])), event["at"])
         return recorded, own
+
+    def _intent_of(self, event: Json) -> Intent:
+        """A policy's algorithm takes over only once it is compiled, so the one that ran is recorded too."""
+        intent = forms.read_intent(self._settings, self.policies)
+        return dataclasses.replace(intent, algorithm=event.get("algorithm", intent.algorithm))
 
     def _see(self, start: Json) -> None:
         if start["nodes"] is not None:

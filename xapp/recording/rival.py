@@ -16,17 +16,14 @@ from xapp.config import Settings
 from xapp.control.cell import Cell, Cluster
 from xapp.control.grant import Grant
 from xapp.control.network import Network
-from xapp.control.rounds import first_wait
 from xapp.errors import InputError, quote
+from xapp.planning.measurements import Measurements
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.rules import CellRules
-from xapp.planning.tables import SAMPLE_VALUES
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 from xapp.recording import forms
 from xapp.recording.playback import Playback
-
-_FROM_REPORTS = ("distrusted", "throughput_is_sum", "used_tiles", "volume_leads")  # of a cell's record
 
 
 class Rival:
@@ -35,7 +32,7 @@ class Rival:
     def __init__(self, settings: Settings | None, algorithm: str | None, plugins: Advisers) -> None:
         self._settings, self._algorithm, self._plugins = settings, algorithm, plugins
         self._playback: Playback | None = None
-        self._network: Network | None = None
+        self._followed: Intent | None = None  # the recording's
         self.planner: NetworkPlanner
         self.cells: list[Cell] = []  # the recording's, in the order of the planner's rows
         self.row_of: dict[Cell, int] = {}
@@ -43,36 +40,32 @@ class Rival:
         self.rules: list[CellRules | None] = []
 
     def look(self, playback: Playback) -> None:
-        """Take the samples of a round that is about to begin."""
-        network = playback.network
-        if network is not self._network:
+        """Take the measurements of a round that is about to begin."""
+        if playback.network.intent is not self._followed:
             self._follow(playback)
-        rows, tables = [cell.index for cell in self.cells], network.planner.tables
-        samples = tables.samples[rows]
-        # A slice that the recording lacks is idle whenever its cell reports.
-        idle = np.where(np.isnan(samples).all(axis=1, keepdims=True), np.nan, 0.0)
-        idle[:, :, SAMPLE_VALUES:] = 0
-        self._samples = np.concatenate([samples, idle], axis=1)[:, self.columns]
-        self._records = tables.cells[rows]
+        recorded, rows = playback.network.planner, [cell.index for cell in self.cells]
+        columns = [(own, theirs) for own, theirs in enumerate(self.columns) if theirs >= 0]
+        places = [np.array(pairs, np.intp).reshape(-1, 2).T for pairs in (list(enumerate(rows)), columns)]
+        self._measured = [Measurements.blank(len(rows), len(self.columns)) for _ in range(2)]
+        for measured, link in zip(self._measured, (recorded.downlink, recorded.uplink), strict=True):
+            # A slice that the recording lacks is idle whenever its cell reports.
+            is_silent = np.isnan(link.measurements.values[rows]).all(axis=1, keepdims=True)
+            measured.values[:] = np.where(is_silent, np.nan, 0.0)
+            measured.carry_over(link.measurements, *places)
         for row, cell in enumerate(self.cells):
             self._mirror(row, cell)
 
     def plan(self, clusters: Sequence[Cluster], now: float) -> None:
         """The round in which the recording planned these."""
-        planner, period = self.planner, self.planner.intent.settings.report_period_ms / 1000
-        rows = [self.row_of[cell] for each in clusters for cell in each.cells if cell in self.row_of]
-        planner.tables.samples[rows] = self._samples[rows]
-        for name in _FROM_REPORTS:
-            planner.tables.cells[name][rows] = self._records[name][rows]
-        due = list(dict.fromkeys(planner.cluster_of[row] for row in rows))
-        for cluster in due:
+        planner, periods = self.planner, {}
+        rows = sorted(self.row_of[cell] for each in clusters for cell in each.cells if cell in self.row_of)
+        for measured, link in zip(self._measured, (planner.downlink, planner.uplink), strict=True):
+            link.measurements[np.array(rows, np.intp)] = measured[np.array(rows, np.intp)]
+        for cluster in dict.fromkeys(planner.cluster_of[row] for row in rows):
             before = self._planned_at.get(key := self.cells[cluster.rows.start].key, math.inf)
-            cluster.estimate(max(now - before, 0) / period, first_wait(period))
-            self._planned_at[key] = now
-        planner.spread_rates()
-        for cluster in due:
-            cluster.share()
-            for k in cluster.place({}):
+            periods[cluster], self._planned_at[key] = max(now - before, 0) / planner.period_s, now
+        for cluster, changed in planner.plan(periods, {}).items() if periods else ():
+            for k in changed:
                 self.rules[cluster.rows.start + k] = cluster.rules_of(k)
 
     def _follow(self, playback: Playback) -> None:
@@ -94,13 +87,9 @@ class Rival:
             self._planned_at = {
                 c.key: c.cluster.planned_at for c in self.cells if c.cluster.planned_at > -math.inf
             }
-        else:
-            for cluster in self.planner.clusters:
-                if (row := before.index_of.get(self.cells[cluster.rows.start].key)) is not None:
-                    cluster.continue_from(before.cluster_of[row])
         self.row_of = {cell: row for row, cell in enumerate(self.cells)}
         self._held: list[Any] = [()] * len(self.cells)
-        self._playback, self._network, self.rules = playback, network, [None] * len(self.cells)
+        self._playback, self._followed, self.rules = playback, network.intent, [None] * len(self.cells)
 
     def _intent(self, playback: Playback) -> Intent:
         recorded = playback.network.intent.settings
@@ -120,16 +109,15 @@ class Rival:
 
     def _mirror(self, row: int, cell: Cell) -> None:
         """Give the cell its recorded node, and the rules that this held."""
-        cluster, held = self.planner.cluster_of[row], cell.memory.delivery.held
-        k = row - cluster.rows.start
-        if cluster.equip(k, cell.memory.room) or held is not self._held[row]:
+        held = cell.memory.delivery.held
+        if self.planner.equip(row, cell.memory.room) or held is not self._held[row]:
             self._held[row] = held
             keys = (item.key for item in self.planner.intent.slices)
             legend = cell.legend._replace(
-                slices=tuple(zip(keys, cluster.numerologies[k].tolist(), strict=True))
+                slices=tuple(zip(keys, self.planner.downlink.rooms.numerology[row].tolist(), strict=True))
             )
             grant: Grant | None = held and held.under(legend)
-            cluster.hold(k, grant.rules if grant else None)
+            self.planner.hold(row, grant.rules if grant else None)
 
 
 def _recorded_part(group: config.Cluster, network: Network) -> config.Cluster:

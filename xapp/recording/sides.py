@@ -9,6 +9,7 @@ from xapp.allocation import Measures, Plan
 from xapp.control.cell import Cell
 from xapp.files.recording import Part, as_text
 from xapp.planning.cluster import ClusterPlanner
+from xapp.planning.figures import figures_of
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.rules import CellRules
 from xapp.planning.tables import Floats
@@ -42,14 +43,14 @@ class Side:
         seconds: float,
     ) -> Floats:
         """The rules that a round has left, by the planner's row. Returns their [row, slice, FIGURES]."""
-        slices = planner.tables.slices[rows := list(rules)]
+        slices = figures_of(planner.downlink, np.array(rows := list(rules), np.intp)).slices
         figures = np.stack([slices[name] for name in ("load", "need", "share", "floor", "ceiling")], axis=2)
         for row in rows:
             self._note_rules(cells[row].name, rules[row])
         names = [item.name for item in planner.intent.slices]
         for cluster in dict.fromkeys(planner.cluster_of[row] for row in rows):
             self._note_maps(cluster, [cell.name for cell in cells[cluster.rows]], names)
-        counted = np.dstack([figures, np.ones(slices.shape)]) * slices["present"][:, :, None]
+        counted = np.dstack([figures, np.ones(figures.shape[:2])]) * slices["present"][:, :, None]
         shown = [self._cell in (None, cells[row].name) for row in rows]
         self._step_s = self._step_s or planner.intent.settings.report_period_ms / 1000
         while seconds > _MOST_POINTS * self._step_s:

@@ -13,8 +13,10 @@ from xapp.e2 import e2ap, kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, SliceKey, UeId
 from xapp.files.recording import SLICES, as_field
+from xapp.planning.figures import Limit
 from xapp.planning.rules import CellRules
-from xapp.planning.tables import Doubt, Ints, Limit, Records
+from xapp.planning.tables import Ints
+from xapp.planning.validation import Doubt
 from xapp.policies.intent import BITS_PER_KBPS
 from xapp.recording.forms import Json
 from xapp.recording.tape import FIGURES
@@ -104,7 +106,7 @@ class Tables:
             fields = f"{_field(node)},{message.requestor},{event},{len(payload)},{cause}"
             self.lines["controls.csv"].append(f"{self._when(now)}{fields}\n")
 
-    def add_figures(self, now: float, rows: Ints, figures: Any, cells: Records) -> None:
+    def add_figures(self, now: float, rows: Ints, figures: Any, cells: Mapping[str, Any]) -> None:
         """`figures` is [FIGURES, row, slice]."""
         named = dict(zip(FIGURES, figures, strict=True))
         used = named["load"] * cells["tiles"][:, None]

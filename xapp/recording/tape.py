@@ -14,6 +14,7 @@ from xapp.control.controller import Controller
 from xapp.control.subscriptions import State, Subscriptions
 from xapp.e2.ids import CellKey
 from xapp.nodes.functions import E2Node
+from xapp.planning.figures import figures_of
 from xapp.planning.rules import CellRules
 from xapp.plugins.finding import Answer, Cluster
 from xapp.plugins.plugin import Adviser, Advisers
@@ -149,12 +150,12 @@ class Tape(Controller):
         self._events.append(("start", now, start))
 
     def intend(self, intent: Intent, now: float) -> None:
-        before = self.network
-        if intent is not before.intent:
+        before = self.network.intent
+        if intent is not before:
             self._catch_up(now)
         super().intend(intent, now)
-        if self.network is not before:
-            if intent.settings is not before.intent.settings:
+        if self.network.intent is not before:
+            if intent.settings is not before.settings:
                 self._settings = forms.write_settings(intent.settings)
                 self._note("settings", now, {"settings": self._settings})
             self._note_intent()
@@ -245,14 +246,15 @@ class Tape(Controller):
         if noted is None:
             return
         self._round += 1
-        clusters, tables = self.network.clusters, self.network.planner.tables
+        clusters = self.network.clusters
         cells = [cell for each in clusters if each.planned_at == self._time for cell in each.cells]
         changed = {cell.index: cell.planned for cell in cells if cell.planned is not self._rules[cell.index]}
         for index, rules in changed.items():
             self._rules[index] = rules
         rows = np.array([cell.index for cell in cells], np.intp)
-        figures = np.array([tables.slices[name] for name in FIGURES], np.float32)[:, rows]
-        noted["round"] = self._round, rows, figures, tables.cells[["tiles", "doubt"]][rows], changed
+        by_slice, by_cell = figures_of(self.network.planner.downlink, rows)
+        figures = np.array([by_slice[name] for name in FIGURES], np.float32)
+        noted["round"] = self._round, rows, figures, by_cell, changed
 
     def _note_intent(self) -> None:
         network, intent = self.network, self.network.intent
@@ -263,6 +265,7 @@ class Tape(Controller):
                 {"type": name.type_id, "id": name.instance_id, "text": self._book.text(name)}
                 for name in intent.policies
             ],
+            "algorithm": intent.algorithm,
             "cells": [(cell.name, cell.key, cell.cluster.planner.span.start) for cell in network.cells],
             "slices": [(item.name, item.key) for item in intent.slices],
         }

@@ -27,6 +27,7 @@ KINDS = {
         73106, "SLICEMAP CELL REPORTS CONTRADICT", "Check the gNB's metrics settings"
     ),
     Fault.PROMISE_BROKEN: AlarmKind(73107, "SLICEMAP BREAKS A PROMISE", "Run slicemap explain"),
+    Fault.PLANNER_FAILS: AlarmKind(73108, "SLICEMAP CANNOT PLAN A CELL", "See the xApp's log"),
 }
 _OUT_OF_REACH = (Fault.NO_NODE, Fault.NO_REPORTS, Fault.CONTROL_FAILS)
 _CELLS_AT_ONCE = 200

@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.planning.promises import BrokenPromise
 from xapp.planning.shards import Need
 from xapp.policies.conflicts import Floats
-from xapp.policies.intent import Intent
 from xapp.policies.types import PolicyId
 from xapp.ric.jsontext import read_json
 from xapp.ric.sdl import Sdl
@@ -49,9 +47,6 @@ class Findings:
             return seen
         guess = intent.capacity() * np.array([elsewhere.get(str(item.key), np.nan) for item in intent.slices])
         return np.where(np.isnan(seen), guess, seen)
-
-    def cannot_keep(self, intent: Intent) -> list[BrokenPromise]:
-        return self._view.controller.cannot_keep(intent)
 
     def note_broken(self) -> None:
         others = {name: reason for record in self._others for name, reason in record.broken.items()}

@@ -1,0 +1,57 @@
+"""Every tuned number of the pipeline, with its unit and its reason.
+
+Before adding one, look for a quantity that could be measured instead.
+"""
+
+TINY = 1e-9  # of a share: the error of floating point
+
+# How full a cell or a limit is, as a part of it.
+BUSY = 0.75  # from here a queue can stand: one saturated UE gets only 76% of an OpenAirInterface cell
+FULL = 0.93  # a cell with nothing left; rounded counts and broadcasts hide the rest
+AT_LIMIT = 0.97  # a slice that has used its whole limit; a scheduler never fills one to the last PRB
+
+NOISE = 0.05  # relative: nodes count volume and throughput at different layers, and a promise may miss by this
+NOTICEABLE = 0.03  # share: a slice that lacks less than this of its fair share is not worth a control
+SHARE_TOLERANCE = 0.02  # share: how exactly a promised share is kept, unless the node's own step is coarser
+CONVINCING_REPORTS = 2  # in a row: a single report may only straddle a change
+
+# Validation
+SILENT_PERIODS = 3  # without a usable report, after which a cell falls back to its default shares
+FIRST_REPORT_SECONDS = 5.0  # a cell's subscription has to be made first
+NEW_SLICE_SECONDS = 60.0  # a busy platform may take this long over the subscription of an added slice
+LARGEST_MEASUREMENT = 1e10  # bits a frame: a terabit a second
+MOST_BITS_PER_TILE = 6000.0  # 1024QAM on four layers
+OVERFULL = 1.3  # of a cell: PRB counts that add up to more are not those of the configured cell
+EXCESS = 1.15  # of a limit: use above this is more than rounding, or rules that took effect late
+EXCESS_REPORTS = 8  # in a row; after half of them the node is sent its rules once more
+PROBATION_REPORTS = 4  # sound reports in a row, which end a doubt
+# Reports. Falling back cures a harm that our own rules did, so it proves nothing, and the wait is long.
+FIRST_PENALTY, LONGEST_PENALTY = 40, 160
+BLANK_REPORTS = 4  # in a row that could not show a slice held back, after which none is held to its demand
+
+# Load
+PROBE = 2.0  # factor: what a slice is tried with when it first uses all that it can get
+HEADROOM = 1.3  # factor on a slice's recent demand, where the cell has room for it
+MEMORY = 0.85  # the part of a past peak or sum that is left after one report: half after four
+SEVERAL_UES, MOSTLY_IDLE = 1.33, 0.5  # volume over throughput, where the latter is a mean over UEs
+# Relative standard deviations of a slice's bits per tile, at a node that counts PRBs only by cell.
+UNKNOWN_EFFICIENCY = 2.0  # before any report: 400 bits may really be 80 or 800
+EFFICIENCY_DRIFT = 0.02  # from one report to the next
+KNOWN_EFFICIENCY = 0.25  # at most, for a policy to be judged by it
+
+# Shares and limits
+START_SHARE = 0.01  # share: what an idle slice keeps, so that it can show that it has traffic
+ALL_START_SHARES = 0.04  # share: at most, for all slices together, so that a guarantee stays within NOISE
+WORTH_A_MOVE = 0.05  # share: the change of demand that a map follows while nobody is short
+REFRESH_PERIODS, REFRESH_SECONDS = 20, 5.0  # at least, between two such changes
+RATE_PRECISION = 0.02  # relative: a rate that binds is corrected once it is this far off
+IDLE_RATE_SLACK = 2.0  # factor: the same for one that does not bind, since each change costs a control
+
+# Protection
+FLOOD_SHARE = 0.4  # share: a slice that fills a cell with less is not its flooder
+FLOOD_REPORTS, SURGE_REPORTS = 8, 3  # in a row; the second if twice as much arrives as is served
+IDLE_PERIODS = 12  # without traffic, after which a slice needs no protection
+HOMES = 0.42  # share: for all protected slices together, at the middle of the setting `protection`
+
+# Audit, in report periods. Rules answer a change within two, so anything shorter is the loop at work.
+BROKEN_AFTER, MENDED_AFTER = 2.5, 1.5

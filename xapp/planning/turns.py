@@ -1,0 +1,86 @@
+"""The limits of a node whose slices take equal turns, and at which every limit can cost traffic.
+
+OCUDU and srsRAN are such nodes. Turns are max-min fair and waste nothing, while a limit binds the uplink too,
+and a minimum holds a slice's only busy UE down. So maximums and the gNB's own minimums stand all the time, and
+a slice is helped only while turns would give it less than its due.
+"""
+
+import numpy as np
+
+from xapp.planning import thresholds as limit
+from xapp.planning.limits import Limits
+from xapp.planning.load import Load
+from xapp.planning.room import Lever, Rooms
+from xapp.planning.shares import Shares
+from xapp.planning.tables import Flags, Floats, all_slices, any_slice, top_slice
+from xapp.planning.terms import Terms
+from xapp.policies.max_min import share_out
+
+
+def help_where_due(before: Limits, terms: Terms, rooms: Rooms, load: Load, uplink: Floats, shares: Shares) -> Limits:
+    """`uplink` is the share of the uplink that each slice uses."""
+    has_minimums = rooms.lever == Lever.BINDING_MINIMUM
+    # A minimum costs nothing after a burst, so a burst may have one. A cap is for a queue that has lasted.
+    is_full = all_slices(load.used) >= limit.FULL
+    is_saturated = np.where(has_minimums, load.saturated, load.saturated_reports >= limit.CONVINCING_REPORTS)
+    wants = np.where(has_minimums & is_full & load.saturated, shares.ceiling, shares.enough)
+    owed = np.minimum(shares.promised, wants)
+    due = np.maximum(np.minimum(shares.fair, wants), owed)
+    by_turns = _by_turns(terms, wants)
+    tolerance = np.where(before.helped, limit.START_SHARE / 2, limit.NOTICEABLE)
+    is_wronged = (owed > by_turns + limit.START_SHARE / 2) | (due > by_turns + tolerance)
+    # What a slice is seen to get counts for more than what we believe of the scheduler.
+    is_wronged |= is_saturated & is_full & (load.used < owed - limit.NOTICEABLE) & (by_turns > load.used)
+    is_wronged &= is_saturated | before.helped
+    # What a minimum takes comes evenly from all others, so each that is due more than the least needs one too.
+    least_due = 1 - top_slice((1 - due) * (wants > due + limit.TINY))
+    is_wronged |= has_minimums & any_slice(is_wronged) & (due > least_due + tolerance)
+
+    # A minimum stays while a rival takes the rest, so that it is there for the slice's next burst.
+    gives_way = ~is_wronged & (wants > due + limit.TINY) & ~(before.helped & (due >= by_turns - tolerance))
+    stays = has_minimums & before.helped & ~gives_way & any_slice(gives_way & load.saturated)
+    even = 1 / (all_slices(gives_way) + 1)
+    ready = np.where(load.saturated, due, np.maximum(np.maximum(shares.promised, shares.fair), even))
+    stays &= ~_would_hold(uplink, ready)
+    helped = is_wronged | stays
+    floors = share_out([due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped])
+
+    caps = _caps_on_rivals(is_wronged, wants, due, rooms)
+    spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
+    by_caps = ~has_minimums | spares_upload
+    ceiling = np.where(by_caps, np.minimum(shares.ceiling, caps), shares.ceiling)
+    floor = np.minimum(np.where(by_caps, terms.gnb_minimum, floors), ceiling)
+    return Limits(
+        share=_steady(before.share, shares.fair, limit.NOTICEABLE),
+        floor=_steady(before.floor, floor, limit.START_SHARE / 2 * helped * before.helped),
+        ceiling=ceiling,
+        priority=np.zeros_like(helped),
+        exclusive=np.zeros_like(helped),
+        resting=np.zeros_like(is_full),
+        helped=helped,
+        periods_in_place=before.periods_in_place,
+    )
+
+
+def _by_turns(terms: Terms, wants: Floats) -> Floats:
+    """What the gNB would give each slice if it were left alone."""
+    ranks = np.unique(terms.gnb_priority)[::-1].tolist()
+    tiers = [wants * (terms.gnb_priority >= rank) for rank in ranks]
+    return share_out([np.minimum(terms.gnb_minimum, wants), *tiers])
+
+
+def _caps_on_rivals(is_wronged: Flags, wants: Floats, due: Floats, rooms: Rooms) -> Floats:
+    """Turns raise all slices alike, so whoever is due less than a wronged slice must be stopped there."""
+    is_rival = (wants > due + limit.TINY) & (due < top_slice(due * is_wronged) - limit.START_SHARE / 2)
+    left = np.maximum(1 - all_slices(due * ~is_rival), 0) * limit.AT_LIMIT  # broadcasts spare a capped slice
+    least = np.maximum(rooms.least_cap, rooms.step) * is_rival
+    caps = np.maximum(share_out([least, due * is_rival, is_rival], total=left), least)
+    return np.where(is_rival, caps, 1)
+
+
+def _would_hold(uplink: Floats, limits: Floats) -> Flags:
+    return np.asarray((limits < 1) & (uplink >= (1 - 2 * limit.NOISE) * limits))
+
+
+def _steady(before: Floats, new: Floats, tolerance: Floats | float) -> Floats:
+    return np.where(abs(new - before) < tolerance, before, new)
