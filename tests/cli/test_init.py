@@ -8,6 +8,8 @@ from xapp.config import load_settings
 from xapp.config.gnb import draft_settings, read_gnbs
 from xapp.errors import InputError
 from xapp.files.libconfig import parse_libconfig
+from xapp.sim.build import build_scenario
+from xapp.sim.options import Options
 
 OCUDU = {
     "ru_dummy": {"dl_processing_delay": 1},
@@ -121,6 +123,17 @@ def test_cells_that_overlap_share_a_carrier_and_others_do_not(init):
 def test_dus_of_one_gnb_are_told_apart_by_name(init):
     found = init(OCUDU, ocudu({"gnb_du_id": 26}, sector_id=1))[1]
     assert [cell.node for cell in found.cells] == ["gnbd_001_001_00019b_0", "gnbd_001_001_00019b_1a"]
+
+
+def test_the_simulator_rehearses_the_stock_gnbs_that_were_read(init, tmp_path):
+    long_id = ocudu({"gnb_id": 5, "gnb_id_bit_length": 32, "gnb_du_id": 3}, pci=2)
+    init(OCUDU, long_id, OAI)
+    nodes = build_scenario(Options(config=tmp_path / "out.yaml")).nodes
+    assert {node.name: node.kind for node in nodes} == {
+        "gnbd_001_001_00019b_0": "srsran",
+        "gnbd_001_001_00000005_3": "srsran",
+        "gnb_001_008_00000e00": "oai",
+    }
 
 
 def test_positions_are_metres_from_the_first_cell(init):

@@ -5,7 +5,6 @@ import pytest
 import yaml
 
 from tests.shared import SHARED, needs_shared
-from xapp.errors import InputError
 from xapp.sim.build import build_scenario
 from xapp.sim.options import Options
 from xapp.sim.trace import read_trace
@@ -41,7 +40,7 @@ def offered(tmp_path):
     def run(*rows):
         (config := tmp_path / "network.yaml").write_text(yaml.dump(NETWORK))
         made = build_scenario(Options(config=config, trace=write(tmp_path / "t.csv", HEADER, rows)))
-        tiles = made.traffic.tiles(0) * 25
+        tiles, run.warnings = made.traffic.tiles(0) * 25, made.warnings
         return {(made.cells[c].name, made.slices[s].name): tiles[c, s] for c, s in np.argwhere(tiles)}
 
     return run
@@ -52,6 +51,7 @@ def test_a_trace_meets_a_configuration_by_name_and_the_rest_is_idle(offered):
         ("m", "video"): 100,
         ("a", "robots"): 50,
     }
+    assert not offered.warnings
 
 
 def test_bare_numbers_count_through_the_configuration(offered):
@@ -59,13 +59,20 @@ def test_bare_numbers_count_through_the_configuration(offered):
     assert offered((0, 0, "video", 25), (0, 1, "video", 50), (0, 2, "video", 75))["a", "video"] == 75
 
 
-@pytest.mark.parametrize(
-    ("row", "words"),
-    [((0, "z", "vidoe", 1), "did you mean 'video'"), ((0, 7, "video", 1), "unknown cell '7'")],
-)
-def test_a_name_that_the_configuration_lacks_is_refused(offered, row, words):
-    with pytest.raises(InputError, match=words):
-        offered(row)
+def test_names_that_the_configuration_lacks_go_by_position_with_a_warning(offered):
+    rows = (0, "z", "video", 25), (0, "south", "video", 50), (0, "z", "www", 75), (0, "z", "xyz", 100)
+    assert offered(*rows) == {("z", "video"): 25, ("m", "video"): 50, ("z", "robots"): 75}
+    assert offered.warnings[0].endswith("cells, so they go by position: 'south' is played as 'm'")
+    assert offered.warnings[1].endswith("'www' is played as 'robots', 'xyz' is left out")
+
+
+def test_a_trace_with_no_name_in_common_is_repeated_over_the_configuration(offered):
+    assert offered((0, "p", "video", 25), (0, "q", "video", 50)) == {
+        ("z", "video"): 25,
+        ("m", "video"): 50,
+        ("a", "video"): 25,
+    }
+    assert "by position" in offered.warnings[0]
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -88,6 +95,19 @@ def test_a_trace_that_leaves_out_its_zeros_keeps_its_period(tmp_path, share):
     draw = random.Random(1)
     rows = [(250 * k, cell, "x", 5) for k in range(400) for cell in "abc" if draw.random() < share]
     assert read_trace(write(tmp_path / "t.csv", HEADER, rows)).step_ms == 250
+
+
+@pytest.mark.parametrize(("cells", "step"), [("abc", 250), ("abcdefg", 100)])
+def test_cells_that_are_busy_in_turn_keep_the_period(tmp_path, cells, step):
+    rows = [(step * k, cell, "x", 1) for k, cell in enumerate(cells * 3)]
+    trace = read_trace(write(tmp_path / "t.csv", HEADER, rows))
+    assert (trace.step_ms, trace.warnings) == (step, ())
+
+
+def test_a_period_that_could_be_shorter_is_named(tmp_path):
+    rows = [(1000 * k + late, cell, "x", 1) for k in range(5) for cell, late in [("a", 0), ("b", 250)]]
+    (warning,) = read_trace(write(tmp_path / "t.csv", HEADER, rows)).warnings
+    assert "taken for 1000 ms" in warning and "if it is 250 ms" in warning
 
 
 def test_one_late_row_does_not_set_the_period(tmp_path):
@@ -114,6 +134,14 @@ def test_scopes_folders_are_cells_and_their_ues_add_up(tmp_path):
     assert (prbs(trace)[:, 0, 0].tolist(), prbs(trace)[:, 1].any()) == ([10, 10, 11, 11], False)
 
 
+def test_a_backlog_in_scope_needs_what_it_was_granted_and_other_logs_are_passed_over(tmp_path):
+    rows = [(EPOCH + 250 * k, 1, 7, "", 0, "", asked, 400) for k, asked in enumerate([-250, 12, 900])]
+    write(tmp_path / "bs" / "7_metrics.csv", SCOPE, rows)
+    write(tmp_path / "bs" / "enb_metrics.csv", "time,nof_ue,dl_brate", [(EPOCH, 1, 1000)])
+    (tmp_path / "bs" / "8_metrics.csv").touch()
+    assert prbs(read_trace(tmp_path)).ravel().tolist() == [400, 400, 900]
+
+
 @needs_shared
 def test_a_real_scope_log_loads_as_it_is():
     trace = read_trace(SHARED / "traces" / "scope_raw_excerpt.csv")
@@ -121,5 +149,6 @@ def test_a_real_scope_log_loads_as_it_is():
 
 
 def test_a_load_in_percent_is_told_its_unit():
-    with pytest.raises(InputError, match=r"write 0\.6 for 60%"):
-        build_scenario(Options(load=60))
+    made = build_scenario(Options(load=60, traffic="steady"))
+    assert made.warnings[0].endswith("write 0.6 for 60%")
+    assert made.traffic.tiles(0).sum(axis=1).mean() == pytest.approx(60 * 1020, rel=0.2)

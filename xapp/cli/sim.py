@@ -61,6 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
     radio = None if options.radio == FLUID else RadioScenario.of(options)
     scenario = radio.scenario if radio else build_scenario(options)
+    for warning in scenario.warnings:
+        print(f"slicemap: warning: {warning}", file=sys.stderr)
     watcher = SettingsWatcher(options.config, {}) if options.config else None
     if watcher:
         settings = as_written(watcher.settings)
@@ -121,6 +123,7 @@ async def _serve(
             "cells": len(network.cells),
             "slices": len(network.slices),
             "period_ms": network.scenario.period_ms,
+            "warnings": network.scenario.warnings,
             "pid": os.getpid(),
         }
         logging.getLogger("xapp.ric.rmr").setLevel(logging.ERROR)  # an xApp that has gone is no news here

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from xapp.config import Settings, load_settings
-from xapp.errors import InputError
 from xapp.sim import layout
 from xapp.sim.carrier import Carrier
 from xapp.sim.configuration import network_of
@@ -14,14 +13,17 @@ from xapp.sim.trace import Replay, Trace, match_names, read_trace
 from xapp.sim.traffic import Bursty, Steady, Traffic
 
 _CELLS, _SLICES, _PERIOD_MS, _LOAD = 6, 4, 250, 0.4
-_LARGEST_LOAD = 10  # from here on, percent was meant
+_DOUBTFUL_LOAD = 10  # from here on, percent was probably meant
 
 
 def build_scenario(options: Options) -> Scenario:
-    if not options.trace and options.load and options.load >= _LARGEST_LOAD:
-        hint = f"write {options.load / 100:g} for {options.load:g}%"
-        raise InputError(f"--load is a fraction of a cell, not percent: {hint}")
     trace = read_trace(options.trace) if options.trace else None
+    warnings = list(trace.warnings) if trace else []
+    if not trace and options.load and options.load >= _DOUBTFUL_LOAD:
+        hint = f"write {options.load / 100:g} for {options.load:g}%"
+        warnings.append(
+            f"--load {options.load:g} offers each cell {options.load:g} times what it carries; {hint}"
+        )
     if options.config:
         settings = load_settings(options.config, {})
         period_ms = settings.report_period_ms
@@ -35,23 +37,22 @@ def build_scenario(options: Options) -> Scenario:
         rows: Sequence[int] = range(len(capacity))
         columns: Sequence[int] = range(len(slices))
         if options.config:
-            rows, columns = _by_name(trace, settings, nodes, options)
+            rows, columns, guesses = _by_name(trace, settings, nodes)
+            warnings += (f"{options.trace}: {guess}" for guess in guesses if guess)
         traffic = Replay(trace, rows, columns, 1.0 if options.load is None else options.load)
     else:
         model = Steady if options.traffic == "steady" else Bursty
         traffic = model(capacity, len(slices), _LOAD if options.load is None else options.load, options.seed)
-    return Scenario(period_ms, slices, nodes, traffic, options.seed)
+    return Scenario(period_ms, slices, nodes, traffic, options.seed, tuple(warnings))
 
 
 def _by_name(
-    trace: Trace, settings: Settings, nodes: Sequence[NodeSpec], options: Options
-) -> tuple[list[int], list[int]]:
-    try:
-        rows = match_names("cell", trace.cells, [cell.name for cell in settings.cells])
-        columns = match_names("slice", trace.slices, [item.name for item in settings.slices])
-    except InputError as error:
-        raise InputError(f"{options.trace} does not fit {options.config}: {error}") from None
-    return [rows[cell.name] for node in nodes for cell in node.cells], list(columns.values())
+    trace: Trace, settings: Settings, nodes: Sequence[NodeSpec]
+) -> tuple[list[int], list[int], list[str]]:
+    rows, of_cells = match_names("cell", trace.cells, [cell.name for cell in settings.cells])
+    columns, of_slices = match_names("slice", trace.slices, [item.name for item in settings.slices])
+    in_order = [rows[cell.name] for node in nodes for cell in node.cells]
+    return in_order, list(columns.values()), [of_cells, of_slices]
 
 
 def _make_network(

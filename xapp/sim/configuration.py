@@ -1,10 +1,12 @@
 """Between a scenario and the xApp's configuration, in both directions."""
 
 import itertools
+import re
 from collections import defaultdict
 from typing import Any
 
 from xapp import config
+from xapp.config.gnb.model import e2_node_name
 from xapp.e2.ids import NCI_BITS, Plmn
 from xapp.errors import InputError, quote
 from xapp.sim.carrier import Carrier
@@ -13,6 +15,7 @@ from xapp.sim.scenario import CellSpec, NodeSpec, Scenario, SliceSpec, Ue, attac
 
 _GNB_ID_BITS = 22
 _LONGEST_NODE_NAME = 31  # RMR's meid
+_DU = re.compile("gnbd(_[0-9a-f]+){4}")
 _KIND_BY_CONTROL = {"partitions": "odu", "ratios": "srsran", "quota": "srsran-rc", "quota_flat": "oai-fork"}
 _KIND_BY_REPORTS = {"conditions": "odu", "per_ue": "srsran", "per_slice": "oai"}
 
@@ -75,24 +78,28 @@ def _differences(own: Carrier, base: Carrier) -> dict[str, Any]:
 def network_of(
     settings: config.Settings, options: Options
 ) -> tuple[tuple[SliceSpec, ...], tuple[NodeSpec, ...]]:
-    """Cells are on one node if they name it or share a gNB ID. Its kind is by `--nodes`, or by its rule."""
+    """Cells are on one node if they name it or share a gNB ID. Its kind is by `--nodes`, or by the file."""
     radio = settings.radio(settings.cells[0])
     slices = tuple(
         SliceSpec(one.name, one.key, one.numerology_on(radio), one.bits_per_tile) for one in settings.slices
     )
     groups: dict[object, list[config.Cell]] = defaultdict(list)
+    dus = {rule.match.rpartition("_")[0]: rule.match for rule in settings.nodes if _DU.fullmatch(rule.match)}
     for cell in settings.cells:
-        groups[cell.node or (cell.key.plmn, _gnb_id(cell))].append(cell)
+        groups[cell.node or (cell.key.plmn, _identity(cell, dus))].append(cell)
     nodes = []
     for members, (chosen, _) in zip(groups.values(), itertools.cycle(options.node_kinds())):
         first = members[0]
-        gnb_id, bits = _gnb_id(first)
+        gnb_id, bits, du = _identity(first, dus)
+        # A rule may expect the name of a DU or that of a whole gNB.
+        names = (
+            first.node or du or node_name(family, first.key.plmn, gnb_id) for family in ("native", "oai")
+        )
+        ruled = ((name, kind) for name in names if (kind := _kind_of(settings.node_rule(name))))
+        name, kind = next(ruled, (first.node or du, _unruled_kind(first)))
         if options.nodes:
-            name, kind = first.node or node_name(chosen, first.key.plmn, gnb_id), chosen
-        else:  # a rule may expect the name of a DU or that of a whole gNB
-            names = [first.node or node_name(family, first.key.plmn, gnb_id) for family in ("native", "oai")]
-            kinds = {name: _kind_of(settings.node_rule(name)) for name in names}
-            name, kind = min(kinds.items(), key=lambda entry: entry[1] == "native")
+            name, kind = first.node or du, chosen
+        name = name or node_name(kind, first.key.plmn, gnb_id)
         if len(name.encode()) > _LONGEST_NODE_NAME or not name.isprintable() or set(name) & set(" |#"):
             raise InputError(f"{options.config}: RMR cannot route to a node named {quote(name)}")
         cells = tuple(CellSpec(c.name, c.key, _carrier(settings.radio(c)), c.neighbours) for c in members)
@@ -104,16 +111,30 @@ def network_of(
     return slices, tuple(nodes)
 
 
-def _gnb_id(cell: config.Cell) -> tuple[int, int]:
-    """With its length in bits."""
-    if cell.gnb_id is None:
-        return cell.nci >> NCI_BITS - _GNB_ID_BITS, _GNB_ID_BITS
-    return cell.gnb_id, 32
+def _identity(cell: config.Cell, dus: dict[str, str]) -> tuple[int, int, str]:
+    """The gNB ID, its length in bits, and the name of the DU with that ID if a rule spells it out."""
+    if cell.gnb_id is not None:
+        return cell.gnb_id, 32, ""
+    for bits in range(_GNB_ID_BITS, 33):
+        gnb_id = cell.nci >> NCI_BITS - bits
+        if name := dus.get(e2_node_name(cell.key.plmn, gnb_id, bits, 0).rpartition("_")[0]):
+            return gnb_id, bits, name
+    return cell.nci >> NCI_BITS - _GNB_ID_BITS, _GNB_ID_BITS, ""
 
 
-def _kind_of(rule: config.NodeRule) -> str:
-    by_table = "srsran" if rule.ues else "native"
+def _kind_of(rule: config.NodeRule) -> str | None:
+    """`init` gives each OCUDU or srsRAN DU a rule with nothing but its name, to hold the table of UEs."""
+    awaits_table = _DU.fullmatch(rule.match) and rule.model_fields_set == {"match"}
+    takes_maps = rule.control == "map" or rule.reports == "labels"
+    by_table = "srsran" if rule.ues or awaits_table else "native" if takes_maps else None
     return _KIND_BY_CONTROL.get(rule.control) or _KIND_BY_REPORTS.get(rule.reports, by_table)
+
+
+def _unruled_kind(cell: config.Cell) -> str:
+    """A cell with `gnb_slices` comes from a stock gNB's file, and only OAI's needs a `gnb_id`."""
+    if cell.gnb_slices is None:
+        return "native"
+    return "srsran" if cell.gnb_id is None else "oai"
 
 
 def _carrier(radio: config.Radio) -> Carrier:

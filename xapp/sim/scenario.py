@@ -64,6 +64,7 @@ class Scenario:
     nodes: tuple[NodeSpec, ...]
     traffic: Traffic  # its rows follow `cells`, its columns `slices`
     seed: int = 0
+    warnings: tuple[str, ...] = ()  # of options and files that may not say what their author meant
 
     @functools.cached_property
     def cells(self) -> tuple[CellSpec, ...]:

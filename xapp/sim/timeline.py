@@ -24,11 +24,15 @@ class Timeline(NamedTuple):
         """From each row's predecessor in its series; 0 for the first."""
         return np.where(self.starts, 0, np.diff(self.times, prepend=0))
 
+    def grid_ms(self) -> int:
+        """The longest period on whose multiples all rows lie exactly; 0 if they have one time."""
+        return int(np.gcd.reduce(self.times - self.times.min()))
+
     def step_ms(self) -> int:
         between = np.diff(np.unique(self.times)).astype(np.int64)
         if not len(between):
             return DEFAULT_STEP_MS
-        within, grid = (gaps := self.gaps)[gaps > 0], int(np.gcd.reduce(between))
+        within, grid = (gaps := self.gaps)[gaps > 0], self.grid_ms()
         usual = _usual_gap(within if len(within) else between)
         if grid < SHORTEST_STEP_MS:
             return usual
@@ -37,7 +41,9 @@ class Timeline(NamedTuple):
         lengths, counts = np.unique(between, return_counts=True)
         is_commonest = lengths[counts.argmax()] == grid and np.gcd.reduce(within) <= 2 * grid
         is_irregular = np.count_nonzero(_is_off(within / usual)) > max(2, len(within) // 4)
-        return grid if is_commonest or is_irregular or np.count_nonzero(within == grid) > 2 else usual
+        is_filled = 2 * between[between == grid].sum() >= between.sum()  # as by series that take turns
+        is_used = np.count_nonzero(within == grid) > 2
+        return grid if is_commonest or is_irregular or is_filled or is_used else usual
 
     def steps(self, step_ms: int) -> Integers:
         """Each row's period, from 0. Gaps are rounded one by one, so a clock that drifts skips no period."""

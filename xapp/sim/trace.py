@@ -1,17 +1,18 @@
 """Demand replayed from a CSV file of our own form, a recording, or the logs of Colosseum's SCOPE."""
 
+import itertools
 import math
 import re
 import unicodedata
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from xapp.config.fields import LONGEST_NAME
-from xapp.errors import InputError, quote, unknown
+from xapp.errors import InputError, quote
 from xapp.files import Row, Table, read_text, recording
 from xapp.files.table import MOST_TABLE_BYTES
 from xapp.sim.carrier import FRAME_MS
@@ -22,6 +23,7 @@ from xapp.sim.traffic import Floats
 MOST_VALUES = 20_000_000  # times x cells x slices: 160 MB
 MOST_LOGS = 10_000
 _IDLE = -1
+_MOST_NAMED = 4  # in a warning
 _UE_COLUMNS = ("ue", "ue_id", "imsi", "rnti")
 _RECORDED_COLUMNS = ("time", "cell", "slice", "reported", "demand_tiles")
 _HELD_PERIODS = 3
@@ -36,6 +38,7 @@ class Trace:
     slices: tuple[str, ...]
     step_ms: int
     demand: Floats  # [steps, cells, slices], in tiles a frame
+    warnings: tuple[str, ...] = ()
 
 
 class Replay:
@@ -57,23 +60,30 @@ class Replay:
         return tiles * self._factor
 
 
-def match_names(kind: str, traced: Sequence[str], configured: Sequence[str]) -> dict[str, int]:
-    """For each configured cell or slice, its index for `Replay`. One that the trace lacks is idle.
+def match_names(kind: str, traced: Sequence[str], configured: Sequence[str]) -> tuple[dict[str, int], str]:
+    """For each configured cell or slice, its index for `Replay`; and a warning if that took a guess.
 
-    A trace that has only numbers counts through the configuration from 0.
+    Equal names meet, and bare numbers count from 0. Other names go by position. What is left over is idle,
+    unless no name is in common: the trace is then repeated over the whole configuration.
     """
     known = set(configured)
     names = [f"{kind}-{name}" if name not in known and f"{kind}-{name}" in known else name for name in traced]
+    by_position = {name: index for index, name in enumerate(configured)}
     if known.isdisjoint(names) and all(name.isdecimal() for name in names):
         numbers = [int(name) for name in names]
         if numbers == list(range(len(numbers))):
-            return {name: index for index, name in enumerate(configured)}
+            return by_position, ""
         if len(set(numbers)) == len(numbers) and max(numbers) < len(configured):
             names = [configured[number] for number in numbers]
-    for name in names:
-        if name not in known:
-            raise InputError(unknown(kind, name, configured))
-    return dict.fromkeys(configured, _IDLE) | {name: index for index, name in enumerate(names)}
+    found = {name: index for index, name in enumerate(names) if name in known}
+    strangers = [index for index, name in enumerate(names) if name not in known]
+    guessed = dict(zip((name for name in configured if name not in found), strangers, strict=False))
+    fates = [f"{quote(traced[index])} is played as {quote(name)}" for name, index in guessed.items()]
+    fates += (f"{quote(traced[index])} is left out" for index in strangers[len(guessed) :])
+    warning = f"the configuration lacks {len(fates)} of the trace's {kind}s, so they go by position: "
+    warning += ", ".join(fates[:_MOST_NAMED]) + ", and so on" * (len(fates) > _MOST_NAMED)
+    indices = dict.fromkeys(configured, _IDLE) | found | guessed if found else by_position
+    return indices, warning if fates else ""
 
 
 def read_trace(path: Path) -> Trace:
@@ -82,9 +92,9 @@ def read_trace(path: Path) -> Trace:
         return _read_recording(path)
     rows = _Rows()
     if path.is_dir():
-        for log, cell in _scope_logs(path).items():
-            rows.read_scope(read_text(log, MOST_TABLE_BYTES), log, cell)
-    elif _SCOPE_HEADING.search(text := read_text(path, MOST_TABLE_BYTES), 0, 65_536):
+        for log in _scope_logs(path):
+            rows.read_scope(*log)
+    elif _is_scope_log(text := read_text(path, MOST_TABLE_BYTES)):
         rows.read_scope(text, path, "0")
     else:
         rows.read(text, path)
@@ -142,20 +152,29 @@ def _checked_shape(path: Path, times: int, cells: int, slices: int) -> tuple[int
     return times, cells, slices
 
 
-def _scope_logs(folder: Path) -> dict[Path, str]:
-    """Each UE's log, and its cell, which is named after the folder that holds the log."""
-    logs: dict[Path, str] = {}
+def _is_scope_log(text: str) -> bool:
+    return bool(_SCOPE_HEADING.search(text, 0, 65_536))
+
+
+def _scope_logs(folder: Path) -> Iterator[tuple[str, Path, str]]:
+    """Each UE's log: its text, its path, and its cell, which is named after the folder that holds it."""
+    logs = sorted(itertools.islice(filter(Path.is_file, folder.rglob("*_metrics.csv")), MOST_LOGS + 1))
+    if len(logs) > MOST_LOGS:
+        raise InputError(f"{folder}: more than the limit of {MOST_LOGS:,} logs")
     homes: dict[str, Path] = {}
-    for log in folder.rglob("*_metrics.csv"):
-        logs[log] = cell = log.parent.resolve().name.removeprefix("slices_")[:LONGEST_NAME]
+    for log in logs:
+        if not _is_scope_log(text := read_text(log, MOST_TABLE_BYTES)):
+            continue  # such as the base station's own enb_metrics.csv
+        cell = log.parent.resolve().name.removeprefix("slices_")[:LONGEST_NAME]
         if homes.setdefault(cell, log.parent) != log.parent:
             cause = f"both {homes[cell]} and {log.parent} hold a cell {quote(cell)}"
             raise InputError(f"{cause}; give the folder of one experiment")
-        if len(logs) > MOST_LOGS:
-            raise InputError(f"{folder}: more than the limit of {MOST_LOGS:,} logs")
-    if not logs:
-        raise InputError(f"{folder}: this folder holds none of SCOPE's *_metrics.csv files, and no recording")
-    return dict(sorted(logs.items()))
+        yield text, log, cell
+    if not homes:
+        cause = (
+            "this folder holds no recording, and no *_metrics.csv in which SCOPE logged sum_requested_prbs"
+        )
+        raise InputError(f"{folder}: {cause}")
 
 
 class _Rows:
@@ -178,9 +197,12 @@ class _Rows:
         self._is_scope = True
         text = _without_torn_line(text)
         cell = self._cells.setdefault(cell_name, len(self._cells))
-        for row in Table(text, str(path), ("Timestamp", "slice_id", "sum_requested_prbs"), ("IMSI",)):
+        required = "Timestamp", "slice_id", "sum_requested_prbs"
+        for row in Table(text, str(path), required, ("IMSI", "sum_granted_prbs")):
             self._add(row, "Timestamp", cell, self._slices.number(row, "slice_id"), row.text("IMSI", ""))
-            self.values.append(max(row.number("sum_requested_prbs", most=10**12), 0))
+            # A UE with a backlog may be logged as asking for -1 in each subframe.
+            granted = row.number("sum_granted_prbs", 0, most=10**12)
+            self.values.append(max(row.number("sum_requested_prbs", most=10**12), granted, 0))
 
     def _add(self, row: Row, time_column: str, cell: int, item: int, *ue: str) -> None:
         time = round(row.number(time_column, least=0, most=2**53))
@@ -198,17 +220,23 @@ class _Rows:
             cause = f"rows are {step_ms} ms apart, not {SHORTEST_STEP_MS} to {LONGEST_STEP_MS:,}"
             raise InputError(f"{path}: {cause}; times are in milliseconds")
         steps = timeline.steps(step_ms)
+        warnings = []
         if not self._is_scope:  # whose reports do come early now and then
             _check_one_row_a_period(path, timeline, step_ms, lines)
+            if SHORTEST_STEP_MS <= (grid := timeline.grid_ms()) < step_ms:
+                warnings.append(
+                    f"{path}: the period is taken for {step_ms} ms, the usual distance between one "
+                    f"reporter's rows; if it is {grid} ms, write out the rows that are 0"
+                )
         shape = _checked_shape(path, int(steps.max()) + 1, len(self._cells), len(self._slices))
         flat = np.ravel_multi_index((steps, cell_of, slice_of), shape)
         tiles = np.frombuffer(self.values)[order] * FRAME_MS / step_ms
         demand = np.bincount(flat, tiles, math.prod(shape)).reshape(shape).astype(np.float64, copy=False)
         cells, slices = sorted(self._cells, key=_natural), sorted(self._slices, key=_natural)
-        demand = demand[:, [self._cells[name] for name in cells]]
-        return Trace(
-            tuple(cells), tuple(slices), step_ms, demand[:, :, [self._slices[name] for name in slices]]
-        )
+        demand = demand[:, [self._cells[name] for name in cells]][
+            :, :, [self._slices[name] for name in slices]
+        ]
+        return Trace(tuple(cells), tuple(slices), step_ms, demand, tuple(warnings))
 
 
 def _experiments_joined(times: Integers, cell_of: Integers) -> Integers:

@@ -10,7 +10,7 @@ from xapp.config.gnb.model import Gnb, GnbCell, Shares
 from xapp.config.model import parse
 from xapp.config.radio import CHANNEL_KHZ, Radio
 from xapp.config.settings import Settings
-from xapp.e2.ids import NCI_BITS, Plmn, SliceKey
+from xapp.e2.ids import Plmn, SliceKey
 from xapp.errors import InputError
 from xapp.files import parse_document
 
@@ -219,8 +219,8 @@ def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed], slic
             yield f"    plmn: {_plmn(cell.plmn)}"
         if any(other.gnb is not gnb and other.gnb.gnb_id == gnb.gnb_id for other in everywhere):
             yield f"    node: {gnb.node_name}   # assumed: its gNB ID is shared; `slicemap check` lists names"
-        elif cell.nci >> NCI_BITS - gnb.gnb_id_bits != gnb.gnb_id:
-            yield f"    gnb_id: 0x{gnb.gnb_id:x}   # finds its node, since the NCI does not start with this"
+        if not gnb.reports_by_ue:
+            yield f"    gnb_id: 0x{gnb.gnb_id:x}   # finds its node, since OAI's NCI need not start with this"
         yield from _gnb_slices(cell, slices)
         offset, rest = divmod(cell.first_khz - lowest + members[0].rb_khz // 2, members[0].rb_khz)
         if offset:

@@ -44,7 +44,10 @@ class Gnb:
 
     @property
     def node_name(self) -> str:
-        """As the O-RAN SC RIC's e2term builds it."""
-        plmn, digits = self.cells[0].plmn, 2 * -(-self.gnb_id_bits // 8)
-        name = f"{plmn.mcc}_{plmn.mnc:0>3}_{self.gnb_id:0{digits}x}"
-        return f"gnb_{name}" if self.du_id is None else f"gnbd_{name}_{self.du_id:x}"
+        return e2_node_name(self.cells[0].plmn, self.gnb_id, self.gnb_id_bits, self.du_id)
+
+
+def e2_node_name(plmn: Plmn, gnb_id: int, gnb_id_bits: int, du_id: int | None) -> str:
+    """As the O-RAN SC RIC's e2term builds it."""
+    name = f"{plmn.mcc}_{plmn.mnc:0>3}_{gnb_id:0{2 * -(-gnb_id_bits // 8)}x}"
+    return f"gnb_{name}" if du_id is None else f"gnbd_{name}_{du_id:x}"
