@@ -18,6 +18,7 @@ from tests.sim.messages import (
 from xapp.e2 import ccc, e2ap, kpm, rc
 from xapp.e2.ids import SliceKey, Snssai, UeId
 from xapp.e2.quota import Quota
+from xapp.sim.configuration import xapp_settings
 from xapp.sim.network import Network
 from xapp.sim.nodes import Abort, Refused
 
@@ -41,6 +42,10 @@ def prbs_used(network):
 
 def in_slice(network, name):
     return kpm.Condition.in_slice(network.slices[name].snssai)
+
+
+def first_column(message):
+    return [report.values[0, 0] for _, report in message.reports]
 
 
 @needs_shared
@@ -171,12 +176,43 @@ def test_mainline_oai_takes_one_slices_total_from_anothers():
         network.set_load(CELL, name, kbps=kbps)
         subscribe(network.node(CELL), per_ue(["DRB.UEThpDl"], in_slice(network, name)), instance=instance)
     network.advance(NOW + 9.75)
-    embb, urllc = (
-        sum(report.values[0, 0] for _, report in message.reports)
-        for message in reports(network.advance(NOW + 10))
-    )
-    assert embb == pytest.approx((4000 * 10 - 1000 * 9.75) / 0.25)
-    assert urllc > 1e8
+    embb, urllc = (first_column(message) for message in reports(network.advance(NOW + 10)))
+    assert sum(embb) == pytest.approx((4000 * 10 - 1000 * 9.75) / 0.25)
+    assert min(urllc) > 1e8
+    # The errors at one place cancel over a round of reports, but for whole turns of the 32-bit counter.
+    assert (embb[0] + urllc[0]) % (2**32 * 8 / 250) == pytest.approx(0.6 * 1000, abs=0.1)
+
+
+def two_busy_slices(kind, names):
+    network = idle(kind)
+    network.node(CELL).divides_by_zero = True
+    for instance, (name, kbps) in enumerate({"embb": 4000, "urllc": 1000}.items()):
+        network.set_load(CELL, name, kbps=kbps)
+        subscribe(network.node(CELL), per_ue(names, in_slice(network, name)), instance=instance)
+    return network
+
+
+@pytest.mark.parametrize("kind", ["oai", "oai-du"])
+@pytest.mark.parametrize(("name", "aborts"), [("RRU.PrbTotDl", 1), ("RRU.PrbTotUl", 1), ("DRB.UEThpDl", 0)])
+def test_mainline_oai_dies_of_two_subscriptions_to_prbs(kind, name, aborts):
+    network = two_busy_slices(kind, [name])
+    network.advance(NOW + 2)
+    assert (network.tally["aborts"], network.node(CELL).connected) == (aborts, not aborts)
+
+
+def test_a_mended_oai_lives_and_gives_each_slice_its_own_figures():
+    network = two_busy_slices("oai-fixed", ["DRB.UEThpDl", "RRU.PrbTotDl"])
+    network.advance(NOW + 1.75)
+    assert [sum(first_column(each)) for each in reports(network.advance(NOW + 2))] == [4000, 1000]
+
+
+def test_an_oai_du_gives_its_own_id_for_the_gnbs_and_has_no_pdcp():
+    network = idle("oai-du")
+    spec = network.node(CELL).spec
+    assert (spec.name, spec.cells[0].key.nci >> 8) == ("gnbd_001_001_000066c2_66c1", 0x66C1)
+    assert xapp_settings(network.scenario)["cells"][0]["gnb_id"] == spec.gnb_id == 0x66C2
+    with pytest.raises(Refused):
+        subscribe(network.node(CELL), per_ue(["DRB.PdcpSduVolumeDL"], in_slice(network, "embb")))
 
 
 def test_two_oai_subscriptions_to_one_slice_take_from_each_other():

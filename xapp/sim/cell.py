@@ -53,6 +53,7 @@ class Cell:
         self.active = UNCONTROLLED
         self.held = UNCONTROLLED  # the last one accepted, which may still wait for its frame
         self.changes = 0
+        self.ranks: dict[SliceKey, int] = {}  # the scheduler's own priorities, the highest served first
         self.history: deque[Spell] = deque(maxlen=_MOST_SPELLS)
         self.flows: dict[SliceKey, Flow] = {}
         self._pending: deque[tuple[float, Allocation, bool]] = deque(maxlen=_MOST_PENDING)  # True: its end
@@ -75,7 +76,7 @@ class Cell:
     def accept(self, allocation: Allocation, at_ms: float) -> bool:
         """Switch to `allocation` at that time, in place of any that waits as long. True if it is a change."""
         changed = (allocation.form, allocation.detail) != (self.held.form, self.held.detail)
-        self.changes += changed
+        self.changes += changed and allocation.form != UNCONTROLLED.form
         self.held = allocation
         while self._pending and self._pending[-1][0] >= at_ms:
             self._pending.pop()
@@ -166,7 +167,9 @@ class Cell:
 
     def _divide(self, needs: list[float]) -> list[float]:
         shares = [flow.share for flow in self.flows.values()]
-        return divide(needs, shares, self.grid.tiles, self._find_pools if self.active.unnamed else None)
+        pools = self._find_pools if self.active.unnamed else None
+        ranks = [self.ranks.get(key, 0) for key in self.flows] if self.ranks else ()
+        return divide(needs, shares, self.grid.tiles, pools, ranks)
 
     def _find_pools(self) -> list[Pool]:
         if self._pools is None and (layout := self.active.layout):

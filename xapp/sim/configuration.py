@@ -7,7 +7,7 @@ from typing import Any
 
 from xapp import config
 from xapp.config.gnb.model import e2_node_name
-from xapp.e2.ids import NCI_BITS, Plmn
+from xapp.e2.ids import NCI_BITS, Plmn, SliceKey
 from xapp.errors import InputError, quote
 from xapp.sim.carrier import Carrier
 from xapp.sim.options import Options
@@ -29,6 +29,10 @@ def xapp_settings(scenario: Scenario) -> dict[str, Any]:
     def plmn(own: Plmn) -> dict[str, Any]:
         return {} if own == network else {"plmn": own._asdict()}
 
+    def gnb_slices(cell: CellSpec) -> dict[str, Any]:
+        own = {names[key]: each.model_dump() for key, each in (cell.gnb_slices or {}).items()}
+        return {} if cell.gnb_slices is None else {"gnb_slices": own}
+
     slices = [
         {"name": item.name, "sst": item.key.snssai.sst, "numerology": item.numerology}
         | ({} if item.key.snssai.sd is None else {"sd": f"{item.key.snssai.sd:06x}"})
@@ -41,6 +45,7 @@ def xapp_settings(scenario: Scenario) -> dict[str, Any]:
         | plmn(cell.key.plmn)
         | {"neighbours": list(cell.neighbours)}
         | ({} if cell.key.nci >> NCI_BITS - node.gnb_id_bits == node.gnb_id else {"gnb_id": node.gnb_id})
+        | gnb_slices(cell)
         for node in scenario.nodes
         for cell in node.cells
     ]
@@ -87,7 +92,7 @@ def network_of(
     dus = {rule.match.rpartition("_")[0]: rule.match for rule in settings.nodes if _DU.fullmatch(rule.match)}
     for cell in settings.cells:
         groups[cell.node or (cell.key.plmn, _identity(cell, dus))].append(cell)
-    nodes = []
+    nodes, keys = [], {item.name: item.key for item in slices}
     for members, (chosen, _) in zip(groups.values(), itertools.cycle(options.node_kinds())):
         first = members[0]
         gnb_id, bits, du = _identity(first, dus)
@@ -102,13 +107,17 @@ def network_of(
         name = name or node_name(kind, first.key.plmn, gnb_id)
         if len(name.encode()) > _LONGEST_NODE_NAME or not name.isprintable() or set(name) & set(" |#"):
             raise InputError(f"{options.config}: RMR cannot route to a node named {quote(name)}")
-        cells = tuple(CellSpec(c.name, c.key, _carrier(settings.radio(c)), c.neighbours) for c in members)
+        cells = tuple(_cell(cell, settings, keys) for cell in members)
         ues = attach_ues(kind, cells, slices)
         if ues and (table := settings.node_rule(name).ues):
-            keys = {item.name: item.key for item in slices}
             ues = {number: Ue(cells[0].key, keys[item]) for number, item in table.items()}
         nodes.append(NodeSpec(name, kind, gnb_id, bits, cells, ues))
     return slices, tuple(nodes)
+
+
+def _cell(cell: config.Cell, settings: config.Settings, keys: dict[str, SliceKey]) -> CellSpec:
+    own = None if cell.gnb_slices is None else {keys[name]: each for name, each in cell.gnb_slices.items()}
+    return CellSpec(cell.name, cell.key, _carrier(settings.radio(cell)), cell.neighbours, own)
 
 
 def _identity(cell: config.Cell, dus: dict[str, str]) -> tuple[int, int, str]:

@@ -67,6 +67,8 @@ def make_nodes(
                 )
                 for local, (index, near) in enumerate([first, *itertools.islice(waiting, size - 1)])
             )
+            if kind == "oai-du":  # it gives its DU's ID for the gNB's, so its cells' NCIs start otherwise
+                gnb_id, bits = gnb_id + 1, 32
             name = node_name(kind, TEST_NETWORK, gnb_id)
             nodes.append(NodeSpec(name, kind, gnb_id, bits, specs, attach_ues(kind, specs, slices)))
     return tuple(nodes)

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
+from xapp.config import GnbSlice, parse
 from xapp.e2.ids import SliceKey
 from xapp.errors import InputError, unknown
 from xapp.sim.build import build_scenario
 from xapp.sim.carrier import FRAME_MS
 from xapp.sim.cell import MOST_FLOWS, Cell
 from xapp.sim.fluid import Flow, Usage
-from xapp.sim.nodes import KINDS, Node, Uplink
+from xapp.sim.nodes import KINDS, VARIANTS, Node, Uplink
 from xapp.sim.nodes.base import milliseconds
 from xapp.sim.options import Options
 from xapp.sim.rules import Allocation, Share
@@ -25,7 +26,8 @@ class Network:
     def __init__(self, scenario: Scenario, now: float = 0.0) -> None:
         self.scenario = scenario
         self.tally = Tally()
-        self.nodes = {spec.name: KINDS[spec.kind](spec, scenario, self.tally, now) for spec in scenario.nodes}
+        kinds = KINDS | VARIANTS
+        self.nodes = {spec.name: kinds[spec.kind](spec, scenario, self.tally, now) for spec in scenario.nodes}
         self.cells = {cell.spec.name: cell for node in self.nodes.values() for cell in node.cells.values()}
         self.slices = {item.name: item.key for item in scenario.slices}
         self._step_ms = scenario.traffic.step_ms
@@ -36,9 +38,20 @@ class Network:
         self._offer()
 
     @classmethod
-    def of(cls, now: float = 0.0, **options: Any) -> Self:
-        """From the fields of `Options`, such as `Network.of(cells=3, nodes="native,srsran")`."""
-        return cls(build_scenario(Options(**options)), now)
+    def of(
+        cls, now: float = 0.0, gnb_slices: Mapping[str, Mapping[str, int]] | None = None, **options: Any
+    ) -> Self:
+        """From the fields of `Options`, such as `Network.of(cells=3, nodes="native,srsran")`.
+
+        `gnb_slices`, as in a cell's configuration, goes into every gNB's own file.
+        """
+        scenario = build_scenario(Options(**options))
+        if gnb_slices is not None:
+            keys = {item.name: item.key for item in scenario.slices}
+            scenario = scenario.with_gnb_slices(
+                {keys[name]: parse(GnbSlice, own) for name, own in gnb_slices.items()}
+            )
+        return cls(scenario, now)
 
     def advance(self, now: float) -> list[Uplink]:
         """Serve traffic until `now`. The reports and late answers that fall due."""

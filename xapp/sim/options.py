@@ -8,8 +8,9 @@ from typing import Self
 
 from xapp.errors import InputError, quote, unknown
 from xapp.files import recording
-from xapp.sim.scenario import NODE_KINDS
+from xapp.sim.scenario import NODE_KINDS, NODE_VARIANTS
 
+_KINDS = (*NODE_KINDS, *NODE_VARIANTS)
 MOST_CELLS = 10_000
 MOST_SLICES = 64
 _MOST_CELLS_ON_A_NODE = 256
@@ -97,8 +98,8 @@ class Options:
         kinds = []
         for entry in (self.nodes or "native").split(","):
             kind, _, count = entry.strip().lower().partition(":")
-            if kind not in NODE_KINDS:
-                raise InputError(unknown("node kind", kind, NODE_KINDS))
+            if kind not in _KINDS:
+                raise InputError(unknown("node kind", kind, _KINDS))
             if count and not (
                 count.isdecimal() and len(count) < 4 and 0 < int(count) <= _MOST_CELLS_ON_A_NODE
             ):
@@ -121,7 +122,7 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     add("--period-ms", type=int, metavar="N", help="report period; default: 250, or the trace's")
     add("--bandwidth", type=int, metavar="MHZ", help="default: 20, or 10 with a trace")
     add("--spacing", type=int, metavar="KHZ", help="the carrier's; default: 30, or 15 with a trace")
-    kinds = ", ".join(NODE_KINDS)
+    kinds = ", ".join(_KINDS)
     add("--nodes", metavar="KIND[:CELLS],...", help=f"kinds of node, taken in turn: {kinds}; default: native")
     add("--cells-per-node", type=int, default=1, metavar="N", help="default: 1")
     add("--topology", default="auto", help="clique, hexagonal, or auto: a clique up to 13 cells")

@@ -2,8 +2,9 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from xapp.config import GnbSlice
 from xapp.e2.ids import CellKey, Plmn, SliceKey
 from xapp.sim.carrier import Carrier
 from xapp.sim.traffic import Traffic
@@ -19,6 +20,7 @@ NODE_KINDS = (
     "oai-fork",
     "odu",
 )
+NODE_VARIANTS = ("oai-du", "oai-fixed")  # each differs from one of those kinds in a single point
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class CellSpec:
     key: CellKey
     carrier: Carrier
     neighbours: tuple[str, ...] = ()
+    gnb_slices: Mapping[SliceKey, GnbSlice] | None = field(default=None, hash=False)  # in the gNB's own file
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,19 @@ class Scenario:
     def cells(self) -> tuple[CellSpec, ...]:
         return tuple(cell for node in self.nodes for cell in node.cells)
 
+    def with_gnb_slices(self, own: Mapping[SliceKey, GnbSlice]) -> "Scenario":
+        nodes = (
+            replace(node, cells=tuple(replace(cell, gnb_slices=own) for cell in node.cells))
+            for node in self.nodes
+        )
+        return replace(self, nodes=tuple(nodes))
+
 
 def node_name(kind: str, plmn: Plmn, gnb_id: int) -> str:
     """As e2term names a node: OAI runs as a whole gNB, the others as a DU."""
     network = f"{plmn.mcc}_{plmn.mnc:0>3}"
+    if kind == "oai-du":  # its gNB_DU_ID stands for the gNB ID, and is here one more than its gNB_ID
+        return f"gnbd_{network}_{gnb_id:08x}_{max(gnb_id - 1, 0):x}"
     return f"gnb_{network}_{gnb_id:08x}" if kind.startswith("oai") else f"gnbd_{network}_{gnb_id:06x}_0"
 
 

@@ -12,11 +12,16 @@ Pool = tuple[
 
 
 def divide(
-    needs: list[float], shares: list[Share], room: float, pools: Callable[[], Sequence[Pool]] | None
+    needs: list[float],
+    shares: list[Share],
+    room: float,
+    pools: Callable[[], Sequence[Pool]] | None,
+    ranks: Sequence[int] = (),
 ) -> list[float]:
     """Tiles a frame for each slice: minimums, then priority, then owners, and the rest in equal parts.
 
     With no `pools`, any slice may send anywhere. They are asked for only if a slice may go short.
+    `ranks` orders the slices that have priority, the highest first.
     """
     most = [max(share.dedicated, min(need, share.maximum)) for need, share in zip(needs, shares, strict=True)]
     if pools is None and sum(most) <= room:
@@ -27,11 +32,15 @@ def divide(
     minimums = [max(share.dedicated, min(top, share.minimum)) for top, share in pairs]
     if (promised := sum(minimums)) > room:
         minimums = [tiles * room / promised for tiles in minimums]
-    urgent = [top * share.priority for top, share in pairs]
+    levels = [share.priority * (1 + (ranks[one] if ranks else 0)) for one, share in enumerate(shares)]
+    urgent = [
+        [top * (own == level) for top, own in zip(most, levels, strict=True)]
+        for level in sorted(set(levels) - {0}, reverse=True)
+    ]
     owned = [min(top, share.owned) for top, share in pairs]
     anywhere = [(room, dict.fromkeys(range(len(needs)), 0.0))]
     division = _Division(pools() if pools else anywhere, len(needs))
-    for targets in minimums, urgent, owned:
+    for targets in minimums, *urgent, owned:
         if any(targets):
             division.raise_to(targets)
             division.make_room(targets)

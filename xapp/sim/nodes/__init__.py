@@ -2,7 +2,7 @@
 
 from xapp.sim.nodes.base import Abort, Node, RanFunction, Refused, Unanswered, Uplink
 from xapp.sim.nodes.native import FourGrantNode, HardMapNode, NativeNode, NativeNodeWithoutVolume
-from xapp.sim.nodes.oai import OaiForkNode, OaiNode
+from xapp.sim.nodes.oai import OaiDuNode, OaiFixedNode, OaiForkNode, OaiNode
 from xapp.sim.nodes.odu import OduNode
 from xapp.sim.nodes.srsran import SrsranNode, SrsranNodeWithoutCcc
 
@@ -17,5 +17,6 @@ KINDS: dict[str, type[Node]] = {
     "oai-fork": OaiForkNode,
     "odu": OduNode,
 }
+VARIANTS: dict[str, type[Node]] = {"oai-du": OaiDuNode, "oai-fixed": OaiFixedNode}
 
-__all__ = ["KINDS", "Abort", "Node", "RanFunction", "Refused", "Unanswered", "Uplink"]
+__all__ = ["KINDS", "VARIANTS", "Abort", "Node", "RanFunction", "Refused", "Unanswered", "Uplink"]

@@ -17,6 +17,7 @@ from xapp.sim.faults import Faults
 from xapp.sim.fluid import Flow
 from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes.meters import Damage, Reporter
+from xapp.sim.nodes.pace import REAL_TIME
 from xapp.sim.rules import Allocation
 from xapp.sim.scenario import NodeSpec, Scenario
 from xapp.sim.tally import Tally
@@ -94,6 +95,7 @@ class Node:
         self.cells = {cell.key: Cell(cell, scenario, milliseconds(now)) for cell in spec.cells}
         self.faults = Faults(f"{scenario.seed} {spec.name}")
         self.clock_offset_ms = 0.0  # how far its frames are ahead of GPS time
+        self.pace = REAL_TIME  # its cells and subscriptions go by its own time
         self.connected = True
         self.aborted = ""  # why, until it connects again
         self.subscriptions: dict[int, _Subscription] = {}
@@ -105,6 +107,10 @@ class Node:
     def describe(self) -> tuple[RanFunction, ...]:
         """The RAN functions of its E2 Setup Request."""
         raise NotImplementedError
+
+    def set_clock_rate(self, rate: float, now: float) -> None:
+        """At 0.25 its reports come four times as far apart, each with the figures of one of its periods."""
+        self.pace = self.pace.changed(rate, now)
 
     def subscribe(
         self, instance: int, function: int, trigger: bytes, actions: Sequence[tuple[int, bytes]], now: float
@@ -120,7 +126,9 @@ class Node:
         except Refused as error:
             self.tally.problem("subscriptions_refused", f"{self.name}: {error}")
             raise
-        self.subscriptions[instance] = _Subscription(period, _next_tick(now, period), reporters)
+        self.subscriptions[instance] = _Subscription(
+            period, _next_tick(self.pace.own(now), period), reporters
+        )
         self.tally["subscriptions_made"] += 1
         return list(reporters)
 
@@ -144,26 +152,33 @@ class Node:
         if answer is None or self.faults.strikes("acks_lost"):
             return []
         if late := self.faults.strikes("acks_late"):
-            return self._delay([answer], milliseconds(now) + late.delay_ms)
+            return self._delay([answer], milliseconds(self.pace.own(now)) + late.delay_ms)
         return [answer]
 
     def advance(self, now: float) -> list[Uplink]:
         """Serve traffic until `now`, and give all that falls due by then."""
-        now_ms, sent = milliseconds(now), []
-        while (due := self.next_due_ms()) <= now_ms:
+        return self._advance(milliseconds(self.pace.own(now)))
+
+    def _advance(self, now_ms: float) -> list[Uplink]:
+        sent = []
+        while (due := self._due_ms()) <= now_ms:
             for cell in self.cells.values():
                 cell.run_until(due)
             while self._delayed and self._delayed[0][0] <= due:
                 sent.append(heapq.heappop(self._delayed)[2])
-            for instance, subscription in self.subscriptions.items():
-                if subscription.due_ms <= due:
-                    sent += self._report(instance, subscription)
-                    subscription.due_ms += subscription.period_ms
+            try:
+                for instance, subscription in self.subscriptions.items():
+                    if subscription.due_ms <= due:
+                        sent += self._report(instance, subscription)
+                        subscription.due_ms += subscription.period_ms
+            except Abort as error:
+                self._abort(str(error))
         for cell in self.cells.values():
             cell.run_until(now_ms)
         return sent
 
     def skip_to(self, now: float) -> None:
+        now = self.pace.own(now)
         for subscription in self.subscriptions.values():
             subscription.due_ms = _next_tick(now, subscription.period_ms)
         for cell in self.cells.values():
@@ -179,6 +194,9 @@ class Node:
         return duplicates
 
     def next_due_ms(self) -> float:
+        return self.pace.real_ms(self._due_ms())
+
+    def _due_ms(self) -> float:
         due = self._delayed[0][0] if self._delayed else math.inf
         for subscription in self.subscriptions.values():
             due = min(due, subscription.due_ms)
@@ -261,9 +279,11 @@ class Node:
             raise self._malformed(f"not an action of KPM {self.version.value}: {error}") from None
 
     def _answer(self, request: e2ap.ControlRequest, now: float, sender: str) -> Uplink | None:
+        own_ms = milliseconds(self.pace.own(now))
+
         def apply(cell: Cell, allocation: Allocation, at_ms: float) -> None:
             if not ignored:
-                cell.cancel_after(milliseconds(now))
+                cell.cancel_after(own_ms)
                 self.tally["map_changes"] += cell.accept(allocation, at_ms)
                 cell.note_controller(sender, now, allocation.epoch)
 
@@ -275,7 +295,7 @@ class Node:
                 raise Refused("refused on purpose", causes.CONTROL_FAILED_TO_EXECUTE)
             ignored = self.faults.strikes("controls_ignored")
             outcome = self._handlers[request.function](
-                Control(request.header, request.message, milliseconds(now), apply)
+                Control(request.header, request.message, own_ms, apply)
             )
         except Refused as error:
             self.tally.problem("controls_refused", f"{self.name}: {error}")
@@ -292,7 +312,8 @@ class Node:
         return str(error)
 
     def _report(self, instance: int, subscription: _Subscription) -> list[Uplink]:
-        header = _header(self.clock, max(subscription.due_ms - subscription.period_ms, 0))
+        began_ms = self.pace.real_ms(subscription.due_ms - subscription.period_ms)  # by the system's clock
+        header = _header(self.clock, max(int(began_ms), 0))
         faults, sent = self.faults, []
         for action, reporter in subscription.reporters.items():
             damage = (

@@ -3,9 +3,10 @@
 import functools
 import itertools
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from xapp.config import GnbSlice
 from xapp.e2 import ccc, kpm, rc
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, FunctionName, Plmn, SliceKey, UeId
@@ -26,7 +27,7 @@ from xapp.sim.nodes.base import (
 from xapp.sim.nodes.meters import Reporter
 from xapp.sim.nodes.srsran_metrics import FROM_RLC, FROM_SCHEDULER, AttachedUe, Metrics, MetricsReporter
 from xapp.sim.rules import Allocation, Share
-from xapp.sim.scenario import NodeSpec, Scenario
+from xapp.sim.scenario import CellSpec, NodeSpec, Scenario
 from xapp.sim.tally import Tally
 
 RC_FUNCTION, CCC_FUNCTION = 3, 4
@@ -56,7 +57,11 @@ def _functions(more: tuple[str, ...]) -> tuple[RanFunction, ...]:
 
 
 class SrsranNode(Node):
-    """`metrics` has the gNB's own settings. UEs come and go by `attach` and `leave`."""
+    """`metrics` has the gNB's own settings. UEs come and go by `attach` and `leave`.
+
+    It starts with the ratios and priorities of its own file. A CCC control replaces a slice's ratios, and
+    drops its dedicated one for good. No control changes a priority.
+    """
 
     version, clock = kpm.Version.V3, kpm.Clock.NTP
     _more_names: ClassVar[tuple[str, ...]] = ()
@@ -70,6 +75,8 @@ class SrsranNode(Node):
         super().__init__(spec, scenario, tally, now)
         for index, (number, ue) in enumerate(spec.ues.items()):
             self.ues[number] = AttachedUe(number, index, self.cells[ue.cell], ue.slice)
+        for cell in self.cells.values():
+            self._reschedule(cell)
         self._new_ids = itertools.count(max(self.ues, default=-1) + 1)
         self.metrics = Metrics(list(self.cells.values()), self._uplinks, scenario.period_ms)
         self._measured_ms = milliseconds(now)
@@ -97,6 +104,7 @@ class SrsranNode(Node):
         """A slice's uplink queue, idle until its `rate` is set. It is as wide as the downlink."""
         if cell not in self._uplinks:
             self._uplinks[cell] = Cell(cell.spec, self._scenario, cell.time)
+            self._uplinks[cell].ranks = cell.ranks
             self._bind_uplink(cell)
             self.metrics.watch(self._uplinks[cell])
         return self._uplinks[cell].flow(key)
@@ -109,33 +117,37 @@ class SrsranNode(Node):
         self._queued.append(milliseconds(now))
         return super().control(pdu, now, sender)
 
-    def advance(self, now: float) -> list[Uplink]:
+    def _advance(self, now_ms: float) -> list[Uplink]:
         self._silence_empty_slices()
         sent, period = [], self.metrics.period_ms
-        try:
-            while (due := (self._measured_ms // period + 1) * period) <= milliseconds(now):
-                sent += super().advance((due - _INSTANT_MS) / 1000)
-                self._run_both_directions(due)
-                self.metrics.take(list(self.ues.values()), due)
-                self._measured_ms = due
-            sent += super().advance(now)
-        except Abort as error:
-            self._abort(str(error))
-        self._run_both_directions(milliseconds(now))
+        while (due := (self._measured_ms // period + 1) * period) <= now_ms:
+            sent += super()._advance(due - _INSTANT_MS)
+            self._run_both_directions(due)
+            self.metrics.take(list(self.ues.values()), due)
+            self._measured_ms = due
+        sent += super()._advance(now_ms)
+        self._run_both_directions(now_ms)
         return sent
 
     def skip_to(self, now: float) -> None:
         super().skip_to(now)
-        self._measured_ms = milliseconds(now)
+        self._measured_ms = milliseconds(self.pace.own(now))
 
     def _start(self) -> None:
         self._handlers = {RC_FUNCTION: self._take_quota, CCC_FUNCTION: self._take_ratios}
-        self._recorded: dict[tuple[CellKey, SliceKey], tuple[int, int]] = {}  # PRBs, by the cell named
-        self._in_force: dict[SliceKey, tuple[int, int]] = {}  # in the first cell, where all controls land
+        # Least and most PRBs: by the cell that a control named, and in the first, where controls land.
+        self._recorded = {
+            (cell.key, key): limits for cell in self.spec.cells for key, limits in _own_limits(cell).items()
+        }
+        self._in_force = _own_limits(self.spec.cells[0])
+        self._replaced: set[SliceKey] = set()
         for ue in self.ues.values():
             ue.grant_prbs = None
         for uplink in self._uplinks.values():
             uplink.forget()
+        for cell in self.cells.values():
+            cell.ranks = {key: own.priority for key, own in (cell.spec.gnb_slices or {}).items()}
+            self._reschedule(cell)
 
     def _run_both_directions(self, until_ms: float) -> None:
         for cell in *self.cells.values(), *self._uplinks.values():
@@ -198,7 +210,9 @@ class SrsranNode(Node):
         if unknown := [request.cell for request in requests if request.cell not in self.cells]:
             raise Refused(f"no cell {unknown[0]}")
         for request in requests:
-            self._in_force |= self._changes(self.cells[request.cell], request.quotas)
+            changes = self._changes(self.cells[request.cell], request.quotas)
+            self._in_force |= changes
+            self._replaced.update(changes)
         self._apply(control, next(iter(self.cells.values())), "ratios")
         return ccc.encode_outcome(requests, wrapped=False)
 
@@ -231,7 +245,7 @@ class SrsranNode(Node):
         self._bind_uplink(cell)
 
     def _reschedule(self, cell: Cell) -> None:
-        if cell.held.shares:
+        if cell.held.shares or cell.spec.gnb_slices:
             cell.accept(self._allocation(cell, cell.held.form, self.least_quota_prbs), cell.time)
             self._bind_uplink(cell)
 
@@ -244,18 +258,23 @@ class SrsranNode(Node):
 
     def _allocation(self, cell: Cell, form: str, least_quota: int) -> Allocation:
         prbs, shares, detail = cell.spec.carrier.prbs, {}, {}
-        ratios = self._in_force if cell.spec is self.spec.cells[0] else {}
+        is_first = cell.spec is self.spec.cells[0]
+        ratios, replaced = (self._in_force, self._replaced) if is_first else (_own_limits(cell.spec), set())
+        ranks = {key: cell.ranks.get(key, 0) for key in cell.configured}
         here = [ue for ue in self.ues.values() if ue.cell is cell]
         for key in cell.configured:
             least, most = ratios.get(key, (0, prbs))
             own = [ue.grant_prbs or (0, prbs) for ue in here if ue.slice == key]
             # The minimum and the rest are two turns in a slot, and a UE gets one grant in a slot.
-            if least and len(own) == 1 < len(here):
+            if least and len(own) == 1 < len(here) and not _turns_join(key, ratios, ranks, here):
                 most = least
             if own:  # the range of a UE's grants is half open, so equal ends allow none
                 most = min(most, sum(high for low, high in own if low < high >= least_quota))
             least = min(least, most)
-            shares[key] = Share(0, least * cell.grid.tiles / prbs, most * cell.grid.tiles / prbs)
+            in_file = None if key in replaced else (cell.spec.gnb_slices or {}).get(key)
+            dedicated = min(in_file.dedicated * prbs // 100, least) if in_file else 0
+            kept, first, top = (count * cell.grid.tiles / prbs for count in (dedicated, least, most))
+            shares[key] = Share(kept, first, top, priority=ranks[key] > min(ranks.values()))
             detail[key] = {"least_prbs": least, "most_prbs": most}
         return Allocation(form, shares, False, None, detail)
 
@@ -275,6 +294,22 @@ class SrsranNodeWithoutCcc(SrsranNode):
         return super()._reporter(action, period_ms)
 
 
-def _in_prbs(quota: Quota, prbs: int) -> tuple[int, int]:
+def _turns_join(
+    key: SliceKey,
+    ratios: Mapping[SliceKey, tuple[int, int]],
+    ranks: Mapping[SliceKey, int],
+    ues: list[AttachedUe],
+) -> bool:
+    """Whether no other slice's turn lies between its two. All minimums go first, and then by priority."""
+    others = {ue.slice for ue in ues} - {key}
+    between = (ranks.get(other, 0) >= ranks[key] or ratios.get(other, (0, 0))[0] for other in others)
+    return not any(between)
+
+
+def _own_limits(cell: CellSpec) -> dict[SliceKey, tuple[int, int]]:
+    return {key: _in_prbs(own, cell.carrier.prbs) for key, own in (cell.gnb_slices or {}).items()}
+
+
+def _in_prbs(quota: Quota | GnbSlice, prbs: int) -> tuple[int, int]:
     least, most = (min(max(ratio, 0), 100) * prbs // 100 for ratio in (quota.minimum, quota.maximum))
     return least, most
