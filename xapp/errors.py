@@ -1,17 +1,23 @@
 """Errors that a user can mend, and the words that help them do it."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 KeyPath = tuple[str | int, ...]
 
 _LONGEST_QUOTE = 60
+# Unicode's controls of direction, which reorder the text that follows, and its line and paragraph separators.
+_REORDERING = re.compile("[\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 
 
 class SlicemapError(Exception):
     """A failure that a command reports in one line, with no traceback."""
 
     exit_code = 1
+
+    def __str__(self) -> str:
+        return inert(super().__str__())
 
 
 class InputError(SlicemapError, ValueError):
@@ -37,6 +43,11 @@ def quote(value: object) -> str:
     """A user's value, short and on one line."""
     text = repr(value)
     return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
+
+
+def inert(text: str) -> str:
+    """Text that holds users' names, with what would disturb the rest of a line spelt out as in `quote`."""
+    return _REORDERING.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

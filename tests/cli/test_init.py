@@ -1,8 +1,10 @@
 import json
+import re
 
 import pytest
 import yaml
 
+from tests.shared import ROOT
 from xapp.cli.main import main
 from xapp.config import load_settings
 from xapp.config.gnb import draft_settings, read_gnbs
@@ -42,13 +44,14 @@ def ocudu(top=None, **cell):
 def init(tmp_path, capsys):
     """The output for files of these contents, and the settings in it; or the error."""
 
-    def run(*contents):
+    def run(*contents, words=()):
         paths = []
         for number, content in enumerate(contents):
             is_text = isinstance(content, str)
-            paths.append(tmp_path / f"gnb{number}.{'conf' if is_text else 'yml'}")
+            is_conf = is_text and " = " in content and not content.startswith("---")
+            paths.append(tmp_path / f"gnb{number}.{'conf' if is_conf else 'yml'}")
             paths[-1].write_text(content if is_text else yaml.dump(content), "cp1252")
-        code, printed = main(["init", *map(str, paths)]), capsys.readouterr()
+        code, printed = main(["init", *words, *map(str, paths)]), capsys.readouterr()
         if code:
             assert (code, printed.out) == (2, "")
             return printed.err, None
@@ -206,6 +209,188 @@ def test_what_cannot_be_used_is_refused_with_its_cause(init, contents, words):
     assert words in init(*contents)[0]
 
 
+def notes(text):
+    """The comments as one line."""
+    return " ".join(word for line in text.splitlines() if line.startswith("#") for word in line[1:].split())
+
+
+def summary(settings):
+    return [(cell.name, settings.radio(cell).bandwidth_mhz) for cell in settings.cells]
+
+
+def test_an_oai_du_is_looked_for_under_its_swapped_ids(init):
+    text, found = init(
+        OAI.replace("0xe00;", "0xa00; gNB_DU_ID = 0xa01;") + 'MACRLCs = ({tr_n_preference = "f1";});'
+    )
+    assert found.cells[0].gnb_id == 0xA01
+    assert "gnbd_001_008_00000a01_a00" in text
+
+
+WHOLE = yaml.dump(ocudu(slicing=[{"sst": 1}, {"sst": 2}]))
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        {"metrics": {"enabled": True}, "config": {"gnb-config.yml": WHOLE}},
+        {"gnb": {"config": yaml.safe_load(WHOLE)}},
+        {"services": {"gnb": {"command": f"cat > /gnb.yml <<'END'\n{WHOLE}END\ngnb -c /gnb.yml"}}},
+        {"services": {"ran": {"configs": ["gnb"]}}, "configs": {"gnb": {"content": WHOLE}}},
+        f"kind: Service\n---\nkind: ConfigMap\nspec: !reset null\n{yaml.dump({'data': {'gnb.yml': WHOLE}})}",
+    ],
+    ids=["helm text", "helm section", "script", "compose", "manifests"],
+)
+def test_a_gnbs_file_is_found_inside_another(init, holder):
+    assert init(holder)[1] == init(WHOLE)[1]
+
+
+def test_oais_file_is_found_inside_a_manifest(init):
+    assert init({"kind": "ConfigMap", "data": {"gnb.conf": OAI}})[1] == init(OAI)[1]
+
+
+def test_an_error_in_an_embedded_file_names_its_line_in_the_outer_one(init):
+    text = "replicas: 1\nconfig:\n  gnb.yml: |\n    cell_cfg:\n      pci: 1\n      common_scs: 31\n"
+    assert "(config['gnb.yml']), line 6: cell_cfg.common_scs" in init(text)[0]
+
+
+def test_each_service_of_a_compose_file_reads_its_own_files_in_its_commands_order(init, tmp_path):
+    (tmp_path / "etc").mkdir()
+    (tmp_path / "etc" / "base.yml").write_text(WHOLE)
+    services = {
+        name: {
+            "configs": [{"source": name, "target": "/site.yml"}],
+            "volumes": ["${FOLDER:-./etc}:/etc/gnb:ro"],
+            "command": ["gnb", "-c", "/etc/gnb/base.yml", "-c", "/site.yml", "-c", "/lost.yml"],
+        }
+        for name in ("north", "south")
+    }
+    configs = {
+        "north": {"content": "gnb_id: 1\ncell_cfg: {pci: ${PCI:-5}}"},
+        "south": {"content": "gnb_id: 2\ncell_cfg: {pci: 6, channel_bandwidth_MHz: 40}"},
+    }
+    text, found = init(
+        {"services": services | {"core": {"volumes": ["./absent.yml:/a.yml"]}}, "configs": configs}
+    )
+    assert sorted(summary(found)) == [("pci-5", 20), ("pci-6", 40)]
+    assert "reads /lost.yml" in notes(text) and "their defaults: PCI" in notes(text) and "a.yml" not in text
+
+
+def test_repeated_sections_are_joined_and_of_two_values_the_first_holds(init):
+    text, found = init(
+        "cell_cfg: &first {channel_bandwidth_MHz: 40, common_scs: 30, pdsch: {min_rb_size: 9}}\n"
+        "cell_cfg:\n"
+        "cell_cfg: {slicing: [{sst: 1}, {sst: 2}], channel_bandwidth_MHz: 10, pdsch: {max_rb_size: 20}}\n"
+    )
+    assert (summary(found), len(found.slices)) == ([("pci-1", 40)], 2)
+    for words in "channel_bandwidth_MHz on line 3 is passed over", "min_rb_size is set", "max_rb_size is set":
+        assert words in notes(text)
+
+
+def test_an_overlay_changes_its_gnb_and_a_second_site_makes_another(init):
+    north, south = ({"gnb_id": number, "cell_cfg": {"pci": number}} for number in (7, 8))
+    assert summary(init(OCUDU, north, {"ru_sdr": {"tx_gain": 70}})[1]) == [("pci-7", 20)]
+    assert [cell.nci >> 14 for cell in init(OCUDU, north, south)[1].cells] == [7, 8]
+
+
+@pytest.mark.parametrize("cu_first", [True, False])
+def test_a_cus_switches_do_not_count_for_its_dus_and_each_du_gets_its_own_name(init, cu_first):
+    offered = [{"plmn_list": [{"plmn": "00101", "tai_slice_support_list": [{"sst": 1}, {"sst": 2}]}]}]
+    cu = {"cu_cp": {"amf": {"supported_tracking_areas": offered}, "f1ap": {"bind_addr": "127.0.10.1"}}}
+    cu["e2"] = READY["e2"]
+    dus = [ocudu({"f1ap": {"cu_cp_addr": "127.0.10.1"}}, pci=k, sector_id=k) for k in range(2)]
+    text, found = init(*([cu, *dus] if cu_first else [*dus, cu]))
+    assert (len(found.slices), [cell.node[-2:] for cell in found.cells]) == (2, ["_0", "_1"])
+    assert notes(text).count("Set e2.e2sm_kpm_enabled: true") == 2
+    for words in (
+        "Set gnb_du_id: 1",
+        "hold for the CU alone",
+        "Set e2.bind_addr",
+        "36422",
+        "olla_cqi_inc_step: 0.02",
+    ):
+        assert words in notes(text)
+
+
+def test_an_old_releases_slices_and_period_are_read_and_the_advice_is_in_its_keys(init):
+    old = {
+        "amf": {},
+        "slicing": [{"sst": 1, "sd": 1}, {"sst": 2, "sd": 7}],
+        "metrics": {"rlc_report_period": 500},
+    }
+    text, found = init(ocudu(old))
+    assert ([(item.sst, item.sd) for item in found.slices], found.report_period_ms) == ([(1, 1), (2, 7)], 500)
+    assert "Set e2.e2sm_rc_enabled" in text and "Set metrics.stdout_metrics_period: 500" in text
+    assert not any(key in text for key in ("e2sm_ccc", "metrics.layers", "periodicity", "cell_cfg.slicing"))
+
+
+@pytest.mark.parametrize(
+    ("release", "node", "advice"),
+    [
+        ("23.10", "gnb_001_001_0000019b", "Set e2.e2sm_rc_enabled"),
+        ("24.04", "gnb_001_001_00019b", "Set metrics.rlc_report_period: 1000"),
+        ("24.10", "gnbd_001_001_00019b_0", "Set metrics.rlc_report_period: 1000"),
+        ("25.04", "gnbd_001_001_00019b_0", "Set metrics.layers.enable_rlc"),
+    ],
+)
+def test_a_release_can_be_named(init, tmp_path, release, node, advice):
+    text, found = init(OCUDU, words=["--release", release])
+    assert (found.nodes[0].match, advice in text, "e2sm_ccc" in text) == (node, True, False)
+    (simulated,) = build_scenario(Options(config=tmp_path / "out.yaml")).nodes
+    assert (simulated.name, simulated.kind) == (node, "srsran")
+
+
+def with_minimums(*percents):
+    return [{"sst": sst, "sched_cfg": {"min_prb_policy_ratio": each}} for sst, each in enumerate(percents, 1)]
+
+
+OFFERED = {
+    "supported_tracking_areas": [{"plmn_list": [{"tai_slice_support_list": [{"sst": 1}, {"sst": 9}]}]}]
+}
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (
+            ocudu(slicing=[{"sst": 1, "sched_cfg": {"min_ul": 5}}]),
+            "slices: cell_cfg.slicing.sched_cfg.min_ul.",
+        ),
+        (OAI + "Slicing = {algorithm = 1;};", "do to slices: Slicing."),
+        (ocudu({"cu_cp": {"amf": OFFERED}}, slicing=[{"sst": 1}]), "left out: 001-01/9."),
+        (ocudu(slicing=[{"sst": 1}, {"sst": 1}]), "001-01/1 is listed twice"),
+        (
+            ocudu(slicing=[{"sst": 1, "sched_cfg": {"ded_prb_policy_ratio": 5}}]),
+            "only a restart brings it back",
+        ),
+        (ocudu(READY | {"slicing": [{"sst": 3}]}), "Remove or move slicing"),
+        (ocudu(slicing=with_minimums(60, 60)), "add up to more than 100%"),
+        (WHOLE + "---\nslicing: []", "Only the first YAML document"),
+    ],
+)
+def test_nothing_that_bears_on_slicing_is_dropped_without_a_word(init, content, words):
+    text, found = init(content)
+    assert found and words in " ".join(text.replace("#", "").split())
+
+
+def test_the_samples_are_all_that_the_manuals_commands_name_and_overwrite_nothing(tmp_path):
+    (tmp_path / "config").mkdir()
+    (own := tmp_path / "config" / "slicemap.yaml").write_text("mine")
+    assert main(["init", "--samples", str(tmp_path)]) == 0
+    assert own.read_text() == "mine"
+    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    named = re.findall(
+        r"(?<![\w/.])(?:config|examples)/[\w.-]*\w", "".join(re.findall("(?s)```.*?```", pages))
+    )
+    assert len(set(named)) > 5
+    for name in set(named) - {"config/slicemap.yaml"}:
+        assert (tmp_path / name).read_bytes() == (ROOT / name).read_bytes()
+
+
+def test_a_name_cannot_reverse_the_rest_of_an_error(tmp_path, capsys):
+    assert main(["init", str(tmp_path / "a\u202eb.yml")]) == 2
+    assert capsys.readouterr().err.endswith("a\\u202eb.yml: no such file\n")
+
+
 def places(data):
     for key in data if isinstance(data, dict) else range(len(data)):
         yield data, key
@@ -220,7 +405,7 @@ def test_any_wrong_value_gives_a_configuration_or_a_refusal(tmp_path, wrong):
     full = ocudu(
         READY | {"cells": [{"pci": 1}, {"plmn": "310260"}], "gnb_id": 1}, **READY["cell_cfg"], **more
     )
-    for data in json.loads(json.dumps([full, parse_libconfig(OAI, tmp_path)[0]])):
+    for data in json.loads(json.dumps([full, parse_libconfig(OAI, "oai", tmp_path)[0]])):
         for owner, key in list(places(data)):
             right, owner[key] = owner[key], wrong
             (path := tmp_path / "gnb.json").write_text(json.dumps(data))

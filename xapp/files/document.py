@@ -14,6 +14,8 @@ from xapp.files.scalars import resolve
 from xapp.files.text import FilePath, read_text, refusal
 from xapp.files.tree import MOST_DEPTH, Subtree, Tree
 
+MOST_DOCUMENTS = 10_000  # in another program's file
+
 _YAML_PARSER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _STRING_TAGS = ("!", "tag:yaml.org,2002:str")
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[][{}\n]|[^][{}\s,:"]+')
@@ -33,7 +35,8 @@ class Document:
     def __init__(self, name: str, tree: Tree) -> None:
         self.name = name
         self.data: Any = tree.data
-        self._tree = tree
+        self.overruled = tree.overruled
+        self.line_of = tree.line_of
 
     @contextlib.contextmanager
     def blame(self, under: KeyPath = ()) -> Iterator[None]:
@@ -45,7 +48,7 @@ class Document:
 
     def locate(self, error: InputError) -> InputError:
         """The same error, with the file and the line that its path leads to."""
-        return refusal(self.name, self._tree.line_of(error.path), str(error))
+        return refusal(self.name, self.line_of(error.path), str(error))
 
 
 def read_document(path: FilePath) -> Document:
@@ -54,10 +57,24 @@ def read_document(path: FilePath) -> Document:
 
 def parse_document(text: str, name: str) -> Document:
     """Read JSON if the text is JSON or `name` ends in .json, and YAML otherwise."""
-    tree = _read_json(text, name) if _is_json(text, name) else _YamlReader(name).read(text)
-    if tree.data is None:
+    return _parse(text, name, foreign=False)[0]
+
+
+def parse_foreign_documents(text: str, name: str) -> list[Document]:
+    """Another program's file, which may hold several documents, repeat keys and have tags of its own."""
+    return _parse(text, name, foreign=True)
+
+
+def _parse(text: str, name: str, *, foreign: bool) -> list[Document]:
+    tree = Tree(repeatable=foreign)
+    trees = (
+        [_read_json(text, name, tree)]
+        if _is_json(text, name)
+        else _YamlReader(name, tree, foreign).read(text)
+    )
+    if trees[0].data is None:
         raise refusal(name, None, "the file is empty")
-    return Document(name, tree)
+    return [Document(name, each) for each in trees]
 
 
 def _is_json(text: str, name: str) -> bool:
@@ -86,9 +103,9 @@ def _json_hint(text: str, error: json.JSONDecodeError) -> str:
     return _look_alike(after[0])
 
 
-def _read_json(text: str, name: str) -> Tree:
+def _read_json(text: str, name: str, tree: Tree) -> Tree:
     """Walk text that is known to be JSON. The json module tells no lines and lets a repeated key win."""
-    tree, line = Tree(), 1
+    line = 1
     try:
         for match in _JSON_TOKEN.finditer(text):
             token = match[0]
@@ -115,13 +132,14 @@ def _read_json(text: str, name: str) -> Tree:
 class _YamlReader:
     """Takes only the syntax from PyYAML, whose own loaders follow YAML 1.1 and know no limits."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
-        self._tree = Tree()
+    def __init__(self, name: str, tree: Tree, foreign: bool) -> None:
+        self._name, self._foreign = name, foreign
+        self._tree = tree
+        self._earlier: list[Tree] = []
         self._anchors: dict[str, Subtree] = {}
         self._open_anchors: list[str | None] = []
 
-    def read(self, text: str) -> Tree:
+    def read(self, text: str) -> list[Tree]:
         line = 1
         try:
             for event in yaml.parse(text, _YAML_PARSER):
@@ -136,14 +154,14 @@ class _YamlReader:
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, text.find(chr(error.character))) + 1
             raise refusal(self._name, line, f"the control character U+{error.character:04X}") from None
-        return self._tree
+        return [*self._earlier, self._tree]
 
     def _take(self, event: yaml.Event, line: int) -> None:
         if isinstance(event, yaml.ScalarEvent):
             self._take_scalar(event, line)
         elif isinstance(event, yaml.CollectionStartEvent):
-            _refuse_tag(event.tag)
-            self._check_is_first_document()
+            self._check_tag(event.tag)
+            self._enter_document()
             self._tree.open({} if isinstance(event, yaml.MappingStartEvent) else [], line)
             self._open_anchors.append(event.anchor)
         elif isinstance(event, yaml.CollectionEndEvent):
@@ -151,14 +169,14 @@ class _YamlReader:
             if anchor := self._open_anchors.pop():
                 self._anchors[anchor] = subtree
         elif isinstance(event, yaml.AliasEvent):
+            self._enter_document()
             if event.anchor not in self._anchors:
                 raise InputError(f"*{event.anchor} names no earlier anchor; quote text that starts with *")
-            self._check_is_first_document()
             self._tree.repeat(self._anchors[event.anchor], line)
 
     def _take_scalar(self, event: yaml.ScalarEvent, line: int) -> None:
         if event.tag not in _STRING_TAGS:
-            _refuse_tag(event.tag)
+            self._check_tag(event.tag)
         value: object = event.value
         if self._tree.wants_key:
             self._tree.key(event.value, line)
@@ -167,14 +185,23 @@ class _YamlReader:
                 value = resolve(event.value)
             if value is None and not self._open_anchors:
                 return  # a stray --- makes an empty document
-            self._check_is_first_document()
+            self._enter_document()
             self._tree.add(value, line)
         if event.anchor:
             self._anchors[event.anchor] = Subtree(value)
 
-    def _check_is_first_document(self) -> None:
+    def _enter_document(self) -> None:
         if not self._open_anchors and self._tree.data is not None:
-            raise InputError("a second document starts here; the file must hold one")
+            if not self._foreign:
+                raise InputError("a second document starts here; the file must hold one")
+            if len(self._earlier) + 1 >= MOST_DOCUMENTS:
+                raise InputError(f"the file holds more than the limit of {MOST_DOCUMENTS:,} documents")
+            self._earlier.append(self._tree)
+            self._tree, self._anchors = self._tree.next_document(), {}
+
+    def _check_tag(self, tag: str | None) -> None:
+        if tag is not None and not self._foreign:
+            raise InputError(f"the YAML tag {quote(tag)} is not supported")
 
     def _syntax_error(self, text: str, error: yaml.MarkedYAMLError) -> InputError:
         mark, context = error.problem_mark, error.context_mark
@@ -188,11 +215,6 @@ class _YamlReader:
         if not hint and ":\u00a0" in "".join(lines[mark.line : mark.line + 1]):  # which shows a line later
             hint = f" (line {mark.line} has a no-break space)"
         return refusal(self._name, mark.line + 1, cause + hint)
-
-
-def _refuse_tag(tag: str | None) -> None:
-    if tag is not None:
-        raise InputError(f"the YAML tag {quote(tag)} is not supported")
 
 
 def _look_alike(text: str) -> str:

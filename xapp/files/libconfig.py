@@ -19,19 +19,19 @@ _INCLUDE = re.compile(r'^[ \t]*@include[ \t]+"(.*)".*$', re.MULTILINE)
 _LEADING_ZEROS = re.compile(r'("(?:[^"\\]|\\.)*+"|#.*|//.*|/\*(?s:.*?)(?:\*/|\Z))|(?<![\w.])0+(?=[0-9])')
 
 
-def parse_libconfig(text: str, path: Path) -> tuple[dict[str, Any], list[str]]:
-    """A file's settings, and the files that it includes but that are not beside it."""
-    reader = _Reader(path.parent)
-    stream = libconf.TokenStream(reader.tokens(text, str(path)))
+def parse_libconfig(text: str, name: str, folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """A file's settings, and the files that it includes but that are not in `folder`."""
+    reader = _Reader(folder)
+    stream = libconf.TokenStream(reader.tokens(text, name))
     try:
         return dict(libconf.Parser(stream).parse()), reader.missing
     except RecursionError:
         cause = f"values are nested deeper than the limit of {MOST_DEPTH} levels"
-        raise refusal(str(path), None, cause) from None
+        raise refusal(name, None, cause) from None
     except libconf.ConfigParseError:
         if token := stream.peek():
             raise refusal(token.filename, token.row, f"{quote(token.text)} is out of place") from None
-        raise refusal(str(path), None, "the file ends too early (is a bracket left open?)") from None
+        raise refusal(name, None, "the file ends too early (is a bracket left open?)") from None
 
 
 class _Reader:

@@ -22,6 +22,8 @@ class _Open:
     values_before: int
     lines: dict[str | int, int] = field(default_factory=dict)
     key: str | None = None
+    line: int = 0  # of that key
+    repeats: dict[str, list[tuple[object, int]]] = field(default_factory=dict)  # later values, with lines
     depth: int = 1
 
 
@@ -35,10 +37,15 @@ class Subtree:
 
 
 class Tree:
-    """Keys are always strings, as in JSON: the key of `{1: a}` is "1"."""
+    """Keys are always strings, as in JSON: the key of `{1: a}` is "1".
 
-    def __init__(self) -> None:
+    With `repeatable` keys, mappings under one key are joined, and of other values the first holds.
+    """
+
+    def __init__(self, *, repeatable: bool = False) -> None:
         self.data: Any = None
+        self.overruled: list[tuple[str, int, int]] = []  # a key, the line that holds, and one that differs
+        self._repeatable = repeatable
         self._open: list[_Open] = []
         self._lines: dict[int, _Open] = {}  # by the id of the container
         self._values = 0
@@ -49,10 +56,10 @@ class Tree:
 
     def key(self, key: str, line: int) -> None:
         parent = self._open[-1]
-        if key in parent.lines:
+        if key in parent.lines and not self._repeatable:
             raise InputError(f"the key {quote(key)} is given twice, first on line {parent.lines[key]}")
-        parent.key = key
-        parent.lines[key] = line
+        parent.key, parent.line = key, line
+        parent.lines.setdefault(key, line)
 
     def add(self, value: object, line: int, size: int = 1) -> None:
         self._values += size
@@ -68,7 +75,9 @@ class Tree:
         elif parent.key is None:
             raise InputError("a key must be plain text (is this a template that was never filled in?)")
         else:
-            parent.container[parent.key] = value
+            if parent.key in parent.container:
+                parent.repeats.setdefault(parent.key, []).append((value, parent.line))
+            parent.container.setdefault(parent.key, value)
             parent.key = None
 
     def repeat(self, subtree: Subtree, line: int) -> None:
@@ -85,10 +94,17 @@ class Tree:
 
     def close(self, *, merging: bool = False) -> Subtree:
         closed = self._open.pop()
+        self._join_repeats(closed)
         if merging and isinstance(closed.container, dict) and MERGE in closed.container:
             self._merge(closed.container, closed.lines)
         self._note_depth(closed.depth)
         return Subtree(closed.container, self._values - closed.values_before, closed.depth)
+
+    def next_document(self) -> "Tree":
+        """An empty tree for what follows in the same file, under the same limit."""
+        tree = Tree(repeatable=self._repeatable)
+        tree._values = self._values
+        return tree
 
     def line_of(self, path: KeyPath) -> int | None:
         """The line of the value at `path`, or of the nearest value above it that the file has."""
@@ -100,6 +116,35 @@ class Tree:
                 break
             line, value = lines[key], value[key]
         return line
+
+    def _join_repeats(self, closed: _Open) -> None:
+        for key, later in closed.repeats.items():
+            assert isinstance(closed.container, dict)
+            values = [(closed.container[key], closed.lines[key]), *later]
+            (first, first_line), *others = [each for each in values if each[0] is not None] or values
+            self.overruled += (
+                (key, first_line, line)
+                for value, line in others
+                if value != first and not (isinstance(value, dict) and isinstance(first, dict))
+            )
+            if isinstance(first, dict):
+                first = self._joined([value for value, _ in values if isinstance(value, dict)])
+            closed.container[key], closed.lines[key] = first, first_line
+        closed.repeats.clear()
+
+    def _joined(self, mappings: list[dict[str, Any]]) -> dict[str, Any]:
+        """A new mapping, since an alias may stand for one of these elsewhere."""
+        mapping: dict[str, Any] = {}
+        joined = self._lines[id(mapping)] = _Open(mapping, 0)
+        for part in mappings:
+            for key, value in part.items():
+                line = self._lines[id(part)].lines[key]
+                if key in mapping:
+                    joined.repeats.setdefault(key, []).append((value, line))
+                else:
+                    mapping[key], joined.lines[key] = value, line
+        self._join_repeats(joined)
+        return mapping
 
     def _merge(self, mapping: dict[str, Any], lines: dict[str | int, int]) -> None:
         sources = mapping.pop(MERGE)

@@ -15,7 +15,7 @@ from xapp.sim.scenario import CellSpec, NodeSpec, Scenario, SliceSpec, Ue, attac
 
 _GNB_ID_BITS = 22
 _LONGEST_NODE_NAME = 31  # RMR's meid
-_DU = re.compile("gnbd(_[0-9a-f]+){4}")
+_DU = re.compile("gnbd?_([0-9]{3}_[0-9]{3}_[0-9a-f]+)(_[0-9a-f]+)?")  # srsRAN's had no DU ID until 24.10
 _KIND_BY_CONTROL = {"partitions": "odu", "ratios": "srsran", "quota": "srsran-rc", "quota_flat": "oai-fork"}
 _KIND_BY_REPORTS = {"conditions": "odu", "per_ue": "srsran", "per_slice": "oai"}
 
@@ -89,7 +89,7 @@ def network_of(
         SliceSpec(one.name, one.key, one.numerology_on(radio), one.bits_per_tile) for one in settings.slices
     )
     groups: dict[object, list[config.Cell]] = defaultdict(list)
-    dus = {rule.match.rpartition("_")[0]: rule.match for rule in settings.nodes if _DU.fullmatch(rule.match)}
+    dus = {found[1]: rule.match for rule in settings.nodes if (found := _DU.fullmatch(rule.match))}
     for cell in settings.cells:
         groups[cell.node or (cell.key.plmn, _identity(cell, dus))].append(cell)
     nodes, keys = [], {item.name: item.key for item in slices}
@@ -126,7 +126,7 @@ def _identity(cell: config.Cell, dus: dict[str, str]) -> tuple[int, int, str]:
         return cell.gnb_id, 32, ""
     for bits in range(_GNB_ID_BITS, 33):
         gnb_id = cell.nci >> NCI_BITS - bits
-        if name := dus.get(e2_node_name(cell.key.plmn, gnb_id, bits, 0).rpartition("_")[0]):
+        if name := dus.get(e2_node_name(cell.key.plmn, gnb_id, bits, None).removeprefix("gnb_")):
             return gnb_id, bits, name
     return cell.nci >> NCI_BITS - _GNB_ID_BITS, _GNB_ID_BITS, ""
 

@@ -2,5 +2,6 @@
 
 from xapp.config.gnb.draft import draft_settings
 from xapp.config.gnb.reading import read_gnbs
+from xapp.config.gnb.releases import RELEASES
 
-__all__ = ["draft_settings", "read_gnbs"]
+__all__ = ["RELEASES", "draft_settings", "read_gnbs"]

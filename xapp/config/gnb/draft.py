@@ -18,6 +18,9 @@ _WIDTH = 110
 _LARGEST_CLIQUE = 32  # more cells than this hardly all hear each other
 _SERVICE_TYPES = {1: "embb", 2: "urllc", 3: "miot", 4: "v2x"}  # TS 23.501, table 5.15.2.2-1
 _METRES_A_DEGREE = 111_195
+_OVERBOOKED = (
+    "  # The gNBs' minimums add up to more than 100%, so they stand only under each cell's gnb_slices."
+)
 _RIC = """\
 # Where the RIC is. No address is assumed; `slicemap check` tries those that you give.
 # ric:
@@ -53,6 +56,7 @@ def draft_settings(gnbs: Sequence[Gnb]) -> str:
     carriers = _carriers(cells)
     plmn = cells[0].cell.plmn
     slices = _slices(cells)
+    overbooked = sum(min(each.minimum for each in shares) for _, shares in slices.values()) > 100
     lines = [
         *_comment("Made by `slicemap init`. Read the notes, and then run `slicemap check --config FILE`."),
         *(line for gnb in gnbs for line in _notes(gnb)),
@@ -67,7 +71,11 @@ def draft_settings(gnbs: Sequence[Gnb]) -> str:
         "",
         "# Shares are percent of each cell: dedicated <= minimum <= maximum. Policies can change them.",
         "slices:",
-        *(_slice(name, key, shares, plmn) for key, (name, shares) in slices.items()),
+        *[_OVERBOOKED] * overbooked,
+        *(
+            _slice(name, key, [Shares(0, 0, each.maximum) for each in shares] if overbooked else shares, plmn)
+            for key, (name, shares) in slices.items()
+        ),
         "",
         "cells:",
         *(line for name, members in carriers.items() for line in _cells(name, members, cells, slices)),
@@ -102,7 +110,7 @@ def _notes(gnb: Gnb) -> Iterator[str]:
         f"{', '.join(gnb.files)} ({gnb.product}){'' if gnb.cells else ': no cell, so left out'}"
     )
     for title, notes in ("Change in the gNB", gnb.changes), ("Assumed", gnb.assumed), ("Note", gnb.warnings):
-        if notes and gnb.cells:
+        if notes and (gnb.cells or title == "Note"):
             yield f"#   {title}:"
             for note in dict.fromkeys(notes):
                 yield from _comment(note, "#   - ", "#     ")
@@ -122,7 +130,7 @@ def _named_cells(gnbs: Sequence[Gnb]) -> list[_Placed]:
     owners: dict[tuple[Plmn, int], int] = {}
     for index, (gnb, cell) in enumerate(pairs):
         if (first := owners.setdefault((cell.plmn, cell.nci), index)) != index:
-            files = " and ".join(dict.fromkeys((pairs[first][0].files[0], gnb.files[0])))
+            files = " and ".join(dict.fromkeys((pairs[first][0].files[-1], gnb.files[-1])))
             keys = "gnb_id or sector_id" if gnb.reports_by_ue else "nr_cellid"
             raise InputError(
                 f"{files}: two cells have the identity 0x{cell.nci:09x}; give each its own {keys}"
@@ -149,8 +157,9 @@ def _carriers(cells: Sequence[_Placed]) -> dict[str, list[_Placed]]:
 
 
 def _period(gnbs: Sequence[Gnb]) -> Iterator[str]:
-    if periods := [gnb.report_period_ms for gnb in gnbs if gnb.report_period_ms]:
-        yield f"report_period_ms: {max(periods)}   # the gNB's du_report_period; lower both to react sooner"
+    if periods := {gnb.report_period_ms: gnb.period_key for gnb in gnbs if gnb.report_period_ms}:
+        longest = max(periods)
+        yield f"report_period_ms: {longest}   # the gNB's {periods[longest]}; lower both to react sooner"
     else:
         yield "report_period_ms: 250   # how often nodes report, and so how often shares can change"
 
@@ -220,7 +229,7 @@ def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed], slic
         if any(other.gnb is not gnb and other.gnb.gnb_id == gnb.gnb_id for other in everywhere):
             yield f"    node: {gnb.node_name}   # assumed: its gNB ID is shared; `slicemap check` lists names"
         if not gnb.reports_by_ue:
-            yield f"    gnb_id: 0x{gnb.gnb_id:x}   # finds its node, since OAI's NCI need not start with this"
+            yield f"    gnb_id: 0x{gnb.gnb_id:x}   # as in its E2 setup; OAI's NCI need not start with it"
         yield from _gnb_slices(cell, slices)
         offset, rest = divmod(cell.first_khz - lowest + members[0].rb_khz // 2, members[0].rb_khz)
         if offset:
@@ -243,7 +252,7 @@ def _nodes(gnbs: Sequence[Gnb], slices: _Slices) -> Iterator[str]:
     if by_ue:
         yield ""
         yield "# OCUDU and srsRAN report by UE, and not in which slice each is. List the UEs by F1AP ID,"
-        yield "# which counts from 0 as UEs attach. While a UE that is not listed is busy, its cell rests."
+        yield "# which counts from 0 as UEs attach. A busy UE that is not listed makes the reports invalid."
         yield "nodes:"
     for name, gnb in {gnb.node_name: gnb for gnb in by_ue}.items():
         own = dict.fromkeys(slices[key][0] for cell in gnb.cells for key in cell.slices)

@@ -36,8 +36,10 @@ class Gnb:
     gnb_id_bits: int = 0
     du_id: int | None = None  # None: a whole gNB
     report_period_ms: int | None = None  # None: as often as asked
+    period_key: str = ""  # the setting that gives that period
     reports_by_ue: bool = False
     cells: list[GnbCell] = field(default_factory=list)
+    offered: list[SliceKey] = field(default_factory=list)  # to the AMF
     assumed: list[str] = field(default_factory=list)
     changes: list[str] = field(default_factory=list)  # to the gNB's own settings
     warnings: list[str] = field(default_factory=list)

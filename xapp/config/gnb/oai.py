@@ -25,18 +25,28 @@ def read_oai(files: list[str], root: Section) -> Gnb:
     """A CU's file gives a gNB with no cells."""
     gnb = Gnb("OpenAirInterface", files, gnb_id_bits=_GNB_ID_BITS)
     entries = root.items("gNBs", 256)
-    if not entries or not (common := entries[0].items("servingCellConfigCommon", 256)):
+    if not entries:
+        return gnb
+    common = entries[0].items("servingCellConfigCommon", 256)
+    try:
+        networks = entries[0].items("plmn_list", 12)
+        gnb.offered = [key for network in networks for key in _slices(gnb, network)]
+    except InputError as error:
+        if common:
+            raise
+        gnb.warnings.append(f"The CU's slices cannot be read: {error}.")
+    if not common:
         return gnb
     if len(entries) > 1 or len(common) > 1:
         gnb.assumed.append("Only the first cell is run, as in OAI itself.")
     own, cell = entries[0], common[0]
     gnb.gnb_id = own.integer("gNB_ID", 0, 2**_GNB_ID_BITS - 1, 0)
     if any(mac.get("tr_n_preference") == "f1" for mac in root.items("MACRLCs", 256)):
-        gnb.du_id = own.integer("gNB_DU_ID", 0, 2**36 - 1, 1)
-    networks = own.items("plmn_list", 12)
+        # In its E2 setup, a DU gives each of its two IDs for the other.
+        gnb.du_id, gnb.gnb_id = gnb.gnb_id, own.integer("gNB_DU_ID", 0, 2**36 - 1, 1) % 2**_GNB_ID_BITS
     if not networks:
         raise own.error("plmn_list", "the gNB needs at least one PLMN")
-    slices = {key: Shares() for network in networks for key in _slices(gnb, network)}
+    slices = dict.fromkeys(gnb.offered, Shares())
     band = cell.integer("dl_frequencyBand", 1, 1024, 78)
     first, radio = _radio(gnb, cell, band)
     nci = own.integer("nr_cellid", 0, 2**NCI_BITS - 1, 1)
@@ -46,6 +56,13 @@ def read_oai(files: list[str], root: Section) -> Gnb:
         gnb.changes.append(
             "Add e2_agent, with near_ric_ip_addr and sm_dir, and build the gNB with --build-e2."
         )
+    if gnb.du_id is not None:
+        gnb.assumed.append(
+            f"The node is {gnb.node_name}, since an OAI DU swaps gNB_ID and gNB_DU_ID in its E2 setup."
+        )
+    gnb.warnings.append(
+        "OAI's E2 agent connects to port 36421. The O-RAN SC RIC's own E2 termination listens on 36422."
+    )
     gnb.warnings.append(
         "Mainline OAI reports each slice's load, but only some forks enforce a slice's share."
     )

@@ -1,26 +1,37 @@
-"""The YAML of OCUDU and srsRAN Project, with the defaults of OCUDU 9b0cfa60 and srsRAN 25.10."""
+"""The YAML of OCUDU and srsRAN Project, with the defaults of OCUDU 9b0cfa60 and srsRAN 23.10 to 25.10."""
 
 import re
 
 from xapp.config.gnb import spectrum
 from xapp.config.gnb.model import Gnb, GnbCell, Shares
+from xapp.config.gnb.ocudu_advice import USUAL_PERIOD_MS, advise
+from xapp.config.gnb.releases import Release
 from xapp.config.gnb.section import Layer, Section
 from xapp.config.network import MOST_SLICES
 from xapp.config.radio import CHANNEL_KHZ, SLOT_SYMBOLS, SSB_RBS, Radio
 from xapp.e2.ids import NCI_BITS, NO_SD, Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 
-_RADIO_UNITS = ("ru_sdr", "ru_ofh", "ru_dummy")
-_CELL_KEYS = ("cell_cfg", "cells")
-_OTHER_SECTIONS = ("gnb_id", "cu_cp", "cu_up", "e2", "metrics", "qos", "srbs", "log", "test_mode", "f1u")
+RADIO_UNITS = ("ru_sdr", "ru_ofh", "ru_dummy")
+CELL_KEYS = ("cell_cfg", "cells")
+_OTHER_SECTIONS = (
+    "gnb_id",
+    "cu_cp",
+    "cu_up",
+    "e2",
+    "metrics",
+    "qos",
+    "srbs",
+    "log",
+    "test_mode",
+    "f1u",
+    "f1ap",
+    "amf",
+    "slicing",
+    "gnb_du_id",
+)
 _MOST_CELLS = 256
-_SWITCHES = {  # with their defaults; all must be on
-    ("e2", "enable_du_e2"): (False, "to connect to the RIC"),
-    ("e2", "e2sm_kpm_enabled"): (False, "for reports"),
-    ("e2", "e2sm_ccc_enabled"): (False, "for control; a release without it needs e2sm_rc_enabled"),
-    ("metrics", "layers", "enable_rlc"): (False, "or reports by UE never come"),
-    ("metrics", "layers", "enable_sched"): (True, "or reports have no PRBs"),
-}
+_MOST_OFFERED = 1024  # TS 38.413, maxnoofSliceItems
 # In MHz, where the first band that the gNB finds for a frequency is one of TDD.
 _TDD_RANGES = ((1427, 1517), (1880.1, 1920), (2010, 2025), (2300, 2400), (2483.5, 2619.9), (3000, 7125))
 # Bands whose sync raster or CORESET 0 follow tables of their own.
@@ -36,64 +47,60 @@ _CORESETS = (
 
 
 def is_ocudu(layer: Layer) -> bool:
-    return any(key in layer.data for key in (*_CELL_KEYS, *_RADIO_UNITS, *_OTHER_SECTIONS))
+    return any(key in layer.data for key in (*CELL_KEYS, *RADIO_UNITS, *_OTHER_SECTIONS))
 
 
-def is_another_gnb(earlier: list[Layer], layer: Layer) -> bool:
-    """Or does the file add to the earlier ones, as a second `-c` does?"""
-    old, new = Section(earlier, {}), Section([layer], {})
-
-    def both_have(keys: tuple[str, ...]) -> bool:
-        return all(any(key in section for key in keys) for section in (old, new))
-
-    def identity(section: Section) -> list[object]:
-        cell = section.section("cell_cfg")
-        return [section.get("gnb_id"), section.get("gnb_du_id"), cell.get("sector_id"), cell.get("pci")]
-
-    differs = any(own not in (None, other) for own, other in zip(identity(new), identity(old), strict=True))
-    return both_have(_RADIO_UNITS) or (both_have(_CELL_KEYS) and differs)
-
-
-def read_ocudu(files: list[str], root: Section) -> Gnb:
-    """A CU's file gives a gNB with no cells."""
-    gnb = Gnb("OCUDU or srsRAN", files, reports_by_ue=True)
-    if not any(key in root for key in (*_CELL_KEYS, *_RADIO_UNITS)):
+def read_ocudu(files: list[str], root: Section, stated: str | None, of_cus: list[SliceKey]) -> Gnb:
+    """A CU's file gives a gNB with no cells. `of_cus` are the slices that such files offer to the AMF."""
+    release = Release(stated) if stated else Release.of(root.key_paths())
+    gnb = Gnb(release.product, files, reports_by_ue=True)
+    gnb.offered = offered_slices(root, gnb.warnings)
+    if not any(key in root for key in (*CELL_KEYS, *RADIO_UNITS)):
+        if root.section("e2"):
+            gnb.warnings.append("Its e2 settings hold for the CU alone. slicemap needs those of each DU.")
         return gnb
-    gnb.gnb_id_bits = root.integer("gnb_id_bit_length", 22, 32, 22, quiet=True)
+    if not stated:
+        gnb.assumed.append(
+            f"The release is {release.product}, the newest that fits its keys; --release names another."
+        )
+    if not stated and release.name == "24.04" and "gnb_id_bit_length" not in root:
+        gnb.assumed.append("The gNB ID has 22 bits. In 23.10 it has 32, and the NCI and node's name differ.")
+    gnb.gnb_id_bits = root.integer("gnb_id_bit_length", 22, 32, release.gnb_id_bits, quiet=True)
     gnb.gnb_id = root.integer("gnb_id", 0, 2**gnb.gnb_id_bits - 1, 411)
-    gnb.du_id = root.integer("gnb_du_id", 0, 2**36 - 1, 0, quiet=True)
+    if release.takes("gnb_du_id"):  # until then, its E2 setup was that of a whole gNB
+        gnb.du_id = root.integer("gnb_du_id", 0, 2**36 - 1, 0, quiet=True)
     sector_bits, next_sector = NCI_BITS - gnb.gnb_id_bits, 0
     common = root.section("cell_cfg")
-    for section in [own.over(common) for own in root.items("cells", _MOST_CELLS)] or [common]:
+    sections = [own.over(common) for own in root.items("cells", _MOST_CELLS)] or [common]
+    for section in sections:
         sector = section.integer("sector_id", 0, 2**sector_bits - 1, next_sector, quiet=True)
         next_sector = max(next_sector, sector + 1)
-        gnb.cells.append(_cell(gnb, root, section, gnb.gnb_id << sector_bits | sector))
-    period = root.section("metrics", "periodicity").integer("du_report_period", 0, 60_000, 1000)
-    gnb.report_period_ms = max(period, 10)
-    _advise(gnb, root, period)
+        slices = _slices(gnb, release, root, section, gnb.offered or of_cus)
+        gnb.cells.append(_cell(gnb, section, gnb.gnb_id << sector_bits | sector, slices))
+    holder, gnb.period_key = root.holder_of(release.period_key)
+    period = holder.integer(gnb.period_key, 0, 60_000, release.default_period_ms)
+    gnb.report_period_ms = max(period or USUAL_PERIOD_MS, 10)
+    advise(gnb, release, root, sections, period)
     return gnb
 
 
-def _advise(gnb: Gnb, root: Section, period: int) -> None:
-    for (*path, key), (default, purpose) in _SWITCHES.items():
-        if not root.section(*path).flag(key, default):
-            gnb.changes.append(f"Set {'.'.join(path)}.{key}: true, {purpose}.")
-    if not period:
-        gnb.changes.append(
-            "Set metrics.periodicity.du_report_period to this file's report_period_ms; 0 is off."
-        )
-    if not {"addr", "addrs"} & set(root.get("e2") or ()):
-        gnb.changes.append("Set e2.addr to the RIC's E2 termination, unless that is at 127.0.0.1.")
-    if root.section("test_mode", "test_ue"):
-        gnb.warnings.append("A test-mode UE has no data bearer, so the gNB reports nothing about it.")
-    if len(gnb.cells) > 1:
-        gnb.warnings.append(
-            "This DU has several cells. A stock one applies every CCC control to its first cell, and reports "
-            "by UE do not tell cells apart. One DU for each cell avoids both."
-        )
+def offered_slices(root: Section, warnings: list[str]) -> list[SliceKey]:
+    """Those that the CU offers to its AMFs. The cells can do without them."""
+    try:
+        cu = root.section("cu_cp")
+        return [
+            _slice_key(_plmn(network), entry)
+            for amf in (cu.section("amf"), *cu.items("extra_amfs", 256))
+            for area in amf.items("supported_tracking_areas", 256)
+            for network in area.items("plmn_list", 12)
+            for entry in network.items("tai_slice_support_list", _MOST_OFFERED)
+        ]
+    except InputError as error:
+        warnings.append(f"The slices that are offered to the AMF cannot be read: {error}.")
+        return []
 
 
-def _cell(gnb: Gnb, root: Section, section: Section, nci: int) -> GnbCell:
+def _cell(gnb: Gnb, section: Section, nci: int, slices: dict[SliceKey, Shares]) -> GnbCell:
     arfcn = section.integer("dl_arfcn", 0, spectrum.LARGEST_ARFCN, 536_020)
     band = section.integer("band", 1, 1024) if section.get("band") not in (None, "auto") else None
     spacing = re.sub("(?i) *khz$", "", section.text("common_scs", "15"))
@@ -114,7 +121,7 @@ def _cell(gnb: Gnb, root: Section, section: Section, nci: int) -> GnbCell:
         )
     plmn = _plmn(section)
     pci = section.integer("pci", 0, 1007, 1, quiet=True)
-    return GnbCell(plmn, nci, pci, band, first, radio, _slices(gnb, root, section, plmn), _degrees(section))
+    return GnbCell(plmn, nci, pci, band, first, radio, slices, _degrees(section))
 
 
 def _is_tdd(gnb: Gnb, section: Section, band: int | None, centre: int) -> bool:
@@ -187,24 +194,30 @@ def _plmn(section: Section) -> Plmn:
     return Plmn(digits[:3], digits[3:])
 
 
-def _slices(gnb: Gnb, root: Section, section: Section, plmn: Plmn) -> dict[SliceKey, Shares]:
-    def key_of(entry: Section) -> SliceKey:
-        sd = entry.integer("sd", 0, NO_SD, NO_SD, quiet=True)
-        return SliceKey(plmn, Snssai.of(entry.integer("sst", 0, 255), sd))
+def _slice_key(plmn: Plmn, entry: Section) -> SliceKey:
+    sd = entry.integer("sd", 0, NO_SD, NO_SD, quiet=True)
+    return SliceKey(plmn, Snssai.of(entry.integer("sst", 0, 255), sd))
 
-    if entries := section.items("slicing", MOST_SLICES):
-        return {key_of(entry): _shares(entry.section("sched_cfg")) for entry in entries}
-    offered = [
-        key_of(entry)
-        for area in root.section("cu_cp", "amf").items("supported_tracking_areas", 256)
-        for network in area.items("plmn_list", 12)
-        if _plmn(network) == plmn
-        for entry in network.items("tai_slice_support_list", MOST_SLICES)
-    ]
-    slices = dict.fromkeys(offered or [SliceKey(plmn, Snssai.of(1, None))], Shares())
-    gnb.assumed.append("The slices are those offered to the AMF." if offered else "One slice, with SST 1.")
-    listed = (f"{{sst: {sst}}}" if sd is None else f"{{sst: {sst}, sd: {sd}}}" for _, (sst, sd) in slices)
-    gnb.changes.append(f"Set cell_cfg.slicing: [{', '.join(listed)}], or the scheduler knows no slices.")
+
+def _slices(
+    gnb: Gnb, release: Release, root: Section, section: Section, offered: list[SliceKey]
+) -> dict[SliceKey, Shares]:
+    plmn, slices = _plmn(section), dict[SliceKey, Shares]()
+    own = section.items("slicing", MOST_SLICES)
+    for entry in (*own, *root.items("slicing", MOST_SLICES)):
+        if (key := _slice_key(plmn, entry)) not in slices:
+            slices[key] = _shares(entry.section("sched_cfg"))
+        elif entry in own:
+            gnb.assumed.append(f"The slice {key} is listed twice, and as in the gNB its first entry holds.")
+    if not slices:
+        in_network = [key for key in offered if key.plmn == plmn]
+        slices = dict.fromkeys(in_network or [SliceKey(plmn, Snssai.of(1, None))], Shares())
+        gnb.assumed.append(
+            "The slices are those offered to the AMF." if in_network else "One slice, with SST 1."
+        )
+    if not own and release.takes("cell_cfg.slicing"):
+        listed = (f"{{sst: {sst}}}" if sd is None else f"{{sst: {sst}, sd: {sd}}}" for _, (sst, sd) in slices)
+        gnb.changes.append(f"Set cell_cfg.slicing: [{', '.join(listed)}], or the scheduler knows no slices.")
     return slices
 
 

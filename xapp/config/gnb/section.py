@@ -1,13 +1,14 @@
 """Look up a gNB's settings through the files and sections that override each other."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from xapp.config.model import describe
 from xapp.errors import InputError, KeyPath
 from xapp.files import Document, spelling
 
+_LONGEST_KEY = 64
 _INTEGER = re.compile("0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20}")
 _FLAGS = {
     "true": True,
@@ -65,6 +66,15 @@ class Section:
         inner = Section(layers, self.defaults)
         return inner.section(*keys[1:]) if keys[1:] else inner
 
+    def holder_of(self, path: str) -> tuple["Section", str]:
+        """For a path such as "e2.addr", the section that holds its last key, and that key."""
+        *above, key = path.split(".")
+        return self.section(*above), key
+
+    def key_paths(self) -> set[str]:
+        """Every key at any depth, such as "cell_cfg.slicing.sst". Those of `cells` count as `cell_cfg`'s."""
+        return {path for layer in self._layers for path in _key_paths(layer.data, "")}
+
     def items(self, key: str, most: int) -> list["Section"]:
         """A list of sections, which a later layer replaces whole. A lone section counts as a list of one."""
         layer, value = self._layer_of(key), self.get(key)
@@ -116,3 +126,13 @@ class Section:
     def _layer_of(self, key: str) -> Layer:
         having = (layer for layer in reversed(self._layers) if layer.data.get(key) is not None)
         return next(having, self._layers[-1])
+
+
+def _key_paths(value: object, above: str) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        for key, inner in value.items():
+            yield (path := "cell_cfg" if (above, key) == ("", "cells") else above + key[:_LONGEST_KEY])
+            yield from _key_paths(inner, path + ".")
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            yield from _key_paths(inner, above)

@@ -1,11 +1,19 @@
 // Build elements, and bring the page up to date without disturbing focus, selection or open details.
 // Text only ever becomes text nodes and attribute values.
 
+// Unicode's controls of direction would reorder whatever follows a name, so they are spelt out.
+const REORDERING = /[\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
+const SHOWN_ATTRIBUTES = new Set(["title", "aria-label", "data-tip"]);
+
+export const inert = (text) =>
+  typeof text === "string" ? text.replace(REORDERING, (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`) : text;
+
 function build(element, attributes, children) {
   for (const [key, value] of Object.entries(attributes ?? {})) {
-    if (value !== false && value != null) element.setAttribute(key, value === true ? "" : value);
+    if (value === false || value == null) continue;
+    element.setAttribute(key, value === true ? "" : SHOWN_ATTRIBUTES.has(key) ? inert(value) : value);
   }
-  element.append(...listed(children));
+  element.append(...listed(children).map(inert));
   return element;
 }
 

@@ -1,0 +1,1 @@
+../../../config/policy-sla.example.yaml

@@ -1,0 +1,1 @@
+../../../config/policy-steering.example.yaml

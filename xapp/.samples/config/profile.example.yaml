@@ -1,0 +1,1 @@
+../../../config/profile.example.yaml

@@ -1,0 +1,1 @@
+../../../examples/gym_agent.py

@@ -1,0 +1,1 @@
+../../../examples/strict_priority.py
