@@ -142,6 +142,11 @@ def test_a_backlog_in_scope_needs_what_it_was_granted_and_other_logs_are_passed_
     assert prbs(read_trace(tmp_path)).ravel().tolist() == [400, 400, 900]
 
 
+def test_a_backlog_in_scope_whose_grants_were_not_logged_gets_a_warning(tmp_path):
+    path = write(tmp_path / "t.csv", SCOPE, [(EPOCH, 1, 7, "", 0, "", -250, "")])
+    assert "1 rows have a negative request" in read_trace(path).warnings[0]
+
+
 @needs_shared
 def test_a_real_scope_log_loads_as_it_is():
     trace = read_trace(SHARED / "traces" / "scope_raw_excerpt.csv")

@@ -183,6 +183,7 @@ class _Rows:
         self._series: dict[tuple[object, ...], int] = {}
         self._places = array("q")
         self._is_scope = False
+        self._unknown = 0  # rows of SCOPE that tell nothing of the demand
         self.values = array("d")
 
     def read(self, text: str, path: Path) -> None:
@@ -202,7 +203,9 @@ class _Rows:
             self._add(row, "Timestamp", cell, self._slices.number(row, "slice_id"), row.text("IMSI", ""))
             # A UE with a backlog may be logged as asking for -1 in each subframe.
             granted = row.number("sum_granted_prbs", 0, most=10**12)
-            self.values.append(max(row.number("sum_requested_prbs", most=10**12), granted, 0))
+            requested = row.number("sum_requested_prbs", most=10**12)
+            self._unknown += requested < 0 and not row.text("sum_granted_prbs", "")
+            self.values.append(max(requested, granted, 0))
 
     def _add(self, row: Row, time_column: str, cell: int, item: int, *ue: str) -> None:
         time = round(row.number(time_column, least=0, most=2**53))
@@ -221,6 +224,9 @@ class _Rows:
             raise InputError(f"{path}: {cause}; times are in milliseconds")
         steps = timeline.steps(step_ms)
         warnings = []
+        if self._unknown:
+            cause = "have a negative request and no sum_granted_prbs, so they count as idle"
+            warnings.append(f"{path}: {self._unknown:,} rows {cause}")
         if not self._is_scope:  # whose reports do come early now and then
             _check_one_row_a_period(path, timeline, step_ms, lines)
             if SHORTEST_STEP_MS <= (grid := timeline.grid_ms()) < step_ms:

@@ -1,19 +1,25 @@
 // Build elements, and bring the page up to date without disturbing focus, selection or open details.
 // Text only ever becomes text nodes and attribute values.
 
-// Unicode's controls of direction would reorder whatever follows a name, so they are spelt out.
-const REORDERING = /[\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
-const SHOWN_ATTRIBUTES = new Set(["title", "aria-label", "data-tip"]);
+// Unicode's controls of direction would reorder whatever follows them in a name or a sentence.
+const REORDERING = /([\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]+)/;
+const SVG = "http://www.w3.org/2000/svg";
+const withoutReordering = (text) => text.split(REORDERING).filter((_, index) => index % 2 === 0).join("");
 
-export const inert = (text) =>
-  typeof text === "string" ? text.replace(REORDERING, (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`) : text;
+/** Such controls stay in the text, inside an element that is not laid out, so they have no effect. */
+function inert(child, parent) {
+  if (typeof child !== "string" || !REORDERING.test(child)) return child;
+  if (parent.matches("option, title")) return withoutReordering(child); // these hold no elements
+  const hidden = () => (parent.namespaceURI === SVG ? svg("tspan", { display: "none" }) : h("span", { hidden: true }));
+  return child.split(REORDERING).map((part, index) => (index % 2 ? Object.assign(hidden(), { textContent: part }) : part));
+}
 
 function build(element, attributes, children) {
   for (const [key, value] of Object.entries(attributes ?? {})) {
     if (value === false || value == null) continue;
-    element.setAttribute(key, value === true ? "" : SHOWN_ATTRIBUTES.has(key) ? inert(value) : value);
+    element.setAttribute(key, value === true ? "" : key === "data-tip" ? withoutReordering(String(value)) : value);
   }
-  element.append(...listed(children).map(inert));
+  element.append(...listed(listed(children).map((child) => inert(child, element))));
   return element;
 }
 
@@ -28,7 +34,7 @@ export function h(selector, attributes, ...children) {
 }
 
 export const svg = (tag, attributes, ...children) =>
-  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+  build(document.createElementNS(SVG, tag), attributes, children);
 
 export function show(container, ...children) {
   const focused = container.contains(document.activeElement) ? document.activeElement : null;
