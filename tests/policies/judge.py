@@ -4,6 +4,7 @@ It imports nothing of the xApp: it reads the accepted policies' bodies itself, a
 told what that reports.
 """
 
+import itertools
 import math
 from collections import defaultdict, deque
 from typing import NamedTuple
@@ -12,7 +13,10 @@ KEPT, UNCLEAR, BROKEN = "kept", "unclear", "broken"
 WITHIN = 5  # periods, for a broken promise to be mended or reported, and for a report to be withdrawn
 RATE_ERROR = 0.05
 SHARE_ERROR = 0.02  # beyond one PRB
-LOSS = 0.05  # of a cell, against resting rules
+LOSS = 0.05  # of a cell: against resting rules, or where nothing is lent, against the best fixed split
+ISOLATIONS = ("exclusive", "protected")  # they promise no amount, and tell what the operator will pay for
+FOLLOWING = 2  # periods for which a hard share may outlast a queue: one in which that ends, and one to see it
+HOMES = 0.45  # of a cell: what protection may keep a flood out of
 
 
 class Promise(NamedTuple):
@@ -29,9 +33,28 @@ class Served(NamedTuple):
     offered_kbps: float
     kbps: float
     share: float  # of the cell
+    offered: float  # the share that would have carried what came
     wanted: float  # the share that would have emptied its queue
+    backlog: float  # the share that would have carried the queue that it began with
     queued: bool  # at both ends of the period
     wait_ms: float  # of a small packet, at worst
+
+
+class Fit(NamedTuple):
+    """How a slice's fixed part of a cell has to be cut. All are shares of the cell."""
+
+    granule: float  # one PRB of its numerology
+    reach: float  # the part of an area in which its tiles fit
+    guard: float  # what the cell loses to guard bands and edges, the same for all its slices
+
+
+class Layout(NamedTuple):
+    """What the judge knows of one cell."""
+
+    prbs: int
+    lends: bool
+    reserves: bool  # it can keep others off an idle share; otherwise a dedicated one holds only by luck
+    fits: dict[str, Fit]  # by slice
 
 
 def promises_of(steerings, slas, cells):
@@ -46,6 +69,8 @@ def promises_of(steerings, slas, cells):
         Promise("removal", (cell,), item, terms[cell, item]["remove"][1], 0) for cell, item in removed
     ]
     for (cell, item), keys in terms.items():
+        if (isolation := keys.get("isolation", ["shared"]))[0] != "shared" and (cell, item) not in removed:
+            promises.append(Promise(isolation[0], (cell,), item, isolation[1], 0))
         if keys.get("dedicated", [0])[0] > keys.get("minimum", [0])[0]:
             keys["minimum"] = keys["dedicated"]
         for kind, nothing in (("dedicated", 0), ("minimum", 0), ("maximum", 100)):
@@ -64,8 +89,8 @@ def promises_of(steerings, slas, cells):
 
 
 class Judge:
-    def __init__(self, prbs):
-        self._prbs = prbs  # by cell
+    def __init__(self, layouts):
+        self._layouts, self._prbs = layouts, {cell: each.prbs for cell, each in layouts.items()}
         self._verdicts = {}  # by promise: for the last periods, its verdict and whether it was reported
         self._strays = {}
         self.findings = {}  # the first of each kind for each promise or cell
@@ -76,6 +101,7 @@ class Judge:
 
         Only in the `sound` cells can the xApp know that a promise is kept.
         """
+        promises = [each for each in promises if each.kind not in ISOLATIONS]
         self._verdicts = {each: self._verdicts.get(each, deque(maxlen=WITHIN + 1)) for each in promises}
         for promise, verdicts in self._verdicts.items():
             place = _identity(promise)[1:]
@@ -92,8 +118,8 @@ class Judge:
             if periods > WITHIN:
                 self.findings.setdefault(("reported and never promised", report), reports[report])
 
-    def see_whole(self, promises, periods, ever_reported, steerable, sound):
-        """The mean over periods of steady load, in which a promise that flickers shows, and so does waste."""
+    def see_whole(self, promises, periods, ever_reported, steerable, sound, is_steady):
+        """The mean over some periods, in which a promise that flickers shows, and so does waste."""
         mean = {
             place: Served(
                 *(sum(column) / len(periods) for column in zip(*(p[place] for p in periods), strict=True))
@@ -106,16 +132,20 @@ class Judge:
         }
         for promise in promises:
             is_reported = any(report[1:] == _identity(promise)[1:] for report in ever_reported)
-            if promise.kind != "delay" and self.verdict(promise, mean) == BROKEN and not is_reported:
+            # What a burst offers at the end of the periods is rightly served after them.
+            is_due = is_steady or promise.kind != "guarantee" or all(mean[c, promise.slice].queued for c in promise.cells)
+            if promise.kind in (*ISOLATIONS, "delay") or not is_due:
+                continue
+            if self.verdict(promise, mean) == BROKEN and not is_reported:
                 self._find("broken on average and not reported", promise, mean)
             if (
                 promise.kind == "rate_cap"
                 and sound.issuperset(promise.cells)
-                and self._is_too_tight(promise, promises, mean)
+                and self._is_too_tight(promise, promises, periods, mean)
             ):
                 self._find("held below its maximum rate", promise, mean)
         for cell in steerable:
-            lost = sum(_lost(cell, promises, period) for period in periods) / len(periods)
+            lost = self._lost(cell, promises, periods)
             self.tally["cells judged for loss"] += 1
             if lost > LOSS + 2 / self._prbs[cell]:
                 figures = {item: _round(each) for (name, item), each in mean.items() if name == cell}
@@ -136,21 +166,32 @@ class Judge:
                 return _grade(min(promise.amount, first.wanted) - first.share, slack / 2, slack)
             case "dedicated":
                 others = sum(each.share for (cell, _), each in served.items() if cell == promise.cells[0])
-                return _grade(others - first.share - (1 - promise.amount), slack / 2, 2 * slack)
+                harmless = slack / 2 if self._layouts[promise.cells[0]].reserves else -math.inf
+                return _grade(others - first.share - (1 - promise.amount), harmless, 2 * slack)
             case "delay":
                 return BROKEN if first.wait_ms > promise.amount else UNCLEAR if first.queued else KEPT
             case "rate_cap":
                 return _grade(kbps - promise.amount, *_rate_errors(promise.amount))
             case "guarantee":
                 offered = sum(each.offered_kbps for each in own)
-                if any(each.queued for each in own) and kbps >= offered < promise.amount:
-                    return UNCLEAR  # a queue drains
-                return _grade(
-                    min(promise.amount, offered) - kbps, *_rate_errors(min(promise.amount, offered))
-                )
+                owed = min(promise.amount, offered)
+                verdict = _grade(owed - kbps, *_rate_errors(owed))
+                waits = any(each.queued for each in own) and offered < promise.amount
+                return UNCLEAR if waits and verdict == KEPT else verdict  # a queue stands or drains
         raise AssertionError(promise.kind)
 
-    def _is_too_tight(self, cap, promises, served):
+    def _lost(self, cell, promises, periods, by=None):
+        """The share of the cell that could have carried more, for any slice or for this one."""
+        layout, here = self._layouts[cell], [each for each in promises if cell in each.cells]
+        terms = {item: {each.kind: each.amount for each in here if each.slice == item} for item in layout.fits}
+        traffic = {item: [period[cell, item] for period in periods] for item in layout.fits}
+        takers = [by] if by else list(terms)
+        if layout.lends and not any("exclusive" in each for each in terms.values()):
+            by_period = ({item: period[cell, item] for item in terms} for period in periods)
+            return sum(_idle_beside_a_queue(terms, served, takers) for served in by_period) / len(periods)
+        return _lost_to_best_split(layout, terms, traffic, takers)
+
+    def _is_too_tight(self, cap, promises, periods, served):
         """Whether a slice queues beside idle tiles, though its one maximum rate is not reached."""
         others = [each for each in promises if each != cap]
         if any(each.kind == "rate_cap" and each.slice == cap.slice for each in others):
@@ -158,9 +199,13 @@ class Judge:
         own = {cell: served[cell, cap.slice] for cell in cap.cells if served[cell, cap.slice].share}
         whole = {cell: each.kbps / each.share for cell, each in own.items()}
         waiting = [
-            cell for cell, each in own.items() if each.queued and _lost(cell, others, served) > 3 * LOSS
+            cell for cell, each in own.items() if each.queued and self._lost(cell, others, periods, cap.slice) > 3 * LOSS
         ]
-        one_prb = max((whole[cell] * max(1 / self._prbs[cell], 0.01) for cell in own), default=0)
+        steps = {cell: max(1 / self._prbs[cell], 0.01) for cell in own}
+        for cell in own:
+            if not self._layouts[cell].lends:
+                steps[cell] = max(steps[cell], self._layouts[cell].fits[cap.slice].granule)
+        one_prb = max((whole[cell] * steps[cell] for cell in own), default=0)
         kbps = sum(each.kbps for each in own.values())
         return bool(waiting) and kbps < (1 - RATE_ERROR) * cap.amount - one_prb
 
@@ -169,18 +214,55 @@ class Judge:
         self.findings.setdefault((what, promise), f"{figures} {reason}")
 
 
-def _lost(cell, promises, served):
+def _most(terms):
+    return 0 if terms.keys() & {"removal", "rate_cap"} else terms.get("maximum", 1)
+
+
+def _set_aside(terms):
+    return max(terms.get("dedicated", 0), HOMES * ("protected" in terms))
+
+
+def _idle_beside_a_queue(terms, served, takers):
     """The share of the cell that lay idle, though the operator's limits left it to a slice that queued."""
-    here = [promise for promise in promises if cell in promise.cells]
-    used = idle_dedicated = unmet = 0.0
-    for (name, item), each in served.items():
-        if name == cell:
-            amounts = {promise.kind: promise.amount for promise in here if promise.slice == item}
-            most = 0 if amounts.keys() & {"removal", "rate_cap"} else amounts.get("maximum", 1)
-            used += each.share
-            idle_dedicated += max(amounts.get("dedicated", 0) - each.share, 0)
-            unmet += max(min(each.wanted, most) - each.share, 0)
-    return max(min(1 - used - idle_dedicated, unmet), 0)
+    idle = 1 - sum(max(each.share, _set_aside(terms[item])) for item, each in served.items())
+    unmet = sum(max(min(served[item].wanted, _most(terms[item])) - served[item].share, 0) for item in takers)
+    return max(min(idle, unmet), 0)
+
+
+def _lost_to_best_split(layout, terms, traffic, takers):
+    """What the same traffic would have gained from the best fixed split, chosen with hindsight.
+
+    That split keeps the promised shares, and leaves no slice worse off: each has the least whole PRBs that carry
+    what it was served as it came, and one PRB at least. All the rest goes to the slice that gains most by it.
+    """
+    parts, following = {}, 0
+    for item, own in traffic.items():
+        (granule, reach, _), least = layout.fits[item], _set_aside(terms[item])
+        if layout.lends and "exclusive" not in terms[item]:
+            granule, reach, least = 0.001, 1, max(least, terms[item].get("minimum", 0))
+        following += sum(FOLLOWING * one.share for one, then in itertools.pairwise(own) if one.queued > then.queued)
+        served, part = sum(each.share for each in own), granule * ("removal" not in terms[item])
+        on_time = min(served, sum(each.offered for each in own)) * (not all(each.queued for each in own))
+        while part < 1 and (
+            _replayed(own, part * reach) < served - 1e-6
+            or sum(min(part * reach, each.offered) for each in own) < on_time - 1e-6
+        ):
+            part += granule
+        parts[item] = max(part, least / reach), reach
+    left = 1 - max(fit.guard for fit in layout.fits.values()) - sum(part for part, _ in parts.values())
+    gains = [0.0]
+    for item in takers if left > 0 else ():
+        (part, reach), own = parts[item], traffic[item]
+        gains.append(_replayed(own, min((part + left) * reach, _most(terms[item]))) - sum(each.share for each in own))
+    return (max(gains) - following) / len(traffic[takers[0]])
+
+
+def _replayed(own, share):
+    """What a fixed share would have served of this traffic, summed over the periods."""
+    queue = own[0].backlog
+    for each in own:
+        queue = max(queue + each.offered - share, 0)
+    return own[0].backlog + sum(each.offered for each in own) - queue
 
 
 def _identity(promise):

@@ -10,12 +10,13 @@ import random
 from collections import Counter
 
 from tests.control.loop import Loop
-from tests.policies.judge import WITHIN, Judge, Served, promises_of
+from tests.policies.judge import WITHIN, Fit, Judge, Layout, Served, promises_of
+from xapp.config.radio import DEFAULT_GUARD
 from xapp.policies.types import SLA_TARGET, STEERING
 from xapp.sim.faults import FAULT_KINDS
 from xapp.sim.scenario import NODE_KINDS
 
-ALGORITHMS = ("weave", "weave", "weave", "hmf", "ima", "hsf", "skyline")  # auto looks at the clock
+ALGORITHMS = ("strips", "strips", "hmf", "hmf", "ima", "hsf", "skyline")  # auto looks at the clock
 PHASES, PERIODS = 9, 16
 RECOVERY_SECONDS = 40
 FIRST_REPORT_SECONDS = 5  # for which a new process waits, before it gives up on a cell
@@ -40,9 +41,10 @@ class Trial:
         self.loop = Loop(lambda data: data.update(algorithm=algorithm), **options)
         self.ran = self.loop.ran
         self.cells, self.slices = list(self.ran.cells), list(self.ran.slices)
-        self.judge = Judge({name: cell.spec.carrier.prbs for name, cell in self.ran.cells.items()})
+        self.judge = Judge({name: _layout(self.ran, name) for name in self.cells})
         self.steerings, self.slas = {}, {}
-        self.has_faults = rng.random() < 0.5
+        self.has_faults, self.has_bursts = rng.random() < 0.5, rng.random() < 0.3
+        self.bursts = {}  # by cell and slice: the load that it has, and the one that it turns to
         self.uncontrolled = {cell for cell in self.cells if not _takes_control(self.ran.node(cell))}
         self.unsound = set()  # cells whose node has had a fault
         self.unsteered = set()  # those of them that a control may have missed
@@ -77,6 +79,16 @@ class Trial:
             self.tell("load", cell, [round(load, 2) for load in loads])
             for name, load in zip(self.slices, loads, strict=True):
                 self.ran.set_load(cell, name, share=load)
+                self.bursts.pop((cell, name), None)
+                if self.has_bursts and rng.random() < 0.5:
+                    self.bursts[cell, name] = load, load * rng.choice([0, 0.3, 0.6])
+
+    def burst(self):
+        """Bursts and lulls last three periods on average."""
+        for place, (load, other) in self.bursts.items():
+            if self.rng.random() < 1 / 3:
+                self.bursts[place] = other, load
+                self.ran.set_load(*place, share=other)
 
     def steer(self):
         rng, name = self.rng, f"steer-{self.rng.randrange(4)}"
@@ -91,6 +103,8 @@ class Trial:
                 {"minimum": rng.randint(1, 40), "maximum": rng.randint(40, 90)},
                 {"maximum": rng.randint(0, 70)},
                 {"weight": rng.choice([0.1, 10])},
+                {"isolation": "exclusive"},
+                {"isolation": "protected"},
             ]
         )
         if not (reason := self.loop.put(name, **body)):
@@ -137,7 +151,9 @@ class Trial:
             return
         self.mend(cell)
         self.unsound |= own
-        self.unsteered |= set() if kind.startswith("reports") else own
+        # Without reports a cell can only be set free, and some nodes have no control for that.
+        can_be_freed = kind.startswith("reports") and node.spec.kind not in ("native-v1", "oai-fork")
+        self.unsteered |= set() if can_be_freed else own
         self.deceived |= own if kind == "controls_ignored" else set()
         chance = self.rng.choice([0.3, 1, 1])
         self.tell("fault", cell, kind, chance)
@@ -164,6 +180,7 @@ class Trial:
         bounded = {(each.cells[0], each.slice) for each in promises if each.kind == "delay"}
         sound = set(self.cells) - self.unsound - self.uncontrolled
         for _ in range(PERIODS):
+            self.burst()
             periods.append(self._measure({place for place in bounded if place[0] not in self.deceived}))
             reports = {
                 (*each[:3], each.policy and each.policy.instance_id): each.reason
@@ -176,9 +193,8 @@ class Trial:
                 for cell in self.cells
             }
             self.tell("   ", *shares.values(), sorted(reports), "FINDINGS" * bool(self.judge.findings))
-        self.judge.see_whole(
-            promises, periods[WITHIN + 1 :], ever_reported, set(self.cells) - self.unsteered, sound
-        )
+        steerable = set(self.cells) - self.unsteered
+        self.judge.see_whole(promises, periods[WITHIN + 1 :], ever_reported, steerable, sound, not self.bursts)
 
     def _measure(self, bounded):
         places, ms = list(itertools.product(self.cells, self.slices)), self.loop.period * 1000
@@ -194,12 +210,31 @@ class Trial:
                 (end.used_tiles - start.used_tiles) / tiles,
                 min(start.queued_bits, end.queued_bits) > 0,
             )
-            served[place] = Served(offered / ms, bits / ms, share, wanted, queued, wait)
+            served[place] = Served(offered / ms, bits / ms, share, offered / end.bits_per_tile / tiles, wanted, start.queued_bits / end.bits_per_tile / tiles, queued, wait)
         return served
 
     def _some(self):
         """Cells for a policy, or None for all."""
         return self.rng.choice([None, self.rng.sample(self.cells, self.rng.randint(1, len(self.cells)))])
+
+
+def _layout(ran, name):
+    kind, carrier = ran.node(name).spec.kind, ran.cell(name).spec.carrier
+    lends, reserves = kind not in ("native-v1", "odu", "oai-fork"), not kind.startswith("srsran")
+    numerologies = {item.name: item.numerology for item in ran.scenario.slices}
+    if kind == "oai-fork":
+        return Layout(carrier.prbs, lends, reserves, dict.fromkeys(numerologies, Fit(0.01, 1, 0)))
+    channels, carried = carrier.prbs << carrier.numerology, set(numerologies.values())
+    narrowest = min(channels, *(prbs << each for each in carried if (prbs := carrier.most_prbs(each))))
+    guard = 1 - (narrowest - DEFAULT_GUARD * (len(carried) - 1)) / channels
+    downlink = [carrier.direction(0, slot) == "D" for slot in range(carrier.slots) for _ in range(4 >> carrier.numerology)]
+
+    def fit(numerology):
+        ticks = 4 >> numerology
+        whole = sum(ticks * all(downlink[tick : tick + ticks]) for tick in range(0, len(downlink), ticks))
+        return Fit((1 << numerology) / channels, 1 if kind == "odu" else whole / sum(downlink), guard)
+
+    return Layout(carrier.prbs, lends, reserves, {item: fit(each) for item, each in numerologies.items()})
 
 
 def _takes_control(node):

@@ -26,6 +26,19 @@ def cell_tiles(radio: Radio) -> float:
     return float(downlink(radio, radio.band).sum())
 
 
+def tiles_by_slice(rects: Ints, slices: int, radio: Radio, span: range) -> Floats:
+    """The downlink tiles that each slice's rectangles hold. They must not overlap."""
+    column, f, t, channels, slots = rects.T
+    before, top, end = _tiles_before(radio, span), np.minimum(f + channels, len(span)), t + slots
+    return np.bincount(column, before[top, end] - before[f, end] - before[top, t] + before[f, t], slices)
+
+
+@functools.lru_cache(maxsize=256)
+def _tiles_before(radio: Radio, span: range) -> Floats:
+    """Below each channel and before each tick."""
+    return np.pad(downlink(radio, span).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+
+
 def of_slice(rects: Ints, column: int) -> Ints:
     return rects.compress(rects[:, 0] == column, axis=0)
 

@@ -85,8 +85,8 @@ class ClusterPlanner:
             link, placement = self._downlink, self.placement
             limits, shares = link.limits[self.rows], link.shares[self.rows]
             resting = dict.fromkeys(np.flatnonzero(limits.resting).tolist())
-            # What rounding takes from a hard share that just carries its traffic would leave a queue.
-            just_fits = shares.hard & (shares.enough <= limits.share)
+            # What rounding takes from a share that just carries its traffic would look like a queue, or make one.
+            just_fits = (shares.enough <= limits.share) & ~link.load.saturated[self.rows]
             firm = np.minimum(np.maximum(shares.promised, shares.enough * just_fits), limits.share)
             placement.place(limits.share, firm, link.terms.protected[self.rows].any(axis=0), {**untold, **resting})
             owns = list(map(placement.rects_of, range(len(self.rooms))))

@@ -28,10 +28,10 @@ def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
     """One cell's row. Only a slice with a delay bound has its gap worked out."""
     tiles, downlink = areas.cell_tiles(radio), areas.downlink(radio, span)
     is_split = room.lever is Lever.SPLIT and not rules.resting
-    if room.form == "ranges":  # a range has every downlink slot, even one that holds no whole tile
-        owned = [areas.tiles_in(areas.of_slice(rules.owns, s), downlink) for s in range(len(rules.slices))]
+    if room.form == "none":
+        owned = [float(each.tiles * is_split) for each in rules.slices]
     else:
-        owned = [each.tiles * (is_split or room.form == "map") for each in rules.slices]
+        owned = areas.tiles_by_slice(rules.owns, len(rules.slices), radio, span).tolist()
     first_calls = [max(own / tiles, 0 if is_split else each.minimum) for own, each in zip(owned, rules.slices)]  # noqa: B905
     unlent = [min(each.dedicated, own) if each.lends else own for own, each in zip(first_calls, rules.slices)]  # noqa: B905
     lendable = 1 - sum(own / tiles for own, each in zip(owned, rules.slices, strict=True) if not each.lends)

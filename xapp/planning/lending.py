@@ -52,6 +52,7 @@ def _owned(load: Load, shares: Shares, protection: Protection) -> Floats:
     may_wake = shares.short & ~load.saturated & ~any_slice(protection.home > 0)
     least = np.where(may_wake, shares.if_all_busy, shares.promised)
     least = np.where(shares.hard, shares.fair, least)
-    least = share_out([shares.promised, np.minimum(least, shares.fair), least])
+    carried = np.minimum(np.maximum(least, shares.enough * ~load.saturated), shares.fair)
+    least = share_out([shares.promised, carried, least])
     spare = np.maximum(shares.fair - least, 0)
     return np.asarray(least + spare - share_out([spare], total=np.maximum(all_slices(least + spare) - 1, 0)))

@@ -89,7 +89,7 @@ def estimate(
     piling = could_queue & (volume > served * (1 + limit.NOISE)) & (told_queue != 0)
     draining = served > (volume + measured.volume_above) * (1 + limit.NOISE)
     backlog = np.where(reached_limit | piling, before.backlog_bits + np.fmax(volume, 0) - served, 0)
-    backlog = np.where(np.isnan(volume + served), 0, backlog)
+    backlog = np.where(np.isnan(volume), 0, np.fmax(backlog, 0))
     queueing = (backlog > limit.NOISE * served) | (told_queue > 0)
     saturated = queueing | reached_limit
     capped = saturated & (limits.least_allowed < 1) & (most >= (1 - 2 * limit.NOISE) * limits.least_allowed)
@@ -99,12 +99,12 @@ def estimate(
     is_pinned = saturated & np.isnan(told_queue) & (~is_blind | queueing | np.isnan(volume))
     used = np.where(is_pinned, most, np.fmin(np.fmax(guess, least), np.where(is_blind, ceiling, most)))
     used = np.where(np.isnan(measured.of(Quantity.USED_TILES)) & ~is_blind, centre, used)
+    used = np.where(is_pinned & ~is_blind, np.clip(limits.allowed, least, most), used)
     used = np.where(least <= ceiling, np.minimum(used, ceiling), used)
     used = np.where(np.isnan(served) | (usage.is_sure & ~before.learnt & ~is_pinned), centre, used)
     teaches = (served > 0) & (used > 0)
     bits_per_tile = np.where(teaches, served / np.where(teaches, used, 1) / tiles, before.bits_per_tile)
     bits_per_tile = np.clip(bits_per_tile, 1, 4 * limit.MOST_BITS_PER_TILE)
-    backlog = np.clip(backlog, 0, limit.PROBE * bits_per_tile * tiles)  # nodes drop the rest, and do not say so
 
     # A full queue, and a sender such as TCP, make the volume equal what is served, so that proves nothing.
     is_exact = measured.volume_above <= 2 * limit.NOISE * served
@@ -117,7 +117,7 @@ def estimate(
     is_explained = (piling | draining) & (backlog > 0)
     need = np.maximum(demand + backlog / (bits_per_tile * tiles), probe * (saturated & ~is_explained))
     need = np.minimum(need, 1)
-    enough = np.minimum(np.maximum(need, most * ~is_blind) / limit.AT_LIMIT + limit.TINY * (most > 0), 1)
+    enough = np.minimum(np.maximum(need, most * ~is_blind) / (1 - limit.NOISE), 1)
     peak = np.minimum(np.maximum(demand, before.peak * limit.MEMORY), 1)
 
     # Only a period between two unsaturated ones was sure to serve all that came.

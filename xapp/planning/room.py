@@ -93,10 +93,9 @@ def rooms_row(room: Room, radio: Radio, asked: tuple[int, ...], present: tuple[b
     row.step[:], row.least_cap[:], row.tiles[:] = room.step, room.least_cap, tiles
     row.numerology[:], row.granule[:] = numerology, room.step
     if room.form != "none":
-        row.granule[:] = (1 << numerology) / len(radio.band)
-    if room.form != "none" and room.lever is Lever.SPLIT:
-        row.usable[:] = 1 - radio.guard * max(len(carried) - 1, 0) / len(radio.band)
-    if room.form == "map":
-        reach = np.array(geometry.capacities(radio, carried, room.clips))[numerology] / tiles
-        row.reach[:] = np.where(reach > 0, np.minimum(reach, 1), 1)
+        channels = len(radio.usable(carried))
+        whole_tiles = np.array(geometry.capacities(radio, carried, room.clips))[numerology]
+        reach = whole_tiles / tiles if room.form == "map" else channels / len(radio.band)
+        row.granule[:], row.reach[:] = (1 << numerology) / channels, np.where(reach > 0, np.minimum(reach, 1), 1)
+        row.usable[:] = 1 - radio.guard * max(len(carried) - 1, 0) / channels * (room.lever is Lever.SPLIT)
     return row

@@ -64,7 +64,7 @@ def share(
     unfenced = np.where(rooms.has_positions, 1, 1 - protection.fence)
     ceiling = np.minimum(ceiling, np.maximum(unfenced, np.maximum(terms.minimum, rates.guarantee)))
     reach, granule = np.where(hard, rooms.reach, 1), np.maximum(rooms.granule * hard, limit.TINY)
-    most = np.maximum(ceiling / reach, terms.dedicated)
+    most = np.maximum(ceiling, terms.dedicated) / reach
 
     def area(claim: Floats) -> Floats:
         whole_prbs = np.ceil(claim / reach / granule - limit.TINY) * granule
@@ -72,7 +72,7 @@ def share(
 
     def promises(minimum: Floats, guarantee: Floats, gnb_minimum: Floats) -> list[Floats]:
         dedicated, minimum, *others = reserved_tiers(terms, load, minimum)
-        exact = dedicated, np.minimum(minimum / reach, most)
+        exact = dedicated / reach, np.minimum(minimum / reach, most)
         return [*exact, *map(area, (*others, rates.owed, guarantee, gnb_minimum))]
 
     def handed_out(*tiers: Floats) -> Floats:
@@ -83,6 +83,7 @@ def share(
     whole = terms.minimum, rates.guarantee, terms.gnb_minimum
     as_needed = [np.minimum(each, area(load.enough) * reach) for each in whole]
     ready = [np.where(stands_ready, *pair) for pair in zip(whole, as_needed, strict=True)]
+    ready[1] = np.where(any_slice(hard), as_needed[1], ready[1])  # a hard share could not borrow its margin
     ready[0] += rooms.granule * (protection.fence > 0)  # or rounding might put its minimum behind the fence
     home, enough = area(protection.home), area(load.enough)
     promised = handed_out(*promises(*ready), home)
