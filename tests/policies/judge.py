@@ -14,6 +14,7 @@ WITHIN = 5  # periods, for a broken promise to be mended or reported, and for a 
 RATE_ERROR = 0.05
 SHARE_ERROR = 0.02  # beyond one PRB
 LOSS = 0.05  # of a cell: against resting rules, or where nothing is lent, against the best fixed split
+RATES = ("guarantee", "rate_cap")
 ISOLATIONS = ("exclusive", "protected")  # they promise no amount, and tell what the operator will pay for
 FOLLOWING = 2  # periods for which a hard share may outlast a queue: one in which that ends, and one to see it
 HOMES = 0.45  # of a cell: what protection may keep a flood out of
@@ -52,6 +53,7 @@ class Layout(NamedTuple):
     """What the judge knows of one cell."""
 
     prbs: int
+    downlink: float  # the part of its slots; PRB counts are a mean over all, so one PRB in them is worth more
     lends: bool
     reserves: bool  # it can keep others off an idle share; otherwise a dedicated one holds only by luck
     fits: dict[str, Fit]  # by slice
@@ -96,10 +98,11 @@ class Judge:
         self.findings = {}  # the first of each kind for each promise or cell
         self.tally = defaultdict(int)
 
-    def see(self, promises, served, reports, sound):
+    def see(self, promises, served, reports, sound, unknowable):
         """One period. `served` is by cell and slice, `reports` are (kind, cell, slice, policy).
 
-        Only in the `sound` cells can the xApp know that a promise is kept.
+        Only in the `sound` cells can the xApp know that a promise is kept. Of the `unknowable` promises, no
+        report could tell it that they are broken.
         """
         promises = [each for each in promises if each.kind not in ISOLATIONS]
         self._verdicts = {each: self._verdicts.get(each, deque(maxlen=WITHIN + 1)) for each in promises}
@@ -107,7 +110,7 @@ class Judge:
             place = _identity(promise)[1:]
             verdicts.append((self.verdict(promise, served), any(report[1:] == place for report in reports)))
             self.tally[promise.kind, *verdicts[-1]] += 1
-            if len(verdicts) > WITHIN and set(verdicts) == {(BROKEN, False)}:
+            if len(verdicts) > WITHIN and set(verdicts) == {(BROKEN, False)} and promise not in unknowable:
                 self._find("broken and not reported", promise, served)
             is_kept = len(verdicts) > WITHIN and all(verdict == KEPT for verdict, _ in verdicts)
             if is_kept and _identity(promise) in reports and sound.issuperset(promise.cells):
@@ -118,7 +121,7 @@ class Judge:
             if periods > WITHIN:
                 self.findings.setdefault(("reported and never promised", report), reports[report])
 
-    def see_whole(self, promises, periods, ever_reported, steerable, sound, is_steady):
+    def see_whole(self, promises, lead_in, periods, ever_reported, steerable, sound, is_steady, unknowable):
         """The mean over some periods, in which a promise that flickers shows, and so does waste."""
         mean = {
             place: Served(
@@ -134,7 +137,7 @@ class Judge:
             is_reported = any(report[1:] == _identity(promise)[1:] for report in ever_reported)
             # What a burst offers at the end of the periods is rightly served after them.
             is_due = is_steady or promise.kind != "guarantee" or all(mean[c, promise.slice].queued for c in promise.cells)
-            if promise.kind in (*ISOLATIONS, "delay") or not is_due:
+            if promise.kind in (*ISOLATIONS, "delay") or promise in unknowable or not is_due:
                 continue
             if self.verdict(promise, mean) == BROKEN and not is_reported:
                 self._find("broken on average and not reported", promise, mean)
@@ -145,9 +148,10 @@ class Judge:
             ):
                 self._find("held below its maximum rate", promise, mean)
         for cell in steerable:
-            lost = self._lost(cell, promises, periods)
+            lost = self._lost(cell, promises, periods) - self._following(cell, promises, lead_in, periods)
             self.tally["cells judged for loss"] += 1
-            if lost > LOSS + 2 / self._prbs[cell]:
+            layout = self._layouts[cell]
+            if lost > LOSS + 2 / layout.prbs / (layout.downlink if self._is_hard(cell, promises) else 1):
                 figures = {item: _round(each) for (name, item), each in mean.items() if name == cell}
                 self.findings.setdefault(("more lost than at rest", cell), f"{lost:.0%}: {figures}")
 
@@ -186,10 +190,20 @@ class Judge:
         terms = {item: {each.kind: each.amount for each in here if each.slice == item} for item in layout.fits}
         traffic = {item: [period[cell, item] for period in periods] for item in layout.fits}
         takers = [by] if by else list(terms)
-        if layout.lends and not any("exclusive" in each for each in terms.values()):
+        if not self._is_hard(cell, promises):
             by_period = ({item: period[cell, item] for item in terms} for period in periods)
             return sum(_idle_beside_a_queue(terms, served, takers) for served in by_period) / len(periods)
         return _lost_to_best_split(layout, terms, traffic, takers)
+
+    def _is_hard(self, cell, promises):
+        is_exclusive = any(each.kind == "exclusive" and each.cells == (cell,) for each in promises)
+        return is_exclusive or not self._layouts[cell].lends
+
+    def _following(self, cell, promises, lead_in, periods):
+        """The share that hard parts may lie idle because queues ran dry, which nobody can foresee."""
+        pairs = itertools.product(self._layouts[cell].fits, itertools.pairwise([*lead_in, *periods]))
+        ended = [one[cell, item].share for item, (one, then) in pairs if one[cell, item].queued > then[cell, item].queued]
+        return FOLLOWING * sum(ended) / len(periods) * self._is_hard(cell, promises)
 
     def _is_too_tight(self, cap, promises, periods, served):
         """Whether a slice queues beside idle tiles, though its one maximum rate is not reached."""
@@ -235,12 +249,11 @@ def _lost_to_best_split(layout, terms, traffic, takers):
     That split keeps the promised shares, and leaves no slice worse off: each has the least whole PRBs that carry
     what it was served as it came, and one PRB at least. All the rest goes to the slice that gains most by it.
     """
-    parts, following = {}, 0
+    parts = {}
     for item, own in traffic.items():
         (granule, reach, _), least = layout.fits[item], _set_aside(terms[item])
         if layout.lends and "exclusive" not in terms[item]:
             granule, reach, least = 0.001, 1, max(least, terms[item].get("minimum", 0))
-        following += sum(FOLLOWING * one.share for one, then in itertools.pairwise(own) if one.queued > then.queued)
         served, part = sum(each.share for each in own), granule * ("removal" not in terms[item])
         on_time = min(served, sum(each.offered for each in own)) * (not all(each.queued for each in own))
         while part < 1 and (
@@ -254,7 +267,7 @@ def _lost_to_best_split(layout, terms, traffic, takers):
     for item in takers if left > 0 else ():
         (part, reach), own = parts[item], traffic[item]
         gains.append(_replayed(own, min((part + left) * reach, _most(terms[item]))) - sum(each.share for each in own))
-    return (max(gains) - following) / len(traffic[takers[0]])
+    return max(gains) / len(traffic[takers[0]])
 
 
 def _replayed(own, share):
@@ -266,8 +279,7 @@ def _replayed(own, share):
 
 
 def _identity(promise):
-    is_rate = promise.kind in ("guarantee", "rate_cap")
-    return promise.kind, "" if is_rate else promise.cells[0], promise.slice, promise.policy
+    return promise.kind, "" if promise.kind in RATES else promise.cells[0], promise.slice, promise.policy
 
 
 def _rate_errors(kbps):

@@ -10,7 +10,7 @@ import random
 from collections import Counter
 
 from tests.control.loop import Loop
-from tests.policies.judge import WITHIN, Fit, Judge, Layout, Served, promises_of
+from tests.policies.judge import RATES, WITHIN, Fit, Judge, Layout, Served, promises_of
 from xapp.config.radio import DEFAULT_GUARD
 from xapp.policies.types import SLA_TARGET, STEERING
 from xapp.sim.faults import FAULT_KINDS
@@ -44,6 +44,7 @@ class Trial:
         self.judge = Judge({name: _layout(self.ran, name) for name in self.cells})
         self.steerings, self.slas = {}, {}
         self.has_faults, self.has_bursts = rng.random() < 0.5, rng.random() < 0.3
+        self.has_restarted = False
         self.bursts = {}  # by cell and slice: the load that it has, and the one that it turns to
         self.uncontrolled = {cell for cell in self.cells if not _takes_control(self.ran.node(cell))}
         self.unsound = set()  # cells whose node has had a fault
@@ -141,7 +142,7 @@ class Trial:
     def restart(self):
         self.tell("restart")
         self.loop.restart()
-        self.loop.run(FIRST_REPORT_SECONDS * bool(self.unsound))
+        self.has_restarted = True
 
     def fault(self):
         cell, kind = self.rng.choice(self.cells), self.rng.choice(FAULTS)
@@ -171,12 +172,16 @@ class Trial:
         self.ran.node(cell).connect()
 
     def watch(self):
-        self.loop.run(self.rng.uniform(0.001, 0.02))
+        self.loop.run(self.rng.uniform(0.001, 0.02) + FIRST_REPORT_SECONDS * (self.has_restarted and bool(self.unsound)))
+        self.has_restarted = False
         suspended = {name.instance_id for name in self.loop.book.suspended}
         steerings, slas = (
             {k: v for k, v in each.items() if k not in suspended} for each in (self.steerings, self.slas)
         )
         promises, periods, ever_reported = promises_of(steerings, slas, self.cells), [], set()
+        # OpenAirInterface says nothing of a slice without UEs, so its lost reports pass for no traffic.
+        muted = {cell for cell in self.unsound if self.ran.node(cell).spec.kind.startswith("oai")}
+        unknowable = [each for each in promises if each.kind in RATES and muted.intersection(each.cells)]
         bounded = {(each.cells[0], each.slice) for each in promises if each.kind == "delay"}
         sound = set(self.cells) - self.unsound - self.uncontrolled
         for _ in range(PERIODS):
@@ -187,14 +192,14 @@ class Trial:
                 for each in self.loop.controller.broken_promises()
             }
             ever_reported |= reports.keys()
-            self.judge.see(promises, periods[-1], reports, sound)
+            self.judge.see(promises, periods[-1], reports, sound, unknowable)
             shares = {
                 cell: [round(100 * periods[-1][cell, name].share) for name in self.slices]
                 for cell in self.cells
             }
             self.tell("   ", *shares.values(), sorted(reports), "FINDINGS" * bool(self.judge.findings))
         steerable = set(self.cells) - self.unsteered
-        self.judge.see_whole(promises, periods[WITHIN + 1 :], ever_reported, steerable, sound, not self.bursts)
+        self.judge.see_whole(promises, periods[WITHIN - 1 : WITHIN + 1], periods[WITHIN + 1 :], ever_reported, steerable, sound, not self.bursts, unknowable)
 
     def _measure(self, bounded):
         places, ms = list(itertools.product(self.cells, self.slices)), self.loop.period * 1000
@@ -221,9 +226,10 @@ class Trial:
 def _layout(ran, name):
     kind, carrier = ran.node(name).spec.kind, ran.cell(name).spec.carrier
     lends, reserves = kind not in ("native-v1", "odu", "oai-fork"), not kind.startswith("srsran")
+    fraction = (carrier.tdd or "D").count("D") / len(carrier.tdd or "D")
     numerologies = {item.name: item.numerology for item in ran.scenario.slices}
     if kind == "oai-fork":
-        return Layout(carrier.prbs, lends, reserves, dict.fromkeys(numerologies, Fit(0.01, 1, 0)))
+        return Layout(carrier.prbs, fraction, lends, reserves, dict.fromkeys(numerologies, Fit(0.01, 1, 0)))
     channels, carried = carrier.prbs << carrier.numerology, set(numerologies.values())
     narrowest = min(channels, *(prbs << each for each in carried if (prbs := carrier.most_prbs(each))))
     guard = 1 - (narrowest - DEFAULT_GUARD * (len(carried) - 1)) / channels
@@ -234,7 +240,7 @@ def _layout(ran, name):
         whole = sum(ticks * all(downlink[tick : tick + ticks]) for tick in range(0, len(downlink), ticks))
         return Fit((1 << numerology) / channels, 1 if kind == "odu" else whole / sum(downlink), guard)
 
-    return Layout(carrier.prbs, lends, reserves, {item: fit(each) for item, each in numerologies.items()})
+    return Layout(carrier.prbs, fraction, lends, reserves, {item: fit(each) for item, each in numerologies.items()})
 
 
 def _takes_control(node):

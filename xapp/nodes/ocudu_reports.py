@@ -26,7 +26,8 @@ from xapp.policies.intent import BITS_PER_KBPS
 _EVERY_UE = kpm.Condition("ul-rSRP", "lessthan", 1000)
 _OF_A_UE = ("DRB.UEThpDl", "DRB.RlcSduTransmittedVolumeDL", "DRB.RlcSduDelayDl", "DRB.UEThpUl")
 _OF_THE_DU = ("RRU.PrbUsedDl", "RRU.PrbUsedUl", "DRB.UEThpDl")
-_QUEUE_DELAY, _LONG_QUEUE_DELAY = 100, 1000  # in 0.1 ms; a UE that is served in full waits a slot or a few
+_QUEUE_DELAY = 100  # in 0.1 ms; a UE that is served in full waits a slot or a few
+_LONG_QUEUE_KBIT = 2000  # far more than the sum of rounded volumes can be wrong by
 _UNSEEN_QUEUE_REPORTS = 30  # for which a long queue is believed in, while its delay does not show it
 _BUSY_KBPS = 100.0  # less says nothing of the gNB's period, and takes nothing from anyone
 _JUMP, _JUMPS = 0.7, 3  # throughput falls to this part on the same PRBs, or rises from it, so often in a row
@@ -44,23 +45,31 @@ class _Ue(NamedTuple):
     volume_kbit: float  # that its queue took in, over the gNB's own period; a full queue takes no more
     delay: float  # NaN if nothing was sent
     uplink_kbps: float
-    long_queue_reports: int = 0  # for which it is still believed to have a long queue
+    backlog_kbit: float = 0.0  # added up from the others
+    unseen_reports: int = 0  # since its delay last showed a queue
+
+    @property
+    def is_delayed(self) -> bool:
+        return self.delay > _QUEUE_DELAY or self.delay < 0 or (self.kbps == 0 and self.volume_kbit > 1)
 
     @property
     def queueing(self) -> bool:
-        stalled = self.kbps == 0 and self.volume_kbit > 1
-        return self.delay > _QUEUE_DELAY or self.delay < 0 or self.long_queue_reports > 0 or stalled
+        return self.is_delayed or self.backlog_kbit > _LONG_QUEUE_KBIT
 
-    def after(self, before: "_Ue | None", gnb_period: float) -> "_Ue":
+    def after(self, before: "_Ue | None", period: float, gnb_period: float) -> "_Ue":
         """A long queue cannot vanish without draining, yet its delay may not show it.
 
         The gNB sums delays in 32 bits, which wrap round, and tells none while nothing is served.
         """
-        if self.volume_kbit / gnb_period < self.kbps * (1 - NOISE) or _QUEUE_DELAY < self.delay <= _LONG_QUEUE_DELAY:
+        before, arriving = before or _Ue(0, 0, 0, 0), self.volume_kbit / gnb_period
+        backlog = max(0.0, before.backlog_kbit + (arriving - self.kbps) * period)
+        if self.is_delayed:
+            waiting = self.delay / 1e4 * self.kbps if arriving >= self.kbps * (1 - NOISE / 5) else 0.0
+            return self._replace(backlog_kbit=max(backlog, waiting))
+        has_drained = before.volume_kbit / gnb_period < before.kbps * (1 - NOISE)
+        if has_drained or not before.queueing or before.unseen_reports >= _UNSEEN_QUEUE_REPORTS:
             return self
-        if self.delay > _LONG_QUEUE_DELAY or self.delay < 0:
-            return self._replace(long_queue_reports=_UNSEEN_QUEUE_REPORTS)
-        return self._replace(long_queue_reports=max(before.long_queue_reports - 1, 0) if before else 0)
+        return self._replace(backlog_kbit=backlog, unseen_reports=before.unseen_reports + 1)
 
 
 class _Du(NamedTuple):
@@ -128,7 +137,7 @@ class EveryUeFeed(Feed):
                 memory.ues = {}
                 return False  # the sum of the others would pass for the slice's
             if ue.f1ap is not None:
-                ues[ue.f1ap] = _Ue(*values).after(known.get(ue.f1ap), memory.gnb_period)  # type: ignore[arg-type]
+                ues[ue.f1ap] = _Ue(*values).after(known.get(ue.f1ap), self._period, memory.gnb_period)  # type: ignore[arg-type]
         if steady := [ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing]:
             seconds = statistics.median(ue.volume_kbit / ue.kbps for ue in steady)
             memory.gnb_period = min(max(_SHORTEST_PERIOD, seconds), _LONGEST_PERIOD)

@@ -37,7 +37,7 @@ class Breaches:
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
         is_starved = np.where(secured < least, load.saturated & is_held_back, grows) & (load.most_used < least)
-        self._unheld = {
+        unheld = {
             "dedicated": held.unlent < least_dedicated,
             "minimum": ~watched & (secured < least),
             "maximum": held.allowed > terms.maximum + slack,
@@ -51,11 +51,15 @@ class Breaches:
             "delay": queues & ~self._sends_more_than_agreed(),
             "removal": (validity.missed_reports < CONVINCING_REPORTS) & (load.served_bits > load.bits_per_tile),
         }
+        self._is_certain = {
+            kind: unheld[kind] & self._begun[:, None] | self._shown[kind] & self._measured[:, None]
+            for kind in unheld
+        }
 
     def in_cells(self, kind: str) -> Flags:
         """[cell, slice], whether or not the promise was made there."""
-        found: Flags = self._unheld[kind] & self._begun[:, None] | self._shown[kind] & self._measured[:, None]
-        return found
+        # A node that has fallen silent may have restarted, and lost its rules.
+        return np.asarray(self._is_certain[kind] | self.silent[:, None])
 
     def in_words(self, kind: str, index: int, column: int) -> BrokenPromise:
         network, findings = self._network, []
@@ -69,7 +73,8 @@ class Breaches:
             findings.append(evidence.get(kind, f"it uses {used:.0%}"))
         findings += filter(None, [self._obstacle(index, kind)])
         why = "; ".join(findings) or "its node has acknowledged no rules that keep it"
-        return broken_in_cell(network.intent, kind, network.intent_rows[index], column, "is not kept", why)
+        verdict = "is not kept" if self._is_certain[kind][index, column] else "may not be kept"
+        return broken_in_cell(network.intent, kind, network.intent_rows[index], column, verdict, why)
 
     def of_rates(self) -> Iterator[tuple[BrokenPromise, RateTarget]]:
         for target in self._network.targets:

@@ -88,7 +88,9 @@ class ClusterPlanner:
             # What rounding takes from a share that just carries its traffic would look like a queue, or make one.
             just_fits = (shares.enough <= limits.share) & ~link.load.saturated[self.rows]
             firm = np.minimum(np.maximum(shares.promised, shares.enough * just_fits), limits.share)
-            placement.place(limits.share, firm, link.terms.protected[self.rows].any(axis=0), {**untold, **resting})
+            # Others are kept out of these, which costs least where they last the whole frame.
+            at_an_edge = (link.terms.protected[self.rows] | (link.terms.dedicated[self.rows] > 0)).any(axis=0)
+            placement.place(limits.share, firm, at_an_edge, {**untold, **resting})
             owns = list(map(placement.rects_of, range(len(self.rooms))))
             moved = [k for k, rects in enumerate(owns) if rects is not self.owns[k]]
             fenced = link.protection.fence[self.rows].any(axis=1).tolist()

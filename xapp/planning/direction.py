@@ -62,7 +62,7 @@ class Direction:
         self.validity[rows] = validity
         if validity.fresh.any():
             usage = self._apportion(rows, measured, validity.fresh, limits)
-            self.load[rows] = estimate(last_load, measured, validity.fresh, usage, held, limits, rooms.tiles)
+            self.load[rows] = estimate(last_load, measured, validity.fresh, usage, held, limits, rooms)
             self.in_effect[rows] = limits.where(validity.fresh, last_limits)
 
     def spread_rates(self, targets: Sequence[RateTarget]) -> None:

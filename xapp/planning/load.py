@@ -13,6 +13,7 @@ import numpy as np
 from xapp.planning import thresholds as limit
 from xapp.planning.held import Held, InEffect
 from xapp.planning.measurements import Measurements, Quantity
+from xapp.planning.room import Rooms
 from xapp.planning.tables import Flags, Floats, Ints, Table, all_slices, any_slice, per_cell, per_slice, top_slice
 from xapp.policies.intent import DEFAULT_BITS_PER_TILE
 
@@ -68,10 +69,10 @@ def estimate(
     apportioned: Usage | None,
     held: Held,
     limits: InEffect,
-    tiles: Floats,
+    rooms: Rooms,
 ) -> Load:
     """Fold in the `fresh` reports. `apportioned` is for the cells whose node counts PRBs only as a total."""
-    served = served_bits(before, measured)
+    served, tiles = served_bits(before, measured), rooms.tiles
     guess = served / (before.bits_per_tile * tiles)
     usage = _counted(measured, served, tiles * before.full_reading)
     if apportioned:
@@ -82,7 +83,7 @@ def estimate(
     most = np.where(is_blind, np.where(limits.allowed < 1, limits.most_allowed * (served > 0), guess), usage.most)
 
     volume, told_queue = measured.of(Quantity.VOLUME_BITS), measured.of(Quantity.QUEUE_STANDS)
-    reached_limit = most >= limit.AT_LIMIT * _available(centre, least, held, limits)
+    reached_limit = most >= limit.AT_LIMIT * _available(centre, least, held, limits, rooms)
     reached_limit = np.where(np.isnan(told_queue), reached_limit & (limits.allowed > 0), told_queue > 0)
     is_near_cap = (most >= limit.BUSY * limits.least_allowed) | ((least == 0) & (limits.allowed < 1))
     could_queue = reached_limit | is_near_cap | (all_slices(centre) + held.fenced >= limit.BUSY)
@@ -178,7 +179,7 @@ def _counted(measured: Measurements, served: Floats, tiles: Floats) -> Usage:
     return Usage((least + most) / 2, least, most, least > 0)
 
 
-def _available(used: Floats, least: Floats, held: Held, limits: InEffect) -> Floats:
+def _available(used: Floats, least: Floats, held: Held, limits: InEffect, rooms: Rooms) -> Floats:
     """The share that each slice could surely have used. A limit that has just risen counts half."""
     allowed = (limits.least_allowed + limits.allowed) / 2
     is_full = all_slices(np.maximum(used, held.unlent)) + held.fenced >= limit.FULL
@@ -187,4 +188,6 @@ def _available(used: Floats, least: Floats, held: Held, limits: InEffect) -> Flo
     owned = (limits.least_first_call + limits.first_call) / 2
     owned = np.where(is_overtaken & ~held.priority, np.minimum(held.minimum, owned), owned)
     borrowed = top_slice((least - np.where(is_overtaken, held.minimum, limits.first_call)) * ~held.priority)
-    return np.where(is_full, np.minimum(np.maximum(owned, borrowed), allowed), allowed)
+    # Under a map it borrows on top of what it owns, though maybe less than a slice with more UEs does.
+    sure = np.maximum(owned + borrowed / 2 * rooms.has_positions, borrowed)
+    return np.where(is_full, np.minimum(sure, allowed), allowed)

@@ -47,10 +47,15 @@ def spread_rates(
             most = np.where(steered[rows], np.minimum(load.need[at], most), load.used[at])
             least = np.where(steered[rows], np.minimum(np.maximum(terms.minimum[at], rates.owed[at]), most), most)
             owed = spread(target.guaranteed, least * whole[at], most * whole[at]) / whole[at]
+            # Where all its traffic is owed, the slice also gets the room to show when there is more.
+            is_whole = (owed >= load.need[at] - limit.TINY) & ~load.saturated[at]
+            owed = np.where(is_whole, load.enough[at], owed)
             rates.guarantee_target[rows[owed > rates.owed[at]], target.column] = number
             rates.owed[at] = np.maximum(rates.owed[at], owed)
-            is_hard = terms.exclusive[at] | rooms.cannot_lend[rows, 0]
-            guarantee = _with_margin(before.guarantee[at], owed, load[rows], target.column, is_hard)
+            is_free = is_whole & ~(terms.exclusive[at] | rooms.cannot_lend[rows, 0])  # an idle margin is lent
+            usual = np.where(is_free, load.wanted[at], owed * (1 + limit.RATE_PRECISION))
+            slack, old = np.where(is_free, limit.IDLE_RATE_SLACK, 1 + limit.NOISE), before.guarantee[at]
+            guarantee = np.where((owed <= old) & (old <= usual * slack), old, usual)
             rates.guarantee[at] = np.maximum(rates.guarantee[at], guarantee)
     for number, target in narrowest_first(targets):
         if target.maximum < math.inf and len(rows := np.flatnonzero(target.cells & sound & steered)):
@@ -80,15 +85,6 @@ def _outside_caps(before: Rates, targets: Sequence[RateTarget], own: RateTarget,
         if other.column == own.column and other.maximum < math.inf and (own.cells & ~other.cells).any():
             is_capped |= other.cells[rows]
     return np.where(is_capped, before.cap[rows, own.column], 1)
-
-
-def _with_margin(before: Floats, owed: Floats, load: Load, column: int, is_hard: Flags) -> Floats:
-    """Where all its traffic is owed, the slice also gets the room to show when there is more."""
-    is_whole = (owed >= load.need[:, column] - limit.TINY) & ~load.saturated[:, column]
-    least = np.where(is_whole, load.enough[:, column], owed)
-    usual = np.where(is_whole & ~is_hard, load.wanted[:, column], least * (1 + limit.RATE_PRECISION))
-    slack = np.where(is_whole & ~is_hard, limit.IDLE_RATE_SLACK, 1 + limit.NOISE)
-    return np.where((least <= before) & (before <= usual * slack), before, usual)
 
 
 def _caps(rate: float, least: Floats, usable: Floats, whole: Floats, step: Floats) -> Floats:

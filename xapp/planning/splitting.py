@@ -29,12 +29,15 @@ def split(
     needs_own_part |= ((shares.ceiling < 1) & (terms.present | terms.removed)) | (shares.contended & is_favoured)
     is_split = any_slice(needs_own_part) | ~rooms.optional | ~(before.resting | rooms.revocable)
 
-    target = share_out([shares.fair, shares.most * ~shares.exclusive], terms.weight, rooms.usable)
+    minimum = np.minimum(terms.minimum / rooms.reach, shares.most)
+    spare = minimum * ~shares.exclusive, shares.most * ~shares.exclusive
+    target = share_out([shares.fair, *spare], terms.weight, rooms.usable)
     # Nothing but zeros may be a broken meter, and must not shrink anybody's part unless a promise says so.
-    is_forced = any_slice((shares.promised > before.share + TINY) | (before.share > shares.most + TINY))
-    moves = must_move(before, target, shares, load) & ((validity.blank_reports == 0) | is_forced | before.resting)
+    is_forced = any_slice((np.minimum(minimum, target) > before.share + TINY) | (before.share > shares.most + TINY))
+    is_forced |= any_slice(shares.promised > before.share + TINY)
+    moves = must_move(before, target, shares, load) | any_slice(load.saturated & (target > before.share + TINY))
     return Limits(
-        share=np.where(moves | any_slice(load.saturated & (target > before.share)), target, before.share),
+        share=np.where(np.where(validity.blank_reports > 0, is_forced | before.resting, moves), target, before.share),
         floor=shares.floor,
         ceiling=shares.ceiling,
         priority=terms.has_delay_bound,

@@ -43,7 +43,9 @@ def help_where_due(before: Limits, terms: Terms, rooms: Rooms, load: Load, uplin
     ready = np.where(load.saturated, due, np.maximum(np.maximum(shares.promised, shares.fair), even))
     stays &= ~_would_hold(uplink, ready)
     helped = is_wronged | stays
-    floors = share_out([due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped])
+    # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
+    total = np.maximum(1 - 2 * rooms.step, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
+    floors = share_out([due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped], total=total)
 
     caps = _caps_on_rivals(is_wronged, wants, due, rooms)
     spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
