@@ -53,9 +53,9 @@ class Layout(NamedTuple):
     """What the judge knows of one cell."""
 
     prbs: int
-    downlink: float  # the part of its slots; PRB counts are a mean over all, so one PRB in them is worth more
+    report_step: float  # the share of the cell to which its node rounds a slice's use
     lends: bool
-    reserves: bool  # it can keep others off an idle share; otherwise a dedicated one holds only by luck
+    by_luck: set[str]  # kinds of promise that its node cannot enforce, so that only an idle slice keeps them
     fits: dict[str, Fit]  # by slice
 
 
@@ -113,6 +113,7 @@ class Judge:
             if len(verdicts) > WITHIN and set(verdicts) == {(BROKEN, False)} and promise not in unknowable:
                 self._find("broken and not reported", promise, served)
             is_kept = len(verdicts) > WITHIN and all(verdict == KEPT for verdict, _ in verdicts)
+            is_kept &= promise.kind not in self._layouts[promise.cells[0]].by_luck
             if is_kept and _identity(promise) in reports and sound.issuperset(promise.cells):
                 self._find("kept and reported", promise, served, reports[_identity(promise)])
         strays = reports.keys() - set(map(_identity, promises))
@@ -151,7 +152,7 @@ class Judge:
             lost = self._lost(cell, promises, periods) - self._following(cell, promises, lead_in, periods)
             self.tally["cells judged for loss"] += 1
             layout = self._layouts[cell]
-            if lost > LOSS + 2 / layout.prbs / (layout.downlink if self._is_hard(cell, promises) else 1):
+            if lost > LOSS + 2 * (layout.report_step if self._is_hard(cell, promises) else 1 / layout.prbs):
                 figures = {item: _round(each) for (name, item), each in mean.items() if name == cell}
                 self.findings.setdefault(("more lost than at rest", cell), f"{lost:.0%}: {figures}")
 
@@ -170,8 +171,7 @@ class Judge:
                 return _grade(min(promise.amount, first.wanted) - first.share, slack / 2, slack)
             case "dedicated":
                 others = sum(each.share for (cell, _), each in served.items() if cell == promise.cells[0])
-                harmless = slack / 2 if self._layouts[promise.cells[0]].reserves else -math.inf
-                return _grade(others - first.share - (1 - promise.amount), harmless, 2 * slack)
+                return _grade(others - first.share - (1 - promise.amount), slack / 2, 2 * slack)
             case "delay":
                 return BROKEN if first.wait_ms > promise.amount else UNCLEAR if first.queued else KEPT
             case "rate_cap":

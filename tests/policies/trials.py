@@ -225,11 +225,14 @@ class Trial:
 
 def _layout(ran, name):
     kind, carrier = ran.node(name).spec.kind, ran.cell(name).spec.carrier
-    lends, reserves = kind not in ("native-v1", "odu", "oai-fork"), not kind.startswith("srsran")
-    fraction = (carrier.tdd or "D").count("D") / len(carrier.tdd or "D")
+    lends = kind not in ("native-v1", "odu", "oai-fork")
+    by_luck = {"srsran": {"dedicated"}, "srsran-rc": {"dedicated", "removal"}}.get(kind, set())
+    # PRBs are a mean over all slots, uplink ones too. OpenAirInterface gives whole percent for each of two UEs.
+    pattern = carrier.tdd or "D"
+    step = 0.02 if kind.startswith("oai") else len(pattern) / pattern.count("D") / carrier.prbs
     numerologies = {item.name: item.numerology for item in ran.scenario.slices}
     if kind == "oai-fork":
-        return Layout(carrier.prbs, fraction, lends, reserves, dict.fromkeys(numerologies, Fit(0.01, 1, 0)))
+        return Layout(carrier.prbs, step, lends, by_luck, dict.fromkeys(numerologies, Fit(0.01, 1, 0)))
     channels, carried = carrier.prbs << carrier.numerology, set(numerologies.values())
     narrowest = min(channels, *(prbs << each for each in carried if (prbs := carrier.most_prbs(each))))
     guard = 1 - (narrowest - DEFAULT_GUARD * (len(carried) - 1)) / channels
@@ -240,7 +243,7 @@ def _layout(ran, name):
         whole = sum(ticks * all(downlink[tick : tick + ticks]) for tick in range(0, len(downlink), ticks))
         return Fit((1 << numerology) / channels, 1 if kind == "odu" else whole / sum(downlink), guard)
 
-    return Layout(carrier.prbs, fraction, lends, reserves, {item: fit(each) for item, each in numerologies.items()})
+    return Layout(carrier.prbs, step, lends, by_luck, {item: fit(each) for item, each in numerologies.items()})
 
 
 def _takes_control(node):

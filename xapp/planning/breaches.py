@@ -29,7 +29,8 @@ class Breaches:
         slack = np.maximum(link.rooms.step, SHARE_TOLERANCE)
         # No tolerance excuses getting nothing.
         least, least_dedicated = (np.maximum(each - slack, each / 100) for each in (terms.minimum, terms.dedicated))
-        secured = np.maximum(held.first_call, np.minimum(held.allowed, 1 - all_slices(held.allowed) + held.allowed))
+        beyond_others = 1 - all_slices(held.allowed) + held.allowed
+        secured = np.maximum(held.first_call, np.minimum(held.allowed, beyond_others))
         self._others = all_slices(load.least_used) - load.least_used
         # With less than one UE waiting on average, the queue was empty at times.
         queues = load.queueing & ~(load.active_ues < FULL)
@@ -38,7 +39,7 @@ class Breaches:
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
         is_starved = np.where(secured < least, load.saturated & is_held_back, grows) & (load.most_used < least)
         unheld = {
-            "dedicated": held.unlent < least_dedicated,
+            "dedicated": np.maximum(held.unlent, beyond_others) < least_dedicated,
             "minimum": ~watched & (secured < least),
             "maximum": held.allowed > terms.maximum + slack,
             "delay": held.gap > terms.max_gap,

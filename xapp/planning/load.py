@@ -73,7 +73,7 @@ def estimate(
 ) -> Load:
     """Fold in the `fresh` reports. `apportioned` is for the cells whose node counts PRBs only as a total."""
     served, tiles = served_bits(before, measured), rooms.tiles
-    guess = served / (before.bits_per_tile * tiles)
+    guess = served / (whole := before.bits_per_tile * tiles)
     usage = _counted(measured, served, tiles * before.full_reading)
     if apportioned:
         usage = Usage._make(np.where(np.isnan(usage.centre), *pair) for pair in zip(apportioned, usage))  # noqa: B905
@@ -114,16 +114,17 @@ def estimate(
     offered = np.where(differs, volume, np.where(saturated, np.nan, served))
     demand = np.fmax(used, np.where(piling, offered / (bits_per_tile * tiles), 0))
     saturated_reports = (before.saturated_reports + 1) * saturated
-    probe = np.where(saturated_reports < limit.CONVINCING_REPORTS, limit.PROBE * np.maximum(most, used), 1)
+    probe = np.maximum(most, limit.START_SHARE) * limit.PROBE ** np.minimum(saturated_reports, 10)
     is_explained = (piling | draining) & (backlog > 0)
     need = np.maximum(demand + backlog / (bits_per_tile * tiles), probe * (saturated & ~is_explained))
     need = np.minimum(need, 1)
-    enough = np.minimum(np.maximum(need, most * ~is_blind) / (1 - limit.NOISE), 1)
+    enough = np.minimum(np.maximum(need, most * ~is_blind) / limit.AT_LIMIT + limit.PLACING_ERROR * (most > 0), 1)
     peak = np.minimum(np.maximum(demand, before.peak * limit.MEMORY), 1)
 
     # Only a period between two unsaturated ones was sure to serve all that came.
     throughput = measured.of(Quantity.THROUGHPUT_BITS)
     is_even = ~could_queue & ~before.saturated & (throughput > 0) & is_exact & (volume > 0)
+    is_even &= (before.volume_sum == 0) | (abs(volume - centre * whole) <= abs(served - centre * whole) + limit.NOISE * volume)
     fading = np.where(is_even, limit.MEMORY, 1)
     reading = np.minimum(all_slices(np.where(fresh & ~is_blind, most, 0)) * before.full_reading, 1)
     reading = np.where(measured.cell_tiles >= 0, (measured.cell_tiles + measured.cell_tiles_error) / tiles, reading)

@@ -30,7 +30,8 @@ FIRST_PENALTY, LONGEST_PENALTY = 40, 160
 BLANK_REPORTS = 4  # in a row that could not show a slice held back, after which none is held to its demand
 
 # Load
-PROBE = 2.0  # factor: what a slice is tried with when it first uses all that it can get
+PROBE = 2.0  # factor on a slice that uses all it can get, for each report in a row: two cover an eightfold jump
+PLACING_ERROR = 0.003  # share: what the SSB may take from a slice, by where it comes to lie
 HEADROOM = 1.3  # factor on a slice's recent demand, where the cell has room for it
 MEMORY = 0.85  # the part of a past peak or sum that is left after one report: half after four
 SEVERAL_UES, MOSTLY_IDLE = 1.33, 0.5  # volume over throughput, where the latter is a mean over UEs
