@@ -31,6 +31,8 @@ def described(node):
 class Loop:
     """`options` are the simulator's. `edit` may change the configuration's data before it is read."""
 
+    rounds_may_fail = False
+
     def __init__(self, edit=None, **options):
         self.now = START
         self.ran = Network.of(self.now, **{"traffic": "steady", "load": 0.3, **options})
@@ -63,7 +65,7 @@ class Loop:
                 self.controller.see_nodes(nodes, self.now)
             for action in self.controller.poll(self.now):
                 self._carry_out(action)
-        assert not self.controller.epochs["failed"]
+        assert self.rounds_may_fail or not self.controller.epochs["failed"]
         return self
 
     def run_periods(self, periods):

@@ -1,10 +1,14 @@
 """Faults of nodes and controls, in virtual time. tests/service has them with real processes."""
 
+import gc
+
 import pytest
 
 from tests.control import soak
 from tests.control.loop import Loop
 from xapp.control.health import LASTING, Alarms, Fault, Trouble
+from xapp.nodes.feed import Feed
+from xapp.planning.direction import Direction
 
 FAULTY, NEIGHBOUR = "cell-0", "cell-1"
 
@@ -95,14 +99,66 @@ def test_a_flood_of_reports_makes_at_most_four_rounds_a_period(loop):
     assert 10 <= loop.run_periods(10).controller.epochs.total() - before <= 40
 
 
-def test_a_cluster_that_cannot_be_planned_does_not_stop_the_others(caplog):
-    loop = Loop(cells=4, clusters=2).run(2)
-    loop.controller.network.clusters[0].planner.share = None
-    loop.ran.set_load("cell-3", "embb", share=0.5)
-    with pytest.raises(AssertionError):  # the harness's own check for failed epochs
-        loop.run(6)
-    assert loop.owned("cell-3", "embb") > 0.5
-    assert "cannot plan the cluster of cell 'cell-0'" in caplog.text
+def held_tightly():
+    """Two clusters whose slices have just their light loads, so that only a fall-back serves a flood."""
+
+    def exclusive(data):
+        for each in data["slices"]:
+            each["isolation"] = "exclusive"
+
+    loop = Loop(exclusive, cells=4, slices=2, clusters=2).load(0.05, 0.05).run(3)
+    assert loop.share(FAULTY, "embb") < 0.2
+    loop.rounds_may_fail = True
+    return loop
+
+
+def faulty_cells(loop):
+    return {trouble.subject for trouble in loop.troubles() if trouble.fault is Fault.PLANNER_FAILS}
+
+
+def test_a_cluster_that_cannot_be_planned_falls_back_and_does_not_stop_the_others(caplog):
+    loop = held_tightly()
+    loop.controller.network.clusters[0].planner.place = None
+    assert loop.run(0.5).ran.cell(FAULTY).active.form == "resting"
+    assert loop.load(0.8, 0.05).run(3).used(1, FAULTY)[0] == pytest.approx(0.8)
+    assert loop.owned("cell-3", "embb") > 0.8
+    assert faulty_cells(loop) == {FAULTY, NEIGHBOUR}
+    assert caplog.text.count("cannot plan the cluster of cell 'cell-0'") == 1
+    del loop.controller.network.clusters[0].planner.place
+    assert loop.run(2).owned(FAULTY, "embb") > 0.8
+    assert not loop.troubles()
+
+
+@pytest.mark.parametrize("stage", ["estimate", "share", "limit"])
+def test_all_cells_fall_back_with_an_alarm_while_a_stage_raises(monkeypatch, stage):
+    loop, alarms = held_tightly(), Alarms()
+    monkeypatch.setattr(Direction, stage, None)
+    alarms.review(loop.run(0.5).troubles(), loop.now)
+    assert {cell.active.form for cell in loop.run(LASTING).ran.cells.values()} == {"resting"}
+    assert {trouble.subject for trouble in alarms.review(loop.troubles(), loop.now)[0]} == set(loop.ran.cells)
+
+
+def test_cells_fall_back_when_rounds_stop_coming(monkeypatch):
+    loop = held_tightly()
+    monkeypatch.setattr(loop.controller, "_run_round", lambda *arguments: None)
+    assert {cell.active.form for cell in loop.run(2.5).ran.cells.values()} == {"resting"}
+    assert faulty_cells(loop) == set(loop.ran.cells)
+    monkeypatch.undo()
+    assert not loop.run(1).troubles()
+    assert loop.share(FAULTY, "embb") < 0.2
+
+
+def test_a_node_that_keeps_reconnecting_leaves_nothing_behind(loop):
+    def feeds():
+        gc.collect()
+        return sum(isinstance(each, Feed) for each in gc.get_objects())
+
+    before = feeds()
+    for _ in range(5):
+        loop.disconnect(FAULTY)
+        loop.run(1).ran.node(FAULTY).connect()
+        loop.run(2)
+    assert feeds() == before
 
 
 def test_only_a_trouble_that_lasts_is_an_alarm_and_it_is_cleared_once():

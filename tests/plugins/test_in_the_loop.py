@@ -202,7 +202,7 @@ def test_a_run_with_failing_plugins_is_replayed_without_them(tmp_path):
     plugins = {role: Plugin(role, Flaky, OFFLINE_BUDGET) for role in EXAMPLES}
     run = Recorded(tmp_path, plugins=plugins, part_s=1.9, traffic="bursty", load=0.9, **SMALL).run(6)
     run.put("steer", slice={"name": "embb"}, minimum=20)
-    run.run(8).flush()
+    run.run(16).flush()
     assert all(plugin.failures for plugin in plugins.values())
     for first in range(len(read_parts(tmp_path))):
         assert_same(tally := replayed(tmp_path, first, first + 3))

@@ -137,7 +137,11 @@ class Judge:
         for promise in promises:
             is_reported = any(report[1:] == _identity(promise)[1:] for report in ever_reported)
             # What a burst offers at the end of the periods is rightly served after them.
-            is_due = is_steady or promise.kind != "guarantee" or all(mean[c, promise.slice].queued for c in promise.cells)
+            is_due = (
+                is_steady
+                or promise.kind != "guarantee"
+                or all(mean[c, promise.slice].queued for c in promise.cells)
+            )
             if promise.kind in (*ISOLATIONS, "delay") or promise in unknowable or not is_due:
                 continue
             if self.verdict(promise, mean) == BROKEN and not is_reported:
@@ -187,7 +191,9 @@ class Judge:
     def _lost(self, cell, promises, periods, by=None):
         """The share of the cell that could have carried more, for any slice or for this one."""
         layout, here = self._layouts[cell], [each for each in promises if cell in each.cells]
-        terms = {item: {each.kind: each.amount for each in here if each.slice == item} for item in layout.fits}
+        terms = {
+            item: {each.kind: each.amount for each in here if each.slice == item} for item in layout.fits
+        }
         traffic = {item: [period[cell, item] for period in periods] for item in layout.fits}
         takers = [by] if by else list(terms)
         if not self._is_hard(cell, promises):
@@ -202,7 +208,11 @@ class Judge:
     def _following(self, cell, promises, lead_in, periods):
         """The share that hard parts may lie idle because queues ran dry, which nobody can foresee."""
         pairs = itertools.product(self._layouts[cell].fits, itertools.pairwise([*lead_in, *periods]))
-        ended = [one[cell, item].share for item, (one, then) in pairs if one[cell, item].queued > then[cell, item].queued]
+        ended = [
+            one[cell, item].share
+            for item, (one, then) in pairs
+            if one[cell, item].queued > then[cell, item].queued
+        ]
         return FOLLOWING * sum(ended) / len(periods) * self._is_hard(cell, promises)
 
     def _is_too_tight(self, cap, promises, periods, served):
@@ -213,7 +223,9 @@ class Judge:
         own = {cell: served[cell, cap.slice] for cell in cap.cells if served[cell, cap.slice].share}
         whole = {cell: each.kbps / each.share for cell, each in own.items()}
         waiting = [
-            cell for cell, each in own.items() if each.queued and self._lost(cell, others, periods, cap.slice) > 3 * LOSS
+            cell
+            for cell, each in own.items()
+            if each.queued and self._lost(cell, others, periods, cap.slice) > 3 * LOSS
         ]
         steps = {cell: max(1 / self._prbs[cell], 0.01) for cell in own}
         for cell in own:
@@ -266,7 +278,9 @@ def _lost_to_best_split(layout, terms, traffic, takers):
     gains = [0.0]
     for item in takers if left > 0 else ():
         (part, reach), own = parts[item], traffic[item]
-        gains.append(_replayed(own, min((part + left) * reach, _most(terms[item]))) - sum(each.share for each in own))
+        gains.append(
+            _replayed(own, min((part + left) * reach, _most(terms[item]))) - sum(each.share for each in own)
+        )
     return max(gains) / len(traffic[takers[0]])
 
 

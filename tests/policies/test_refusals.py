@@ -1,13 +1,11 @@
 """What is refused when it comes, and what is suspended later."""
 
-
 import numpy as np
 import pytest
 
 from tests.policies.support import Book, settings
 from xapp.policies.book import Entry, PolicyBook
 from xapp.policies.types import SLA_TARGET, STEERING, PolicyId, canonical
-
 
 
 @pytest.mark.parametrize(("bits_per_tile", "most"), [(np.nan, 40_800), (900, 91_800), (100, 10_200)])

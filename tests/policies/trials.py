@@ -152,9 +152,10 @@ class Trial:
             return
         self.mend(cell)
         self.unsound |= own
-        # Without reports a cell can only be set free, and some nodes have no control for that.
+        # Without reports a cell can only be set free, and some nodes have no control for that. Reports that
+        # are all equally late cannot be told from timely ones.
         can_be_freed = kind.startswith("reports") and node.spec.kind not in ("native-v1", "oai-fork")
-        self.unsteered |= set() if can_be_freed else own
+        self.unsteered |= set() if can_be_freed and kind != "reports_late" else own
         self.deceived |= own if kind == "controls_ignored" else set()
         chance = self.rng.choice([0.3, 1, 1])
         self.tell("fault", cell, kind, chance)
@@ -172,16 +173,16 @@ class Trial:
         self.ran.node(cell).connect()
 
     def watch(self):
-        self.loop.run(self.rng.uniform(0.001, 0.02) + FIRST_REPORT_SECONDS * (self.has_restarted and bool(self.unsound)))
+        self.loop.run(
+            self.rng.uniform(0.001, 0.02) + FIRST_REPORT_SECONDS * (self.has_restarted and bool(self.unsound))
+        )
         self.has_restarted = False
         suspended = {name.instance_id for name in self.loop.book.suspended}
         steerings, slas = (
             {k: v for k, v in each.items() if k not in suspended} for each in (self.steerings, self.slas)
         )
         promises, periods, ever_reported = promises_of(steerings, slas, self.cells), [], set()
-        # OpenAirInterface says nothing of a slice without UEs, so its lost reports pass for no traffic.
-        muted = {cell for cell in self.unsound if self.ran.node(cell).spec.kind.startswith("oai")}
-        unknowable = [each for each in promises if each.kind in RATES and muted.intersection(each.cells)]
+        unknowable = [each for each in promises if any(self._is_hidden(each, cell) for cell in each.cells)]
         bounded = {(each.cells[0], each.slice) for each in promises if each.kind == "delay"}
         sound = set(self.cells) - self.unsound - self.uncontrolled
         for _ in range(PERIODS):
@@ -199,7 +200,28 @@ class Trial:
             }
             self.tell("   ", *shares.values(), sorted(reports), "FINDINGS" * bool(self.judge.findings))
         steerable = set(self.cells) - self.unsteered
-        self.judge.see_whole(promises, periods[WITHIN - 1 : WITHIN + 1], periods[WITHIN + 1 :], ever_reported, steerable, sound, not self.bursts, unknowable)
+        self.judge.see_whole(
+            promises,
+            periods[WITHIN - 1 : WITHIN + 1],
+            periods[WITHIN + 1 :],
+            ever_reported,
+            steerable,
+            sound,
+            not self.bursts,
+            unknowable,
+        )
+
+    def _is_hidden(self, promise, cell):
+        """Whether a fault leaves the reports no way to show in time that the promise is broken."""
+        kind, faults = self.ran.node(cell).spec.kind, self.ran.node(cell).faults
+        if (
+            cell in self.deceived
+        ):  # it takes PRBs by slice to see a limit ignored, and a volume to see a queue
+            needs_queue = promise.kind in ("minimum", "guarantee")
+            return kind.startswith("srsran") or (needs_queue and kind in ("native-novolume", "odu"))
+        # OpenAirInterface says nothing of a slice without UEs, so its lost reports pass for no traffic.
+        is_muted = kind.startswith("oai") and cell in self.unsound and promise.kind in RATES
+        return is_muted or "reports_late" in faults
 
     def _measure(self, bounded):
         places, ms = list(itertools.product(self.cells, self.slices)), self.loop.period * 1000
@@ -215,7 +237,16 @@ class Trial:
                 (end.used_tiles - start.used_tiles) / tiles,
                 min(start.queued_bits, end.queued_bits) > 0,
             )
-            served[place] = Served(offered / ms, bits / ms, share, offered / end.bits_per_tile / tiles, wanted, start.queued_bits / end.bits_per_tile / tiles, queued, wait)
+            served[place] = Served(
+                offered / ms,
+                bits / ms,
+                share,
+                offered / end.bits_per_tile / tiles,
+                wanted,
+                start.queued_bits / end.bits_per_tile / tiles,
+                queued,
+                wait,
+            )
         return served
 
     def _some(self):
@@ -236,14 +267,20 @@ def _layout(ran, name):
     channels, carried = carrier.prbs << carrier.numerology, set(numerologies.values())
     narrowest = min(channels, *(prbs << each for each in carried if (prbs := carrier.most_prbs(each))))
     guard = 1 - (narrowest - DEFAULT_GUARD * (len(carried) - 1)) / channels
-    downlink = [carrier.direction(0, slot) == "D" for slot in range(carrier.slots) for _ in range(4 >> carrier.numerology)]
+    downlink = [
+        carrier.direction(0, slot) == "D"
+        for slot in range(carrier.slots)
+        for _ in range(4 >> carrier.numerology)
+    ]
 
     def fit(numerology):
         ticks = 4 >> numerology
         whole = sum(ticks * all(downlink[tick : tick + ticks]) for tick in range(0, len(downlink), ticks))
         return Fit((1 << numerology) / channels, 1 if kind == "odu" else whole / sum(downlink), guard)
 
-    return Layout(carrier.prbs, step, lends, by_luck, {item: fit(each) for item, each in numerologies.items()})
+    return Layout(
+        carrier.prbs, step, lends, by_luck, {item: fit(each) for item, each in numerologies.items()}
+    )
 
 
 def _takes_control(node):

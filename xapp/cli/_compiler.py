@@ -5,19 +5,20 @@ import multiprocessing
 import sys
 
 from xapp.cli._children import end_with_parent
+from xapp.planning import placement
 from xapp.service import warm
 
 
 def _compile_placement() -> None:
     if sys.platform == "linux":
         end_with_parent()
-    warm.warm_up_placement()
+    placement.warm_up("auto")
 
 
 if __name__ == "__main__":
     gc.disable()
     second = multiprocessing.get_context("fork").Process(target=_compile_placement)
     second.start()
-    warm.warm_up_planner("auto", "ratios")
+    warm.warm_up_planner()
     second.join()
     warm.warm_up(sys.argv[1])

@@ -50,7 +50,9 @@ def _obstacles(cell: Cell, settings: Settings) -> Iterator[str]:
     if node.reports == "none" or (needs_control and node.control == "none"):
         yield f"its node lacks {' and '.join(node.missing)}"
     if needs_control and cell.dialect is None:
-        yield cell.site.uncontrollable or cell.site.invalid.reason or "its node takes no control for this cell"
+        yield (
+            cell.site.uncontrollable or cell.site.invalid.reason or "its node takes no control for this cell"
+        )
     if needs_control and cell.dialect and cell.dialect.cannot_fit:
         yield cell.dialect.cannot_fit
     if (size := max((len(feed.subscription[-1]) for feed in cell.feeds), default=0)) > MOST_ACTION_BYTES:
@@ -61,8 +63,13 @@ def _describe(node: Capabilities, cells: list[Cell], slices: Sequence[Slice]) ->
     needs_table = node.reports == "per_ue" and not node.rule.ues
     table = ["a table of its UEs' slices: `ues` in a rule under `nodes`, or in a policy"] * needs_table
     dialects = [cell.dialect for cell in cells if cell.dialect]
-    troubles = [*(each.trouble for each in dialects), *(cell.site.invalid.reason for cell in cells if cell.site)]
-    if any(cell.memory.room.takes_turns for cell in cells) and any(each.isolation == "exclusive" for each in slices):
+    troubles = [
+        *(each.trouble for each in dialects),
+        *(cell.site.invalid.reason for cell in cells if cell.site),
+    ]
+    if any(cell.memory.room.takes_turns for cell in cells) and any(
+        each.isolation == "exclusive" for each in slices
+    ):
         troubles.append(NOT_EXCLUSIVE)
     if any(each.erases_unknown_ratios for each in dialects):
         troubles.append(_ERASES)

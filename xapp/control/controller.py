@@ -1,5 +1,6 @@
 """The control loop. Events come in with the time; `poll` says what to do, and `due` when to ask again."""
 
+import dataclasses
 import logging
 import math
 from collections import Counter
@@ -62,6 +63,7 @@ class Controller:
         self.tiles_moved = 0
         self.replanned: set[Cluster] = set()  # the store empties it
         self.active = False
+        self.is_compiled: Callable[[str], bool] = lambda algorithm: True  # else the first use waits for that
         self.due = -math.inf
         self.rounds = Rounds(self.subscriptions, self.dispatcher, lap)
         self._plugins = plugins
@@ -103,7 +105,11 @@ class Controller:
         return self._releasing and not self.releases.pending
 
     def intend(self, intent: Intent, now: float) -> None:
-        if intent is self.network.intent or self._releasing:
+        """An algorithm that is not yet compiled takes over at a later call. All else does so at once."""
+        running = self.network.intent.algorithm
+        if intent.algorithm != running and not self.is_compiled(intent.algorithm):
+            intent = dataclasses.replace(intent, algorithm=running)
+        if self._releasing or (intent.terms is self.network.intent.terms and intent.algorithm == running):
             return
         if self.network.can_follow(intent):
             cells, has_new_feeds = self.network.follow(intent)

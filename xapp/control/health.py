@@ -62,11 +62,7 @@ def troubles_of(controller: Controller, cell: Cell) -> Iterator[Trouble]:
     if problem := next(filter(None, problems), ""):
         yield Trouble(Fault.NO_REPORTS, cell.name, problem)
     elif doubt and cell.feeds:
-        fault = (
-            Fault.SETUP
-            if cell.site.invalid.needs_setup
-            else _FAULT_OF.get(doubt, Fault.BAD_REPORTS)
-        )
+        fault = Fault.SETUP if cell.site.invalid.needs_setup else _FAULT_OF.get(doubt, Fault.BAD_REPORTS)
         yield Trouble(fault, cell.name, doubt_in_words(network, cell))
     if cell.memory.delivery.problem:
         yield Trouble(Fault.CONTROL_FAILS, cell.name, cell.memory.delivery.problem)

@@ -103,7 +103,9 @@ class Network:
 
     def can_follow(self, intent: Intent) -> bool:
         """Whether the intent is for the same cells and slices, as after most policies."""
-        is_alike = [(each.key, each.name) for each in intent.slices] == [(each.key, each.name) for each in self.intent.slices]
+        is_alike = [(each.key, each.name) for each in intent.slices] == [
+            (each.key, each.name) for each in self.intent.slices
+        ]
         return is_alike and intent.settings is self.intent.settings
 
     def follow(self, intent: Intent) -> tuple[list[Cell], bool]:
@@ -111,9 +113,13 @@ class Network:
         before, self.intent = self.intent, intent
         cells = [self.cells[index] for index in self.planner.intend(intent)]
         told = ["present", "numerology"]
-        differs = ((intent.terms[told] != before.terms[told]) | (intent.removed != before.removed)).any(axis=1)
+        differs = ((intent.terms[told] != before.terms[told]) | (intent.removed != before.removed)).any(
+            axis=1
+        )
         rows = {*np.flatnonzero(differs).tolist()}
-        rows |= {row for row in intent.ues.keys() | before.ues.keys() if intent.ues.get(row) != before.ues.get(row)}
+        rows |= {
+            row for row in intent.ues.keys() | before.ues.keys() if intent.ues.get(row) != before.ues.get(row)
+        }
         if nodes := {self._matches[row].capabilities for row in rows} - {None}:
             rows |= {row for row, match in enumerate(self._matches) if match.capabilities in nodes}
         return cells + self._reconnect(sorted(rows)), bool(rows)
@@ -147,7 +153,10 @@ class Network:
 
     def state_of(self, cell: Cell) -> CellState:
         delivery, planned = cell.memory.delivery, cell.planned and Grant(cell.legend, cell.planned)
-        load, estimates = self.planner.downlink.load[cell.index : cell.index + 1], np.empty((0, STORED_ESTIMATES))
+        load, estimates = (
+            self.planner.downlink.load[cell.index : cell.index + 1],
+            np.empty((0, STORED_ESTIMATES)),
+        )
         if cell.memory.heard_at is not None or load.learnt.any():
             tiles, rate = self.planner.downlink.rooms.tiles[cell.index], load.bits_per_tile
             fields = load.wanted * tiles, rate, rate, load.learnt, load.tells_offer, load.need * tiles
@@ -166,7 +175,9 @@ class Network:
             ):
                 continue
             load, tiles = self.planner.downlink.load, self.planner.downlink.rooms.tiles[cell.index, 0]
-            for (name, _), (wanted, rate, _, learnt, _, need) in zip(state.legend.slices, state.estimates, strict=False):
+            for (name, _), (wanted, rate, _, learnt, _, need) in zip(
+                state.legend.slices, state.estimates, strict=False
+            ):
                 if name in columns:
                     at = cell.index, columns[name]
                     load.need[at] = load.enough[at] = min(need / tiles, 1)
@@ -248,7 +259,9 @@ class Network:
         served.update(dict.fromkeys((*former, *keys)))
         # A cell of another shard still counts among its node's, and its figures go nowhere.
         downlink, uplink = (
-            link.measurements[cell.index : cell.index + 1] if cell else Measurements.blank(1, len(self._slices))
+            link.measurements[cell.index : cell.index + 1]
+            if cell
+            else Measurements.blank(1, len(self._slices))
             for link in (self.planner.downlink, self.planner.uplink)
         )
         return Site(

@@ -144,7 +144,9 @@ def _cell(controller: Controller, cell: Cell, number: int, completed_singly: boo
     network, memory, delivery = controller.network, cell.memory, cell.memory.delivery
     link, resting = network.planner.downlink, ""
     if link.limits.resting[cell.index] or cell.cluster.failure:
-        resting = cell.cluster.failure or doubt_in_words(network, cell) or "its slices are best left to share it"
+        resting = (
+            cell.cluster.failure or doubt_in_words(network, cell) or "its slices are best left to share it"
+        )
     return snapshot.Cell(
         name=cell.name,
         key=cell.key,
@@ -180,11 +182,14 @@ def _fences(controller: Controller, cell: Cell, now: float) -> list[snapshot.Fen
             spared,
             # As its node holds it.
             100 * float(min(protection.home[cell.index, victim], 1 - link.held.allowed[cell.index, flooder])),
-            now + controller.unix_offset - float(protection.fence_periods[cell.index, flooder]) * controller.period,
+            now
+            + controller.unix_offset
+            - float(protection.fence_periods[cell.index, flooder]) * controller.period,
         )
         for flooder in np.flatnonzero(protection.fence[cell.index]).tolist()
         for victim in np.flatnonzero(protection.home[cell.index]).tolist()
-        if victim != flooder and (spared := [index for index in around if protection.is_victim[index, victim]])
+        if victim != flooder
+        and (spared := [index for index in around if protection.is_victim[index, victim]])
     ]
 
 

@@ -31,10 +31,15 @@ _DOUBTS = {
 def review(audit: Audit, network: Network, leading: bool, periods: float) -> None:
     def steered() -> Flags:
         cells = network.cells
-        takes_rules = [bool(cell.dialect) and not (cell.memory.delivery.problem or cell.cluster.failure) for cell in cells]
+        takes_rules = [
+            bool(cell.dialect) and not (cell.memory.delivery.problem or cell.cluster.failure)
+            for cell in cells
+        ]
         return np.array(takes_rules, np.bool_) & leading
 
-    audit.review(network.planner, steered, lambda at, kind: _obstacle(network, network.cells[at], kind), periods)
+    audit.review(
+        network.planner, steered, lambda at, kind: _obstacle(network, network.cells[at], kind), periods
+    )
 
 
 def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise]:

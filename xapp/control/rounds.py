@@ -67,7 +67,9 @@ class Rounds:
         self._lap("encode")
         return {cluster for cluster in clusters if cluster.failure}
 
-    def fall_back(self, network: Network, cluster: Cluster, why: str, now: float, actions: list[Action]) -> None:
+    def fall_back(
+        self, network: Network, cluster: Cluster, why: str, now: float, actions: list[Action]
+    ) -> None:
         """Give its cells their default shares. A split that cannot be lifted stays as it is."""
         cluster.failure, network.planner.stale[cluster.planner.rows] = why, True
         for cell in cluster.cells:
@@ -114,7 +116,12 @@ class Rounds:
                 _log_decision(network, cell)
 
     def _command(
-        self, network: Network, cluster: Cluster, now: float, actions: list[Action], falling_back: bool = False
+        self,
+        network: Network,
+        cluster: Cluster,
+        now: float,
+        actions: list[Action],
+        falling_back: bool = False,
     ) -> None:
         due = sorted(cluster.unsent - cluster.untold, key=lambda cell: cell.k)
         if not (due and self.epoch):
@@ -132,12 +139,16 @@ class Rounds:
             is_unheard = network.planner.downlink.validity.doubt[cell.index, 0] == Doubt.UNHEARD
             # Without a route no answer can come, and only a release is worth sending blind.
             can_answer = self._subscriptions.route(cell.node)
-            if (is_unheard and not falling_back) or not (can_answer or (rules.resting and delivery.is_engaged)):
+            if (is_unheard and not falling_back) or not (
+                can_answer or (rules.resting and delivery.is_engaged)
+            ):
                 continue
             grant = Grant(cell.legend, dialect.enforced(rules))
             if (content := dialect.content(rules)) != delivery.content:
                 parts = [] if delivery.is_best_left_alone(dialect, rules) else dialect.encode(rules, timing)
-                self._dispatcher.send(delivery, self._order(cell, self.epoch, grant, parts, now), content, actions)
+                self._dispatcher.send(
+                    delivery, self._order(cell, self.epoch, grant, parts, now), content, actions
+                )
                 if delivery.state is State.SETTLED:
                     network.hold(cell)
             elif delivery.restate(grant):

@@ -58,7 +58,12 @@ class SliceFeed(Feed):
         entries = []
         for source, ((_, label, _), unit) in enumerate(zip(columns, units, strict=True)):
             for column, key in keys.items():
-                if unit and unit.quantity in told and label.snssai == key.snssai and label.plmn in (None, key.plmn):
+                if (
+                    unit
+                    and unit.quantity in told
+                    and label.snssai == key.snssai
+                    and label.plmn in (None, key.plmn)
+                ):
                     entries.append((column * len(Quantity) + unit.quantity, source, unit.scale))
                     unit.add_rounding(site, column)
         entries.sort()

@@ -136,7 +136,9 @@ class OcuduQuota(_OcuduDialect):
         quotas = dict.fromkeys(ues, 1.0)
         for column, (each, (cap, _)) in enumerate(zip(rules.slices, self._caps(rules), strict=True)):
             per_kbps = BITS_PER_KBPS / max(each.capacity_bits, 1)
-            claims = {n: 1.0 if ue.queueing else ue.kbps * per_kbps for n, ue in ues.items() if ue.column == column}
+            claims = {
+                n: 1.0 if ue.queueing else ue.kbps * per_kbps for n, ue in ues.items() if ue.column == column
+            }
             # At rest nobody will hand a UE's part on to the others, so each may have the slice's.
             standing = cap if rules.resting else _part_of_one(each.resting_maximum, claims)
             part = standing if rules.resting else _part_of_one(cap, claims)

@@ -138,14 +138,18 @@ class EveryUeFeed(Feed):
                 return False  # the sum of the others would pass for the slice's
             if ue.f1ap is not None:
                 ues[ue.f1ap] = _Ue(*values).after(known.get(ue.f1ap), self._period, memory.gnb_period)  # type: ignore[arg-type]
-        if steady := [ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing]:
+        if steady := [
+            ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing
+        ]:
             seconds = statistics.median(ue.volume_kbit / ue.kbps for ue in steady)
             memory.gnb_period = min(max(_SHORTEST_PERIOD, seconds), _LONGEST_PERIOD)
         memory.ues, memory.silent, site.knows_ues = ues, False, True
         memory.du_age, self.silence_hint = memory.du_age + 1, ""
         if len(site.siblings) == 1:
             columns = self._columns()
-            site.ues = {number: UeLoad(columns.get(number), ue.kbps, ue.queueing) for number, ue in ues.items()}
+            site.ues = {
+                number: UeLoad(columns.get(number), ue.kbps, ue.queueing) for number, ue in ues.items()
+            }
             self._write_slices(ues)
             # The totals of the same period may have come before this report, or may follow it.
             self._write_totals(memory.du if memory.du_age <= 2 else _Du())

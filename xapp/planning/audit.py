@@ -31,10 +31,14 @@ class Audit:
     def __init__(self) -> None:
         self.broken: list[BrokenPromise] = []
         self._periods = -np.inf
-        self._cases: dict[tuple[object, ...], _Case] = {}  # by what was promised, so a change starts a new one
+        self._cases: dict[
+            tuple[object, ...], _Case
+        ] = {}  # by what was promised, so a change starts a new one
         self._intent: Intent | None = None
 
-    def review(self, network: NetworkPlanner, steered: Callable[[], Flags], obstacle: Obstacle, periods: float) -> None:
+    def review(
+        self, network: NetworkPlanner, steered: Callable[[], Flags], obstacle: Obstacle, periods: float
+    ) -> None:
         """Bring `broken` up to date, at a time that is counted in report periods.
 
         `steered` tells the cells that take new rules.
@@ -50,7 +54,9 @@ class Audit:
         for kind, made in self._made.items():
             for index, column in np.argwhere(made & breaches.in_cells(kind)).tolist():
                 found.add(key := self._key(network, kind, index, column))
-                if self._lasts(case := cases.setdefault(key, _Case()), step, pace[index], breaches.silent[index]):
+                if self._lasts(
+                    case := cases.setdefault(key, _Case()), step, pace[index], breaches.silent[index]
+                ):
                     in_cells.append((case, kind, index, column))
         in_cells.sort(key=lambda each: each[0].worded_at)
         for number, (case, *place) in enumerate(in_cells):
@@ -89,7 +95,9 @@ class Audit:
         if self._cases:
             rows = {intent.settings.cells[row].name: index for index, row in enumerate(network.intent_rows)}
             columns = {item.key: column for column, item in enumerate(intent.slices)}
-            alive = {(kind, target.policy) for target in network.targets for kind in ("guarantee", "rate_cap")}
+            alive = {
+                (kind, target.policy) for target in network.targets for kind in ("guarantee", "rate_cap")
+            }
             for kind, cell, key, *_ in [each for each in self._cases if each[0] in self._made]:
                 if cell in rows and key in columns and made[kind][rows[cell], columns[key]]:
                     alive.add(self._key(network, kind, rows[cell], columns[key]))

@@ -28,7 +28,9 @@ class Breaches:
         watched = steered[:, None] & validity.is_sound  # it is helped as soon as it needs it
         slack = np.maximum(link.rooms.step, SHARE_TOLERANCE)
         # No tolerance excuses getting nothing.
-        least, least_dedicated = (np.maximum(each - slack, each / 100) for each in (terms.minimum, terms.dedicated))
+        least, least_dedicated = (
+            np.maximum(each - slack, each / 100) for each in (terms.minimum, terms.dedicated)
+        )
         beyond_others = 1 - all_slices(held.allowed) + held.allowed
         secured = np.maximum(held.first_call, np.minimum(held.allowed, beyond_others))
         self._others = all_slices(load.least_used) - load.least_used
@@ -37,7 +39,9 @@ class Breaches:
         is_held_back = load.capped | (all_slices(np.maximum(load.most_used, held.unlent)) >= FULL)
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
-        is_starved = np.where(secured < least, load.saturated & is_held_back, grows) & (load.most_used < least)
+        is_starved = np.where(secured < least, load.saturated & is_held_back, grows) & (
+            load.most_used < least
+        )
         unheld = {
             "dedicated": np.maximum(held.unlent, beyond_others) < least_dedicated,
             "minimum": ~watched & (secured < least),
@@ -50,7 +54,8 @@ class Breaches:
             "minimum": is_starved,
             "maximum": load.least_used > terms.maximum + slack,
             "delay": queues & ~self._sends_more_than_agreed(),
-            "removal": (validity.missed_reports < CONVINCING_REPORTS) & (load.served_bits > load.bits_per_tile),
+            "removal": (validity.missed_reports < CONVINCING_REPORTS)
+            & (load.served_bits > load.bits_per_tile),
         }
         self._is_certain = {
             kind: unheld[kind] & self._begun[:, None] | self._shown[kind] & self._measured[:, None]
@@ -113,7 +118,9 @@ class Breaches:
     def _over_maximum(self, target: RateTarget, seen: Flags, unseen: Flags, served: float) -> str:
         if served > (1 + NOISE) * target.maximum:
             busy = seen & (self._network.downlink.load.used[:, target.column] > 0)
-            cause = self._first_obstacle(busy & ~self._steered, "rate_cap") or self._first_obstacle(busy, "rate_cap")
+            cause = self._first_obstacle(busy & ~self._steered, "rate_cap") or self._first_obstacle(
+                busy, "rate_cap"
+            )
             return "; ".join(filter(None, (f"it is served {rate_in_words(served)}", cause)))
         if unseen.any() and target.maximum < math.inf:
             return self._first_obstacle(unseen, "rate_cap") or "not all of its cells report"

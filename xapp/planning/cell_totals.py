@@ -52,7 +52,9 @@ def apportion(
     misfit = np.concatenate([total, limits.allowed * at_cap], axis=1) - equations.sum(axis=2)
     spread = np.einsum("ces,cst,cet->ce", equations, covariance, equations) + error**2
     # The radio has changed, or a report has misled: forget as much as it takes to believe this one.
-    surprise = np.maximum(misfit**2 - _SIGMAS**2 * spread, 0) / np.maximum((equations**2).sum(axis=2), error**2)
+    surprise = np.maximum(misfit**2 - _SIGMAS**2 * spread, 0) / np.maximum(
+        (equations**2).sum(axis=2), error**2
+    )
     covariance += identity * (top_slice(surprise) * (served > 0))[:, None]
 
     moved = equations @ covariance

@@ -13,7 +13,8 @@ from xapp.planning.placement import Allocator, Memory, Placement, Shapes
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.splitting import last_split
-from xapp.planning.tables import Flags, Ints
+from xapp.planning.tables import Flags, Floats, Ints
+from xapp.planning.thresholds import MEMORY, MOST_SHORTFALL
 from xapp.policies.intent import Intent
 
 
@@ -96,6 +97,9 @@ class ClusterPlanner:
             fenced = link.protection.fence[self.rows].any(axis=1).tolist()
             dirty.update(moved, (other for k in moved for other in self.around[k] if fenced[other]))
             self.owns = owns
+            for k in moved:
+                if shares.hard[k].any() and k not in untold:
+                    self._note_shortfall(k, firm[k] * shares.hard[k])
         self.untold = set(untold)
         return sorted(dirty)
 
@@ -105,7 +109,9 @@ class ClusterPlanner:
         if limits.resting[row]:
             return self.default_rules(k)
         lends = ~limits.exclusive[row] & (room.lever is not Lever.SPLIT)
-        placed = np.rint(limits.share[row] * tiles).astype(int) if room.form == "none" else self.placement.tiles[k]
+        placed = (
+            np.rint(limits.share[row] * tiles).astype(int) if room.form == "none" else self.placement.tiles[k]
+        )
         slices = self._by_slice(
             k,
             minimum=limits.floor[row],
@@ -121,10 +127,17 @@ class ClusterPlanner:
         )
         barred = [NO_RECTS]
         if room.lever is Lever.OWNERSHIP:
-            barred += keep_outs.around_dedicated(slices, self.owns[k], areas.downlink(self.radios[k], self.span))
+            barred += keep_outs.around_dedicated(
+                slices, self.owns[k], areas.downlink(self.radios[k], self.span)
+            )
             if link.protection.fence[row].any():
-                nearby, owns = self.rows.start + np.array(self.around[k]), [self.owns[n] for n in self.around[k]]
-                barred += keep_outs.around_homes(link.protection[nearby], limits.share[nearby], owns, self.span)
+                nearby, owns = (
+                    self.rows.start + np.array(self.around[k]),
+                    [self.owns[n] for n in self.around[k]],
+                )
+                barred += keep_outs.around_homes(
+                    link.protection[nearby], limits.share[nearby], owns, self.span
+                )
         return CellRules(slices, self.owns[k], np.concatenate(barred) if len(barred) > 1 else NO_RECTS)
 
     def default_rules(self, k: int) -> CellRules:
@@ -133,7 +146,11 @@ class ClusterPlanner:
 
     def final_rules(self, k: int) -> CellRules:
         """What to leave a cell with. One that cannot do without a split gets one by minimums and weights."""
-        rules, room, row = self.default_rules(k), self.rooms[k], slice(self.rows.start + k, self.rows.start + k + 1)
+        rules, room, row = (
+            self.default_rules(k),
+            self.rooms[k],
+            slice(self.rows.start + k, self.rows.start + k + 1),
+        )
         if room.lever is not Lever.SPLIT or room.revocable:
             return rules
         terms, placement = self._downlink.terms[row], self._new_placement([k], (), plugged=False)
@@ -142,8 +159,18 @@ class ClusterPlanner:
         owns = placement.rects_of(0).copy()
         owns[:, 1] += placement.span.start - self.span.start
         split = zip(rules.slices, shares[0].tolist(), placement.tiles[0].tolist(), strict=True)
-        hard = [each._replace(lends=False, borrows=False, share=share, tiles=tiles) for each, share, tiles in split]
+        hard = [
+            each._replace(lends=False, borrows=False, share=share, tiles=tiles)
+            for each, share, tiles in split
+        ]
         return CellRules(hard, owns)
+
+    def _note_shortfall(self, k: int, asked: Floats) -> None:
+        rooms, shortfall, row = self._downlink.rooms, self._downlink.placed.shortfall, self.rows.start + k
+        owned = areas.tiles_by_slice(self.owns[k], len(asked), self.radios[k], self.span) / rooms.tiles[row]
+        shortfall[row] = np.maximum(
+            np.minimum(asked * rooms.reach[row] - owned, MOST_SHORTFALL), shortfall[row] * MEMORY
+        )
 
     def _by_slice(self, k: int, **columns: Any) -> list[SliceRules]:
         """Rules from arrays by slice. A slice that the cell has never had is left free."""

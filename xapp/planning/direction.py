@@ -16,7 +16,7 @@ from xapp.planning.measurements import Measurements
 from xapp.planning.protection import Protection
 from xapp.planning.rates import Rates, spread_rates
 from xapp.planning.room import Rooms
-from xapp.planning.shares import Shares, reserved_tiers, share
+from xapp.planning.shares import Placed, Shares, reserved_tiers, share
 from xapp.planning.splitting import split
 from xapp.planning.tables import Flags, Floats, Indices, Rows, Table, any_slice
 from xapp.planning.terms import Terms
@@ -41,6 +41,7 @@ class Direction:
     rates: Rates
     shares: Shares
     limits: Limits
+    placed: Placed
 
     @classmethod
     def blank(cls, cells: int, slices: int) -> Self:
@@ -69,16 +70,23 @@ class Direction:
         """Over all cells, since any cell's traffic changes the others' part."""
         terms, sound = self.terms, self.validity.is_sound[:, 0]
         reserved = np.maximum.reduce(reserved_tiers(terms, self.load, terms.minimum))
-        self.rates = spread_rates(self.rates, targets, sound, terms, self.rooms, self.held, self.load, reserved)
+        self.rates = spread_rates(
+            self.rates, targets, sound, terms, self.rooms, self.held, self.load, reserved
+        )
 
     def share(self, rows: Rows) -> None:
         inputs = self.terms[rows], self.rooms[rows], self.validity[rows], self.load[rows], self.rates[rows]
-        self.shares[rows] = share(self.shares[rows], *inputs, self.protection[rows])
+        self.shares[rows] = share(self.shares[rows], *inputs, self.protection[rows], self.placed[rows])
 
     def limit(self, rows: Rows, other_way: "Direction", periods: Floats, period_s: float) -> Flags:
         """Returns [cell]: whether its limits have changed. Some nodes apply them the `other_way` too."""
         self.limits.periods_in_place[rows] += periods
-        before, terms, rooms, validity = self.limits[rows], self.terms[rows], self.rooms[rows], self.validity[rows]
+        before, terms, rooms, validity = (
+            self.limits[rows],
+            self.terms[rows],
+            self.rooms[rows],
+            self.validity[rows],
+        )
         load, shares, protection = self.load[rows], self.shares[rows], self.protection[rows]
         new = default_limits(terms, rooms)
         if (lends := ~(rooms.takes_turns | rooms.cannot_lend)).any():
@@ -88,12 +96,16 @@ class Direction:
             used = other_way.load.used[rows] * other_way.validity[rows].is_believed
             new = help_where_due(before, terms, rooms, load, used, shares).where(rooms.takes_turns, new)
         if rooms.cannot_lend.any():
-            new = split(before, terms, rooms, validity, load, shares, protection).where(rooms.cannot_lend, new)
+            new = split(before, terms, rooms, validity, load, shares, protection).where(
+                rooms.cannot_lend, new
+            )
         if (rests := new.resting | ~validity.is_sound).any():
             new = default_limits(terms, rooms).where(rests, new)
             # Without sound reports, any other split would take from some slice. And a cell that has not yet
             # been heard keeps what an earlier process gave it.
-            keeps = ~validity.is_sound & ~before.resting & (~rooms.revocable | (validity.doubt == Doubt.UNHEARD))
+            keeps = (
+                ~validity.is_sound & ~before.resting & (~rooms.revocable | (validity.doubt == Doubt.UNHEARD))
+            )
             new = before.where(keeps, new)
         changed = new.differs_from(before)[:, 0]
         self.limits[rows] = new
@@ -104,7 +116,13 @@ class Direction:
         if not len(chosen):
             return None
         cells: Indices = np.arange(len(self.rooms.tiles))[rows][chosen]
-        inputs = self.load[cells], self.terms[cells], self.held[cells], limits[chosen], self.rooms.tiles[cells]
+        inputs = (
+            self.load[cells],
+            self.terms[cells],
+            self.held[cells],
+            limits[chosen],
+            self.rooms.tiles[cells],
+        )
         self.uncertainty[cells], found = apportion(self.uncertainty[cells], measured[chosen], *inputs)
         usage = Usage(*np.full((3, *fresh.shape), np.nan), np.zeros_like(fresh))
         for whole, part in zip(usage, found, strict=True):

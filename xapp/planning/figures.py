@@ -60,7 +60,13 @@ def figures_of(whole: Direction, rows: Rows = slice(None)) -> Figures:
 
 
 def _what_binds(link: Direction) -> Ints:
-    terms, rates, shares, need, home = link.terms, link.rates, link.shares, link.load.need, link.protection.home
+    terms, rates, shares, need, home = (
+        link.terms,
+        link.rates,
+        link.shares,
+        link.load.need,
+        link.protection.home,
+    )
     at_ceiling = (need >= AT_LIMIT * shares.ceiling) & (shares.ceiling < 1)
     lacks = shares.short & (need > shares.fair)
     by_promise = shares.fair <= shares.promised + TINY

@@ -32,7 +32,9 @@ def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
         owned = [float(each.tiles * is_split) for each in rules.slices]
     else:
         owned = areas.tiles_by_slice(rules.owns, len(rules.slices), radio, span).tolist()
-    first_calls = [max(own / tiles, 0 if is_split else each.minimum) for own, each in zip(owned, rules.slices)]  # noqa: B905
+    first_calls = [
+        max(own / tiles, 0 if is_split else each.minimum) for own, each in zip(owned, rules.slices)
+    ]
     unlent = [min(each.dedicated, own) if each.lends else own for own, each in zip(first_calls, rules.slices)]  # noqa: B905
     lendable = 1 - sum(own / tiles for own, each in zip(owned, rules.slices, strict=True) if not each.lends)
     is_overtaken = any(each.priority and each.borrows and each.maximum for each in rules.slices)
@@ -54,7 +56,9 @@ def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
         first_call = min(first_calls[column], allowed)
         minimum = min(each.minimum, allowed) if each.borrows else first_call
         priority = each.priority and each.borrows
-        rows.append((allowed, minimum, first_call, unlent[column], fenced, priority, gap if allowed else math.inf))
+        rows.append(
+            (allowed, minimum, first_call, unlent[column], fenced, priority, gap if allowed else math.inf)
+        )
     return Held(*np.array(rows, np.float64).reshape(-1, 7).T)
 
 
@@ -72,7 +76,9 @@ class InEffect(Table):
     @property
     def is_settled(self) -> Flags:
         """Whether the whole report was made under the limits that the node holds now."""
-        return _is_near(self.least_allowed, self.most_allowed) & _is_near(self.least_first_call, self.first_call)
+        return _is_near(self.least_allowed, self.most_allowed) & _is_near(
+            self.least_first_call, self.first_call
+        )
 
 
 def limits_in_effect(before: InEffect, held: Held, lag: Floats) -> InEffect:

@@ -29,13 +29,17 @@ def lend(
     moves |= follows_demand & any_slice(abs(target - before.share) > limit.WORTH_A_MOVE)
     share = np.where(moves, target, before.share)
     # Without positions, only a minimum gives first call.
-    needs_minimum = ~rooms.has_positions & (shares.contended | any_slice(protection.home > 0) | shares.exclusive)
+    needs_minimum = ~rooms.has_positions & (
+        shares.contended | any_slice(protection.home > 0) | shares.exclusive
+    )
     # A slice that floods loses its priority, or it would crowd out the shares of all others.
     floods = shares.contended & (load.need > shares.fair + limit.NOTICEABLE)
     return Limits(
         share=share,
         floor=np.minimum(np.where(needs_minimum, share, shares.floor), shares.ceiling),
-        ceiling=np.where(shares.exclusive & ~rooms.has_positions, np.minimum(share, shares.ceiling), shares.ceiling),
+        ceiling=np.where(
+            shares.exclusive & ~rooms.has_positions, np.minimum(share, shares.ceiling), shares.ceiling
+        ),
         priority=terms.has_delay_bound & (shares.hard | ~floods),
         exclusive=shares.exclusive,
         resting=np.zeros_like(moves),

@@ -14,7 +14,17 @@ from xapp.planning import thresholds as limit
 from xapp.planning.held import Held, InEffect
 from xapp.planning.measurements import Measurements, Quantity
 from xapp.planning.room import Rooms
-from xapp.planning.tables import Flags, Floats, Ints, Table, all_slices, any_slice, per_cell, per_slice, top_slice
+from xapp.planning.tables import (
+    Flags,
+    Floats,
+    Ints,
+    Table,
+    all_slices,
+    any_slice,
+    per_cell,
+    per_slice,
+    top_slice,
+)
 from xapp.policies.intent import DEFAULT_BITS_PER_TILE
 
 
@@ -80,7 +90,9 @@ def estimate(
     is_blind = np.isnan(usage.centre)  # then only a limit bounds what it used
     centre = np.where(fresh, np.where(is_blind, guess, usage.centre), before.used)
     least = np.where(is_blind, 0, usage.least)
-    most = np.where(is_blind, np.where(limits.allowed < 1, limits.most_allowed * (served > 0), guess), usage.most)
+    most = np.where(
+        is_blind, np.where(limits.allowed < 1, limits.most_allowed * (served > 0), guess), usage.most
+    )
 
     volume, told_queue = measured.of(Quantity.VOLUME_BITS), measured.of(Quantity.QUEUE_STANDS)
     reached_limit = most >= limit.AT_LIMIT * _available(centre, least, held, limits, rooms)
@@ -118,17 +130,23 @@ def estimate(
     is_explained = (piling | draining) & (backlog > 0)
     need = np.maximum(demand + backlog / (bits_per_tile * tiles), probe * (saturated & ~is_explained))
     need = np.minimum(need, 1)
-    enough = np.minimum(np.maximum(need, most * ~is_blind) / limit.AT_LIMIT + limit.PLACING_ERROR * (most > 0), 1)
+    enough = np.minimum(np.maximum(need, most * ~is_blind) / limit.AT_LIMIT + limit.TINY * (most > 0), 1)
     peak = np.minimum(np.maximum(demand, before.peak * limit.MEMORY), 1)
 
     # Only a period between two unsaturated ones was sure to serve all that came.
     throughput = measured.of(Quantity.THROUGHPUT_BITS)
     is_even = ~could_queue & ~before.saturated & (throughput > 0) & is_exact & (volume > 0)
-    is_even &= (before.volume_sum == 0) | (abs(volume - centre * whole) <= abs(served - centre * whole) + limit.NOISE * volume)
+    is_even &= (before.volume_sum == 0) | (
+        abs(volume - centre * whole) <= abs(served - centre * whole) + limit.NOISE * volume
+    )
     fading = np.where(is_even, limit.MEMORY, 1)
     reading = np.minimum(all_slices(np.where(fresh & ~is_blind, most, 0)) * before.full_reading, 1)
-    reading = np.where(measured.cell_tiles >= 0, (measured.cell_tiles + measured.cell_tiles_error) / tiles, reading)
-    highest = np.where(reading <= limit.OVERFULL, np.maximum(before.highest_reading, reading), before.highest_reading)
+    reading = np.where(
+        measured.cell_tiles >= 0, (measured.cell_tiles + measured.cell_tiles_error) / tiles, reading
+    )
+    highest = np.where(
+        reading <= limit.OVERFULL, np.maximum(before.highest_reading, reading), before.highest_reading
+    )
     is_unhindered = limits.is_settled & (limits.allowed >= 1) & (held.minimum == 0)
     was_full = any_slice(queueing & before.queueing & ~draining & is_unhindered) & (reading >= limit.BUSY)
     return Load(

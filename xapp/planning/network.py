@@ -93,7 +93,9 @@ class NetworkPlanner:
         self.advice.share(periods)
         self.stale[rows] |= downlink.limit(rows, uplink, elapsed, self.period_s)
         lap("admit")
-        changed = {each: self.advice.place(each, self.stale[each.rows], untold.get(each, {})) for each in periods}
+        changed = {
+            each: self.advice.place(each, self.stale[each.rows], untold.get(each, {})) for each in periods
+        }
         self.stale[rows] = False
         lap("allocate")
         return changed
@@ -118,7 +120,9 @@ class NetworkPlanner:
                 cluster.allocator = None
             if afresh or is_relaid[cluster.rows].any():
                 cluster.start_afresh(keep_maps=not afresh)
-                cluster.in_force = {k: rects for k, rects in cluster.in_force.items() if not respaced[cluster.rows][k]}
+                cluster.in_force = {
+                    k: rects for k, rects in cluster.in_force.items() if not respaced[cluster.rows][k]
+                }
         cells = np.flatnonzero(concerned[rows]).tolist()
         self._take_terms(cells)
         return cells
@@ -148,7 +152,11 @@ class NetworkPlanner:
             for column, each in enumerate(rules.slices):
                 at = index, column
                 limits.share[at], limits.helped[at] = each.share or each.tiles / tiles, each.minimum > 0
-                limits.floor[at], limits.ceiling[at], limits.priority[at] = each.minimum, each.maximum, each.priority
+                limits.floor[at], limits.ceiling[at], limits.priority[at] = (
+                    each.minimum,
+                    each.maximum,
+                    each.priority,
+                )
         alike = np.array([each.numerology for each in rules.slices]) == self.downlink.rooms.numerology[index]
         if len(owns := rules.owns[alike[rules.owns[:, 0]]]):
             cluster.in_force[k] = owns
@@ -158,7 +166,9 @@ class NetworkPlanner:
         cluster = self.cluster_of[index]
         k = index - cluster.rows.start
         rules = rules or CellRules([SliceRules()] * len(self.intent.slices), resting=True)
-        self.downlink.held[index : index + 1] = held_under(rules, cluster.rooms[k], cluster.radios[k], cluster.span)
+        self.downlink.held[index : index + 1] = held_under(
+            rules, cluster.rooms[k], cluster.radios[k], cluster.span
+        )
 
     def save(self) -> dict[str, Any]:
         """A copy of the stages' memories, by name, without those that are as they began."""
@@ -192,7 +202,11 @@ class NetworkPlanner:
         for direction, link in ("downlink", self.downlink), ("uplink", self.uplink):
             for stage, table in link.memories().items():
                 for field in dataclasses.fields(table):
-                    yield f"{direction}.{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
+                    yield (
+                        f"{direction}.{stage}.{field.name}",
+                        getattr(table, field.name),
+                        field.metadata["blank"],
+                    )
 
     def _protect(self, rows: Rows, periods: Floats) -> None:
         link = self.downlink
@@ -217,15 +231,23 @@ class NetworkPlanner:
 
     def _take_room(self, index: int) -> None:
         cluster, terms = self.cluster_of[index], self.intent.terms[self.intent_rows[index]]
-        k, asked, present = index - cluster.rows.start, terms["numerology"].tolist(), terms["present"].tolist()
+        k, asked, present = (
+            index - cluster.rows.start,
+            terms["numerology"].tolist(),
+            terms["present"].tolist(),
+        )
         row = rooms_row(cluster.rooms[k], cluster.radios[k], tuple(asked), tuple(present))
         self.downlink.rooms[index : index + 1], self.uplink.rooms.tiles[index] = row, row.tiles
         self.stale[index] = True
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:
         columns = {item.key: column for column, item in enumerate(previous.intent.slices)}
-        slices = [(new, columns[each.key]) for new, each in enumerate(self.intent.slices) if each.key in columns]
-        cells = [(new, previous.index_of[key]) for key, new in self.index_of.items() if key in previous.index_of]
+        slices = [
+            (new, columns[each.key]) for new, each in enumerate(self.intent.slices) if each.key in columns
+        ]
+        cells = [
+            (new, previous.index_of[key]) for key, new in self.index_of.items() if key in previous.index_of
+        ]
         for new, old in (self.downlink, previous.downlink), (self.uplink, previous.uplink):
             for table, known in zip(new.memories().values(), old.memories().values(), strict=True):
                 table.carry_over(known, _as_indices(cells), _as_indices(slices))

@@ -35,7 +35,9 @@ def protect(
     floods = load.saturated & ((load.used > limit.FLOOD_SHARE) | before.flooding)
     surges = (load.offered_bits > 2 * load.served_bits) | (load.queueing & ~load.tells_offer)
     drains = load.offered_bits < load.served_bits
-    reports = np.where(floods, np.where(surges, limit.SURGE_REPORTS, limit.FLOOD_REPORTS), -limit.SURGE_REPORTS)
+    reports = np.where(
+        floods, np.where(surges, limit.SURGE_REPORTS, limit.FLOOD_REPORTS), -limit.SURGE_REPORTS
+    )
     evidence = before.evidence + validity.fresh * ~(floods & drains) / reports
     evidence = np.clip(evidence, 0, 1) * validity.is_sound
     flooding = (evidence > 1 - limit.TINY) | (before.flooding & (evidence > limit.TINY))

@@ -45,7 +45,9 @@ def spread_rates(
             most = np.minimum(most * rooms.reach[at], _outside_caps(before, targets, target, rows))
             # Where the node cannot be steered, the slice has what it has.
             most = np.where(steered[rows], np.minimum(load.need[at], most), load.used[at])
-            least = np.where(steered[rows], np.minimum(np.maximum(terms.minimum[at], rates.owed[at]), most), most)
+            least = np.where(
+                steered[rows], np.minimum(np.maximum(terms.minimum[at], rates.owed[at]), most), most
+            )
             owed = spread(target.guaranteed, least * whole[at], most * whole[at]) / whole[at]
             # Where all its traffic is owed, the slice also gets the room to show when there is more.
             is_whole = (owed >= load.need[at] - limit.TINY) & ~load.saturated[at]
@@ -63,8 +65,12 @@ def spread_rates(
             elsewhere = np.nansum(load.served_bits[target.cells & sound & ~steered, target.column])
             # If the cells that cannot be limited take it all, starving the others would not keep the promise.
             share_of_cells = len(rows) / np.count_nonzero(target.cells & sound)
-            rate = target.maximum - elsewhere if elsewhere < target.maximum else target.maximum * share_of_cells
-            step = np.where(rooms.cannot_lend[rows, 0], rooms.granule[at] * rooms.reach[at], rooms.step[rows, 0])
+            rate = (
+                target.maximum - elsewhere if elsewhere < target.maximum else target.maximum * share_of_cells
+            )
+            step = np.where(
+                rooms.cannot_lend[rows, 0], rooms.granule[at] * rooms.reach[at], rooms.step[rows, 0]
+            )
             is_at_cap = load.capped[at] & (held.allowed[at] >= (1 - limit.NOISE) * before.cap[at] - step)
             most = np.minimum(terms.maximum[at], rates.cap[at])
             usable = np.minimum(np.where(is_at_cap, 1, load.used[at]), most)
@@ -72,7 +78,9 @@ def spread_rates(
             cap = _caps(rate, np.minimum(least, usable), usable, whole[at], step)
             binds = is_at_cap | (load.enough[at] > np.minimum(cap, before.cap[at]))
             slack = np.where(binds, 1 + limit.RATE_PRECISION, limit.IDLE_RATE_SLACK)
-            cap = np.where((cap < before.cap[at] * slack) & (before.cap[at] < cap * slack), before.cap[at], cap)
+            cap = np.where(
+                (cap < before.cap[at] * slack) & (before.cap[at] < cap * slack), before.cap[at], cap
+            )
             rates.cap_target[rows[cap < rates.cap[at]], target.column] = number
             rates.cap[at] = np.minimum(rates.cap[at], np.maximum(cap, terms.minimum[at]))
     return rates

@@ -96,6 +96,9 @@ def rooms_row(room: Room, radio: Radio, asked: tuple[int, ...], present: tuple[b
         channels = len(radio.usable(carried))
         whole_tiles = np.array(geometry.capacities(radio, carried, room.clips))[numerology]
         reach = whole_tiles / tiles if room.form == "map" else channels / len(radio.band)
-        row.granule[:], row.reach[:] = (1 << numerology) / channels, np.where(reach > 0, np.minimum(reach, 1), 1)
+        row.granule[:], row.reach[:] = (
+            (1 << numerology) / channels,
+            np.where(reach > 0, np.minimum(reach, 1), 1),
+        )
         row.usable[:] = 1 - radio.guard * max(len(carried) - 1, 0) / channels * (room.lever is Lever.SPLIT)
     return row

@@ -35,7 +35,9 @@ def own_part(target: RateTarget, needs: Sequence[Need]) -> tuple[float, float]:
     if target.maximum == math.inf:
         return _first_part(guaranteed, target.guaranteed), math.inf
     to_start = RATE_PRECISION * target.maximum / len(needs)
-    return _first_part(guaranteed, target.guaranteed), _first_part(np.maximum(maximum, to_start), target.maximum)
+    return _first_part(guaranteed, target.guaranteed), _first_part(
+        np.maximum(maximum, to_start), target.maximum
+    )
 
 
 def _first_part(needs: Floats, rate: float) -> float:

@@ -36,6 +36,15 @@ class Shares(Table):
         return np.asarray(self.unfair_reports >= limit.CONVINCING_REPORTS)
 
 
+@dataclass(eq=False)
+class Placed(Table):
+    """What the placement has told of the shares that it was given."""
+
+    shortfall: Floats = per_slice(
+        0.0
+    )  # the most that the SSB and rounding have lately taken from a hard share
+
+
 def reserved_tiers(terms: Terms, load: Load, minimum: Floats) -> list[Floats]:
     """What comes before guaranteed rates. A delay bound covers the slice's traffic up to its part by weight."""
     weights = terms.weight * terms.present
@@ -56,6 +65,7 @@ def share(
     load: Load,
     rates: Rates,
     protection: Protection,
+    placed: Placed,
 ) -> Shares:
     exclusive = terms.exclusive & ~rooms.takes_turns & (validity.blank_reports < limit.BLANK_REPORTS)
     hard = exclusive | rooms.cannot_lend
@@ -67,7 +77,9 @@ def share(
     most = np.maximum(ceiling, terms.dedicated) / reach
 
     def area(claim: Floats) -> Floats:
-        whole_prbs = np.ceil(claim / reach / granule - limit.TINY) * granule
+        whole_prbs = (
+            np.ceil((claim + placed.shortfall * (claim > 0)) / reach / granule - limit.TINY) * granule
+        )
         return np.asarray(np.minimum(np.where(hard, whole_prbs, claim), most))
 
     def promises(minimum: Floats, guarantee: Floats, gnb_minimum: Floats) -> list[Floats]:
@@ -94,7 +106,9 @@ def share(
 
     needed = np.maximum(np.minimum(np.maximum(load.need / reach, to_start(terms)), most), terms.dedicated)
     short = all_slices(needed) > rooms.usable + limit.TINY
-    is_unfair = any_slice(load.saturated & (load.used < np.minimum(fair * reach, load.need) - limit.NOTICEABLE))
+    is_unfair = any_slice(
+        load.saturated & (load.used < np.minimum(fair * reach, load.need) - limit.NOTICEABLE)
+    )
     is_owed = any_slice(load.saturated & (load.used < np.minimum(floor, load.need) - limit.NOTICEABLE))
     unfair_reports = before.unfair_reports + any_slice(validity.fresh) * (is_unfair + is_owed * 1)
     unfair_reports *= short & (is_unfair | before.contended) & validity.is_sound

@@ -26,18 +26,26 @@ def split(
     # Among equals a split would only lose what the scheduler lends, so an optional one waits for a reason.
     is_favoured = (shares.floor > 0) | (terms.weight < top_slice(terms.weight * terms.present))
     needs_own_part = shares.exclusive | terms.has_delay_bound | (terms.dedicated > 0) | (protection.home > 0)
-    needs_own_part |= ((shares.ceiling < 1) & (terms.present | terms.removed)) | (shares.contended & is_favoured)
+    needs_own_part |= ((shares.ceiling < 1) & (terms.present | terms.removed)) | (
+        shares.contended & is_favoured
+    )
     is_split = any_slice(needs_own_part) | ~rooms.optional | ~(before.resting | rooms.revocable)
 
     minimum = np.minimum(terms.minimum / rooms.reach, shares.most)
     spare = minimum * ~shares.exclusive, shares.most * ~shares.exclusive
     target = share_out([shares.fair, *spare], terms.weight, rooms.usable)
     # Nothing but zeros may be a broken meter, and must not shrink anybody's part unless a promise says so.
-    is_forced = any_slice((np.minimum(minimum, target) > before.share + TINY) | (before.share > shares.most + TINY))
+    is_forced = any_slice(
+        (np.minimum(minimum, target) > before.share + TINY) | (before.share > shares.most + TINY)
+    )
     is_forced |= any_slice(shares.promised > before.share + TINY)
-    moves = must_move(before, target, shares, load) | any_slice(load.saturated & (target > before.share + TINY))
+    moves = must_move(before, target, shares, load) | any_slice(
+        load.saturated & (target > before.share + TINY)
+    )
     return Limits(
-        share=np.where(np.where(validity.blank_reports > 0, is_forced | before.resting, moves), target, before.share),
+        share=np.where(
+            np.where(validity.blank_reports > 0, is_forced | before.resting, moves), target, before.share
+        ),
         floor=shares.floor,
         ceiling=shares.ceiling,
         priority=terms.has_delay_bound,

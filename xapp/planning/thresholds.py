@@ -10,7 +10,9 @@ BUSY = 0.75  # from here a queue can stand: one saturated UE gets only 76% of an
 FULL = 0.93  # a cell with nothing left; rounded counts and broadcasts hide the rest
 AT_LIMIT = 0.97  # a slice that has used its whole limit; a scheduler never fills one to the last PRB
 
-NOISE = 0.05  # relative: nodes count volume and throughput at different layers, and a promise may miss by this
+NOISE = (
+    0.05  # relative: nodes count volume and throughput at different layers, and a promise may miss by this
+)
 NOTICEABLE = 0.03  # share: a slice that lacks less than this of its fair share is not worth a control
 SHARE_TOLERANCE = 0.02  # share: how exactly a promised share is kept, unless the node's own step is coarser
 CONVINCING_REPORTS = 2  # in a row: a single report may only straddle a change
@@ -30,8 +32,9 @@ FIRST_PENALTY, LONGEST_PENALTY = 40, 160
 BLANK_REPORTS = 4  # in a row that could not show a slice held back, after which none is held to its demand
 
 # Load
-PROBE = 2.0  # factor on a slice that uses all it can get, for each report in a row: two cover an eightfold jump
-PLACING_ERROR = 0.003  # share: what the SSB may take from a slice, by where it comes to lie
+PROBE = (
+    2.0  # factor on a slice that uses all it can get, for each report in a row: two cover an eightfold jump
+)
 HEADROOM = 1.3  # factor on a slice's recent demand, where the cell has room for it
 MEMORY = 0.85  # the part of a past peak or sum that is left after one report: half after four
 SEVERAL_UES, MOSTLY_IDLE = 1.33, 0.5  # volume over throughput, where the latter is a mean over UEs
@@ -43,6 +46,9 @@ KNOWN_EFFICIENCY = 0.25  # at most, for a policy to be judged by it
 # Shares and limits
 START_SHARE = 0.01  # share: what an idle slice keeps, so that it can show that it has traffic
 ALL_START_SHARES = 0.04  # share: at most, for all slices together, so that a guarantee stays within NOISE
+MOST_SHORTFALL = (
+    0.06  # share: placing takes no more from a slice than the SSB does, unless the cell is overbooked
+)
 WORTH_A_MOVE = 0.05  # share: the change of demand that a map follows while nobody is short
 REFRESH_PERIODS, REFRESH_SECONDS = 20, 5.0  # at least, between two such changes
 RATE_PRECISION = 0.02  # relative: a rate that binds is corrected once it is this far off

@@ -17,7 +17,9 @@ from xapp.planning.terms import Terms
 from xapp.policies.max_min import share_out
 
 
-def help_where_due(before: Limits, terms: Terms, rooms: Rooms, load: Load, uplink: Floats, shares: Shares) -> Limits:
+def help_where_due(
+    before: Limits, terms: Terms, rooms: Rooms, load: Load, uplink: Floats, shares: Shares
+) -> Limits:
     """`uplink` is the share of the uplink that each slice uses."""
     has_minimums = rooms.lever == Lever.BINDING_MINIMUM
     # A minimum costs nothing after a burst, so a burst may have one. A cap is for a queue that has lasted.
@@ -45,7 +47,9 @@ def help_where_due(before: Limits, terms: Terms, rooms: Rooms, load: Load, uplin
     helped = is_wronged | stays
     # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
     total = np.maximum(1 - 2 * rooms.step, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
-    floors = share_out([due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped], total=total)
+    floors = share_out(
+        [due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped], total=total
+    )
 
     caps = _caps_on_rivals(is_wronged, wants, due, rooms)
     spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))

@@ -113,7 +113,9 @@ def _symptom(
     """[cell, 1]: the first way in which this report contradicts itself or the rules."""
     used, throughput, volume, _, queue = map(measured.of, Quantity)
     least_used, traffic = used - measured.tiles_below, all_slices(np.fmax(throughput, 0))
-    least_in_cell = np.fmax(measured.cell_tiles - measured.cell_tiles_error, all_slices(np.fmax(least_used, 0)))
+    least_in_cell = np.fmax(
+        measured.cell_tiles - measured.cell_tiles_error, all_slices(np.fmax(least_used, 0))
+    )
     trace = limit.SHARE_TOLERANCE * rooms.tiles
 
     no_traffic = any_slice((least_used > trace) & (throughput == 0))
@@ -122,13 +124,16 @@ def _symptom(
     is_filled = measured.cell_tiles >= (1 - limit.SHARE_TOLERANCE / 2) * last_load.full_reading * rooms.tiles
     no_traffic |= is_filled & any_slice(terms.present & (throughput == 0)) & ~any_slice(queue != 0)
 
-    no_prbs = any_slice((used == 0) & (throughput > np.maximum(measured.tiles_above, 1) * limit.MOST_BITS_PER_TILE))
+    no_prbs = any_slice(
+        (used == 0) & (throughput > np.maximum(measured.tiles_above, 1) * limit.MOST_BITS_PER_TILE)
+    )
     is_empty = (measured.cell_tiles == 0) | (any_slice(used == 0) & ~any_slice(used > 0))
     no_prbs |= is_empty & (traffic > trace * limit.MOST_BITS_PER_TILE / 2)
 
     # Rivals may leave a slice nothing of a busy cell. A quota, though, leaves its own PRBs to it.
     has_quota = (rooms.lever == Lever.CAP) & (limits.most_allowed < 1)
-    has_room = (all_slices(last_load.used) < limit.BUSY) | (limits.least_allowed <= limits.least_first_call)
+    is_busy = np.maximum(all_slices(last_load.used), least_in_cell / rooms.tiles) >= limit.BUSY
+    has_room = ~is_busy | (limits.least_allowed <= limits.least_first_call)
     waits = terms.present & (throughput == 0) & ((volume > measured.volume_above) | (queue > 0))
     stalled = any_slice(waits & (limits.least_allowed > 0) & (has_room | has_quota))
 

@@ -106,7 +106,9 @@ class _Ledger:
         for _, target in narrowest_first([target for target in intent.targets if target.guaranteed]):
             rows, place = target.cells, (target.cells, target.column)
             own, whole = promised[place], np.maximum(carried[place], _ROUNDING)
-            most = np.maximum(left_for(target.column, promised[rows], self._terms["maximum"][rows] / 100), own)
+            most = np.maximum(
+                left_for(target.column, promised[rows], self._terms["maximum"][rows] / 100), own
+            )
             given = spread(target.guaranteed, own * whole, most * whole)
             if given.sum() < target.guaranteed * (1 - _ROUNDING):
                 bits_per_tile = whole.sum() / max(self._capacity[place].sum(), 1)

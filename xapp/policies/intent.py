@@ -36,7 +36,9 @@ class RateTarget(NamedTuple):
     policy: PolicyId
 
     def is_same(self, other: "RateTarget") -> bool:
-        return (self.column, *self[2:]) == (other.column, *other[2:]) and np.array_equal(self.cells, other.cells)
+        return (self.column, *self[2:]) == (other.column, *other[2:]) and np.array_equal(
+            self.cells, other.cells
+        )
 
 
 ISOLATIONS = ("shared", "protected", "exclusive")
@@ -108,7 +110,11 @@ class Intent:
     def gnb_slices(self, row: int) -> dict[int, GnbSlice] | None:
         """By column, what the gNB's own file gives the cell's slices; None if that is not known."""
         own, configured = self.settings.cells[row].gnb_slices, enumerate(self.settings.slices)
-        return own if own is None else {column: own[item.name] for column, item in configured if item.name in own}
+        return (
+            own
+            if own is None
+            else {column: own[item.name] for column, item in configured if item.name in own}
+        )
 
 
 @functools.lru_cache(maxsize=4096)

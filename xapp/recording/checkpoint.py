@@ -64,8 +64,10 @@ def restore(controller: Controller, state: Json, now: float) -> None:
     """The controller has the intent and the nodes of the one that was saved."""
     for cell, saved in zip(controller.network.cells, state["cells"], strict=True):
         _restore_history(cell, saved, controller.network.intent.settings.report_period_ms)
-    intent = controller.network.intent
-    controller.intend(dataclasses.replace(intent, settings=copy.copy(intent.settings)), now)  # builds it anew
+    intent = controller.network.intent  # under a copy of it, the network is built anew from that history
+    controller.intend(
+        dataclasses.replace(intent, settings=copy.copy(intent.settings), terms=intent.terms.copy()), now
+    )
     restore_counters(controller, state)
     network = controller.network
     for cell, saved in zip(network.cells, state["cells"], strict=True):

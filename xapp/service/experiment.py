@@ -12,6 +12,7 @@ from xapp.policies.book import PolicyBook
 from xapp.recording.recorder import Recorder
 from xapp.recording.tape import Tape
 from xapp.service.periodic import guarded
+from xapp.service.warm import Algorithms
 from xapp.web.view import View
 
 STEP_EVERY = 0.05
@@ -25,8 +26,14 @@ class Experiment:
     _network: object = None
 
     def controller(self, book: PolicyBook, lap: Callable[[str], None]) -> Controller:
-        if not self.recorder:
-            return Controller(book.intent, lap, self.plugins)
+        controller = (
+            self._recorded(book, lap) if self.recorder else Controller(book.intent, lap, self.plugins)
+        )
+        controller.is_compiled = Algorithms().is_ready
+        return controller
+
+    def _recorded(self, book: PolicyBook, lap: Callable[[str], None]) -> Tape:
+        assert self.recorder is not None
         self._tape = tape = Tape(book, lap, self.plugins)
         tape.unix_offset = time.time() - time.monotonic()
         with contextlib.suppress(SlicemapError):  # the next step will tell

@@ -40,7 +40,9 @@ class Findings:
 
     def capacity_seen(self) -> Floats:
         controller, intent = self._view.controller, self._view.book.intent
-        is_current = controller.network.intent is intent  # a controller that is leaving takes no new one
+        is_current = (
+            controller.network.intent.terms is intent.terms
+        )  # a controller that is leaving takes no new one
         seen = controller.capacity_seen() if is_current else np.full(intent.terms.shape, np.nan)
         elsewhere = {key: bits for record in self._others for key, bits in record.bits_per_tile.items()}
         if not elsewhere:

@@ -1,22 +1,17 @@
-"""One call of every kernel that the loop uses."""
+"""Compile or load every kernel before the loop calls it, since the loop must never wait for the compiler."""
 
 import gc
+import logging
+import threading
 
 import numpy as np
 
-from xapp import allocation, jit
-from xapp.allocation.dispatch import warm_up_measures
-from xapp.config import Radio
+from xapp import allocation
 from xapp.e2 import kpm, slice_map
-from xapp.planning.placement import Placement, Shapes
-from xapp.planning.planner import Planner
+from xapp.planning import placement
+from xapp.policies.max_min import share_out
 
-_SMALLEST = {
-    "plmn": {"mcc": "001", "mnc": "01"},
-    "carriers": [{"name": "carrier", "bandwidth_mhz": 10, "spacing_khz": 15}],
-    "slices": [{"name": "one", "sst": 1}, {"name": "other", "sst": 2, "isolation": "protected"}],
-    "cells": [{"name": "cell", "nci": 1, "carrier": "carrier"}],
-}
+log = logging.getLogger(__name__)
 
 
 def warm_up(algorithm: str | None) -> None:
@@ -30,27 +25,30 @@ def warm_up(algorithm: str | None) -> None:
 
 
 def _call_kernels(algorithm: str | None) -> None:
-    warm_up_planner("auto", "ratios")
-    warm_up_placement()
+    warm_up_planner()
+    for each in "auto", algorithm or "hmf":
+        placement.warm_up(each)
     kpm.warm_up()  # late, since in a demo the simulator compiles the codecs meanwhile
     slice_map.warm_up()
-    if algorithm in (None, "exact"):
-        allocation.warm_up()
-    elif algorithm not in ("auto", "weave", "strips"):
-        warm_up_planner(algorithm)
-    with jit.rather_interpret():  # a policy may choose another: load what is compiled already
+    if algorithm is None:
         allocation.warm_up()
 
 
-def warm_up_placement() -> None:
-    one = np.ones((1, 1), np.int32)
-    cell = ["cell"], [Radio("carrier", 1, 10)], [Shapes("map")]
-    placement = Placement(*cell, [], one, one > 0, -one, algorithm="auto", ties=0.5, period=1)
-    placement.place(one / 2, one / 2, np.zeros(1, np.bool_), {})
-    warm_up_measures()
+def warm_up_planner() -> None:
+    share_out([np.ones((1, 1))])
 
 
-def warm_up_planner(algorithm: str, control: str = "map") -> None:
-    planner = Planner(_SMALLEST | {"algorithm": algorithm}, control)
-    for _ in range(2):
-        planner.step([[100, 100]], [[1e4, 1e4]], [[1e4, 1e4]])
+class Algorithms:
+    """Compiling takes up to a minute, so a worker thread does it while the loop keeps the algorithm it has."""
+
+    def __init__(self) -> None:
+        self._workers: dict[str, threading.Thread] = {}
+
+    def is_ready(self, algorithm: str) -> bool:
+        if not placement.is_warm(algorithm) and algorithm not in self._workers:
+            log.info("algorithm %s takes over as soon as it is compiled", algorithm)
+            self._workers[algorithm] = threading.Thread(
+                target=placement.warm_up, args=[algorithm], daemon=True
+            )
+            self._workers[algorithm].start()
+        return placement.is_warm(algorithm)
