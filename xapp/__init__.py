@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from xapp.planning.planner import Planner
     from xapp.plugins.questions import Claims, Grid, Load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Claims",
     "Grid",

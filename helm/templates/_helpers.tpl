@@ -51,7 +51,7 @@ release: {{ .Release.Name | quote }}
   "SLICEMAP_INSTANCE_NETWORK" $values.name
   "SLICEMAP_INSTANCE_SHARD" .instance.shard
   "SLICEMAP_INSTANCE_SHARDS" (toString $values.shards)
-  "SLICEMAP_INSTANCE_STOP_TIMEOUT_S" (toString (int $values.stopTimeoutSeconds))
+  "SLICEMAP_INSTANCE_STOP_TIMEOUT_S" (toString (int ($values.stopTimeoutSeconds | default 25)))
   "SLICEMAP_INSTANCE_FAILOVER" (toString (or $values.standby (gt (int $values.shards) 1)))
 }}
 {{- range $key, $address := $values.ric }}

@@ -36,7 +36,7 @@ spec:
       hostname: {{ quote $instance.name }}
       automountServiceAccountToken: false
       enableServiceLinks: false
-      terminationGracePeriodSeconds: {{ add .Values.stopTimeoutSeconds 5 }}
+      terminationGracePeriodSeconds: {{ add (.Values.stopTimeoutSeconds | default 25) 5 }}
       securityContext: {{ toJson .Values.podSecurityContext }}
       {{- with .Values.image.pullSecrets }}
       imagePullSecrets:

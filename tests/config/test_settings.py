@@ -39,7 +39,6 @@ REFUSED = {
     "cells: needs at least 1": {"cells": []},
     "slices[0].numerology: must be a whole number, not true": slices({"numerology": True}),
     "slices[0].numerology: must be 0, 1 or 2, not a spacing: write 1": slices({"numerology": 30}),
-    "slices[0].maximum: shares are in percent, so 1.0 is ambiguous": slices({"maximum": 1.0}),
     "slices[0].minimum: shares are in percent already: write 20,": slices({"minimum": "20 %"}),
     "protection: must be at most 1, not 50: write 0.5": {"protection": 50},
     "slices[0].maximum: shares are in whole percent, and 0.5": slices({"maximum": 0.5}),

@@ -15,9 +15,9 @@ def require(module):
     return pytest.importorskip(module, reason=f"{module} is absent: install the `deploy` extra")
 
 
-def render(values=None):
+def render(values=None, folder=CHART):
     """The chart's objects by (kind, name). As in `helm install`, values that fail the schema raise."""
-    with require("helm_python").Chart.load(CHART) as chart:
+    with require("helm_python").Chart.load(folder) as chart:
         chart.validate_schema(values or {})
         files = chart.render(values or {}, name="slicemap", namespace="ricxapp")
     texts = (text for path, text in files.items() if path.endswith(".yaml"))

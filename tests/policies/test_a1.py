@@ -149,9 +149,3 @@ def test_another_xapps_type_is_left_alone_and_a_free_id_is_taken(rig, put, monke
 def test_a_wrong_path_in_the_mediators_address_is_an_error(rig, capsys):
     assert main(["policy", "list", "--a1", rig.sim.ric["a1"] + "/a1-p"]) == 1
     assert "with status 404" in capsys.readouterr().err
-
-
-def test_a_share_of_one_point_nought_is_refused_with_its_unit(tmp_path, capsys):
-    (path := tmp_path / "all.yaml").write_text("slice: {name: embb}\nmaximum: 1.0\n")
-    assert main(["policy", "check", str(path)]) == 2
-    assert "write 100 for the whole cell, or 1 for 1%" in capsys.readouterr().err

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from xapp.cli._probes import probe_platform
-from xapp.config import Radio, Settings, geometry, load_settings
+from xapp.config import Radio, Settings, SettingsWatcher, geometry
 from xapp.errors import SlicemapError, quote
 from xapp.planning.packing import cost_of_shapes
 from xapp.plugins.finding import TITLES
@@ -26,14 +26,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Exits 1 if something that `run` needs is not there, or a cell would go without reports or control."""
-    settings = load_settings(arguments.config)
+    watcher = SettingsWatcher(arguments.config)
+    settings = watcher.settings
     findings: Findings = {
         "valid": True,
         "carriers": len(settings.carriers),
         "cells": len(settings.cells),
         "clusters": len(settings.clusters()),
         "slices": {item.name: str(item.key) for item in settings.slices},
-        "warnings": list(_warnings(settings)),
+        "warnings": [*watcher.warnings, *_warnings(settings)],
         "plugins": {role: _load_problem(role, name) for role, name in settings.plugins.by_role.items()},
         "platform": {},
         "nodes": None,

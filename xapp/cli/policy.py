@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import json
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Mapping
@@ -12,8 +13,9 @@ from typing import Any
 
 from xapp import config
 from xapp.cli.policy_fate import Fate, StatusApi, worked_out
+from xapp.config.fields import doubtful_shares
 from xapp.errors import InputError, SlicemapError, quote
-from xapp.files import read_document, spelling
+from xapp.files import read_document
 from xapp.policies.schemas import schema_of_type, stamped_description
 from xapp.policies.types import (
     POLICY_TYPES,
@@ -97,11 +99,8 @@ def read_policy(path: str) -> tuple[int, dict[str, Any]]:
     type_id = SLA_TARGET if any(key == "scope" or key.startswith("slicesla") for key in keys) else STEERING
     with document.blame():
         policy = config.parse(POLICY_TYPES[type_id].model, document.data)
-        # Only a file can show this: the mediator turns 1.0 into 1.
-        for key in ("dedicated", "minimum", "maximum"):
-            if isinstance(share := data.get(key), float) and share == 1:
-                cause = f"shares are in percent, so {spelling(share)} is ambiguous"
-                raise InputError(f"{cause}: write 100 for the whole cell, or 1 for 1%", (key,))
+    for doubt in doubtful_shares(data):  # only a file can show them: the mediator turns 1.0 into 1
+        print(f"slicemap: warning: {document.locate(doubt)}", file=sys.stderr)
     return type_id, policy.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
 
 

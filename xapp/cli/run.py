@@ -40,6 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     watcher, addresses = prepare(arguments)
     experiment = _experiment(watcher.settings, arguments)
     logs.log_as_json(watcher.settings.instance.name, watcher.settings.log_level)
+    watcher.log_warnings()
     log.info("loading the kernels; the first start compiles them, which takes about a minute")
     asyncio.run(serve(watcher, addresses, lambda app, stop: app.run(stop), experiment))
     return 0

@@ -1,6 +1,7 @@
 """Field types for names and 3GPP identities. A code is read from its spelling, not its numeric value."""
 
 import re
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
@@ -104,11 +105,12 @@ def _percent(value: object) -> object:
     return value
 
 
-def _typed_percent(value: object) -> object:
-    if isinstance(value, float) and value == 1:
-        cause = f"shares are in percent, so {spelling(value)} is ambiguous"
-        raise InputError(f"{cause}: write 100 for the whole cell, or 1 for 1%")
-    return value
+def doubtful_shares(part: object) -> Iterator[InputError]:
+    """Warnings for a slice or a policy as it was typed: 1.0 may have been meant as the whole cell."""
+    for key in ("dedicated", "minimum", "maximum"):
+        if isinstance(part, Mapping) and isinstance(share := part.get(key), float) and share == 1:
+            cause = f"shares are in percent, so {spelling(share)} is taken as 1%"
+            yield InputError(f"{cause}: write 100 for the whole cell, or 1 for 1%", (key,))
 
 
 def _fraction(value: object) -> object:
@@ -153,8 +155,6 @@ UeId = Annotated[
 ]
 Numerology = Annotated[Integer, Field(ge=0, le=2), BeforeValidator(_numerology)]
 Percent = Annotated[Integer, Field(ge=0, le=100), BeforeValidator(_percent)]
-# As a person types it. From a program, 1.0 is just the number 1.
-TypedPercent = Annotated[Percent, BeforeValidator(_typed_percent)]
 Fraction = Annotated[Number, Field(ge=0, le=1), BeforeValidator(_fraction)]
 Isolation = Literal["shared", "protected", "exclusive"]
 Algorithm = Literal["auto", "weave", "hmf", "ima", "hsf", "skyline", "exact"]

@@ -1,16 +1,20 @@
 """Find the settings, read them, and notice when they change."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from xapp.config.environment import with_environment
+from xapp.config.fields import doubtful_shares
 from xapp.config.model import parse
 from xapp.config.platform import FILE_KEYS
 from xapp.config.plugins import ROLES, seen_from
 from xapp.config.settings import Settings
 from xapp.errors import InputError, KeyPath
 from xapp.files import decode_text, parse_document, read_bytes
+
+log = logging.getLogger(__name__)
 
 DESCRIPTOR_NAME = "config-file.json"
 _DESCRIPTOR_KEYS = frozenset({"controls", "containers", "messaging", "xapp_name"})
@@ -20,7 +24,9 @@ def load_settings(
     path: str | os.PathLike[str] | None = None, environ: Mapping[str, str] = os.environ
 ) -> Settings:
     """Read a configuration file, or the `controls` of an xApp descriptor; with no path, the platform's."""
-    return SettingsWatcher(path, environ).settings
+    watcher = SettingsWatcher(path, environ)
+    watcher.log_warnings()
+    return watcher.settings
 
 
 class SettingsWatcher:
@@ -37,8 +43,13 @@ class SettingsWatcher:
         self._environ = dict(environ)
         self._content: bytes | None = read_bytes(self.path)
         self._is_pipe = not self.path.is_file()  # which can be read only once
+        self.warnings: list[str] = []  # about what was taken, and looks like a mistake
         self.settings = self._parse(self._content)
         self.is_good = True  # False while the file is refused
+
+    def log_warnings(self) -> None:
+        for warning in self.warnings:
+            log.warning("%s", warning)
 
     def poll(self) -> Settings | None:
         """New settings, or None if they are as before.
@@ -75,13 +86,20 @@ class SettingsWatcher:
             data, under = data["controls"], ("controls",)
         data, overrides = with_environment(self._with_paths_from_here(data), self._environ)
         try:
-            return parse(Settings, data)
+            settings = parse(Settings, data)
         except InputError as error:
             for override in overrides:
                 if error.path == (override.section, override.key):
                     raise InputError(f"environment variable {override.variable}: {error.cause}") from None
             with document.blame(under):
                 raise
+        slices = (data.get("slices") if isinstance(data, dict) else None) or ()
+        self.warnings = [
+            str(document.locate(InputError(doubt.cause, (*under, "slices", index, *doubt.path))))
+            for index, item in enumerate(slices)
+            for doubt in doubtful_shares(item)
+        ]
+        return settings
 
     def _with_paths_from_here(self, data: object) -> object:
         data = _with_changed(data, "ric", FILE_KEYS, lambda name: str(self.path.parent / name))

@@ -13,9 +13,9 @@ from xapp.config.fields import (
     Name,
     Nci,
     Numerology,
+    Percent,
     Sd,
     Sst,
-    TypedPercent,
     UeId,
     spelled,
     text_schema,
@@ -162,11 +162,11 @@ class Slice(InNetwork):
     """shared lends and borrows; protected also fences floods off its home; exclusive does neither."""
     weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] = 1.0
     """Its part of what is left after the guarantees, relative to other slices."""
-    dedicated: TypedPercent = 0
+    dedicated: Percent = 0
     """Held even while the slice is idle."""
-    minimum: TypedPercent = 0
+    minimum: Percent = 0
     """Guaranteed whenever the slice needs it. Default: dedicated."""
-    maximum: TypedPercent = 100
+    maximum: Percent = 100
     """Never exceeded."""
     max_gap: Annotated[Integer, Field(ge=0, le=FRAME_SLOTS)] | None = None
     """The longest run of 0.25 ms ticks that the slice should go without a tile."""

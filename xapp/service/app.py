@@ -271,6 +271,7 @@ class App:
         self._view.book.configure(settings.model_copy(update=fixed))
         self._follow_policies()
         logs.set_level(settings.log_level)
+        self._watcher.log_warnings()
         log.info("the configuration is reloaded")
 
     def _is_reporting(self, node: str) -> bool:

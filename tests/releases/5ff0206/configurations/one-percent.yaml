@@ -1,0 +1,29 @@
+version: 1
+plmn: {mcc: '001', mnc: '01'}
+report_period_ms: 250
+algorithm: auto
+observe_only: false
+log_level: info
+carriers:
+- name: n78
+  bandwidth_mhz: 100
+  spacing_khz: 30
+  offset_rb: 0
+  tdd: DDDSU
+  ssb:
+    first_rb: 20
+    slots: [0, 1]
+slices:
+- {name: embb, sst: 1, sd: '000001', numerology: 1, weight: 2, minimum: 1.0}
+- {name: urllc, sst: 2, numerology: 2, dedicated: 1.0, max_gap: 11}
+- {name: mmtc, sst: 3, numerology: 0, maximum: 1.0, bits_per_tile: 150}
+cells:
+- name: north
+  nci: '0x00066c000'
+  carrier: n78
+  neighbours: [east, west]
+- name: east
+  nci: '0x00066c001'
+  carrier: n78
+  neighbours: [west]
+- {name: west, nci: '0x00066c002', carrier: n78, bandwidth_mhz: 40}
