@@ -245,3 +245,11 @@ def test_a_notification_waits_for_its_201_however_late_that_is():
     subscriptions.poll(3, [])
     subscriptions.posted(request, "id", 3)
     assert subscriptions.by_request[request].state is State.ACTIVE
+
+
+def test_a_failure_after_a_success_within_one_pause_pauses_again():
+    budget = Subscriptions().budget
+    budget.fail(0)
+    budget.succeed(False, 0.1)
+    budget.fail(0.2)
+    assert not budget.allows(False, 0, 0.4)

@@ -17,7 +17,7 @@ _MOST_OWED = 1.0  # seconds of rest, past which new subscriptions wait as well
 
 def pause_after(failures: int, longest: float = _LONGEST_PAUSE, first: float = _FIRST_PAUSE) -> float:
     """Seconds, after so many earlier failures in a row."""
-    return min(first * (1 << min(failures, 16)), longest)
+    return min(first * (1 << min(max(failures, 0), 16)), longest)
 
 
 class Budget:
