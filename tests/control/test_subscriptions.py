@@ -192,14 +192,32 @@ def test_a_stall_of_our_own_is_not_taken_for_silence():
     assert actions == []
 
 
-def test_a_notification_under_an_unknown_id_has_the_request_posted_again():
+@pytest.mark.parametrize(("listed", "posts"), [({("node-0", 7)}, 1), ({("node-1", 7)}, 0), (set(), 0)])
+def test_an_unknown_id_has_a_request_posted_again_only_if_an_earlier_process_had_made_it(listed, posts):
     subscriptions, (request,) = Subscriptions(), requests(1)
+    subscriptions.listed(listed, 0)
     subscriptions.want({request: SILENCE}, 0)
     subscriptions.poll(0, [])
     subscriptions.posted(request, "never notified", 0)
+    subscriptions.listed({("node-0", 7)}, 0.5)
     subscriptions.notified("from before the crash", Notice(7), 1)
     subscriptions.poll(2, actions := [])
-    assert actions == [Subscribe(request)]
+    assert actions == [Subscribe(request)] * posts
+
+
+@pytest.mark.parametrize("name", ["ours", "invented"])
+@pytest.mark.parametrize("is_early", [False, True])
+def test_only_a_failure_of_our_own_request_pauses_the_others_or_has_us_register_again(name, is_early):
+    subscriptions, (first, second) = Subscriptions(), requests(2)
+    subscriptions.want({first: SILENCE}, 0)
+    subscriptions.poll(0, [])
+    failure = Notice(0, "no route", by_platform=True, stalled=True, unregistered=True)
+    steps = [lambda: subscriptions.posted(first, "ours", 0), lambda: subscriptions.notified(name, failure, 0)]
+    for step in reversed(steps) if is_early else steps:
+        step()
+    subscriptions.want({first: SILENCE, second: SILENCE}, 1)
+    subscriptions.poll(1, actions := [])
+    assert (actions, subscriptions.unregistered) == (([], True) if name == "ours" else ([(second,)], False))
 
 
 @pytest.mark.parametrize("posted_first", [True, False])

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from xapp.config import Settings, split_address
 from xapp.errors import SlicemapError
 from xapp.files import read_text
-from xapp.ric.address import socket_trouble
+from xapp.ric.address import is_loopback, socket_trouble
 from xapp.ric.e2mgr import E2mgr
 from xapp.ric.mediator import Mediator
 from xapp.ric.rest import TIMEOUT, RestClient
@@ -115,10 +115,6 @@ async def _listen(settings: Settings) -> list[str]:
                 ) from None
             warnings.append(f"{key} {port} is in use, as it is while slicemap runs here")
     submgr = urlsplit(settings.ric.submgr or "").hostname
-    if submgr and not _is_loopback(submgr) and (_is_loopback(instance.host) or _is_loopback(instance.bind)):
+    if submgr and not is_loopback(submgr) and (is_loopback(instance.host) or is_loopback(instance.bind)):
         warnings.append(f"a RIC at {submgr} cannot reach loopback here: set instance.host and instance.bind")
     return warnings
-
-
-def _is_loopback(host: str) -> bool:
-    return host in ("localhost", "::1") or host.startswith("127.")

@@ -9,13 +9,15 @@
 The subscription manager knows a repeated request by its checksum, so posting again never makes a duplicate,
 unless the same request is still being deleted. It drops subscriptions without telling anyone. Its
 notification can overtake its 201, and it must not be asked to delete what it is still creating.
+
+Anybody who reaches the HTTP port can post a notification, so one counts only under an ID that a 201 gave us.
 """
 
 import enum
 import hashlib
 import logging
 import math
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,6 +31,7 @@ NOTIFICATION_TIMEOUT = 15.0  # the manager asks a mute node three times, and twi
 ROUTE_TIMEOUT = 5.0
 _WITH_THE_NODE_AFTER = 2.5  # the manager waits 2 s for the route, so a request this old has one
 _MOST_OVERDUE = 8  # of those: they time out together, and each then costs a whole route table
+_ROUTE_MANAGER_STALL = 10.0  # what each request costs it while any xApp is out of its reach
 _STRAY_AFTER = 0.5
 _SEARCH_EVERY = 0.25  # for silence, through all subscriptions
 _LONGEST_PAUSE = 60.0  # for a node that fails subscriptions, each of which makes and deletes a route
@@ -52,6 +55,8 @@ class Notice(NamedTuple):
     cause: str = ""
     by_node: bool = False  # the node itself refused
     by_platform: bool = False  # the node was never asked
+    stalled: bool = False  # the route manager did not answer in time
+    unregistered: bool = False  # the route manager does not know us
 
 
 class Receipt(NamedTuple):
@@ -99,7 +104,8 @@ class Subscriptions:
         # Whether the route manager has told us of an instance's route, and so e2term too.
         self.is_routed: Callable[[int], bool] = lambda instance: True
         self.doubted: set[str] = set()  # nodes that have just fallen silent or failed; discovery empties it
-        self.wants_list = False  # the manager's list would tell which subscriptions still exist
+        self.wants_list = True  # the manager's list would tell which subscriptions exist
+        self.unregistered = False  # the route manager did not know us when a request last failed
         self.revision = 0  # grows whenever the receipts change
         self._renewals = Renewals(self.budget.jitter)
         self._unsettled: dict[Subscription, None] = {}  # all that are not active
@@ -107,6 +113,7 @@ class Subscriptions:
         self._search_due = -math.inf
         self._by_id: dict[str, Subscription] = {}
         self._early: dict[str, tuple[Notice, float]] = {}
+        self._found: dict[int, str] | None = None  # the node of each instance in the first list
         self._refusals: dict[str, int] = {}
         self._given_up: list[Request] = []
         self._leftovers: dict[str, _Leftover] = {}
@@ -206,6 +213,10 @@ class Subscriptions:
             instance = notice.instance or leftover.receipt.instance
             leftover.receipt, leftover.due = leftover.receipt._replace(instance=instance), now
             self.revision += 1
+        if leftover or subscription:
+            self.unregistered |= notice.unregistered
+            if notice.stalled:
+                self.budget.fail(now, _ROUTE_MANAGER_STALL)
         if subscription is None or subscription.state is State.POSTING:
             self._early[subscription_id] = notice, now
             if len(self._early) > _MOST_EARLY_NOTIFICATIONS:
@@ -219,9 +230,11 @@ class Subscriptions:
         elif subscription.state is State.NOTIFYING:
             self._fail(subscription, notice, now, costly=not notice.by_platform)
 
-    def listed(self, existing: Container[tuple[str, int]], asked_at: float) -> None:
+    def listed(self, existing: Collection[tuple[str, int]], asked_at: float) -> None:
         """The nodes and instances that the manager holds for us. One that it lacks needs no delete."""
         self.wants_list = False
+        if self._found is None:
+            self._found = {instance: node for node, instance in existing}
         for key, subscription in list(self.by_instance.items()):
             if subscription.state is State.ACTIVE and subscription.due <= asked_at and key not in existing:
                 subscription.state, self._unsettled[subscription] = State.WANTED, None
@@ -298,7 +311,8 @@ class Subscriptions:
     def _heed_strays(self, unsettled: list[Subscription], now: float) -> None:
         """A repeat of a request that is still under way, as after a crash, gets an ID that is never notified.
 
-        The notification bears the first ID instead, which a further repeat will now return.
+        The notification bears the first ID instead, which a further repeat will now return. It is believed
+        only if the manager listed its subscription, on that node, when this process started.
         """
         if not self._early:
             return
@@ -306,11 +320,11 @@ class Subscriptions:
             [now - _STRAY_AFTER, *(each.due for each in unsettled if each.state is State.POSTING)]
         )
         strays = [name for name, (_, at) in self._early.items() if at < claimable_from]
-        for name in strays:
-            del self._early[name]
+        found = self._found or {}
+        nodes = {found.pop(self._early.pop(name)[0].instance, None) for name in strays}
         for subscription in unsettled if strays else ():
-            posted_at = subscription.due - NOTIFICATION_TIMEOUT
-            if subscription.state is State.NOTIFYING and now - posted_at > _STRAY_AFTER:
+            is_overdue = now - (subscription.due - NOTIFICATION_TIMEOUT) > _STRAY_AFTER
+            if subscription.request.node in nodes and subscription.state is State.NOTIFYING and is_overdue:
                 subscription.state, subscription.due = State.WANTED, now
 
     def _post(self, unsettled: list[Subscription], under_way: int, now: float, actions: list[Action]) -> int:

@@ -1,5 +1,6 @@
 """Addresses written as host:port."""
 
+import ipaddress
 import os
 import re
 import socket
@@ -18,6 +19,14 @@ def split_address(address: str) -> tuple[str, int]:
 
 def join_address(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    """By its spelling alone: no name is looked up."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
 
 
 def parse_port(text: str, variable: str) -> int:

@@ -162,7 +162,7 @@ class App:
                 route_port=endpoint.route_port or instance.route_port,
                 policy_types=tuple(view.book.types),
             )
-            self._registrar = Registrar(view, self._closing(Appmgr(appmgr)), registration, self._subscriber)
+            self._registrar = Registrar(view, self._closing(Appmgr(appmgr)), registration)
         garbage.take_over()
         view.ready = True
         log.info("slicemap %s is ready", __version__, extra={"mdc": {"http_port": http_port}})

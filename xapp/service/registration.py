@@ -12,7 +12,6 @@ from xapp.errors import SlicemapError
 from xapp.ric.address import join_address
 from xapp.ric.appmgr import Appmgr, Registration
 from xapp.ric.rmr import MessageType
-from xapp.service.subscriber import Subscriber
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
@@ -27,12 +26,10 @@ _RESTORED_AFTER = 8.0
 
 
 class Registrar:
-    def __init__(
-        self, view: View, appmgr: Appmgr, registration: Registration, subscriber: Subscriber
-    ) -> None:
+    def __init__(self, view: View, appmgr: Appmgr, registration: Registration) -> None:
         self.registration = view.registration = registration
-        self._view, self._appmgr, self._subscriber = view, appmgr, subscriber
-        self._budget = view.controller.subscriptions.budget
+        self._view, self._appmgr, self._subscriptions = view, appmgr, view.controller.subscriptions
+        self._budget = self._subscriptions.budget
         self._budget.is_open = lambda: self.is_routed
         self._registered_at = self._looked_at = -math.inf
         self._routed_at = time.monotonic()
@@ -50,7 +47,7 @@ class Registrar:
         self._watch_routes(now)
         if self._registered_at == -math.inf:
             await self._register()
-        elif self.is_routed and not self._subscriber.unregistered:
+        elif self.is_routed and not self._subscriptions.unregistered:
             if now > self._registered_at + _LONGEST_PAUSE:
                 self._repeats = 0
             if await self._is_lost(now):
@@ -98,4 +95,4 @@ class Registrar:
         self._registered_at = self._looked_at = now = time.monotonic()
         self._budget.charge_table(now)
         self._pause, self._repeats = self._budget.jitter(1.0), self._repeats + 1
-        self._unlisted_since, self._subscriber.unregistered = math.inf, False
+        self._unlisted_since, self._subscriptions.unregistered = math.inf, False

@@ -18,7 +18,6 @@ from xapp.web.view import View
 log = logging.getLogger(__name__)
 
 _EVENT_ID = 1  # the same in every request, so that a repeat has the same checksum
-_ROUTE_MANAGER_STALL = 10.0  # what each request costs it while any xApp is out of its reach
 _DELETE_TIMEOUT = 15.0  # the manager gives the node 4 s, and the route manager 2
 _GLANCE, _PUSHES_END_AFTER = 0.005, 0.2
 _PLATFORM = (submgr.Blame.PLATFORM, submgr.Blame.UNREGISTERED, submgr.Blame.BUSY)
@@ -28,7 +27,6 @@ class Subscriber:
     client: submgr.ClientEndpoint  # known once the ports are open
 
     def __init__(self, view: View, manager: submgr.Submgr) -> None:
-        self.unregistered = False  # the route manager did not know us when the last request failed
         self._view, self._manager = view, manager
         self._subscriptions = subscriptions = view.controller.subscriptions
         subscriptions.budget.chance.seed()
@@ -45,13 +43,16 @@ class Subscriber:
             self._spawn(self._delete(self._subscriptions.leftover(action.subscription_id)))
 
     def notify(self, notification: submgr.Notification) -> None:
-        now = time.monotonic()
         for _, instance, cause, blame in notification.instances[:1]:
-            self.unregistered |= blame is submgr.Blame.UNREGISTERED
-            if blame is submgr.Blame.BUSY:
-                self._subscriptions.budget.fail(now, _ROUTE_MANAGER_STALL)
-            notice = Notice(instance, cause, blame is submgr.Blame.NODE, blame in _PLATFORM)
-            self._subscriptions.notified(notification.subscription_id, notice, now)
+            notice = Notice(
+                instance,
+                cause,
+                by_node=blame is submgr.Blame.NODE,
+                by_platform=blame in _PLATFORM,
+                stalled=blame is submgr.Blame.BUSY,
+                unregistered=blame is submgr.Blame.UNREGISTERED,
+            )
+            self._subscriptions.notified(notification.subscription_id, notice, time.monotonic())
 
     async def compare(self) -> None:
         """Learn from the manager's list which subscriptions it has dropped."""

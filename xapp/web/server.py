@@ -12,7 +12,7 @@ from xapp.control.observer import glance_in_steps
 from xapp.errors import SlicemapError
 from xapp.ric import submgr
 from xapp.ric.address import socket_trouble
-from xapp.web import history
+from xapp.web import history, origins
 from xapp.web.gate import ACCEPTS_A_TURN, WAITING_TO_BE_ACCEPTED, Gate
 from xapp.web.pace import Pacer
 from xapp.web.site import Site
@@ -36,10 +36,11 @@ async def serve(
 ) -> AsyncIterator[int]:
     """Listens while the block runs, and gives the port."""
     figures = figures or Figures(view)
-    site = Site(figures, notify)
+    site, own_host = Site(figures, notify), view.book.intent.settings.instance.host
 
     async def answer(request: web.BaseRequest) -> web.Response:
-        response = await site.answer(request)
+        cause = origins.objection(request, bind, own_host)
+        response = site.refusal(cause) if cause else await site.answer(request)
         if not gate.answered(request.transport) or not request.content.is_eof():
             response.force_close()
             gate.refuse(request.transport)

@@ -79,6 +79,9 @@ class Site:
             self.failed(f"answer {quote(request.path)}")
             return _problem(500, "the answer failed; the log says why")
 
+    def refusal(self, cause: str) -> web.Response:
+        return _problem(403, cause)
+
     def failed(self, work: str) -> None:
         self._view.failures["web"] += 1
         if time.monotonic() >= self._quiet_until:
