@@ -7,8 +7,11 @@ name: slicemap
 shards: 1
 # Run a second instance for each shard, which takes over when the first one's lease ends.
 standby: false
-# The longest that a stop may take; the pods' grace period is 5 s more. A small network needs 2 s.
-stopTimeoutSeconds: 300
+# A stop ends within 3 s, and leaves a large network's subscriptions to the next start. With a time-out
+# it goes on deleting them for that long, which makes an upgrade slow.
+# stopTimeoutSeconds: 300
+# After `helm uninstall`, run `slicemap release` for each shard.
+releaseOnUninstall: true
 
 image:
   repository: example.com/slicemap   # no image is published: build the Dockerfile and push it
@@ -42,6 +45,7 @@ dbaas:
   host: service-ricplt-dbaas-tcp.ricplt
   port: 6379
   password: {secret: "", key: password}         # the Secret that holds Redis's password, and its key there
+  sentinelPassword: {secret: "", key: password} # the same for Sentinel, if it has a password of its own
   tls: {secret: "", clientCertificate: false}   # a Secret with ca.crt and, for a client certificate, tls.crt and tls.key
 
 rmr: auto   # the RMR transport: auto, builtin or librmr

@@ -3,7 +3,7 @@
 ricxapp
 {{- end }}
 
-{{/* A JSON list of {name, shard}, one for each process. */}}
+{{/* A JSON list of {name, shard}, one for each process. A standby also has its partner's name. */}}
 {{- define "slicemap.instances" -}}
 {{- $instances := list }}
 {{- $shards := int .Values.shards }}
@@ -11,7 +11,7 @@ ricxapp
   {{- $name := ternary $.Values.name (printf "%s-%d" $.Values.name $shard) (eq $shards 1) }}
   {{- $instances = append $instances (dict "name" $name "shard" (toString $shard)) }}
   {{- if $.Values.standby }}
-    {{- $instances = append $instances (dict "name" (printf "%s-standby" $name) "shard" (toString $shard)) }}
+    {{- $instances = append $instances (dict "name" (printf "%s-standby" $name) "shard" (toString $shard) "partner" $name) }}
   {{- end }}
 {{- end }}
 {{- toJson $instances }}
@@ -51,9 +51,11 @@ release: {{ .Release.Name | quote }}
   "SLICEMAP_INSTANCE_NETWORK" $values.name
   "SLICEMAP_INSTANCE_SHARD" .instance.shard
   "SLICEMAP_INSTANCE_SHARDS" (toString $values.shards)
-  "SLICEMAP_INSTANCE_STOP_TIMEOUT_S" (toString (int ($values.stopTimeoutSeconds | default 25)))
   "SLICEMAP_INSTANCE_FAILOVER" (toString (or $values.standby (gt (int $values.shards) 1)))
 }}
+{{- with $values.stopTimeoutSeconds }}
+  {{- $_ := set $environment "SLICEMAP_INSTANCE_STOP_TIMEOUT_S" (toString (int .)) }}
+{{- end }}
 {{- range $key, $address := $values.ric }}
   {{- $_ := set $environment (printf "SLICEMAP_RIC_%s" (upper $key)) (ternary (int64 $address) $address (kindIs "float64" $address) | toString) }}
 {{- end }}

@@ -5,10 +5,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: ricxapp-{{ $instance.name }}
-  namespace: {{ include "slicemap.namespace" . }}
-  labels:
-    app: ricxapp-{{ $instance.name }}
-    {{- include "slicemap.labels" . | nindent 4 }}
+  {{- include "slicemap.metadata" (dict "root" . "instance" $instance) | nindent 2 }}
 spec:
   # The platform routes to a name, so two pods behind one would each get a part of its messages.
   replicas: 1
@@ -33,35 +30,18 @@ spec:
         {{- end }}
         {{- toYaml (mergeOverwrite $annotations .Values.podAnnotations) | nindent 8 }}
     spec:
-      hostname: {{ quote $instance.name }}
-      automountServiceAccountToken: false
-      enableServiceLinks: false
-      terminationGracePeriodSeconds: {{ add (.Values.stopTimeoutSeconds | default 25) 5 }}
-      securityContext: {{ toJson .Values.podSecurityContext }}
-      {{- with .Values.image.pullSecrets }}
-      imagePullSecrets:
-        {{- range . }}
-        - name: {{ quote . }}
-        {{- end }}
-      {{- end }}
-      containers:
-        - name: slicemap
-          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
+      {{- $stop := .Values.stopTimeoutSeconds | default 3 | int }}
+      {{- /* The longest that a standby waits for its partner to stop, be pulled and start. */}}
+      {{- $turn := ternary (add $stop 120) 0 (hasKey $instance "partner") }}
+      terminationGracePeriodSeconds: {{ add $turn $stop 5 }}
+      {{- include "slicemap.pod" (dict "root" . "instance" $instance) | nindent 6 }}
           command: [slicemap, run]
-          envFrom:
-            - configMapRef: {name: configmap-ricxapp-{{ $instance.name }}-appenv}
-            - configMapRef: {name: dbaas-appconfig, optional: true}
-          {{- if (.Values.dbaas.password).secret }}
-          env:
-            - name: SLICEMAP_RIC_SDL_PASSWORD
-              valueFrom:
-                secretKeyRef: {name: {{ quote .Values.dbaas.password.secret }}, key: {{ quote .Values.dbaas.password.key }}}
+          {{- with $instance.partner }}
+          lifecycle:
+            preStop:
+              exec:
+                command: [python, -m, xapp.service.turn, "http://service-ricxapp-{{ . }}-http.{{ include "slicemap.namespace" $ }}:8080", "{{ sub $turn 5 }}"]
           {{- end }}
-          ports:
-            {{- range (.Files.Get "messaging.json" | fromJson).ports }}
-            - {name: {{ .name }}, containerPort: {{ .port }}, protocol: TCP}
-            {{- end }}
           # Time enough to compile the kernels, should the image's not suit a changed environment.
           startupProbe:
             httpGet: {path: /ric/v1/health/alive, port: http}
@@ -77,43 +57,5 @@ spec:
             httpGet: {path: /ric/v1/health/ready, port: http}
             periodSeconds: 5
             timeoutSeconds: 3
-          resources: {{ toJson .Values.resources }}
-          securityContext: {{ toJson .Values.securityContext }}
-          volumeMounts:
-            # No subPath: Kubernetes never updates a file that is mounted with one.
-            - {name: config, mountPath: /opt/ric/config, readOnly: true}
-            - {name: tmp, mountPath: /tmp}
-            {{- if (.Values.dbaas.tls).secret }}
-            - {name: sdl-tls, mountPath: /opt/ric/sdl-tls, readOnly: true}
-            {{- end }}
-      volumes:
-        - name: config
-          configMap: {name: configmap-ricxapp-{{ .Values.name }}-appconfig}
-        - name: tmp
-          emptyDir: {sizeLimit: 256Mi}
-        {{- with (.Values.dbaas.tls).secret }}
-        - name: sdl-tls
-          secret: {secretName: {{ quote . }}}
-        {{- end }}
-      {{- with .Values.nodeSelector }}
-      nodeSelector: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.tolerations }}
-      tolerations: {{ toJson . }}
-      {{- end }}
-      {{- if .Values.affinity }}
-      affinity: {{ toJson .Values.affinity }}
-      {{- else if .Values.standby }}
-      affinity:
-        podAntiAffinity:
-          preferredDuringSchedulingIgnoredDuringExecution:
-            - weight: 100
-              podAffinityTerm:
-                topologyKey: kubernetes.io/hostname
-                labelSelector:
-                  matchLabels:
-                    slicemap/shard: {{ quote $instance.shard }}
-                    {{- include "slicemap.selector" . | nindent 20 }}
-      {{- end }}
 {{- end }}
 {{- end }}

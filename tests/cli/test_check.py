@@ -68,10 +68,32 @@ def test_each_address_and_file_that_fails_is_named_and_the_file_is_still_called_
     assert main(["check", "--config", str(path), "--offline"]) == 0
 
 
-def test_a_missing_subscription_manager_is_named(tmp_path, capsys):
-    (path := tmp_path / "half.yaml").write_text(EXAMPLE.read_text() + "ric: {routes: absent.rtg}")
-    assert main(["check", "--config", str(path), "--json"]) == 1
-    assert "set ric.submgr" in json.loads(capsys.readouterr().out)["platform"]["ric"]["problem"]
+def test_with_only_some_of_the_ric_it_warns_and_judges_the_nodes(tmp_path, capsys):
+    def check(settings, **ric):
+        (path := tmp_path / "half.yaml").write_text(yaml.dump(settings | {"ric": ric}))
+        return main(["check", "--config", str(path), "--json"]), json.loads(capsys.readouterr().out)
+
+    closed = f"http://127.0.0.1:{free_port()}"
+    with Simulator("--cells=2") as sim:
+        settings = yaml.safe_load(sim.config.read_text())
+        code, findings = check(settings, e2mgr=sim.ric["e2mgr"])
+    assert (code, len(findings["nodes"])) == (0, 2)
+    assert "set ric.submgr" in findings["platform"]["ric"]["warnings"][0]
+    assert (check(settings, submgr=closed)[0], check(settings, e2mgr=closed)[0]) == (0, 1)
+
+
+def test_protection_on_ocudu_draws_advice_on_link_adaptation(tmp_path, capsys):
+    def advice(sim, isolation):
+        settings = yaml.safe_load(sim.config.read_text())
+        settings["slices"] = [item | {"isolation": isolation} for item in settings["slices"]]
+        (path := tmp_path / "network.yaml").write_text(yaml.dump(settings))
+        main(["check", "--config", str(path)])
+        return "`olla_target_bler: 0.1` and `olla_cqi_inc_step: 0.02`" in capsys.readouterr().out
+
+    with Simulator("--cells=2", "--nodes=native,srsran", "--late-nodes=1") as sim:
+        assert not advice(sim, "protected")
+        sim.node("*", "connect")
+        assert (advice(sim, "protected"), advice(sim, "shared")) == (True, False)
 
 
 def test_a_cell_whose_controls_would_be_too_large_is_not_served(capsys):

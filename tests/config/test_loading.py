@@ -79,7 +79,8 @@ def test_the_examples_comments_are_valid_settings_too(tmp_path):
     found = load_settings(tmp_path / "f.yaml", {})
     assert found.instance == Settings.model_fields["instance"].default
     unset = {key for key, value in found.ric.model_dump().items() if value is None}
-    assert unset == {"sdl_username", "sdl_password", "sdl_certificate", "sdl_key"}
+    logins = {f"sdl_{server}{key}" for server in ("", "sentinel_") for key in ("username", "password")}
+    assert unset == logins | {"sdl_tls_name", "sdl_certificate", "sdl_key"}
     assert found.ric.routes == str(tmp_path / "routes.rtg")
     assert found.nodes[0].ues == {0: "embb", 1: "urllc"}
 

@@ -15,13 +15,14 @@ def require(module):
     return pytest.importorskip(module, reason=f"{module} is absent: install the `deploy` extra")
 
 
-def render(values=None, folder=CHART):
-    """The chart's objects by (kind, name). As in `helm install`, values that fail the schema raise."""
+def render(values=None, folder=CHART, hook=None):
+    """The chart's objects, or a hook's, by (kind, name). As in Helm, values that fail the schema raise."""
     with require("helm_python").Chart.load(folder) as chart:
         chart.validate_schema(values or {})
         files = chart.render(values or {}, name="slicemap", namespace="ricxapp")
     texts = (text for path, text in files.items() if path.endswith(".yaml"))
     found = [item for text in texts for item in yaml.safe_load_all(text) if item]
+    found = [item for item in found if item["metadata"].get("annotations", {}).get("helm.sh/hook") == hook]
     objects = {(item["kind"], item["metadata"]["name"]): item for item in found}
     assert len(objects) == len(found), "two objects share a name"
     return objects
@@ -38,9 +39,9 @@ class Pod:
     environment: dict
 
 
-def pod(objects, instance, root):
+def pod(objects, instance, root, kind="Deployment"):
     """Mount an instance's ConfigMaps under `root`, and move the paths in its environment there too."""
-    spec = objects["Deployment", f"ricxapp-{instance}"]["spec"]["template"]["spec"]
+    spec = objects[kind, f"ricxapp-{instance}"]["spec"]["template"]["spec"]
     (container,) = spec["containers"]
     environment = {}
     for source in container["envFrom"]:

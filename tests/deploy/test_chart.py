@@ -16,7 +16,11 @@ EVERYTHING = {
     "image": {"repository": "registry.example.com:5000/ran/slicemap", "tag": "1", "pullSecrets": ["key"]},
     "config": (ROOT / "config/slicemap.yaml").read_text(),
     "env": {"RMR_LOG_VLEVEL": "1"},
-    "dbaas": {"password": {"secret": "redis"}, "tls": {"secret": "pem", "clientCertificate": True}},
+    "dbaas": {
+        "password": {"secret": "redis"},
+        "sentinelPassword": {"secret": "watch"},
+        "tls": {"secret": "pem", "clientCertificate": True},
+    },
     "ric": {"sla_policy_type": 21_000_000},
     "networkPolicy": {"enabled": True, "httpFrom": [PROMETHEUS], "extraEgress": [{"to": [PROMETHEUS]}]},
     "podAnnotations": {"team": "ran: north"},
@@ -43,7 +47,7 @@ def test_helm_lints_the_chart_without_a_warning(values):
 def test_every_object_is_valid_kubernetes(values, kubernetes):
     validator = require("kubernetes_validate")
     objects = render(values)
-    for item in objects.values():
+    for item in (*objects.values(), *render(values, hook="post-delete").values()):
         validator.validate(item, kubernetes, strict=True)
     spoilt = next(iter(of_kind(objects, "Deployment").values()))
     spoilt["spec"]["replica"] = 1
@@ -76,7 +80,7 @@ def test_the_xapp_listens_where_the_pod_says_it_does(tmp_path):
         "rmrdata": instance.rmr_port,
         "rmrroute": instance.route_port,
     }
-    assert (instance.bind, instance.failover) == ("0.0.0.0", False)
+    assert (instance.bind, instance.failover, instance.stop_timeout_s) == ("0.0.0.0", False, None)
     assert container["image"].endswith(f":{__version__}")
 
 
@@ -183,7 +187,9 @@ def test_the_network_policy_covers_every_pod_and_opens_rmr_to_the_platform_alone
     assert [rule["from"] for rule in plain["spec"]["ingress"]] == [[platform]]
     objects = render(EVERYTHING)
     (policy,) = of_kind(objects, "NetworkPolicy").values()
-    assert policy["spec"]["ingress"][1:] == [{"from": [PROMETHEUS], "ports": [{"port": "http"}]}]
+    own = {"podSelector": policy["spec"]["podSelector"]}
+    assert policy["spec"]["ingress"][1:] == [{"from": [PROMETHEUS, own], "ports": [{"port": "http"}]}]
+    assert {"to": [own], "ports": [{"port": "http"}]} in policy["spec"]["egress"]
     for deployment in of_kind(objects, "Deployment").values():
         labels = deployment["spec"]["template"]["metadata"]["labels"]
         assert policy["spec"]["podSelector"]["matchLabels"].items() <= labels.items()
@@ -194,7 +200,8 @@ def test_chart_descriptor_and_package_agree():
     assert descriptor["messaging"] == json.loads((CHART / "messaging.json").read_text())
     assert descriptor["controls"]["ric"] == yaml.safe_load((CHART / "values.yaml").read_text())["ric"]
     assert descriptor["version"] == descriptor["containers"][0]["image"]["tag"] == __version__
-    assert yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"] == __version__
+    chart = yaml.safe_load((CHART / "Chart.yaml").read_text())
+    assert chart["version"] == chart["appVersion"] == __version__
 
 
 def test_redis_password_and_certificates_come_from_secrets():
@@ -206,8 +213,10 @@ def test_redis_password_and_certificates_come_from_secrets():
     (mount,) = (each["mountPath"] for each in container["volumeMounts"] if each["name"] == "sdl-tls")
     assert (ric.sdl_tls, ric.sdl_ca, ric.sdl_key) == (True, f"{mount}/ca.crt", f"{mount}/tls.key")
     assert {"name": "sdl-tls", "secret": {"secretName": "pem"}} in spec["volumes"]
-    reference = {"secretKeyRef": {"name": "redis", "key": "password"}}
-    assert container["env"] == [{"name": "SLICEMAP_RIC_SDL_PASSWORD", "valueFrom": reference}]
+    assert {each["name"]: each["valueFrom"]["secretKeyRef"] for each in container["env"]} == {
+        "SLICEMAP_RIC_SDL_PASSWORD": {"name": "redis", "key": "password"},
+        "SLICEMAP_RIC_SDL_SENTINEL_PASSWORD": {"name": "watch", "key": "password"},
+    }
     assert ric.sla_policy_type == 21_000_000
 
 
@@ -219,3 +228,43 @@ def test_the_pod_is_given_longer_to_end_than_the_xapp_takes():
         "40",
         45,
     )
+
+
+def test_after_an_uninstall_one_job_for_each_shard_releases_it_in_its_first_instances_place(tmp_path):
+    objects, hooks = render(EVERYTHING), render(EVERYTHING, hook="post-delete")
+    jobs = of_kind(hooks, "Job")
+    assert set(jobs) == {f"ricxapp-{'a' * 30}-{shard}-release" for shard in (0, 1)}
+    for name, job in jobs.items():
+        instance = name.removeprefix("ricxapp-").removesuffix("-release")
+        its = pod(hooks, f"{instance}-release", tmp_path, "Job")
+        assert (its.command, its.environment) == (
+            ["slicemap", "release"],
+            pod(objects, instance, tmp_path).environment,
+        )
+        for kind in ("http", "rmr"):
+            selector = hooks["Service", f"service-ricxapp-{instance}-{kind}"]["spec"]["selector"].items()
+            old = objects["Deployment", f"ricxapp-{instance}"]  # whose pod may not have ended yet
+            assert [
+                selector <= each["spec"]["template"]["metadata"]["labels"].items() for each in (job, old)
+            ] == [1, 0]
+    weights = {
+        kind: int(item["metadata"]["annotations"]["helm.sh/hook-weight"]) for (kind, _), item in hooks.items()
+    }
+    assert weights.pop("Job") > max(weights.values()) and "NetworkPolicy" in weights
+    assert not render({"releaseOnUninstall": False}, hook="post-delete")
+
+
+def test_a_pair_has_a_disruption_budget_and_its_standby_stops_last():
+    assert not of_kind(render(), "PodDisruptionBudget")
+    objects = render({"shards": 2, "standby": True})
+    pods = {name: item["spec"]["template"] for name, item in of_kind(objects, "Deployment").items()}
+    for shard in (0, 1):
+        first, standby = f"ricxapp-slicemap-{shard}", f"ricxapp-slicemap-{shard}-standby"
+        budget = objects["PodDisruptionBudget", first]["spec"]
+        selector = budget["selector"]["matchLabels"].items()
+        covered = {name for name, each in pods.items() if selector <= each["metadata"]["labels"].items()}
+        assert (covered, budget["minAvailable"]) == ({first, standby}, 1)
+        assert "lifecycle" not in pods[first]["spec"]["containers"][0]
+        *_, url, seconds = pods[standby]["spec"]["containers"][0]["lifecycle"]["preStop"]["exec"]["command"]
+        assert url == f"http://service-{first}-http.ricxapp:8080"
+        assert int(seconds) + 10 < pods[standby]["spec"]["terminationGracePeriodSeconds"]

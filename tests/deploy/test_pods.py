@@ -3,6 +3,7 @@
 import contextlib
 import os
 import subprocess
+import sys
 import sysconfig
 import urllib.error
 
@@ -11,6 +12,7 @@ import yaml
 
 from tests.deploy.chart import pod, render, require
 from tests.deploy.image import host_environment, kernels_in, warmed_kernels
+from tests.service.rig import Rig
 from tests.sim.harness import PATIENCE, Simulator, eventually, http
 
 LOOPBACK = "127.0.0.1"
@@ -121,3 +123,20 @@ def test_two_shards_from_one_values_file_each_control_their_own_cluster(start):
             with start(objects, "slicemap-1", sim):
                 stats = sim.wait_for(lambda stats: stats["cells_controlled"] == 4)
     assert (stats["invalid_maps"], stats["stale_epochs"], stats["subscriptions_merged"]) == (0, 0, 0), stats
+
+
+def test_the_standbys_hook_waits_until_its_partner_is_back():
+    containers = render({"standby": True})["Deployment", "ricxapp-slicemap-standby"]["spec"]["template"][
+        "spec"
+    ]
+    _, *words, _, seconds = containers["containers"][0]["lifecycle"]["preStop"]["exec"]["command"]
+    with Rig() as rig:
+        url = f"http://{LOOPBACK}:{rig.settings()['instance']['http_port']}"
+        hook = subprocess.Popen([sys.executable, *words, url, seconds], env=host_environment())
+        try:
+            with pytest.raises(subprocess.TimeoutExpired):
+                hook.wait(6)
+            rig.start()
+            assert hook.wait(PATIENCE) == 0
+        finally:
+            hook.kill()

@@ -5,6 +5,7 @@ import contextlib
 import shutil
 import ssl
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -30,11 +31,15 @@ def store():
 
 @pytest.fixture(scope="module")
 def pem(tmp_path_factory):
-    """The paths of a certificate for 127.0.0.1 that signs itself, and of its key."""
+    return certificate(tmp_path_factory.mktemp("tls"), "IP:127.0.0.1")
+
+
+def certificate(folder, name):
+    """The paths of a certificate that signs itself, and of its key."""
     if not shutil.which("openssl"):
         pytest.skip("openssl is absent")
-    paths = [str(tmp_path_factory.mktemp("tls") / name) for name in ("tls.crt", "tls.key")]
-    words = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=store -addext subjectAltName=IP:127.0.0.1"
+    paths = [str(folder / file) for file in ("tls.crt", "tls.key")]
+    words = f"openssl req -x509 -newkey ed25519 -nodes -subj /CN=store -addext subjectAltName={name}"
     subprocess.run([*words.split(), "-out", paths[0], "-keyout", paths[1]], check=True, capture_output=True)
     return paths
 
@@ -92,10 +97,48 @@ def test_a_server_that_quotes_the_password_is_not_repeated():
 def test_a_sentinel_may_have_the_password_or_none(store, own):
     lines = [f"sentinel monitor main 127.0.0.1 {store.port} 1", f"sentinel auth-pass main {PASSWORD}", *own]
     with EmbeddedStore(settings=lines, sentinel=True) as sentinel:
-        environ = {"DBAAS_SERVICE_HOST": "127.0.0.1", "DBAAS_MASTER_NAME": "main"}
-        asyncio.run(
-            round_trip(environ | {"DBAAS_SERVICE_SENTINEL_PORT": str(sentinel.port)}, sdl_password=PASSWORD)
-        )
+        asyncio.run(round_trip(sentinel_at(sentinel.address), sdl_password=PASSWORD))
+
+
+@pytest.mark.parametrize(
+    ("own", "login"),
+    [
+        ("requirepass other", {}),
+        ("user watch on >other allchannels +@all", {"sdl_sentinel_username": "watch"}),
+    ],
+)
+def test_a_sentinel_may_have_a_login_of_its_own(store, own, login):
+    lines = [f"sentinel monitor main 127.0.0.1 {store.port} 1", own, *["user default off"] * bool(login)]
+    with EmbeddedStore(settings=lines, sentinel=True) as sentinel:
+        environ = sentinel_at(sentinel.address)
+        asyncio.run(round_trip(environ, sdl_password=PASSWORD, sdl_sentinel_password="other", **login))
+        for wrong in ({}, {"sdl_sentinel_password": "hunter3", **login}):
+            with pytest.raises(SdlError, match="Sentinel that refused the login") as caught:
+                asyncio.run(round_trip(environ, sdl_password=PASSWORD, **wrong))
+            assert "hunter" not in str(caught.value)
+
+
+def sentinel_at(address):
+    host, port = address.split(":")
+    return {"DBAAS_SERVICE_HOST": host, "DBAAS_SERVICE_SENTINEL_PORT": port, "DBAAS_MASTER_NAME": "main"}
+
+
+def test_behind_a_sentinel_a_certificate_with_only_dns_names_is_checked_by_the_name_given(store, tmp_path):
+    pem = certificate(tmp_path, "DNS:redis.example")
+    (both := tmp_path / "both.pem").write_text("".join(Path(each).read_text() for each in pem))
+    ric = {"sdl_password": PASSWORD, "sdl_tls": True, "sdl_ca": pem[0], "sdl_certificate": str(both)}
+
+    async def try_all():
+        async with behind_tls(store, pem) as primary:
+            lines = [f"sentinel monitor main {primary.replace(':', ' ')} 1"]
+            with EmbeddedStore(settings=lines, sentinel=True) as sentinel:
+                async with behind_tls(sentinel, pem) as address:
+                    await round_trip(sentinel_at(address), sdl_tls_name="redis.example", **ric)
+                    for wrong in ({}, {"sdl_tls_name": "other.example"}):
+                        with pytest.raises(SdlError, match="mismatch"):
+                            await round_trip(sentinel_at(address), **wrong, **ric)
+
+    asyncio.run(try_all())
 
 
 def test_tls_checks_the_servers_authority_and_name(store, pem):

@@ -2,10 +2,13 @@
 
 import itertools
 import signal
+import time
 
 import pytest
+import valkey
 
-from tests.sim.harness import eventually
+from tests.sim.harness import PATIENCE, eventually
+from xapp.config import split_address
 
 
 def leading(xapp):
@@ -44,6 +47,41 @@ def test_a_standby_takes_over_with_the_policies_and_the_maps(pair, ending):
     assert controllers(pair) == [["first", "second"]] * 3
     stats = pair.sim.wait_for(lambda stats: stats["rest_subscriptions"] == stats["routes"] == 3)
     assert stats["subscriptions_merged"] == 0
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.1, 0.45, 0.6])
+def test_a_pair_that_is_stopped_together_leaves_every_kind_of_node_serving(build, delay):
+    rig = build("--cells=4", "--nodes=native,srsran-rc,oai-fork,odu")
+    first = rig.start(rig.sim.instance("first", failover=True))
+    leading(first)
+    second = rig.start(rig.sim.instance("second", failover=True))
+    second.wait_for_log("is held by first")
+    rig.starve(["cell-0", "cell-2", "cell-3"])
+    first.process.terminate()
+    time.sleep(delay)
+    assert (second.stop(), first.process.wait(PATIENCE)) == (0, 0)
+    assert rig.served() > 0.99
+
+
+def test_the_leader_releases_its_cells_if_the_standby_does_not_take_the_lease(pair):
+    """The offer of a standby that has died stays in the store for a moment; here it stays for good."""
+    pair.starve()
+    pair.second.kill()
+    with valkey.Valkey(*split_address(pair.sim.ric["sdl"])) as store:
+        store.set("{slicemap},lease/v1/standby/0", "dead")
+    assert pair.first.stop() == 0
+    pair.first.wait_for_log("the standby has not taken over")
+    assert pair.served() > 0.99
+    eventually(lambda: not pair.is_enforced("promise"))
+
+
+def test_a_new_leader_clears_the_alarms_of_the_one_that_was_killed(pair):
+    pair.sim.node("cell-0", "disconnect")
+    eventually(pair.alarms)
+    pair.first.process.send_signal(signal.SIGSTOP)
+    pair.sim.node("cell-0", "connect")
+    pair.first.kill()
+    eventually(lambda: not pair.alarms())
 
 
 def test_release_leaves_the_cells_of_a_running_instance_alone(pair):

@@ -17,7 +17,7 @@ def settled(xapp, subscriptions):
 
 def test_a_new_slice_deletes_nothing_and_a_stop_leaks_nothing_and_queues_little(build):
     rig = build(f"--cells={CELLS}", "--period-ms=250")
-    settled(xapp := rig.start(), CELLS)
+    settled(xapp := rig.start({"SLICEMAP_INSTANCE_STOP_TIMEOUT_S": "60"}), CELLS)
     assert rig.sim.reset()["node_records_read"] == CELLS
     rig.put("video", sla_body(SliceKey(Plmn("001", "01"), Snssai(1, 0xF1)), dlSlicePriority=2), SLA_TARGET)
     settled(xapp, 2 * CELLS)

@@ -1,8 +1,12 @@
 """However it lets go of the cells, they serve their traffic, and the platform is left clean."""
 
+import subprocess
+import sys
+
 import pytest
 
 from tests.ric.stores import command
+from tests.sim.harness import PATIENCE, eventually
 from xapp.ric.embedded import EmbeddedStore
 
 KINDS = ("--cells=5", "--nodes=native,srsran,srsran-rc,oai-fork,odu")
@@ -86,3 +90,77 @@ def test_it_stays_registered_while_submgr_lists_subscriptions_that_it_has_not_he
     assert xapp.stop() == 0
     xapp.wait_for_log("3 subscriptions are left")
     assert len(rig.sim.stats()["xapps"]) == 1
+
+
+def test_a_large_network_keeps_its_subscriptions_over_a_restart_and_raises_no_alarm(build):
+    rig = build("--cells=130", "--period-ms=1000")
+    for _ in range(2):
+        xapp = rig.start()
+        xapp.wait_for(
+            lambda status: status["controls"]["acknowledged"] >= status["cells"]["controlled"] == 130
+        )
+        assert xapp.stop() == 0
+        assert "130 subscriptions are left" in xapp.log()[-1]["msg"]
+        assert xapp.log()[-1]["msg"].endswith("slicemap release")
+    stats = rig.sim.stats()
+    assert [stats[name] for name in ("subscriptions_made", "subscriptions_deleted", "alarms_raised")] == [
+        130,
+        0,
+        0,
+    ]
+    assert rig.served() > 0.99
+
+
+def test_a_policy_is_not_shown_as_enforced_between_a_stop_and_the_next_start(rig):
+    assert rig.xapp.stop() == 0
+    eventually(lambda: not rig.is_enforced("promise"))
+    rig.start()
+    eventually(lambda: rig.is_enforced("promise"))
+
+
+def test_a_stop_with_time_to_spare_outwaits_a_node_that_ignores_a_delete(build):
+    rig = build()
+    xapp = rig.start({"SLICEMAP_INSTANCE_STOP_TIMEOUT_S": "60"})
+    xapp.wait_for(lambda status: status["subscriptions"]["active"] == 3)
+    rig.sim.fault("subscriptions_unanswered", "cell-0")
+    assert xapp.stop() == 0
+    rig.assert_nothing_is_left()
+
+
+def test_release_removes_all_that_a_killed_pair_left_though_a_node_ignores_the_delete(build):
+    rig = build()
+    environs = [rig.sim.instance(name, failover=True) for name in ("first", "second")]
+    leader = rig.start(environs[1])
+    leader.wait_for(lambda status: status["subscriptions"]["active"] == 3)
+    rig.start(environs[0]).wait_for_log("registered as")
+    rig.promise()
+    rig.sim.fault("controls_refused", "cell-1")
+    rig.sim.set_load(slice="embb", share=0.45)
+    eventually(rig.alarms)
+    for xapp in reversed(rig.started):
+        xapp.kill()
+    rig.sim.clear_faults()
+    rig.sim.fault("subscriptions_unanswered", "cell-0", count=2)
+    code, output = rig.release(environs[0])
+    assert code == 0, output
+    rig.assert_nothing_is_left()
+    assert (rig.alarms(), rig.is_enforced("promise")) == (set(), False)
+
+
+def test_release_fails_if_it_cannot_deregister(rig):
+    rig.xapp.kill()
+    rig.sim.component("appmgr", "down")
+    code, output = rig.release()
+    assert (code, "'slicemap' may still be registered" in output) == (1, True), output
+
+
+def test_a_sigterm_before_the_slow_imports_is_obeyed():
+    """By a handler, since a container's first process ignores a signal that has none."""
+    program = """
+import os, sys
+from xapp.cli.main import main
+sys.addaudithook(lambda event, of: event == "import" and of[0] == "xapp.config" and os.kill(os.getpid(), 15))
+main(["run"])
+sys.exit("the signal was not obeyed")
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=PATIENCE).returncode == 0

@@ -1,6 +1,6 @@
 """What the connected nodes offer, and what the control core would make of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from xapp.config import Instance, Settings
@@ -32,7 +32,19 @@ async def survey_nodes(settings: Settings, addresses: Addresses) -> dict[str, An
         "nodes": nodes,
         "unserved": {cell.name: cause for cell in cells if (cause := next(_obstacles(cell, settings), ""))},
         "unkept": [promise.reason for promise in beyond_the_nodes(network, network.intent)],
+        "advice": _advice(settings, connected.values()),
     }
+
+
+def _advice(settings: Settings, nodes: Iterable[Capabilities]) -> list[str]:
+    names = sorted(each.node.name for each in nodes if each.functions.is_ocudu)
+    if not (names and any(item.isolation == "protected" for item in settings.slices)):
+        return []
+    return [
+        "a slice is protected, so set `olla_target_bler: 0.1` and `olla_cqi_inc_step: 0.02` under "
+        f"`cell_cfg.pdsch` on each OCUDU or srsRAN node, such as {names[0]!r}. With their defaults, link "
+        "adaptation takes tens of seconds to make use of the lower interference."
+    ]
 
 
 def _obstacles(cell: Cell, settings: Settings) -> Iterator[str]:

@@ -40,6 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         "nodes": None,
         "unserved": {},
         "unkept": [],
+        "advice": [],
     }
     if not arguments.json:  # at once, since an address may keep us waiting
         print(*_file_in_words(findings), sep="\n", flush=True)
@@ -99,6 +100,11 @@ async def _ask(settings: Settings, findings: Findings) -> None:
             findings |= await survey_nodes(settings, Addresses.of(settings, os.environ))
         except SlicemapError as error:
             source["problem"] = str(error)
+    if not (settings.ric.submgr and source):
+        # Only some of the RIC is named, as it is to look at the nodes before the rest is there.
+        for probe in platform.values():
+            if (problem := probe["problem"]) and probe is not source:
+                probe["problem"], probe["warnings"] = None, [problem]
 
 
 def _file_in_words(findings: Findings) -> Iterator[str]:
@@ -117,7 +123,8 @@ def _ric_in_words(findings: Findings) -> Iterator[str]:
         return
     yield "\nWhat `slicemap run` needs"
     for key, probe in platform.items():
-        yield f"  {key:14}" + (f"FAILS: {probe['problem']}" if probe["problem"] else f"ok {probe['place']}")
+        verdict = f"{'ok ' * (not probe['warnings'])}{probe['place']}"
+        yield f"  {key:14}" + (f"FAILS: {probe['problem']}" if probe["problem"] else verdict)
         yield from (f"  {'':14}warning: {warning}" for warning in probe["warnings"])
     for name, node in (nodes or {}).items():
         yield f"\nNode {name!r}"
@@ -129,6 +136,7 @@ def _ric_in_words(findings: Findings) -> Iterator[str]:
                 yield f"  {'' if index else key:14}{entry}"
     yield ""
     yield from (f"Warning: {reason}" for reason in findings["unkept"])
+    yield from (f"Advice: {advice}" for advice in findings["advice"])
     yield from (f"Cell {name!r} is not served: {problem}" for name, problem in findings["unserved"].items())
     if nodes is None:
         yield "The nodes could not be listed."

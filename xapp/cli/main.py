@@ -4,6 +4,7 @@ import argparse
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -16,7 +17,7 @@ COMMANDS = {
     "demo": "run the xApp against a simulated RIC, with an embedded store",
     "init": "print a configuration, made from the gNBs' own files",
     "run": "run the xApp",
-    "release": "after a crash: give every cell its resting rules, and clean up the platform",
+    "release": "remove slicemap from the platform, and give every cell its resting rules",
     "sim": "run a simulated RIC and its E2 nodes on loopback",
     "check": "validate a configuration, and say what each node offers and lacks",
     "policy": "register the A1 policy types; put, list or delete policies",
@@ -27,7 +28,7 @@ COMMANDS = {
     "compare": "say what subscribers would gain, against no slicing and quotas, on a simulated radio",
     "evaluate": "rerun the paper's evaluation, as tables and figures",
 }
-_INTERRUPTED = 130
+_INTERRUPTED, _TERMINATED = 130, 143
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,10 +37,15 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # Before the slow imports: a container's first process ignores a signal that it has no handler for.
+    # Until a command sets its own, it has nothing to undo.
+    if words[:1] == ["run"] or os.getpid() == 1:
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(0 if words[:1] == ["run"] else _TERMINATED))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        return _dispatch(words)
     except SlicemapError as error:
         print("slicemap:", " ".join(str(error).splitlines()), file=sys.stderr)
         return error.exit_code

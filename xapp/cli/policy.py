@@ -139,6 +139,7 @@ async def _register(mediator: Mediator, types: Types, replace: bool) -> set[int]
 async def _replace_type(mediator: Mediator, type_id: int, kind: PolicyType) -> None:
     """The mediator replaces no type, and deletes none that has policies."""
     bodies = {name: await mediator.policy(type_id, name) for name in await mediator.policies(type_id)}
+    enforced = [name for name in bodies if await _is_enforced(mediator, PolicyId(type_id, name))]
     with tempfile.NamedTemporaryFile("w", prefix="slicemap-policies-", suffix=".json", delete=False) as copy:
         json.dump(bodies, copy, indent=2)
     try:
@@ -146,13 +147,19 @@ async def _replace_type(mediator: Mediator, type_id: int, kind: PolicyType) -> N
             await mediator.delete_policy(type_id, name)
         await mediator.delete_type(type_id)
         await mediator.put_type(type_id, kind.name, stamped_description(kind), schema_of_type(kind))
-        for name, body in bodies.items():
-            if body is not None:
-                await mediator.put_policy(type_id, name, body)
+        print(f"renewed the schema of type {type_id}, {kind.name}")
+        waiting, deadline = list(bodies), time.monotonic() + 2 * _PATIENCE
+        while waiting and time.monotonic() < deadline:  # one may be refused until another is back
+            for name in sorted(waiting, key=lambda name: name not in enforced):
+                if (body := bodies[name]) is not None:
+                    await mediator.put_policy(type_id, name, body)
+            await asyncio.sleep(_SETTLING)
+            waiting = [name for name in enforced if not await _is_enforced(mediator, PolicyId(type_id, name))]
+        if waiting:
+            raise RicError(f"enforced before, and no longer: {', '.join(map(quote, waiting))}")
     except RicError as error:
         raise RicError(f"{error}; the policies of type {type_id} are saved in {copy.name}") from None
     await asyncio.to_thread(Path(copy.name).unlink)
-    print(f"renewed the schema of type {type_id}, {kind.name}")
 
 
 async def _put(

@@ -1,4 +1,4 @@
-"""slicemap release: after a crash, give every cell its resting rules and clean up the platform."""
+"""slicemap release: give every cell its resting rules, and leave nothing on the platform."""
 
 import argparse
 import asyncio
@@ -32,4 +32,6 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"Not reached, or no answer: {', '.join(map(quote, names[:_MOST_NAMES]))}{more}.")
         if outcome.left:
             print(f"Subscriptions left: {outcome.left}. Run this again when the platform answers.")
-    return int(bool(outcome.unreleased or outcome.left))
+        for line in outcome.remaining:
+            print(line)
+    return int(bool(outcome.unreleased or outcome.left or outcome.remaining))

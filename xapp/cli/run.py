@@ -57,8 +57,6 @@ def _experiment(settings: Settings, arguments: argparse.Namespace) -> "Experimen
 
 
 def prepare(arguments: argparse.Namespace) -> tuple[SettingsWatcher, Addresses]:
-    # Until the loop runs there is nothing to undo, and a container's first process has no default handler.
-    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     if not (arguments.config or os.environ.get("CONFIG_FILE") or os.environ.get("XAPP_DESCRIPTOR_PATH")):
         raise InputError(
             "no configuration, and so no RIC address: give --config FILE, or set XAPP_DESCRIPTOR_PATH. "

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from xapp.config.model import Model
 from xapp.config.platform import Instance, Ric
@@ -51,11 +51,15 @@ def _our_variables(environ: Mapping[str, str]) -> Iterator[Override]:
                 raise InputError(unknown("environment variable", variable, _OURS))
             section, key, kind = _OURS[variable]
             value: object = text
-            if kind is int and re.fullmatch("-?[0-9]{1,10}", text):
+            if _is_whole(kind) and re.fullmatch("-?[0-9]{1,10}", text):
                 value = int(text)
             elif kind is bool:
                 value = _FLAGS.get(text.lower(), text)
             yield Override(variable, section, key, value)
+
+
+def _is_whole(kind: object) -> bool:
+    return kind is int or any(map(_is_whole, get_args(kind)))
 
 
 def _platform_variables(environ: Mapping[str, str], *, with_routing: bool) -> Iterator[Override]:

@@ -99,8 +99,14 @@ class Ric(Model):
     """The Redis user. Default: Redis's default user."""
     sdl_password: Secret | None = None
     """Its password, best given as SLICEMAP_RIC_SDL_PASSWORD."""
+    sdl_sentinel_username: Name | None = None
+    """Sentinel's user, if it has a login of its own. Default: its default user."""
+    sdl_sentinel_password: Secret | None = None
+    """Its password, best given as SLICEMAP_RIC_SDL_SENTINEL_PASSWORD. Default: none, or Redis's."""
     sdl_tls: Flag = False
     """Talk to Redis over TLS, and check its certificate and name."""
+    sdl_tls_name: Host | None = None
+    """The name in Redis's certificate. Default: its address, which a Sentinel gives as an IP address."""
     sdl_ca: FileName | None = None
     """A PEM file of the authority that signed Redis's certificate, if the system does not know it."""
     sdl_certificate: FileName | None = None
@@ -120,6 +126,8 @@ class Ric(Model):
     def _check_sdl_access(self) -> Self:
         needs = {
             "sdl_username": "sdl_password",
+            "sdl_sentinel_username": "sdl_sentinel_password",
+            "sdl_tls_name": "sdl_tls",
             "sdl_ca": "sdl_tls",
             "sdl_certificate": "sdl_tls",
             "sdl_key": "sdl_certificate",
@@ -161,8 +169,8 @@ class Instance(Model):
     """Into how many parts the interference clusters are split."""
     failover: Flag = False
     """Control only while holding the shard's lease."""
-    stop_timeout_s: Annotated[Integer, Field(ge=2, le=3600)] = 25
-    """The longest that a stop may take. A thousand subscriptions need minutes."""
+    stop_timeout_s: Annotated[Integer, Field(ge=2, le=3600)] | None = None
+    """The longest that a stop may take. Default: 3 s, which leaves a large network's subscriptions."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

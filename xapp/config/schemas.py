@@ -1,19 +1,23 @@
 """JSON Schemas for the tools that carry our settings, derived from the models.
 
-`python -m xapp.config.schemas`, in a checkout, rewrites config/schema.json and helm/values.schema.json.
+`python -m xapp.config.schemas`, in a checkout, rewrites config/schema.json and helm/values.schema.json, and
+puts the package's version into the chart and the descriptor.
 """
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from xapp import __version__
 from xapp.config.platform import FILE_KEYS
 from xapp.config.settings import Settings
 
 Schema = dict[str, Any]
 
+_RELEASE = re.compile(r'\b((?:version|appVersion|tag)"?: "?)[0-9]+\.[0-9]+\.[0-9]+')
 _DRAFT_7 = "http://json-schema.org/draft-07/schema#"
 
 # dms_cli writes the descriptor out as YAML, and Helm reads it back. On the way "093" becomes 93 and
@@ -45,19 +49,22 @@ def chart_schema(values_schema: Schema) -> Schema:
         del field["minimum"], field["maximum"]
     ric = controls["properties"].pop("ric")
     del controls["properties"]["instance"]  # the chart sets it itself
-    for key in (*FILE_KEYS, "sdl_password"):  # and these, from Secrets
+    for key in (*FILE_KEYS, "sdl_password", "sdl_sentinel_password"):  # and these, from Secrets
         del ric["properties"][key]
     return {**values_schema, "definitions": {"ric": ric, "controls": controls}}
 
 
 def generated(checkout: Path) -> dict[Path, str]:
-    """What each schema file should hold."""
+    """What each of those files should hold."""
     chart = checkout / "helm" / "values.schema.json"
     schemas = {
         checkout / "config" / "schema.json": descriptor_schema(),
         chart: chart_schema(json.loads(chart.read_text(encoding="utf-8"))),
     }
-    return {path: json.dumps(schema, indent=2) + "\n" for path, schema in schemas.items()}
+    texts = {path: json.dumps(schema, indent=2) + "\n" for path, schema in schemas.items()}
+    for path in (checkout / "helm" / "Chart.yaml", checkout / "config" / "config-file.json"):
+        texts[path] = _RELEASE.sub(rf"\g<1>{__version__}", path.read_text(encoding="utf-8"))
+    return texts
 
 
 def _inlined(model: type[BaseModel]) -> Schema:

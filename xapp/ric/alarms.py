@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from xapp.ric.jsontext import member
 from xapp.ric.rest import RestClient
 from xapp.ric.rmr.message import Message, MessageType
 
@@ -77,3 +78,14 @@ class AlarmManager(RestClient):
         ]
         body = {"alarmdefinitions": definitions}
         await self._ask("POST", "ric", "v1", "alarms", "define", body=body, accept=[200])
+
+    async def active(self, kinds: Iterable[AlarmKind]) -> list[Alarm]:
+        """Those of these kinds, whoever raised them. The manager keeps one until it is cleared."""
+        by_number = {kind.number: kind for kind in kinds}
+        answer = await self._ask("GET", "ric", "v1", "alarms", "active", accept=[200])
+        with self._reading():
+            return [
+                Alarm(kind, member(each, "applicationId", str, ""), member(each, "identifyingInfo", str, ""))
+                for each in answer.items("the list of alarms")
+                if (kind := by_number.get(member(each, "specificProblem", int, 0)))
+            ]

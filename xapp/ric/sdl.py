@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import inspect
+import ipaddress
 import re
 import ssl
 import time
@@ -35,6 +36,10 @@ Word = bytes | str | int
 
 class SdlError(SlicemapError):
     """The store is down, slow or refusing. A write that ends so may or may not have happened."""
+
+
+class _SentinelLoginError(OSError):
+    pass
 
 
 class Sdl:
@@ -121,6 +126,8 @@ class Sdl:
                 return await self._exchange(await self._find_primary(), command)
         except TimeoutError:
             cause = f"did not answer within {self._timeout:g} s"
+        except _SentinelLoginError:
+            cause = "is a Sentinel that refused the login: see ric.sdl_sentinel_username and _password"
         except AuthenticationError as error:
             cause = f"refused the login: {error}" if self._servers.password else "needs ric.sdl_password"
         except ResponseError as error:
@@ -128,7 +135,8 @@ class Sdl:
         except (RedisError, OSError, ValueError) as error:
             hidden = error.__context__  # redis gives only the number of a TLS error
             cause = f"cannot be reached: {hidden if isinstance(hidden, ssl.SSLError) else error}"
-        if self._servers.password:  # a server quotes the arguments of a command that it does not know
+        if self._servers.password or self._servers.sentinel_password:
+            # a server quotes the arguments of a command that it does not know
             cause = cause.partition(", with args")[0]
         self._primary_until = 0.0
         await self.close()
@@ -151,13 +159,16 @@ class Sdl:
         return self._primary
 
     async def _ask_sentinel(self, name: str) -> Any:
-        """A Sentinel need not have its primary's password, and then refuses to be given one."""
+        """With no login of its own, a Sentinel has its primary's or none, and refuses the other."""
         question = "SENTINEL", "get-master-addr-by-name", name
-        try:
-            return await self._exchange(self.server, question)
-        except AuthenticationError:
-            self._sentinel_has_password = not self._sentinel_has_password
-            return await self._exchange(self.server, question)
+        for _ in range(1 if self._servers.sentinel_password else 2):
+            try:
+                return await self._exchange(self.server, question)
+            except (AuthenticationError, ResponseError) as error:
+                if not (isinstance(error, AuthenticationError) or str(error).startswith("WRONGPASS")):
+                    raise
+                self._sentinel_has_password = not self._sentinel_has_password
+        raise _SentinelLoginError
 
     def _connection(self, server: Server) -> Connection:
         options: dict[str, Any] = {
@@ -166,12 +177,19 @@ class Sdl:
             "socket_timeout": None,
             **_PROTOCOL,
         }
-        if server.primary_name is None or self._sentinel_has_password:
-            options |= {"username": self._servers.username, "password": self._servers.password}
-        if not (tls := self._servers.tls):
+        servers, is_sentinel = self._servers, server.primary_name is not None
+        if is_sentinel and servers.sentinel_password:
+            options |= {"username": servers.sentinel_username, "password": servers.sentinel_password}
+        elif not is_sentinel or self._sentinel_has_password:
+            options |= {"username": servers.username, "password": servers.password}
+        if not (tls := servers.tls):
             return Connection(**options)
-        files = {"ssl_ca_certs": tls.authority, "ssl_certfile": tls.certificate, "ssl_keyfile": tls.key}
-        return SSLConnection(ssl_check_hostname=True, **files, **options)
+        key = tls.key or tls.certificate  # without a key's file, redis 4 sends no certificate
+        files = {"ssl_ca_certs": tls.authority, "ssl_certfile": tls.certificate, "ssl_keyfile": key}
+        connection = SSLConnection(ssl_check_hostname=True, **files, **options)
+        if tls.name and (not is_sentinel or _is_ip_address(server.host)):
+            _expect_name(connection.ssl_context.get(), tls.name)
+        return connection
 
     async def _exchange(self, server: Server, command: Sequence[Word]) -> Any:
         for index, (owner, connection) in enumerate(self._idle):
@@ -197,6 +215,18 @@ class Sdl:
         if len(self._idle) > _IDLE_CONNECTIONS:
             await _hang_up(self._idle.pop(0)[1])
         return answer
+
+
+def _is_ip_address(host: str) -> bool:
+    with contextlib.suppress(ValueError):
+        return bool(ipaddress.ip_address(host))
+    return False
+
+
+def _expect_name(context: Any, name: str) -> None:
+    """Redis's client has no option for it, and checks the certificate against the address that it dials."""
+    wrap = context.wrap_bio
+    context.wrap_bio = lambda *streams, **options: wrap(*streams, **options | {"server_hostname": name})
 
 
 async def _talk(connection: Connection, command: Sequence[Word]) -> Any:

@@ -19,11 +19,12 @@ class Server(NamedTuple):
 
 
 class Tls(NamedTuple):
-    """PEM files."""
+    """PEM files, and the name that the server's certificate must have if not that of its address."""
 
     authority: str | None = None
     certificate: str | None = None
     key: str | None = None
+    name: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +33,8 @@ class SdlServers:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: Tls | None = None
+    sentinel_username: str | None = None
+    sentinel_password: str | None = field(default=None, repr=False)
 
     @classmethod
     def at(cls, address: str) -> Self:

@@ -27,7 +27,7 @@ def _tls(ric: Ric) -> Tls | None:
         is_content = isinstance(error, ssl.SSLError)
         cause = "it takes PEM certificates, and the matching key with no passphrase" if is_content else error
         raise InputError(f"TLS to Redis cannot use {files}: {cause}") from None
-    return Tls(ric.sdl_ca, ric.sdl_certificate, ric.sdl_key)
+    return Tls(ric.sdl_ca, ric.sdl_certificate, ric.sdl_key, ric.sdl_tls_name)
 
 
 class Addresses(NamedTuple):
@@ -40,8 +40,13 @@ class Addresses(NamedTuple):
         ric = settings.ric
         servers = SdlServers.at(ric.sdl) if ric.sdl else SdlServers.from_environment(environ)
         if servers:
-            password = ric.sdl_password.get_secret_value() if ric.sdl_password else None
-            servers = SdlServers(servers.shards, ric.sdl_username, password, _tls(ric))
+            password, sentinels = (
+                secret.get_secret_value() if secret else None
+                for secret in (ric.sdl_password, ric.sdl_sentinel_password)
+            )
+            servers = SdlServers(
+                servers.shards, ric.sdl_username, password, _tls(ric), ric.sdl_sentinel_username, sentinels
+            )
         return cls(ric.submgr, ric.e2mgr, servers)
 
     def directory(self) -> NodeDirectory:

@@ -4,9 +4,8 @@ import asyncio
 import contextlib
 import functools
 import logging
-import math
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -33,7 +32,9 @@ from xapp.service.leaving import Leaving, Outcome
 from xapp.service.periodic import guarded, repeat, until
 from xapp.service.reconciler import Reconciler
 from xapp.service.registration import Registrar
+from xapp.service.removal import remove
 from xapp.service.rmr_loop import RmrLoop
+from xapp.service.roster import SIGN_EVERY, Roster
 from xapp.service.steering import Steering
 from xapp.service.store import Store
 from xapp.service.subscriber import Subscriber
@@ -45,6 +46,7 @@ log = logging.getLogger(__name__)
 _DEAF_TO_SIGNALS = 2.0  # a terminal and a parent process may both send the first
 _MEETING, _MEETING_EACH = 8.0, 0.03  # seconds that `release` waits for the platform, and more for each cell
 _REPORTS_AWAITED = 2.5
+_TAKING_OVER = 0.8
 
 
 class _Closeable(Protocol):
@@ -55,6 +57,8 @@ Client = TypeVar("Client", bound=_Closeable)
 
 
 class App:
+    _roster: Roster  # known once the ports are open
+
     def __init__(
         self,
         watcher: SettingsWatcher,
@@ -68,7 +72,6 @@ class App:
         self._exits = contextlib.AsyncExitStack()
         self._tasks: list[asyncio.Task[None]] = []
         self._policies_changed = asyncio.Event()
-        self._has_seen_nodes = False
         book = PolicyBook(settings)
         self._experiment = self._closing(experiment or Experiment())
         self._rmr_loop = rmr_loop = RmrLoop(functools.partial(self._experiment.controller, book))
@@ -111,7 +114,8 @@ class App:
             await self._open()
             self._tasks.append(asyncio.create_task(self._begin()))
             await stop.wait()
-            await self._leave(stop, self._settings.instance.stop_timeout_s, hand_over=True)
+            async with self._leaving(stop) as leaving:
+                outcome = await leaving.stop(self._settings.instance.stop_timeout_s)
         controller = self._view.controller
         counts = {
             "reports": controller.reports,
@@ -119,6 +123,12 @@ class App:
             "epochs": controller.epochs,
         }
         log.info("stopped", extra={"mdc": counts})
+        if outcome.left:
+            log.warning(
+                "%d subscriptions are left, with the registration, for the next start to adopt; "
+                "if there is to be none, run slicemap release",
+                outcome.left,
+            )
 
     async def release(self, stop: asyncio.Event) -> Outcome:
         """Take the cells only to let go of them. Raises SlicemapError if they are another's."""
@@ -128,14 +138,15 @@ class App:
             with guarded(self._view, "SDL"):
                 await self._share_policies()
             term = await self._leadership.take_quietly()
-            self._tasks.append(asyncio.create_task(self._leadership.hold()))
             self._meet_platform()
-            # Answers come back by the subscriptions, and quotas name the UEs that reports tell of.
-            patience = _MEETING + _MEETING_EACH * len(controller.network.cells)
-            await until(lambda: self._has_subscribed() or stop.is_set(), patience, every=0.05)
-            await until(stop.is_set, _REPORTS_AWAITED * controller.period, every=0.05)
+            async with self._leadership.holding():
+                # Answers come back by the subscriptions, and quotas name the UEs that reports tell of.
+                patience = _MEETING + _MEETING_EACH * len(controller.network.cells)
+                await until(lambda: self._has_subscribed() or stop.is_set(), patience, every=0.05)
+                await until(stop.is_set, _REPORTS_AWAITED * controller.period, every=0.05)
             controller.lead(term, time.monotonic())
-            return await self._leave(stop, math.inf, hand_over=False)
+            async with self._leaving(stop) as leaving:
+                return await remove(leaving, self._alarming)
 
     async def _open(self) -> None:
         view, instance = self._view, self._settings.instance
@@ -146,7 +157,8 @@ class App:
     def _introduce(self, http_port: int) -> None:
         view, instance, appmgr = self._view, self._settings.instance, self._settings.ric.appmgr
         endpoint = view.endpoint
-        self._subscriber.client = ClientEndpoint(instance.host, http_port, endpoint.port)
+        self._subscriber.client = client = ClientEndpoint(instance.host, http_port, endpoint.port)
+        self._roster = Roster(self._sdl, instance.shard, instance.name, client.rmr_address)
         if self._store:
             self._store.owner = f"{instance.host} {http_port} {endpoint.port}"
         else:
@@ -183,6 +195,7 @@ class App:
             mediator = self._closing(Mediator(self._settings.ric.a1))
             self._every(2.0, "A1 mediator", Reconciler(self._view, self._steering, mediator, self._sdl).step)
         self._every(1.0, "alarms", self._alarming.step)
+        self._every(1.0, "old alarms", functools.partial(self._alarming.sweep, self._roster))
         self._every(1.0, "configuration", self._reload)
         self._every(garbage.COLLECT_EVERY, "garbage", functools.partial(garbage.collect, self._view))
 
@@ -190,36 +203,47 @@ class App:
         self._rmr_loop.start()
         if self._registrar:
             self._every(0.5, "appmgr", self._registrar.step)
-        self._every(0.2, "node discovery", self._discover)
         self._every(0.25, "submgr", self._subscriber.compare)
+        self._every(0.2, "node discovery", self._discover)
+        self._every(SIGN_EVERY, "roster", self._roster.sign)
 
-    async def _leave(self, stop: asyncio.Event, seconds: float, hand_over: bool) -> Outcome:
-        """A second signal cuts it short."""
-        self._view.ready = False
+    @contextlib.asynccontextmanager
+    async def _leaving(self, stop: asyncio.Event) -> AsyncIterator[Leaving]:
+        """Ends the background work. A second signal cuts the leaving short."""
+        view, hurry = self._view, asyncio.Event()
+        leaving = Leaving(
+            view,
+            self._rmr_loop,
+            self._leadership,
+            self._subscriber,
+            self._store,
+            self._registrar,
+            self._roster,
+            hurry,
+        )
+        view.ready = False
+        # A standby that has been given the lease has the cells to release.
+        await until(lambda: not self._leadership.is_taking_over, _TAKING_OVER)
         for task in self._tasks:
             task.cancel()
         self._alarming.clear_all()
-        hurry = asyncio.Event()
 
         async def listen() -> None:
             await asyncio.sleep(_DEAF_TO_SIGNALS)
             stop.clear()
-            log.info("still deleting subscriptions; a second signal leaves the rest to the next start")
+            log.info("still stopping; a second signal leaves the subscriptions to the next start")
             await stop.wait()
             hurry.set()
 
-        self._tasks.append(listening := asyncio.create_task(listen()))
-        leaving = Leaving(
-            self._view, self._rmr_loop, self._leadership, self._subscriber, self._store, self._registrar
-        )
+        listening = asyncio.create_task(listen())
         try:
-            return await leaving.run(seconds, hurry, hand_over=hand_over)
+            yield leaving
         finally:
             listening.cancel()
 
     def _has_subscribed(self) -> bool:
         wanted = self._view.controller.subscriptions.by_request.values()
-        return self._has_seen_nodes and all(each.state is State.ACTIVE for each in wanted)
+        return self._alarming.knows_nodes and all(each.state is State.ACTIVE for each in wanted)
 
     async def _lead(self) -> None:
         before = self._view.controller.epoch
@@ -237,7 +261,7 @@ class App:
             doubted, subscriptions.doubted = subscriptions.doubted, set()
             await self._discovery.look(doubted)
             controller.see_nodes(self._discovery.connected.values(), time.monotonic())
-            self._has_seen_nodes = True
+            self._alarming.knows_nodes = True
 
     async def _share_policies(self) -> None:
         if self._store:

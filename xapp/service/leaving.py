@@ -1,6 +1,6 @@
-"""End in order: release the cells, then the subscriptions, then the registration.
+"""End in order: let go of the cells, save the state, delete the subscriptions, and deregister.
 
-Each step goes on while it makes progress, and soon gives up on a peer that hangs. SDL keeps what is left.
+Each step soon gives up on a peer that hangs. SDL keeps what is left, for the next start or for a removal.
 """
 
 import asyncio
@@ -9,19 +9,26 @@ import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
+from xapp.control.cell import Cell
 from xapp.errors import SlicemapError
+from xapp.ric import a1
+from xapp.ric.rmr import Message
 from xapp.service.leadership import Leadership
 from xapp.service.periodic import until
 from xapp.service.registration import Registrar
 from xapp.service.rmr_loop import RmrLoop
+from xapp.service.roster import Roster
 from xapp.service.store import Store
 from xapp.service.subscriber import Subscriber
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
 
-# Seconds. For a small network, whatever hangs, they stay under 2 with the interpreter's own exit.
-_ASKING, _LAST_ANSWERS, _LAST_WRITE = 0.15, 0.2, 0.25
+QUICK_STOP = 3.0  # seconds, as are all below
+_EXIT = 0.4  # of the interpreter
+_ASKING, _LAST_ANSWERS, _LAST_WRITE, _SAVING = 0.15, 0.2, 0.25, 0.5
+_TOGETHER = 0.3  # a standby that is stopped with us has taken back its offer by then
+_FIRST_REPORTS = 1.0  # that an instance which has just taken over waits for
 _PATIENCE, _LEAST_PATIENCE = 1.1, 0.3  # a control is sent three times in that
 _PATIENCE_EACH = 0.01  # more, for each cell or subscription
 
@@ -32,6 +39,7 @@ class Outcome:
     unreleased: list[str] = field(default_factory=list)
     deleted: int = 0  # subscriptions
     left: int = 0
+    remaining: list[str] = field(default_factory=list)  # all else that a removal has left, in words
 
 
 @dataclass(slots=True)
@@ -42,50 +50,118 @@ class Leaving:
     subscriber: Subscriber
     store: Store | None
     registrar: Registrar | None
+    roster: Roster
+    hurry: asyncio.Event  # cuts the deleting short
     outcome: Outcome = field(default_factory=Outcome)
+    began: float = field(default_factory=time.monotonic)
     _has_led: bool = False
 
-    async def run(self, seconds: float, hurry: asyncio.Event, *, hand_over: bool = True) -> Outcome:
-        """`hurry` cuts the deleting short. With `hand_over`, a waiting standby gets the cells as they are."""
-        controller, began = self.view.controller, time.monotonic()
-        deadline = began + seconds - _LAST_WRITE
-        hand_over = hand_over and await _within(_ASKING, self.leadership.has_standby)
-        keeping = asyncio.create_task(self.leadership.hold())
-        if hand_over:
-            self.rmr_loop.stop()
-            await until(lambda: not controller.dispatcher.unanswered, _LAST_ANSWERS)
-        elif controller.epoch:
-            await self._release(deadline)
-        self.rmr_loop.stop()
-        patience = max(began + _PATIENCE - time.monotonic(), _LEAST_PATIENCE)
-        self._has_led = controller.active
-        controller.stand_by(time.monotonic())
-        saving = asyncio.create_task(self._save(deadline))
-        yielding = asyncio.create_task(self._yield_to_standby(saving))
-        clean = await self._withdraw(patience, deadline, hurry)
-        await asyncio.wait([saving], timeout=self._patience() - _PATIENCE)
-        for task in keeping, saving, yielding:
-            task.cancel()
+    async def stop(self, longest: float | None) -> Outcome:
+        """With no time-out of the user's, subscriptions are deleted only if all of them can be."""
+        began = self.began
+        deadline = began + (longest or QUICK_STOP) - _LAST_WRITE - _EXIT
+        await within(_ASKING, self.leadership.stop_following)
+        async with self.leadership.holding():
+            if not await self._hand_over(deadline):
+                await self.release_cells(deadline - _SAVING)
+            patience = max(began + _PATIENCE - time.monotonic(), _LEAST_PATIENCE)
+            saving = asyncio.create_task(self.save(deadline))
+            yielding = asyncio.create_task(self._yield_to_standby(saving))
+            await asyncio.wait([saving], timeout=_LEAST_PATIENCE)
+            # Deleting some would only load the route manager, and leave the next start to post them again.
+            is_worthwhile = longest or self.subscriber.seconds_to_withdraw() < deadline - time.monotonic()
+            await self.withdraw(patience, deadline if is_worthwhile else 0.0)
+            if not self.outcome.left:  # an earlier process may have made some that this one has not heard of
+                await within(min(_LEAST_PATIENCE, deadline - time.monotonic()), self.count_listed)
+            await asyncio.wait([saving], timeout=self._patience() - _PATIENCE)
+            saving.cancel()
+            yielding.cancel()
         # The route manager refuses to delete the routes of an xApp that has deregistered.
-        last = [self._resign, *([self.registrar.leave] if self.registrar and clean else [])]
-        await asyncio.gather(*(_within(_LAST_WRITE, step) for step in last))
+        last = [self.resign, *([] if self.outcome.left else [self._deregister])]
+        await asyncio.gather(*(within(_LAST_WRITE, step) for step in last))
         return self.outcome
+
+    async def release_cells(self, deadline: float) -> None:
+        """Give them their resting rules, if they are ours, and control no more."""
+        controller = self.view.controller
+        if controller.active or not self.leadership.has_rivals:
+            self._disown_policies()
+        if controller.epoch:
+            if self.leadership.is_new:  # answers come by the subscriptions, and quotas name reported UEs
+                waiting = min(_FIRST_REPORTS, (deadline - time.monotonic()) / 2)
+                await until(lambda: all(map(self._is_in_touch, controller.network.cells)), waiting, 0.05)
+            await self._release(deadline)
+        self._has_led = controller.active
+        self._stand_by()
+
+    async def save(self, deadline: float) -> None:
+        if self.store and self._has_led:
+            await within(max(deadline - time.monotonic(), _LAST_WRITE), self.store.save_all)
+
+    async def withdraw(self, patience: float, deadline: float) -> None:
+        def count() -> int:
+            return sum(1 for _ in self.view.controller.subscriptions.receipts())
+
+        before = count()
+        if (seconds := deadline - time.monotonic()) > 0:
+            deleting = asyncio.create_task(self.subscriber.withdraw(patience + _PATIENCE_EACH * before))
+            hurried = asyncio.create_task(self.hurry.wait())
+            await asyncio.wait([deleting, hurried], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+            deleting.cancel()
+            hurried.cancel()
+        self.subscriber.cancel()
+        self.outcome.left, self.outcome.deleted = count(), max(before - count(), 0)
+
+    async def count_listed(self) -> None:
+        self.outcome.left = len(await self.subscriber.listed())
+
+    async def resign(self) -> None:
+        if self.store and self._has_led and self.leadership.may_write:
+            await self.store.share_policies()
+            await self.store.save_subscriptions()
+        await self.leadership.resign()
+
+    async def _hand_over(self, deadline: float) -> bool:
+        """True once a standby holds the lease, and so has the cells as they are."""
+        if not await within(_ASKING, self.leadership.has_standby):
+            return False
+        await asyncio.sleep(_TOGETHER)
+        if not await within(_ASKING, self.leadership.has_standby):
+            return False
+        self.rmr_loop.stop()
+        await until(lambda: not self.view.controller.dispatcher.unanswered, _LAST_ANSWERS)
+        if self.store:
+            await within(min(_SAVING, deadline - time.monotonic()), self.store.save_all)
+        if await within(_PATIENCE, self.leadership.hand_over):
+            self._stand_by()
+            return True
+        # Even if SDL has not said whose the lease is now: resting rules harm no cell, and fences might stay.
+        self.rmr_loop.may_control = lambda: True
+        self.rmr_loop.start()
+        return False
+
+    def _stand_by(self) -> None:
+        self.rmr_loop.stop()
+        self.view.controller.stand_by(time.monotonic())
 
     def _patience(self) -> float:
         return _PATIENCE + _PATIENCE_EACH * len(self.view.controller.network.cells)
 
+    def _is_in_touch(self, cell: Cell) -> bool:
+        has_route = self.view.controller.subscriptions.route
+        return cell.site is not None and not (
+            cell.dialect and not (has_route(cell.node) and cell.memory.heard_at)
+        )
+
     async def _release(self, deadline: float) -> None:
         controller, releases = self.view.controller, self.view.controller.releases
-        cells, has_route = controller.network.cells, controller.subscriptions.route
-        unsure = {
-            cell.name
-            for cell in cells
-            if cell.site is None or (cell.dialect and not (has_route(cell.node) and cell.memory.heard_at))
-        }
+        cells = controller.network.cells
+        unsure = {cell.name for cell in cells if not self._is_in_touch(cell)}
         releases.failed = []
         controller.release(time.monotonic())
         self.rmr_loop.wake()
-        await until(lambda: controller.is_released, min(self._patience(), deadline - time.monotonic()))
+        patience = min(self._patience(), max(deadline - time.monotonic(), _LEAST_PATIENCE))
+        await until(lambda: controller.is_released, patience)
         unreleased = [*releases.failed, *(each.delivery.name for each in releases.pending)]
         unsure.update(unreleased)
         self.outcome.unreleased = [cell.name for cell in cells if cell.name in unsure]
@@ -97,56 +173,39 @@ class Leaving:
                 unreleased[0],
             )
 
-    async def _save(self, deadline: float) -> None:
-        if self.store and self._has_led:
-            await _within(deadline - time.monotonic(), self.store.save_all)
+    def _disown_policies(self) -> None:
+        """The mediator shows the last status that it was told, for ever."""
+        book, receive = self.view.book, self.rmr_loop.on_policy
+
+        def disown(message: Message | None = None) -> None:
+            if message:
+                receive(message)
+            for name in filter(book.text, book.entries):
+                self.view.endpoint.send(a1.status_reply(name, self.roster.name, a1.Status.ERROR))
+
+        self.rmr_loop.on_policy = disown
+        disown()
 
     async def _yield_to_standby(self, saving: Awaitable[None]) -> None:
-        """It must not wait for our deletes, which may take minutes."""
-        await saving
-        while not await _within(_PATIENCE, self.leadership.has_standby):  # noqa: ASYNC110 - SDL is asked
+        """One that comes during the stop must not wait for our deletes, which may take minutes."""
+        await asyncio.shield(saving)
+        while not await within(_PATIENCE, self.leadership.has_standby):  # noqa: ASYNC110 - SDL is asked
             await asyncio.sleep(_LAST_WRITE)
-        await _within(_PATIENCE, self._resign)
+        await within(_PATIENCE, self.resign)
 
-    async def _withdraw(self, patience: float, deadline: float, hurry: asyncio.Event) -> bool:
-        def count() -> int:
-            return sum(1 for _ in self.view.controller.subscriptions.receipts())
-
-        before = count()
-        deleting = asyncio.create_task(self.subscriber.withdraw(patience + _PATIENCE_EACH * before))
-        hurried = asyncio.create_task(hurry.wait())
-        await asyncio.wait(
-            [deleting, hurried], timeout=deadline - time.monotonic(), return_when=asyncio.FIRST_COMPLETED
-        )
-        for task in deleting, hurried:
-            task.cancel()
-        self.subscriber.cancel()
-        self.outcome.left, self.outcome.deleted = count(), max(before - count(), 0)
-        if not self.outcome.left:  # an earlier process may have made some that this one has not heard of
-            await _within(_LEAST_PATIENCE, self._count_listed)
-        if self.outcome.left:
-            log.warning(
-                "%d subscriptions are left, to the next start or to slicemap release", self.outcome.left
-            )
-        return not self.outcome.left
-
-    async def _count_listed(self) -> None:
-        self.outcome.left = len(await self.subscriber.listed())
-
-    async def _resign(self) -> None:
-        if self.store and self._has_led and self.leadership.may_write:
-            await self.store.share_policies()
-            await self.store.save_subscriptions()
-        await self.leadership.resign()
+    async def _deregister(self) -> None:
+        if self.registrar:
+            await self.registrar.leave()
+        await self.roster.strike(self.roster.name)
 
 
-async def _within(seconds: float, step: Callable[[], Awaitable[bool | None]]) -> bool:
+async def within(seconds: float, step: Callable[[], Awaitable[bool | None]]) -> bool:
     """The step's result, or False if it fails or takes too long."""
     try:
         async with asyncio.timeout(seconds):
             return bool(await step())
     except TimeoutError:
-        log.warning("while stopping: the platform did not answer within %.2g s", seconds)
+        log.warning("while stopping: the platform did not answer within %.2g s", max(seconds, 0))
     except Exception as error:
         log.warning("while stopping: %s", error, exc_info=not isinstance(error, SlicemapError))
     return False

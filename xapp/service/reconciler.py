@@ -12,7 +12,9 @@ from xapp.policies.schemas import is_stamped, schema_of_type, stamped_descriptio
 from xapp.policies.types import PolicyId, canonical, version_of
 from xapp.ric.mediator import Mediator
 from xapp.ric.rest import RicError
+from xapp.ric.rmr import MessageType
 from xapp.ric.sdl import Sdl, SdlError
+from xapp.service.renewal import TypeRenewal
 from xapp.service.steering import Steering
 from xapp.web.view import View
 
@@ -28,9 +30,14 @@ class Reconciler:
         self._listed: dict[int, set[PolicyId]] = {}
         self._requests = 0
         self._in_doubt: set[PolicyId] = set()
+        self._has_announced = False
+        self._renewals = {type_id: TypeRenewal(view.book) for type_id in view.book.types}
 
     async def step(self) -> None:
         book, requests = self._view.book, self._steering.requests
+        # A stop leaves the policies not enforced, and the answer to our query may go to another instance.
+        is_routed = self._view.endpoint.table.targets(MessageType.A1_POLICY_RESP, -1, "")
+        can_announce = bool(self._view.controller.epoch and is_routed)
         held = await self._mediator.types()
         for type_id in book.types:
             if type_id not in held and self._known(type_id):
@@ -39,14 +46,14 @@ class Reconciler:
                 await self._mediator.put_type(
                     type_id, kind.name, stamped_description(kind), schema_of_type(kind)
                 )
-            await self._reconcile(type_id)
-        self._requests = requests
+            await self._reconcile(type_id, announces=can_announce and not self._has_announced)
+        self._requests, self._has_announced = requests, can_announce
         # Under an ID that the configuration no longer gives, no deletion reaches us by RMR.
         for type_id in {name.type_id for name in book.suspended} - book.types.keys():
             for name in self._known(type_id) - await self._list(type_id):
                 self._steering.apply(name, None)
 
-    async def _reconcile(self, type_id: int) -> None:
+    async def _reconcile(self, type_id: int, announces: bool) -> None:
         book, mediator = self._view.book, self._mediator
         before, known = book.entries, self._known(type_id)
         registered, listed = await mediator.policy_type(type_id), await self._list(type_id)
@@ -58,6 +65,7 @@ class Reconciler:
             {n for n in self._in_doubt if n.type_id != type_id},
         )
         if await self._recall(type_id) not in (None, registration):
+            self._renewals[type_id].begin()
             await self._put_back(missing)
         elif doubted:
             await self._put_back(doubted)
@@ -69,12 +77,14 @@ class Reconciler:
                     self._steering.apply(name, None)
         await self._remember(type_id, registration)
         self._listed[type_id] = listed
+        if self._renewals[type_id].follow({name: before[name] for name in known}, listed):
+            before, announces = book.entries, True
         for name in sorted(listed):
             await self._view.lull()
             body = await mediator.policy(*name)
             if body is not None and book.entries.get(name) == before.get(name):
                 text, refusal = canonical(body), book.refusals.get(name)
-                if (refusal.text_hash != hash(text)) if refusal else (text != book.text(name)):
+                if (refusal.text_hash != hash(text)) if refusal else (announces or text != book.text(name)):
                     self._steering.apply(name, body)
 
     def _vanished_unannounced(self, type_id: int, listed: set[PolicyId]) -> bool:

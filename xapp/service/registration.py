@@ -64,6 +64,12 @@ class Registrar:
         if self._registered_at > -math.inf:
             await self._appmgr.deregister(self.registration.name)
 
+    async def remove(self, name: str) -> None:
+        """Any instance, whether this process has registered it or not."""
+        await self._appmgr.deregister(name)
+        if await self._appmgr.knows(name):
+            raise SlicemapError("appmgr lists it after its deregistration")
+
     def _watch_routes(self, now: float) -> None:
         outages = self._view.outages
         if self.is_routed:

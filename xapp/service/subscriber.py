@@ -32,6 +32,7 @@ class Subscriber:
         subscriptions.budget.chance.seed()
         subscriptions.is_routed = lambda instance: self._has_route(instance) is not False
         self._tasks: set[asyncio.Task[None]] = set()
+        self._going: set[str] = set()  # the IDs whose deletes the manager has taken
         self._listing = asyncio.Lock()
         self._listed: dict[tuple[str, int], tuple[str, ...]] = {}
         self._listed_at = -math.inf
@@ -58,23 +59,33 @@ class Subscriber:
         """Learn from the manager's list which subscriptions it has dropped."""
         if self._subscriptions.wants_list or "submgr" in self._view.outages:
             asked_at = time.monotonic()
-            self._subscriptions.listed(await self.listed(), asked_at)
+            own = self.client.rmr_address
+            # One with no subscriber is being deleted. Posted again now, it could never be deleted.
+            existing = {key for key, users in (await self._list()).items() if own in users or not users}
+            self._subscriptions.listed(existing, asked_at)
 
-    async def listed(self) -> set[tuple[str, int]]:
-        """The nodes and instances that the manager holds for our address."""
-        own = self.client.rmr_address
-        return {key for key, users in (await self._list()).items() if own in users}
+    async def listed(self, *others: str) -> set[tuple[str, int]]:
+        """The nodes and instances that the manager holds for our address, or for one of the others."""
+        addresses = {self.client.rmr_address, *others}
+        return {key for key, users in (await self._list()).items() if not addresses.isdisjoint(users)}
+
+    def seconds_to_withdraw(self) -> float:
+        """Roughly: each delete has the route manager push its whole table."""
+        return sum(1 for _ in self._subscriptions.receipts()) * self._subscriptions.budget.table_seconds
 
     async def withdraw(self, patience: float) -> None:
-        """Delete what is no longer wanted, or give up after no progress for `patience` seconds."""
+        """Delete what is no longer wanted, or give up after no progress for `patience` seconds.
+
+        A delete that the manager has taken is progress, however long it waits for the node.
+        """
         subscriptions = self._subscriptions
         subscriptions.budget.rests = False
         subscriptions.budget.resume()
         fewest, deadline = math.inf, math.inf
         while (left := sum(1 for _ in subscriptions.receipts())) or self._tasks:
             now = time.monotonic()
-            if left < fewest:
-                fewest, deadline = left, now + patience
+            if left < fewest or self._going:
+                fewest, deadline = min(left, fewest), now + patience
             elif now > deadline:
                 return
             actions: list[Action] = []
@@ -121,8 +132,10 @@ class Subscriber:
             tables = self._view.endpoint.pushes
             taken = await self._manager.delete(receipt.subscription_id)
             if taken and receipt.instance:
+                self._going.add(receipt.subscription_id)
                 await self._see_it_go(receipt, tables)
             done = taken
+        self._going.discard(receipt.subscription_id)
         if done is None:
             self._subscriptions.budget.fail(time.monotonic())
         self._subscriptions.deleted(receipt.subscription_id, bool(done), time.monotonic())

@@ -65,6 +65,7 @@ class Submgr(Component):
     name = "submgr"
     retry_after = 5.0
     delete_takes = 0.01  # the node's answer
+    delete_timeout = 4.0  # it asks twice, 2 s apart, and then forgets the subscription
 
     def __init__(self, network: Network, e2term: E2term, routing: Routing) -> None:
         super().__init__(network.tally, e2term.dialler)
@@ -261,7 +262,8 @@ class Submgr(Component):
         last = subscription.endpoints == [endpoint]
         if last:
             self._end(subscription)
-            await asyncio.sleep(self.delete_takes)
+            is_mute = self._nodes[subscription.content.meid].faults.strikes("subscriptions_unanswered")
+            await asyncio.sleep(self.delete_timeout if is_mute else self.delete_takes)
         if endpoint in subscription.endpoints:
             subscription.endpoints.remove(endpoint)
             await self._routing.unsubscribe(subscription.id, endpoint)
