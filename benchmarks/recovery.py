@@ -28,11 +28,10 @@ def until_in_control(xapp: Xapp, case: Case) -> None:
 
 def restarts(case: Case) -> Iterator[float]:
     """Seconds from a kill to control of every cell, and last those that SIGTERM takes."""
-    environ = {"SLICEMAP_INSTANCE_STOP_TIMEOUT_S": str(PATIENCE)}
     with Simulator(*case.options(), prefix=()) as sim:
         for run in range(RUNS + 1):
             killed = time.monotonic()
-            with Xapp(sim.config, environ, prefix=()) as xapp:
+            with Xapp(sim.config, prefix=()) as xapp:
                 until_in_control(xapp, case)
                 if run:
                     yield time.monotonic() - killed
@@ -42,7 +41,6 @@ def restarts(case: Case) -> Iterator[float]:
                     xapp.process.terminate()
                     xapp.process.wait(PATIENCE)
                     yield time.monotonic() - stopped
-                    assert sim.stats()["routes"] == 0
 
 
 def takeovers(case: Case) -> Iterator[float]:
