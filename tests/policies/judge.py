@@ -258,8 +258,8 @@ def _idle_beside_a_queue(terms, served, takers):
 def _lost_to_best_split(layout, terms, traffic, takers):
     """What the same traffic would have gained from the best fixed split, chosen with hindsight.
 
-    That split keeps the promised shares, and leaves no slice worse off: each has the least whole PRBs that carry
-    what it was served as it came, and one PRB at least. All the rest goes to the slice that gains most by it.
+    That split keeps the promised shares, and leaves no slice worse off: each has the least whole PRBs that
+    carry what it was served as it came, and one at least. The rest goes to the slice that gains most by it.
     """
     parts = {}
     for item, own in traffic.items():

@@ -258,7 +258,7 @@ def _layout(ran, name):
     kind, carrier = ran.node(name).spec.kind, ran.cell(name).spec.carrier
     lends = kind not in ("native-v1", "odu", "oai-fork")
     by_luck = {"srsran": {"dedicated"}, "srsran-rc": {"dedicated", "removal"}}.get(kind, set())
-    # PRBs are a mean over all slots, uplink ones too. OpenAirInterface gives whole percent for each of two UEs.
+    # PRBs are a mean over all slots, uplink ones too. OAI gives whole percent for each of two UEs.
     pattern = carrier.tdd or "D"
     step = 0.02 if kind.startswith("oai") else len(pattern) / pattern.count("D") / carrier.prbs
     numerologies = {item.name: item.numerology for item in ran.scenario.slices}

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from xapp.cli._probes import probe_platform
-from xapp.config import Radio, Settings, geometry, load_settings
+from xapp.config import Radio, Settings, SettingsWatcher, geometry
 from xapp.errors import SlicemapError, quote
 from xapp.planning.placement import cost_of_shapes
 from xapp.plugins.finding import TITLES
@@ -26,19 +26,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Exits 1 if something that `run` needs is not there, or a cell would go without reports or control."""
-    settings = load_settings(arguments.config)
+    watcher = SettingsWatcher(arguments.config)
+    settings = watcher.settings
     findings: Findings = {
         "valid": True,
         "carriers": len(settings.carriers),
         "cells": len(settings.cells),
         "clusters": len(settings.clusters()),
         "slices": {item.name: str(item.key) for item in settings.slices},
-        "warnings": list(_warnings(settings)),
+        "warnings": [*watcher.warnings, *_warnings(settings)],
         "plugins": {role: _load_problem(role, name) for role, name in settings.plugins.by_role.items()},
         "platform": {},
         "nodes": None,
         "unserved": {},
         "unkept": [],
+        "advice": [],
     }
     if not arguments.json:  # at once, since an address may keep us waiting
         print(*_file_in_words(findings), sep="\n", flush=True)
@@ -98,6 +100,11 @@ async def _ask(settings: Settings, findings: Findings) -> None:
             findings |= await survey_nodes(settings, Addresses.of(settings, os.environ))
         except SlicemapError as error:
             source["problem"] = str(error)
+    if not (settings.ric.submgr and source):
+        # Only some of the RIC is named, as it is to look at the nodes before the rest is there.
+        for probe in platform.values():
+            if (problem := probe["problem"]) and probe is not source:
+                probe["problem"], probe["warnings"] = None, [problem]
 
 
 def _file_in_words(findings: Findings) -> Iterator[str]:
@@ -116,7 +123,8 @@ def _ric_in_words(findings: Findings) -> Iterator[str]:
         return
     yield "\nWhat `slicemap run` needs"
     for key, probe in platform.items():
-        yield f"  {key:14}" + (f"FAILS: {probe['problem']}" if probe["problem"] else f"ok {probe['place']}")
+        verdict = f"{'ok ' * (not probe['warnings'])}{probe['place']}"
+        yield f"  {key:14}" + (f"FAILS: {probe['problem']}" if probe["problem"] else verdict)
         yield from (f"  {'':14}warning: {warning}" for warning in probe["warnings"])
     for name, node in (nodes or {}).items():
         yield f"\nNode {name!r}"
@@ -128,6 +136,7 @@ def _ric_in_words(findings: Findings) -> Iterator[str]:
                 yield f"  {'' if index else key:14}{entry}"
     yield ""
     yield from (f"Warning: {reason}" for reason in findings["unkept"])
+    yield from (f"Advice: {advice}" for advice in findings["advice"])
     yield from (f"Cell {name!r} is not served: {problem}" for name, problem in findings["unserved"].items())
     if nodes is None:
         yield "The nodes could not be listed."

@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import json
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Mapping
@@ -12,8 +13,9 @@ from typing import Any
 
 from xapp import config
 from xapp.cli.policy_fate import Fate, StatusApi, worked_out
+from xapp.config.fields import doubtful_shares
 from xapp.errors import InputError, SlicemapError, quote
-from xapp.files import read_document, spelling
+from xapp.files import read_document
 from xapp.policies.schemas import schema_of_type, stamped_description
 from xapp.policies.types import (
     POLICY_TYPES,
@@ -97,11 +99,8 @@ def read_policy(path: str) -> tuple[int, dict[str, Any]]:
     type_id = SLA_TARGET if any(key == "scope" or key.startswith("slicesla") for key in keys) else STEERING
     with document.blame():
         policy = config.parse(POLICY_TYPES[type_id].model, document.data)
-        # Only a file can show this: the mediator turns 1.0 into 1.
-        for key in ("dedicated", "minimum", "maximum"):
-            if isinstance(share := data.get(key), float) and share == 1:
-                cause = f"shares are in percent, so {spelling(share)} is ambiguous"
-                raise InputError(f"{cause}: write 100 for the whole cell, or 1 for 1%", (key,))
+    for doubt in doubtful_shares(data):  # only a file can show them: the mediator turns 1.0 into 1
+        print(f"slicemap: warning: {document.locate(doubt)}", file=sys.stderr)
     return type_id, policy.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
 
 
@@ -140,6 +139,7 @@ async def _register(mediator: Mediator, types: Types, replace: bool) -> set[int]
 async def _replace_type(mediator: Mediator, type_id: int, kind: PolicyType) -> None:
     """The mediator replaces no type, and deletes none that has policies."""
     bodies = {name: await mediator.policy(type_id, name) for name in await mediator.policies(type_id)}
+    enforced = [name for name in bodies if await _is_enforced(mediator, PolicyId(type_id, name))]
     with tempfile.NamedTemporaryFile("w", prefix="slicemap-policies-", suffix=".json", delete=False) as copy:
         json.dump(bodies, copy, indent=2)
     try:
@@ -147,13 +147,19 @@ async def _replace_type(mediator: Mediator, type_id: int, kind: PolicyType) -> N
             await mediator.delete_policy(type_id, name)
         await mediator.delete_type(type_id)
         await mediator.put_type(type_id, kind.name, stamped_description(kind), schema_of_type(kind))
-        for name, body in bodies.items():
-            if body is not None:
-                await mediator.put_policy(type_id, name, body)
+        print(f"renewed the schema of type {type_id}, {kind.name}")
+        waiting, deadline = list(bodies), time.monotonic() + 2 * _PATIENCE
+        while waiting and time.monotonic() < deadline:  # one may be refused until another is back
+            for name in sorted(waiting, key=lambda name: name not in enforced):
+                if (body := bodies[name]) is not None:
+                    await mediator.put_policy(type_id, name, body)
+            await asyncio.sleep(_SETTLING)
+            waiting = [name for name in enforced if not await _is_enforced(mediator, PolicyId(type_id, name))]
+        if waiting:
+            raise RicError(f"enforced before, and no longer: {', '.join(map(quote, waiting))}")
     except RicError as error:
         raise RicError(f"{error}; the policies of type {type_id} are saved in {copy.name}") from None
     await asyncio.to_thread(Path(copy.name).unlink)
-    print(f"renewed the schema of type {type_id}, {kind.name}")
 
 
 async def _put(

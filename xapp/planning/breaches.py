@@ -98,7 +98,7 @@ class Breaches:
         return float(np.nansum(served[target.cells & self._measured, target.column]))
 
     def _sends_more_than_agreed(self) -> Flags:
-        """A delay bound holds for traffic within the guaranteed rate, if there is one (TS 23.501, 5.7.3.4)."""
+        """A delay bound holds only within the guaranteed rate, if there is one (TS 23.501, 5.7.3.4)."""
         beyond = np.zeros(self._others.shape, np.bool_)
         for target in self._network.targets:
             if target.guaranteed and self._served(target) >= (1 - NOISE) * target.guaranteed:

@@ -1,8 +1,8 @@
 """Apportion the PRBs of a node that counts them only for the whole cell, as OCUDU and srsRAN do.
 
-The unknowns are the tiles that a bit costs each slice. A report gives linear equations in them: the slices add
-up to the total; one that queues behind a limit used just that; and those that queue in a full cell took equal
-turns. A Kalman filter keeps what earlier equations said, so that changing loads tell the slices apart.
+The unknowns are the tiles that a bit costs each slice. A report gives linear equations in them: the slices
+add up to the total; one that queues behind a limit used just that; and those that queue in a full cell took
+equal turns. A Kalman filter keeps what earlier equations said, so that changing loads tell the slices apart.
 """
 
 from dataclasses import dataclass
@@ -34,10 +34,11 @@ def apportion(
     held: Held,
     limits: InEffect,
     tiles: Floats,
+    full_reading: Floats,
 ) -> tuple[Uncertainty, Usage]:
     served = np.fmax(measured.of(Quantity.THROUGHPUT_BITS), 0)
     guess = served / (last_load.bits_per_tile * tiles)
-    total = np.minimum(measured.cell_tiles / (tiles * last_load.full_reading), 1)
+    total = np.minimum(measured.cell_tiles / (tiles * full_reading), 1)
     error = np.maximum(measured.cell_tiles_error / tiles, limit.START_SHARE / 2)
     identity = np.eye(guess.shape[1])
     is_new = np.diagonal(before.covariance, 0, 1, 2) == 0

@@ -86,7 +86,7 @@ class ClusterPlanner:
             link, placement = self._downlink, self.placement
             limits, shares = link.limits[self.rows], link.shares[self.rows]
             resting = dict.fromkeys(np.flatnonzero(limits.resting).tolist())
-            # What rounding takes from a share that just carries its traffic would look like a queue, or make one.
+            # A share that just carries its traffic is trimmed last, or it would seem saturated.
             just_fits = (shares.enough <= limits.share) & ~link.load.saturated[self.rows]
             firm = np.minimum(np.maximum(shares.promised, shares.enough * just_fits), limits.share)
             # Others are kept out of these, which costs least where they last the whole frame.

@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from xapp.planning.calibration import Calibration, calibrate, served_bits
 from xapp.planning.cell_totals import Uncertainty, apportion
 from xapp.planning.held import Held, InEffect, limits_in_effect
 from xapp.planning.lending import lend
 from xapp.planning.limits import Limits, default_limits, refresh_periods
-from xapp.planning.load import Load, Usage, estimate
+from xapp.planning.load import Load, Usage, counted, estimate
 from xapp.planning.measurements import Measurements
 from xapp.planning.protection import Protection
 from xapp.planning.rates import Rates, spread_rates
@@ -27,7 +28,7 @@ from xapp.policies.intent import RateTarget
 
 @dataclass(eq=False)
 class Direction:
-    """Shares and rates work alike in the downlink and the uplink. Together, these tables are all that is known."""
+    """Load, rates and shares work alike in the downlink and the uplink."""
 
     terms: Terms
     rooms: Rooms
@@ -37,6 +38,7 @@ class Direction:
     validity: Validity
     uncertainty: Uncertainty
     load: Load
+    calibration: Calibration
     protection: Protection
     rates: Rates
     shares: Shares
@@ -58,13 +60,19 @@ class Direction:
         """Take in the reports of these cells."""
         measured, terms, rooms = self.measurements.collect(rows), self.terms[rows], self.rooms[rows]
         held, last_load, last_limits = self.held[rows], self.load[rows], self.in_effect[rows]
-        limits = limits_in_effect(last_limits, held, measured.lag)
-        validity = validate(self.validity[rows], measured, terms, rooms, limits, last_load, periods, period_s)
-        self.validity[rows] = validity
-        if validity.fresh.any():
-            usage = self._apportion(rows, measured, validity.fresh, limits)
-            self.load[rows] = estimate(last_load, measured, validity.fresh, usage, held, limits, rooms)
-            self.in_effect[rows] = limits.where(validity.fresh, last_limits)
+        limits, calibration = limits_in_effect(last_limits, held, measured.lag), self.calibration[rows]
+        inputs = measured, terms, rooms, limits, last_load, calibration.full_reading
+        self.validity[rows] = validity = validate(self.validity[rows], *inputs, periods, period_s)
+        if (fresh := validity.fresh).any():
+            served = served_bits(calibration, measured, last_load)
+            usage = counted(measured, served, rooms.tiles * calibration.full_reading)
+            self._apportion(rows, measured, fresh, limits, usage)
+            load = estimate(last_load, measured, served, usage, fresh, held, limits, rooms).where(
+                fresh, last_load
+            )
+            calibrated = calibrate(calibration, measured, last_load, load, held, limits, rooms.tiles)
+            self.calibration[rows] = calibrated.where(fresh, calibration)
+            self.load[rows], self.in_effect[rows] = load, limits.where(fresh, last_limits)
 
     def spread_rates(self, targets: Sequence[RateTarget]) -> None:
         """Over all cells, since any cell's traffic changes the others' part."""
@@ -111,20 +119,14 @@ class Direction:
         self.limits[rows] = new
         return changed
 
-    def _apportion(self, rows: Rows, measured: Measurements, fresh: Flags, limits: InEffect) -> Usage | None:
-        chosen = np.flatnonzero((measured.cell_tiles >= 0) & any_slice(fresh))
-        if not len(chosen):
-            return None
-        cells: Indices = np.arange(len(self.rooms.tiles))[rows][chosen]
-        inputs = (
-            self.load[cells],
-            self.terms[cells],
-            self.held[cells],
-            limits[chosen],
-            self.rooms.tiles[cells],
-        )
-        self.uncertainty[cells], found = apportion(self.uncertainty[cells], measured[chosen], *inputs)
-        usage = Usage(*np.full((3, *fresh.shape), np.nan), np.zeros_like(fresh))
-        for whole, part in zip(usage, found, strict=True):
-            whole[chosen] = part
-        return usage
+    def _apportion(
+        self, rows: Rows, measured: Measurements, fresh: Flags, limits: InEffect, usage: Usage
+    ) -> None:
+        """Fill in the usage of the cells whose node counts PRBs only as a total."""
+        if len(chosen := np.flatnonzero((measured.cell_tiles >= 0) & any_slice(fresh))):
+            cells: Indices = np.arange(len(self.rooms.tiles))[rows][chosen]
+            inputs = measured[chosen], self.load[cells], self.terms[cells], self.held[cells], limits[chosen]
+            scale = self.rooms.tiles[cells], self.calibration.full_reading[cells]
+            self.uncertainty[cells], found = apportion(self.uncertainty[cells], *inputs, *scale)
+            for whole, part in zip(usage, found, strict=True):
+                whole[chosen] = part

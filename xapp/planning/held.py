@@ -1,6 +1,5 @@
 """What the nodes really enforce: the rules that they have acknowledged, and those that shaped a report."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,41 +24,36 @@ class Held(Table):
 
 
 def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
-    """One cell's row. Only a slice with a delay bound has its gap worked out."""
-    tiles, downlink = areas.cell_tiles(radio), areas.downlink(radio, span)
-    is_split = room.lever is Lever.SPLIT and not rules.resting
-    if room.form == "none":
-        owned = [float(each.tiles * is_split) for each in rules.slices]
-    else:
-        owned = areas.tiles_by_slice(rules.owns, len(rules.slices), radio, span).tolist()
-    first_calls = [
-        max(own / tiles, 0 if is_split else each.minimum) for own, each in zip(owned, rules.slices)
-    ]
-    unlent = [min(each.dedicated, own) if each.lends else own for own, each in zip(first_calls, rules.slices)]  # noqa: B905
-    lendable = 1 - sum(own / tiles for own, each in zip(owned, rules.slices, strict=True) if not each.lends)
-    is_overtaken = any(each.priority and each.borrows and each.maximum for each in rules.slices)
-    barred = set(rules.keep_out[:, 0].tolist())
-    rows = []
-    for column, each in enumerate(rules.slices):
-        reach, fenced, gap = lendable, 0.0, math.inf
-        if not each.borrows and (is_split or room.form != "none"):
-            reach = owned[column] / tiles
-            first_calls[column] = unlent[column] = reach
-        elif column in barred:
-            reach -= areas.tiles_in(areas.of_slice(rules.keep_out, column), downlink) / tiles
-            fenced = max(1 - reach - sum(unlent) + unlent[column], 0.0)
-        if each.priority and each.borrows:
-            gap = geometry.shortest_gap(radio, each.numerology)
-        elif each.delay_bound and not (is_overtaken and each.lends):
-            gap = areas.longest_gap(areas.covered(areas.of_slice(rules.owns, column), span), downlink)
-        allowed = max(min(each.maximum, reach), 0.0)
-        first_call = min(first_calls[column], allowed)
-        minimum = min(each.minimum, allowed) if each.borrows else first_call
-        priority = each.priority and each.borrows
-        rows.append(
-            (allowed, minimum, first_call, unlent[column], fenced, priority, gap if allowed else math.inf)
-        )
-    return Held(*np.array(rows, np.float64).reshape(-1, 7).T)
+    """One cell's row."""
+    tiles, slices = areas.cell_tiles(radio), rules.slices
+    terms = np.array(
+        [(s.minimum, s.maximum, s.dedicated, s.tiles, s.lends, s.borrows, s.priority) for s in slices]
+    )
+    minimum, maximum, dedicated, planned_tiles, *flags = terms.reshape(-1, 7).T
+    lends, borrows, priority = np.array(flags) > 0
+    if room.form != "none":
+        owned = areas.tiles_by_slice(rules.owns, len(slices), radio, span) / tiles
+    elif room.lever is Lever.SPLIT:
+        owned = planned_tiles / tiles
+    else:  # ratios alone: an exclusive slice has its minimum dedicated to it
+        owned = np.where(lends, 0, minimum)
+    unlent = np.where(lends, np.minimum(dedicated, np.maximum(owned, minimum)), owned)
+    reach = np.where(borrows, 1 - owned[~lends].sum(), owned)
+    fenced = np.zeros(len(slices))
+    for column in set(rules.keep_out[:, 0].tolist()):
+        barred = areas.tiles_in(areas.of_slice(rules.keep_out, column), areas.downlink(radio, span)) / tiles
+        reach[column] -= barred * borrows[column]
+        fenced[column] = max(barred - unlent[lends].sum() + unlent[column], 0) * borrows[column]
+    allowed = np.clip(reach, 0, maximum)
+    minimum, priority = np.minimum(np.where(borrows, minimum, owned), allowed), priority & borrows
+    gap = np.full(len(slices), np.inf)
+    for column, each in enumerate(slices):
+        if priority[column] and allowed[column]:
+            gap[column] = geometry.shortest_gap(radio, each.numerology)
+        elif each.delay_bound and allowed[column] and not (each.lends and (priority & (allowed > 0)).any()):
+            own = areas.covered(areas.of_slice(rules.owns, column), span)
+            gap[column] = areas.longest_gap(own, areas.downlink(radio, span))
+    return Held(allowed, minimum, np.clip(owned, minimum, allowed), unlent, fenced, priority, gap)
 
 
 @dataclass(eq=False)

@@ -1,4 +1,4 @@
-"""What each node is asked to enforce. `lending.py`, `turns.py` and `splitting.py` make it, each for its nodes."""
+"""What each node is asked to enforce. `lending.py`, `turns.py` and `splitting.py` make it."""
 
 from dataclasses import dataclass
 
@@ -42,7 +42,7 @@ def default_limits(terms: Terms, rooms: Rooms) -> Limits:
 
 
 def must_move(before: Limits, target: Floats, shares: Shares, load: Load) -> Flags:
-    """[cell, 1]: whether a promise or a slice that is short calls for other shares. Each move is a control."""
+    """[cell, 1]: whether a promise or a slice that is short calls for other shares."""
     gain = target - before.share
     falls_short = shares.hard & (shares.enough > before.share + limit.TINY) & (gain > limit.START_SHARE / 2)
     falls_short |= shares.contended & load.saturated & (gain > limit.NOTICEABLE)

@@ -101,7 +101,7 @@ class NetworkPlanner:
         return changed
 
     def intend(self, intent: Intent) -> list[int]:
-        """Change the terms in place, to an intent for the same cells and slices. Returns the cells concerned."""
+        """Take an intent for the same cells and slices in place. Returns the cells that it concerns."""
         before, self.intent, rows = self.intent, intent, self.intent_rows
         differs = (intent.terms != before.terms) | (intent.sources != before.sources)
         concerned = (differs | (intent.removed != before.removed)).any(axis=1)

@@ -81,9 +81,9 @@ class Advice:
         """As `ClusterPlanner.place`. A policy that names a built-in algorithm overrides the plug-in."""
         intent, builtin_maps = cluster.intent, None if cluster.allocator else cluster.owns
         is_wanted = "allocator" in self._advisers and intent.algorithm == intent.settings.algorithm
-        if is_wanted and not cluster.allocator and any(room.form == "map" for room in cluster.rooms):
-            if self._due("allocator", cluster):
-                self.plug_allocator(cluster)
+        is_wanted &= not cluster.allocator and any(room.form == "map" for room in cluster.rooms)
+        if is_wanted and self._due("allocator", cluster):
+            self.plug_allocator(cluster)
         dirty = cluster.place(changed, untold)
         if not (isinstance(cluster.allocator, PluggedAllocator) and cluster.allocator.has_failed):
             return dirty

@@ -35,7 +35,7 @@ def spread_rates(
     load: Load,
     reserved: Floats,
 ) -> Rates:
-    """Over the cells whose reports are `sound` [cell]. `reserved` are the shares that come before any rate."""
+    """Over the cells whose reports are `sound` [cell]. The `reserved` shares come before any rate."""
     rates, whole = Rates.blank(*load.need.shape), load.bits_per_tile * rooms.tiles
     steered = rooms.lever[:, 0] != Lever.NONE
     for number, target in narrowest_first(targets):

@@ -46,7 +46,7 @@ class Placed(Table):
 
 
 def reserved_tiers(terms: Terms, load: Load, minimum: Floats) -> list[Floats]:
-    """What comes before guaranteed rates. A delay bound covers the slice's traffic up to its part by weight."""
+    """What comes before guaranteed rates. A delay bound covers traffic up to the slice's part by weight."""
     weights = terms.weight * terms.present
     by_weight = weights / np.maximum(all_slices(weights), limit.TINY)
     for_delay = np.maximum(terms.for_delay, np.minimum(load.enough, by_weight)) * terms.has_delay_bound
@@ -55,6 +55,33 @@ def reserved_tiers(terms: Terms, load: Load, minimum: Floats) -> list[Floats]:
 
 def to_start(terms: Terms) -> Floats:
     return terms.present * min(limit.START_SHARE, limit.ALL_START_SHARES / max(terms.present.shape[1], 1))
+
+
+class _Claims:
+    """Turns what slices should get into shares. A hard one has to be whole PRBs that carry that much."""
+
+    def __init__(
+        self, terms: Terms, rooms: Rooms, load: Load, hard: Flags, ceiling: Floats, placed: Placed
+    ) -> None:
+        self._terms, self._usable, self._hard, self._shortfall = terms, rooms.usable, hard, placed.shortfall
+        self._granule = np.maximum(rooms.granule, limit.TINY)
+        self.reach = np.where(hard, rooms.reach, 1)
+        self.most = np.maximum(ceiling, terms.dedicated) / self.reach
+        self._reserved = list(map(self.area, reserved_tiers(terms, load, terms.minimum)[2:]))
+
+    def area(self, claim: Floats) -> Floats:
+        if self._hard.any():
+            prbs = (claim + self._shortfall * (claim > 0)) / self.reach / self._granule
+            claim = np.where(self._hard, np.ceil(prbs - limit.TINY) * self._granule, claim)
+        return np.minimum(claim, self.most)
+
+    def promises(self, minimum: Floats, owed: Floats, guarantee: Floats, gnb_minimum: Floats) -> list[Floats]:
+        """The tiers of promises, in their order."""
+        exact = self._terms.dedicated / self.reach, np.minimum(minimum / self.reach, self.most)
+        return [*exact, *self._reserved, *map(self.area, (owed, guarantee, gnb_minimum))]
+
+    def hand_out(self, *tiers: Floats) -> Floats:
+        return share_out(tiers, self._terms.weight, self._usable)
 
 
 def share(
@@ -68,50 +95,55 @@ def share(
     placed: Placed,
 ) -> Shares:
     exclusive = terms.exclusive & ~rooms.takes_turns & (validity.blank_reports < limit.BLANK_REPORTS)
-    hard = exclusive | rooms.cannot_lend
-    ceiling = np.minimum(terms.maximum, rates.cap)
-    # A node without positions cannot fence, so there the flooder is capped by as much.
-    unfenced = np.where(rooms.has_positions, 1, 1 - protection.fence)
-    ceiling = np.minimum(ceiling, np.maximum(unfenced, np.maximum(terms.minimum, rates.guarantee)))
-    reach, granule = np.where(hard, rooms.reach, 1), np.maximum(rooms.granule * hard, limit.TINY)
-    most = np.maximum(ceiling, terms.dedicated) / reach
+    hard, ceiling = exclusive | rooms.cannot_lend, _ceiling(terms, rooms, rates, protection)
+    claims = _Claims(terms, rooms, load, hard, ceiling, placed)
+    enough, home = claims.area(load.enough), claims.area(protection.home)
 
-    def area(claim: Floats) -> Floats:
-        whole_prbs = (
-            np.ceil((claim + placed.shortfall * (claim > 0)) / reach / granule - limit.TINY) * granule
-        )
-        return np.asarray(np.minimum(np.where(hard, whole_prbs, claim), most))
-
-    def promises(minimum: Floats, guarantee: Floats, gnb_minimum: Floats) -> list[Floats]:
-        dedicated, minimum, *others = reserved_tiers(terms, load, minimum)
-        exact = dedicated / reach, np.minimum(minimum / reach, most)
-        return [*exact, *map(area, (*others, rates.owed, guarantee, gnb_minimum))]
-
-    def handed_out(*tiers: Floats) -> Floats:
-        return share_out(tiers, terms.weight, rooms.usable)
-
+    in_full = terms.minimum, rates.owed, rates.guarantee, terms.gnb_minimum
+    floor = np.minimum(claims.hand_out(*claims.promises(*in_full)), np.maximum.reduce(in_full))
+    minimum, owed, guarantee, gnb_minimum = as_needed = [
+        np.minimum(each, enough * claims.reach) for each in in_full
+    ]
     # An idle share that is lent costs nothing, so it stands ready. Priority keeps a minimum without that.
-    stands_ready = ~hard & ~(terms.has_delay_bound & (rooms.lever == Lever.OWNERSHIP))
-    whole = terms.minimum, rates.guarantee, terms.gnb_minimum
-    as_needed = [np.minimum(each, area(load.enough) * reach) for each in whole]
-    ready = [np.where(stands_ready, *pair) for pair in zip(whole, as_needed, strict=True)]
-    ready[1] = np.where(any_slice(hard), as_needed[1], ready[1])  # a hard share could not borrow its margin
-    ready[0] += rooms.granule * (protection.fence > 0)  # or rounding might put its minimum behind the fence
-    home, enough = area(protection.home), area(load.enough)
-    promised = handed_out(*promises(*ready), home)
-    fair = handed_out(*promises(*as_needed), np.where(hard, home, np.minimum(home, enough)), enough)
-    if_all_busy = handed_out(promised, np.where(exclusive | terms.has_delay_bound, fair, most))
-    fair = handed_out(fair, np.minimum(area(load.wanted), np.where(hard, 1, if_all_busy)))
-    floor = np.minimum(handed_out(*promises(*whole)), np.maximum.reduce(whole))
+    is_lent = ~hard & ~(terms.has_delay_bound & (rooms.lever == Lever.OWNERSHIP))
+    minimum = np.where(is_lent, terms.minimum, minimum)
+    minimum += rooms.granule * (protection.fence > 0)  # or rounding might put some of it behind the fence
+    guarantee = np.where(is_lent & ~any_slice(hard), rates.guarantee, guarantee)  # a hard share cannot borrow
+    gnb_minimum = np.where(is_lent, terms.gnb_minimum, gnb_minimum)
+    promised = claims.hand_out(*claims.promises(minimum, owed, guarantee, gnb_minimum), home)
 
-    needed = np.maximum(np.minimum(np.maximum(load.need / reach, to_start(terms)), most), terms.dedicated)
-    short = all_slices(needed) > rooms.usable + limit.TINY
-    is_unfair = any_slice(
-        load.saturated & (load.used < np.minimum(fair * reach, load.need) - limit.NOTICEABLE)
+    fair = claims.hand_out(
+        *claims.promises(*as_needed), np.where(hard, home, np.minimum(home, enough)), enough
     )
-    is_owed = any_slice(load.saturated & (load.used < np.minimum(floor, load.need) - limit.NOTICEABLE))
-    unfair_reports = before.unfair_reports + any_slice(validity.fresh) * (is_unfair + is_owed * 1)
+    if_all_busy = claims.hand_out(promised, np.where(exclusive | terms.has_delay_bound, fair, claims.most))
+    fair = claims.hand_out(fair, np.minimum(claims.area(load.wanted), np.where(hard, 1, if_all_busy)))
+
+    needed = np.minimum(np.maximum(load.need / claims.reach, to_start(terms)), claims.most)
+    short = all_slices(np.maximum(needed, terms.dedicated)) > rooms.usable + limit.TINY
+    is_unfair, is_owed = (
+        any_slice(load.saturated & (load.used < np.minimum(due, load.need) - limit.NOTICEABLE))
+        for due in (fair * claims.reach, floor)
+    )
+    # A promise does not wait for a second report.
+    unfair_reports = before.unfair_reports + any_slice(validity.fresh) * np.where(is_owed, 2, is_unfair)
     unfair_reports *= short & (is_unfair | before.contended) & validity.is_sound
     return Shares(
-        exclusive, hard, ceiling, most, floor, promised, enough, fair, if_all_busy, short, unfair_reports
+        exclusive,
+        hard,
+        ceiling,
+        claims.most,
+        floor,
+        promised,
+        enough,
+        fair,
+        if_all_busy,
+        short,
+        unfair_reports,
     )
+
+
+def _ceiling(terms: Terms, rooms: Rooms, rates: Rates, protection: Protection) -> Floats:
+    """A node without positions cannot fence, so there the flooder is capped by as much."""
+    unfenced = np.where(rooms.has_positions, 1, 1 - protection.fence)
+    unfenced = np.maximum(unfenced, np.maximum(terms.minimum, rates.guarantee))
+    return np.minimum(np.minimum(terms.maximum, rates.cap), unfenced)

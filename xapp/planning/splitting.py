@@ -1,4 +1,4 @@
-"""The limits of a node that cannot lend: a slice has its own part of the cell, and what it leaves idle is lost."""
+"""The limits of a node that cannot lend: each slice has its own part, and what it leaves idle is lost."""
 
 import numpy as np
 

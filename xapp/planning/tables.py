@@ -47,7 +47,7 @@ class Table:
             array[rows] = values
 
     def where(self, chosen: Flags, other: Self) -> Self:
-        """This table for the chosen cells or slices, and for cells with a chosen slice; elsewhere the other."""
+        """This table where chosen, and elsewhere the other. A cell is chosen if any of its slices is."""
         if chosen.all():
             return self
         cells, pairs = any_slice(chosen), zip(vars(self).values(), vars(other).values(), strict=True)

@@ -1,8 +1,8 @@
 """The limits of a node whose slices take equal turns, and at which every limit can cost traffic.
 
 OCUDU and srsRAN are such nodes. Turns are max-min fair and waste nothing, while a limit binds the uplink too,
-and a minimum holds a slice's only busy UE down. So maximums and the gNB's own minimums stand all the time, and
-a slice is helped only while turns would give it less than its due.
+and a minimum holds a slice's only busy UE down. So maximums and the gNB's own minimums stand all the time,
+and a slice is helped only while turns would give it less than its due.
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ def help_where_due(
     # What a slice is seen to get counts for more than what we believe of the scheduler.
     is_wronged |= is_saturated & is_full & (load.used < owed - limit.NOTICEABLE) & (by_turns > load.used)
     is_wronged &= is_saturated | before.helped
-    # What a minimum takes comes evenly from all others, so each that is due more than the least needs one too.
+    # A minimum takes evenly from all others, so each that is due more than the least needs one too.
     least_due = 1 - top_slice((1 - due) * (wants > due + limit.TINY))
     is_wronged |= has_minimums & any_slice(is_wronged) & (due > least_due + tolerance)
 

@@ -58,6 +58,7 @@ def validate(
     rooms: Rooms,
     limits: InEffect,
     last_load: Load,
+    full_reading: Floats,
     periods: Floats,
     period_s: float,
 ) -> Validity:
@@ -70,7 +71,7 @@ def validate(
     is_silent = any_slice(missed > _patience(heard, terms, rooms, period_s))
 
     excess = np.where(judged, (before.excess_reports + 1) * last_load.exceeds_limit, before.excess_reports)
-    symptom = _symptom(measured, terms, rooms, limits, last_load, excess) * judged
+    symptom = _symptom(measured, terms, rooms, limits, last_load, full_reading, excess) * judged
     bad_reports = np.where(judged, (before.bad_reports + 1) * (symptom > 0), before.bad_reports)
     is_sound, is_lasting = judged & (symptom == 0), (symptom > 0) & (bad_reports >= limit.CONVINCING_REPORTS)
     is_harm = is_lasting & (symptom >= Doubt.STALLED) & (before.probation == 0)
@@ -108,7 +109,13 @@ def _patience(heard: Flags, terms: Terms, rooms: Rooms, period_s: float) -> Floa
 
 
 def _symptom(
-    measured: Measurements, terms: Terms, rooms: Rooms, limits: InEffect, last_load: Load, excess: Ints
+    measured: Measurements,
+    terms: Terms,
+    rooms: Rooms,
+    limits: InEffect,
+    last_load: Load,
+    full_reading: Floats,
+    excess: Ints,
 ) -> Ints:
     """[cell, 1]: the first way in which this report contradicts itself or the rules."""
     used, throughput, volume, _, queue = map(measured.of, Quantity)
@@ -121,7 +128,7 @@ def _symptom(
     no_traffic = any_slice((least_used > trace) & (throughput == 0))
     no_traffic |= (measured.cell_tiles > 2 * trace) & any_slice(throughput == 0) & (traffic == 0)
     # Only a hidden bearer can fill a cell while a slice seems idle and nobody queues.
-    is_filled = measured.cell_tiles >= (1 - limit.SHARE_TOLERANCE / 2) * last_load.full_reading * rooms.tiles
+    is_filled = measured.cell_tiles >= (1 - limit.SHARE_TOLERANCE / 2) * full_reading * rooms.tiles
     no_traffic |= is_filled & any_slice(terms.present & (throughput == 0)) & ~any_slice(queue != 0)
 
     no_prbs = any_slice(

@@ -50,7 +50,7 @@ def _fill(tiers: Floats, weights: Floats, totals: Floats) -> Floats:
 
 
 def spread(rate: float, least: Floats, most: Floats) -> Floats:
-    """A rate over some cells: each gets its `least`, and then all rise to one level, each up to its `most`."""
+    """A rate over some cells: each gets its `least`, and then all rise to one level, up to their `most`."""
     given: Floats = share_out([least[None], most], total=max(rate, least.sum()))[0]
     return given
 

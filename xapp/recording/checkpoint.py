@@ -78,7 +78,7 @@ def restore(controller: Controller, state: Json, now: float) -> None:
 
 
 def _tables_of_first_release(state: Json) -> Json:
-    """Its planner kept one table for all stages. What it had learnt of the radio, and its limits, still hold."""
+    """Its planner kept one table for all stages. Its limits, and what it knew of the radio, still hold."""
     by_stage = {"load": ("bits_per_tile", "learnt"), "limits": ("share", "floor", "ceiling", "resting")}
     known = state["slice_table"] | state["cell_table"]
     return {f"downlink.{stage}.{name}": known[name] for stage, names in by_stage.items() for name in names}

@@ -12,7 +12,6 @@ from xapp.errors import SlicemapError
 from xapp.ric.address import join_address
 from xapp.ric.appmgr import Appmgr, Registration
 from xapp.ric.rmr import MessageType
-from xapp.service.subscriber import Subscriber
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
@@ -27,12 +26,10 @@ _RESTORED_AFTER = 8.0
 
 
 class Registrar:
-    def __init__(
-        self, view: View, appmgr: Appmgr, registration: Registration, subscriber: Subscriber
-    ) -> None:
+    def __init__(self, view: View, appmgr: Appmgr, registration: Registration) -> None:
         self.registration = view.registration = registration
-        self._view, self._appmgr, self._subscriber = view, appmgr, subscriber
-        self._budget = view.controller.subscriptions.budget
+        self._view, self._appmgr, self._subscriptions = view, appmgr, view.controller.subscriptions
+        self._budget = self._subscriptions.budget
         self._budget.is_open = lambda: self.is_routed
         self._registered_at = self._looked_at = -math.inf
         self._routed_at = time.monotonic()
@@ -50,7 +47,7 @@ class Registrar:
         self._watch_routes(now)
         if self._registered_at == -math.inf:
             await self._register()
-        elif self.is_routed and not self._subscriber.unregistered:
+        elif self.is_routed and not self._subscriptions.unregistered:
             if now > self._registered_at + _LONGEST_PAUSE:
                 self._repeats = 0
             if await self._is_lost(now):
@@ -66,6 +63,12 @@ class Registrar:
     async def leave(self) -> None:
         if self._registered_at > -math.inf:
             await self._appmgr.deregister(self.registration.name)
+
+    async def remove(self, name: str) -> None:
+        """Any instance, whether this process has registered it or not."""
+        await self._appmgr.deregister(name)
+        if await self._appmgr.knows(name):
+            raise SlicemapError("appmgr lists it after its deregistration")
 
     def _watch_routes(self, now: float) -> None:
         outages = self._view.outages
@@ -98,4 +101,4 @@ class Registrar:
         self._registered_at = self._looked_at = now = time.monotonic()
         self._budget.charge_table(now)
         self._pause, self._repeats = self._budget.jitter(1.0), self._repeats + 1
-        self._unlisted_since, self._subscriber.unregistered = math.inf, False
+        self._unlisted_since, self._subscriptions.unregistered = math.inf, False

@@ -18,7 +18,6 @@ from xapp.web.view import View
 log = logging.getLogger(__name__)
 
 _EVENT_ID = 1  # the same in every request, so that a repeat has the same checksum
-_ROUTE_MANAGER_STALL = 10.0  # what each request costs it while any xApp is out of its reach
 _DELETE_TIMEOUT = 15.0  # the manager gives the node 4 s, and the route manager 2
 _GLANCE, _PUSHES_END_AFTER = 0.005, 0.2
 _PLATFORM = (submgr.Blame.PLATFORM, submgr.Blame.UNREGISTERED, submgr.Blame.BUSY)
@@ -28,12 +27,12 @@ class Subscriber:
     client: submgr.ClientEndpoint  # known once the ports are open
 
     def __init__(self, view: View, manager: submgr.Submgr) -> None:
-        self.unregistered = False  # the route manager did not know us when the last request failed
         self._view, self._manager = view, manager
         self._subscriptions = subscriptions = view.controller.subscriptions
         subscriptions.budget.chance.seed()
         subscriptions.is_routed = lambda instance: self._has_route(instance) is not False
         self._tasks: set[asyncio.Task[None]] = set()
+        self._going: set[str] = set()  # the IDs whose deletes the manager has taken
         self._listing = asyncio.Lock()
         self._listed: dict[tuple[str, int], tuple[str, ...]] = {}
         self._listed_at = -math.inf
@@ -45,35 +44,48 @@ class Subscriber:
             self._spawn(self._delete(self._subscriptions.leftover(action.subscription_id)))
 
     def notify(self, notification: submgr.Notification) -> None:
-        now = time.monotonic()
         for _, instance, cause, blame in notification.instances[:1]:
-            self.unregistered |= blame is submgr.Blame.UNREGISTERED
-            if blame is submgr.Blame.BUSY:
-                self._subscriptions.budget.fail(now, _ROUTE_MANAGER_STALL)
-            notice = Notice(instance, cause, blame is submgr.Blame.NODE, blame in _PLATFORM)
-            self._subscriptions.notified(notification.subscription_id, notice, now)
+            notice = Notice(
+                instance,
+                cause,
+                by_node=blame is submgr.Blame.NODE,
+                by_platform=blame in _PLATFORM,
+                stalled=blame is submgr.Blame.BUSY,
+                unregistered=blame is submgr.Blame.UNREGISTERED,
+            )
+            self._subscriptions.notified(notification.subscription_id, notice, time.monotonic())
 
     async def compare(self) -> None:
         """Learn from the manager's list which subscriptions it has dropped."""
         if self._subscriptions.wants_list or "submgr" in self._view.outages:
             asked_at = time.monotonic()
-            self._subscriptions.listed(await self.listed(), asked_at)
+            own = self.client.rmr_address
+            # One with no subscriber is being deleted. Posted again now, it could never be deleted.
+            existing = {key for key, users in (await self._list()).items() if own in users or not users}
+            self._subscriptions.listed(existing, asked_at)
 
-    async def listed(self) -> set[tuple[str, int]]:
-        """The nodes and instances that the manager holds for our address."""
-        own = self.client.rmr_address
-        return {key for key, users in (await self._list()).items() if own in users}
+    async def listed(self, *others: str) -> set[tuple[str, int]]:
+        """The nodes and instances that the manager holds for our address, or for one of the others."""
+        addresses = {self.client.rmr_address, *others}
+        return {key for key, users in (await self._list()).items() if not addresses.isdisjoint(users)}
+
+    def seconds_to_withdraw(self) -> float:
+        """Roughly: each delete has the route manager push its whole table."""
+        return sum(1 for _ in self._subscriptions.receipts()) * self._subscriptions.budget.table_seconds
 
     async def withdraw(self, patience: float) -> None:
-        """Delete what is no longer wanted, or give up after no progress for `patience` seconds."""
+        """Delete what is no longer wanted, or give up after no progress for `patience` seconds.
+
+        A delete that the manager has taken is progress, however long it waits for the node.
+        """
         subscriptions = self._subscriptions
         subscriptions.budget.rests = False
         subscriptions.budget.resume()
         fewest, deadline = math.inf, math.inf
         while (left := sum(1 for _ in subscriptions.receipts())) or self._tasks:
             now = time.monotonic()
-            if left < fewest:
-                fewest, deadline = left, now + patience
+            if left < fewest or self._going:
+                fewest, deadline = min(left, fewest), now + patience
             elif now > deadline:
                 return
             actions: list[Action] = []
@@ -120,8 +132,10 @@ class Subscriber:
             tables = self._view.endpoint.pushes
             taken = await self._manager.delete(receipt.subscription_id)
             if taken and receipt.instance:
+                self._going.add(receipt.subscription_id)
                 await self._see_it_go(receipt, tables)
             done = taken
+        self._going.discard(receipt.subscription_id)
         if done is None:
             self._subscriptions.budget.fail(time.monotonic())
         self._subscriptions.deleted(receipt.subscription_id, bool(done), time.monotonic())

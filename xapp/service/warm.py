@@ -39,7 +39,7 @@ def warm_up_planner() -> None:
 
 
 class Algorithms:
-    """Compiling takes up to a minute, so a worker thread does it while the loop keeps the algorithm it has."""
+    """Compiling takes up to a minute, so a thread does it while the loop keeps the algorithm that it has."""
 
     def __init__(self) -> None:
         self._workers: dict[str, threading.Thread] = {}
