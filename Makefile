@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 .PRECIOUS: $(VENV)/.installed-%
 
 demo: install
-	$(BIN)/slicemap demo --radio uma $(ARGS)
+	$(BIN)/slicemap demo --radio uma --algorithm hmf $(ARGS)
 
 # The kernels are compiled once beforehand, or every test process would compile its own. Many tests wait on
 # the clock, so three processes fill two cores.

@@ -64,18 +64,17 @@ def _timed(work: Callable[[], None]) -> float:
 
 
 def main() -> None:
-    print("| Carrier | Slices | Load | `linked` | with HMF | A slice lacks, p99 |\n" + "| --- " * 6 + "|")
+    print("| Carrier | Slices | Load | `linked`: HMF | strips | A slice lacks, p99: HMF | strips |")
+    print("| --- " * 7 + "|")
     for case in CASES:
         radio, slices, mixed, full = case
-        (linked, lacking), (by_hmf, _) = quality(*case, "auto"), quality(*case, "hmf")
+        figures = np.transpose([quality(*case, "hmf"), quality(*case, "strips")]).ravel()
         what = f"{'FDD' if radio is FDD else 'TDD'} | {slices}{', of 3 numerologies' * mixed}"
-        print(
-            f"| {what} | {'Full' if full else '30 to 90%'} | {linked:.1f}% | {by_hmf:.1f}% | {lacking:.1f}% |"
-        )
-    print("\n| Cells | Changed | Strips | of HMF's time |\n" + "| --- " * 4 + "|")
+        print(f"| {what} | {'Full' if full else '30 to 90%'} |", *(f"{each:.1f}% |" for each in figures))
+    print("\n| Cells | Changed | HMF | Strips |\n" + "| --- " * 4 + "|")
     for cells, changing in ((64, 1), (64, 64), (1000, 1), (1000, 1000)):
-        strips, hmf = (milliseconds(cells, changing, algorithm) for algorithm in ("auto", "hmf"))
-        print(f"| {cells:,} | {changing:,} | {strips:.1f} ms | {strips / hmf:.3f}x |")
+        strips, hmf = (milliseconds(cells, changing, algorithm) for algorithm in ("strips", "hmf"))
+        print(f"| {cells:,} | {changing:,} | {hmf:.1f} ms | {strips:.1f} ms |")
 
 
 if __name__ == "__main__":

@@ -242,6 +242,7 @@ def test_cells_that_cannot_be_told_keep_their_maps_or_are_taken_for_busy(algorit
     assert placement.tiles[0].tolist() == [0, 30]
     assert placement.tiles[2].min() >= 265
     assert placement.plan.metrics["conflicts"] >= 4 * (placement.tiles[1].sum() + 1060)
+    assert [set(placement.plan.rects_of(k)[:, 0]) for k in (2, 3)] == [{2}, {3}]
     assert cluster.place(0.25).plan.metrics["conflicts"] == 0
 
 
@@ -522,3 +523,55 @@ def test_a_cluster_of_unlike_cells_stays_valid_through_any_calls(algorithm, seed
                 judge = Cluster(radios[k], shapes[k], slices, numerologies=numerologies[k].tolist())
                 judge.placement = placement
                 judge.painted(k)
+
+
+@pytest.mark.parametrize(
+    ("rects", "stays"),
+    [
+        ([[0, 0, 0, 10, 40], [1, 70, 0, 30, 40], [2, 20, 0, 21, 40]], True),
+        ([[0, 1, 0, 10, 40], [1, 70, 0, 30, 40], [2, 20, 0, 21, 40]], False),
+        ([[0, 0, 0, 10, 40], [1, 70, 0, 30, 40], [2, 20, 0, 24, 40]], False),
+        ([[0, 0, 0, 10, 40], [1, 70, 0, 30, 40], [2, 20, 0, 11, 40], [2, 40, 0, 10, 40]], False),
+    ],
+    ids=["as good", "home moved", "share off", "more pieces"],
+)
+def test_a_map_found_in_force_stays_only_if_it_is_as_good_as_a_new_one(rects, stays):
+    cluster = Cluster(FDD, LENDS, 3, 1)
+    cluster.placement.start_from([np.array(rects, np.int32)])
+    placement = cluster.place(np.array([10, 30, 20]) / 106, homes=[0])
+    assert (placement.rects_of(0).tolist() == rects) == stays
+
+
+def test_only_the_numerologies_that_a_cell_carries_narrow_its_band():
+    """20 MHz hold 51 PRBs of 30 kHz, but only 24 of 60 kHz."""
+    slices = np.array([[1, 2]] * 2), np.array([[True, False], [True, True]]), np.full((2, 2), -1)
+    cells = "ab", [Radio("c", 1, 20)] * 2, [LENDS] * 2, []
+    placement = Placement(*cells, *slices, algorithm="hmf", ties=0.5, period=1)
+    assert placement.capacity.tolist() == [[51 * 20, 0], [49 * 20, 24 * 40]]
+
+
+def test_a_wide_cell_keeps_to_the_channels_of_narrow_neighbours_in_the_middle_of_its_band():
+    radios, size = [Radio("c", 1, 100), *[Radio("c", 1, 40, offset_rb=100)] * 2], (3, 3)
+    slices = np.ones(size, int), np.ones(size, bool), np.full(size, -1)
+    placement = Placement(
+        "abc", radios, [LENDS] * 3, [(0, 1)], *slices, algorithm="strips", ties=0.5, period=1
+    )
+    shares = np.array([[0.1, 0.05, 0.05], [0.3, 0.15, 0.15], [0.3, 0.15, 0.15]])
+    placement.place(shares, 0 * shares, np.zeros(3, bool), {})
+    assert placement.plan.metrics["linked"] == placement.plan.metrics["linked_bound"]
+
+
+@pytest.mark.parametrize(("ssb_first_rb", "channel"), [(5, -1), (26, 0)])
+def test_a_slice_with_a_delay_bound_lies_at_the_edge_that_is_further_from_the_ssb(ssb_first_rb, channel):
+    cluster = Cluster(
+        Radio("c", 1, 20, ssb_first_rb=ssb_first_rb, ssb_slots=(0,)), LENDS, 3, gaps=[-1, 0, -1]
+    )
+    cluster.place([0.49, 0.02, 0.49])
+    assert (cluster.painted(0)[channel] == 1).all()
+
+
+def test_a_slice_that_only_grows_has_not_moved():
+    cluster = Cluster(FDD, LENDS, 1, algorithm="hmf")
+    before = cluster.place(0.3).tiles.copy()
+    assert (cluster.place(0.6).tiles > before).all()
+    assert cluster.placement.count_moves() == 0

@@ -5,7 +5,7 @@ version: 1
 plmn: {mcc: "001", mnc: "01"}   # of every slice and cell that names none of its own
 
 report_period_ms: 250           # how often nodes report, and so how often maps can change: 10 to 60000
-algorithm: auto                 # auto, strips, weave, hmf, ima, hsf, skyline or exact
+algorithm: hmf                  # hmf, ima, hsf, skyline, strips or exact; auto (the default) and weave lay strips
 # ties: 0.5                     # from 0 (the most free space) to 1 (the most ties)
 protection: 0.5                 # from 0 to 1: how much a protected slice gains at a flooder's cost
 map_lifetime_s: 15              # a DU drops a map that is not renewed for this long

@@ -13,17 +13,13 @@ _EXACT_BUDGET = 0.25  # of a period, and seconds at most: the loop waits for it
 _EXACT_SECONDS_A_CELL = 0.001  # twice what it takes to make and compare the first plans, at 100 MHz
 
 
-def lays_strips(algorithm: str | Allocator) -> bool:
-    return algorithm in ("strips", "auto", "weave")
-
-
 def exact_seconds(period: float) -> float:
     return _EXACT_BUDGET * min(period, 1)
 
 
 def what_runs(algorithm: str | Allocator, cells: int, period: float) -> str:
     """The name of what places a cluster in which so many cells take time-frequency maps."""
-    if lays_strips(algorithm) or not cells:
+    if algorithm in ("auto", "weave") or not cells:
         return "strips"
     if algorithm == "exact" and cells * _EXACT_SECONDS_A_CELL > exact_seconds(period):
         return "hmf"
