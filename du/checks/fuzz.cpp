@@ -11,7 +11,7 @@
 
 namespace {
 
-constexpr int kSlices = 3, kPrbs = 24;
+constexpr int kSlices = 3, kPrbs = 24, kLeastGrant = 3;
 
 thread_local bool in_scheduler = false;
 
@@ -35,8 +35,11 @@ void mutate(std::vector<uint8_t>& bytes, std::mt19937& random) {
 }
 
 long schedule_slot(slicemap_cell* cell, unsigned count, std::mt19937& random) {
-  unsigned slot = count % 20;
-  slicemap_begin_slot(cell, count / 20, slot);
+  unsigned ahead = random() % 30, slot = (count + ahead) % 20;
+  slicemap_begin_slot(cell, count / 20, count % 20);
+  uint64_t backlog[kSlices + 1] = {count, count, count, count};
+  slicemap_publish_counts(cell, backlog);
+  slicemap_look_ahead(cell, ahead);
   slicemap_need needs[kSlices + 1];
   for (auto& need : needs) need = {uint16_t(random() % 40), uint16_t(random() % 8 ? 0 : random() % 40)};
   slicemap_prbs unused{{random() | random() | random()}};
@@ -45,8 +48,10 @@ long schedule_slot(slicemap_cell* cell, unsigned count, std::mt19937& random) {
   for (unsigned served = 0; const slicemap_turn* turn = slicemap_next_turn(cell); ++turns) {
     const slicemap_prbs& allowed = slicemap_place_of(cell, turn->slice, slot)->allowed;
     insist(!slicemap::count(turn->prbs - (allowed & unused)), "a turn is inside what is allowed and unused");
-    insist(turn->most && slicemap_terms_of(cell, turn->slice)->maximum, "a turn has something to give");
+    insist(turn->most >= kLeastGrant && slicemap_terms_of(cell, turn->slice)->maximum,
+           "a turn has something to give");
     insist(!(served >> turn->slice & 1), "a slice has one turn in a slot");
+    slicemap_count_grant(cell, turn->slice, turn->most, 14, turn->most);
     served |= 1 << turn->slice;
     unused = unused - slicemap::lowest(turn->prbs, random() % 4 ? turn->most : random() % turn->most);
     slicemap_end_turn(cell, &unused);
@@ -76,6 +81,8 @@ int main(int count, char** arguments) {
   constexpr long kRun = 12;
   for (long left = std::atol(arguments[1]); left > 0; left -= kRun) {
     Node node = node_with(kSlices, kPrbs, 6);
+    slicemap_offer_power(node.get(), 15);
+    slicemap_set_least_grant(slicemap_cell_at(node.get(), 0), kLeastGrant);
     std::atomic<bool> done{false};
     std::thread scheduler([&, own = std::mt19937(random())]() mutable {
       in_scheduler = true;
@@ -89,6 +96,8 @@ int main(int count, char** arguments) {
       for (int edits = random() % 3; edits; --edits)
         mutate(random() % 4 ? control.message : control.header, random);
       ++answers[send(node.get(), control)];
+      slicemap_counts counts = slicemap_counts_of(slicemap_cell_at(node.get(), 0), 0);
+      insist(counts.prb_symbols == 14 * counts.sent_bytes, "published counts are of one moment");
     }
     done = true;
     scheduler.join();

@@ -66,6 +66,15 @@ void slicemap_destroy(slicemap_node* node);
 /* In the order of the configuration; NULL past its end. */
 slicemap_cell* slicemap_cell_at(slicemap_node* node, size_t index);
 
+/* What only some schedulers need. Call these straight after slicemap_create, before anything below. */
+
+/* Says in the definition that the cells can send a slice's PDSCHs with up to so much less power, at most 60
+ * dB. Without it, every slice's `power_reduction_db` is 0. The result is 0 if memory ran out. */
+int slicemap_offer_power(slicemap_node* node, unsigned max_reduction_db);
+
+/* The fewest PRBs that the scheduler can put in a grant, 1 by default. No turn is narrower. */
+void slicemap_set_least_grant(slicemap_cell* cell, unsigned prbs);
+
 /* E2 */
 
 typedef enum {
@@ -97,22 +106,33 @@ slicemap_reason slicemap_control(slicemap_node* node, const uint8_t* header, siz
 typedef struct {
   uint32_t minimum, maximum; /* parts of SLICEMAP_WHOLE, as averages over a few frames */
   uint8_t numerology, lends, borrows, priority;
+  uint8_t power_reduction_db; /* of its PDSCHs and their DMRS, and never more than was offered */
 } slicemap_terms;
 
 typedef struct {
   slicemap_prbs owned;   /* it has first call on these */
   slicemap_prbs allowed; /* it may send on these, and nowhere else */
+  slicemap_prbs quiet;   /* those of them on which neighbouring cells keep their floods away from it */
 } slicemap_place;
 
 /* The cell's clock: call it in every slot of the carrier's numerology, before the calls below. The result is
  * 0 while no rule binds any slice. */
 int slicemap_begin_slot(slicemap_cell* cell, unsigned frame, unsigned slot);
 
+/* For a scheduler that grants ahead of its clock. The calls below then speak of the slot so many after the
+ * one begun, by the map that will hold then, as far as it has come. The result is as above. */
+int slicemap_look_ahead(slicemap_cell* cell, unsigned slots);
+
 const slicemap_terms* slicemap_terms_of(const slicemap_cell* cell, size_t slice);
 
 /* Which PRBs the slice may use in a slot of this frame, both counted at the numerology of its terms. The
  * scheduler still leaves out what is not downlink. */
 const slicemap_place* slicemap_place_of(const slicemap_cell* cell, size_t slice, unsigned slot);
+
+/* The CQI, from 1 to 15, to choose an MCS by when a PDSCH has that much less power than the UE assumed.
+ * `table` is the CQI table of TS 38.214, 5.2.2.1: 1 for 64QAM, 2 for 256QAM, 3 for low efficiency. `cqi`
+ * includes the outer loop's offset, and may be above 15. */
+double slicemap_lower_cqi(unsigned table, double cqi, unsigned power_reduction_db);
 
 /* For a cell of one numerology, the library can also divide each slot by all the rules. */
 
@@ -137,6 +157,40 @@ const slicemap_turn* slicemap_next_turn(slicemap_cell* cell);
 
 /* After each turn: what is unused now. Whatever the slice left goes to the others. */
 void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused);
+
+/* The library can also keep the counts behind a slice's KPM reports, whether or not a map binds. */
+
+/* Once for each slot with downlink symbols. `data_prbs` could have carried the UEs' data. */
+void slicemap_count_slot(slicemap_cell* cell, unsigned symbols, unsigned data_prbs);
+
+/* For each grant, or for a slice's grants in one slot together. A retransmission has no `new_bytes`. */
+void slicemap_count_grant(slicemap_cell* cell, size_t slice, unsigned prbs, unsigned symbols,
+                          uint64_t new_bytes);
+
+/* About once a frame, after slicemap_begin_slot and before that slot is counted. `backlog_bytes` is what
+ * waits in RLC, and has slice_count + 1 entries. */
+void slicemap_publish_counts(slicemap_cell* cell, const uint64_t* backlog_bytes);
+
+/* Reports. Any thread may make these calls. */
+
+/* Totals since the cell's first slot, as last published. */
+typedef struct {
+  uint64_t microseconds, slots; /* by the cell's clock */
+  uint64_t downlink, for_data;  /* the cell's PRBs times symbols, and those that could carry data */
+  uint64_t prb_symbols, sent_bytes;
+  uint64_t backlog_bytes; /* at that moment */
+} slicemap_counts;
+
+typedef struct {
+  double prbs;         /* RRU.PrbUsedDl: the mean over all slots, with the slice's part of the overhead */
+  double sent_kbps;    /* DRB.UEThpDl, of all its UEs together */
+  double arrived_kbps; /* what entered RLC: times a period, DRB.RlcSduTransmittedVolumeDL */
+} slicemap_load;
+
+slicemap_counts slicemap_counts_of(const slicemap_cell* cell, size_t slice);
+
+/* All 0 unless counts were published in between. */
+slicemap_load slicemap_load_between(const slicemap_counts* before, const slicemap_counts* after);
 
 #ifdef __cplusplus
 }

@@ -4,8 +4,10 @@
 #include <vector>
 
 #include "ocudu/ran/du_types.h"
+#include "ocudu/ran/pdsch/pdsch_mcs.h"
 #include "ocudu/ran/resource_allocation/rb_bitmap.h"
 #include "ocudu/ran/resource_allocation/rb_interval.h"
+#include "slicemap.h"
 
 namespace ocudu {
 struct cell_resource_allocator;
@@ -20,19 +22,26 @@ struct du_cell_config;
 namespace slicemap::adapter {
 
 constexpr unsigned kRanFunctionId = 150;
-extern const char* const kOid;
+// Defined here, since the CU's programs share the code of E2 setup and do not link the adapter.
+inline constexpr const char* kOid = SLICEMAP_OID;
 
 // Once in the process, before the DU and its E2 agent are made. Without it, the calls below change nothing.
-void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices_per_slot = 4);
+// `lowers_power` offers the power term, and is right only if OCUDU calls `lower_cqi`.
+void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices_per_slot = 4,
+           bool lowers_power = false);
 
 // Adds the slice-map function, and has the KPM function answer for slices.
 void extend_agent(ocudu::e2_agent_dependencies& agent);
 
 // In every slot. It schedules the UEs' downlink, by the map if one binds and else as OCUDU does.
-void schedule_downlink(const ocudu::cell_resource_allocator& grid, ocudu::inter_slice_scheduler& slices,
+void schedule_downlink(ocudu::cell_resource_allocator& grid, ocudu::inter_slice_scheduler& slices,
                        ocudu::intra_slice_scheduler& scheduler);
 
 // Marks as used the PRBs, counted from the start of `limits`, that the slice being served must leave alone.
 void close_prbs(ocudu::du_cell_index_t cell, ocudu::crb_interval limits, ocudu::prb_bitmap& used);
+
+// The CQI, from 1 to 15, that suits the power of the slice being served. `cqi` includes the outer loop's
+// offset.
+float lower_cqi(ocudu::du_cell_index_t cell, ocudu::pdsch_mcs_table table, float cqi);
 
 }  // namespace slicemap::adapter

@@ -31,16 +31,25 @@ std::vector<slicemap_rectangle> slots_not_downlink(const ocudu::ran_cell_config&
   return slots;
 }
 
-}  // namespace
+// What is left of powerControlOffset's range (TS 38.214, 5.2.2.3.1) in every cell.
+unsigned max_power_reduction_db(const std::vector<ocudu::odu::du_cell_config>& cells) {
+  constexpr int kHighestOffset = 15;
+  int offset = 0;
+  for (const auto& cell : cells) {
+    if (cell.ran.init_bwp.csi) offset = std::max<int>(offset, cell.ran.init_bwp.csi->pwr_ctrl_offset);
+  }
+  return std::max(kHighestOffset - offset, 0);
+}
 
-const char* const kOid = SLICEMAP_OID;
+}  // namespace
 
 Du& du() {
   static Du the_du;
   return the_du;
 }
 
-void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices_per_slot) {
+void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices_per_slot,
+           bool lowers_power) {
   std::vector<slicemap_cell_config> configs;
   std::deque<std::vector<slicemap_slice>> slices;
   std::deque<std::vector<slicemap_rectangle>> reserved;
@@ -53,8 +62,6 @@ void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices
     cell.prbs = carrier.carrier_bandwidth;
     if (cell.numerology > 2) ocudu::report_error("slice maps are for 15, 30 and 60 kHz\n");
     for (const auto& policy : given.rrm_policy_members) cell.slices.push_back(policy.rrc_member);
-    cell.counting.resize(cell.slices.size() + 1);
-    cell.loads.resize(cell.slices.size() + 1);
 
     slicemap_cell_config& config = configs.emplace_back();
     copy_digits(cell.id.plmn_id, config.plmn);
@@ -72,6 +79,7 @@ void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices
   const char* why = "";
   du().node.reset(slicemap_create(configs.data(), configs.size(), &why));
   if (!du().node) ocudu::report_error("slice maps: {}\n", why);
+  if (lowers_power) slicemap_offer_power(du().node.get(), max_power_reduction_db(cells));
   for (size_t index = 0; index < cells.size(); ++index) {
     du().cells[index].rules = slicemap_cell_at(du().node.get(), index);
   }

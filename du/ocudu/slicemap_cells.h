@@ -1,7 +1,6 @@
 // What the adapter's E2 side and its scheduler side share.
 #pragma once
 
-#include <atomic>
 #include <deque>
 #include <memory>
 #include <vector>
@@ -12,20 +11,6 @@
 
 namespace slicemap::adapter {
 
-constexpr unsigned kSymbols = 14;
-
-// Totals since the start. `backlog` is what waited at the last count.
-template <class Number>
-struct Load {
-  Number prb_symbols{}, sent_bytes{}, backlog_bytes{};
-};
-
-// Totals of PRBs times symbols: all the downlink, and what of it could carry data.
-template <class Number>
-struct Room {
-  Number downlink{}, for_data{};
-};
-
 struct Cell {
   ocudu::nr_cell_global_id_t id;
   slicemap_cell* rules = nullptr;
@@ -34,13 +19,7 @@ struct Cell {
 
   // The scheduler's.
   const slicemap_turn* turn = nullptr;
-  std::vector<Load<uint64_t>> counting;
-  Room<uint64_t> room;
-
-  // The scheduler publishes these once a frame.
-  std::deque<Load<std::atomic<uint64_t>>> loads;
-  Room<std::atomic<uint64_t>> published_room;
-  std::atomic<uint64_t> frames{0};
+  unsigned power_reduction_db = 0;  // of the slice whose grants are being sized
 };
 
 struct Du {

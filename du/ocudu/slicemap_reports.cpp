@@ -14,7 +14,6 @@ using namespace asn1::e2sm;
 
 using Action = e2sm_kpm_action_definition_format1_s;
 
-constexpr double kFrameMs = 10;
 constexpr uint64_t kNtpToUnixSeconds = 2208988800;
 
 enum class Measure { kPrbs, kThroughput, kVolume };
@@ -51,7 +50,7 @@ bool names(const meas_label_s& label, const rrm_policy_member& slice) {
          (!label.plmn_id_present || is_plmn(label.plmn_id, slice.plmn_id));
 }
 
-// None unless all that it asks for is ours to answer.
+// None unless it names a slice, and all that it asks for is ours to answer.
 std::optional<Action> slice_action(const byte_buffer& bytes) {
   e2sm_kpm_action_definition_s definition;
   asn1::cbit_ref reader(bytes);
@@ -61,14 +60,17 @@ std::optional<Action> slice_action(const byte_buffer& bytes) {
   if (formats.type() != std::decay_t<decltype(formats)>::types::action_definition_format1)
     return std::nullopt;
   const Action& action = formats.action_definition_format1();
+  bool names_a_slice = false;
   for (const auto& item : action.meas_info_list) {
     for (const auto& entry : item.label_info_list) {
       const meas_label_s& label = entry.meas_label;
-      if (!measure_of(item.meas_type) || !label.slice_id_present || label.five_qi_present)
+      if (!measure_of(item.meas_type) || !(label.slice_id_present || label.no_label_present) ||
+          label.five_qi_present)
         return std::nullopt;
+      names_a_slice |= label.slice_id_present;
     }
   }
-  return cell_of(action) ? std::optional(action) : std::nullopt;
+  return names_a_slice && cell_of(action) ? std::optional(action) : std::nullopt;
 }
 
 uint64_t ntp_now() {
@@ -91,7 +93,7 @@ class SliceReport final : public e2sm_report_service {
 
   bool collect_measurements() override {
     Reading now = read();
-    ready_ = now.frames > last_.frames;
+    ready_ = now.slices.front().slots > last_.slices.front().slots;
     if (!ready_) return false;
     meas_data_item_s row;
     for (const auto& item : action_.meas_info_list) {
@@ -116,26 +118,29 @@ class SliceReport final : public e2sm_report_service {
 
  private:
   struct Reading {
-    uint64_t time, frames;
-    Room<double> room;
-    std::vector<Load<double>> loads;
+    uint64_t time;
+    std::vector<slicemap_counts> slices;  // and last, all other bearers
   };
 
+  // Of one moment: if the scheduler publishes meanwhile, it starts again.
   Reading read() const {
-    const auto& [downlink, for_data] = cell_.published_room;
-    Reading reading{ntp_now(), cell_.frames, {double(downlink), double(for_data)}, {}};
-    for (const auto& load : cell_.loads) {
-      reading.loads.push_back(
-          {double(load.prb_symbols), double(load.sent_bytes), double(load.backlog_bytes)});
+    Reading reading{ntp_now(), {}};
+    while (reading.slices.size() <= cell_.slices.size()) {
+      reading.slices.push_back(slicemap_counts_of(cell_.rules, reading.slices.size()));
+      if (reading.slices.back().slots != reading.slices.front().slots) reading.slices.clear();
     }
     return reading;
   }
 
-  // No value for a slice that the cell is not configured with.
+  // Without a slice in the label it is the whole cell's. A slice that the cell is not configured with has
+  // none.
   meas_record_item_c record(Measure measure, const meas_label_s& label, const Reading& now) const {
     std::optional<double> total;
-    for (size_t slice = 0; slice < cell_.slices.size(); ++slice) {
-      if (names(label, cell_.slices[slice])) total = total.value_or(0) + value(measure, slice, now);
+    for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
+      if (!label.slice_id_present || (slice < cell_.slices.size() && names(label, cell_.slices[slice]))) {
+        total = total.value_or(0) +
+                value(measure, slicemap_load_between(&last_.slices[slice], &now.slices[slice]));
+      }
     }
     meas_record_item_c item;
     item.set_no_value();
@@ -143,21 +148,11 @@ class SliceReport final : public e2sm_report_service {
     return item;
   }
 
-  double value(Measure measure, size_t slice, const Reading& now) const {
-    const Load<double>&before = last_.loads[slice], &after = now.loads[slice];
-    double ms = (now.frames - last_.frames) * kFrameMs, sent = after.sent_bytes - before.sent_bytes;
-    // Each slice bears its part of the overhead, or a full cell would never look full.
-    double overhead =
-        (now.room.downlink - last_.room.downlink) / std::max(now.room.for_data - last_.room.for_data, 1.0);
+  double value(Measure measure, const slicemap_load& load) const {
     switch (measure) {
-      case Measure::kPrbs:
-        return (after.prb_symbols - before.prb_symbols) * overhead / kSymbols /
-               (ms * (1 << cell_.numerology));
-      case Measure::kThroughput:  // kbit/s, of all its UEs together
-        return sent * 8 / ms;
-      case Measure::kVolume:  // kbit that entered RLC in a granularity period
-        return std::max(sent + after.backlog_bytes - before.backlog_bytes, 0.0) * 8 / ms *
-               action_.granul_period / 1000;
+      case Measure::kPrbs: return load.prbs;
+      case Measure::kThroughput: return load.sent_kbps;
+      case Measure::kVolume: return load.arrived_kbps * action_.granul_period / 1000;  // kbit
     }
     return 0;
   }

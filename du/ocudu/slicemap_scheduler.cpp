@@ -13,10 +13,31 @@ namespace {
 
 using namespace ocudu;
 
+// OCUDU has renamed these since release 26.04. Of each pair, the first is chosen wherever it compiles.
+constexpr int kNewest = 0;
+
+template <class Attempts>
+auto failed_pdcchs(const Attempts& failed, int) -> decltype(failed.dl_pdcch) {
+  return failed.dl_pdcch;
+}
+template <class Attempts>
+unsigned failed_pdcchs(const Attempts& failed, long) {
+  return failed.pdcch;
+}
+
+template <class Config>
+auto data_symbols(const Config& cell, int) -> decltype(cell.init_bwp.dl.td_mapper(), ofdm_symbol_range{}) {
+  return cell.init_bwp.dl.td_mapper().common_pdsch_td_resources().front().symbols;
+}
+template <class Config>
+ofdm_symbol_range data_symbols(const Config& cell, long) {
+  return cell.params.dl_cfg_common.init_dl_bwp.pdsch_common.pdsch_td_alloc_list.front().symbols;
+}
+
 // One cell's downlink in one slot.
 class Slot {
  public:
-  Slot(Cell& cell, const cell_resource_allocator& grid, inter_slice_scheduler& slices,
+  Slot(Cell& cell, cell_resource_allocator& grid, inter_slice_scheduler& slices,
        intra_slice_scheduler& scheduler)
       : cell_(cell),
         grid_(grid),
@@ -30,14 +51,19 @@ class Slot {
     serve(slices_.get_instance(SRB_RAN_SLICE_ID), cell_.prbs);  // signalling is outside the map
 
     std::array<slicemap_need, SLICEMAP_MAX_SLICES + 1> needs;
-    for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) needs[slice] = need_of(instance(slice));
+    for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
+      use_power_of(slice);
+      needs[slice] = need_of(instance(slice));
+    }
     slicemap_prbs unused = unused_prbs();
     slicemap_divide_slot(cell_.rules, &unused, symbols_, needs.data());
     while ((cell_.turn = slicemap_next_turn(cell_.rules))) {
+      use_power_of(cell_.turn->slice);
       serve(instance(cell_.turn->slice), cell_.turn->most);
       unused = unused_prbs();
       slicemap_end_turn(cell_.rules, &unused);
     }
+    cell_.power_reduction_db = 0;
   }
 
   unsigned room() const {
@@ -50,30 +76,23 @@ class Slot {
   // `room` is from before the UEs were served. A slot with no PDCCH or PUCCH for any of them had none.
   void count(unsigned room) {
     const sched_result& result = grid_[0].result;
-    bool lost =
-        result.dl.ue_grants.empty() && (result.failed_attempts.uci || result.failed_attempts.dl_pdcch);
-    cell_.room.downlink += cell_.prbs * symbols_;
-    cell_.room.for_data += lost ? 0 : room * symbols_;
+    bool lost = result.dl.ue_grants.empty() &&
+                (result.failed_attempts.uci || failed_pdcchs(result.failed_attempts, kNewest));
+    slicemap_count_slot(cell_.rules, symbols_, lost ? 0 : room);
     for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
       const ran_slice_instance& served = instance(slice);
       if (!served.pdsch_rb_count) continue;
-      cell_.counting[slice].prb_symbols += served.pdsch_rb_count * symbols_;
-      cell_.counting[slice].sent_bytes += new_bytes_of(served);
+      slicemap_count_grant(cell_.rules, slice, served.pdsch_rb_count, symbols_, new_bytes_of(served));
     }
   }
 
   // At the start of a frame, before anything is sent in it, so that backlog and bytes sent agree.
   void publish() {
+    std::array<uint64_t, SLICEMAP_MAX_SLICES + 1> backlog{};
     for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
-      uint64_t backlog = 0;
-      for (const slice_ue& ue : instance(slice).get_ues()) backlog += ue.pending_dl_newtx_bytes();
-      cell_.loads[slice].prb_symbols = cell_.counting[slice].prb_symbols;
-      cell_.loads[slice].sent_bytes = cell_.counting[slice].sent_bytes;
-      cell_.loads[slice].backlog_bytes = backlog;
+      for (const slice_ue& ue : instance(slice).get_ues()) backlog[slice] += ue.pending_dl_newtx_bytes();
     }
-    cell_.published_room.downlink = cell_.room.downlink;
-    cell_.published_room.for_data = cell_.room.for_data;
-    ++cell_.frames;
+    slicemap_publish_counts(cell_.rules, backlog.data());
   }
 
  private:
@@ -89,8 +108,18 @@ class Slot {
                                                             : DEFAULT_DRB_RAN_SLICE_ID);
   }
 
+  void use_power_of(size_t slice) {
+    cell_.power_reduction_db = slicemap_terms_of(cell_.rules, slice)->power_reduction_db;
+  }
+
   void serve(ran_slice_instance& slice, unsigned most) {
+    auto& grants = grid_[0].result.dl.ue_grants;
+    size_t earlier = grants.size();
     scheduler_.dl_sched(dl_ran_slice_candidate{slice, now_, most}, slices_.get_policy(slice.id));
+    // OCUDU's PHY reads a higher offset as less power, for the data and its DMRS alike.
+    for (size_t index = earlier; index < grants.size(); ++index) {
+      grants[index].pdsch_cfg.tx_pwr_info.pwr_ctrl_offset += cell_.power_reduction_db;
+    }
   }
 
   slicemap_need need_of(const ran_slice_instance& slice) const {
@@ -99,8 +128,7 @@ class Slot {
       const auto& harqs = ue.get_cc().harqs;
       auto failed = harqs.find_pending_dl_retx();
       if (failed && failed->get_grant_params().slice_id == slice.id) {
-        if (auto grant =
-                sched_helper::get_retx_dl_sched_context(ue, now_, now_, false, *failed, cell_.prbs)) {
+        if (auto grant = sched_helper::get_retx_dl_sched_context(ue, now_, now_, false, *failed)) {
           retransmission = std::max(retransmission, grant->expected_nof_rbs);
           prbs += grant->expected_nof_rbs;
           continue;  // a UE gets one PDSCH in a slot
@@ -117,8 +145,7 @@ class Slot {
 
   slicemap_prbs unused_prbs() const {
     const auto& band = grid_.cfg.params.dl_cfg_common.init_dl_bwp.generic_params;
-    auto data_symbols = grid_.cfg.init_bwp.dl.td_mapper().common_pdsch_td_resources().front().symbols;
-    crb_bitmap used = grid_[0].dl_res_grid.used_crbs(band, data_symbols);
+    crb_bitmap used = grid_[0].dl_res_grid.used_crbs(band, data_symbols(grid_.cfg, kNewest));
     auto limits = grid_.cfg.expert_cfg.ue.pdsch_crb_limits & band.crbs;
     slicemap_prbs unused{};
     for (unsigned crb = limits.start(); crb < limits.stop(); ++crb) {
@@ -145,7 +172,7 @@ class Slot {
   }
 
   Cell& cell_;
-  const cell_resource_allocator& grid_;
+  cell_resource_allocator& grid_;
   inter_slice_scheduler& slices_;
   intra_slice_scheduler& scheduler_;
   const slot_point now_;
@@ -160,15 +187,16 @@ void serve_without_map(inter_slice_scheduler& slices, intra_slice_scheduler& sch
 
 }  // namespace
 
-void schedule_downlink(const cell_resource_allocator& grid, inter_slice_scheduler& slices,
+void schedule_downlink(cell_resource_allocator& grid, inter_slice_scheduler& slices,
                        intra_slice_scheduler& scheduler) {
   if (grid.cfg.cell_index >= du().cells.size()) return serve_without_map(slices, scheduler);
   Cell& cell = du().cells[grid.cfg.cell_index];
   Slot slot(cell, grid, slices, scheduler);
   slot_point now = grid[0].slot;
+  bool binding = slicemap_begin_slot(cell.rules, now.sfn(), now.slot_index());
   if (now.slot_index() == 0) slot.publish();
   unsigned room = slot.room();
-  if (slicemap_begin_slot(cell.rules, now.sfn(), now.slot_index())) {
+  if (binding) {
     slot.serve_by_map();
   } else {
     serve_without_map(slices, scheduler);
@@ -183,6 +211,11 @@ void close_prbs(du_cell_index_t index, crb_interval limits, prb_bitmap& used) {
     unsigned prb = limits.start() + position - cell.first_crb;
     if (prb >= cell.prbs || !(cell.turn->prbs.words[prb / 64] >> prb % 64 & 1)) used.set(position);
   }
+}
+
+float lower_cqi(du_cell_index_t index, pdsch_mcs_table table, float cqi) {
+  unsigned reduction_db = index < du().cells.size() ? du().cells[index].power_reduction_db : 0;
+  return slicemap_lower_cqi(unsigned(table) + 1, cqi, reduction_db);  // OCUDU counts its tables from 0
 }
 
 }  // namespace slicemap::adapter

@@ -5,7 +5,6 @@
 namespace slicemap {
 namespace {
 
-constexpr double kSymbols = 14;
 constexpr double kMemory = 1 - 1.0 / 64;  // of borrowing, from slot to slot
 constexpr int kWorthAGrant = 4;           // a minimum is paid once it comes to this part of the band
 
@@ -71,6 +70,7 @@ void Divider::begin(const Rules& rules, unsigned slot, const Prbs& unused, unsig
           std::max(int(std::ceil((claim.allowance + frame_worth(maximum)) / weight_)), claim.retransmission);
       claim.want = claim.allowance > 0 ? std::min(claim.want, most) : 0;
     }
+    if (claim.want) claim.want = std::max(claim.want, least_);
     if (claim.want && claim.terms->numerology == numerology_) waiting_.push_back(&claim);
   }
   plan();
@@ -126,7 +126,10 @@ void Divider::choose_widths() {
   }
   for (Claim* claim : waiting_)
     widen(*claim, std::max(claim->retransmission, is_due(*claim) ? owed(claim) : 0));
-  for (Claim* claim : waiting_) widen(*claim, count(claim->place->owned & unused_));
+  for (Claim* claim : waiting_) {
+    // Less than a grant is no claim on the next owner's PRBs: such a slice borrows.
+    if (int owned = count(claim->place->owned & unused_); owned >= least_) widen(*claim, owned);
+  }
 
   // Borrowers take turns at all that is left, which costs fewer grants than a part each.
   sort_by(waiting_, [](const Claim* claim) { return claim->borrowed; });
@@ -139,22 +142,23 @@ void Divider::choose_widths() {
 // Promises it PRBs, wherever they lie: its own, then those that no fenced slice depends on, then any.
 void Divider::widen(Claim& claim, int width) {
   if (width <= claim.width || (!claim.width && int(queue_.size()) >= grants_left_)) return;
-  const auto& [owned, allowed] = *claim.place;
-  width = std::min({width, claim.want, widest(allowed & unused_)});
+  const Prbs &owned = claim.place->owned, &allowed = claim.place->allowed;
+  width = std::min({std::max(width, least_), claim.want, widest(allowed & unused_)});
   bool is_new = !claim.width;
+  if (is_new && std::min(width, count(allowed & unpromised_)) < least_) return;
   for (const Prbs& source : {owned, allowed - scarce_, allowed}) {
     Prbs promised = lowest(source & unpromised_, width - claim.width);
     unpromised_ = unpromised_ - promised;
     claim.width += count(promised);
   }
-  if (is_new && claim.width) queue_.push_back(&claim);
+  if (is_new) queue_.push_back(&claim);
 }
 
 // Gives each its run, on what it owns or else side by side. False if one fell short of its width.
 bool Divider::lay_out(bool at_home) {
   placing_.assign(queue_.begin(), queue_.end());
   sort_by(placing_, [&](const Claim* claim) {
-    const auto& [owned, allowed] = *claim->place;
+    const Prbs &owned = claim->place->owned, &allowed = claim->place->allowed;
     bool first = at_home ? widest(owned & unused_) >= claim->width : claim->terms->priority;
     return std::tuple{!first, count(allowed & unused_), find(owned, 0, true)};
   });
@@ -173,7 +177,7 @@ const slicemap_turn* Divider::next_turn() {
     serving_ = queue_.front();
     queue_.erase(queue_.begin());
     waiting_.erase(std::find(waiting_.begin(), waiting_.end(), serving_));
-    if (!serving_->run.width()) continue;
+    if (serving_->run.width() < least_) continue;
     // A slice with several UEs can use more runs than one, of those that nobody else waits for.
     Prbs spare = serving_->place->allowed & unused_;
     for (const Claim* other : waiting_) spare = spare - other->place->allowed;

@@ -10,6 +10,7 @@ class Divider {
  public:
   explicit Divider(const Carrier& carrier);
 
+  void set_least_grant(unsigned prbs) { least_ = int(std::clamp<unsigned>(prbs, 1, prbs_)); }
   void begin(const Rules& rules, unsigned slot, const Prbs& unused, unsigned symbols,
              const slicemap_need* needs);
   const slicemap_turn* next_turn();
@@ -42,6 +43,7 @@ class Divider {
   bool lay_out(bool at_home);
 
   const int numerology_, prbs_, grants_;
+  int least_ = 1;              // PRBs in a grant
   std::vector<Claim> claims_;  // by slice
   // The capacity of these is reserved at the start.
   std::vector<Claim*> waiting_;  // those that want something and have had no turn

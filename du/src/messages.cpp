@@ -39,6 +39,7 @@ void merge_terms(std::string_view message, Terms& terms) {
       case tag(5): terms.lends = field.number; break;
       case tag(6): terms.borrows = field.number; break;
       case tag(7): terms.priority = field.number; break;
+      case tag(8): terms.power_reduction_db = field.number; break;
     }
   }
   require(field.whole(), "not Terms");
@@ -67,6 +68,9 @@ Slice read_slice(std::string_view message, bool lending) {
           slice.terms = stated;
         }
         break;
+      case tag(8, kCounted):
+        if (lending) slice.quiet.push_back(read_rectangle(field.content));
+        break;
     }
   }
   require(field.whole(), "not a Slice");
@@ -77,6 +81,7 @@ Slice read_slice(std::string_view message, bool lending) {
   require(terms.minimum <= terms.maximum && terms.maximum <= SLICEMAP_WHOLE &&
               terms.resting_minimum <= terms.resting_maximum && terms.resting_maximum <= SLICEMAP_WHOLE,
           "a slice's shares must have minimum <= maximum <= 1000000, and so at rest");
+  require(terms.power_reduction_db <= kMaxPowerReductionDb, "a slice's power reduction is above 60 dB");
   return slice;
 }
 
@@ -149,17 +154,18 @@ Control read_control(std::string_view header, std::string_view message) {
   return control;
 }
 
-std::string write_definition(const slicemap_cell_config* cells, size_t count) {
+std::string write_definition(const std::vector<slicemap_cell_config>& cells,
+                             unsigned max_power_reduction_db) {
   std::string definition = varint_field(1, 1) + counted_field(2, "SLICEMAP-E2SM-MAP");
-  for (size_t index = 0; index < count; ++index) {
-    const slicemap_cell_config& cell = cells[index];
+  for (const slicemap_cell_config& cell : cells) {
     std::string numerologies;
     for (int numerology = 0; numerology < 3; ++numerology) {
       if (cell.prbs[numerology]) numerologies += varint(numerology);
     }
     std::string capabilities = varint_field(1, true) + counted_field(2, numerologies) +
                                varint_field(3, cell.slices_per_slot) + varint_field(4, cell.guard_khz) +
-                               varint_field(5, cell.slice_reports != 0);
+                               varint_field(5, cell.slice_reports != 0) +
+                               varint_field(6, max_power_reduction_db);
     definition += counted_field(
         3, counted_field(1, cell.plmn) + varint_field(2, cell.nci) + counted_field(3, capabilities));
   }

@@ -11,7 +11,7 @@
 
 namespace slicemap {
 
-constexpr unsigned kFrames = 1024;
+constexpr unsigned kFrames = 1024, kMaxPowerReductionDb = 60;
 
 // Thrown at any step of taking a control, and never past the C interface.
 struct Refusal {
@@ -25,9 +25,11 @@ using CellId = std::pair<std::string, uint64_t>;              // PLMN and NCI
 struct Terms {
   uint64_t minimum = 0, maximum = SLICEMAP_WHOLE, resting_minimum = 0, resting_maximum = SLICEMAP_WHOLE;
   bool lends = true, borrows = true, priority = false;
+  uint64_t power_reduction_db = 0;
 
   auto fields() const {
-    return std::tie(minimum, maximum, resting_minimum, resting_maximum, lends, borrows, priority);
+    return std::tie(minimum, maximum, resting_minimum, resting_maximum, lends, borrows, priority,
+                    power_reduction_db);
   }
 };
 
@@ -35,7 +37,7 @@ struct Slice {
   SliceId id;
   uint64_t numerology = 0;
   Terms terms;
-  std::vector<slicemap_rectangle> owned, keep_out;
+  std::vector<slicemap_rectangle> owned, keep_out, quiet;
 };
 
 struct Header {
@@ -58,7 +60,7 @@ bool is_plmn(std::string_view digits);
 std::string name_of(const SliceId& slice);
 
 Control read_control(std::string_view header, std::string_view message);
-std::string write_definition(const slicemap_cell_config* cells, size_t count);
+std::string write_definition(const std::vector<slicemap_cell_config>& cells, unsigned max_power_reduction_db);
 std::string write_outcome(slicemap_reason reason, uint64_t held_epoch, const std::string& detail,
                           std::optional<unsigned> frame);
 

@@ -23,6 +23,7 @@ std::vector<Slice> join(const std::map<uint64_t, Control>& parts) {
       }
       known.owned.insert(known.owned.end(), slice.owned.begin(), slice.owned.end());
       known.keep_out.insert(known.keep_out.end(), slice.keep_out.begin(), slice.keep_out.end());
+      known.quiet.insert(known.quiet.end(), slice.quiet.begin(), slice.quiet.end());
     }
   }
   return map;

@@ -59,24 +59,27 @@ class Grid {
                                           to_string(rectangle.first_slot) + " " + fault};
 }
 
-bool binds(const Slice& slice) {
+bool binds(const Carrier& carrier, const Slice& slice) {
   const Terms& terms = slice.terms;
   return !slice.owned.empty() || !slice.keep_out.empty() || terms.minimum || terms.maximum < SLICEMAP_WHOLE ||
-         !terms.borrows || terms.priority;
+         !terms.borrows || terms.priority || !slice.quiet.empty() ||
+         (terms.power_reduction_db && carrier.max_power_reduction_db);
 }
 
 SliceRules rules_of_slice(const Carrier& carrier, const Slice& slice, const std::array<Frame, 3>& withheld) {
   int numerology = carrier.prbs[slice.numerology] ? int(slice.numerology) : carrier.numerology;
   const Terms& terms = slice.terms;
-  SliceRules rules{{uint32_t(terms.minimum), uint32_t(terms.maximum), uint8_t(numerology), terms.lends,
-                    terms.borrows, terms.priority},
-                   {}};
+  SliceRules rules{
+      {uint32_t(terms.minimum), uint32_t(terms.maximum), uint8_t(numerology), terms.lends, terms.borrows,
+       terms.priority, uint8_t(std::min<uint64_t>(terms.power_reduction_db, carrier.max_power_reduction_db))},
+      {}};
   Frame owned = frame_of(carrier, slice.owned, numerology),
-        fence = frame_of(carrier, slice.keep_out, numerology);
+        fence = frame_of(carrier, slice.keep_out, numerology),
+        quiet = frame_of(carrier, slice.quiet, numerology);
   Prbs reach = terms.borrows ? prbs_in({0, carrier.prbs[numerology]}) : Prbs{};
   for (int slot = 0; slot < slots_in_frame(numerology); ++slot) {
     Prbs allowed = (owned[slot] | (reach - withheld[numerology][slot])) - fence[slot];
-    rules.slots[slot] = {owned[slot] & allowed, allowed};
+    rules.slots[slot] = {owned[slot] & allowed, allowed, quiet[slot] & allowed};
   }
   return rules;
 }
@@ -132,7 +135,9 @@ Rules rules_of(const Carrier& carrier, const std::vector<Slice>& map, bool lendi
   unlisted.numerology = carrier.numerology;
   unlisted.terms.borrows = lending;
 
-  Rules rules{{}, !lending || std::any_of(map.begin(), map.end(), binds)};
+  Rules rules{{}, !lending || std::any_of(map.begin(), map.end(), [&](const Slice& slice) {
+                return binds(carrier, slice);
+              })};
   rules.slices.reserve(carrier.slices.size() + 1);
   for (const SliceId& id : carrier.slices) {
     auto listed = std::find_if(map.begin(), map.end(), [&](const Slice& slice) { return slice.id == id; });
@@ -146,7 +151,7 @@ Rules resting_rules_of(const Carrier& carrier, const std::vector<Slice>& map) {
   std::vector<Slice> resting;
   for (const Slice& slice : map) {
     resting.push_back(
-        {slice.id, slice.numerology, {slice.terms.resting_minimum, slice.terms.resting_maximum}, {}, {}});
+        {slice.id, slice.numerology, {slice.terms.resting_minimum, slice.terms.resting_maximum}, {}, {}, {}});
   }
   return rules_of(carrier, resting, true);
 }

@@ -8,7 +8,8 @@
 
 namespace slicemap {
 
-constexpr int kTicks = 40;  // of 0.25 ms in a frame
+constexpr int kTicks = 40;       // of 0.25 ms in a frame
+constexpr double kSymbols = 14;  // in a slot
 
 constexpr int slots_in_frame(int numerology) { return 10 << numerology; }
 
@@ -20,6 +21,7 @@ struct Carrier {
   int first_channel(int at) const { return (edge + (1 << at) - 1) >> at << at; }
 
   int edge, numerology, slices_per_slot;
+  unsigned max_power_reduction_db = 0;
   std::array<int, 3> prbs;
   std::vector<SliceId> slices;
   std::vector<slicemap_rectangle> reserved;

@@ -1,7 +1,9 @@
 // The C interface.
 #include <cstring>
 #include <deque>
+#include <forward_list>
 
+#include "counters.h"
 #include "divider.h"
 #include "receiver.h"
 
@@ -10,16 +12,18 @@ using namespace slicemap;
 struct slicemap_cell {
   explicit slicemap_cell(const slicemap_cell_config& config) : carrier(config) {}
 
-  const Carrier carrier;
+  Carrier carrier;
   Receiver receiver{carrier};  // the E2 thread's
 
   Handover handover{receiver.timetable()};
   Clock clock;
 
   // The scheduler's.
-  const Rules* rules = handover.read().map.get();
+  const Timetable* timetable = &handover.read();
+  const Rules* rules = timetable->map.get();
   unsigned slot = 0;
   Divider divider{carrier};
+  Counters counters{carrier.slices.size() + 1};
 
   const SliceRules& rules_of(size_t slice) const {
     return rules->slices[std::min(slice, carrier.slices.size())];
@@ -29,7 +33,8 @@ struct slicemap_cell {
 struct slicemap_node {
   std::deque<slicemap_cell> cells;
   std::map<CellId, slicemap_cell*> by_id;
-  std::string definition;
+  std::vector<slicemap_cell_config> configs;   // what their pointers point at is not kept
+  std::forward_list<std::string> definitions;  // the newest first; a caller may still hold an earlier one
 };
 
 namespace {
@@ -64,7 +69,8 @@ const char* add_cells(slicemap_node& node, const slicemap_cell_config* cells, si
       return "a cell is listed twice";
     }
   }
-  node.definition = write_definition(cells, count);
+  node.configs.assign(cells, cells + count);
+  node.definitions.push_front(write_definition(node.configs, 0));
   return nullptr;
 }
 
@@ -113,9 +119,22 @@ slicemap_cell* slicemap_cell_at(slicemap_node* node, size_t index) {
   return index < node->cells.size() ? &node->cells[index] : nullptr;
 }
 
+int slicemap_offer_power(slicemap_node* node, unsigned max_reduction_db) {
+  max_reduction_db = std::min(max_reduction_db, kMaxPowerReductionDb);
+  try {
+    node->definitions.push_front(write_definition(node->configs, max_reduction_db));
+  } catch (const std::bad_alloc&) {
+    return 0;
+  }
+  for (slicemap_cell& cell : node->cells) cell.carrier.max_power_reduction_db = max_reduction_db;
+  return 1;
+}
+
+void slicemap_set_least_grant(slicemap_cell* cell, unsigned prbs) { cell->divider.set_least_grant(prbs); }
+
 const uint8_t* slicemap_definition(const slicemap_node* node, size_t* size) {
-  *size = node->definition.size();
-  return reinterpret_cast<const uint8_t*>(node->definition.data());
+  *size = node->definitions.front().size();
+  return reinterpret_cast<const uint8_t*>(node->definitions.front().data());
 }
 
 slicemap_reason slicemap_control(slicemap_node* node, const uint8_t* header, size_t header_size,
@@ -132,9 +151,16 @@ slicemap_reason slicemap_control(slicemap_node* node, const uint8_t* header, siz
 
 int slicemap_begin_slot(slicemap_cell* cell, unsigned frame, unsigned slot) {
   int numerology = cell->carrier.numerology;
-  cell->slot = slot % slots_in_frame(numerology);
-  uint64_t now = cell->clock.advance_to(frame % kFrames * kTicks + cell->slot * (4 >> numerology));
-  cell->rules = cell->handover.read().at(now).get();
+  cell->clock.advance_to(frame % kFrames * kTicks + slot % slots_in_frame(numerology) * (4 >> numerology));
+  cell->timetable = &cell->handover.read();
+  return slicemap_look_ahead(cell, 0);
+}
+
+int slicemap_look_ahead(slicemap_cell* cell, unsigned slots) {
+  auto [now, position] = cell->clock.read();
+  uint64_t slot_ticks = 4 >> cell->carrier.numerology, ahead = slots * slot_ticks;
+  cell->slot = unsigned((position.value_or(0) + ahead) % kTicks / slot_ticks);
+  cell->rules = cell->timetable->at(now + ahead).get();
   cell->divider.stop();
   return cell->rules->binding;
 }
@@ -156,3 +182,25 @@ void slicemap_divide_slot(slicemap_cell* cell, const slicemap_prbs* unused, unsi
 const slicemap_turn* slicemap_next_turn(slicemap_cell* cell) { return cell->divider.next_turn(); }
 
 void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused) { cell->divider.end_turn(*unused); }
+
+void slicemap_count_slot(slicemap_cell* cell, unsigned symbols, unsigned data_prbs) {
+  cell->counters.count_slot(cell->carrier.prbs[cell->carrier.numerology] * symbols, data_prbs * symbols);
+}
+
+void slicemap_count_grant(slicemap_cell* cell, size_t slice, unsigned prbs, unsigned symbols,
+                          uint64_t new_bytes) {
+  cell->counters.count_grant(slice, prbs * symbols, new_bytes);
+}
+
+void slicemap_publish_counts(slicemap_cell* cell, const uint64_t* backlog_bytes) {
+  uint64_t ticks = cell->clock.read().now;
+  cell->counters.publish(ticks * 10000 / kTicks, ticks / (4 >> cell->carrier.numerology), backlog_bytes);
+}
+
+slicemap_counts slicemap_counts_of(const slicemap_cell* cell, size_t slice) {
+  return cell->counters.read(slice);
+}
+
+slicemap_load slicemap_load_between(const slicemap_counts* before, const slicemap_counts* after) {
+  return load_between(*before, *after);
+}

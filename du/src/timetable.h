@@ -59,11 +59,10 @@ class Clock {
     return {packed >> 16, position == kUnset ? std::nullopt : std::optional(position)};
   }
 
-  uint64_t advance_to(unsigned position) {
+  void advance_to(unsigned position) {
     auto [now, last] = read();
     now += (position + kCycle - last.value_or(position)) % kCycle;
     packed_.store(now << 16 | position, std::memory_order_relaxed);
-    return now;
   }
 
  private:

@@ -6,6 +6,7 @@ from ctypes import (
     byref,
     c_char,
     c_char_p,
+    c_double,
     c_int,
     c_size_t,
     c_uint,
@@ -44,24 +45,41 @@ Config = struct(
 )
 Outcome = struct(size=c_size_t, bytes=c_uint8 * 192)
 Terms = struct(
-    minimum=c_uint32, maximum=c_uint32, numerology=c_uint8, lends=c_uint8, borrows=c_uint8, priority=c_uint8
+    minimum=c_uint32,
+    maximum=c_uint32,
+    numerology=c_uint8,
+    lends=c_uint8,
+    borrows=c_uint8,
+    priority=c_uint8,
+    power_reduction_db=c_uint8,
 )
-Place = struct(owned=Prbs, allowed=Prbs)
+Place = struct(owned=Prbs, allowed=Prbs, quiet=Prbs)
 Need = c_uint16 * 2
 Turn = struct(slice=c_size_t, prbs=Prbs, most=c_uint)
+Counts = struct(totals=c_uint64 * 7)
+Load = struct(prbs=c_double, sent_kbps=c_double, arrived_kbps=c_double)
 
 SIGNATURES = {
     "create": (c_void_p, c_void_p, c_size_t, c_void_p),
     "destroy": (None, c_void_p),
     "cell_at": (c_void_p, c_void_p, c_size_t),
+    "offer_power": (c_int, c_void_p, c_uint),
+    "set_least_grant": (None, c_void_p, c_uint),
     "definition": (c_void_p, c_void_p, c_void_p),
     "control": (c_int, c_void_p, c_char_p, c_size_t, c_char_p, c_size_t, c_void_p),
     "begin_slot": (c_int, c_void_p, c_uint, c_uint),
+    "look_ahead": (c_int, c_void_p, c_uint),
+    "lower_cqi": (c_double, c_uint, c_double, c_uint),
     "terms_of": (POINTER(Terms), c_void_p, c_size_t),
     "place_of": (POINTER(Place), c_void_p, c_size_t, c_uint),
     "divide_slot": (None, c_void_p, c_void_p, c_uint, c_void_p),
     "next_turn": (POINTER(Turn), c_void_p),
     "end_turn": (None, c_void_p, c_void_p),
+    "count_slot": (None, c_void_p, c_uint, c_uint),
+    "count_grant": (None, c_void_p, c_size_t, c_uint, c_uint, c_uint64),
+    "publish_counts": (None, c_void_p, c_void_p),
+    "counts_of": (Counts, c_void_p, c_size_t),
+    "load_between": (Load, c_void_p, c_void_p),
 }
 
 
@@ -81,11 +99,11 @@ def as_prbs(bits):
 
 
 class LibraryDu:
-    """A node of one cell. The keywords are the fields of slicemap_cell_config."""
+    """A node of one cell. The other keywords are the fields of slicemap_cell_config."""
 
     node = None
 
-    def __init__(self, lib, cell, slices, prbs, reserved=(), **fields):
+    def __init__(self, lib, cell, slices, prbs, reserved=(), max_power_reduction_db=0, **fields):
         self.lib = lib
         served = [
             Slice("".join(plmn).encode(), sst, NO_SD if sd is None else sd) for plmn, (sst, sd) in slices
@@ -105,6 +123,8 @@ class LibraryDu:
         if not self.node:
             raise ValueError(why.value.decode())
         self.cell = lib.slicemap_cell_at(self.node, 0)
+        if max_power_reduction_db:
+            assert lib.slicemap_offer_power(self.node, max_power_reduction_db)
 
     def __del__(self):
         self.lib.slicemap_destroy(self.node)
@@ -131,6 +151,9 @@ class LibraryDu:
     def place(self, index, slot):
         place = self.lib.slicemap_place_of(self.cell, index, slot).contents
         return as_int(place.owned), as_int(place.allowed)
+
+    def quiet(self, index, slot):
+        return as_int(self.lib.slicemap_place_of(self.cell, index, slot).contents.quiet)
 
     def divide(self, unused, needs, grant, symbols=14):
         """What each slice was given in this slot. `grant(slice, prbs, most)` says what it takes of a turn."""

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import random
 import re
+import shutil
 import subprocess
 
 import numpy as np
@@ -19,6 +20,10 @@ from xapp.sim.carrier import Carrier
 from xapp.sim.network import Network
 
 VECTORS = json.loads((ROOT / "docs" / "slice-map-vectors.json").read_text())
+WITH_POWER = VECTORS["with_power"]
+CASES = [
+    (case, cell.get("max_power_reduction_db", 0)) for cell in (VECTORS, WITH_POWER) for case in cell["cases"]
+]
 PLMN = Plmn("001", "01")
 CELL = CellKey(PLMN, 0x66C000)
 *SLICES, STRANGER = (SliceKey(PLMN, Snssai(1, sd)) for sd in (1, 2, 3, 4))
@@ -35,12 +40,13 @@ def library_du(lib, prbs=PRBS, **fields):
 class SimulatedDu:
     """The same cell, asked in the same way."""
 
-    def __init__(self):
+    def __init__(self, max_power_reduction_db):
         scenario = Network.of(cells=1, slices=1, load=0).scenario
         cell = dataclasses.replace(scenario.nodes[0].cells[0], key=CELL, carrier=CARRIER)
         node = dataclasses.replace(scenario.nodes[0], cells=(cell,))
         self.network, self.now = Network(dataclasses.replace(scenario, nodes=(node,)), FRAME_0), FRAME_0
         self.cell = self.network.cell(cell.name)
+        self.network.node(cell.name).lowest_power_db = -max_power_reduction_db
 
     def control(self, header, message):
         name = self.cell.spec.name
@@ -59,14 +65,20 @@ class SimulatedDu:
     def rules(self, index):
         return self.cell.rules([*SLICES, STRANGER][index])
 
+    def power_reduction_db(self, index):
+        return -self.cell.active.power_db.get([*SLICES, STRANGER][index], 0)
+
+    def quiet(self, index, u):
+        return self.tiles(self.cell.grid.mask(self.cell.active.quiet.get([*SLICES, STRANGER][index], 0)), u)
+
 
 def bits(runs):
     return sum((1 << prbs) - 1 << first for first, prbs in runs)
 
 
-@pytest.mark.parametrize("case", VECTORS["cases"], ids=lambda case: case["name"])
-def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case):
-    library, simulated = library_du(lib), SimulatedDu()
+@pytest.mark.parametrize(("case", "offered"), CASES, ids=[case["name"] for case, _ in CASES])
+def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case, offered):
+    library, simulated = library_du(lib, max_power_reduction_db=offered), SimulatedDu(offered)
     for step in case["steps"]:
         for du in library, simulated:
             du.begin_slot(step["frame"], step["slot"])
@@ -82,12 +94,20 @@ def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case):
             )
             assert (terms.numerology, terms.minimum, terms.maximum) == (u, meant["minimum"], meant["maximum"])
             assert terms.priority == share.priority == meant["priority"]
+            lowered = meant.get("power_reduction_db", 0)
+            assert terms.power_reduction_db == simulated.power_reduction_db(index) == lowered
+            assert (
+                library.quiet(index, slot) == simulated.quiet(index, u)[slot] == bits(meant.get("quiet", ()))
+            )
 
 
 def test_the_definition_is_what_the_xapp_would_write(lib):
     assert library_du(lib).definition().hex() == VECTORS["definition"]
-    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360, True)}
-    narrow = library_du(lib, (0, 24, 0), slices_per_slot=4, guard_khz=360, slice_reports=True)
+    assert library_du(lib, max_power_reduction_db=15).definition().hex() == WITH_POWER["definition"]
+    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360, True, -60)}
+    narrow = library_du(
+        lib, (0, 24, 0), slices_per_slot=4, guard_khz=360, slice_reports=True, max_power_reduction_db=99
+    )
     assert narrow.definition() == slice_map.encode_definition(stated)
     rects, slices = np.array([[0, 0, 1, 1, 1]]), ((SLICES[0], 0),)
     assert (
@@ -119,6 +139,8 @@ def random_map(dice, epoch, frame):
         terms=tuple(terms() for _ in slices),
         keep_out=rectangles(3, 30),
         lifetime_ms=dice.choice([0, 20, 200]),
+        power_db=tuple(dice.choice([0, -3, -20]) for _ in slices),
+        quiet=rectangles(2, 30),
         renewal=dice.random() < 0.2,
     )
 
@@ -132,7 +154,8 @@ def damaged(dice, data):
 def test_the_library_and_the_simulator_agree_on_random_and_damaged_controls(lib):
     dice, reasons = random.Random(1), set()
     for _ in range(40):
-        library, simulated, count, epoch, control = library_du(lib), SimulatedDu(), 0, 1, None
+        offered, count, epoch, control = dice.choice([0, 6, 15]), 0, 1, None
+        library, simulated = library_du(lib, max_power_reduction_db=offered), SimulatedDu(offered)
         downlink = [simulated.tiles(simulated.cell.grid.weights == 1, u) for u in range(3)]
         for _ in range(25):
             library.begin_slot(*divmod(count, 20)), simulated.begin_slot(*divmod(count, 20))
@@ -154,6 +177,9 @@ def test_the_library_and_the_simulator_agree_on_random_and_damaged_controls(lib)
                 for prbs, mask in zip(zip(*places, strict=True), masks, strict=True):
                     assert np.bitwise_and(prbs, downlink[u]).tolist() == simulated.tiles(mask, u)
                 assert terms.priority == share.priority
+                assert terms.power_reduction_db == simulated.power_reduction_db(index)
+                quiet = [library.quiet(index, slot) for slot in range(10 << u)]
+                assert np.bitwise_and(quiet, downlink[u]).tolist() == simulated.quiet(index, u)
                 assert share.maximum <= terms.maximum / 1e6 * simulated.cell.grid.tiles + 1e-6
     assert reasons == set(Reason) - {Reason.UNKNOWN, Reason.UNSUPPORTED, Reason.BUSY}
 
@@ -176,6 +202,16 @@ def test_a_lifetime_outlasts_the_wrap_of_the_frame_number(lib):
     du.begin_slot(1000, 0)
     du.control(*encoder.encode([], 1, None, terms=[SliceTerms(10)], lifetime_ms=15_000)[0])
     assert [du.begin_slot(frame % 1024, 0) for frame in range(1001, 2600)].index(False) == 1499
+
+
+def test_looking_ahead_sees_a_map_begin_and_end_and_does_not_move_the_clock(lib):
+    du, encoder = library_du(lib), slice_map.MapEncoder(CELL, [(SLICES[0], 1)], 6)
+    du.begin_slot(1023, 15)
+    du.control(*encoder.encode([], 1, 0, terms=[SliceTerms(10)], lifetime_ms=20)[0])
+    assert not du.begin_slot(1023, 15)
+    assert [ahead for ahead in range(99) if lib.slicemap_look_ahead(du.cell, ahead)] == list(range(5, 40))
+    assert (lib.slicemap_look_ahead(du.cell, 5), du.terms(0).minimum) == (1, 100_000)
+    assert (du.begin_slot(1023, 16), du.terms(0).minimum) == (False, 0)
 
 
 def test_a_slice_that_the_cell_lacks_is_named_and_costs_the_others_nothing(lib):
@@ -207,11 +243,24 @@ def test_the_manuals_example_is_c_and_links(build, tmp_path):
     assert subprocess.check_output([program], text=True) == "slice 0 may take 51 PRBs\n"
 
 
+@pytest.mark.skipif(not shutil.which("cmake"), reason="there is no cmake")
+def test_the_cmake_target_brings_all_that_a_c_program_needs(tmp_path):
+    (tmp_path / "main.c").write_text(
+        '#include "slicemap.h"\nint main(void) { return !slicemap_create(0, 0, 0); }'
+    )
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"cmake_minimum_required(VERSION 3.14)\nproject(du C CXX)\nadd_subdirectory({ROOT}/du slicemap)\n"
+        "add_executable(du main.c)\ntarget_link_libraries(du slicemap::du)\n"
+    )
+    for command in ["cmake", "-B", "out", "-DCMAKE_UNITY_BUILD=ON"], ["cmake", "--build", "out"], ["out/du"]:
+        subprocess.run(command, cwd=tmp_path, check=True)
+
+
 def test_mutated_controls_trip_no_sanitizer_and_the_scheduler_never_allocates(build):
     flags = "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS", "-pthread"
     fuzzer = build("fuzz", *flags, more=["checks/fuzz.cpp"])
-    steps = [step for case in VECTORS["cases"] for step in case["steps"] if "header" in step]
+    steps = [step for case, _ in CASES for step in case["steps"] if "header" in step]
     seeds = "".join(f"{step['header']}:{step['message']}\n" for step in steps)
-    *answers, turns = map(int, subprocess.check_output([fuzzer, "3000"], input=seeds, text=True).split())
-    assert sum(answers) == 3000
+    *answers, turns = map(int, subprocess.check_output([fuzzer, "5000"], input=seeds, text=True).split())
+    assert sum(answers) == 5000
     assert min(answers[Reason.ACCEPTED], answers[Reason.MALFORMED], answers[Reason.INVALID_MAP], turns) > 50

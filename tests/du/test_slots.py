@@ -130,3 +130,32 @@ def test_what_a_slice_fails_to_use_goes_to_the_next(lib):
 def test_two_floods_use_both_sides_of_the_ssb(lib):
     unused = BAND & ~((1 << 20) - 1 << 30)
     assert Scheduler(lib, [FREE] * 3).widths(FLOOD, FLOOD, 0, unused=unused, slots=50).sum(axis=1).min() == 80
+
+
+@pytest.mark.parametrize(
+    ("terms", "owns", "needs", "expected"),
+    [
+        ([SliceTerms(2), FREE, FREE], [(1, 0, 100)], (FLOOD, FLOOD, 0), [2, 98, 0]),
+        ([SliceTerms(0, 1), FREE, FREE], [], (FLOOD, FLOOD, 0), [1, 99, 0]),
+        ([FREE] * 3, [], (1, FLOOD, 0), [4.75, 95.25, 0]),
+        ([FREE] * 3, [(0, 0, 3), (1, 3, 97)], (FLOOD, FLOOD, 0), [0, 100, 0]),
+    ],
+)
+def test_no_grant_is_below_the_least_and_shares_still_hold(lib, terms, owns, needs, expected):
+    scheduler = Scheduler(lib, terms, owns)
+    lib.slicemap_set_least_grant(scheduler.du.cell, 5)
+    widths = scheduler.widths(*needs)
+    assert widths[widths > 0].min() >= 5
+    assert widths.mean(axis=0) == pytest.approx(expected, abs=0.3)
+
+
+def test_a_slot_that_is_divided_ahead_follows_that_slots_rectangles(lib):
+    keys = [SliceKey(PLMN, Snssai(1, sd)) for sd in range(2)]
+    du, encoder = (
+        LibraryDu(lib, CELL, keys, (PRBS, 0, 0)),
+        slice_map.MapEncoder(CELL, [(key, 0) for key in keys]),
+    )
+    du.control(*encoder.encode([(0, 0, 0, PRBS, 4), (1, 0, 4, PRBS, 36)], 1, None, terms=[EXCLUSIVE] * 2)[0])
+    du.begin_slot(0, 8)
+    lib.slicemap_look_ahead(du.cell, 2)
+    assert du.divide(BAND, [(FLOOD, 0), (FLOOD, 0), (0, 0)], one_run) == [BAND, 0, 0]
