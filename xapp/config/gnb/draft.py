@@ -10,7 +10,7 @@ from xapp.config.gnb.model import Gnb, GnbCell, Shares
 from xapp.config.model import parse
 from xapp.config.radio import CHANNEL_KHZ, Radio
 from xapp.config.settings import Settings
-from xapp.e2.ids import NCI_BITS, Plmn, SliceKey
+from xapp.e2.ids import Plmn, SliceKey
 from xapp.errors import InputError
 from xapp.files import parse_document
 
@@ -18,6 +18,9 @@ _WIDTH = 110
 _LARGEST_CLIQUE = 32  # more cells than this hardly all hear each other
 _SERVICE_TYPES = {1: "embb", 2: "urllc", 3: "miot", 4: "v2x"}  # TS 23.501, table 5.15.2.2-1
 _METRES_A_DEGREE = 111_195
+_OVERBOOKED = (
+    "  # The gNBs' minimums add up to more than 100%, so they stand only under each cell's gnb_slices."
+)
 _RIC = """\
 # Where the RIC is. No address is assumed; `slicemap check` tries those that you give.
 # ric:
@@ -29,6 +32,8 @@ _RIC = """\
 #   appmgr: http://HOST:8080    # these two where the RIC has them
 #   a1: http://HOST:10000
 # instance: {host: HOST, bind: 0.0.0.0}   # where the RIC reaches slicemap, and where it listens"""
+
+_Slices = dict[SliceKey, tuple[str, list[Shares]]]  # each one's name, and its shares in its cells
 
 
 class _Placed(NamedTuple):
@@ -51,6 +56,7 @@ def draft_settings(gnbs: Sequence[Gnb]) -> str:
     carriers = _carriers(cells)
     plmn = cells[0].cell.plmn
     slices = _slices(cells)
+    overbooked = sum(min(each.minimum for each in shares) for _, shares in slices.values()) > 100
     lines = [
         *_comment("Made by `slicemap init`. Read the notes, and then run `slicemap check --config FILE`."),
         *(line for gnb in gnbs for line in _notes(gnb)),
@@ -65,10 +71,14 @@ def draft_settings(gnbs: Sequence[Gnb]) -> str:
         "",
         "# Shares are percent of each cell: dedicated <= minimum <= maximum. Policies can change them.",
         "slices:",
-        *(_slice(name, key, shares, plmn) for key, (name, shares) in slices.items()),
+        *[_OVERBOOKED] * overbooked,
+        *(
+            _slice(name, key, [Shares(0, 0, each.maximum) for each in shares] if overbooked else shares, plmn)
+            for key, (name, shares) in slices.items()
+        ),
         "",
         "cells:",
-        *(line for name, members in carriers.items() for line in _cells(name, members, cells)),
+        *(line for name, members in carriers.items() for line in _cells(name, members, cells, slices)),
         *_nodes(gnbs, slices),
         "",
         _RIC,
@@ -100,7 +110,7 @@ def _notes(gnb: Gnb) -> Iterator[str]:
         f"{', '.join(gnb.files)} ({gnb.product}){'' if gnb.cells else ': no cell, so left out'}"
     )
     for title, notes in ("Change in the gNB", gnb.changes), ("Assumed", gnb.assumed), ("Note", gnb.warnings):
-        if notes and gnb.cells:
+        if notes and (gnb.cells or title == "Note"):
             yield f"#   {title}:"
             for note in dict.fromkeys(notes):
                 yield from _comment(note, "#   - ", "#     ")
@@ -120,7 +130,7 @@ def _named_cells(gnbs: Sequence[Gnb]) -> list[_Placed]:
     owners: dict[tuple[Plmn, int], int] = {}
     for index, (gnb, cell) in enumerate(pairs):
         if (first := owners.setdefault((cell.plmn, cell.nci), index)) != index:
-            files = " and ".join(dict.fromkeys((pairs[first][0].files[0], gnb.files[0])))
+            files = " and ".join(dict.fromkeys((pairs[first][0].files[-1], gnb.files[-1])))
             keys = "gnb_id or sector_id" if gnb.reports_by_ue else "nr_cellid"
             raise InputError(
                 f"{files}: two cells have the identity 0x{cell.nci:09x}; give each its own {keys}"
@@ -147,8 +157,9 @@ def _carriers(cells: Sequence[_Placed]) -> dict[str, list[_Placed]]:
 
 
 def _period(gnbs: Sequence[Gnb]) -> Iterator[str]:
-    if periods := [gnb.report_period_ms for gnb in gnbs if gnb.report_period_ms]:
-        yield f"report_period_ms: {max(periods)}   # the gNB's du_report_period; lower both to react sooner"
+    if periods := {gnb.report_period_ms: gnb.period_key for gnb in gnbs if gnb.report_period_ms}:
+        longest = max(periods)
+        yield f"report_period_ms: {longest}   # the gNB's {periods[longest]}; lower both to react sooner"
     else:
         yield "report_period_ms: 250   # how often nodes report, and so how often shares can change"
 
@@ -172,7 +183,7 @@ def _carrier(name: str, lowest: _Placed) -> Iterator[str]:
     yield from (f"    {key}: {value}" for key, value in _radio_keys(radio).items() if value != plain[key])
 
 
-def _slices(cells: Sequence[_Placed]) -> dict[SliceKey, tuple[str, list[Shares]]]:
+def _slices(cells: Sequence[_Placed]) -> _Slices:
     shares: dict[SliceKey, list[Shares]] = collections.defaultdict(list)
     for placed in cells:
         for key, own in placed.cell.slices.items():
@@ -189,14 +200,26 @@ def _slice(name: str, key: SliceKey, shares: list[Shares], plmn: Plmn) -> str:
     keys: dict[str, object] = {"name": name, "sst": key.snssai.sst}
     keys |= {} if key.snssai.sd is None else {"sd": f'"{key.snssai.sd:06x}"'}
     keys |= {} if key.plmn == plmn else {"plmn": _plmn(key.plmn)}
-    dedicated, minimum, maximum = zip(*shares, strict=True)
-    loosest = Shares(min(dedicated), min(minimum), max(maximum))._asdict()
-    keys |= {kind: share for kind, share in loosest.items() if share != Shares._field_defaults[kind]}
+    dedicated, minimum, maximum, _ = zip(*shares, strict=True)
+    keys |= _shares(Shares(min(dedicated), min(minimum), max(maximum)))
     note = "   # its cells differ: these are the loosest shares, and a policy can set each cell's"
-    return f"  - {_flow(**keys)}" + note * (len(set(shares)) > 1)
+    return f"  - {_flow(**keys)}" + note * (len({each[:3] for each in shares}) > 1)
 
 
-def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed]) -> Iterator[str]:
+def _shares(shares: Shares) -> dict[str, int]:
+    return {kind: share for kind, share in shares._asdict().items() if share != Shares._field_defaults[kind]}
+
+
+def _gnb_slices(cell: GnbCell, slices: _Slices) -> Iterator[str]:
+    own = {slices[key][0]: _shares(shares) for key, shares in cell.slices.items() if shares != Shares()}
+    if own:
+        yield "    gnb_slices:   # as in the gNB's own file: what the cell falls back to, and is left with"
+        yield from (f"      {name}: {_flow(**shares)}" for name, shares in own.items())
+    else:
+        yield "    gnb_slices: {}   # the gNB's own file sets no ratio or priority"
+
+
+def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed], slices: _Slices) -> Iterator[str]:
     inherited, lowest = _radio_keys(members[0].cell.radio), members[0].cell.first_khz
     origin = next((each.cell.degrees for each in everywhere if each.cell.degrees), None)
     for index, (name, gnb, cell) in enumerate(members):
@@ -205,8 +228,9 @@ def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed]) -> I
             yield f"    plmn: {_plmn(cell.plmn)}"
         if any(other.gnb is not gnb and other.gnb.gnb_id == gnb.gnb_id for other in everywhere):
             yield f"    node: {gnb.node_name}   # assumed: its gNB ID is shared; `slicemap check` lists names"
-        elif cell.nci >> NCI_BITS - gnb.gnb_id_bits != gnb.gnb_id:
-            yield f"    gnb_id: 0x{gnb.gnb_id:x}   # finds its node, since the NCI does not start with this"
+        if not gnb.reports_by_ue:
+            yield f"    gnb_id: 0x{gnb.gnb_id:x}   # as in its E2 setup; OAI's NCI need not start with it"
+        yield from _gnb_slices(cell, slices)
         offset, rest = divmod(cell.first_khz - lowest + members[0].rb_khz // 2, members[0].rb_khz)
         if offset:
             yield f"    offset_rb: {offset}" + "   # to the nearest RB" * (rest != members[0].rb_khz // 2)
@@ -223,12 +247,12 @@ def _cells(carrier: str, members: list[_Placed], everywhere: list[_Placed]) -> I
             yield f"    neighbours: [{', '.join(later)}]   # assumed: all cells of a carrier interfere"
 
 
-def _nodes(gnbs: Sequence[Gnb], slices: dict[SliceKey, tuple[str, list[Shares]]]) -> Iterator[str]:
+def _nodes(gnbs: Sequence[Gnb], slices: _Slices) -> Iterator[str]:
     by_ue = [gnb for gnb in gnbs if gnb.reports_by_ue and gnb.cells]
     if by_ue:
         yield ""
         yield "# OCUDU and srsRAN report by UE, and not in which slice each is. List the UEs by F1AP ID,"
-        yield "# which counts from 0 as UEs attach. While a UE that is not listed is busy, its cell rests."
+        yield "# which counts from 0 as UEs attach. A busy UE that is not listed makes the reports invalid."
         yield "nodes:"
     for name, gnb in {gnb.node_name: gnb for gnb in by_ue}.items():
         own = dict.fromkeys(slices[key][0] for cell in gnb.cells for key in cell.slices)
