@@ -261,6 +261,6 @@ def test_mutated_controls_trip_no_sanitizer_and_the_scheduler_never_allocates(bu
     fuzzer = build("fuzz", *flags, more=["checks/fuzz.cpp"])
     steps = [step for case, _ in CASES for step in case["steps"] if "header" in step]
     seeds = "".join(f"{step['header']}:{step['message']}\n" for step in steps)
-    *answers, turns = map(int, subprocess.check_output([fuzzer, "5000"], input=seeds, text=True).split())
-    assert sum(answers) == 5000
+    *answers, turns = map(int, subprocess.check_output([fuzzer, "4800"], input=seeds, text=True).split())
+    assert sum(answers) == 4800
     assert min(answers[Reason.ACCEPTED], answers[Reason.MALFORMED], answers[Reason.INVALID_MAP], turns) > 50

@@ -42,8 +42,8 @@ def allocation_of(whole: CellMap, grid: Grid, grants: int = 0, lowest_power_db: 
     binding = fenced or len(whole.rects) or whole.lifetime_ms or any(t != t.at_rest() for t in whole.terms)
     asked = zip(whole.slices, whole.power_db, strict=False)
     power_db = {key: applied for (key, _), power in asked if (applied := max(power, lowest_power_db))}
-    areas = whole.keep_out.tobytes(), whole.quiet.tobytes()
-    detail = Rectangles((where, whole.slices, whole.terms, power_db, areas), whole)
+    drawn = whole.keep_out.tobytes(), whole.quiet.tobytes()
+    detail = Rectangles((where, whole.slices, whole.terms, power_db, drawn), whole)
     unnamed = Share(0, 0, lent) if fenced else None
     form, quiet = "map" if binding or power_db else "resting", _quiet(whole, grid, layout)
     return Allocation(

@@ -69,11 +69,13 @@ def encode_definition(cells: Mapping[CellKey, Capabilities] | Iterable[CellKey])
     for cell in cells:
         stated = cells[cell] if isinstance(cells, Mapping) else Capabilities()
         fields = stated._asdict() | {"numerologies": sorted(stated.numerologies)}
-        fields["max_power_reduction_db"] = -fields.pop("lowest_power_db")
+        del fields["lowest_power_db"]
         definition.cells.add(
             plmn=plmn_digits(cell.plmn),
             nci=checked_cell(cell).nci,
-            capabilities=pb.Capabilities(**fields) if any(stated) else None,
+            capabilities=pb.Capabilities(**fields, max_power_reduction_db=-stated.lowest_power_db)
+            if any(stated)
+            else None,
         )
     return definition.SerializeToString()
 
