@@ -18,12 +18,14 @@ from xapp.errors import InputError, SlicemapError
 # Whatever points at a real RIC stays out: the demo talks to its own.
 _PLATFORM_VARIABLES = ("SLICEMAP_RIC_", "SLICEMAP_INSTANCE_", "DBAAS_", "RMR_", "ALARM_MGR_")
 _PR_SET_PDEATHSIG = 1
-_PATIENCE = 5.0
+_PATIENCE = 5.0  # seconds, beyond what a child's own stop may take
 
 
 class Child:
     def __init__(self, title: str, *words: str, program: tuple[str, ...] = ("-m", "xapp")) -> None:
         self._title, self._words = title, (*program, *words)
+        self.stop_timeout_s = 0.0
+        self.was_killed = False  # by us, for not having stopped in time
 
     @classmethod
     def compiling(cls, algorithm: str) -> Self:
@@ -70,10 +72,18 @@ class Child:
     async def ended(self) -> None:
         await self._process.communicate()
 
+    def ask_to_stop(self) -> None:
+        with contextlib.suppress(ProcessLookupError):
+            self._process.terminate()
+
     async def stop(self) -> None:
-        for number in signal.SIGTERM, signal.SIGKILL:
+        self.ask_to_stop()
+        try:
+            await asyncio.wait_for(self._process.wait(), self.stop_timeout_s + _PATIENCE)
+        except TimeoutError:
             with contextlib.suppress(ProcessLookupError, TimeoutError):
-                self._process.send_signal(number)
+                self._process.kill()
+                self.was_killed = True
                 await asyncio.wait_for(self._process.wait(), _PATIENCE)
 
 

@@ -10,6 +10,7 @@ from rich.text import Text
 
 _MOST_ROWS = 16
 _BAR = 24
+_ACTS = {"calm": "calm", "flood": "flood", "protected": "flood, protected"}
 
 
 def progress_of(
@@ -43,19 +44,40 @@ def summary_in_words(summary: dict[str, Any]) -> str:
         "last plan": _quality(summary),
     }
     if story := summary.get("story"):
-        rows["traffic"] = f"{rows['traffic']}; a flood offers more than a cell can carry"
-        rows[story["victim"]] = _acts(story, "victim_mbps", "a user")
-        rows[story["flooder"]] = _acts(story, "flooder_mbps", "a cell")
+        del rows["traffic"]  # a flood offers three cells full, so the part that is served says nothing
     lines = [f"  {title:14}{text}" for title, text in rows.items()]
-    return "\n".join(["", "Summary", *lines, *(f"  {'problem':14}{text}" for text in summary["problems"])])
+    problems = (f"  {'problem':14}{text}" for text in summary["problems"])
+    return "\n".join(["", "Summary", *lines, *problems, *(_story_in_words(story) if story else ())])
 
 
-def _acts(story: dict[str, Any], figure: str, whose: str) -> str:
-    acts = {"calm": "in the calm", "flood": "in the flood", "protected": "with the fence"}
-    rates = [
-        f"{story[act][figure]:.1f} {words}" for act, words in acts.items() if story.get(act, {}).get(figure)
-    ]
-    return f"Mbit/s {whose}: {', '.join(rates) or 'not measured yet'}"
+def _story_in_words(story: dict[str, Any]) -> list[str]:
+    victim, flooder = story["victim"], story["flooder"]
+    if not (acts := [act for act in _ACTS if act in story]):
+        return ["", "The demo ended before its story had measured anything."]
+    titles = {
+        "victim_mbps": f"a {victim} user next to the flood",
+        "flooder_mbps": f"{flooder}, in a cell that it floods",
+        "total_mbps": "all traffic, in a mean cell",
+    }
+    rows = {f"Mbit/s, with {story['link']} link adaptation": [_ACTS[act] for act in acts]}
+    for figure, title in titles.items():
+        rows[f"  {title}"] = [
+            "-" if story[act][figure] is None else f"{story[act][figure]:.1f}" for act in acts
+        ]
+    lines = ["", *(f"{title:36}" + "".join(f"{text:>18}" for text in row) for title, row in rows.items()), ""]
+    if story["hurried"]:
+        lines.append("The story was hurried to fit --duration, so these figures had not settled.")
+    calm, flood, protected = (story.get(act, {}) for act in _ACTS)
+    if flood.get("victim_mbps") and protected.get("victim_mbps"):
+        gain, cost = (
+            f"{protected[each] / (flood[each] or 1) - 1:+z.0%}" for each in ("victim_mbps", "flooder_mbps")
+        )
+        lines.append(
+            f"In the same flood, protection changed {victim}'s rate by {gain} and {flooder}'s by {cost}."
+        )
+        if protected["victim_mbps"] > (calm["victim_mbps"] or math.inf):
+            lines.append(f"{victim} is faster than in the calm, when it was not yet protected.")
+    return lines
 
 
 def _times(figures: dict[str, Any]) -> str:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from xapp.errors import InputError, quote
 
+_FORMULA = ("=", "+", "-", "@")
+
 
 @contextlib.contextmanager
 def csv_writer(path: Path, header: Sequence[str]) -> Iterator[Callable[[Iterable[Sequence[object]]], None]]:
@@ -26,6 +28,8 @@ def csv_writer(path: Path, header: Sequence[str]) -> Iterator[Callable[[Iterable
 def _field(value: object) -> object:
     if isinstance(value, float):
         return None if math.isnan(value) else round(value, 4) + 0.0  # adding turns -0.0 into 0.0
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA):
+        return f"'{value}"  # a spreadsheet would run it, even after a space
     return int(value) if isinstance(value, bool) else value
 
 

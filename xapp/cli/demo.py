@@ -21,9 +21,10 @@ from xapp.cli._children import Child
 from xapp.cli._plugins import add_plugin_options, chosen
 from xapp.cli._progress import progress_of, summary_in_words
 from xapp.cli._recording import add_record_options, record_argv
-from xapp.cli._story import STORY_S, STORY_VIEW, Story, is_told_of
-from xapp.config import PluginNames, parse
+from xapp.cli._story import STORY_VIEW, Story, is_told_of, story_seconds
+from xapp.config import PluginNames, load_settings, parse
 from xapp.errors import InputError, SlicemapError
+from xapp.sim.air.adaptation import add_link_options, chosen_adaptation
 from xapp.sim.options import Options, add_scenario_options, scenario_argv
 
 _USUAL_S = 30
@@ -33,18 +34,20 @@ _LINE_EVERY = 4  # refreshes, where the output is no terminal
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    seconds = f"seconds; 0 runs until Ctrl-C (default: {_USUAL_S}, or {STORY_S:g} for a radio's story)"
+    seconds = f"seconds; 0 runs until Ctrl-C (default: {_USUAL_S}, or as long as a radio's story takes)"
     add("--duration", type=float, metavar="S", help=seconds)
     add("--json", action="store_true", help="print the summary as one JSON object")
     add_record_options(parser)
     add_plugin_options(parser, "algorithms")
     add_scenario_options(parser)
+    add_link_options(parser, "tuned")  # a stock outer loop would take half a minute to settle in each act
 
 
 def run(arguments: argparse.Namespace) -> int:
     arguments.story = is_told_of(Options.from_arguments(arguments))
+    arguments.adaptation = chosen_adaptation(arguments)
     if arguments.duration is None:
-        arguments.duration = STORY_S if arguments.story else _USUAL_S
+        arguments.duration = story_seconds(arguments.adaptation) if arguments.story else _USUAL_S
     if not 0 <= arguments.duration < math.inf:
         raise InputError(f"--duration is 0 or more seconds, not {arguments.duration:g}")
     arguments.builtin, _ = chosen(arguments, PluginNames())
@@ -55,7 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(json.dumps(summary) if arguments.json else summary_in_words(summary))
     if arguments.record:
         console.print(f"Next: slicemap replay {shlex.quote(str(arguments.record))}", soft_wrap=True)
-    if summary["invalid_maps"] or summary["controls_acked"] != summary["controls_sent"]:
+    unanswered = summary["controls_acked"] != summary["controls_sent"]
+    if summary["invalid_maps"] or (unanswered and not summary["xapp_killed"]):
         raise SlicemapError("not every control was valid and acknowledged")
     return 0
 
@@ -63,9 +67,12 @@ def run(arguments: argparse.Namespace) -> int:
 async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Console) -> dict[str, Any]:
     stop, task = asyncio.Event(), asyncio.current_task()
     running = False
+    stopping: Child | None = None
 
     def interrupt() -> None:
         stop.set()
+        if stopping:  # a second signal cuts the xApp's stop short
+            stopping.ask_to_stop()
         if task and not running:
             task.cancel()
 
@@ -76,7 +83,8 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
             console.print("Starting. The first run compiles the kernels, which takes a while.")
             waiting = stack.enter_context(_spinner(console))
             compiler = await stack.enter_async_context(Child.compiling(arguments.builtin or "auto"))
-            words = ("sim", "--json", "--until-eof", f"--write-config={config}", *scenario_argv(arguments))
+            words = ["sim", "--json", "--until-eof", f"--write-config={config}"]
+            words += [*scenario_argv(arguments), *arguments.adaptation.argv()]
             ready = await (await stack.enter_async_context(Child("the simulator", *words))).record()
             _choose_algorithms(config, arguments)
             await compiler.ended()  # it has used the other core meanwhile
@@ -84,6 +92,7 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
                 Child("the xApp", "run", f"--config={config}", *arguments.recording)
             )
             port = (await xapp.record(lambda record: "http_port" in record["mdc"]))["mdc"]["http_port"]
+            xapp.stop_timeout_s = load_settings(config, {}).instance.stop_timeout_s
             waiting.stop()
             running, page = True, f"http://127.0.0.1:{port}/"
             console.print("{cells} cells, {slices} slices, reports every {period_ms} ms.".format(**ready))
@@ -95,15 +104,17 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
             stats, status = f"{ready['api']}/stats", f"{page}api/v1/status"
             duration, story = arguments.duration or math.inf, None
             if arguments.story:
-                story = Story(session, ready["api"], ready["ric"]["a1"], console)
+                story = Story(session, ready["api"], ready["ric"]["a1"], arguments.adaptation, console)
             try:
                 async with story.playing(duration) if story else contextlib.nullcontext():
                     last = await _watch(session, stats, status, duration, stop, console)
             finally:
+                stopping = xapp
                 await xapp.stop()
                 counts = await ending
             told = {"story": story.summary()} if story else {}
-            return _summary(await _get(session, stats), last, counts) | told
+            summary = _summary(await _get(session, stats), last, counts or last)
+            return summary | {"xapp_killed": counts is None} | told
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None
 
@@ -124,11 +135,17 @@ def _choose_algorithms(config: Path, arguments: argparse.Namespace) -> None:
     )
 
 
-async def _follow_log(xapp: Child, console: Console) -> dict[str, Any]:
-    """Show the xApp's warnings, and return the counts with which it stops."""
-    while (record := await xapp.record())["msg"] != "stopped":
-        if record["crit"] in ("WARNING", "ERROR"):
-            console.print(record["msg"], record["mdc"].get("exception", ""), style="yellow")
+async def _follow_log(xapp: Child, console: Console) -> dict[str, Any] | None:
+    """Show the xApp's warnings, and return the counts with which it stops: None if we had to kill it."""
+    try:
+        while (record := await xapp.record())["msg"] != "stopped":
+            if record["crit"] in ("WARNING", "ERROR"):
+                console.print(record["msg"], record["mdc"].get("exception", ""), style="yellow")
+    except SlicemapError:
+        if not xapp.was_killed:
+            raise
+        console.print("The xApp was slow to stop, so the demo killed it. The counts are from just before.")
+        return None
     return dict(record["mdc"])
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xapp.errors import InputError, unknown
 from xapp.evaluation.comparison.designs import Network, Planned
 from xapp.evaluation.comparison.trial import Flood, Loop
+from xapp.sim.air.adaptation import SETTINGS, adaptation_of
 from xapp.sim.air.downlink import Totals
 from xapp.sim.air.links import UES_A_SLICE
 from xapp.sim.air.scenario import FLOOD, RadioScenario
@@ -19,6 +20,7 @@ from xapp.sim.options import RADIOS, Options
 Values = NDArray[np.float32]
 
 OBSERVED = ("used", "served", "arrived", "active", "planned")
+_SQUARE = 16  # pixels
 
 
 class SlicingEnv(gymnasium.Env[Values, Values]):
@@ -31,6 +33,8 @@ class SlicingEnv(gymnasium.Env[Values, Values]):
     The reward is the mean of log(1 + a user's Mbit/s) over the slices of each cell that had data, by weight.
     """
 
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012 - as Gymnasium declares it
+
     def __init__(
         self,
         radio: str = RADIOS[0],
@@ -38,16 +42,22 @@ class SlicingEnv(gymnasium.Env[Values, Values]):
         control: str = "map",
         seconds: float = 20.0,
         flood: bool = True,
+        link: str = "stock",
+        render_mode: str | None = None,
         **scenario: Any,
     ) -> None:
-        """`scenario` are further options of `slicemap sim`, such as `cells` and `load`."""
+        """`scenario` are further options of `slicemap sim`, such as `cells` and `olla_target_bler`."""
         if radio not in RADIOS:
             raise InputError(unknown("radio", radio, RADIOS))
         if not 0 < seconds < np.inf:
             raise InputError(f"an episode lasts some seconds, not {seconds}")
-        known = [field.name for field in dataclasses.fields(Options)]
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InputError(unknown("render mode", render_mode, self.metadata["render_modes"]))
+        self.render_mode = render_mode
+        known = [*(field.name for field in dataclasses.fields(Options)), *SETTINGS]
         if strangers := scenario.keys() - set(known):
             raise InputError(unknown("option", min(strangers), known))
+        self._adaptation = adaptation_of(link, **{name: scenario.pop(name, None) for name in SETTINGS})
         paths = {"config": config, "trace": scenario.get("trace")}
         scenario |= {key: Path(path) for key, path in paths.items() if path}
         self._options = Options(radio=radio, **scenario)
@@ -64,10 +74,10 @@ class SlicingEnv(gymnasium.Env[Values, Values]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Values, dict[str, Any]]:
-        """New UEs and traffic. The flood comes at some time in the middle third of the episode."""
+        """New UEs, with their outer loops settled. The flood comes in the middle third of the episode."""
         super().reset(seed=seed)
         drop = int(self.np_random.integers(2**32))
-        network = RadioScenario.of(dataclasses.replace(self._options, seed=drop))
+        network = RadioScenario.of(dataclasses.replace(self._options, seed=drop), self._adaptation)
         self._loop = Loop(network, network.populate(drop), drop)
         self._planned = Planned(network.document, self._control)
         self._rules = self._planned(None)
@@ -87,12 +97,19 @@ class SlicingEnv(gymnasium.Env[Values, Values]):
         reward = (weights * np.log1p(info["user_mbps"])).sum() / (weights.sum() or 1)
         return observation, float(reward), False, self._loop.downlink.now_ms >= 1000 * self._seconds, info
 
+    def render(self) -> Any:
+        """A square for each slice (down) in each cell (across): the brighter, the more PRBs it used."""
+        if self.render_mode is None:
+            return None
+        return np.kron(255 * self._used.T[..., None], np.ones((_SQUARE, _SQUARE, 3))).astype(np.uint8)
+
     def _observe(self, period: Totals) -> tuple[Values, dict[str, Any]]:
         loop, period_ms = self._loop, self._loop.network.scenario.period_ms
         full = loop.downlink.tiles[:, None] * period_ms / 10
         floods_bits = FLOOD * full * loop.population.bits_per_tile
+        self._used = (period.used_tiles / full).clip(0, 1)
         observed = (
-            period.used_tiles / full,
+            self._used,
             period.served_bits / floods_bits,
             period.arrived_bits / floods_bits,
             period.active_ue_ms / period_ms / UES_A_SLICE,

@@ -6,11 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xapp.evaluation.comparison.designs import DESIGNS
-from xapp.evaluation.comparison.summary import Outcomes, Summary
-from xapp.evaluation.comparison.trial import MEASURES, Flood
+from xapp.evaluation.comparison.designs import DESIGNS, title_of
+from xapp.evaluation.comparison.summary import Outcomes, Summary, trouble_of
+from xapp.evaluation.comparison.trial import MEASURES, SPELLS, Flood
 
-_COLOURS = ("#8c8c8c", "#e69f00", "#cc79a7", "#d55e00", "#0072b2", "#56b4e9", "#009e73", "#333333", "#7b3294")
+_COLOURS = (
+    *("#8c8c8c", "#e69f00", "#8c510a", "#cc79a7", "#d55e00"),
+    *("#0072b2", "#56b4e9", "#009e73", "#333333", "#7b3294"),
+)
 _COLOUR = dict(zip(DESIGNS, _COLOURS, strict=True))
 _COLUMNS = 3
 _SMOOTHED_S = 1.0
@@ -18,7 +21,8 @@ _SMOOTHED_S = 1.0
 
 def bars(summaries: Sequence[Summary], title: str) -> Figure:
     """A panel for each measure, with a bar for each design."""
-    measures = list(dict.fromkeys(row.measure for row in summaries))
+    found = dict.fromkeys(row.measure for row in summaries)
+    measures = sorted(found, key=lambda name: SPELLS.index(MEASURES[name].spell))
     rows, designs = -(-len(measures) // _COLUMNS), len(summaries) // len(measures)
     figure = Figure((4.0 * _COLUMNS, (0.9 + 0.27 * designs) * rows + 0.4), layout="constrained")
     figure.suptitle(title, size=11, parse_math=False)
@@ -27,16 +31,14 @@ def bars(summaries: Sequence[Summary], title: str) -> Figure:
         own = [row for row in summaries if row.measure == name]
         means, errors = np.nan_to_num([(row.mean, row.ci95) for row in own], posinf=0).T
         drawn = axes.barh(
-            [DESIGNS[row.design].title for row in own],
+            [title_of(row.design, row.trouble) for row in own],
             means,
             xerr=errors,
             color=[_COLOUR[row.design] for row in own],
             error_kw={"linewidth": 1, "ecolor": "0.2"},
         )
         axes.bar_label(drawn, [f"{row.mean:,.1f}" for row in own], padding=3, size=9)
-        axes.set_title(
-            f"{'Flood' if measure.in_flood else 'Calm'}. {measure.title} ({measure.unit})", size=10
-        )
+        axes.set_title(f"{measure.spell.capitalize()}. {measure.title} ({measure.unit})", size=10)
         axes.set_xlim(0, 1.2 * (means + errors).max() or 1)
         axes.invert_yaxis()
         _tidy(axes)
@@ -53,7 +55,7 @@ def timeline(outcomes: Outcomes, flood: Flood, period_s: float, title: str) -> F
         rates, transfers = (np.convolve(column, window)[: len(column)] for column in sums.T)
         times = (np.arange(len(rates)) + 1) * period_s
         mean = np.divide(rates, transfers, out=np.full(len(rates), np.nan), where=transfers > 0)
-        axes.plot(times, mean, color=_COLOUR[name], linewidth=2, label=DESIGNS[name].title)
+        axes.plot(times, mean, color=_COLOUR[name], linewidth=2, label=title_of(name, trouble_of(runs)))
     axes.axvspan(times[-1] / 2, times[-1], color="0.94", zorder=0, label="flood next door")
     label = "the victim's mean delay (ms)" if flood.of_packets else "a victim's rate (Mbit/s)"
     axes.set(xlabel="seconds", ylabel=label, xlim=(0, times[-1]), ylim=(0, None))

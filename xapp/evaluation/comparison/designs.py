@@ -68,6 +68,19 @@ def _quotas(network: RadioScenario, victim: str | None) -> Controller:
     return lambda period: [row] * len(network.settings.cells)
 
 
+def _priority(network: RadioScenario, victim: str | None) -> Controller:
+    """The best that a gNB does alone. Packets go first anyway, so their minimums are not set aside."""
+    slices = network.settings.slices
+    favoured = np.array([item.name == victim or item.isolation == "protected" for item in slices])
+    dedicated, least, most = np.array([(item.dedicated, item.minimum, item.maximum) for item in slices]).T
+    promised = np.where(network.packets & ~favoured, dedicated, np.maximum(least, dedicated))
+    spare = max(100 - promised.sum(), 0) / max(favoured.sum(), 1)
+    least = np.where(favoured, np.minimum(promised + spare, most), least)
+    shares = zip(dedicated.tolist(), least.tolist(), most.tolist(), strict=True)
+    row = [Rule(dedicated=kept, minimum=low, maximum=high) for kept, low, high in shares]
+    return lambda period: [row] * len(network.settings.cells)
+
+
 def _static(network: RadioScenario, victim: str | None) -> Controller:
     """It knows the mean traffic in advance, which flatters it."""
     settings, traffic = network.settings, network.mean_tiles.sum(axis=0) + 1e-9
@@ -117,6 +130,7 @@ def _unprotected(network: RadioScenario, victim: str | None) -> Controller:
 DESIGNS = {
     "none": Design("no slicing", "with no xApp, UEs share each cell evenly", _unsliced),
     "quotas": Design("quotas", "the configured shares, set once in each cell", _quotas),
+    "priority": Design("priority", "quotas that give the victim all but the others' minimums", _priority),
     "static": Design("static split", "the same PRBs everywhere, sized by the mean traffic", _static),
     "hmf": Design("hard HMF", "the paper's maps, with no lending", _hard_hmf),
     "slicemap": Design("slicemap", "slice maps, with the victim protected", protected("map")),
@@ -125,4 +139,9 @@ DESIGNS = {
     "shared": Design("unprotected", "slice maps, with no slice protected", _unprotected),
     "own": Design("your own", "slicemap, with your algorithms", protected("map")),
 }
-USUAL_DESIGNS = ("none", "quotas", "static", "hmf", "slicemap")
+USUAL_DESIGNS = ("none", "quotas", "priority", "static", "hmf", "slicemap")
+
+
+def title_of(design: str, trouble: str) -> str:
+    """Figures to which a built-in algorithm contributed must not pass for a plug-in's own."""
+    return DESIGNS[design].title + " (failed)" * bool(trouble)

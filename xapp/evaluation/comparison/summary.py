@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.evaluation.comparison.trial import MEASURES, Outcome
+from xapp.evaluation.comparison.trial import MEASURES, OfSlice, Outcome
 from xapp.sim.air.propagation import Floats
 
 Outcomes = Mapping[str, Sequence[Outcome]]  # by design, one for each seed
@@ -23,21 +23,47 @@ class Summary(NamedTuple):
     ci95: float
     change_percent: float
     change_ci95: float
+    trouble: str  # the first of its runs'
 
 
 def summarise(outcomes: Outcomes) -> list[Summary]:
     """Without the measures that nothing was there for, such as the delay of packets that no slice sends."""
-    rows = []
-    for measure in MEASURES:
-        values = {name: np.array([run.figures[measure] for run in runs]) for name, runs in outcomes.items()}
-        if all(np.isnan(own).all() for own in values.values()):
-            continue
-        first = next(iter(values.values()))
-        for name, own in values.items():
-            with np.errstate(all="ignore"):
-                change = 100 * (own / first - 1)
-            rows.append(Summary(name, measure, *estimate(own), *estimate(change)))
-    return rows
+    return [
+        row
+        for measure in MEASURES
+        for row in _rows(
+            outcomes, measure, [[run.figures[measure] for run in runs] for runs in outcomes.values()]
+        )
+    ]
+
+
+def summarise_slices(outcomes: Outcomes) -> dict[OfSlice, list[Summary]]:
+    """Likewise."""
+    rows = {
+        key: _rows(outcomes, key.measure, [[run.slices[key] for run in runs] for runs in outcomes.values()])
+        for key in next(iter(outcomes.values()))[0].slices
+    }
+    return {key: own for key, own in rows.items() if own}
+
+
+def change(values: Floats, base: Floats) -> tuple[float, float]:
+    """In percent, seed by seed, with its interval."""
+    with np.errstate(all="ignore"):
+        return estimate(100 * (values / base - 1))
+
+
+def trouble_of(runs: Sequence[Outcome]) -> str:
+    return next((run.trouble for run in runs if run.trouble), "")
+
+
+def _rows(outcomes: Outcomes, measure: str, by_design: list[list[float]]) -> list[Summary]:
+    values = np.array(by_design)
+    if np.isnan(values).all():
+        return []
+    return [
+        Summary(name, measure, *estimate(own), *change(own, values[0]), trouble_of(runs))
+        for (name, runs), own in zip(outcomes.items(), values, strict=True)
+    ]
 
 
 def estimate(values: Floats) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""One design on one drop of UEs: a calm spell, then a flood, and what subscribers got in each."""
+"""One design on one drop of UEs: a calm spell, a flood and an overload, and what subscribers got in each."""
 
 import math
 from collections.abc import Callable
@@ -9,35 +9,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xapp.errors import InputError, quote, unknown
-from xapp.evaluation.comparison.designs import Controller, Network
+from xapp.evaluation.comparison.designs import Controller, Network, Planned
 from xapp.sim.air.downlink import FILE_BITS, Downlink, Totals
 from xapp.sim.air.propagation import Floats
 from xapp.sim.air.scenario import FLOOD, FRAMES_A_SECOND, Population, RadioScenario
 
 Flows = NDArray[np.bool_]  # [cell, slice]
 
-_SETTLING_S, _SETTLING_PERIODS = 2.0, 8  # before each spell is measured: the longer of the two
+CALM, FLOODED, OVERLOADED = SPELLS = "calm", "flood", "overload"
+OVERLOAD = 2.0  # cells full, which all slices together then offer
+
+_SETTLING_S, _SETTLING_PERIODS = 2.0, 8  # before each spell is measured, unless the outer loop needs longer
 _OVERDUE_MS = 1000  # an unfinished transfer counts, at its pace so far, once it has waited this long
 
 
 class Measure(NamedTuple):
     title: str
     unit: str
-    in_flood: bool = False
+    spell: str = CALM
 
 
-MEASURES = {
+MEASURES = {  # in the order of the columns of runs.csv
     "user_mbps": Measure("A user's mean", "Mbit/s"),
     "user_p5_mbps": Measure("5th percentile", "Mbit/s"),
     "packet_p99_ms": Measure("Packet p99", "ms"),
     "served_percent": Measure("Traffic served", "%"),
     "prbs_percent": Measure("PRBs in use", "%"),
-    "victim_mbps": Measure("Victim's mean", "Mbit/s", True),
-    "victim_p99_ms": Measure("Victim's p99", "ms", True),
-    "isolation_percent": Measure("Isolation", "%", True),
-    "flooder_mbps": Measure("Flooder, a cell", "Mbit/s", True),
-    "flood_packet_p99_ms": Measure("Packet p99", "ms", True),
+    "victim_mbps": Measure("Victim's mean", "Mbit/s", FLOODED),
+    "victim_p99_ms": Measure("Victim's p99", "ms", FLOODED),
+    "isolation_percent": Measure("Isolation", "%", FLOODED),
+    "flooder_mbps": Measure("Flooder, a cell", "Mbit/s", FLOODED),
+    "flood_packet_p99_ms": Measure("Packet p99", "ms", FLOODED),
+    "total_mbps": Measure("All traffic, a cell", "Mbit/s"),
+    "protected_mbps": Measure("Victim, all cells", "Mbit/s", FLOODED),
+    "protected_p99_ms": Measure("Victim's p99, all cells", "ms", FLOODED),
+    "flood_total_mbps": Measure("All traffic, a cell", "Mbit/s", FLOODED),
+    "overload_total_mbps": Measure("All traffic, a cell", "Mbit/s", OVERLOADED),
 }
+
+
+class OfSlice(NamedTuple):
+    spell: str
+    slice: str
+    measure: str  # served_mbps in a cell, and user_mbps or packet_p99_ms
 
 
 @dataclass(frozen=True)
@@ -81,11 +95,13 @@ class Loop:
         self.network, self.population = network, population
         self.downlink = Downlink(population.deployment, seed)
         self._bits_a_second = population.bits_per_tile * FRAMES_A_SECOND
-        self._began_ms = 0.0
+        self._began_ms, self._factor = 0.0, 1.0
         self._flood_tiles = FLOOD * self.downlink.tiles[:, None]
 
-    def repeat_traffic(self) -> None:
-        self._began_ms = self.downlink.now_ms
+    def repeat_traffic(self, least_load: float = 0.0) -> None:
+        """From its start, and scaled up if it offers less than so many cells full."""
+        load = self.network.mean_tiles.sum() / self.downlink.tiles.sum()
+        self._began_ms, self._factor = self.downlink.now_ms, max(least_load / load, 1.0) if load else 1.0
         self.downlink.repeat_arrivals()
 
     def step(self, rules: Network, flooding: Flows | bool = False) -> Totals:
@@ -96,7 +112,9 @@ class Loop:
         step_ms = self.network.scenario.traffic.step_ms
         while (now_ms := downlink.now_ms) < end_ms:
             elapsed_ms = now_ms - self._began_ms
-            tiles = np.where(flooding, self._flood_tiles, self.network.tiles(elapsed_ms / 1000))
+            tiles = np.where(
+                flooding, self._flood_tiles, self._factor * self.network.tiles(elapsed_ms / 1000)
+            )
             downlink.offer(tiles * self._bits_a_second, flooding)
             downlink.run_until(min(end_ms, now_ms + step_ms - elapsed_ms % step_ms))
         return downlink.totals().since(before)
@@ -104,7 +122,9 @@ class Loop:
 
 class Outcome(NamedTuple):
     figures: dict[str, float]  # by the names of MEASURES; NaN where there was nothing to measure
+    slices: dict[OfSlice, float]
     victim: Floats  # [period, 2]: the Mbit/s of the victim's files, or its packets' ms, summed; their number
+    trouble: str  # how plug-ins failed, so that built-in algorithms stood in; empty if none did
 
 
 class Schedule(NamedTuple):
@@ -114,8 +134,9 @@ class Schedule(NamedTuple):
     measured: int
 
     @classmethod
-    def of(cls, seconds: float, period_ms: int) -> Self:
-        settling = max(math.ceil(_SETTLING_S * 1000 / period_ms), _SETTLING_PERIODS)
+    def of(cls, seconds: float, network: RadioScenario) -> Self:
+        period_ms, settling_s = network.scenario.period_ms, max(_SETTLING_S, network.adaptation.settling_s)
+        settling = max(math.ceil(settling_s * 1000 / period_ms), _SETTLING_PERIODS)
         return cls(settling, math.ceil(seconds * 1000 / period_ms))
 
 
@@ -124,6 +145,7 @@ def run_trial(
 ) -> Outcome:
     """`tick` is called after each period."""
     timeline, rules = [], controller(None)
+    slices: dict[OfSlice, float] = {}
 
     def play(periods: int, flooding: Flows | bool) -> None:
         nonlocal rules
@@ -135,36 +157,61 @@ def run_trial(
                 timeline.append((figure[flood.victims].sum(), period.transfers[flood.victims].sum()))
             tick()
 
-    def spell(flooding: Flows | bool) -> _Spell:
+    def spell(name: str, flooding: Flows | bool = False) -> _Spell:
         play(schedule.settling, flooding)
         watch = _Spell(loop.downlink)
         play(schedule.measured, flooding)
-        return watch.ended()
+        slices.update(_by_slice(name, watch.ended(), loop.network, flooding))
+        return watch
 
     packets = np.broadcast_to(loop.network.packets, loop.network.mean_tiles.shape)
-    calm = spell(False)
+    calm = spell(CALM)
     figures = dict.fromkeys(MEASURES, math.nan) | {
         "user_mbps": calm.mean_mbps(~packets),
         "user_p5_mbps": FILE_BITS / 1000 / calm.duration_ms(~packets, 0.95),
         "packet_p99_ms": calm.duration_ms(packets, 0.99),
         "served_percent": 100 * min(_ratio(calm.totals.served_bits.sum(), calm.totals.arrived_bits.sum()), 1),
         "prbs_percent": 100 * calm.totals.used_tiles.sum() / loop.downlink.tiles.sum() / calm.frames,
+        "total_mbps": calm.served_mbps().sum(axis=1).mean(),
     }
     if flood:
         loop.repeat_traffic()  # so that the two spells differ by the flood alone
-        stormy, spared = spell(flood.flooding), flood.victims.any(axis=1, keepdims=True)
+        stormy, spared = spell(FLOODED, flood.flooding), flood.victims.any(axis=1, keepdims=True)
+        everywhere = np.broadcast_to(flood.victims.any(axis=0), packets.shape)
         if flood.of_packets:
+            figures["protected_p99_ms"] = stormy.duration_ms(everywhere, 0.99)
             figures["victim_p99_ms"] = ms = stormy.duration_ms(flood.victims, 0.99)
             kept = _ratio(calm.duration_ms(flood.victims, 0.99), ms)
         else:
+            figures["protected_mbps"] = stormy.mean_mbps(everywhere)
             figures["victim_mbps"] = mbps = stormy.mean_mbps(flood.victims)
             kept = _ratio(mbps, calm.mean_mbps(flood.victims))
         figures |= {
             "isolation_percent": 100 * kept,
-            "flooder_mbps": stormy.totals.served_bits[flood.flooding].mean() / stormy.ms / 1000,
+            "flooder_mbps": stormy.served_mbps()[flood.flooding].mean(),
             "flood_packet_p99_ms": stormy.duration_ms(packets & spared, 0.99),
+            "flood_total_mbps": stormy.served_mbps().sum(axis=1).mean(),
         }
-    return Outcome({name: float(value) for name, value in figures.items()}, np.reshape(timeline, (-1, 2)))
+    victim = np.reshape(timeline, (-1, 2))
+    loop.repeat_traffic(OVERLOAD)  # last, since its queues would take long to drain
+    figures["overload_total_mbps"] = spell(OVERLOADED).served_mbps().sum(axis=1).mean()
+    trouble = "; ".join(controller.planner.troubles) if isinstance(controller, Planned) else ""
+    return Outcome({name: float(value) for name, value in figures.items()}, slices, victim, trouble)
+
+
+def _by_slice(
+    name: str, spell: "_Spell", network: RadioScenario, flooding: Flows | bool
+) -> dict[OfSlice, float]:
+    """A flood has no files to time, so its slice's users are those of the other cells."""
+    figures, served = {}, spell.served_mbps()
+    for column, (item, packets) in enumerate(zip(network.settings.slices, network.packets, strict=True)):
+        flows = (np.indices(served.shape)[1] == column) & np.logical_not(flooding)
+        figures[OfSlice(name, item.name, "served_mbps")] = float(served[:, column].mean())
+        if packets:
+            figures[OfSlice(name, item.name, "packet_p99_ms")] = spell.duration_ms(flows, 0.99)
+        else:
+            figures[OfSlice(name, item.name, "user_mbps")] = float(spell.mean_mbps(flows))
+    return figures
 
 
 class _Spell:
@@ -183,6 +230,10 @@ class _Spell:
         self._overdue = downlink.overdue(_OVERDUE_MS)
         self._lost = self.totals.dropped_bits / downlink.transfer_bits
         return self
+
+    def served_mbps(self) -> Floats:
+        """[cell, slice]"""
+        return self.totals.served_bits / self.ms / 1000
 
     def mean_mbps(self, flows: Flows) -> float:
         cells, slices, ms = self._overdue

@@ -8,9 +8,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from xapp.errors import InputError, quote
+from xapp.sim.air.mcs import BEST_SINR, SHANNON_SHARE, WORST_SINR
 from xapp.sim.air.propagation import Band, Environment, Floats, sector_gain
 from xapp.sim.air.sites import Sites, heading
-from xapp.sim.air.slots import BEST_SINR, SHANNON_SHARE, WORST_SINR
 
 UES_A_SLICE = 10  # in each cell, as in the calibration of TR 38.901
 INTERFERERS = 20  # the strongest at each UE; in a network of 21 cells, all

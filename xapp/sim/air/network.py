@@ -52,10 +52,11 @@ class RadioNetwork(Network):
         super().skip_to(now)
 
     def radio_view(self) -> dict[str, Any]:
-        """For each cell and slice: totals since the start, and the share of the cell within its reach now."""
+        """For each cell and slice: totals since the start, and now its power and the share that it can reach."""
         totals = self.downlink.totals()
         names = ("served_bits", "active_ue_ms", "transfers", "transfer_kbps", "transfer_ms")
-        columns = {name: getattr(totals, name) for name in names} | {"reach": self.downlink.reach()}
+        columns = {name: getattr(totals, name) for name in (*names, "transport_blocks", "block_errors")}
+        columns |= {"reach": self.downlink.reach(), "power_db": self.downlink.power_db()}
         cells = {
             cell.spec.name: {
                 item.name: {name: float(values[c, s]) for name, values in columns.items()}

@@ -23,6 +23,7 @@ class Rule(NamedTuple):
     priority: bool = False
     lends: bool = True
     borrows: bool = True
+    power_db: float = 0  # 0 or less, against the cell's normal power
 
 
 class Rights(NamedTuple):
@@ -34,6 +35,7 @@ class Rights(NamedTuple):
     minimum: float
     maximum: float
     priority: bool
+    power_db: float = 0
 
 
 def rights_of(rules: Sequence[Rule], channels: int) -> list[Rights]:
@@ -48,6 +50,7 @@ def rights_of(rules: Sequence[Rule], channels: int) -> list[Rights]:
             rule.minimum / 100,
             rule.maximum / 100,
             rule.priority,
+            rule.power_db,
         )
         for rule, own in zip(rules, owned, strict=True)
     ]

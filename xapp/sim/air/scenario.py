@@ -13,6 +13,7 @@ from xapp.config import Settings, load_settings, parse
 from xapp.errors import InputError
 from xapp.sim import layout
 from xapp.sim.air import sites
+from xapp.sim.air.adaptation import STOCK, Adaptation
 from xapp.sim.air.deployment import Deployment
 from xapp.sim.air.downlink import Downlink
 from xapp.sim.air.links import UES_A_SLICE, Links, attach
@@ -38,7 +39,9 @@ _USUAL_SLICES: dict[str, dict[str, int]] = {
     "urllc": {"minimum": 30, "max_gap": 3},
 }
 _URLLC = 2  # TS 23.501, 5.15.2.2
-_PILOTS, _PILOT_CELL_SECONDS, _STEPS_AVERAGED = 3, 60, 240
+_PILOT_CELL_SECONDS, _STEPS_AVERAGED = 60, 240
+_PILOTS = 3  # that count. A DU's outer loops first settle in as many more, with ever smaller steps
+_HURRIED_STEP, _SHORTEST_PILOT_S = 0.016, 2.0
 _LOAD_SENSITIVITY = 0.65  # of the real efficiency, against the estimate's: bursts collide at any load
 
 Group = tuple[list[int], sites.Sites]  # cells that hear each other, and where they stand
@@ -47,7 +50,7 @@ Group = tuple[list[int], sites.Sites]  # cells that hear each other, and where t
 class Population(NamedTuple):
     """One drop of UEs."""
 
-    deployment: Deployment
+    deployment: Deployment  # with its outer loops settled, as they stand where nothing is sliced
     bits_per_tile: Floats  # [cell, slice]: with which the traffic takes its tiles where nothing is sliced
 
 
@@ -61,9 +64,10 @@ class RadioScenario:
     environment: Environment
     groups: tuple[Group, ...]
     load: float | None  # as given, or as usual
+    adaptation: Adaptation
 
     @classmethod
-    def of(cls, options: Options) -> Self:
+    def of(cls, options: Options, adaptation: Adaptation = STOCK) -> Self:
         environment = ENVIRONMENTS[options.radio]
         load = USUAL_LOAD if options.load is None and not options.trace else options.load
         options = dataclasses.replace(options, load=load)
@@ -78,7 +82,7 @@ class RadioScenario:
         if not options.trace and options.traffic != "bursty":
             traffic = _Mix(scenario.cells, _packets(settings), load or 0.0, options.seed)
             scenario = dataclasses.replace(scenario, traffic=traffic)
-        return cls(scenario, document, settings, environment, groups, load)
+        return cls(scenario, document, settings, environment, groups, load, adaptation)
 
     @property
     def packets(self) -> tuple[bool, ...]:
@@ -118,8 +122,8 @@ class RadioScenario:
             heard[block] = attach(self.environment, where, names, slices, random)
         carriers = tuple(self.scenario.cells[row].carrier for row in self._rows)
         numerologies = frozenset(item.numerology for item in self.scenario.slices)
-        deployment = Deployment(carriers, numerologies, self.packets, Links.of(heard))
-        return Population(deployment, _calibrated(deployment, self.mean_tiles, seed))
+        deployment = Deployment(carriers, numerologies, self.packets, Links.of(heard), self.adaptation)
+        return _calibrated(deployment, self.mean_tiles, seed)
 
     @functools.cached_property
     def _rows(self) -> list[int]:
@@ -207,17 +211,24 @@ def _groups(settings: Settings, environment: Environment) -> Iterator[Group]:
             yield members, sites.guessed(environment, neighbours)
 
 
-def _calibrated(deployment: Deployment, tiles: Floats, seed: int) -> Floats:
-    """Short runs without slicing correct the estimate, which knows nothing of padding or bursts.
+def _calibrated(deployment: Deployment, tiles: Floats, seed: int) -> Population:
+    """Short runs without slicing correct the estimate, which knows nothing of padding, bursts or errors.
 
     Each is set against the estimate for the load that it really had: where interference rules, as in a hall,
     a little more traffic takes many more PRBs, and correcting by the load alone would swing.
     """
-    downlink = Downlink(deployment, seed + 2**32)
-    capacity, seconds = downlink.tiles.sum(), max(_PILOT_CELL_SECONDS / len(tiles), 0.5)
+    downlink, own = Downlink(deployment, seed + 2**32), deployment.adaptation
+    capacity = downlink.tiles.sum()
+    seconds = max(_PILOT_CELL_SECONDS / len(tiles), 0.5 if own.ideal else _SHORTEST_PILOT_S)
     estimate = deployment.bits_per_tile(tiles.sum() / capacity)
-    correction, foreseen, used = 0.88, 0.0, 0.0
-    for _ in range(_PILOTS):
+    correction, foreseen, used = 0.88 if own.ideal else 0.5, 0.0, 0.0
+    settling = _PILOTS if own.settling_s else 0
+    for pilot in range(settling + _PILOTS):
+        if settling:
+            step = max(own.olla_cqi_inc_step, min(_HURRIED_STEP, own.olla_target_bler) / 2**pilot)
+            downlink.adaptation = own._replace(olla_cqi_inc_step=step)
+        if pilot <= settling:
+            foreseen = used = 0.0
         before = downlink.totals()
         downlink.offer(tiles * estimate * correction * FRAMES_A_SECOND)
         downlink.run_until(downlink.now_ms + 1000 * seconds)
@@ -228,4 +239,5 @@ def _calibrated(deployment: Deployment, tiles: Floats, seed: int) -> Floats:
             foreseen += (seen.served_bits / expected).sum()
             used += seen.used_tiles.sum()
             correction = foreseen / used
-    return estimate * correction
+    settled = dataclasses.replace(deployment, cqi_offsets=downlink.cqi_offsets)
+    return Population(settled, estimate * correction)

@@ -54,7 +54,7 @@ export function storyCard(route, history, status) {
           lead && drawn(lead).map((points) =>
             svg("polygon", { class: "under", fill: colour(lead.index), points: `${parseFloat(points[0])},100 ${points.join(" ")} ${parseFloat(points.at(-1))},100` })),
           lines.map((line) => stroke(line, lead ? "line other" : "line")), lead && stroke(lead, "line lead")),
-        lead && phases(lead.values, times, moments.filter(({ kind }) => kind === "flood" || kind === "fence")).map(({ from, to, value }) => {
+        lead && phases(lead.values, times, moments.filter(({ kind }) => kind !== "broken")).map(({ from, to, value }) => {
           const room = ((at(to) - at(from)) * width) / 100;
           return [
             svg("line", { class: "mean", x1: `${at(from)}%`, x2: `${at(to)}%`, y1: `${height(value)}%`, y2: `${height(value)}%` }),
