@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from xapp.sim.air.adaptation import IDEAL
 from xapp.sim.air.deployment import Deployment
 from xapp.sim.air.downlink import FILE_BITS, Downlink
 from xapp.sim.air.links import Links
@@ -18,9 +19,10 @@ BOTH, FIRST, SECOND, NEITHER = (True, True), (True, False), (False, True), (Fals
 FDD, FREE = Carrier("", 20, 30), (Rule(), Rule())
 
 
-def downlink(carrier=FDD, packets=NEITHER, numerologies=(), seed=0):
+def downlink(carrier=FDD, packets=NEITHER, numerologies=(), seed=0, adaptation=IDEAL):
     heard = np.where(np.eye(2)[:, None, None], SIGNAL, INTERFERENCE) * np.ones((2, 2, 4, 2))
-    return Downlink(Deployment((carrier,) * 2, frozenset(numerologies), packets, Links.of(heard)), seed)
+    deployment = Deployment((carrier,) * 2, frozenset(numerologies), packets, Links.of(heard), adaptation)
+    return Downlink(deployment, seed)
 
 
 def flooded(rules, flooding, next_door=NEITHER, rules_next_door=FREE, **options):
@@ -96,8 +98,10 @@ def test_files_share_a_cell_as_queueing_theory_says():
     assert totals.arrived_bits == pytest.approx(totals.served_bits + radio.queued_bits)
 
 
-def test_packets_overtake_a_flood():
+@pytest.mark.parametrize("rules", [FREE, (Rule(minimum=100), Rule(minimum=30))])
+def test_packets_overtake_a_flood(rules):
     radio = downlink(packets=SECOND)
+    radio.enforce(0, rules)
     radio.offer(np.array([[1e9, 1e6], [0, 0]]), np.array([FIRST, NEITHER]))
     radio.run_until(2000)
     totals = radio.totals()

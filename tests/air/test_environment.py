@@ -41,6 +41,31 @@ def test_bad_options_and_actions_are_named(env):
         env.step(np.ones((2, 3)))
 
 
+def test_it_takes_the_render_modes_that_trainers_pass():
+    assert gymnasium.make(NAME, render_mode=None).unwrapped.render() is None
+    env = gymnasium.make(NAME, radio="factory", cells=2, render_mode="rgb_array")
+    env.reset(seed=0)
+    observation, *_ = env.step(np.broadcast_to(np.float32([0, 1]), (2, 3, 2)))
+    assert env.render()[::16, ::16, 0] == pytest.approx(255 * observation[..., 0].T, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "errors"),
+    [
+        ({}, (0.005, 0.05)),  # 12% from a cold start; over 1% since some offsets are at their limit
+        ({"link": "tuned", "olla_target_bler": 0.3}, (0.2, 0.4)),
+        ({"link": "ideal"}, (0, 0)),
+    ],
+)
+def test_an_episode_starts_with_the_chosen_outer_loop_settled(options, errors):
+    env = gymnasium.make(NAME, flood=False, **options)
+    env.reset(seed=0)
+    periods = [env.step(np.broadcast_to(np.float32([0, 1]), env.action_space.shape))[4] for _ in range(8)]
+    failed, sent = (np.sum([info[key] for info in periods]) for key in ("block_errors", "transport_blocks"))
+    assert errors[0] * sent <= failed <= errors[1] * sent
+    assert (sent > 0) == (errors[1] > 0)
+
+
 def test_the_example_runs(capsys):
     runpy.run_path(ROOT / "examples" / "gym_agent.py")
     returns = dict(line.split(": ") for line in capsys.readouterr().out.splitlines())

@@ -17,6 +17,7 @@ from xapp.e2.ccc import Partition
 from xapp.e2.quota import Quota
 from xapp.e2.slice_map import SliceTerms
 from xapp.errors import InputError
+from xapp.sim.air.adaptation import IDEAL, STOCK, TUNED
 from xapp.sim.air.network import RadioNetwork
 from xapp.sim.air.scenario import FLOOD, RadioScenario
 from xapp.sim.options import Options
@@ -24,8 +25,8 @@ from xapp.sim.options import Options
 CELL, TILES_A_SECOND = "cell-0", 102_000
 
 
-def network_of(**options):
-    radio = RadioScenario.of(Options(**{"radio": "factory", "cells": 2, "load": 0} | options))
+def network_of(adaptation=IDEAL, **options):
+    radio = RadioScenario.of(Options(**{"radio": "factory", "cells": 2, "load": 0} | options), adaptation)
     return RadioNetwork(radio, radio.populate(0), NOW)
 
 
@@ -38,10 +39,12 @@ def percent_used(network, seconds, cell=CELL):
     return 100 * (network.usage(cell, "embb").used_tiles - before) / TILES_A_SECOND
 
 
-def test_the_load_is_the_share_of_prbs_in_use_without_slicing():
-    network = network_of(radio="uma", cells=None, load=0.5)
-    network.advance(NOW + 6)
-    assert network.total().used_tiles / (21 * 6 * TILES_A_SECOND) == pytest.approx(0.5, abs=0.05)
+@pytest.mark.parametrize("adaptation", [IDEAL, TUNED, STOCK])
+def test_the_load_is_the_share_of_prbs_in_use_without_slicing(adaptation):
+    network = network_of(adaptation, radio="uma", cells=None, load=0.5)
+    seconds = max(adaptation.settling_s, 6)  # the load wanders with a slow outer loop
+    network.advance(NOW + seconds)
+    assert network.total().used_tiles / (21 * seconds * TILES_A_SECOND) == pytest.approx(0.5, abs=0.05)
     assert network.radio.flooded.tolist() == [False, True, True] * 7
 
 
@@ -71,6 +74,24 @@ def test_a_fence_sent_over_e2_spares_the_neighbour_until_its_lifetime_ends():
     used, spared = neighbours_bits(2)
     assert (used, spared > 1.5 * disturbed) == (pytest.approx(100 / 3), True)
     assert neighbours_bits(3) == pytest.approx((100, disturbed), rel=0.01)
+
+
+def test_less_power_sent_over_e2_spares_the_neighbour():
+    network = network_of(TUNED)
+    for cell in CELL, "cell-1":
+        network.set_load(cell, "embb", share=FLOOD)
+
+    def bits(second):
+        before = network.downlink.totals()
+        network.advance(NOW + second)
+        return network.downlink.totals().since(before).served_bits[:, 0]
+
+    equal = bits(1)
+    lower = {"terms": (SliceTerms(),) * 3, "power_db": (-6, 0, 0), "lifetime_ms": 5000}
+    assert acknowledged(send_map(network, CELL, [], now=NOW + 1, **lower))
+    own, neighbours = bits(2) / equal
+    assert own < 0.8 < 1.2 < neighbours
+    assert network.radio_view()["cells"][CELL]["embb"]["power_db"] == -6
 
 
 def test_a_hard_map_a_ratio_and_a_partition_each_bind_the_scheduler():

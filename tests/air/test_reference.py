@@ -7,6 +7,7 @@ import pytest
 
 from tests.shared import SHARED, needs_shared
 from xapp.sim.air import sites
+from xapp.sim.air.adaptation import IDEAL, TUNED
 from xapp.sim.air.deployment import Deployment
 from xapp.sim.air.downlink import Downlink
 from xapp.sim.air.links import Links, attach
@@ -47,7 +48,7 @@ def test_the_same_ues_get_the_same_rates_and_delays(reference, fenced_flood):
     used, served, _ = run.advance(SECONDS, **rules, start=-1.0)
 
     deployment = Deployment(
-        (Carrier("", 20, 30),) * 21, frozenset(), (False, False, True), Links.of(world.snr)
+        (Carrier("", 20, 30),) * 21, frozenset(), (False, False, True), Links.of(world.snr), IDEAL
     )
     ours = Downlink(deployment, 0)
     for cell, floods in enumerate(flooding):
@@ -65,3 +66,29 @@ def test_the_same_ues_get_the_same_rates_and_delays(reference, fenced_flood):
     assert p99 == pytest.approx(theirs[2]["p99_ms"], rel=0.05)
     assert totals.used_tiles.sum() == pytest.approx(used.sum(), rel=0.05)
     assert totals.served_bits.sum() == pytest.approx(served.sum(), rel=0.05)
+
+
+def test_less_power_has_the_same_effect_under_a_dus_link_adaptation(reference):
+    """Ratios, since the reference sends a failed block again at once, which makes all its files quicker."""
+    world = reference.radio.make_world(reference.radio.make_profile("uma", 0.25, 0))._replace(link="tuned")
+    flooding, seconds = reference.radio.flooded(world), 12
+    watched, carriers = ~flooding.any(axis=1), (Carrier("", 20, 30),) * 21
+    deployment = Deployment(carriers, frozenset(), (False, False, True), Links.of(world.snr), TUNED)
+
+    def theirs(power_db):
+        rules, run = reference.open_rules(21), reference.Run(world, seconds, flooding)
+        rules["power"][flooding] = 10 ** (power_db / 10)
+        _, served, _ = run.advance(seconds, **rules, start=-1.0)
+        return np.array([run.figures(1, watched)["mean_mbps"], served[flooding].sum()])
+
+    def ours(power_db):
+        radio = Downlink(deployment, 0)
+        for cell, floods in enumerate(flooding):
+            radio.enforce(cell, [Rule(power_db=power_db * flood) for flood in floods])
+        radio.offer(np.where(flooding, 1e9, world.offered), flooding)
+        radio.run_until(1000 * seconds)
+        totals = radio.totals()
+        victim = totals.transfer_kbps[watched, 1].sum() / totals.transfers[watched, 1].sum()
+        return np.array([victim, totals.served_bits[flooding].sum()])
+
+    assert ours(-6) / ours(0) == pytest.approx(theirs(-6) / theirs(0), rel=0.1)

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import re
 import signal
@@ -5,9 +6,14 @@ import subprocess
 import sys
 
 import pytest
+from rich.console import Console
 
 from tests.shared import SHARED, needs_shared
 from tests.sim.harness import http
+from xapp.cli._children import Child
+from xapp.cli._progress import summary_in_words
+from xapp.cli._story import Restraint
+from xapp.cli.demo import _follow_log
 
 DEMO = [sys.executable, "-m", "xapp", "demo"]
 
@@ -55,10 +61,48 @@ def test_bad_input_gets_one_line_and_exit_code_2(option, cause):
     assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (2, 1, True)
 
 
-def test_on_the_radio_a_policy_fences_the_flood_in():
-    done = demo("--radio=factory", "--cells=6", "--duration=16", "--json")
-    story = json.loads(done.stdout)["story"]
-    assert (done.returncode, "The fence is up" in done.stderr) == (0, True)
+def test_on_the_radio_a_policy_gives_the_victim_more_in_the_same_flood():
+    done = demo("--radio=factory", "--cells=6", "--duration=20", "--json")
+    summary = json.loads(done.stdout)
+    story = summary["story"]
+    assert (done.returncode, story["link"], story["restraint"] in done.stderr) == (0, "tuned", True)
     assert story["calm"]["flooder_mbps"] < story["flood"]["flooder_mbps"]
-    assert story["protected"]["flooder_mbps"] < story["flood"]["flooder_mbps"]
-    assert story["protected"]["victim_mbps"] > 1.5 * story["flood"]["victim_mbps"]
+    assert story["protected"]["victim_mbps"] > 1.2 * story["flood"]["victim_mbps"]
+    words = summary_in_words(summary)
+    gain = story["protected"]["victim_mbps"] / story["flood"]["victim_mbps"] - 1
+    assert f"In the same flood, protection changed premium's rate by {gain:+.0%}" in words
+    assert "served" not in words and "had not settled" in words
+
+
+@pytest.mark.parametrize(
+    ("flows", "words"),
+    [
+        ([(0, 1), (0, 1)], "embb is not held back"),
+        ([(-3, 1), (-6, 1), (0, 1)], "embb is sent with 4.5 dB less power in 2 cells"),
+        ([(-3, 1), (0, 0.6)], "less power in 1 cell and kept to 60% of the PRBs in 1 cell"),
+    ],
+)
+def test_the_story_tells_whichever_restraint_the_radio_sees(flows, words):
+    assert Restraint.of([{"power_db": db, "reach": reach} for db, reach in flows]).in_words().endswith(words)
+
+
+@pytest.mark.parametrize(("stop_timeout_s", "counts"), [(60, {"reports": 7}), (0, None)])
+def test_a_slow_stop_is_awaited_and_the_demos_own_kill_is_no_failure(monkeypatch, stop_timeout_s, counts):
+    monkeypatch.setattr("xapp.cli._children._PATIENCE", 0.2)
+    slow = """if True:
+        import signal, time
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+        print("{}", flush=True)
+        signal.sigwait([signal.SIGTERM])
+        time.sleep(1.5)
+        print('{"msg": "stopped", "mdc": {"reports": 7}}')
+    """
+
+    async def stopped():
+        async with Child("the xApp", program=("-c", slow)) as child:
+            await child.record()
+            child.stop_timeout_s = stop_timeout_s
+            await child.stop()
+            return await _follow_log(child, Console(quiet=True))
+
+    assert asyncio.run(stopped()) == counts

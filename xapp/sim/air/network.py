@@ -52,7 +52,7 @@ class RadioNetwork(Network):
         super().skip_to(now)
 
     def radio_view(self) -> dict[str, Any]:
-        """For each cell and slice: totals since the start, and now its power and the share that it can reach."""
+        """For each cell and slice: totals since the start, its power, and the share that it can reach."""
         totals = self.downlink.totals()
         names = ("served_bits", "active_ue_ms", "transfers", "transfer_kbps", "transfer_ms")
         columns = {name: getattr(totals, name) for name in (*names, "transport_blocks", "block_errors")}
@@ -100,6 +100,8 @@ class RadioNetwork(Network):
 def _rights(cell: Cell, key: SliceKey) -> Rights:
     share, owns, allowed = cell.rules(key)
     dedicated, minimum, maximum = (tiles / cell.grid.tiles for tiles in share[:3])
+    power_db = cell.active.power_db.get(key, 0)
     if cell.active.layout and cell.active.exclusive:  # the places say it all
-        return Rights(owns, allowed, 0, 0, 1, share.priority)
-    return Rights(owns, allowed, 0 if cell.active.layout else dedicated, minimum, maximum, share.priority)
+        return Rights(owns, allowed, 0, 0, 1, share.priority, power_db)
+    kept = 0 if cell.active.layout else dedicated
+    return Rights(owns, allowed, kept, minimum, maximum, share.priority, power_db)

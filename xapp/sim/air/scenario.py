@@ -42,6 +42,7 @@ _URLLC = 2  # TS 23.501, 5.15.2.2
 _PILOT_CELL_SECONDS, _STEPS_AVERAGED = 60, 240
 _PILOTS = 3  # that count. A DU's outer loops first settle in as many more, with ever smaller steps
 _HURRIED_STEP, _SHORTEST_PILOT_S = 0.016, 2.0
+_SLOW_LOOP_FACTOR = 3  # on the length of a pilot: the load wanders with a slow outer loop
 _LOAD_SENSITIVITY = 0.65  # of the real efficiency, against the estimate's: bursts collide at any load
 
 Group = tuple[list[int], sites.Sites]  # cells that hear each other, and where they stand
@@ -220,6 +221,8 @@ def _calibrated(deployment: Deployment, tiles: Floats, seed: int) -> Population:
     downlink, own = Downlink(deployment, seed + 2**32), deployment.adaptation
     capacity = downlink.tiles.sum()
     seconds = max(_PILOT_CELL_SECONDS / len(tiles), 0.5 if own.ideal else _SHORTEST_PILOT_S)
+    if own.settling_s > seconds:
+        seconds *= _SLOW_LOOP_FACTOR
     estimate = deployment.bits_per_tile(tiles.sum() / capacity)
     correction, foreseen, used = 0.88 if own.ideal else 0.5, 0.0, 0.0
     settling = _PILOTS if own.settling_s else 0
