@@ -1,5 +1,7 @@
 """The radio behind the simulated E2 nodes, in virtual time."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -18,6 +20,7 @@ from xapp.e2.quota import Quota
 from xapp.e2.slice_map import SliceTerms
 from xapp.errors import InputError
 from xapp.sim.air.adaptation import IDEAL, STOCK, TUNED
+from xapp.sim.air.downlink import Downlink
 from xapp.sim.air.network import RadioNetwork
 from xapp.sim.air.scenario import FLOOD, RadioScenario
 from xapp.sim.options import Options
@@ -46,6 +49,19 @@ def test_the_load_is_the_share_of_prbs_in_use_without_slicing(adaptation):
     network.advance(NOW + seconds)
     assert network.total().used_tiles / (21 * seconds * TILES_A_SECOND) == pytest.approx(0.5, abs=0.05)
     assert network.radio.flooded.tolist() == [False, True, True] * 7
+
+
+def test_a_drop_of_ues_comes_with_its_outer_loops_settled():
+    radio = RadioScenario.of(Options(radio="uma", cells=6), STOCK)
+    settled, bits_per_tile = radio.populate(0)
+
+    def errors(deployment):
+        downlink = Downlink(deployment, 0)
+        downlink.offer(100 * radio.mean_tiles * bits_per_tile)
+        downlink.run_until(2000)
+        return downlink.totals().block_errors.sum()
+
+    assert errors(settled) < errors(dataclasses.replace(settled, cqi_offsets=0.0)) / 2
 
 
 def test_kpm_gives_a_ues_mean_rate_and_the_number_of_active_ues():
