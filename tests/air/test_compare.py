@@ -97,6 +97,7 @@ def test_a_slice_that_a_plugin_starves_shows_in_overload_under_its_own_name(tmp_
         ((11, 11.02), 6, "pays on this network only if"),
         ((10, 14), 9, "is not shown to pay"),
         ((14,), 9, "is not shown to pay"),
+        ((10.1, 10.2), 7, "does not pay"),
         ((9, 10), 10, "does not pay"),
         ((math.nan,), 10, "cannot be judged"),
     ],

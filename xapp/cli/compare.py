@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import functools
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -76,6 +77,8 @@ def run(arguments: argparse.Namespace) -> int:
     options = Options(**{name: value for name, value in vars(arguments).items() if name in fields})
     drops = [dataclasses.replace(options, seed=options.seed + n) for n in range(arguments.seeds)]
     network = RadioScenario.of(options, chosen_adaptation(arguments))
+    for warning in network.scenario.warnings:
+        print(f"slicemap: warning: {warning}", file=sys.stderr)
     flood = Flood.of(network, arguments.flooder, arguments.victim)
     designs = {name: DESIGNS[name] for name in arguments.designs}
     if own := _own_settings(arguments, network):

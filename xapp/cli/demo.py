@@ -86,6 +86,8 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
             words = ["sim", "--json", "--until-eof", f"--write-config={config}"]
             words += [*scenario_argv(arguments), *arguments.adaptation.argv()]
             ready = await (await stack.enter_async_context(Child("the simulator", *words))).record()
+            for warning in ready["warnings"]:
+                console.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
             _choose_algorithms(config, arguments)
             await compiler.ended()  # it has used the other core meanwhile
             xapp = await stack.enter_async_context(

@@ -20,6 +20,7 @@ from xapp.config import SettingsWatcher, parse
 from xapp.e2 import kpm, slice_map
 from xapp.errors import InputError
 from xapp.sim import grid
+from xapp.sim.air.adaptation import add_link_options, chosen_adaptation
 from xapp.sim.air.network import RadioNetwork
 from xapp.sim.air.scenario import RadioScenario
 from xapp.sim.api import Api
@@ -33,6 +34,7 @@ from xapp.sim.ric import PORTS, Ric
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_options(parser)
+    add_link_options(parser)
     add = parser.add_argument_group("platform").add_argument
     add("--compose", action="store_true", help="as under Docker Compose: static routes, no appmgr, no A1")
     add("--late-nodes", type=int, default=0, metavar="N", help="the last N nodes wait to be connected")
@@ -59,7 +61,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options = Options.from_arguments(arguments)
     _check(arguments)
-    radio = None if options.radio == FLUID else RadioScenario.of(options)
+    adaptation = chosen_adaptation(arguments)
+    radio = None if options.radio == FLUID else RadioScenario.of(options, adaptation)
     scenario = radio.scenario if radio else build_scenario(options)
     for warning in scenario.warnings:
         print(f"slicemap: warning: {warning}", file=sys.stderr)

@@ -46,7 +46,7 @@ def _verdict(outcomes: Outcomes, name: str, flood: Flood) -> str:
         change(*pair(each))[0] for each in ("flooder_mbps", "flood_total_mbps", "user_mbps")
     )
     gain, loss = -victim if flood.of_packets else victim, -float(np.fmin(total, calm))
-    if round(gain) <= 0:
+    if round(gain) <= 0 or gain <= luck < loss - gain:  # at best, it is less than the loss
         finding = "does not pay on this network"
     elif not gain > luck:  # which is NaN for one seed
         finding = "is not shown to pay on this network by so few seeds"
