@@ -64,7 +64,11 @@ def _story_in_words(story: dict[str, Any]) -> list[str]:
         rows[f"  {title}"] = [
             "-" if story[act][figure] is None else f"{story[act][figure]:.1f}" for act in acts
         ]
-    lines = ["", *(f"{title:36}" + "".join(f"{text:>18}" for text in row) for title, row in rows.items()), ""]
+    lines = [
+        "",
+        *(f"{title:36}" + "".join(map(str.rjust, row, (8, 8, 19))) for title, row in rows.items()),
+        "",
+    ]
     if story["hurried"]:
         lines.append("The story was hurried to fit --duration, so these figures had not settled.")
     calm, flood, protected = (story.get(act, {}) for act in _ACTS)
@@ -76,7 +80,7 @@ def _story_in_words(story: dict[str, Any]) -> list[str]:
             f"In the same flood, protection changed {victim}'s rate by {gain} and {flooder}'s by {cost}."
         )
         if protected["victim_mbps"] > (calm["victim_mbps"] or math.inf):
-            lines.append(f"{victim} is faster than in the calm, when it was not yet protected.")
+            lines.append(f"{victim} is faster than in the calm, when it had no priority in its own cell.")
     return lines
 
 

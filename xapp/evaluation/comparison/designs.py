@@ -72,8 +72,9 @@ def _priority(network: RadioScenario, victim: str | None) -> Controller:
     """The best that a gNB does alone. Packets go first anyway, so their minimums are not set aside."""
     slices = network.settings.slices
     favoured = np.array([item.name == victim or item.isolation == "protected" for item in slices])
-    dedicated, least, most = np.array([(item.dedicated, item.minimum, item.maximum) for item in slices]).T
-    promised = np.where(network.packets & ~favoured, dedicated, np.maximum(least, dedicated))
+    table: Floats = np.array([(item.dedicated, item.minimum, item.maximum) for item in slices], float)
+    dedicated, least, most = table[:, 0], table[:, 1], table[:, 2]
+    promised = np.where(~favoured & np.array(network.packets), dedicated, np.maximum(least, dedicated))
     spare = max(100 - promised.sum(), 0) / max(favoured.sum(), 1)
     least = np.where(favoured, np.minimum(promised + spare, most), least)
     shares = zip(dedicated.tolist(), least.tolist(), most.tolist(), strict=True)
