@@ -52,10 +52,11 @@ class RadioNetwork(Network):
         super().skip_to(now)
 
     def radio_view(self) -> dict[str, Any]:
-        """For each cell and slice: totals since the start, and the share of the cell within its reach now."""
+        """For each cell and slice: totals since the start, its power, and the share that it can reach."""
         totals = self.downlink.totals()
         names = ("served_bits", "active_ue_ms", "transfers", "transfer_kbps", "transfer_ms")
-        columns = {name: getattr(totals, name) for name in names} | {"reach": self.downlink.reach()}
+        columns = {name: getattr(totals, name) for name in (*names, "transport_blocks", "block_errors")}
+        columns |= {"reach": self.downlink.reach(), "power_db": self.downlink.power_db()}
         cells = {
             cell.spec.name: {
                 item.name: {name: float(values[c, s]) for name, values in columns.items()}
@@ -99,6 +100,8 @@ class RadioNetwork(Network):
 def _rights(cell: Cell, key: SliceKey) -> Rights:
     share, owns, allowed = cell.rules(key)
     dedicated, minimum, maximum = (tiles / cell.grid.tiles for tiles in share[:3])
+    power_db = cell.active.power_db.get(key, 0)
     if cell.active.layout and cell.active.exclusive:  # the places say it all
-        return Rights(owns, allowed, 0, 0, 1, share.priority)
-    return Rights(owns, allowed, 0 if cell.active.layout else dedicated, minimum, maximum, share.priority)
+        return Rights(owns, allowed, 0, 0, 1, share.priority, power_db)
+    kept = 0 if cell.active.layout else dedicated
+    return Rights(owns, allowed, kept, minimum, maximum, share.priority, power_db)
