@@ -43,7 +43,9 @@ def run(arguments: argparse.Namespace) -> int:
     watcher.log_warnings()
     log.info("loading the kernels; the first start compiles them, which takes about a minute")
     asyncio.run(serve(watcher, addresses, lambda app, stop: app.run(stop), experiment))
-    return 0
+    # All is closed. To free a large network object by object would take as long again as the stop.
+    logging.shutdown()
+    os._exit(0)
 
 
 def _experiment(settings: Settings, arguments: argparse.Namespace) -> "Experiment":

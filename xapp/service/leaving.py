@@ -25,7 +25,7 @@ from xapp.web.view import View
 log = logging.getLogger(__name__)
 
 QUICK_STOP = 3.0  # seconds, as are all below
-_EXIT = 0.4  # of the interpreter
+_EXIT = 0.4  # to close the ports and the recording
 _ASKING, _LAST_ANSWERS, _LAST_WRITE, _SAVING = 0.15, 0.2, 0.25, 0.5
 _TOGETHER = 0.3  # a standby that is stopped with us has taken back its offer by then
 _FIRST_REPORTS = 1.0  # that an instance which has just taken over waits for
@@ -62,7 +62,7 @@ class Leaving:
         deadline = began + (longest or QUICK_STOP) - _LAST_WRITE - _EXIT
         await within(_ASKING, self.leadership.stop_following)
         async with self.leadership.holding():
-            if not await self._hand_over(deadline):
+            if not await self._hand_over():
                 await self.release_cells(deadline - _SAVING)
             patience = max(began + _PATIENCE - time.monotonic(), _LEAST_PATIENCE)
             saving = asyncio.create_task(self.save(deadline))
@@ -72,7 +72,7 @@ class Leaving:
             is_worthwhile = longest or self.subscriber.seconds_to_withdraw() < deadline - time.monotonic()
             await self.withdraw(patience, deadline if is_worthwhile else 0.0)
             if not self.outcome.left:  # an earlier process may have made some that this one has not heard of
-                await within(min(_LEAST_PATIENCE, deadline - time.monotonic()), self.count_listed)
+                await within(_LAST_WRITE, self._count_listed)
             await asyncio.wait([saving], timeout=self._patience() - _PATIENCE)
             saving.cancel()
             yielding.cancel()
@@ -112,8 +112,8 @@ class Leaving:
         self.subscriber.cancel()
         self.outcome.left, self.outcome.deleted = count(), max(before - count(), 0)
 
-    async def count_listed(self) -> None:
-        self.outcome.left = len(await self.subscriber.listed())
+    async def _count_listed(self) -> None:
+        self.outcome.left = len(await self.subscriber.listed(self.roster.rmr_address))
 
     async def resign(self) -> None:
         if self.store and self._has_led and self.leadership.may_write:
@@ -121,7 +121,7 @@ class Leaving:
             await self.store.save_subscriptions()
         await self.leadership.resign()
 
-    async def _hand_over(self, deadline: float) -> bool:
+    async def _hand_over(self) -> bool:
         """True once a standby holds the lease, and so has the cells as they are."""
         if not await within(_ASKING, self.leadership.has_standby):
             return False
@@ -131,7 +131,7 @@ class Leaving:
         self.rmr_loop.stop()
         await until(lambda: not self.view.controller.dispatcher.unanswered, _LAST_ANSWERS)
         if self.store:
-            await within(min(_SAVING, deadline - time.monotonic()), self.store.save_all)
+            await within(_SAVING, self.store.save_all)
         if await within(_PATIENCE, self.leadership.hand_over):
             self._stand_by()
             return True
@@ -205,7 +205,7 @@ async def within(seconds: float, step: Callable[[], Awaitable[bool | None]]) -> 
         async with asyncio.timeout(seconds):
             return bool(await step())
     except TimeoutError:
-        log.warning("while stopping: the platform did not answer within %.2g s", max(seconds, 0))
+        log.warning("while stopping: the platform did not answer within %.2g s", seconds)
     except Exception as error:
         log.warning("while stopping: %s", error, exc_info=not isinstance(error, SlicemapError))
     return False

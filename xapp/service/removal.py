@@ -17,34 +17,42 @@ _PATIENCE = (
 
 
 async def remove(leaving: Leaving, alarming: Alarming) -> Outcome:
-    outcome, others, is_clean = leaving.outcome, {}, False
+    outcome, roster, dead = leaving.outcome, leaving.roster, {}
     async with leaving.leadership.holding():
         await leaving.release_cells(math.inf)
         await leaving.save(math.inf)
-        await leaving.withdraw(_PATIENCE, math.inf)
         with _noting(outcome, "Other instances could not be looked for"):
             if await leaving.leadership.has_standby():
                 outcome.remaining.append("A standby is running, and will take the cells.")
             else:
-                others = await leaving.roster.others()
-        with _noting(outcome, "The subscriptions could not be listed"):
-            listed = await leaving.subscriber.listed(*others.values())
-            outcome.left = max(outcome.left, len(listed))
-            is_clean = not outcome.left
-        names = [*others, leaving.roster.name]
+                dead = await roster.others()
+        registered = dead | {roster.name: roster.rmr_address}
+        # At each delete, the route manager would try four times to push its table to each of these.
+        for name, address in dead.items():
+            with contextlib.suppress(SlicemapError):
+                if not await leaving.subscriber.listed(address):
+                    await _deregister(leaving, name)
+                    del registered[name]
+        await leaving.withdraw(_PATIENCE, math.inf)
         try:
-            if left := await alarming.clear_left_by(names):
+            if left := await alarming.clear_left_by([*dead, roster.name]):
                 outcome.remaining.append(f"The alarm manager still lists {left} alarms.")
         except SlicemapError as error:  # many a RIC has none at the address that the chart assumes
             log.warning("alarms could not be looked for: %s", error)
-        # The route manager refuses to delete the routes of an xApp that has deregistered.
-        for name in names if is_clean else ():
-            with _noting(outcome, f"{name!r} may still be registered"):
-                if leaving.registrar:
-                    await leaving.registrar.remove(name)
-                await leaving.roster.strike(name)
+        with _noting(outcome, "The subscriptions could not be listed"):
+            outcome.left = max(outcome.left, len(await leaving.subscriber.listed(*registered.values())))
+            # The route manager refuses to delete the routes of an xApp that has deregistered.
+            for name in () if outcome.left else registered:
+                with _noting(outcome, f"{name!r} may still be registered"):
+                    await _deregister(leaving, name)
     await within(_PATIENCE, leaving.resign)
     return outcome
+
+
+async def _deregister(leaving: Leaving, name: str) -> None:
+    if leaving.registrar:
+        await leaving.registrar.remove(name)
+    await leaving.roster.strike(name)
 
 
 @contextlib.contextmanager

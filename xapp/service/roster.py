@@ -9,13 +9,13 @@ SIGN_EVERY = 5.0  # the store may have been emptied
 
 class Roster:
     def __init__(self, sdl: Sdl | None, shard: int, name: str, rmr_address: str) -> None:
-        self.name = name
-        self._sdl, self._prefix, self._rmr_address = sdl, f"instances/v1/{shard}/", rmr_address
+        self.name, self.rmr_address = name, rmr_address
+        self._sdl, self._prefix = sdl, f"instances/v1/{shard}/"
 
     async def sign(self) -> None:
         if self._sdl:
             with contextlib.suppress(SdlError):  # others report the outage
-                await self._sdl.set({self._prefix + self.name: self._rmr_address.encode()})
+                await self._sdl.set({self._prefix + self.name: self.rmr_address.encode()})
 
     async def others(self) -> dict[str, str]:
         """By name, the address under which submgr lists each one's subscriptions."""

@@ -64,10 +64,9 @@ class Subscriber:
             existing = {key for key, users in (await self._list()).items() if own in users or not users}
             self._subscriptions.listed(existing, asked_at)
 
-    async def listed(self, *others: str) -> set[tuple[str, int]]:
-        """The nodes and instances that the manager holds for our address, or for one of the others."""
-        addresses = {self.client.rmr_address, *others}
-        return {key for key, users in (await self._list()).items() if not addresses.isdisjoint(users)}
+    async def listed(self, *addresses: str) -> set[tuple[str, int]]:
+        """The nodes and instances that the manager holds for any of these RMR addresses."""
+        return {key for key, users in (await self._list()).items() if not set(addresses).isdisjoint(users)}
 
     def seconds_to_withdraw(self) -> float:
         """Roughly: each delete has the route manager push its whole table."""
