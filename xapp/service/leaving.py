@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 QUICK_STOP = 3.0  # seconds, as are all below
 _EXIT = 0.4  # to close the ports and the recording
-_ASKING, _LAST_ANSWERS, _LAST_WRITE, _SAVING = 0.15, 0.2, 0.25, 0.5
+_ASKING, _LAST_ANSWERS, _LAST_WRITE, _SAVING = 0.4, 0.2, 0.25, 0.5
 _TOGETHER = 0.3  # a standby that is stopped with us has taken back its offer by then
 _FIRST_REPORTS = 1.0  # that an instance which has just taken over waits for
 _PATIENCE, _LEAST_PATIENCE = 1.1, 0.3  # a control is sent three times in that
@@ -78,7 +78,8 @@ class Leaving:
             yielding.cancel()
         # The route manager refuses to delete the routes of an xApp that has deregistered.
         last = [self.resign, *([] if self.outcome.left else [self._deregister])]
-        await asyncio.gather(*(within(_LAST_WRITE, step) for step in last))
+        seconds = _LAST_WRITE + min(max(deadline - time.monotonic(), 0), _SAVING)
+        await asyncio.gather(*(within(seconds, step) for step in last))
         return self.outcome
 
     async def release_cells(self, deadline: float) -> None:
