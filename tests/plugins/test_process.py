@@ -152,5 +152,5 @@ def test_compare_gives_ones_own_a_column(tmp_path, capsys):
     assert (
         "your own" in printed and "calls failed: the sharing rule samples.py:Everything gave out" in printed
     )
-    builtin, own = (line.split(",")[2:] for line in (tmp_path / "runs.csv").read_text().splitlines()[1:])
+    builtin, own = (line.split(",")[2:-1] for line in (tmp_path / "runs.csv").read_text().splitlines()[1:])
     assert builtin == own

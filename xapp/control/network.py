@@ -160,7 +160,7 @@ class Network:
         if cell.memory.heard_at is not None or load.learnt.any():
             tiles, rate = self.planner.downlink.rooms.tiles[cell.index], load.bits_per_tile
             fields = load.wanted * tiles, rate, rate, load.learnt, load.tells_offer, load.need * tiles
-            estimates = np.concatenate(fields).T
+            estimates = np.concatenate(fields, dtype=np.float64).T
         return CellState(
             cell.legend, cell.memory.control, estimates, planned, delivery.held, delivery.held_epoch
         )

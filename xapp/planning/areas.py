@@ -30,7 +30,8 @@ def tiles_by_slice(rects: Ints, slices: int, radio: Radio, span: range) -> Float
     """The downlink tiles that each slice's rectangles hold. They must not overlap."""
     column, f, t, channels, slots = rects.T
     before, top, end = _tiles_before(radio, span), np.minimum(f + channels, len(span)), t + slots
-    return np.bincount(column, before[top, end] - before[f, end] - before[top, t] + before[f, t], slices)
+    tiles = before[top, end] - before[f, end] - before[top, t] + before[f, t]
+    return np.bincount(column, tiles, slices).astype(np.float64)
 
 
 @functools.lru_cache(maxsize=256)

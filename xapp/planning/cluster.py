@@ -13,7 +13,7 @@ from xapp.planning.placement import Allocator, Memory, Placement, Shapes
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.splitting import last_split
-from xapp.planning.tables import Flags, Floats, Ints
+from xapp.planning.tables import Flags, Floats, Ints, any_cell, any_slice
 from xapp.planning.thresholds import MEMORY, MOST_SHORTFALL
 from xapp.policies.intent import Intent
 
@@ -59,7 +59,7 @@ class ClusterPlanner:
         return self._placement is not None
 
     def memory(self) -> Memory | None:
-        return self._placement and self._placement.memory()
+        return self._placement.memory() if self._placement else None
 
     def start_afresh(self, keep_maps: bool = True) -> None:
         """Something that the placement is built on has changed."""
@@ -79,7 +79,7 @@ class ClusterPlanner:
 
         `untold` are the cells that cannot be told now, with the rectangles that they hold if that is known.
         """
-        if untold.keys() == self.untold and not (changed.any() or self.in_force):
+        if set(untold) == self.untold and not (changed.any() or self.in_force):
             return []
         dirty = {*np.flatnonzero(changed).tolist(), *((self.untold or set()) - untold.keys())}
         if any(room.form != "none" for room in self.rooms):
@@ -90,11 +90,11 @@ class ClusterPlanner:
             just_fits = (shares.enough <= limits.share) & ~link.load.saturated[self.rows]
             firm = np.minimum(np.maximum(shares.promised, shares.enough * just_fits), limits.share)
             # Others are kept out of these, which costs least where they last the whole frame.
-            at_an_edge = (link.terms.protected[self.rows] | (link.terms.dedicated[self.rows] > 0)).any(axis=0)
+            at_an_edge = any_cell(link.terms.protected[self.rows] | (link.terms.dedicated[self.rows] > 0))
             placement.place(limits.share, firm, at_an_edge, {**untold, **resting})
             owns = list(map(placement.rects_of, range(len(self.rooms))))
             moved = [k for k, rects in enumerate(owns) if rects is not self.owns[k]]
-            fenced = link.protection.fence[self.rows].any(axis=1).tolist()
+            fenced = any_slice(link.protection.fence[self.rows] > 0)
             dirty.update(moved, (other for k in moved for other in self.around[k] if fenced[other]))
             self.owns = owns
             for k in moved:

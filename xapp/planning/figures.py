@@ -36,7 +36,7 @@ class Figures(NamedTuple):
 def figures_of(whole: Direction, rows: Rows = slice(None)) -> Figures:
     link = whole[rows]
     load, limits, known = link.load, link.limits, link.validity.is_believed
-    slices = {
+    slices: dict[str, NDArray[Any]] = {
         "present": link.terms.present,
         "fresh": link.validity.fresh,
         "hungry": load.saturated & known,
@@ -52,7 +52,11 @@ def figures_of(whole: Direction, rows: Rows = slice(None)) -> Figures:
         "active_ues": load.active_ues,
         "bits_per_tile": load.bits_per_tile,
     }
-    cells = {"tiles": link.rooms.tiles, "doubt": link.validity.doubt, "short": link.shares.short}
+    cells: dict[str, NDArray[Any]] = {
+        "tiles": link.rooms.tiles,
+        "doubt": link.validity.doubt,
+        "short": link.shares.short,
+    }
     return Figures(
         {name: array.copy() for name, array in slices.items()},
         {name: array[:, 0].copy() for name, array in cells.items()},

@@ -27,7 +27,7 @@ class Limits(Table):
         """[cell, 1]"""
         shares = (self.share != other.share) | (self.floor != other.floor) | (self.ceiling != other.ceiling)
         flags = (self.priority != other.priority) | (self.exclusive != other.exclusive)
-        return any_slice(shares | flags) | (self.resting != other.resting)
+        return any_slice(shares | flags) | (self.resting ^ other.resting)
 
 
 def default_minimum(terms: Terms, rooms: Rooms) -> Floats:

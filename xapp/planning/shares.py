@@ -54,7 +54,9 @@ def reserved_tiers(terms: Terms, load: Load, minimum: Floats) -> list[Floats]:
 
 
 def to_start(terms: Terms) -> Floats:
-    return terms.present * min(limit.START_SHARE, limit.ALL_START_SHARES / max(terms.present.shape[1], 1))
+    return np.where(
+        terms.present, min(limit.START_SHARE, limit.ALL_START_SHARES / max(terms.present.shape[1], 1)), 0
+    )
 
 
 class _Claims:

@@ -66,9 +66,14 @@ def any_slice(flags: Flags) -> Flags:
     return np.asarray(flags.any(axis=1, keepdims=True))
 
 
-def all_slices(values: Floats) -> Floats:
+def all_slices(values: Floats | Flags) -> Floats:
     """Their sum, as a field of the cell."""
     return np.asarray(values.sum(axis=1, keepdims=True))
+
+
+def any_cell(flags: Flags) -> Flags:
+    """[slice]"""
+    return np.asarray(flags.any(axis=0))
 
 
 def top_slice(values: Floats) -> Floats:

@@ -74,7 +74,7 @@ def restore(controller: Controller, state: Json, now: float) -> None:
         _restore_cell(controller, cell, saved, state["rule_fields"])
     for cluster, saved in zip(network.clusters, state["clusters"], strict=True):
         _restore_cluster(controller, cluster, saved)
-    network.planner.restore(state.get("tables") or _tables_of_first_release(state))
+    network.planner.restore(state["tables"] if "tables" in state else _tables_of_first_release(state))
 
 
 def _tables_of_first_release(state: Json) -> Json:
