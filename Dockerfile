@@ -23,6 +23,8 @@ RUN dpkg --install /tmp/rmr.deb
 
 WORKDIR /src
 COPY pyproject.toml setup.cfg README.md constraints.txt ./
+COPY config config
+COPY examples examples
 COPY xapp xapp
 RUN python -m venv /opt/slicemap && /opt/slicemap/bin/pip install --no-cache-dir --constraint constraints.txt .
 

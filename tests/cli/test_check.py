@@ -127,7 +127,7 @@ def test_it_says_what_a_node_cannot_keep_and_finds_oais_node_by_its_gnb_id(tmp_p
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("algorithm: auto", "algorithm: hmf", "hmf keeps the paper's shapes"),
+        ("algorithm: hmf", "algorithm: exact", "exact keeps the paper's shapes"),
         ("tdd: DDDSU", "tdd: DDDDDSUU", "a DU that cannot lend gets no map"),
         ("special_symbols: 10", "", "special_symbols is 0"),
     ],

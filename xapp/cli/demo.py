@@ -94,7 +94,7 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
                 Child("the xApp", "run", f"--config={config}", *arguments.recording)
             )
             port = (await xapp.record(lambda record: "http_port" in record["mdc"]))["mdc"]["http_port"]
-            xapp.stop_timeout_s = load_settings(config, {}).instance.stop_timeout_s
+            xapp.stop_timeout_s = load_settings(config, {}).instance.stop_timeout_s or 0
             waiting.stop()
             running, page = True, f"http://127.0.0.1:{port}/"
             console.print("{cells} cells, {slices} slices, reports every {period_ms} ms.".format(**ready))

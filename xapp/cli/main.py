@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from xapp import __version__
-from xapp.errors import InputError, SlicemapError, unknown
+from xapp.errors import InputError, SlicemapError, inert, unknown
 
 # Each is a module of this package with `configure(parser)` and `run(arguments) -> int`.
 COMMANDS = {
@@ -44,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, lambda *_: os._exit(0 if words[:1] == ["run"] else _TERMINATED))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
+        write = sys.stdout.write
+        sys.stdout.write = lambda text: write(inert(text))  # type: ignore[method-assign]
     try:
         return _dispatch(words)
     except SlicemapError as error:

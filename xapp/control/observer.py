@@ -129,6 +129,7 @@ def _tables(controller: Controller) -> snapshot.Tables:
         arrived_bits=np.where(known & load.tells_offer, load.offered_bits, np.nan),
         active_ues=np.where(known, load.active_ues, np.nan),
         load=np.where(known, load.used, np.nan),
+        unlisted=load.unlisted * validity.is_believed,
         hungry=known & load.saturated,
         bits_per_tile=load.bits_per_tile.copy(),
         need=np.rint(need * tiles * (validity.doubt != Doubt.DISTRUSTED)).astype(np.int32),

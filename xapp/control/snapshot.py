@@ -32,6 +32,7 @@ class Tables(NamedTuple):
     arrived_bits: Floats
     active_ues: Floats  # the mean number with data waiting, so that a user's rate is served over this
     load: Floats  # the fraction of the cell that it used, estimated where tiles are not reported
+    unlisted: Floats  # [cell, 1]: the fraction that slices unknown to slicemap used
     hungry: NDArray[np.bool_]  # it would, or might, have used more
     bits_per_tile: Floats
     need: Ints  # tiles that would just carry its traffic

@@ -36,7 +36,9 @@ class Breaches:
         self._others = all_slices(load.least_used) - load.least_used
         # With less than one UE waiting on average, the queue was empty at times.
         queues = load.queueing & ~(load.active_ues < FULL)
-        is_held_back = load.capped | (all_slices(np.maximum(load.most_used, held.unlent)) >= FULL)
+        is_held_back = load.capped | (
+            all_slices(np.maximum(load.most_used, held.unlent)) + load.unlisted >= FULL
+        )
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
         is_starved = np.where(secured < least, load.saturated & is_held_back, grows) & (

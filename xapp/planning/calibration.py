@@ -55,7 +55,9 @@ def calibrate(
     is_even &= fits_prbs | (before.volume_sum == 0)
     fading = np.where(is_even, limit.MEMORY, 1)
 
-    reading = np.fmin(all_slices(load.most_used * (load.counted_tiles >= 0)) * before.full_reading, 1)
+    reading = np.fmin(
+        all_slices(load.most_used * (load.counted_tiles >= 0)) * before.full_reading + load.unlisted, 1
+    )
     reading = np.where(
         measured.cell_tiles >= 0, (measured.cell_tiles + measured.cell_tiles_error) / tiles, reading
     )

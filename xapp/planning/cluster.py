@@ -14,7 +14,7 @@ from xapp.planning.room import Lever, Room
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.splitting import last_split
 from xapp.planning.tables import Flags, Floats, Ints, any_cell, any_slice
-from xapp.planning.thresholds import MEMORY, MOST_SHORTFALL
+from xapp.planning.thresholds import MOST_SHORTFALL, SHORTFALL_MEMORY
 from xapp.policies.intent import Intent
 
 
@@ -169,7 +169,7 @@ class ClusterPlanner:
         rooms, shortfall, row = self._downlink.rooms, self._downlink.placed.shortfall, self.rows.start + k
         owned = areas.tiles_by_slice(self.owns[k], len(asked), self.radios[k], self.span) / rooms.tiles[row]
         shortfall[row] = np.maximum(
-            np.minimum(asked * rooms.reach[row] - owned, MOST_SHORTFALL), shortfall[row] * MEMORY
+            np.minimum(asked * rooms.reach[row] - owned, MOST_SHORTFALL), shortfall[row] * SHORTFALL_MEMORY
         )
 
     def _by_slice(self, k: int, **columns: Any) -> list[SliceRules]:

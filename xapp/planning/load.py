@@ -48,6 +48,7 @@ class Load(Table):
     saturated_reports: Ints = per_slice(0)  # in a row
     capped: Flags = per_slice(False)  # by its own limit, and not by rivals
     exceeds_limit: Flags = per_slice(False)
+    unlisted: Floats = per_cell(0.0)  # the share that slices unknown to slicemap used
     # Shares, each at least the one before.
     need: Floats = per_slice(0.0)  # it would just carry the traffic, and clear the queue
     enough: Floats = per_slice(0.0)  # the next report would also show that it is not saturated
@@ -103,7 +104,8 @@ def estimate(
             is_blind, np.where(limits.allowed < 1, limits.most_allowed * (served > 0), guess), usage.most
         ),
     )
-    signs = _read_signs(before, measured, served, usage, held, limits, rooms)
+    unlisted = np.clip(measured.unlisted_tiles / rooms.tiles, 0, 1)
+    signs = _read_signs(before, measured, served, usage, unlisted, held, limits, rooms)
     capped = signs.saturated & (limits.least_allowed < 1) & (usage.most >= limit.FULL * limits.least_allowed)
 
     used = _used(before, measured, guess, usage, is_blind, signs, limits)
@@ -140,6 +142,7 @@ def estimate(
         saturated_reports=saturated_reports,
         capped=capped,
         exceeds_limit=usage.least > limit.EXCESS * limits.most_allowed + limit.START_SHARE / 2,
+        unlisted=unlisted,
         need=need,
         enough=enough,
         wanted=np.clip(peak * limit.HEADROOM, enough, 1),
@@ -152,18 +155,21 @@ def _read_signs(
     measured: Measurements,
     served: Floats,
     usage: Usage,
+    unlisted: Floats,
     held: Held,
     limits: InEffect,
     rooms: Rooms,
 ) -> _Signs:
     volume, told_queue = measured.of(Quantity.VOLUME_BITS), measured.of(Quantity.QUEUE_STANDS)
-    used_all = (usage.most >= limit.AT_LIMIT * _available(usage, held, limits, rooms)) & (limits.allowed > 0)
+    used_all = (usage.most >= limit.AT_LIMIT * _available(usage, unlisted, held, limits, rooms)) & (
+        limits.allowed > 0
+    )
     used_all = np.where(np.isnan(told_queue), used_all, told_queue > 0)
     # Where nothing hinders a slice, a volume above its throughput means that the latter is a mean over UEs.
     is_near_cap = (usage.most >= limit.BUSY * limits.least_allowed) | (
         (usage.least == 0) & (limits.allowed < 1)
     )
-    hindered = used_all | is_near_cap | (all_slices(usage.centre) + held.fenced >= limit.BUSY)
+    hindered = used_all | is_near_cap | (all_slices(usage.centre) + unlisted + held.fenced >= limit.BUSY)
     piling = hindered & (volume > served * (1 + limit.NOISE)) & (told_queue != 0)
     draining = served > (volume + measured.volume_above) * (1 + limit.NOISE)
     # Nodes drop what is too much and do not say so. But a slice that leaves room unused has no queue.
@@ -172,11 +178,11 @@ def _read_signs(
     return _Signs(hindered, piling, draining, backlog, queueing, queueing | used_all)
 
 
-def _available(usage: Usage, held: Held, limits: InEffect, rooms: Rooms) -> Floats:
+def _available(usage: Usage, unlisted: Floats, held: Held, limits: InEffect, rooms: Rooms) -> Floats:
     """The share that each slice could surely have used. A limit that has just risen counts half."""
     allowed = (limits.least_allowed + limits.allowed) / 2
     owned = (limits.least_first_call + limits.first_call) / 2
-    is_full = all_slices(np.maximum(usage.centre, held.unlent)) + held.fenced >= limit.FULL
+    is_full = all_slices(np.maximum(usage.centre, held.unlent)) + unlisted + held.fenced >= limit.FULL
     # In a full cell it has what it owns, unless priority overtakes that, and as much as anybody borrows.
     is_overtaken = any_slice(held.priority & (usage.least > held.first_call))
     owned = np.where(is_overtaken & ~held.priority, np.minimum(held.minimum, owned), owned)

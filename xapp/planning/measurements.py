@@ -28,6 +28,7 @@ class Measurements(Table):
     volume_above: Floats = per_slice(0.0)
     cell_tiles: Floats = per_cell(np.nan)  # the tiles in use, from a node that does not count them by slice
     cell_tiles_error: Floats = per_cell(0.0)
+    unlisted_tiles: Floats = per_cell(0.0)  # as last reported: those of slices that slicemap does not know
     throughput_is_sum: Flags = per_cell(True)  # otherwise it may be a mean over UEs, as in TS 28.552
     invalid: Flags = per_cell(False)  # a known fault of the node spoils its figures
     lag: Floats = per_cell(0.0)  # further reports that may still describe older rules

@@ -121,7 +121,7 @@ def share(
     fair = claims.hand_out(fair, np.minimum(claims.area(load.wanted), np.where(hard, 1, if_all_busy)))
 
     needed = np.minimum(np.maximum(load.need / claims.reach, to_start(terms)), claims.most)
-    short = all_slices(np.maximum(needed, terms.dedicated)) > rooms.usable + limit.TINY
+    short = all_slices(np.maximum(needed, terms.dedicated)) + load.unlisted > rooms.usable + limit.TINY
     is_unfair, is_owed = (
         any_slice(load.saturated & (load.used < np.minimum(due, load.need) - limit.NOTICEABLE))
         for due in (fair * claims.reach, floor)

@@ -49,6 +49,7 @@ ALL_START_SHARES = 0.04  # share: at most, for all slices together, so that a gu
 MOST_SHORTFALL = (
     0.06  # share: placing takes no more from a slice than the SSB does, unless the cell is overbooked
 )
+SHORTFALL_MEMORY = 0.98  # the part of it that is left after a move: the next one may take as much again
 WORTH_A_MOVE = 0.05  # share: the change of demand that a map follows while nobody is short
 REFRESH_PERIODS, REFRESH_SECONDS = 20, 5.0  # at least, between two such changes
 RATE_PRECISION = 0.02  # relative: a rate that binds is corrected once it is this far off

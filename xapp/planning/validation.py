@@ -139,7 +139,9 @@ def _symptom(
 
     # Rivals may leave a slice nothing of a busy cell. A quota, though, leaves its own PRBs to it.
     has_quota = (rooms.lever == Lever.CAP) & (limits.most_allowed < 1)
-    is_busy = np.maximum(all_slices(last_load.used), least_in_cell / rooms.tiles) >= limit.BUSY
+    is_busy = (
+        np.maximum(all_slices(last_load.used), least_in_cell / rooms.tiles) + last_load.unlisted >= limit.BUSY
+    )
     has_room = ~is_busy | (limits.least_allowed <= limits.least_first_call)
     waits = terms.present & (throughput == 0) & ((volume > measured.volume_above) | (queue > 0))
     stalled = any_slice(waits & (limits.least_allowed > 0) & (has_room | has_quota))

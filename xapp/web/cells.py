@@ -54,7 +54,7 @@ def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
         "shortfall": by_slice(traffic.shortfall[index]),
         "served_mbps": _total(traffic.served[index]),
         "offered_mbps": figure(float(offered_sum(traffic.offered[index], traffic.served[index]))),
-        "load_percent": _total(100 * traffic.share[index]),
+        "load_percent": _total(100 * traffic.share[index], 100 * float(tables.unlisted[index, 0])),
         "used_percent": {
             name: figure(100 * traffic.share[index, column], 1) for name, column in present.items()
         },
@@ -100,9 +100,9 @@ async def detail(census: Census, index: int, pacer: Pacer) -> shapes.CellDetail:
     return answer
 
 
-def _total(values: Floats) -> float | None:
+def _total(values: Floats, besides: float = 0.0) -> float | None:
     known = [value for value in values.tolist() if value >= 0]
-    return figure(sum(known)) if known else None
+    return figure(sum(known) + besides) if known else None
 
 
 def _map(snapshot: Snapshot, index: int) -> shapes.Map:

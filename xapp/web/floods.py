@@ -24,7 +24,7 @@ class Floods:
         weight = 1 - math.exp(-abs(glance.time - self._time) / _MEMORY)
         before = np.where(np.isnan(self._shares), traffic.share, self._shares)
         self._time, self._shares = glance.time, before + weight * (traffic.share - before)
-        self.load = np.minimum(known_sum(self._shares, axis=1), 1)
+        self.load = np.minimum(known_sum(self._shares, axis=1) + glance.tables.unlisted[:, 0], 1)
         if self._shares.size and abs(glance.time - self._began) >= _MEMORY:
             shares = np.nan_to_num(self._shares)
             full = self.load >= np.where(self.flooder == NO_FLOOD, _BEGINS, _ENDS)
