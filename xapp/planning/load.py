@@ -21,6 +21,7 @@ from xapp.planning.tables import (
     Table,
     all_slices,
     any_slice,
+    per_cell,
     per_slice,
     top_slice,
 )
