@@ -13,7 +13,7 @@ from xapp.planning.placement import Allocator, Memory, Placement, Shapes
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.splitting import last_split
-from xapp.planning.tables import Flags, Floats, Ints, any_cell, any_slice
+from xapp.planning.tables import Flags, Floats, Ints, any_cell
 from xapp.planning.thresholds import MOST_SHORTFALL, SHORTFALL_MEMORY
 from xapp.policies.intent import Intent
 
@@ -44,6 +44,7 @@ class ClusterPlanner:
         self.in_force: dict[int, Ints] = {}  # maps that the next placement should start from
         self._downlink, self._intent_rows = downlink, intent_rows
         self._placement: Placement | None = None
+        self._has_fence = np.zeros(len(rooms), np.bool_)  # as last placed
 
     @property
     def placement(self) -> Placement:
@@ -88,14 +89,17 @@ class ClusterPlanner:
             resting = dict.fromkeys(np.flatnonzero(limits.resting).tolist())
             # A share that just carries its traffic is trimmed last, or it would seem saturated.
             just_fits = (shares.enough <= limits.share) & ~link.load.saturated[self.rows]
-            firm = np.minimum(np.maximum(shares.promised, shares.enough * just_fits), limits.share)
+            firm = np.minimum(np.maximum(shares.firm, shares.enough * just_fits), limits.share)
             # Others are kept out of these, which costs least where they last the whole frame.
             at_an_edge = any_cell(link.terms.protected[self.rows] | (link.terms.dedicated[self.rows] > 0))
             placement.place(limits.share, firm, at_an_edge, {**untold, **resting})
             owns = list(map(placement.rects_of, range(len(self.rooms))))
             moved = [k for k, rects in enumerate(owns) if rects is not self.owns[k]]
-            fenced = any_slice(link.protection.fence[self.rows] > 0)
-            dirty.update(moved, (other for k in moved for other in self.around[k] if fenced[other]))
+            dirty.update(moved)
+            # A fence that rises, moves or falls changes what is quiet next door.
+            has_fence = link.protection.fence[self.rows].any(axis=1) & link.rooms.has_positions[self.rows, 0]
+            dirty.update([n for k in dirty if has_fence[k] or self._has_fence[k] for n in self.around[k]])
+            self._has_fence = has_fence
             self.owns = owns
             for k in moved:
                 if shares.hard[k].any() and k not in untold:
@@ -124,21 +128,41 @@ class ClusterPlanner:
             tiles=placed,
             capacity_bits=link.load.bits_per_tile[row] * tiles,
             delay_bound=terms.max_gap[row] < np.inf,
+            power_db=link.protection.power_db[row],
         )
-        barred = [NO_RECTS]
+        barred, quiet = [NO_RECTS], NO_RECTS
         if room.lever is Lever.OWNERSHIP:
             barred += keep_outs.around_dedicated(
                 slices, self.owns[k], areas.downlink(self.radios[k], self.span)
             )
-            if link.protection.fence[row].any():
-                nearby, owns = (
-                    self.rows.start + np.array(self.around[k]),
-                    [self.owns[n] for n in self.around[k]],
-                )
-                barred += keep_outs.around_homes(
-                    link.protection[nearby], limits.share[nearby], owns, self.span
-                )
-        return CellRules(slices, self.owns[k], np.concatenate(barred) if len(barred) > 1 else NO_RECTS)
+            for flooder in np.flatnonzero(link.protection.fence[row]).tolist():
+                barred.append(areas.outline(self._fenced(k), flooder))
+            quiet = self._quiet(k)
+        keep_out = np.concatenate(barred) if len(barred) > 1 else NO_RECTS
+        return CellRules(slices, self.owns[k], keep_out, quiet=quiet)
+
+    def _fenced(self, k: int) -> Flags:
+        """What the cell's flooders are kept out of: a part of each home that is spared next door."""
+        link, row, downlink = self._downlink, self.rows.start + k, areas.downlink(self.radios[k], self.span)
+        victims = np.flatnonzero(link.protection.spares[row] & link.terms.protected[row]).tolist()
+        tiles, fenced = link.protection.fence[row].max() * downlink.sum(), np.zeros(downlink.shape, np.bool_)
+        for victim in victims:
+            home, prb = areas.of_slice(self.owns[k], victim), 1 << link.rooms.numerology[row, victim]
+            fenced |= keep_outs.fenced_part(home, downlink, tiles / len(victims), prb)
+        return fenced
+
+    def _quiet(self, k: int) -> Ints:
+        """The part of each protected slice's home that some neighbour has fenced."""
+        link, first = self._downlink, self.rows.start
+        fenced = [n for n in self.around[k][1:] if self._has_fence[n]]
+        if not fenced:
+            return NO_RECTS
+        quiet = np.logical_or.reduce([self._fenced(n) for n in fenced])
+        parts = [
+            areas.outline(quiet & areas.covered(areas.of_slice(self.owns[k], victim), self.span), victim)
+            for victim in np.flatnonzero(link.terms.protected[first + k]).tolist()
+        ]
+        return np.concatenate([NO_RECTS, *parts])
 
     def default_rules(self, k: int) -> CellRules:
         """The cell's default shares, which depend on no report and no stage."""

@@ -21,6 +21,7 @@ class Held(Table):
     fenced: Floats = per_slice(0.0)  # what it is kept out of, though the owner lends it
     priority: Flags = per_slice(False)
     gap: Floats = per_slice(np.inf)  # the longest run of ticks without a place that it is sure of
+    power_db: Floats = per_slice(0.0)
 
 
 def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
@@ -53,7 +54,8 @@ def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
         elif each.delay_bound and allowed[column] and not (each.lends and (priority & (allowed > 0)).any()):
             own = areas.covered(areas.of_slice(rules.owns, column), span)
             gap[column] = areas.longest_gap(own, areas.downlink(radio, span))
-    return Held(allowed, minimum, np.clip(owned, minimum, allowed), unlent, fenced, priority, gap)
+    power_db = np.array([max(each.power_db, room.lowest_power_db) for each in slices], np.float64)
+    return Held(allowed, minimum, np.clip(owned, minimum, allowed), unlent, fenced, priority, gap, power_db)
 
 
 @dataclass(eq=False)

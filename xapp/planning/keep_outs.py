@@ -1,13 +1,12 @@
-"""Where the slices of a cell may not send: on dedicated shares, and on the homes around a flood."""
+"""Where the slices of a cell may not send: on dedicated shares, and on the fenced part of a home."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from xapp.planning import areas
-from xapp.planning.protection import Protection
-from xapp.planning.rules import NO_RECTS, SliceRules
-from xapp.planning.tables import Floats, Ints
+from xapp.planning.rules import SliceRules
+from xapp.planning.tables import Flags, Floats, Ints
 
 
 def around_dedicated(slices: Sequence[SliceRules], owns: Ints, downlink: Floats) -> list[Ints]:
@@ -22,15 +21,15 @@ def around_dedicated(slices: Sequence[SliceRules], owns: Ints, downlink: Floats)
     return fences
 
 
-def around_homes(nearby: Protection, shares: Floats, owns: Sequence[Ints], span: range) -> list[Ints]:
-    """What each flooder of a cell keeps out of. The rows are that cell and then its neighbours."""
-    fences = []
-    for flooder in np.flatnonzero(nearby.fence[0]).tolist():
-        homes = [NO_RECTS]
-        for victim in np.flatnonzero(nearby.is_victim.any(axis=0)).tolist():
-            # Homes are tied and nested, so the smallest around is what they all have in common.
-            cells = [k for k in np.argsort(shares[:, victim], kind="stable") if nearby.home[k, victim]]
-            found = (areas.of_slice(owns[k], victim) for k in cells if victim != flooder)
-            homes.append(next(filter(len, found), NO_RECTS))
-        fences.append(areas.without(np.concatenate(homes), areas.of_slice(owns[0], flooder), flooder, span))
-    return fences
+def fenced_part(homes: Ints, downlink: Floats, tiles: float, prb: int) -> Flags:
+    """So many tiles of the homes, from the band's nearer edge, where those next door lie too.
+
+    It is whole PRBs of `prb` channels.
+    """
+    mask = areas.covered(homes, range(len(downlink)))
+    by_channel = (mask * downlink).sum(axis=1)
+    is_high = by_channel @ np.linspace(-1, 1, len(by_channel)) > 0
+    before = by_channel[::-1].cumsum()[::-1] if is_high else by_channel.cumsum()
+    starts = np.arange(0, len(before), prb)
+    chosen = np.logical_and.reduceat(before <= tiles, starts).repeat(prb)[: len(before)]
+    return np.asarray(mask & chosen[:, None])

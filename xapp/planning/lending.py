@@ -24,9 +24,9 @@ def lend(
 ) -> Limits:
     """The cells that `may_refresh` follow their demand even if no slice would notice."""
     target = _owned(load, shares, protection)
-    follows_demand = may_refresh | any_slice(protection.fence > 0)
     moves = must_move(before, target, shares, load)
-    moves |= follows_demand & any_slice(abs(target - before.share) > limit.WORTH_A_MOVE)
+    moves |= any_slice((protection.home > 0) & (target - before.share > limit.NOTICEABLE))
+    moves |= may_refresh & any_slice(abs(target - before.share) > limit.WORTH_A_MOVE)
     share = np.where(moves, target, before.share)
     # Without positions, only a minimum gives first call.
     needs_minimum = ~rooms.has_positions & (

@@ -14,11 +14,14 @@ from xapp.planning.direction import Direction
 from xapp.planning.figures import Figures, figures_of
 from xapp.planning.held import held_under
 from xapp.planning.plugged import Advice
-from xapp.planning.protection import protect
+from xapp.planning.protection import Protection, protect
+from xapp.planning.coupling import Coupling, learn_coupling
+from xapp.planning.floods import Floods, detect_floods
+from xapp.planning.neighbours import Neighbours
 from xapp.planning.room import Lever, Room, rooms_row
 from xapp.planning.rules import CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
-from xapp.planning.tables import Floats, Indices, Ints, Rows
+from xapp.planning.tables import Indices, Ints, Rows, Table, any_slice
 from xapp.planning.terms import downlink_terms
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent, RateTarget
@@ -47,6 +50,8 @@ class NetworkPlanner:
         self.intent_rows = [row_of[cell.name] for cell in cells]
         self.index_of: dict[CellKey, int] = {cell.key: index for index, cell in enumerate(cells)}
         self.downlink, self.uplink = (Direction.blank(len(cells), len(intent.slices)) for _ in range(2))
+        shape = len(cells), len(intent.slices)
+        self.floods, self.coupling = Floods.blank(*shape), Coupling.blank(*shape)  # of the downlink
         self.stale = np.ones(len(cells), np.bool_)  # the cells whose rules must be made anew
         self.clusters: list[ClusterPlanner] = []
         self.cluster_of: list[ClusterPlanner] = []
@@ -86,7 +91,7 @@ class NetworkPlanner:
             uplink.estimate(rows, elapsed, self.period_s)
         self.advice.estimate(periods)
         lap("estimate")
-        self._protect(rows, elapsed)
+        self._protect(rows)
         if self.targets:
             downlink.spread_rates(self.targets)
         downlink.share(rows)
@@ -197,28 +202,43 @@ class NetworkPlanner:
                     rates = own_part(target, known)
                 self.targets.append(RateTarget(target.column, own, *rates, target.policy))
 
+    def _memories(self) -> dict[str, Table]:
+        tables: dict[str, Table] = {"downlink.floods": self.floods, "downlink.coupling": self.coupling}
+        for direction, link in ("downlink", self.downlink), ("uplink", self.uplink):
+            tables |= {f"{direction}.{stage}": table for stage, table in link.memories().items()}
+        return tables
+
     def _arrays(self) -> Iterator[tuple[str, NDArray[Any], float]]:
         yield "stale", self.stale, True
-        for direction, link in ("downlink", self.downlink), ("uplink", self.uplink):
-            for stage, table in link.memories().items():
-                for field in dataclasses.fields(table):
-                    yield (
-                        f"{direction}.{stage}.{field.name}",
-                        getattr(table, field.name),
-                        field.metadata["blank"],
-                    )
+        for stage, table in self._memories().items():
+            for field in dataclasses.fields(table):
+                yield f"{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
 
-    def _protect(self, rows: Rows, periods: Floats) -> None:
-        link = self.downlink
+    def _protect(self, rows: Rows) -> None:
+        link, period_s = self.downlink, self.period_s
         terms, before = link.terms[rows], link.protection[rows]
-        if terms.protected.any() or before.home.any():
-            place = np.full(len(self.stale), -1)
-            place[rows] = np.arange(len(periods))
-            neighbours = place[self._neighbours[:, place[self._neighbours[0]] >= 0]]
-            inputs = terms, link.validity[rows], link.load[rows], neighbours, self.intent.protection, periods
-            new = protect(before, *inputs)
-            self.stale[rows] |= (new.fence != before.fence).any(axis=1)
-            link.protection[rows] = new
+        if terms.protected.any():
+            validity, load, held = link.validity[rows], link.load[rows], link.held[rows]
+            neighbours, fresh = self._neighbours_among(rows), validity.fresh
+            floods = detect_floods(self.floods[rows], validity, load, before.fence, before.cost, period_s)
+            inputs = held, fresh, load, floods
+            coupling = learn_coupling(self.coupling[rows], terms, *inputs, neighbours, period_s)
+            rest = link.rates.owed[rows], neighbours, self.intent.protection, period_s
+            new = protect(before, terms, link.rooms[rows], *inputs, coupling, *rest)
+        elif self.floods.usual_share[rows].any() or before.home.any():
+            shape = terms.protected.shape
+            floods, coupling, new = Floods.blank(*shape), Coupling.blank(*shape), Protection.blank(*shape)
+        else:
+            return
+        differs = (new.fence != before.fence) | (new.power_db != before.power_db)
+        differs |= (new.spares != before.spares) & any_slice(new.fence > 0)
+        self.stale[rows] |= differs.any(axis=1)
+        self.floods[rows], self.coupling[rows], link.protection[rows] = floods, coupling, new
+
+    def _neighbours_among(self, rows: Rows) -> Neighbours:
+        place = np.full(len(self.stale), -1)
+        place[rows] = np.arange(count := len(place[rows]))
+        return Neighbours(place[self._neighbours[:, place[self._neighbours[0]] >= 0]], count)
 
     def _take_terms(self, cells: list[int]) -> None:
         rows = np.array(cells, np.intp)
@@ -248,9 +268,8 @@ class NetworkPlanner:
         cells = [
             (new, previous.index_of[key]) for key, new in self.index_of.items() if key in previous.index_of
         ]
-        for new, old in (self.downlink, previous.downlink), (self.uplink, previous.uplink):
-            for table, known in zip(new.memories().values(), old.memories().values(), strict=True):
-                table.carry_over(known, _as_indices(cells), _as_indices(slices))
+        for table, known in zip(self._memories().values(), previous._memories().values(), strict=True):
+            table.carry_over(known, _as_indices(cells), _as_indices(slices))
 
 
 def _is_blank(array: NDArray[Any], blank: float) -> bool:

@@ -20,11 +20,11 @@ from xapp.policies.combine import combine
 from xapp.policies.intent import Intent
 
 _WINDOW_MS = 10
-_CONTROLS = ("map", "ratios", "partitions")
+_CONTROLS = ("map", "map-without-power", "ratios", "partitions")
 
 
 class Rules:
-    """Of all cells. Arrays are [cell, slice] in the configuration's order, in percent."""
+    """Of all cells. Arrays are [cell, slice] in the configuration's order. Shares are in percent."""
 
     def __init__(self, intent: Intent, cells: list[CellRules], spans: list[range]) -> None:
         self._intent, self._cells, self._spans = intent, cells, spans
@@ -41,6 +41,11 @@ class Rules:
     def share(self) -> Floats:
         """On which each slice has first call."""
         return self._array("share") * 100
+
+    @property
+    def power_db(self) -> Floats:
+        """0 or less, against the cell's normal PDSCH power."""
+        return self._array("power_db")
 
     def to_dict(self) -> dict[str, Any]:
         """Rectangles are [f, t, channels, slots] in sRBs, with channels counted from point A."""
@@ -63,7 +68,8 @@ class Planner:
     """Decides what each slice may use in each cell, as the running xApp does.
 
     `settings` is the xApp's configuration, as a dict or a path. `control` is what the nodes take: "map",
-    "ratios" or "partitions". `rules` are those in force; before any report they are the resting rules.
+    "map-without-power", "ratios" or "partitions".
+    `rules` are those in force; before any report they are the resting rules.
     `estimator`, `sharing` and `allocator` are plug-ins, as classes or names, in place of the configured ones.
     """
 
@@ -153,6 +159,7 @@ def _describe(rules: CellRules, column: int, band: range, span: range) -> dict[s
         "priority": own.priority,
         "lends": own.lends,
         "borrows": own.borrows,
+        "power_db": int(own.power_db),
     }
 
 

@@ -1,60 +1,124 @@
-"""Find the slices that flood a cell, and fence them off the homes of the protected slices around it."""
+"""Give each protected slice first call in its own cell, and restrain floods next door where that pays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from xapp.planning import thresholds as limit
+from xapp.planning.coupling import Coupling, sinr_of
+from xapp.planning.floods import Floods
+from xapp.planning.held import Held
 from xapp.planning.load import Load
-from xapp.planning.tables import Flags, Floats, Indices, Table, all_slices, any_slice, per_slice
+from xapp.planning.neighbours import Neighbours
+from xapp.planning.restraint import NEPERS_PER_DB, Flooders, size_restraint
+from xapp.planning.room import Rooms
+from xapp.planning.tables import Flags, Floats, Ints, Table, all_slices, any_slice, per_cell, per_slice, top_slice
 from xapp.planning.terms import Terms
-from xapp.planning.validation import Validity
 
 
 @dataclass(eq=False)
 class Protection(Table):
-    home: Floats = per_slice(0.0)  # the share on which a protected slice has first call, beside a flood
-    fence: Floats = per_slice(0.0)  # the share that a flooder is kept out of
-    fence_periods: Floats = per_slice(0.0)  # for which that has stood
-    is_victim: Flags = per_slice(False)  # it is protected, has had traffic of late, and does not flood
-    flooding: Flags = per_slice(False)
-    evidence: Floats = per_slice(0.0)  # of a flood, from 0 to 1
-    idle_periods: Floats = per_slice(np.inf)
+    home: Floats = per_slice(0.0)  # the share on which it has first call, as far as promises leave that
+    is_victim: Flags = per_slice(False)  # it is protected, and has traffic enough to matter
+    power_db: Floats = per_slice(0.0)  # of a flooder, against the cell's normal PDSCH power
+    fence: Floats = per_slice(0.0)  # the share that a flooder is kept out of, or capped by
+    spares: Flags = per_slice(False)  # the cell's restraint is for this slice next door
+    # As in `Restraint`.
+    step: Ints = per_cell(0)
+    gain: Floats = per_cell(0.0)
+    cost: Floats = per_cell(0.0)
+    seconds: Floats = per_cell(0.0)  # for which it has stood
+    pause: Floats = per_cell(0.0)  # the seconds for which it stays lifted, to see what that changes
+    # As in `Flooders`. The first two are means over so many reports.
+    sinr: Floats = per_cell(0.0)
+    quiet: Floats = per_cell(0.0)
+    reports: Floats = per_cell(0.0)
+    slope: Floats = per_cell(limit.USUAL_SLOPE)
+
+    @property
+    def is_restrained(self) -> Flags:
+        return (self.power_db < 0) | (self.fence > 0)
 
 
 def protect(
     before: Protection,
     terms: Terms,
-    validity: Validity,
+    rooms: Rooms,
+    held: Held,
+    fresh: Flags,
     load: Load,
-    neighbours: Indices,
+    floods: Floods,
+    coupling: Coupling,
+    owed: Floats,
+    neighbours: Neighbours,
     level: float,
-    periods: Floats,
+    period_s: float,
 ) -> Protection:
-    """`neighbours` is [2, pairs], with each pair once. `level` is the setting `protection`."""
-    floods = load.saturated & ((load.used > limit.FLOOD_SHARE) | before.flooding)
-    surges = (load.offered_bits > 2 * load.served_bits) | (load.queueing & ~load.tells_offer)
-    drains = load.offered_bits < load.served_bits
-    reports = np.where(
-        floods, np.where(surges, limit.SURGE_REPORTS, limit.FLOOD_REPORTS), -limit.SURGE_REPORTS
-    )
-    evidence = before.evidence + validity.fresh * ~(floods & drains) / reports
-    evidence = np.clip(evidence, 0, 1) * validity.is_sound
-    flooding = (evidence > 1 - limit.TINY) | (before.flooding & (evidence > limit.TINY))
-    idle_periods = np.where(validity.fresh & (load.used > 0), 0, before.idle_periods + periods)
-    is_victim = terms.protected & (idle_periods < limit.IDLE_PERIODS) & ~flooding
+    """`owed` is the share that carries a guaranteed rate. `level` is the setting `protection`."""
+    new = Protection.blank(*fresh.shape)
+    worth = terms.protected * np.minimum(floods.usual_share / limit.SIZEABLE, 1)
+    new.is_victim = worth > limit.LEAST_WORTH
+    new.home = terms.protected * np.where(floods.flooding, limit.FLOODING_HOME, 1)
+    # A hard share is lost while it lies idle, so there a victim gets only its need, and only beside a flood.
+    may_restrain = ~terms.protected & ~terms.has_delay_bound
+    restrained = floods.flooding & may_restrain
+    as_needed = np.minimum(load.wanted, new.home) * new.is_victim * any_slice(restrained)
+    new.home = np.where(rooms.cannot_lend, as_needed, new.home)
+    if not (suspects := (floods.evidence > 0) & may_restrain).any():
+        return new
 
-    spared = any_slice(flooding) & _here_or_next_door(is_victim, neighbours) & terms.protected
-    has_home = spared | (is_victim & _here_or_next_door(spared, neighbours))
-    size = limit.HOMES * (0.4 + 1.2 * level) / np.maximum(all_slices(terms.protected), 1)
-    fence = flooding * (all_slices(spared) - spared) * size
-    fence_periods = (before.fence_periods + periods) * (before.fence > 0) * (fence > 0)
-    return Protection(has_home * size, fence, fence_periods, is_victim, flooding, evidence, idle_periods)
+    _measure_flooders(new, before, suspects, held, rooms, fresh, load, coupling, period_s)
+    elapsed = any_slice(fresh) * period_s
+    is_due = (before.seconds >= limit.RECHECK_SECONDS) & ~coupling.is_known
+    new.pause = np.where(is_due, limit.PAUSE_SECONDS, np.maximum(before.pause - elapsed, 0))
+    restrained &= new.pause <= limit.TINY
+    if restrained.any():
+        spares = neighbours.sum(new.is_victim) > 0
+        others = np.minimum(all_slices(floods.usual_share * ~restrained) + load.unlisted, 1)
+        closest = top_slice(restrained * owed / np.maximum(floods.usual_share, limit.TINY))
+        flooders = Flooders(
+            share=any_slice(restrained) * any_slice(spares) * (1 - others),
+            others=others,
+            sinr=new.sinr,
+            quiet=new.quiet,
+            slope=new.slope,
+            spare=before.cost - np.log(np.maximum(closest, limit.TINY)),
+            can_fence=any_slice(spares & terms.protected),
+            step=before.step,
+        )
+        found = size_restraint(flooders, worth * new.is_victim, rooms, coupling, neighbours, level)
+        new.step, new.gain, new.cost = found.step, found.gain, found.cost
+        new.power_db, new.fence = np.where(restrained, found.power_db, 0), restrained * found.fence
+        new.spares = spares & (new.step > 0)
+        new.seconds = (before.seconds + elapsed) * (before.step > 0) * (new.step > 0)
+    return new
 
 
-def _here_or_next_door(flags: Flags, neighbours: Indices) -> Flags:
-    near = flags.copy()
-    for one, other in neighbours, neighbours[::-1]:
-        pair, column = np.nonzero(flags[one])
-        near[other[pair], column] = True
-    return near
+def _measure_flooders(
+    new: Protection,
+    before: Protection,
+    suspects: Flags,
+    held: Held,
+    rooms: Rooms,
+    fresh: Flags,
+    load: Load,
+    coupling: Coupling,
+    period_s: float,
+) -> None:
+    """What they get at full power, and how much of that they really lose with less."""
+    used = load.used * suspects
+    parts = used / np.maximum(all_slices(used), limit.TINY)
+    sinr, power_db = sinr_of(all_slices(parts * load.bits_per_tile)), all_slices(parts * held.power_db)
+    teaches = any_slice(fresh & (used > 0))
+    at_full_power = teaches & (power_db == 0)
+    fading = np.exp(at_full_power * -period_s / limit.USUAL_SECONDS)
+    new.reports = (before.reports * fading + at_full_power) * any_slice(suspects)
+    weight = at_full_power / np.maximum(new.reports, 1)
+    new.sinr = before.sinr + weight * (sinr - before.sinr)
+    new.quiet = before.quiet + weight * (coupling.quiet_now - before.quiet)
+
+    lost = new.sinr + coupling.of_cell * (coupling.quiet_now - new.quiet) - sinr
+    seen = np.where(at_full_power, limit.USUAL_SLOPE, lost / np.maximum(-power_db, 1) / NEPERS_PER_DB)
+    seconds = np.where(at_full_power, limit.COUPLING_SECONDS, limit.USUAL_SECONDS)
+    slope = before.slope - teaches * np.expm1(-period_s / seconds) * (seen - before.slope)
+    new.slope = np.where(any_slice(suspects), np.maximum(slope, limit.LEAST_SLOPE), limit.USUAL_SLOPE)

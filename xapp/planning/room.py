@@ -34,6 +34,7 @@ class Room(NamedTuple):
     # For a hard split: whether the cell can do without one, and whether it can do so again after one.
     optional: bool = False
     revocable: bool = True
+    lowest_power_db: int = 0  # to which it can turn a slice's PDSCH down
 
     @property
     def expires(self) -> bool:
@@ -47,13 +48,15 @@ class Room(NamedTuple):
 
 
 NO_CONTROL = Room(Lever.NONE)
+_FAPI_LOWEST_DB = -15
 
 
 def standard_room(control: str, radio: Radio) -> Room:
     """Of a node that follows the standard."""
-    if control == "map":
+    if control in ("map", "map-without-power"):
         # Rectangles keep to the downlink, unless that would lose the slots that are only partly so.
-        return Room(Lever.OWNERSHIP, "map", clips=any(0 < part < 1 for part in radio.downlink_fractions()))
+        clips = any(0 < part < 1 for part in radio.downlink_fractions())
+        return Room(Lever.OWNERSHIP, "map", clips, lowest_power_db=_FAPI_LOWEST_DB * (control == "map"))
     if control == "ratios":
         return Room(Lever.MINIMUM, step=max(1 / radio.prbs, 0.01))
     return Room(Lever.SPLIT, "ranges", step=1 / radio.prbs, optional=True)
@@ -70,6 +73,7 @@ class Rooms(Table):
     revocable: Flags = per_cell(True)
     step: Floats = per_cell(0.0)
     least_cap: Floats = per_cell(0.0)
+    lowest_power_db: Ints = per_cell(0)
     tiles: Floats = per_cell(1.0)
     usable: Floats = per_cell(1.0)  # the share that the guard bands of a hard split leave
     numerology: Ints = per_slice(0)  # as the node serves it
@@ -90,6 +94,7 @@ def rooms_row(room: Room, radio: Radio, asked: tuple[int, ...], present: tuple[b
     row, tiles = Rooms.blank(1, len(asked)), areas.cell_tiles(radio)
     row.lever[:], row.takes_turns[:], row.has_positions[:] = room.lever, room.takes_turns, room.form != "none"
     row.optional[:], row.revocable[:] = room.optional, room.revocable
+    row.lowest_power_db[:] = room.lowest_power_db
     row.step[:], row.least_cap[:], row.tiles[:] = room.step, room.least_cap, tiles
     row.numerology[:], row.granule[:] = numerology, room.step
     if room.form != "none":

@@ -26,6 +26,7 @@ class SliceRules(NamedTuple):
     capacity_bits: float = 0.0  # what the whole cell would carry for it in a frame
     numerology: int = 0
     delay_bound: bool = False
+    power_db: float = 0.0  # whole dB, 0 or less, against the cell's normal PDSCH power
 
     def at_rest(self) -> "SliceRules":
         least, most = self.resting_minimum, self.resting_maximum
@@ -39,6 +40,7 @@ class CellRules(NamedTuple):
     owns: Ints = NO_RECTS
     keep_out: Ints = NO_RECTS  # besides what `lends` and `borrows` imply
     resting: bool = False
+    quiet: Ints = NO_RECTS  # where the cells next door have fenced their floods off a protected slice
 
     @property
     def sets_limits(self) -> bool:

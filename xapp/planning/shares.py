@@ -24,7 +24,8 @@ class Shares(Table):
     ceiling: Floats = per_slice(1.0)  # the most that promises and protection let it use
     most: Floats = per_slice(1.0)  # the same, as a hard share
     floor: Floats = per_slice(0.0)  # the minimum that its promises call for
-    promised: Floats = per_slice(0.0)  # what is set aside for it, before anybody's mere need
+    firm: Floats = per_slice(0.0)  # what is set aside for it by its promises
+    promised: Floats = per_slice(0.0)  # the same with its home, before anybody's mere need
     enough: Floats = per_slice(0.0)  # what it needs, within its ceiling
     fair: Floats = per_slice(0.0)  # what it should get of the present traffic
     if_all_busy: Floats = per_slice(0.0)  # what it should get if all slices flooded
@@ -110,9 +111,14 @@ def share(
     is_lent = ~hard & ~(terms.has_delay_bound & (rooms.lever == Lever.OWNERSHIP))
     minimum = np.where(is_lent, terms.minimum, minimum)
     minimum += rooms.granule * (protection.fence > 0)  # or rounding might put some of it behind the fence
+    # Ratios add up to the cell at most, so a victim's first call has to come out of what packets leave idle.
+    gives_way = terms.has_delay_bound & ~terms.protected & any_slice(protection.is_victim)
+    gives_way &= rooms.lever == Lever.MINIMUM
+    minimum = np.where(gives_way, np.minimum(minimum, load.wanted), minimum)
     guarantee = np.where(is_lent & ~any_slice(hard), rates.guarantee, guarantee)  # a hard share cannot borrow
     gnb_minimum = np.where(is_lent, terms.gnb_minimum, gnb_minimum)
-    promised = claims.hand_out(*claims.promises(minimum, owed, guarantee, gnb_minimum), home)
+    firm = claims.hand_out(*claims.promises(minimum, owed, guarantee, gnb_minimum))
+    promised = claims.hand_out(firm, home) if home.any() else firm
 
     fair = claims.hand_out(
         *claims.promises(*as_needed), np.where(hard, home, np.minimum(home, enough)), enough
@@ -135,6 +141,7 @@ def share(
         ceiling,
         claims.most,
         floor,
+        firm,
         promised,
         enough,
         fair,
