@@ -109,12 +109,14 @@ def _write_grant(grant: Grant | None) -> pb.Grant | None:
     if grant is None:
         return None
     rules = grant.rules
+    power_db = np.array([each.power_db for each in rules.slices], np.int8)
     return pb.Grant(
         tiles=np.array([each.tiles for each in rules.slices], "<i4").tobytes(),
         rectangles=rules.owns.astype("<i4").tobytes(),
         terms=np.array([each[:_TERMS] for each in rules.slices], "<f8").tobytes(),
         keep_out=rules.keep_out.astype("<i4").tobytes(),
         resting=rules.resting,
+        power_db=power_db.tobytes() if power_db.any() else b"",
     )
 
 
@@ -135,9 +137,13 @@ def _read_grant(record: pb.Grant, legend: Legend) -> Grant:
         raise ValueError("a grant is out of range")
     if not ((terms >= 0) & (terms <= 1.001)).all():
         raise ValueError("a share is out of range")
+    power_db = np.frombuffer(record.power_db or bytes(count), np.int8).reshape(count).astype(np.float64)
+    if (power_db > 0).any():
+        raise ValueError("a power is out of range")
+    columns = zip(terms.tolist(), tiles.tolist(), legend.slices, power_db.tolist(), strict=True)
     slices = [
-        SliceRules._make((*row[:4], *map(bool, row[4:7]), *row[7:], held, 0.0, numerology, bool(row[6])))
-        for row, held, (_, numerology) in zip(terms.tolist(), tiles.tolist(), legend.slices, strict=True)
+        SliceRules._make((*row[:4], *map(bool, row[4:7]), *row[7:], held, 0.0, numerology, bool(row[6]), db))
+        for row, held, (_, numerology), db in columns
     ]
     return Grant(legend, CellRules(slices, owns, keep_out, record.resting))
 

@@ -67,12 +67,12 @@ class _Map(Dialect):
 
 class LendingMap(_Map):
     def room(self) -> Room:
-        return self._room(Lever.OWNERSHIP)
+        return self._room(Lever.OWNERSHIP)._replace(lowest_power_db=self.stated.lowest_power_db)
 
     def content(self, rules: CellRules) -> Hashable:
-        rects = rules.owns.tobytes(), rules.keep_out.tobytes()
+        rects = rules.owns.tobytes(), rules.keep_out.tobytes(), rules.quiet.tobytes()
         numerologies = tuple(each.numerology for each in rules.slices)
-        return self._site.slices, numerologies, *rects, _terms_of(rules), rules.resting
+        return self._site.slices, numerologies, *rects, _terms_of(rules), _power_of(rules), rules.resting
 
     def encode(self, rules: CellRules, timing: Timing) -> Parts:
         encoder, terms = self._encoder(rules), _terms_of(rules)
@@ -83,7 +83,7 @@ class LendingMap(_Map):
             round(self._site.lifetime * 1000),
         )
         return encoder.encode(
-            rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms
+            rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms, power_db=_power_of(rules), quiet=rules.quiet if len(rules.quiet) else None,
         )
 
     def renewal(self, epoch: int) -> Parts:
@@ -148,6 +148,11 @@ class HardMap(_Map):
 def stated_capabilities(site: Site) -> slice_map.Capabilities:
     maps = site.capabilities.functions.maps
     return (maps.definition if maps else {}).get(site.key, slice_map.Capabilities())
+
+
+def _power_of(rules: CellRules) -> tuple[float, ...]:
+    power_db = tuple([each.power_db for each in rules.slices])
+    return power_db if any(power_db) else ()
 
 
 def _terms_of(rules: CellRules) -> tuple[slice_map.SliceTerms, ...]:

@@ -24,8 +24,9 @@ class Limit(enum.IntEnum):
     WEIGHT = enum.auto()  # the cell is short, and it has its part by weight
     DELAY = enum.auto()  # its delay bound takes more places than its traffic
     FENCE = enum.auto()
-    HOME = enum.auto()  # it is protected, and its home is larger than its need
+    HOME = enum.auto()  # it is protected, and has first call on more than its promises give it
     RESTING = enum.auto()
+    POWER = enum.auto()  # it floods, and is sent with less power
 
 
 class Figures(NamedTuple):
@@ -46,6 +47,7 @@ def figures_of(whole: Direction, rows: Rows = slice(None)) -> Figures:
         "floor": limits.floor,
         "ceiling": limits.ceiling,
         "fence": link.protection.fence,
+        "power_db": link.protection.power_db,
         "limit": _what_binds(link),
         "served_bits": load.served_bits,
         "offered_bits": load.offered_bits,
@@ -77,9 +79,10 @@ def _what_binds(link: Direction) -> Ints:
     first_that_holds = {
         Limit.RESTING: link.limits.resting,
         Limit.FENCE: link.protection.fence > 0,
+        Limit.POWER: link.protection.power_db < 0,
         Limit.RATE_CAP: at_ceiling & (rates.cap < terms.maximum),
         Limit.MAXIMUM: at_ceiling,
-        Limit.HOME: by_promise & (home > 0) & (home >= np.maximum(terms.minimum, rates.guarantee)),
+        Limit.HOME: by_promise & (home > 0) & (shares.promised > shares.firm + TINY),
         Limit.GUARANTEE: by_promise & lacks & (rates.guarantee > terms.minimum),
         Limit.DEDICATED: (terms.dedicated > 0) & (shares.fair <= terms.dedicated + TINY),
         Limit.MINIMUM: by_promise & lacks & (terms.minimum > 0),

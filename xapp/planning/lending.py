@@ -7,7 +7,7 @@ from xapp.planning.limits import Limits, must_move
 from xapp.planning.load import Load
 from xapp.planning.protection import Protection
 from xapp.planning.room import Rooms
-from xapp.planning.shares import Shares
+from xapp.planning.shares import Shares, to_start
 from xapp.planning.tables import Flags, Floats, all_slices, any_slice
 from xapp.planning.terms import Terms
 from xapp.policies.max_min import share_out
@@ -23,7 +23,13 @@ def lend(
     may_refresh: Flags,
 ) -> Limits:
     """The cells that `may_refresh` follow their demand even if no slice would notice."""
+    # A slice that floods loses its priority, or it would crowd out the shares of all others.
+    floods = shares.contended & (load.need > shares.fair + limit.NOTICEABLE)
+    priority = terms.has_delay_bound & (shares.hard | ~floods)
     target = _owned(load, shares, protection)
+    is_anywhere = priority & ~shares.hard & ~terms.protected & rooms.has_positions
+    if (is_anywhere := is_anywhere & any_slice(protection.home > 0)).any():
+        target = _without_packets(target, is_anywhere, terms, shares)
     moves = must_move(before, target, shares, load)
     moves |= any_slice((protection.home > 0) & (target - before.share > limit.NOTICEABLE))
     moves |= may_refresh & any_slice(abs(target - before.share) > limit.WORTH_A_MOVE)
@@ -32,15 +38,13 @@ def lend(
     needs_minimum = ~rooms.has_positions & (
         shares.contended | any_slice(protection.home > 0) | shares.exclusive
     )
-    # A slice that floods loses its priority, or it would crowd out the shares of all others.
-    floods = shares.contended & (load.need > shares.fair + limit.NOTICEABLE)
     return Limits(
         share=share,
         floor=np.minimum(np.where(needs_minimum, share, shares.floor), shares.ceiling),
         ceiling=np.where(
             shares.exclusive & ~rooms.has_positions, np.minimum(share, shares.ceiling), shares.ceiling
         ),
-        priority=terms.has_delay_bound & (shares.hard | ~floods),
+        priority=priority,
         exclusive=shares.exclusive,
         resting=np.zeros_like(moves),
         helped=before.helped,
@@ -60,3 +64,16 @@ def _owned(load: Load, shares: Shares, protection: Protection) -> Floats:
     least = share_out([shares.promised, carried, least])
     spare = np.maximum(shares.fair - least, 0)
     return np.asarray(least + spare - share_out([spare], total=np.maximum(all_slices(least + spare) - 1, 0)))
+
+
+def _without_packets(owned: Floats, is_anywhere: Flags, terms: Terms, shares: Shares) -> Floats:
+    """A slice with priority is served anywhere, so it owns only what its delay bound needs.
+
+    It takes from the others in proportion, so they own the rest of its share in proportion. Their shares then
+    stay put while its load moves, and neighbours' packets do not all meet on the same PRBs.
+    """
+    least = np.maximum(np.maximum(terms.for_delay, terms.dedicated), to_start(terms))
+    freed = np.maximum(owned - least, 0) * is_anywhere
+    takers = owned * ~(is_anywhere | shares.hard)
+    more = all_slices(freed) * takers / np.maximum(all_slices(takers), limit.TINY)
+    return np.asarray(owned - freed + more)

@@ -83,7 +83,7 @@ UNEVEN = 0.5  # of its gain that a fence or a cap keeps: nearly all with a tuned
 LEAST_GAIN = 0.05  # no subscriber would notice less, and no report could confirm it
 # Both are multiplied by the setting `protection`, whose default is a half.
 PRICE = 6.0  # the cost that a unit of gain may have: each flooded cell has several victims
-MOST_COST = 0.5  # whatever the gain
+MOST_COST = 0.62  # whatever the gain
 
 # Audit, in report periods. Rules answer a change within two, so anything shorter is the loop at work.
 BROKEN_AFTER, MENDED_AFTER = 2.5, 1.5

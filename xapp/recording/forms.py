@@ -89,8 +89,9 @@ def read_rules(data: Sequence[Any], fields: Sequence[str], channels: int) -> Cel
     rows, owns, keep_out, resting = data[:4]
     named = (zip(fields, row, strict=True) for row in rows)
     slices = [SliceRules(**{key: value for key, value in row if key in SliceRules._fields}) for row in named]
-    rects = (read_rects(each, len(slices), channels) for each in (owns, keep_out))
-    return CellRules(slices, next(rects), next(rects), resting)
+    quiet = data[4] if len(data) > 4 else ()
+    rects = (read_rects(each, len(slices), channels) for each in (owns, keep_out, quiet))
+    return CellRules(slices, next(rects), next(rects), resting, next(rects))
 
 
 def digest(rules: CellRules | None) -> int:
@@ -112,4 +113,7 @@ def digest(rules: CellRules | None) -> int:
     ]
     numbers = np.array(terms, "<f8").round(_PLACES) + 0.0
     rects = (each.astype("<i4").tobytes() for each in (rules.owns, rules.keep_out))
-    return zlib.crc32(b"|".join((numbers.tobytes(), *rects, bytes([rules.resting]))))
+    checksum = zlib.crc32(b"|".join((numbers.tobytes(), *rects, bytes([rules.resting]))))
+    # Rules at normal power keep the digest that they have in recordings made before power was a rule.
+    power_db = np.array([each.power_db for each in rules.slices], np.int8)
+    return zlib.crc32(power_db.tobytes(), checksum) if power_db.any() else checksum

@@ -28,7 +28,7 @@ HEADERS = {
         SLICES: "cell,slice,reported,hungry,served_kbps,offered_kbps,active_ues,bits_per_tile,demand_tiles,"
         "used,need,share,minimum,maximum,limit,doubt",
         "rules.csv": "cell,slice,resting,minimum,maximum,dedicated,share,tiles,"
-        "lends,borrows,priority,owns,keep_out",
+        "lends,borrows,priority,owns,keep_out,power_db",
         "controls.csv": "node,requestor,event,bytes,cause",
         "policies.csv": "type,id,event,policy",
     }.items()
@@ -135,7 +135,7 @@ class Tables:
                 self.lines["rules.csv"].append(
                     f"{when}{self._cells[row]},{name},{rules.resting:d},{each.minimum:.6g},{each.maximum:.6g},"
                     f"{each.dedicated:.6g},{each.share:.6g},{each.tiles},{each.lends:d},{each.borrows:d},"
-                    f'{each.priority:d},"{owns[column]}","{keep_out[column]}"\n'
+                    f'{each.priority:d},"{owns[column]}","{keep_out[column]}",{int(each.power_db)}\n'
                 )
 
     def _by_slice(self, rects: Ints, origin: int) -> Sequence[list[list[int]]]:
