@@ -57,6 +57,7 @@ class Layout(NamedTuple):
     lends: bool
     by_luck: set[str]  # kinds of promise that its node cannot enforce, so that only an idle slice keeps them
     fits: dict[str, Fit]  # by slice
+    held_down: set[str]  # slices to which the gNB's own file gives a minimum: it caps their only UE there
 
 
 def promises_of(steerings, slas, cells):
@@ -160,6 +161,18 @@ class Judge:
                 figures = {item: _round(each) for (name, item), each in mean.items() if name == cell}
                 self.findings.setdefault(("more lost than at rest", cell), f"{lost:.0%}: {figures}")
 
+    def see_baseline(self, alone, periods, steerable):
+        """With no policy, a slice that queues must have the share that it has `alone`, with no xApp."""
+        for (cell, item), share in alone.items():
+            own = [period[cell, item] for period in periods]
+            if cell in steerable and all(each.queued for each in own):
+                self.tally["slices judged against no xApp"] += 1
+                got = sum(each.share for each in own) / len(own)
+                if got < share - SHARE_ERROR - 1 / self._prbs[cell]:
+                    self.findings.setdefault(
+                        ("less than with no xApp", (cell, item)), f"{got:.0%}, {share:.0%}"
+                    )
+
     def verdict(self, promise, served):
         own = [served[cell, promise.slice] for cell in promise.cells]
         kbps, first = sum(each.kbps for each in own), own[0]
@@ -195,7 +208,7 @@ class Judge:
             item: {each.kind: each.amount for each in here if each.slice == item} for item in layout.fits
         }
         traffic = {item: [period[cell, item] for period in periods] for item in layout.fits}
-        takers = [by] if by else list(terms)
+        takers = [item for item in ([by] if by else terms) if item not in layout.held_down]
         if not self._is_hard(cell, promises):
             by_period = ({item: period[cell, item] for item in terms} for period in periods)
             return sum(_idle_beside_a_queue(terms, served, takers) for served in by_period) / len(periods)
@@ -281,7 +294,7 @@ def _lost_to_best_split(layout, terms, traffic, takers):
         gains.append(
             _replayed(own, min((part + left) * reach, _most(terms[item]))) - sum(each.share for each in own)
         )
-    return max(gains) / len(traffic[takers[0]])
+    return max(gains) / len(next(iter(traffic.values())))
 
 
 def _replayed(own, share):

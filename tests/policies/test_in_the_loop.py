@@ -1,13 +1,16 @@
 """Policies in closed loop with the simulated nodes."""
 
 import itertools
+from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.control.loop import Loop, sla_body
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.policies.types import SLA_TARGET, STEERING, PolicyId
 
+EXAMPLES = Path(__file__).parents[2] / "config"
 EMBB = {"name": "embb"}
 VIDEO = SliceKey(Plmn("001", "01"), Snssai(1, 0xF1))
 
@@ -100,3 +103,36 @@ def test_a_policy_that_a_new_configuration_breaks_is_suspended_until_it_fits_aga
     assert loop.run(1).owned("cell-0", "embb") < 0.35
     loop.reconfigure(lambda data: data["slices"][1].update(minimum=0))
     assert loop.run(1).owned("cell-0", "embb") > 0.55
+
+
+def example(name):
+    return yaml.safe_load((EXAMPLES / f"policy-{name}.example.yaml").read_text())
+
+
+@pytest.mark.parametrize("kind", ["srsran", "srsran-rc"])
+def test_what_a_stock_gnb_can_keep_of_the_example_policies_is_enforced(kind):
+    loop = Loop(nodes=kind, cells=3, slices=3, load=0).run(3)
+    assert not loop.put("sla", SLA_TARGET, **example("sla"))
+    assert not loop.put("video", **example("steering"))
+    assert loop.load(2, 0, 0).run(5).measure(2, slice_name="embb")[1] == pytest.approx(100_000, rel=0.07)
+    broken = {(each.policy.instance_id, each.kind) for each in loop.controller.broken_promises()}
+    assert broken == {("sla", "delay"), ("video", "dedicated")}
+
+
+def test_a_policy_for_one_cell_concerns_no_other():
+    loop = Loop(cells=12, slices=3).run(5)
+    network, sent = loop.controller.network, loop.sent
+    assert not loop.put("one", slice=EMBB, cells=["cell-7"], maximum=50)
+    assert loop.controller.network is network
+    assert network.planner.stale.nonzero()[0].tolist() == [loop.cell("cell-7").index]
+    assert loop.run(0.2).sent == sent + 1
+
+
+def test_an_algorithm_takes_over_only_once_it_is_compiled_and_the_rest_of_its_policy_at_once(loop):
+    loop.controller.is_compiled = lambda algorithm: False
+    assert not loop.put("how", algorithm="ima", slice=EMBB, maximum=20)
+    assert flood(loop).used(1, "cell-0")[0] == pytest.approx(0.2, abs=0.01)
+    assert loop.controller.network.intent.algorithm != "ima"
+    loop.controller.is_compiled = lambda algorithm: True
+    loop.controller.intend(loop.book.intent, loop.now)
+    assert loop.controller.network.intent.algorithm == "ima"

@@ -91,6 +91,33 @@ def test_a_slice_that_is_served_in_full_is_not_thought_to_want_the_whole_cell():
     )
 
 
+def test_a_capped_slice_is_shown_to_need_what_arrives_and_not_the_whole_cell():
+    loop = settled("srsran", cells=1, period_ms=1000).load(0.32, 0.1, 0).run(5)
+    assert not loop.put("cap", slice=EMBB, maximum=10)
+    figures = loop.run(10).controller.network.planner.tables.slices
+    assert figures["need"][0, 0] == pytest.approx(0.32, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["native", "native-v1"])
+def test_a_guarantee_of_a_whole_cell_leaves_a_slice_with_a_delay_bound_its_traffic(kind):
+    loop = settled(kind).load(0.05, 0.02, 0).run(2)
+    assert not loop.put_sla("delay", "urllc", maxDlPacketDelayPerUe=2)
+    whole = loop.ran.cell(CELL).grid.tiles * loop.ran.usage(CELL, "embb").bits_per_tile / 10
+    assert not loop.put_sla("rate", "embb", guaDlThptPerSlice=round(whole))
+    offered, served = loop.load(3, 0.02, 0, cells=[CELL]).run(3).measure(2, [CELL], "urllc")
+    assert served == pytest.approx(offered, rel=0.01)
+    assert loop.ran.worst_wait_ms(CELL, "urllc") <= 2
+
+
+@pytest.mark.parametrize("kind", ["native", "native-v1", "odu"])
+def test_a_maximum_rate_leaves_a_dedicated_share_whole(kind):
+    loop = settled(kind)
+    assert not loop.put("own", slice=URLLC, dedicated=20)
+    assert not loop.put_sla("cap", "urllc", maxDlThptPerSlice=15_000)
+    loop.load(0, 2, 0).load(2, 0, 2, cells=[CELL]).run(4)
+    assert sum(loop.used(1, CELL)) < 0.82
+
+
 PROMISES = {
     "dedicated": ({"dedicated": 40}, (0, 2, 0)),
     "minimum": ({"minimum": 70}, (2, 2, 2)),

@@ -9,11 +9,12 @@ import logging
 import random
 from collections import Counter
 
-from tests.control.loop import Loop
+from tests.control.loop import START, Loop
 from tests.policies.judge import RATES, WITHIN, Fit, Judge, Layout, Served, promises_of
 from xapp.config.radio import DEFAULT_GUARD
 from xapp.policies.types import SLA_TARGET, STEERING
 from xapp.sim.faults import FAULT_KINDS
+from xapp.sim.network import Network
 from xapp.sim.scenario import NODE_KINDS
 
 ALGORITHMS = ("strips", "strips", "hmf", "hmf", "ima", "hsf", "skyline")  # auto looks at the clock
@@ -37,9 +38,20 @@ class Trial:
             **rng.choice([{}, {}, {"varied": True}, {"tdd": "DDDSU", "ssb": True}, {"bandwidth": 100}]),
         }
         algorithm = rng.choice(ALGORITHMS)
-        tell("network", options, algorithm)
+        site = random.Random(f"site {seed}")
+        self.slowness = site.choice([1] * 8 + [2, 4])  # of all gNBs' clocks, as under ZMQ
+        self.keeps_policies, self.alone = True, None
+        if site.random() < 0.25:
+            options["nodes"] = ",".join(site.choices(["srsran", "srsran", "srsran-rc"], k=len(kinds)))
+            options["gnb_slices"] = _own_slicing(site, list(Network.of(**options).slices))
+            self.keeps_policies = site.random() < 0.5
+            self.alone = Network.of(START, traffic="steady", **options)  # the same gNBs with no xApp
+        tell("network", options, algorithm, "slowness", self.slowness)
         self.loop = Loop(lambda data: data.update(algorithm=algorithm), **options)
         self.ran = self.loop.ran
+        self.networks = [self.ran, *filter(None, [self.alone])]
+        for node in itertools.chain(*(network.nodes.values() for network in self.networks)):
+            node.set_clock_rate(1 / self.slowness, START)
         self.cells, self.slices = list(self.ran.cells), list(self.ran.slices)
         self.judge = Judge({name: _layout(self.ran, name) for name in self.cells})
         self.steerings, self.slas = {}, {}
@@ -53,23 +65,38 @@ class Trial:
 
     def run(self):
         self.change_loads()
-        self.loop.run(3)
+        self.wait(3)
         for _ in range(PHASES):
             events = (
                 [self.change_loads] * 3 + [self.steer] * 3 + [self.agree] * 4 + [self.delete, self.restart]
             )
             for event in self.rng.sample(events + [self.fault, self.fault, self.mend] * self.has_faults, 2):
                 event()
+            if not self.keeps_policies:  # they must leave no trace
+                self.wait(WITHIN * self.loop.period)
+                while self.steerings or self.slas:
+                    self.delete()
+                self.wait(PERIODS * self.loop.period)
             self.watch()
         if self.unsound:
             for cell in self.cells:
                 self.mend(cell)
-            self.loop.run(RECOVERY_SECONDS)
+            self.wait(RECOVERY_SECONDS)
             self.unsound, self.unsteered = set(self.deceived), set(self.deceived)
             self.change_loads()
             self.watch()
         self.loop.assert_nodes_unharmed()
         return self.judge
+
+    def wait(self, seconds):
+        """By the gNBs' clocks."""
+        self.loop.run(seconds * self.slowness)
+        if self.alone:
+            self.alone.advance(self.loop.now)
+
+    def offer(self, cell, name, load):
+        for network in self.networks:
+            network.set_load(cell, name, share=load)
 
     def change_loads(self):
         rng = self.rng
@@ -79,7 +106,7 @@ class Trial:
             ]
             self.tell("load", cell, [round(load, 2) for load in loads])
             for name, load in zip(self.slices, loads, strict=True):
-                self.ran.set_load(cell, name, share=load)
+                self.offer(cell, name, load)
                 self.bursts.pop((cell, name), None)
                 if self.has_bursts and rng.random() < 0.5:
                     self.bursts[cell, name] = load, load * rng.choice([0, 0.3, 0.6])
@@ -89,7 +116,7 @@ class Trial:
         for place, (load, other) in self.bursts.items():
             if self.rng.random() < 1 / 3:
                 self.bursts[place] = other, load
-                self.ran.set_load(*place, share=other)
+                self.offer(*place, other)
 
     def steer(self):
         rng, name = self.rng, f"steer-{self.rng.randrange(4)}"
@@ -173,7 +200,7 @@ class Trial:
         self.ran.node(cell).connect()
 
     def watch(self):
-        self.loop.run(
+        self.wait(
             self.rng.uniform(0.001, 0.02) + FIRST_REPORT_SECONDS * (self.has_restarted and bool(self.unsound))
         )
         self.has_restarted = False
@@ -187,6 +214,8 @@ class Trial:
         sound = set(self.cells) - self.unsound - self.uncontrolled
         for _ in range(PERIODS):
             self.burst()
+            if self.alone and len(periods) == WITHIN + 1:
+                start = self._used_alone()
             periods.append(self._measure({place for place in bounded if place[0] not in self.deceived}))
             reports = {
                 (*each[:3], each.policy and each.policy.instance_id): each.reason
@@ -200,6 +229,10 @@ class Trial:
             }
             self.tell("   ", *shares.values(), sorted(reports), "FINDINGS" * bool(self.judge.findings))
         steerable = set(self.cells) - self.unsteered
+        if self.alone and not self.keeps_policies:
+            later = periods[WITHIN + 1 :]
+            alone = {place: (used - start[place]) / len(later) for place, used in self._used_alone().items()}
+            self.judge.see_baseline(alone, later, steerable)
         self.judge.see_whole(
             promises,
             periods[WITHIN - 1 : WITHIN + 1],
@@ -210,6 +243,14 @@ class Trial:
             not self.bursts,
             unknowable,
         )
+
+    def _used_alone(self):
+        """By cell and slice, in cells times periods."""
+        frames = self.loop.period * 100
+        return {
+            (cell, name): self.alone.usage(cell, name).used_tiles / self.alone.cell(cell).grid.tiles / frames
+            for cell, name in itertools.product(self.cells, self.slices)
+        }
 
     def _is_hidden(self, promise, cell):
         """Whether a fault leaves the reports no way to show in time that the promise is broken."""
@@ -226,7 +267,7 @@ class Trial:
     def _measure(self, bounded):
         places, ms = list(itertools.product(self.cells, self.slices)), self.loop.period * 1000
         before = [self.ran.usage(*place) for place in places]
-        self.loop.run_periods(1)
+        self.wait(self.loop.period)
         served = {}
         for place, start in zip(places, before, strict=True):
             end, tiles = self.ran.usage(*place), self.ran.cell(place[0]).grid.tiles * ms / 10
@@ -254,16 +295,31 @@ class Trial:
         return self.rng.choice([None, self.rng.sample(self.cells, self.rng.randint(1, len(self.cells)))])
 
 
+def _own_slicing(rng, names):
+    """Ratios and priorities, as in a gNB's own file."""
+    minimums = [rng.choice([0, rng.randint(5, 90)]) for _ in names]
+    scale = min(90 / max(sum(minimums), 1), 1)
+    return {
+        name: {"minimum": int(minimum * scale), "priority": rng.choice([0, 0, 0, 1, 2])}
+        for name, minimum in zip(names, minimums, strict=True)
+    }
+
+
 def _layout(ran, name):
     kind, carrier = ran.node(name).spec.kind, ran.cell(name).spec.carrier
     lends = kind not in ("native-v1", "odu", "oai-fork")
-    by_luck = {"srsran": {"dedicated"}, "srsran-rc": {"dedicated", "removal"}}.get(kind, set())
+    by_luck = {"dedicated", "delay"} if kind.startswith("srsran") else set()
+    by_luck |= {"removal"} if kind == "srsran-rc" else set()
+    own = ran.cell(name).spec.gnb_slices or {}
+    held_down = {item for item, key in ran.slices.items() if key in own and own[key].minimum}
     # PRBs are a mean over all slots, uplink ones too. OAI gives whole percent for each of two UEs.
     pattern = carrier.tdd or "D"
     step = 0.02 if kind.startswith("oai") else len(pattern) / pattern.count("D") / carrier.prbs
     numerologies = {item.name: item.numerology for item in ran.scenario.slices}
     if kind == "oai-fork":
-        return Layout(carrier.prbs, step, lends, by_luck, dict.fromkeys(numerologies, Fit(0.01, 1, 0)))
+        return Layout(
+            carrier.prbs, step, lends, by_luck, dict.fromkeys(numerologies, Fit(0.01, 1, 0)), held_down
+        )
     channels, carried = carrier.prbs << carrier.numerology, set(numerologies.values())
     narrowest = min(channels, *(prbs << each for each in carried if (prbs := carrier.most_prbs(each))))
     guard = 1 - (narrowest - DEFAULT_GUARD * (len(carried) - 1)) / channels
@@ -279,7 +335,12 @@ def _layout(ran, name):
         return Fit((1 << numerology) / channels, 1 if kind == "odu" else whole / sum(downlink), guard)
 
     return Layout(
-        carrier.prbs, step, lends, by_luck, {item: fit(each) for item, each in numerologies.items()}
+        carrier.prbs,
+        step,
+        lends,
+        by_luck,
+        {item: fit(each) for item, each in numerologies.items()},
+        held_down,
     )
 
 

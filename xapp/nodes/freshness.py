@@ -37,8 +37,7 @@ class Freshness:
         if last is not None and last.instance == report.instance:
             steps = ((report.sequence or 0) - (last.sequence or 0)) % _NUMBERS
             self._intervals.append(waited / max(steps, 1))
-            if len(self._intervals) > 1:
-                self.pace = min(max(math.ceil(min(self._intervals) - _JITTER), 1), _SLOWEST)
+            self.pace = min(max(math.ceil(min(self._intervals) - _JITTER), 1), _SLOWEST)
         self.missed_one = waited > 1.5 * self.pace
         self._last, self.taken_at, self.count = report, now, self.count + 1
         return "fresh"

@@ -41,7 +41,7 @@ def figures_of(whole: Direction, rows: Rows = slice(None)) -> Figures:
         "fresh": link.validity.fresh,
         "hungry": load.saturated & known,
         "load": load.used * known,
-        "need": load.need * known,
+        "need": load.arriving * known,
         "share": limits.share,
         "floor": limits.floor,
         "ceiling": limits.ceiling,

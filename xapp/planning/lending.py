@@ -44,6 +44,7 @@ def lend(
         exclusive=shares.exclusive,
         resting=np.zeros_like(moves),
         helped=before.helped,
+        outranked=before.outranked,
         periods_in_place=before.periods_in_place * ~moves,
     )
 

@@ -21,6 +21,7 @@ class Limits(Table):
     exclusive: Flags = per_slice(False)
     resting: Flags = per_cell(True)  # the cell has only its default shares
     helped: Flags = per_slice(False)  # see `turns.py`
+    outranked: Flags = per_slice(False)  # the same
     periods_in_place: Floats = per_cell(0.0)  # since its shares last moved
 
     def differs_from(self, other: "Limits") -> Flags:

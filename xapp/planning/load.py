@@ -35,6 +35,7 @@ class Load(Table):
     offered_bits: Floats = per_slice(0.0)
     tells_offer: Flags = per_slice(False)  # otherwise that is what it was served, while it is not saturated
     backlog_bits: Floats = per_slice(0.0)
+    last_offer_bits: Floats = per_slice(np.nan)  # before a full queue hid what arrives
     active_ues: Floats = per_slice(np.nan)
     counted_tiles: Floats = per_slice(np.nan)
     bits_per_tile: Floats = per_slice(DEFAULT_BITS_PER_TILE)
@@ -51,7 +52,8 @@ class Load(Table):
     exceeds_limit: Flags = per_slice(False)
     unlisted: Floats = per_cell(0.0)  # the share that slices unknown to slicemap used
     # Shares, each at least the one before.
-    need: Floats = per_slice(0.0)  # it would just carry the traffic, and clear the queue
+    arriving: Floats = per_slice(0.0)  # it would just carry the traffic
+    need: Floats = per_slice(0.0)  # it would also clear the queue
     enough: Floats = per_slice(0.0)  # the next report would also show that it is not saturated
     wanted: Floats = per_slice(0.0)  # its recent peak, with headroom
     peak: Floats = per_slice(0.0)
@@ -122,6 +124,8 @@ def estimate(
     is_unexplained = signs.saturated & ~((signs.piling | signs.draining) & (signs.backlog_bits > 0))
     probe = np.maximum(usage.most, limit.START_SHARE) * limit.PROBE ** np.minimum(saturated_reports, 10)
     need = np.minimum(np.maximum(demand + signs.backlog_bits / whole_cell, probe * is_unexplained), 1)
+    last_offer = np.where(signs.backlog_bits > 0, before.last_offer_bits, np.nan)
+    last_offer = np.where(signs.piling, np.fmax(offered, before.offered_bits), last_offer)
     most_used = np.where(is_blind, used, usage.most)
     enough = np.minimum(np.maximum(need, most_used) / limit.AT_LIMIT + limit.TINY * (most_used > 0), 1)
     peak = np.minimum(np.maximum(demand, before.peak * limit.MEMORY), 1)
@@ -130,6 +134,7 @@ def estimate(
         offered_bits=offered,
         tells_offer=tells_offer,
         backlog_bits=signs.backlog_bits,
+        last_offer_bits=last_offer,
         active_ues=measured.of(Quantity.ACTIVE_UES),
         counted_tiles=measured.of(Quantity.USED_TILES),
         bits_per_tile=bits_per_tile,
@@ -144,6 +149,7 @@ def estimate(
         capped=capped,
         exceeds_limit=usage.least > limit.EXCESS * limits.most_allowed + limit.START_SHARE / 2,
         unlisted=unlisted,
+        arriving=np.fmin(np.where(tells_offer, demand, np.maximum(last_offer / whole_cell, used)), need),
         need=need,
         enough=enough,
         wanted=np.clip(peak * limit.HEADROOM, enough, 1),

@@ -52,6 +52,7 @@ def split(
         exclusive=shares.exclusive,
         resting=~is_split,
         helped=before.helped,
+        outranked=before.outranked,
         periods_in_place=before.periods_in_place,
     )
 

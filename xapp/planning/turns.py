@@ -11,7 +11,7 @@ from xapp.planning import thresholds as limit
 from xapp.planning.limits import Limits
 from xapp.planning.load import Load
 from xapp.planning.room import Lever, Rooms
-from xapp.planning.shares import Shares
+from xapp.planning.shares import Shares, to_start
 from xapp.planning.tables import Flags, Floats, all_slices, any_slice, top_slice
 from xapp.planning.terms import Terms
 from xapp.policies.max_min import share_out
@@ -24,16 +24,26 @@ def help_where_due(
     has_minimums = rooms.lever == Lever.BINDING_MINIMUM
     # A minimum costs nothing after a burst, so a burst may have one. A cap is for a queue that has lasted.
     is_full = all_slices(load.used) >= limit.FULL
-    is_saturated = np.where(has_minimums, load.saturated, load.saturated_reports >= limit.CONVINCING_REPORTS)
+    has_lasted = load.saturated_reports >= limit.CONVINCING_REPORTS
+    is_saturated = np.where(has_minimums, load.saturated, has_lasted)
     wants = np.where(has_minimums & is_full & load.saturated, shares.ceiling, shares.enough)
-    owed = np.minimum(shares.promised, wants)
-    due = np.maximum(np.minimum(shares.fair, wants), owed)
-    by_turns = _by_turns(terms, wants)
+    wants = np.maximum(wants, np.minimum(to_start(terms), shares.ceiling))
+    # What the gNB's own file gives needs no help, so without a promise beyond that the gNB is left alone.
+    is_promised = shares.promised > np.maximum(to_start(terms), terms.gnb_minimum) + limit.TINY
+    owed = np.minimum(shares.promised, wants) * (is_promised | (terms.gnb_minimum > 0))
+    # What a slice is seen to get counts for more than what we believe of the scheduler.
+    left_by_others = 1 - all_slices(load.least_used) + load.least_used
+    is_short = has_lasted & (is_promised | (terms.minimum > 0)) & (left_by_others < owed - limit.NOTICEABLE)
+    expected = _by_rank(terms.gnb_minimum, wants, terms.gnb_priority)
+    outranked = before.outranked | (is_short & (load.used < expected / 2))
+    ranks = terms.gnb_priority - outranked
+    by_turns = _by_rank(terms.gnb_minimum, wants, ranks)
+    # The gNB's priorities stand, unless the operator has asked for weights.
+    has_weights = any_slice(terms.present & (terms.weight < top_slice(terms.weight * terms.present)))
+    due = np.where(has_weights, np.clip(shares.fair, owed, wants), _by_rank(owed, wants, ranks))
     tolerance = np.where(before.helped, limit.START_SHARE / 2, limit.NOTICEABLE)
     is_wronged = (owed > by_turns + limit.START_SHARE / 2) | (due > by_turns + tolerance)
-    # What a slice is seen to get counts for more than what we believe of the scheduler.
-    is_wronged |= is_saturated & is_full & (load.used < owed - limit.NOTICEABLE) & (by_turns > load.used)
-    is_wronged &= is_saturated | before.helped
+    is_wronged = (is_wronged & (is_saturated | before.helped)) | (is_short & (by_turns > load.used))
     # A minimum takes evenly from all others, so each that is due more than the least needs one too.
     least_due = 1 - top_slice((1 - due) * (wants > due + limit.TINY))
     is_wronged |= has_minimums & any_slice(is_wronged) & (due > least_due + tolerance)
@@ -41,6 +51,7 @@ def help_where_due(
     # A minimum stays while a rival takes the rest, so that it is there for the slice's next burst.
     gives_way = ~is_wronged & (wants > due + limit.TINY) & ~(before.helped & (due >= by_turns - tolerance))
     stays = has_minimums & before.helped & ~gives_way & any_slice(gives_way & load.saturated)
+    stays &= is_promised | has_weights | outranked
     even = 1 / (all_slices(gives_way) + 1)
     ready = np.where(load.saturated, due, np.maximum(np.maximum(shares.promised, shares.fair), even))
     stays &= ~_would_hold(uplink, ready)
@@ -51,7 +62,7 @@ def help_where_due(
         [due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped], total=total
     )
 
-    caps = _caps_on_rivals(is_wronged, wants, due, rooms)
+    caps = _caps_on_rivals(is_wronged, wants, due, ranks, rooms)
     spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
     by_caps = ~has_minimums | spares_upload
     ceiling = np.where(by_caps, np.minimum(shares.ceiling, caps), shares.ceiling)
@@ -64,20 +75,23 @@ def help_where_due(
         exclusive=np.zeros_like(helped),
         resting=np.zeros_like(is_full),
         helped=helped,
+        outranked=outranked & helped,
         periods_in_place=before.periods_in_place,
     )
 
 
-def _by_turns(terms: Terms, wants: Floats) -> Floats:
-    """What the gNB would give each slice if it were left alone."""
-    ranks = np.unique(terms.gnb_priority)[::-1].tolist()
-    tiers = [wants * (terms.gnb_priority >= rank) for rank in ranks]
-    return share_out([np.minimum(terms.gnb_minimum, wants), *tiers])
+def _by_rank(minimum: Floats, wants: Floats, ranks: Floats) -> Floats:
+    """How the gNB shares a cell: first the minimums, then by rank, and among equals in turns."""
+    tiers = [wants * (ranks >= rank) for rank in np.unique(ranks)[::-1].tolist()]
+    return share_out([np.minimum(minimum, wants), *tiers])
 
 
-def _caps_on_rivals(is_wronged: Flags, wants: Floats, due: Floats, rooms: Rooms) -> Floats:
-    """Turns raise all slices alike, so whoever is due less than a wronged slice must be stopped there."""
-    is_rival = (wants > due + limit.TINY) & (due < top_slice(due * is_wronged) - limit.START_SHARE / 2)
+def _caps_on_rivals(is_wronged: Flags, wants: Floats, due: Floats, ranks: Floats, rooms: Rooms) -> Floats:
+    """Turns raise equals alike, so whoever is due less than a wronged slice, or outranks it, is stopped."""
+    is_in_the_way = (due[:, :, None] < due[:, None] - limit.START_SHARE / 2) | (
+        ranks[:, :, None] > ranks[:, None]
+    )
+    is_rival = (wants > due + limit.TINY) & (is_in_the_way & is_wronged[:, None]).any(axis=2)
     left = np.maximum(1 - all_slices(due * ~is_rival), 0) * limit.AT_LIMIT  # broadcasts spare a capped slice
     least = np.maximum(rooms.least_cap, rooms.step) * is_rival
     caps = np.maximum(share_out([least, due * is_rival, is_rival], total=left), least)

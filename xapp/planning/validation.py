@@ -32,7 +32,7 @@ class Doubt(enum.IntEnum):
 @dataclass(eq=False)
 class Validity(Table):
     fresh: Flags = per_slice(False)  # this round has a usable report of the slice
-    heard: Flags = per_slice(False)  # some round has had one
+    reports: Ints = per_slice(0)  # so far, up to the two that tell its node's pace
     missed_reports: Floats = per_slice(0.0)
     excess_reports: Ints = per_slice(0)  # in a row
     doubt: Ints = per_cell(Doubt.UNHEARD)
@@ -41,6 +41,10 @@ class Validity(Table):
     probation: Floats = per_cell(0.0)  # the sound reports that it still takes to end the doubt
     penalty: Floats = per_cell(0.0)  # the last probation for harm; it shrinks while the cell is sound
     blank_reports: Ints = per_cell(0)  # in a row, with nothing but zeros or with throughput alone
+
+    @property
+    def heard(self) -> Flags:
+        return self.reports > 0
 
     @property
     def is_sound(self) -> Flags:
@@ -66,9 +70,9 @@ def validate(
     used, throughput, volume = map(measured.of, list(Quantity)[:3])
     reported = (used >= 0) | (throughput >= 0) | (measured.throughput_is_sum & (volume >= 0))
     judged = any_slice(reported) & ~measured.invalid
-    heard = reported | (before.heard & terms.present)
+    reports = np.minimum(before.reports * terms.present + reported, 2)
     missed = np.where(reported, 0, before.missed_reports + periods / measured.pace) * terms.present
-    is_silent = any_slice(missed > _patience(heard, terms, rooms, period_s))
+    is_silent = any_slice(missed > _patience(reports, terms, rooms, period_s))
 
     excess = np.where(judged, (before.excess_reports + 1) * last_load.exceeds_limit, before.excess_reports)
     symptom = _symptom(measured, terms, rooms, limits, last_load, full_reading, excess) * judged
@@ -89,7 +93,7 @@ def validate(
     blank_reports = np.where(usable, (before.blank_reports + 1) * ~is_telling, before.blank_reports)
     return Validity(
         reported & usable,
-        heard,
+        reports,
         missed,
         excess,
         doubt,
@@ -101,11 +105,11 @@ def validate(
     )
 
 
-def _patience(heard: Flags, terms: Terms, rooms: Rooms, period_s: float) -> Floats:
+def _patience(reports: Ints, terms: Terms, rooms: Rooms, period_s: float) -> Floats:
     """The reports that each slice may miss. While a new one can borrow, the others keep their rules."""
-    is_new_and_borrows = any_slice(heard) & ~(terms.exclusive | rooms.cannot_lend)
+    is_new_and_borrows = (reports == 0) & any_slice(reports > 0) & ~(terms.exclusive | rooms.cannot_lend)
     seconds = np.where(is_new_and_borrows, limit.NEW_SLICE_SECONDS, limit.FIRST_REPORT_SECONDS)
-    return np.asarray(np.maximum(seconds / period_s * ~heard, limit.SILENT_PERIODS))
+    return np.asarray(np.maximum(seconds / period_s * (reports < 2), limit.SILENT_PERIODS))
 
 
 def _symptom(
