@@ -58,6 +58,7 @@ class Layout(NamedTuple):
     by_luck: set[str]  # kinds of promise that its node cannot enforce, so that only an idle slice keeps them
     fits: dict[str, Fit]  # by slice
     held_down: set[str]  # slices to which the gNB's own file gives a minimum: it caps their only UE there
+    helps_by_caps: bool  # it has no minimums, so what it sets aside for one slice is not lent
 
 
 def promises_of(steerings, slas, cells):
@@ -226,7 +227,8 @@ class Judge:
             for item, (one, then) in pairs
             if one[cell, item].queued > then[cell, item].queued
         ]
-        return FOLLOWING * sum(ended) / len(periods) * self._is_hard(cell, promises)
+        is_unlent = self._is_hard(cell, promises) or self._layouts[cell].helps_by_caps
+        return FOLLOWING * sum(ended) / len(periods) * is_unlent
 
     def _is_too_tight(self, cap, promises, periods, served):
         """Whether a slice queues beside idle tiles, though its one maximum rate is not reached."""

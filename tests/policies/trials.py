@@ -46,6 +46,8 @@ class Trial:
             options["gnb_slices"] = _own_slicing(site, list(Network.of(**options).slices))
             self.keeps_policies = site.random() < 0.5
             self.alone = Network.of(START, traffic="steady", **options)  # the same gNBs with no xApp
+        if "native-v1" in options["nodes"]:  # its maps name a frame, and it never tells which it is in
+            self.slowness = 1
         tell("network", options, algorithm, "slowness", self.slowness)
         self.loop = Loop(lambda data: data.update(algorithm=algorithm), **options)
         self.ran = self.loop.ran
@@ -318,7 +320,13 @@ def _layout(ran, name):
     numerologies = {item.name: item.numerology for item in ran.scenario.slices}
     if kind == "oai-fork":
         return Layout(
-            carrier.prbs, step, lends, by_luck, dict.fromkeys(numerologies, Fit(0.01, 1, 0)), held_down
+            carrier.prbs,
+            step,
+            lends,
+            by_luck,
+            dict.fromkeys(numerologies, Fit(0.01, 1, 0)),
+            held_down,
+            kind == "srsran-rc",
         )
     channels, carried = carrier.prbs << carrier.numerology, set(numerologies.values())
     narrowest = min(channels, *(prbs << each for each in carried if (prbs := carrier.most_prbs(each))))
@@ -341,6 +349,7 @@ def _layout(ran, name):
         by_luck,
         {item: fit(each) for item, each in numerologies.items()},
         held_down,
+        kind == "srsran-rc",
     )
 
 

@@ -78,10 +78,9 @@ class LendingMap(_Map):
         encoder, terms = self._encoder(rules), _terms_of(rules)
         if rules.resting:
             return encoder.encode_release(timing.epoch, terms)
-        frame, lifetime_ms = (
-            self._frame(timing) if self._knows_frame else None,
-            round(self._site.lifetime * 1000),
-        )
+        # The frames of a node whose clock runs slow cannot be foreseen, so it applies a map at once.
+        frame = self._frame(timing) if self._knows_frame and self._site.downlink.pace.item() <= 1 else None
+        lifetime_ms = round(self._site.lifetime * 1000)
         return encoder.encode(
             rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms
         )

@@ -41,9 +41,8 @@ class Breaches:
         )
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
-        is_starved = np.where(secured < least, load.saturated & is_held_back, grows) & (
-            load.most_used < least
-        )
+        is_starved = np.where(secured < least, load.saturated & is_held_back, grows)
+        is_starved = is_starved & (load.most_used < least) | queues & (np.maximum(secured, load.used) < least)
         unheld = {
             "dedicated": np.maximum(held.unlent, beyond_others) < least_dedicated,
             "minimum": ~watched & (secured < least),
@@ -108,8 +107,12 @@ class Breaches:
         return beyond
 
     def _short_of_guarantee(self, target: RateTarget, seen: Flags, unseen: Flags, served: float) -> str:
-        waiting = seen & self._network.downlink.load.saturated[:, target.column]
-        is_met = served >= (1 - NOISE) * target.guaranteed or not (waiting | unseen).any()
+        load, at = self._network.downlink.load, (slice(None), target.column)
+        waiting = seen & load.saturated[at]
+        unserved = np.where(load.tells_offer[at], load.backlog_bits[at], np.inf)[waiting].sum()
+        is_met = served >= (1 - NOISE) * min(
+            target.guaranteed, math.inf if unseen.any() else served + unserved
+        )
         if is_met or (target.cells & ~self._begun).any():
             return ""
         cause = self._first_obstacle(unseen, "guarantee") or self._first_obstacle(waiting, "guarantee")
