@@ -138,6 +138,17 @@ def test_all_cells_fall_back_with_an_alarm_while_a_stage_raises(monkeypatch, sta
     assert {trouble.subject for trouble in alarms.review(loop.troubles(), loop.now)[0]} == set(loop.ran.cells)
 
 
+def test_an_audit_that_raises_stops_no_control_and_passes_no_policy_for_kept(monkeypatch, caplog):
+    loop = held_tightly()
+    monkeypatch.setattr("xapp.planning.audit.Breaches", None)
+    assert not loop.put("p", slice={"name": "embb"}, maximum=50)
+    assert loop.load(2, 0).run(3).used(1, FAULTY)[0] == pytest.approx(0.5, abs=0.02)
+    assert [each.policy.instance_id for each in loop.controller.broken_promises()] == ["p"]
+    assert caplog.text.count("cannot audit the promises") == 1
+    monkeypatch.undo()
+    assert not loop.run(1).controller.broken_promises()
+
+
 def test_cells_fall_back_when_rounds_stop_coming(monkeypatch):
     loop = held_tightly()
     monkeypatch.setattr(loop.controller, "_run_round", lambda *arguments: None)

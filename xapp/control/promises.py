@@ -1,5 +1,6 @@
 """What the audit needs to know of the nodes: which cells can be steered, and what stands in the way."""
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,8 @@ from xapp.planning.tables import Flags
 from xapp.planning.thresholds import SILENT_PERIODS
 from xapp.planning.validation import Doubt
 from xapp.policies.intent import Intent
+
+log = logging.getLogger(__name__)
 
 _DOUBTS = {
     Doubt.UNHEARD: "no report has come yet",
@@ -37,9 +40,18 @@ def review(audit: Audit, network: Network, leading: bool, periods: float) -> Non
         ]
         return np.array(takes_rules, np.bool_) & leading
 
-    audit.review(
-        network.planner, steered, lambda at, kind: _obstacle(network, network.cells[at], kind), periods
-    )
+    try:
+        audit.review(
+            network.planner, steered, lambda at, kind: _obstacle(network, network.cells[at], kind), periods
+        )
+    except Exception as error:  # the controls must still leave, and nothing unchecked may pass for kept
+        reason = f"promises may not be kept: their audit raised {type(error).__name__}"
+        unchecked = [
+            BrokenPromise("audit", "", "", name, reason) for name in network.intent.policies or [None]
+        ]
+        if audit.broken != unchecked:
+            log.exception("cannot audit the promises")
+        audit.broken = unchecked
 
 
 def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise]:

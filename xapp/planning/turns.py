@@ -5,6 +5,9 @@ and a minimum holds a slice's only busy UE down. So maximums and the gNB's own m
 and a slice is helped only while turns would give it less than its due.
 """
 
+import dataclasses
+from typing import NamedTuple
+
 import numpy as np
 
 from xapp.planning import thresholds as limit
@@ -16,21 +19,62 @@ from xapp.planning.tables import Flags, Floats, all_slices, any_slice, top_slice
 from xapp.planning.terms import Terms
 from xapp.policies.max_min import share_out
 
+_SLIGHT = 0.005  # share: half the step of a ratio
+
+
+class _Dues(NamedTuple):
+    """What each slice should get of the present traffic, and whether the gNB would give it that by itself."""
+
+    is_promised: Flags  # more than the gNB's own file gives it, by a promise or by weights
+    wants: Floats
+    due: Floats
+    ranks: Floats
+    outranked: Flags  # the gNB was seen to serve its rivals first, though the configuration does not say so
+    wronged: Flags
+    gives_way: Flags
+
 
 def help_where_due(
     before: Limits, terms: Terms, rooms: Rooms, load: Load, uplink: Floats, shares: Shares
 ) -> Limits:
     """`uplink` is the share of the uplink that each slice uses."""
     has_minimums = rooms.lever == Lever.BINDING_MINIMUM
+    dues = _dues(before, terms, load, shares, has_minimums)
+
+    # A minimum stays while a rival takes the rest, so that it is there for the slice's next burst.
+    even = 1 / (all_slices(dues.gives_way) + 1)
+    ready = np.where(load.saturated, dues.due, np.maximum(np.maximum(shares.promised, shares.fair), even))
+    stays = has_minimums & before.helped & (dues.is_promised | dues.outranked) & ~dues.gives_way
+    helped = dues.wronged | (stays & any_slice(dues.gives_way & load.saturated) & ~_would_hold(uplink, ready))
+    # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
+    total = np.maximum(1 - 2 * rooms.step, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
+    tiers = dues.due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped
+    floors, caps = share_out(tiers, total=total), _caps_on_rivals(dues, rooms)
+
+    spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
+    by_caps = ~has_minimums | spares_upload
+    ceiling = np.where(by_caps, np.minimum(shares.ceiling, caps), shares.ceiling)
+    floor = np.minimum(np.where(by_caps, terms.gnb_minimum, floors), ceiling)
+    return dataclasses.replace(
+        Limits.blank(*helped.shape),
+        share=_steady(before.share, shares.fair, limit.NOTICEABLE),
+        floor=_steady(before.floor, floor, _SLIGHT * helped * before.helped),
+        ceiling=ceiling,
+        resting=np.zeros_like(has_minimums),
+        helped=helped,
+        outranked=dues.outranked & helped,
+    )
+
+
+def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums: Flags) -> _Dues:
     # A minimum costs nothing after a burst, so a burst may have one. A cap is for a queue that has lasted.
-    is_full = all_slices(load.used) >= limit.FULL
     has_lasted = load.saturated_reports >= limit.CONVINCING_REPORTS
     is_saturated = np.where(has_minimums, load.saturated, has_lasted)
-    wants = np.where(has_minimums & is_full & load.saturated, shares.ceiling, shares.enough)
-    wants = np.maximum(wants, np.minimum(to_start(terms), shares.ceiling))
-    # What the gNB's own file gives needs no help, so without a promise beyond that the gNB is left alone.
+    may_want_all = has_minimums & load.saturated & (all_slices(load.used) >= limit.FULL)
+    wants = np.minimum(np.where(may_want_all, 1, np.maximum(shares.enough, to_start(terms))), shares.ceiling)
     is_promised = shares.promised > np.maximum(to_start(terms), terms.gnb_minimum) + limit.TINY
     owed = np.minimum(shares.promised, wants) * (is_promised | (terms.gnb_minimum > 0))
+
     # What a slice is seen to get counts for more than what we believe of the scheduler.
     left_by_others = 1 - all_slices(load.least_used) + load.least_used
     is_short = has_lasted & (is_promised | (terms.minimum > 0)) & (left_by_others < owed - limit.NOTICEABLE)
@@ -38,46 +82,18 @@ def help_where_due(
     outranked = before.outranked | (is_short & (load.used < expected / 2))
     ranks = terms.gnb_priority - outranked
     by_turns = _by_rank(terms.gnb_minimum, wants, ranks)
+
     # The gNB's priorities stand, unless the operator has asked for weights.
     has_weights = any_slice(terms.present & (terms.weight < top_slice(terms.weight * terms.present)))
     due = np.where(has_weights, np.clip(shares.fair, owed, wants), _by_rank(owed, wants, ranks))
-    tolerance = np.where(before.helped, limit.START_SHARE / 2, limit.NOTICEABLE)
-    is_wronged = (owed > by_turns + limit.START_SHARE / 2) | (due > by_turns + tolerance)
-    is_wronged = (is_wronged & (is_saturated | before.helped)) | (is_short & (by_turns > load.used))
+    tolerance, wants_more = np.where(before.helped, _SLIGHT, limit.NOTICEABLE), wants > due + limit.TINY
+    wronged = ((owed > by_turns + _SLIGHT) | (due > by_turns + tolerance)) & (is_saturated | before.helped)
+    wronged |= is_short & (by_turns > load.used)
     # A minimum takes evenly from all others, so each that is due more than the least needs one too.
-    least_due = 1 - top_slice((1 - due) * (wants > due + limit.TINY))
-    is_wronged |= has_minimums & any_slice(is_wronged) & (due > least_due + tolerance)
-
-    # A minimum stays while a rival takes the rest, so that it is there for the slice's next burst.
-    gives_way = ~is_wronged & (wants > due + limit.TINY) & ~(before.helped & (due >= by_turns - tolerance))
-    stays = has_minimums & before.helped & ~gives_way & any_slice(gives_way & load.saturated)
-    stays &= is_promised | has_weights | outranked
-    even = 1 / (all_slices(gives_way) + 1)
-    ready = np.where(load.saturated, due, np.maximum(np.maximum(shares.promised, shares.fair), even))
-    stays &= ~_would_hold(uplink, ready)
-    helped = is_wronged | stays
-    # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
-    total = np.maximum(1 - 2 * rooms.step, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
-    floors = share_out(
-        [due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped], total=total
-    )
-
-    caps = _caps_on_rivals(is_wronged, wants, due, ranks, rooms)
-    spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
-    by_caps = ~has_minimums | spares_upload
-    ceiling = np.where(by_caps, np.minimum(shares.ceiling, caps), shares.ceiling)
-    floor = np.minimum(np.where(by_caps, terms.gnb_minimum, floors), ceiling)
-    return Limits(
-        share=_steady(before.share, shares.fair, limit.NOTICEABLE),
-        floor=_steady(before.floor, floor, limit.START_SHARE / 2 * helped * before.helped),
-        ceiling=ceiling,
-        priority=np.zeros_like(helped),
-        exclusive=np.zeros_like(helped),
-        resting=np.zeros_like(is_full),
-        helped=helped,
-        outranked=outranked & helped,
-        periods_in_place=before.periods_in_place,
-    )
+    least_due = 1 - top_slice((1 - due) * (wants_more & ~wronged))
+    wronged |= has_minimums & any_slice(wronged) & (due > least_due + tolerance)
+    gives_way = wants_more & ~wronged & ~(before.helped & (due >= by_turns - tolerance))
+    return _Dues(is_promised | has_weights, wants, due, ranks, outranked, wronged, gives_way)
 
 
 def _by_rank(minimum: Floats, wants: Floats, ranks: Floats) -> Floats:
@@ -86,12 +102,11 @@ def _by_rank(minimum: Floats, wants: Floats, ranks: Floats) -> Floats:
     return share_out([np.minimum(minimum, wants), *tiers])
 
 
-def _caps_on_rivals(is_wronged: Flags, wants: Floats, due: Floats, ranks: Floats, rooms: Rooms) -> Floats:
+def _caps_on_rivals(dues: _Dues, rooms: Rooms) -> Floats:
     """Turns raise equals alike, so whoever is due less than a wronged slice, or outranks it, is stopped."""
-    is_in_the_way = (due[:, :, None] < due[:, None] - limit.START_SHARE / 2) | (
-        ranks[:, :, None] > ranks[:, None]
-    )
-    is_rival = (wants > due + limit.TINY) & (is_in_the_way & is_wronged[:, None]).any(axis=2)
+    due, ranks = dues.due, dues.ranks
+    is_in_the_way = (due[:, :, None] < due[:, None] - _SLIGHT) | (ranks[:, :, None] > ranks[:, None])
+    is_rival = (dues.wants > due + limit.TINY) & (is_in_the_way & dues.wronged[:, None]).any(axis=2)
     left = np.maximum(1 - all_slices(due * ~is_rival), 0) * limit.AT_LIMIT  # broadcasts spare a capped slice
     least = np.maximum(rooms.least_cap, rooms.step) * is_rival
     caps = np.maximum(share_out([least, due * is_rival, is_rival], total=left), least)
