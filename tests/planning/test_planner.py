@@ -86,71 +86,13 @@ def test_bad_input_names_its_cause(call, cause):
         call()
 
 
-FLOOD, SURGE = [[0.9, 0.1], [0.2, 0.2]], [[3, 1], [1, 1]]
-
-
-def fence(cells):
-    return area(cells["west"]["web"]["keep_out"])
-
-
-def flooded(control="map", **more):
-    planner = xapp.Planner(settings(isolation="protected") | more, control)
-    assert not fence(run(planner, FLOOD, 2, SURGE)).any()
-    return planner, run(planner, FLOOD, 1, SURGE)
-
-
-@pytest.mark.parametrize("algorithm", ["auto", "hmf", "ima"])
-def test_a_flooder_is_kept_off_what_the_protected_slice_owns_next_door_and_nobody_else_is(algorithm):
-    _, cells = flooded(algorithm=algorithm)
-    assert 0.35 < fence(cells).mean() < 0.5
-    assert area(cells["east"]["video"]["owns"])[fence(cells)].all()
-    assert not (cells["east"]["web"]["keep_out"] or cells["west"]["video"]["keep_out"])
-
-
-def test_on_ratios_a_flooder_is_capped_instead():
-    _, cells = flooded("ratios")
-    assert 45 < cells["west"]["web"]["maximum"] < 60
-    assert cells["east"]["web"]["maximum"] == 90
-
-
-def test_the_setting_trades_the_flooder_against_the_victim_but_never_its_minimum():
-    sizes = [fence(flooded(protection=each)[1]).mean() for each in (0, 0.5, 1)]
-    assert sizes[0] + 0.1 < sizes[1] < sizes[2] - 0.1
-    slices = settings(isolation="protected")["slices"]
-    slices[0]["minimum"] = 65
-    assert 0.3 <= fence(flooded(protection=1, slices=slices)[1]).mean() <= 0.35
-
-
-def test_a_fence_stays_while_the_flood_fills_its_room_and_lifts_when_it_ends():
-    planner, cells = flooded()
-    room = 1 - fence(cells).mean()
-    for _ in range(40):
-        assert fence(run(planner, [[room, 0.1], [0.2, 0.2]])).any()
-    assert fence(run(planner, [[0.1, 0.1], [0.2, 0.2]], 2)).any()
-    assert not fence(run(planner, [[0.1, 0.1], [0.2, 0.2]], 3)).any()
-
-
-def test_a_fence_lifts_while_the_protected_slice_is_idle():
-    planner, cells = flooded()
-    assert not fence(run(planner, [[1 - fence(cells).mean(), 0], [0.2, 0]], 12, SURGE)).any()
-
-
-def test_a_burst_is_no_flood_and_a_sender_that_adapts_is_one():
-    planner = xapp.Planner(settings(isolation="protected"))
-    run(planner, FLOOD, 1, [[6, 1], [1, 1]])
-    for _ in range(5):
-        assert not fence(run(planner, FLOOD, 1, [[0, 1], [1, 1]])).any()
-    assert fence(run(planner, FLOOD, 8)).any()
-
-
 @needs_shared
-def test_on_the_reference_radio_a_victim_recovers_and_nobody_loses_without_a_flood(monkeypatch):
+def test_on_the_reference_radio_protection_beats_static_priority(monkeypatch):
     monkeypatch.syspath_prepend(SHARED / "judge")
-    import closed_loop
+    import scenarios
 
-    unsliced, quotas, ours = closed_loop.compare(xapp.Planner, seeds=[7]).values()
-    assert ours["victim"] > 0.9 * unsliced["victim_calm"] > 1.3 * quotas["victim"]
-    assert ours["flooder"] > 0.65 * quotas["flooder"]
-    assert ours["mean"] > 0.98 * quotas["mean"]
-    assert ours["acted_s"] <= 1
-    assert max(ours["p99_ms"], ours["flood_p99_ms"]) <= 1.5
+    rival, ours = scenarios.compare("headline", ["quotas-80", "slicemap"], seeds=[7]).values()
+    assert ours["victim"] > 1.25 * rival["victim"]
+    assert ours["flooder"] > 0.8 * rival["flooder"]
+    assert ours["fair"] > 1.1 * rival["fair"]
+    assert ours["p99_ms"] < rival["p99_ms"] + 0.5

@@ -8,6 +8,7 @@ import urllib.parse
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.control.interfering import Interfering
 from tests.control.loop import Loop
 from tests.sim.harness import http
 from xapp.control.observer import take_snapshot
@@ -107,8 +108,8 @@ def running(seconds=3, edit=None, **options):
 
 
 def flooded(edit=None):
-    """Of three cells, embb floods the first, and urllc is protected."""
-    loop = Loop(edit, cells=3, slices=3).load(0.3, 0.1, 0.1).load(1.5, 0.1, 0.1, cells=["cell-0"])
+    """Of three cells that interfere, embb floods the first, and urllc is protected."""
+    loop = Interfering(edit, cells=3, slices=3).load(0.1, 0.1, 0.1).load(3, 0.1, 0.1, cells=["cell-0"])
     assert not loop.put("guard", slice={"name": "urllc"}, isolation="protected")
     return Rig(loop.run(8).run_to_next_report())
 

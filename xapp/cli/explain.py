@@ -126,7 +126,7 @@ def _overview(answer: Any) -> Iterator[RenderableType]:
     yield table
     for key, title, style, lines in (
         ("promises", "Broken promises", "red", [each["text"] for each in answer["promises"]["promises"]]),
-        ("fences", "Fences", "yellow", [each["text"] for each in answer["fences"]["fences"]]),
+        ("fences", "Restraints", "yellow", [each["text"] for each in answer["fences"]["fences"]]),
         (
             "troubled",
             "Troubled cells",

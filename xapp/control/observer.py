@@ -1,6 +1,7 @@
 """Take a snapshot of the loop."""
 
 import dataclasses
+import math
 from collections import Counter
 from collections.abc import Callable, Generator
 from typing import TypeVar
@@ -70,12 +71,12 @@ def _glance(controller: Controller, now: float) -> Steps[Glance]:
         for cell in network.cells[start : start + _ROWS_AT_ONCE]:
             if cell.planned:
                 tables.granted[cell.index] = [each.tiles for each in cell.planned.slices]
-    fences: list[snapshot.Fence] = []
-    for index in np.flatnonzero(network.planner.downlink.protection.fence.any(axis=1)).tolist():
+    restraints: list[snapshot.Restraint] = []
+    for index in np.flatnonzero(network.planner.downlink.protection.step).tolist():
         yield
-        fences += _fences(controller, network.cells[index], now)
+        restraints += _restraints(controller, network.cells[index], now)
     keys = [cell.key for cell in network.cells]
-    return Glance(now + controller.unix_offset, network.intent, keys, tables, fences, _broken(controller))
+    return Glance(now + controller.unix_offset, network.intent, keys, tables, restraints, _broken(controller))
 
 
 def _snapshot(controller: Controller, now: float) -> Steps[Snapshot]:
@@ -172,25 +173,27 @@ def _cell(controller: Controller, cell: Cell, number: int, completed_singly: boo
     )
 
 
-def _fences(controller: Controller, cell: Cell, now: float) -> list[snapshot.Fence]:
+def _restraints(controller: Controller, cell: Cell, now: float) -> list[snapshot.Restraint]:
     link, planner = controller.network.planner.downlink, cell.cluster.planner
-    protection, around = link.protection, [planner.rows.start + k for k in planner.around[cell.k]]
+    own, is_victim = link.protection[cell.index : cell.index + 1], link.protection.is_victim
+    next_door = [planner.rows.start + k for k in planner.around[cell.k][1:]]
+    is_dimmed, has_positions = own.power_db.any(), link.rooms.has_positions[cell.index, 0]
     return [
-        snapshot.Fence(
+        snapshot.Restraint(
             cell.index,
             flooder,
             victim,
-            spared,
+            for_cells=[index for index in next_door if is_victim[index, victim]],
+            means="power" if is_dimmed else "fence" if has_positions else "cap",
+            power_db=int(own.power_db[0, flooder]),
             # As its node holds it.
-            100 * float(min(protection.home[cell.index, victim], 1 - link.held.allowed[cell.index, flooder])),
-            now
-            + controller.unix_offset
-            - float(protection.fence_periods[cell.index, flooder]) * controller.period,
+            share=100 * float(min(own.fence[0, flooder], 1 - link.held.allowed[cell.index, flooder])),
+            gain=100 * math.expm1(own.gain.item()),
+            cost=-100 * math.expm1(-own.cost.item()),
+            since=now + controller.unix_offset - own.seconds.item(),
         )
-        for flooder in np.flatnonzero(protection.fence[cell.index]).tolist()
-        for victim in np.flatnonzero(protection.home[cell.index]).tolist()
-        if victim != flooder
-        and (spared := [index for index in around if protection.is_victim[index, victim]])
+        for flooder in np.flatnonzero(own.is_restrained).tolist()
+        for victim in np.flatnonzero(own.spares).tolist()
     ]
 
 

@@ -6,7 +6,7 @@ and a slice its index in `intent.slices`.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,14 +88,19 @@ class Node(NamedTuple):
     subscriptions: tuple[str, ...]  # the state of each
 
 
-class Fence(NamedTuple):
-    """A slice that floods a cell is kept out of a protected slice's home."""
+class Restraint(NamedTuple):
+    """A slice that floods a cell is held back for the sake of a protected slice next door."""
 
     cell: int
     slice: int
     protected: int  # a slice
     for_cells: Sequence[int]  # where the protected slice is spared
+    means: Literal["power", "fence", "cap"]
+    power_db: int
     share: float  # the percentage of the cell that the flooder may not use
+    # Estimates, in percent of a rate. They allow for the other restraints around.
+    gain: float
+    cost: float
     since: float
 
 
@@ -115,7 +120,7 @@ class Glance:
     intent: Intent
     keys: Sequence[CellKey]
     tables: Tables
-    fences: Sequence[Fence]
+    restraints: Sequence[Restraint]
     broken: Sequence[BrokenPromise]
 
 

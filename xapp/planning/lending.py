@@ -7,7 +7,7 @@ from xapp.planning.limits import Limits, must_move
 from xapp.planning.load import Load
 from xapp.planning.protection import Protection
 from xapp.planning.room import Rooms
-from xapp.planning.shares import Shares, to_start
+from xapp.planning.shares import Shares
 from xapp.planning.tables import Flags, Floats, all_slices, any_slice
 from xapp.planning.terms import Terms
 from xapp.policies.max_min import share_out
@@ -68,13 +68,12 @@ def _owned(load: Load, shares: Shares, protection: Protection) -> Floats:
 
 
 def _without_packets(owned: Floats, is_anywhere: Flags, terms: Terms, shares: Shares) -> Floats:
-    """A slice with priority is served anywhere, so it owns only what its delay bound needs.
+    """A slice with priority is served anywhere, so beside a home it owns only what is dedicated to it.
 
-    It takes from the others in proportion, so they own the rest of its share in proportion. Their shares then
-    stay put while its load moves, and neighbours' packets do not all meet on the same PRBs.
+    It takes from the others in proportion, so they own its share in proportion. Their shares then stay put
+    while its load moves, and neighbours' packets do not all meet on the same few PRBs.
     """
-    least = np.maximum(np.maximum(terms.for_delay, terms.dedicated), to_start(terms))
-    freed = np.maximum(owned - least, 0) * is_anywhere
+    freed = np.maximum(owned - terms.dedicated, 0) * is_anywhere
     takers = owned * ~(is_anywhere | shares.hard)
     more = all_slices(freed) * takers / np.maximum(all_slices(takers), limit.TINY)
     return np.asarray(owned - freed + more)

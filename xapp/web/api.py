@@ -139,9 +139,9 @@ async def _network(figures: Figures, _: Query, pacer: Pacer) -> str:
 
 async def _fences(figures: Figures, query: PageQuery, pacer: Pacer) -> str:
     snapshot = (await figures.census.get(pacer)).snapshot
-    describe = functools.partial(promises.describe_fence, snapshot)
+    describe = functools.partial(promises.describe_restraint, snapshot)
     return await _page(
-        "fences", await _told_of(snapshot.fences, describe, query, pacer), describe, query, pacer
+        "fences", await _told_of(snapshot.restraints, describe, query, pacer), describe, query, pacer
     )
 
 
@@ -192,9 +192,9 @@ ROUTES = {
         "Why a cell's slices get what they get", ExplainQuery, shapes.Explanations, _explain
     ),
     "/api/v1/promises": Route("Promises that are not kept", PageQuery, shapes.BrokenPromises, _promises),
-    "/api/v1/fences": Route("Who is kept out, of where and for whom", PageQuery, shapes.Fences, _fences),
+    "/api/v1/fences": Route("Which floods are restrained, how and for whom", PageQuery, shapes.Fences, _fences),
     "/api/v1/layout": Route("Where the cells stand", Query, shapes.Layout, _layout),
-    "/api/v1/network": Route("Each cell's load, flood and fence", Query, shapes.Network, _network),
+    "/api/v1/network": Route("Each cell's load, flood and restraint", Query, shapes.Network, _network),
     "/api/v1/history": Route("Traffic, need and grant over time", HistoryQuery, shapes.History, _history),
     "/api/v1/nodes": Route("Connected E2 nodes, the troubled first", PageQuery, shapes.Nodes, _nodes),
     "/api/v1/policies": Route("Policies, the refused first", PoliciesQuery, shapes.Policies, _policies),

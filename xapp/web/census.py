@@ -41,7 +41,7 @@ async def take_census(view: View, pacer: Pacer) -> Census:
     troubled = ranks[0] + ranks[1]
     nodes = {node.name: node for node in snapshot.nodes}
     fenced: dict[int, list[int]] = {}
-    for cell_index, column in sorted({(fence.cell, fence.slice) for fence in snapshot.fences}):
+    for cell_index, column in sorted({(each.cell, each.slice) for each in snapshot.restraints}):
         fenced.setdefault(cell_index, []).append(column)
     await pacer.pause()
     traffic = traffic_of(snapshot)

@@ -46,7 +46,7 @@ class Chain:
         self._capacity = int(snapshot.tables.capacity[index, column])
         self._bits_per_tile = float(snapshot.tables.bits_per_tile[index, column])
         self._limit = Limit.RESTING if self._cell.resting else Limit(snapshot.tables.limit[index, column])
-        self._fences = [fence for fence in snapshot.fences if (fence.cell, fence.slice) == self._at]
+        self._restraints = [each for each in snapshot.restraints if (each.cell, each.slice) == self._at]
 
     def explain(self) -> shapes.Explanation:
         snapshot, cell, (index, column) = self._snapshot, self._cell, self._at
@@ -55,7 +55,7 @@ class Chain:
         planned, held = self._rules(cell.planned), cell.held and self._rules(cell.held)
         used = self._share * self._capacity
         sparing = [
-            fence for fence in snapshot.fences if fence.protected == column and index in fence.for_cells
+            each for each in snapshot.restraints if each.protected == column and index in each.for_cells
         ]
         broken = [each for each in snapshot.broken if each.slice == name and each.cell in (index, None)]
         return {
@@ -84,10 +84,10 @@ class Chain:
                 "tiles": figure(used, 1),
             },
             "shortfall": self._amount(self._shortfall),
-            "fences": [promises.describe_fence(snapshot, fence) for fence in self._fences + sparing],
+            "fences": [promises.describe_restraint(snapshot, each) for each in self._restraints + sparing],
             "fences_in_words": [
-                promises.fences_in_words(snapshot, alike)
-                for alike in promises.by_slices(self._fences + sparing)
+                promises.restraints_in_words(snapshot, alike)
+                for alike in promises.by_slices(self._restraints + sparing)
             ],
             "broken_promises": [promises.describe_promise(snapshot, each) for each in broken],
         }
@@ -111,6 +111,7 @@ class Chain:
             "kept_out": round(
                 100 * float(barred[band.start - span.start : band.stop - span.start].mean()), 1
             ),
+            "power_db": int(own.power_db),
             "borrows": own.borrows,
             "priority": own.priority,
             "resting": rules.resting,
@@ -181,20 +182,21 @@ class Chain:
                 return self._rate_cause(short)
             case Limit.WEIGHT:
                 return f"Weight {terms['weight']:g}", f"{short}, and is shared out by weight."
-            case Limit.FENCE:
-                names = sorted(
-                    {quote(self._snapshot.intent.slices[each.protected].name) for each in self._fences}
-                )
-                return (
-                    "A fence",
-                    f"It floods the cell, and is fenced for {' and '.join(names) or 'another slice'}.",
-                )
+            case Limit.FENCE | Limit.POWER:
+                return self._restraint_cause()
             case Limit.HOME:
-                return "Its home", "It is protected, so it has a home in the same place as next door."
+                return "First call", "It is protected, so it has first call on all that others are not promised."
             case Limit.RESTING:
                 why = f": {self._cell.resting}" if self._cell.resting else ""
                 return "Resting rules", f"Only the operator's own shares hold{why}."
         return "Its own need", "Nothing holds it back."
+
+    def _restraint_cause(self) -> tuple[str, str]:
+        victims = sorted({quote(self._snapshot.intent.slices[r.protected].name) for r in self._restraints})
+        headline, done = ("A fence", "fenced") if self._cell.has_positions else ("A cap", "capped")
+        if self._limit is Limit.POWER:
+            headline, done = "Less power", "sent with less power"
+        return headline, f"It floods the cell, and is {done} for {' and '.join(victims) or 'another slice'}."
 
     def _rate_cause(self, short: str) -> tuple[str, str]:
         bits, cells, _ = self._target()
@@ -216,10 +218,10 @@ class Chain:
             return f"policy {self._target()[2]}"
         intent, row, column = self._snapshot.intent, self._cell.row, self._column
         key = _TERM_OF.get(self._limit)
-        if self._limit is Limit.FENCE and self._fences:
-            fence = self._fences[0]
-            row = self._snapshot.cells[next(iter(fence.for_cells), fence.cell)].row
-            key, column = "isolation", fence.protected
+        if self._limit in (Limit.FENCE, Limit.POWER) and self._restraints:
+            restraint = self._restraints[0]
+            row = self._snapshot.cells[next(iter(restraint.for_cells), restraint.cell)].row
+            key, column = "isolation", restraint.protected
         if key is None:
             return None
         setter = intent.source(row, column, key)
@@ -250,6 +252,7 @@ class Chain:
             if rules["maximum"] < 100
             else "It may borrow what is idle.",
             f"It is kept out of {percent(rules['kept_out'])}." if rules["kept_out"] else "",
+            f"It is sent with {-rules['power_db']} dB less power." if rules["power_db"] else "",
             "It is served first, for its delay bound." if rules["priority"] else "",
         ]
 

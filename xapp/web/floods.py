@@ -1,4 +1,4 @@
-"""How busy each cell has been of late, and which slice floods it. A fence needs neither: this is to show."""
+"""How busy each cell has been of late, and which slice floods it. This is only to show."""
 
 import math
 
@@ -31,5 +31,5 @@ class Floods:
             self.flooder = np.where(
                 full & (shares.max(axis=1) > _MOST_OF_IT), shares.argmax(axis=1), NO_FLOOD
             )
-        for fence in glance.fences:  # behind which the cell is no longer full
-            self.flooder[fence.cell] = fence.slice
+        for restraint in glance.restraints:  # behind a fence the cell is no longer full
+            self.flooder[restraint.cell] = restraint.slice

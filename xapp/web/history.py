@@ -36,7 +36,7 @@ class _Sample(NamedTuple):
     # [cell, served and offered and users, slice]. The sum of all cells has two more pairs of `user_terms`
     # in place of the users: of all cells, and of those that no slice floods.
     traffic: NDArray[np.floating]
-    flooded: NDArray[np.integer]  # [cell, flooded and fenced]
+    flooded: NDArray[np.integer]  # [cell, flooded and restrained]
 
 
 class History:
@@ -104,7 +104,7 @@ class History:
         tiles = np.stack((glance.tables.need, glance.tables.granted), axis=1)
         flooded = np.zeros((len(tiles), 2), np.uint8)
         flooded[:, 0] = floods.flooder != NO_FLOOD
-        flooded[[fence.cell for fence in glance.fences], 1] = 1
+        flooded[[each.cell for each in glance.restraints], 1] = 1
         served, users, calm = traffic[:, 0], traffic[:, 2], floods.flooder == NO_FLOOD
         sums = (
             np.stack((known_sum(served, axis=0), offered_sum(traffic[:, 1], served))),

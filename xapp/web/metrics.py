@@ -1,7 +1,8 @@
 """Prometheus metrics. No label names a cell, a node or a policy, so a large network adds no series."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
+from statistics import fmean
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -60,6 +61,7 @@ class Metrics:
             _of_loop(status, figures.stages),
             _of_traffic(status),
             _of_promises(census.snapshot),
+            _of_restraints(census.snapshot),
             _of_plans(status),
             [
                 _gauge("outage", "1 while a platform component fails", "component", outages),
@@ -90,7 +92,7 @@ def _of_instance(status: shapes.Status) -> Iterator[Metric]:
         ("cells_controlled", "Cells that hold a grant and take controls", cells["controlled"]),
         ("cells_short", "Cells where a slice has a shortfall", cells["short"]),
         ("cells_resting", "Cells with only the operator's own shares", cells["resting"]),
-        ("cells_fenced", "Cells where a slice is fenced", cells["fenced"]),
+        ("cells_fenced", "Cells where a flood is restrained, by any means", cells["fenced"]),
         ("cells_completed_singly", "Cells that the heuristic placed alone", cells["completed_singly"]),
         ("nodes", "Connected E2 nodes", status["nodes"]),
     ):
@@ -129,11 +131,26 @@ def _of_traffic(status: shapes.Status) -> Iterator[Metric]:
 
 
 def _of_promises(snapshot: Snapshot) -> Iterator[Metric]:
-    names = [item.name for item in snapshot.intent.slices]
     broken = dict.fromkeys(KINDS, 0) | Counter(promise.kind for promise in snapshot.broken)
     yield _gauge("broken_promises", "Promises that are not kept", "kind", broken)
-    fenced = Counter(names[column] for _, column in {(each.cell, each.slice) for each in snapshot.fences})
-    yield _gauge("slice_fenced_cells", "Cells where it is fenced", "slice", dict.fromkeys(names, 0) | fenced)
+
+
+def _of_restraints(snapshot: Snapshot) -> Iterator[Metric]:
+    names, restraints = [item.name for item in snapshot.intent.slices], snapshot.restraints
+    by_flooder = {(each.cell, each.slice): each for each in restraints}.values()
+    cells = dict.fromkeys(names, 0) | Counter(names[each.slice] for each in by_flooder)
+    yield _gauge("slice_fenced_cells", "Cells where it is restrained, by any means", "slice", cells)
+    means = dict.fromkeys(("power", "fence", "cap"), 0) | Counter(each.means for each in by_flooder)
+    yield _gauge("restraints", "Slices that are restrained, summed over cells", "means", means)
+    for name, text, estimates in (
+        ("gain", "What it gains from restraints next door", [(r.protected, r.gain) for r in restraints]),
+        ("cost", "What it loses where it is restrained", [(r.slice, r.cost) for r in by_flooder]),
+    ):
+        by_slice: defaultdict[str, list[float]] = defaultdict(list)
+        for column, percent in estimates:
+            by_slice[names[column]].append(percent / 100)
+        ratios = dict.fromkeys(names, 0.0) | {key: fmean(values) for key, values in by_slice.items()}
+        yield _gauge(f"slice_restraint_{name}_ratio", f"{text}, as estimated", "slice", ratios)
 
 
 def _of_plans(status: shapes.Status) -> Iterator[Metric]:

@@ -40,7 +40,7 @@ class Moments:
     def __init__(self) -> None:
         self.listed: deque[shapes.Moment] = deque(maxlen=MOST_MOMENTS)
         self._flood = _Episode(self.listed, "flood", "Flood ends")
-        self._fences = _Episode(self.listed, "fence", "Fences lift")
+        self._restraints = _Episode(self.listed, "fence", "Restraints lift")
         self._broken = _Episode(self.listed, "broken", "Promises kept")
         self._kept_at = -math.inf
         self._protected: set[str] | None = None
@@ -61,8 +61,8 @@ class Moments:
             )
         self._protected = protected
 
-        fenced = len({fence.cell for fence in glance.fences})
-        self._fences.follow(time, fenced, needed, f"Fences up in {counted(fenced, 'cell')}")
+        restrained = len({each.cell for each in glance.restraints})
+        self._restraints.follow(time, restrained, needed, f"Restraint in {counted(restrained, 'cell')}")
         if not glance.broken:
             self._kept_at = time
         broken = len(glance.broken) if time - self._kept_at >= _LASTING else 0

@@ -33,22 +33,25 @@ async def layout(snapshot: Snapshot, pacer: Pacer) -> shapes.Layout:
 async def state(census: Census, floods: Floods, layout_id: str, pacer: Pacer) -> shapes.Network:
     snapshot = census.snapshot
     load, flooder = floods.load.tolist(), floods.flooder.tolist()
-    fenced = [0.0] * len(load)
+    fenced, power_db, restrained = [0.0] * len(load), [0] * len(load), [False] * len(load)
     spared: list[int | None] = [None] * len(load)
-    async for fence in pacer.through(snapshot.fences):
-        fenced[fence.cell] = max(fenced[fence.cell], round(float(fence.share), 1))
-        for cell in fence.for_cells:
-            spared[cell] = int(fence.protected)
-    groups = [*promises.by_slices(snapshot.fences)][:_MOST_SENTENCES]
+    async for each in pacer.through(snapshot.restraints):
+        fenced[each.cell] = max(fenced[each.cell], round(each.share, 1))
+        power_db[each.cell], restrained[each.cell] = each.power_db, True
+        for cell in each.for_cells:
+            spared[cell] = each.protected
+    groups = [*promises.by_slices(snapshot.restraints)][:_MOST_SENTENCES]
     return {
         "layout": layout_id,
         "slices": [item.name for item in snapshot.intent.slices],
         "load_percent": [round(100 * each) if each >= 0 else None for each in load],
         "flooded_by": [None if each == NO_FLOOD else each for each in flooder],
+        "restrained": restrained,
         "fenced_percent": fenced,
+        "power_db": power_db,
         "spared": spared,
         "faulty": [
             index for index in census.ranked[: census.troubled] if not urgency(snapshot.cells[index].troubles)
         ],
-        "fences": [promises.fences_in_words(snapshot, alike) async for alike in pacer.through(groups)],
+        "fences": [promises.restraints_in_words(snapshot, alike) async for alike in pacer.through(groups)],
     }

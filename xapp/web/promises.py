@@ -1,9 +1,10 @@
-"""Fences and broken promises, in figures and in words."""
+"""Restraints and broken promises, in figures and in words."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from statistics import fmean
 
-from xapp.control.snapshot import BrokenPromise, Fence, Snapshot
+from xapp.control.snapshot import BrokenPromise, Restraint, Snapshot
 from xapp.errors import quote
 from xapp.web import shapes
 from xapp.web.wording import duration, named_cells, percent, sentence
@@ -11,40 +12,53 @@ from xapp.web.wording import duration, named_cells, percent, sentence
 KINDS = ("dedicated", "minimum", "maximum", "guarantee", "rate_cap", "delay", "removal")
 
 
-def describe_fence(snapshot: Snapshot, fence: Fence) -> shapes.Fence:
+def describe_restraint(snapshot: Snapshot, restraint: Restraint) -> shapes.Fence:
     return {
-        "cell": snapshot.cells[fence.cell].name,
-        "slice": snapshot.intent.slices[fence.slice].name,
-        "protected": snapshot.intent.slices[fence.protected].name,
-        "for_cells": [snapshot.cells[cell].name for cell in fence.for_cells],
-        "percent": round(float(fence.share), 1),
-        "since": round(fence.since, 2),
-        "text": fences_in_words(snapshot, [fence]),
+        "cell": snapshot.cells[restraint.cell].name,
+        "slice": snapshot.intent.slices[restraint.slice].name,
+        "protected": snapshot.intent.slices[restraint.protected].name,
+        "for_cells": [snapshot.cells[cell].name for cell in restraint.for_cells],
+        "means": restraint.means,
+        "power_db": restraint.power_db,
+        "percent": round(restraint.share, 1),
+        "gain_percent": round(restraint.gain, 1),
+        "cost_percent": round(restraint.cost, 1),
+        "since": round(restraint.since, 2),
+        "text": restraints_in_words(snapshot, [restraint]),
     }
 
 
-def by_slices(fences: Iterable[Fence]) -> Iterator[list[Fence]]:
-    """Those with the same flooder and the same protected slice."""
-    groups: defaultdict[tuple[int, int], list[Fence]] = defaultdict(list)
-    for fence in fences:
-        groups[fence.slice, fence.protected].append(fence)
+def by_slices(restraints: Iterable[Restraint]) -> Iterator[list[Restraint]]:
+    """Those with the same flooder, the same protected slice and the same means."""
+    groups: defaultdict[tuple[int, int, str], list[Restraint]] = defaultdict(list)
+    for each in restraints:
+        groups[each.slice, each.protected, each.means].append(each)
     yield from sorted(groups.values(), key=len, reverse=True)
 
 
-def fences_in_words(snapshot: Snapshot, alike: list[Fence]) -> str:
-    slices, cells = snapshot.intent.slices, snapshot.cells
-    least, most = (percent(pick(fence.share for fence in alike)) for pick in (min, max))
-    share = least if least == most else f"{least} to {most}"
-    flooded = named_cells([cells[fence.cell].name for fence in alike])
-    spared = named_cells(
-        [cells[cell].name for cell in sorted({c for fence in alike for c in fence.for_cells})]
-    )
+def restraints_in_words(snapshot: Snapshot, alike: list[Restraint]) -> str:
+    slices, cells, first = snapshot.intent.slices, snapshot.cells, alike[0]
+    flooder, victim = quote(slices[first.slice].name), quote(slices[first.protected].name)
+    if first.means == "power":
+        means = f"sent with {_range([-each.power_db for each in alike], str)} dB less power"
+    else:
+        share = _range([each.share for each in alike], percent)
+        means = f"kept out of {share} of {'that cell' if len(alike) == 1 else 'each'}"
+    flooded = named_cells([cells[each.cell].name for each in alike])
+    spared = named_cells([cells[cell].name for cell in sorted({c for each in alike for c in each.for_cells})])
+    gain, cost = fmean(each.gain for each in alike), fmean(each.cost for each in alike)
     return (
-        f"Slice {quote(slices[alike[0].slice].name)} floods {flooded}. "
-        f"For {duration(snapshot.time - min(fence.since for fence in alike))} it has been kept out of "
-        f"{share} of {'that cell' if len(alike) == 1 else 'each'}, "
-        f"to protect {quote(slices[alike[0].protected].name)} in {spared}."
+        f"Slice {flooder} floods {flooded}. "
+        f"For {duration(snapshot.time - min(each.since for each in alike))} it has been {means}, "
+        f"to protect {victim} in {spared}. "
+        f"That is estimated to give {victim} {gain:.0f}% more bits a PRB, "
+        f"and to cost {flooder} {max(cost, 0):.0f}% of its rate."
     )
+
+
+def _range(values: list[float], in_words: Callable[[float], str]) -> str:
+    least, most = in_words(min(values)), in_words(max(values))
+    return least if least == most else f"{least} to {most}"
 
 
 def describe_promise(snapshot: Snapshot, promise: BrokenPromise) -> shapes.BrokenPromise:

@@ -52,7 +52,7 @@ class CellCounts(Shape):
     controlled: Count
     short: Annotated[Count, Field(description="Where a slice has a shortfall")]
     resting: Annotated[Count, Field(description="With only the operator's own shares")]
-    fenced: Count
+    fenced: Annotated[Count, Field(description="Where a flood is restrained, by any means")]
     completed_singly: Annotated[Count, Field(description="Placed alone, since the heuristic failed on them")]
 
 
@@ -177,7 +177,7 @@ class Cell(Shape):
         dict[str, list[float]], Field(description="Acknowledged minimum and maximum percent")
     ]
     resting: Annotated[str | None, Field(description="Why it has only the operator's own shares")]
-    fenced: Annotated[list[str], Field(description="The slices that are fenced here")]
+    fenced: Annotated[list[str], Field(description="The slices that are restrained here, by any means")]
     map: Annotated[Map | None, Field(description="Null for a cell that takes only shares, or if not asked")]
     links: Annotated[Links | None, Field(description="Null where `map` is, or past 64 neighbours")]
 
@@ -256,7 +256,7 @@ class History(Shape):
     times: list[float]
     slices: list[Series]
     flooded_cells: list[Count]
-    fenced_cells: list[Count]
+    fenced_cells: Annotated[list[Count], Field(description="Where a flood is restrained, by any means")]
     moments: Annotated[list[Moment], Field(description="Of the whole instance; the last 100")]
 
 
@@ -286,20 +286,26 @@ class Network(Shape):
     slices: list[str]
     load_percent: Annotated[list[Count | None], Field(description="PRBs in use over about a second")]
     flooded_by: list[Count | None]
+    restrained: list[bool]
     fenced_percent: list[float]
-    spared: Annotated[list[Count | None], Field(description="The slice that a fence protects there")]
+    power_db: Annotated[list[int], Field(description="Of the flooder, against the cell's normal power")]
+    spared: Annotated[list[Count | None], Field(description="The slice that a restraint next door protects")]
     faulty: Annotated[list[Count], Field(description="The indices of cells with a fault")]
     fences: Annotated[list[str], Field(description="In words, for each flooder and protected slice")]
 
 
 class Fence(Shape):
-    """`slice` floods `cell`, and is kept out of `percent` of it, to spare `protected` in `for_cells`."""
+    """`slice` floods `cell`, and is restrained to spare `protected` in `for_cells`."""
 
     cell: str
     slice: str
     protected: str
     for_cells: list[str]
-    percent: float
+    means: Literal["power", "fence", "cap"]
+    power_db: Annotated[int, Field(description="Against the cell's normal PDSCH power")]
+    percent: Annotated[float, Field(description="Of the cell, which a fence or a cap keeps it out of")]
+    gain_percent: Annotated[float, Field(description="Estimated: of the victims' bits a PRB")]
+    cost_percent: Annotated[float, Field(description="Estimated: of the flooder's rate")]
     since: Annotated[float, Field(description="Unix seconds")]
     text: str
 
@@ -335,6 +341,7 @@ class Rules(Amount):
     minimum: float
     maximum: float
     kept_out: float
+    power_db: int
     borrows: bool
     priority: bool
     resting: bool

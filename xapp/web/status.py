@@ -75,7 +75,7 @@ class Figures:
                 "controlled": census.controlled,
                 "short": int(census.traffic.shortfall.any(axis=1).sum()),
                 "resting": sum(bool(cell.resting) for cell in snapshot.cells),
-                "fenced": len({fence.cell for fence in snapshot.fences}),
+                "fenced": len({each.cell for each in snapshot.restraints}),
                 "completed_singly": sum(cell.completed_singly for cell in snapshot.cells),
             },
             "nodes": len(snapshot.nodes),

@@ -36,7 +36,7 @@ export function render(route, { status, history, network, broken, page }) {
     h("div.now", null, parts.findings(
       broken.promises.map(({ text }) => ["bad", "Broken", text]),
       broken.next === null ? [] : [["bad", "Broken", h("a", { href: "#policies" }, `${number(broken.total - MOST_FINDINGS)} more`)]],
-      network.fences.map((text) => ["warn", "Fence", text]))),
+      network.fences.map((text) => ["warn", "Restraint", text]))),
     trends(route, history, slices),
     parts.section("Cells",
       [parts.searchBox(route, "Search cells, nodes and NCIs"), parts.choices("Which cells", route, "show", filters), parts.pager(route, page, PAGE)],
@@ -53,7 +53,7 @@ export function statePill(cell, status) {
     const worst = cell.troubles.find(({ fault }) => fault !== "setup") ?? cell.troubles[0];
     return pill(parts.tone(cell.troubles), parts.faultName(worst.fault));
   }
-  if (cell.fenced.length) return pill("warn", "Fenced");
+  if (cell.fenced.length) return pill("warn", "Restrained");
   if (cell.controlled && cell.resting) return pill("plain", "Resting");
   if (cell.controlled) return pill("good", "Controlled");
   return pill("plain", status.role !== "leading" ? "Standing by" : status.observe_only || cell.control === "none" ? "Observed" : "Starting");
@@ -78,8 +78,8 @@ function headlines({ cells, slices, measures, policies, broken_promises: broken,
       ? figure("A protected user gets", mbps(ofUser), [named(slices[guarded].name), flooded > 0 && ", outside floods"], "The mean rate of a UE that has data, in cells that are not flooded")
       : measures.linked_bound > 0 && figure("Tied with neighbours", percent(measures.linked, measures.linked_bound), "of what could be",
         "sRBs that neighbours give to the same slice, of the most that they could"),
-    figure("Floods", flooded ? plural(flooded, "cell") : "None", cells.fenced ? `${number(cells.fenced)} fenced` : "no fence is up",
-      "Cells that one slice keeps full. It is fenced if a protected slice has traffic there or next door"),
+    figure("Floods", flooded ? plural(flooded, "cell") : "None", cells.fenced ? `${number(cells.fenced)} restrained` : "none restrained",
+      "Cells that one slice keeps full. It is restrained if that pays for a protected slice next door"),
     figure("Promises", broken ? `${number(broken)} broken` : "None broken",
       unheeded ? `${number(unheeded)} refused or suspended` : `${number(policies.in_force)} ${policies.in_force === 1 ? "policy" : "policies"} in force`,
       "Shares, rates and delay bounds, against what the nodes acknowledge and report", unheeded > 0, broken > 0),

@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 import { colour, findings, named, note, pill, section, swatch } from "./parts.js";
 
 const STEPS = { reported: "Reported", need: "Need", limit: "Limit that binds", grant: "Grant", acknowledged: "Acknowledged", served: "Served" };
-const HOLDS_BACK = new Set(["minimum", "maximum", "guarantee", "rate_cap", "weight", "fence"]);
+const HOLDS_BACK = new Set(["minimum", "maximum", "guarantee", "rate_cap", "weight", "fence", "power"]);
 
 export const chains = (route, explained, names) =>
   section("Why each slice gets what it gets", note("Percentages are of the cell."),
@@ -17,5 +17,5 @@ function chain({ slice, isolation, summary, steps, limit, fences_in_words: fence
     h("ol", null, steps.map(({ name, headline, text }) =>
       h("li", { class: name === "limit" && HOLDS_BACK.has(limit) && "binds" },
         h("span.note", null, STEPS[name]), h("b", null, headline), h("bdi.note", null, text)))),
-    findings(broken.map(({ text }) => ["bad", "Broken", text]), fences.map((text) => ["warn", "Fence", text])));
+    findings(broken.map(({ text }) => ["bad", "Broken", text]), fences.map((text) => ["warn", "Restraint", text])));
 }

@@ -1,4 +1,4 @@
-// The cells where they stand, shaded by load, with floods and fences.
+// The cells where they stand, shaded by load, with floods and restraints.
 
 import { h, svg } from "./dom.js";
 import { layOut } from "./layout.js";
@@ -38,30 +38,31 @@ export function networkCard(network) {
       note(standing ? `North is up${metres ? `; ${span(metres * box.width)} across` : ""}.` : "Laid out by who neighbours whom.")),
     svg("svg", { class: labelled ? "ground" : "ground dense", viewBox: [...corner, width, height].map(Math.round).join(" "), role: "group", "aria-label": "The cells, by load" },
       spots.map((spot, index) => cell(spot, index, network, faulty.has(index), labelled)),
-      svg("path", { class: "fence", d: joined("inner", (index) => network.fenced_percent[index] > 0) }),
+      svg("path", { class: "fence", d: joined("inner", (index) => network.restrained[index]) }),
       svg("path", { class: "fault", d: joined("path", (index) => faulty.has(index)) }),
       !labelled && spared !== undefined && svg("path", { class: "spared", stroke: colour(spared),
         d: joined("dot", (index) => network.spared[index] !== null && network.flooded_by[index] === null) }),
       labelled && masts.map(({ x, y }) => svg("circle", { class: "mast", cx: Math.round(UNIT * x), cy: Math.round(UNIT * y), r: 5 }))),
     h("div.keys", null,
       h("span.ramp", null, "Idle", h("i"), "Full"),
-      legend([[{ class: "flooded" }, "Flooded"], [{ class: "fence-key", x: 1, y: 1, width: 10, height: 10 }, "Flooded, and fenced"],
-        spared !== undefined && [{ ...(labelled ? { shape: SHIELD } : { rx: 6 }), fill: colour(spared) }, "Protected by a fence"],
+      legend([[{ class: "flooded" }, "Flooded"], [{ class: "fence-key", x: 1, y: 1, width: 10, height: 10 }, "Flooded, and restrained"],
+        spared !== undefined && [{ ...(labelled ? { shape: SHIELD } : { rx: 6 }), fill: colour(spared) }, "Protected"],
         faulty.size > 0 && [{ class: "fault-key", x: 1, y: 1, width: 10, height: 10 }, "Fault"]])));
 }
 
 const span = (metres) => (metres < 1000 ? `${number(Number(metres.toPrecision(2)))} m` : `${number(Number((metres / 1000).toPrecision(2)))} km`);
 
 function cell({ name, x, y, path }, index, network, faulty, labelled) {
-  const [load, flooder, fenced, spared] = ["load_percent", "flooded_by", "fenced_percent", "spared"].map((key) => network[key][index]);
+  const [load, flooder, fenced, power, spared] = ["load_percent", "flooded_by", "fenced_percent", "power_db", "spared"].map((key) => network[key][index]);
   const told = [
     load === null ? "no load is reported" : `${load}% of PRBs in use`,
     flooder !== null && `flooded by ${network.slices[flooder]}`,
     fenced > 0 && `which is kept out of ${Math.round(fenced)}%`,
-    spared !== null && `a fence protects ${network.slices[spared]}`,
+    power < 0 && `which is sent with ${-power} dB less power`,
+    spared !== null && `a restraint next door protects ${network.slices[spared]}`,
     faulty && "has a fault",
   ].filter(Boolean).join(", ");
-  const shade = load === null ? "unknown" : fenced > 0 ? "contained" : flooder !== null ? "flooded" : `load-${Math.round(load / 10)}`;
+  const shade = load === null ? "unknown" : network.restrained[index] ? "contained" : flooder !== null ? "flooded" : `load-${Math.round(load / 10)}`;
   const about = { "data-tip": `${name}\n${told}` };
   const shielded = spared !== null && flooder === null;
   // A thousand links would be a thousand stops for the keyboard; the list below has them all.

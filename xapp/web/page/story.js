@@ -65,7 +65,7 @@ export function storyCard(route, history, status) {
         !all.some(({ values }) => values.some((value) => value !== null)) && svg("text", { class: "nothing", x: "50%", y: "40%" }, "No report tells a rate yet.")),
       svg("svg", { class: "times" }, strip(history.flooded_cells, "flooded", 5), strip(history.fenced_cells, "fenced", 12), ticks(span, width))),
     h("div.keys", null, legend([lead, ...lines].filter(Boolean).map(({ name, index }) => [{ fill: colour(index), y: 4, height: 4, rx: 2 }, name]),
-      [[{ class: "flooded", y: 3, height: 6 }, "Floods"], [{ class: "fenced", y: 3, height: 6 }, "Fences"]])));
+      [[{ class: "flooded", y: 3, height: 6 }, "Floods"], [{ class: "fenced", y: 3, height: 6 }, "Restraints"]])));
 }
 
 const summary = (lines, moments) =>
