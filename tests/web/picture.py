@@ -7,7 +7,7 @@ import time
 from tests.sim.harness import http
 from tests.web.browser import chromium, opened
 
-_FENCED_FOR = 11  # seconds
+_RESTRAINED_FOR = 11  # seconds
 
 
 def main(path):
@@ -19,7 +19,7 @@ def main(path):
             with opened(browser, url, "health", 1360, 1190, device_scale_factor=1.5) as page:
                 while (
                     sum(count > 2 for count in http("GET", f"{url}/api/v1/history").body["fenced_cells"])
-                    < _FENCED_FOR
+                    < _RESTRAINED_FOR
                 ):
                     time.sleep(0.5)
                 page.goto(f"{url}/#cells")

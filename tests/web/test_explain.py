@@ -2,8 +2,10 @@
 
 import json
 
+import numpy as np
 import pytest
 
+from tests.control import test_protection as protection
 from tests.control.loop import Loop
 from tests.web.rig import HOSTILE, Rig, flooded, hostile
 from xapp.cli.main import main
@@ -111,22 +113,41 @@ def test_a_cell_that_takes_no_map_shows_its_plan_and_the_broken_promise():
     assert (promise["cell"], promise["slice"], promise["policy"]) == (CELL, "embb", "20101/'cap'")
 
 
-def test_a_fence_is_told_with_its_flooder_its_share_and_whom_it_protects():
+def test_a_restraint_is_told_with_whom_it_protects_and_what_it_gives_and_costs():
     with flooded() as rig:
-        (fence,) = rig.get("fences")["fences"]
+        (restraint,) = rig.get("fences")["fences"]
         flooder, victim = (
-            rig.get("explain", cell=CELL, slice=name)["slices"][0] for name in ("embb", "urllc")
+            rig.get("explain", cell=cell, slice=name)["slices"][0]
+            for cell, name in ((CELL, "embb"), ("cell-1", "urllc"))
         )
-        network, names = rig.get("network"), [cell["name"] for cell in rig.get("layout")["cells"]]
-        assert rig.samples()["slicemap_slice_fenced_cells", "embb"] == 1
+        network, samples, power_db = rig.get("network"), rig.samples(), rig.loop.power_db()[:, 0].tolist()
+        restrained = rig.do(bits_per_tile)
+        rig.do(lambda loop: (loop.delete("guard"), loop.run(1)))
+        cost, gain = 100 * (restrained / rig.do(bits_per_tile) - 1)
+    assert (restraint["cell"], restraint["slice"], restraint["protected"]) == (CELL, "embb", "urllc")
+    assert (restraint["for_cells"], restraint["means"]) == (["cell-1", "cell-2"], "power")
+    assert restraint["power_db"] == flooder["acknowledged"]["power_db"] == power_db[0] < 0
+    assert (restraint["gain_percent"], restraint["cost_percent"]) == pytest.approx((gain, -cost), abs=5)
+    assert f"give 'urllc' {restraint['gain_percent']:.0f}% more" in restraint["text"]
+    assert (flooder["limit"], flooder["source"]) == ("power", "policy 20101/'guard'")
+    assert flooder["fences"][0]["text"] == victim["fences"][0]["text"] == restraint["text"]
+    assert (network["power_db"], network["restrained"]) == (power_db, [True, False, False])
+    assert samples["slicemap_slice_fenced_cells", "embb"] == samples["slicemap_restraints", "power"] == 1
+    assert samples["slicemap_slice_restraint_gain_ratio", "urllc"] == pytest.approx(gain / 100, abs=0.05)
+
+
+def bits_per_tile(loop):
+    flows = (CELL, "embb"), ("cell-1", "urllc")
+    return np.array([loop.ran.usage(*each).bits_per_tile for each in flows])
+
+
+def test_a_fence_is_told_with_the_share_that_its_node_keeps_the_flooder_out_of():
+    with Rig(protection.flooded("native-4grants", signal=[300, 15]).run(5)) as rig:
+        (fence,) = rig.get("fences")["fences"]
+        flooder = rig.get("explain", cell=CELL, slice="embb")["slices"][0]
         may_use = 100 * rig.loop.share(CELL, "embb")
-    assert (fence["cell"], fence["slice"], fence["protected"]) == (CELL, "embb", "urllc")
-    assert sorted(fence["for_cells"]) == sorted(names)
-    assert flooder["acknowledged"]["kept_out"] == pytest.approx(100 - may_use, abs=4)
-    assert fence["percent"] == pytest.approx(100 - may_use, abs=4)
-    assert (flooder["limit"], flooder["source"]) == ("fence", "policy 20101/'guard'")
-    assert flooder["fences"] == victim["fences"] == [fence]
-    assert [name for name, share in zip(names, network["fenced_percent"], strict=True) if share] == [CELL]
+    assert (fence["means"], flooder["limit"], fence["power_db"]) == ("fence", "fence", 0)
+    assert [flooder["acknowledged"]["kept_out"], fence["percent"]] == pytest.approx([100 - may_use] * 2, abs=4)
 
 
 def test_nodes_without_positions_have_ratios_and_neither_ties_nor_free_space():
@@ -148,7 +169,7 @@ def test_the_command_prints_the_chain_and_the_overview(capsys):
     chain, overview, figures = outputs
     steps = [line.split()[0] for line in chain.splitlines() if line[:2] == "  " and line[2] != " "]
     assert steps[:6] == ["Reported", "Need", "Limit", "Grant", "Acknowledged", "Served"]
-    assert "Fences: 1\n  Slice 'embb' floods 'cell-0'." in overview
+    assert "Restraints: 1\n  Slice 'embb' floods 'cell-0'." in overview
     assert [each["slice"] for each in json.loads(figures)["slices"]] == ["embb", "urllc", "mmtc"]
 
 

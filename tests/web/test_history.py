@@ -2,12 +2,13 @@
 
 import pytest
 
+from tests.control.interfering import Interfering
 from tests.control.loop import Loop
 from tests.web.rig import Rig
 
 
-def test_a_flood_and_its_fence_are_marked_in_their_order_and_only_once():
-    with Rig(Loop(cells=3, slices=3).load(0.3, 0.1, 0.1)) as rig:
+def test_a_flood_and_its_restraint_are_marked_in_their_order_and_only_once():
+    with Rig(Interfering(cells=3, slices=3).load(0.2, 0.1, 0.1)) as rig:
         rig.watch(5)
         began = rig.do(lambda loop: loop.load(1.5, 0.1, 0.1, cells=["cell-0", "cell-1"]).now)
         rig.watch(6)
@@ -17,7 +18,7 @@ def test_a_flood_and_its_fence_are_marked_in_their_order_and_only_once():
     assert [moment["text"] for moment in history["moments"]] == [
         "'embb' floods 2 cells",
         "'urllc' is now protected",
-        "Fences up in 2 cells",
+        "Restraint in 2 cells",
     ]
     assert 0 < history["moments"][0]["time"] - began < 3
     assert (history["flooded_cells"][3], history["flooded_cells"][-1], history["fenced_cells"][-1]) == (

@@ -40,7 +40,7 @@ def test_a_cell_shows_its_ties_and_conflicts_with_each_neighbour(browser):
             expect(card).to_contain_text(f"{neighbour['conflicts']:,} in conflict")
 
 
-def test_a_flood_and_its_fence_are_drawn_where_the_cell_stands_and_explained(browser):
+def test_a_flood_and_its_restraint_are_drawn_where_the_cell_stands_and_explained(browser):
     def with_positions(data):
         for cell, (x, y) in zip(data["cells"], ((500, 0), (0, 0), (250, 433)), strict=True):
             cell["position"] = {"x": x, "y": y}
@@ -48,15 +48,15 @@ def test_a_flood_and_its_fence_are_drawn_where_the_cell_stands_and_explained(bro
     with flooded(with_positions) as rig, opened(browser, rig.url) as page:
         rig.watch(3)
         east, west, north = (page.locator(f".ground a[data-key='ground=cell-{k}']") for k in range(3))
-        expect(east).to_have_accessible_name(re.compile("flooded by embb, which is kept out of"))
-        expect(west).to_have_accessible_name(re.compile("a fence protects urllc"))
+        expect(east).to_have_accessible_name(re.compile("flooded by embb, which is sent with . dB less"))
+        expect(west).to_have_accessible_name(re.compile("next door protects urllc"))
         assert west.bounding_box()["x"] < north.bounding_box()["x"] < east.bounding_box()["x"]
         assert north.bounding_box()["y"] < west.bounding_box()["y"]
         expect(page.locator(".now")).to_contain_text("Slice 'embb' floods 'cell-0'")
         expect(page.locator(".story h2")).to_contain_text("urllc")
         east.click()
         expect(page.locator(".chain .binds")).to_contain_text("From policy 20101/'guard'")
-        expect(page.locator(".maps .barred")).to_have_attribute("data-tip", "Kept out: embb")
+        expect(page.locator(".chain .binds")).to_contain_text("Less power")
 
 
 @pytest.mark.parametrize(("cells", "clusters"), [(7, 1), (40, 1), (30, 5)])

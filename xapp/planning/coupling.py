@@ -16,7 +16,8 @@ from xapp.planning.floods import Floods
 from xapp.planning.held import Held
 from xapp.planning.load import Load
 from xapp.planning.neighbours import Neighbours
-from xapp.planning.tables import Flags, Floats, Table, all_slices, per_cell, per_slice
+from xapp.planning.room import Rooms
+from xapp.planning.tables import Flags, Floats, Table, all_slices, any_slice, per_cell, per_slice
 from xapp.planning.terms import Terms
 
 _BITS_PER_TILE = 180 * 0.6  # for each doubling of 1 + SINR: a tile is 180 Hz s, and TR 38.803, 5.2.7
@@ -41,6 +42,12 @@ class Coupling(Table):
     products: Floats = per_slice(0.0)
 
 
+def reported_bits_per_tile(load: Load, rooms: Rooms) -> Floats:
+    """By this report alone. The load's own figure stays put while a rounded count allows, and hides a gain."""
+    tiles = (load.least_used + load.most_used) / 2 * rooms.tiles
+    return np.asarray(np.fmax(load.served_bits, 0) / np.maximum(tiles, limit.TINY))
+
+
 def sinr_of(bits_per_tile: Floats) -> Floats:
     """Its natural logarithm, as all SINRs here."""
     return np.log(np.expm1(np.clip(bits_per_tile / _BITS_PER_TILE * np.log(2), 0.1, 100)))
@@ -59,6 +66,7 @@ def quiet_of(heard: Floats) -> Floats:
 def learn_coupling(
     before: Coupling,
     terms: Terms,
+    rooms: Rooms,
     held: Held,
     fresh: Flags,
     load: Load,
@@ -69,6 +77,9 @@ def learn_coupling(
     quiet = quiet_of(neighbours.mean(all_slices(load.used * 10 ** (held.power_db / 10)) + load.unlisted))
     # Small packets do not fill their PRBs, so they say little about other slices' SINR.
     teaches = fresh & (load.served_bits > 0) & (load.used > 0) & (terms.protected | ~terms.has_delay_bound)
+    # A new power takes effect some way into a report.
+    is_straddled = any_slice(held.power_db != before.power_db)
+    teaches &= ~is_straddled & (neighbours.sum(is_straddled) == 0)
     # A flood changes the mix of UEs that are served, and with it the slice's bits per tile.
     is_flood = (floods.evidence > 0) & ~terms.protected
     is_alike = (is_flood == before.floods) & (held.power_db == before.power_db)
@@ -78,7 +89,8 @@ def learn_coupling(
     reports = before.reports * recent * is_alike + teaches
     step = teaches / np.maximum(reports, 1)
     weight = teaches - step  # Welford's update
-    more_quiet, more_sinr = quiet - before.quiet, np.where(teaches, sinr_of(load.bits_per_tile) - before.sinr, 0)
+    more_quiet = quiet - before.quiet
+    more_sinr = np.where(teaches, sinr_of(reported_bits_per_tile(load, rooms)) - before.sinr, 0)
     samples = before.samples * lasting + weight
     quiet_squares = before.quiet_squares * lasting + weight * more_quiet**2
     sinr_squares = before.sinr_squares * lasting + weight * more_sinr**2

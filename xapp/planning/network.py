@@ -221,10 +221,10 @@ class NetworkPlanner:
             validity, load, held = link.validity[rows], link.load[rows], link.held[rows]
             neighbours, fresh = self._neighbours_among(rows), validity.fresh
             floods = detect_floods(self.floods[rows], validity, load, before.fence, before.cost, period_s)
-            inputs = held, fresh, load, floods
-            coupling = learn_coupling(self.coupling[rows], terms, *inputs, neighbours, period_s)
+            inputs = terms, link.rooms[rows], held, fresh, load, floods
+            coupling = learn_coupling(self.coupling[rows], *inputs, neighbours, period_s)
             rest = link.rates.owed[rows], neighbours, self.intent.protection, period_s
-            new = protect(before, terms, link.rooms[rows], *inputs, coupling, *rest)
+            new = protect(before, *inputs, coupling, *rest)
         elif self.floods.usual_share[rows].any() or before.home.any():
             shape = terms.protected.shape
             floods, coupling, new = Floods.blank(*shape), Coupling.blank(*shape), Protection.blank(*shape)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xapp.planning import thresholds as limit
-from xapp.planning.coupling import Coupling, sinr_of
+from xapp.planning.coupling import Coupling, reported_bits_per_tile, sinr_of
 from xapp.planning.floods import Floods
 from xapp.planning.held import Held
 from xapp.planning.load import Load
@@ -58,12 +58,9 @@ def protect(
     new = Protection.blank(*fresh.shape)
     worth = terms.protected * np.minimum(floods.usual_share / limit.SIZEABLE, 1)
     new.is_victim = worth > limit.LEAST_WORTH
-    new.home = terms.protected * np.where(floods.flooding, limit.FLOODING_HOME, 1)
-    # A hard share is lost while it lies idle, so there a victim gets only its need, and only beside a flood.
     may_restrain = ~terms.protected & ~terms.has_delay_bound
     restrained = floods.flooding & may_restrain
-    as_needed = np.minimum(load.wanted, new.home) * new.is_victim * any_slice(restrained)
-    new.home = np.where(rooms.cannot_lend, as_needed, new.home)
+    new.home = _homes(terms, rooms, load, floods, restrained, new.is_victim)
     if not (suspects := (floods.evidence > 0) & may_restrain).any():
         return new
 
@@ -94,6 +91,17 @@ def protect(
     return new
 
 
+def _homes(terms: Terms, rooms: Rooms, load: Load, floods: Floods, rivals: Flags, is_victim: Flags) -> Floats:
+    """All that can be had, wherever a share that lies idle costs nothing. Elsewhere, what the slice needs.
+
+    A hard share is lost while idle. And floods borrow an idle one evenly, whatever their weights.
+    """
+    whole = terms.protected * np.where(floods.flooding, limit.FLOODING_HOME, 1)
+    are_unequal = any_slice(rivals & (terms.weight < top_slice(terms.weight * rivals)))
+    as_needed = np.minimum(load.wanted, whole) * is_victim * any_slice(rivals)
+    return np.where(rooms.cannot_lend | are_unequal, as_needed, whole)
+
+
 def _measure_flooders(
     new: Protection,
     before: Protection,
@@ -108,7 +116,8 @@ def _measure_flooders(
     """What they get at full power, and how much of that they really lose with less."""
     used = load.used * suspects
     parts = used / np.maximum(all_slices(used), limit.TINY)
-    sinr, power_db = sinr_of(all_slices(parts * load.bits_per_tile)), all_slices(parts * held.power_db)
+    sinr = sinr_of(all_slices(parts * reported_bits_per_tile(load, rooms)))
+    power_db = all_slices(parts * held.power_db)
     teaches = any_slice(fresh & (used > 0))
     at_full_power = teaches & (power_db == 0)
     fading = np.exp(at_full_power * -period_s / limit.USUAL_SECONDS)
@@ -120,5 +129,5 @@ def _measure_flooders(
     lost = new.sinr + coupling.of_cell * (coupling.quiet_now - new.quiet) - sinr
     seen = np.where(at_full_power, limit.USUAL_SLOPE, lost / np.maximum(-power_db, 1) / NEPERS_PER_DB)
     seconds = np.where(at_full_power, limit.COUPLING_SECONDS, limit.USUAL_SECONDS)
-    slope = before.slope - teaches * np.expm1(-period_s / seconds) * (seen - before.slope)
+    slope = before.slope - (teaches & (new.reports > 0)) * np.expm1(-period_s / seconds) * (seen - before.slope)
     new.slope = np.where(any_slice(suspects), np.maximum(slope, limit.LEAST_SLOPE), limit.USUAL_SLOPE)

@@ -58,6 +58,8 @@ IDLE_RATE_SLACK = 2.0  # factor: the same for one that does not bind, since each
 # Protection: floods and victims
 FLOOD_SECONDS = 1.0  # for which a queue must stand: one file of a UE at the cell's edge takes half of that
 EBB_SECONDS = 0.5  # without a queue, after which the flood is over
+ELASTIC = 0.15  # relative: TCP's offer stays this near what is served, while files that come at random do not
+SURGE = 1.4  # offered over served: random files in a cell that is merely overloaded stay below this
 USUAL_SECONDS = 2.0  # the memory of a running mean: several files of a slice with little traffic
 SIZEABLE = 0.05  # share: a victim that uses less counts for less, in proportion
 LEAST_WORTH = 0.1  # of a sizeable victim: less is no reason to restrain anybody
@@ -83,7 +85,7 @@ UNEVEN = 0.5  # of its gain that a fence or a cap keeps: nearly all with a tuned
 LEAST_GAIN = 0.05  # no subscriber would notice less, and no report could confirm it
 # Both are multiplied by the setting `protection`, whose default is a half.
 PRICE = 6.0  # the cost that a unit of gain may have: each flooded cell has several victims
-MOST_COST = 0.62  # whatever the gain
+MOST_COST = 0.53  # whatever the gain
 
 # Audit, in report periods. Rules answer a change within two, so anything shorter is the loop at work.
 BROKEN_AFTER, MENDED_AFTER = 2.5, 1.5
