@@ -13,7 +13,9 @@ class Interfering(Loop):
     def __init__(self, edit=None, signal=150.0, coupling=30.0, **options):
         super().__init__(edit, **options)
         self._signal, self._coupling = np.reshape(signal, (-1, 1)), coupling
-        self._flows = [[cell.flows[key] for key in self.ran.slices.values()] for cell in self.ran.cells.values()]
+        self._flows = [
+            [cell.flows[key] for key in self.ran.slices.values()] for cell in self.ran.cells.values()
+        ]
         self._set_links(np.full((len(self._flows), len(self.ran.slices)), 0.1))
 
     def power_db(self):

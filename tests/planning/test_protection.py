@@ -61,7 +61,9 @@ class Radio:
                 bits = 108 * np.log2(1 + self.signal * power / (1 + self.coupling * heard))
                 self.used = np.minimum(np.where(floods, 0, traffic / bits), 1)
                 left = np.maximum(1 - self.used.sum(axis=1, keepdims=True), 0)
-                self.used += floods * np.minimum(left / np.maximum(floods.sum(axis=1, keepdims=True), 1), reach)
+                self.used += floods * np.minimum(
+                    left / np.maximum(floods.sum(axis=1, keepdims=True), 1), reach
+                )
             self.bits, self.served = bits, self.used * bits
             tiles = TILES * 4 * self.period
             self.planner.step(self.used * tiles, self.served * tiles, self.served * tiles)
@@ -162,14 +164,14 @@ def test_a_flood_stays_one_when_its_queue_fills_and_takes_no_more_than_leaves_it
         assert radio.is_restrained
 
 
-@pytest.mark.parametrize(("offered", "is_restrained"), [(0.5, False), (1.12, False), (1, True), (3, True)])
+@pytest.mark.parametrize(("offered", "is_restrained"), [(0.5, False), (1.3, False), (1, True), (3, True)])
 def test_a_queue_that_drains_or_that_only_the_restraint_makes_is_no_flood(offered, is_restrained):
     radio = Radio()
     radio.run(5, FLOODED, CALM)
     arrived = radio.served.copy()
     arrived[0, WEB] *= offered
     seen = []
-    for _ in range(12):
+    for _ in range(20):
         radio.planner.step(radio.used * TILES, radio.served * TILES, arrived * TILES)
         seen.append(radio.is_restrained)
     assert all(seen) == is_restrained

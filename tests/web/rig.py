@@ -109,7 +109,11 @@ def running(seconds=3, edit=None, **options):
 
 def flooded(edit=None):
     """Of three cells that interfere, embb floods the first, and urllc is protected."""
-    loop = Interfering(edit, signal=[600, 60, 60], cells=3, slices=3).load(0.1, 0.1, 0.1).load(3, 0.1, 0.1, cells=["cell-0"])
+    loop = (
+        Interfering(edit, signal=[600, 60, 60], cells=3, slices=3)
+        .load(0.1, 0.1, 0.1)
+        .load(3, 0.1, 0.1, cells=["cell-0"])
+    )
     assert not loop.put("guard", slice={"name": "urllc"}, isolation="protected")
     return Rig(loop.run(8).run_to_next_report())
 

@@ -147,7 +147,9 @@ def test_a_fence_is_told_with_the_share_that_its_node_keeps_the_flooder_out_of()
         flooder = rig.get("explain", cell=CELL, slice="embb")["slices"][0]
         may_use = 100 * rig.loop.share(CELL, "embb")
     assert (fence["means"], flooder["limit"], fence["power_db"]) == ("fence", "fence", 0)
-    assert [flooder["acknowledged"]["kept_out"], fence["percent"]] == pytest.approx([100 - may_use] * 2, abs=4)
+    assert [flooder["acknowledged"]["kept_out"], fence["percent"]] == pytest.approx(
+        [100 - may_use] * 2, abs=4
+    )
 
 
 def test_nodes_without_positions_have_ratios_and_neither_ties_nor_free_space():

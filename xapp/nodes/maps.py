@@ -82,7 +82,14 @@ class LendingMap(_Map):
         frame = self._frame(timing) if self._knows_frame and self._site.downlink.pace.item() <= 1 else None
         lifetime_ms = round(self._site.lifetime * 1000)
         return encoder.encode(
-            rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms, power_db=_power_of(rules), quiet=rules.quiet if len(rules.quiet) else None,
+            rules.owns,
+            timing.epoch,
+            frame,
+            keep_out=rules.keep_out,
+            terms=terms,
+            lifetime_ms=lifetime_ms,
+            power_db=_power_of(rules),
+            quiet=rules.quiet if len(rules.quiet) else None,
         )
 
     def renewal(self, epoch: int) -> Parts:

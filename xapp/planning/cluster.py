@@ -116,6 +116,9 @@ class ClusterPlanner:
         placed = (
             np.rint(limits.share[row] * tiles).astype(int) if room.form == "none" else self.placement.tiles[k]
         )
+        owns, is_anywhere = self.owns[k], limits.priority[row] & (limits.share[row] == 0)
+        if room.lever is Lever.OWNERSHIP and is_anywhere.any():  # it needs no place for its delay bound
+            owns, placed = owns[~is_anywhere[owns[:, 0]]], placed * ~is_anywhere
         slices = self._by_slice(
             k,
             minimum=limits.floor[row],
@@ -139,7 +142,7 @@ class ClusterPlanner:
                 barred.append(areas.outline(self._fenced(k), flooder))
             quiet = self._quiet(k)
         keep_out = np.concatenate(barred) if len(barred) > 1 else NO_RECTS
-        return CellRules(slices, self.owns[k], keep_out, quiet=quiet)
+        return CellRules(slices, owns, keep_out, quiet=quiet)
 
     def _fenced(self, k: int) -> Flags:
         """What the cell's flooders are kept out of: a part of each home that is spared next door."""

@@ -83,9 +83,8 @@ def learn_coupling(
     # A flood changes the mix of UEs that are served, and with it the slice's bits per tile.
     is_flood = (floods.evidence > 0) & ~terms.protected
     is_alike = (is_flood == before.floods) & (held.power_db == before.power_db)
-    recent, lasting = (
-        np.exp(fresh * -period_s / seconds) for seconds in (limit.COMPARED_SECONDS, limit.COUPLING_SECONDS)
-    )
+    recent = np.exp(fresh * -min(period_s / limit.COMPARED_SECONDS, 1 / limit.COMPARED_REPORTS))
+    lasting = np.exp(fresh * -period_s / limit.COUPLING_SECONDS)
     reports = before.reports * recent * is_alike + teaches
     step = teaches / np.maximum(reports, 1)
     weight = teaches - step  # Welford's update

@@ -47,7 +47,9 @@ def must_move(before: Limits, target: Floats, shares: Shares, load: Load) -> Fla
     gain = target - before.share
     falls_short = shares.hard & (shares.enough > before.share + limit.TINY) & (gain > limit.START_SHARE / 2)
     falls_short |= shares.contended & load.saturated & (gain > limit.NOTICEABLE)
-    breaks_promise = np.minimum(np.where(shares.hard, shares.promised, shares.firm), target) > before.share + limit.TINY
+    breaks_promise = (
+        np.minimum(np.where(shares.hard, shares.promised, shares.firm), target) > before.share + limit.TINY
+    )
     breaks_promise |= (before.share > shares.most + limit.TINY) & (shares.hard | (shares.most == 0))
     is_wasteful = shares.hard & (abs(gain) > limit.WORTH_A_MOVE)
     return before.resting | any_slice(falls_short | breaks_promise | is_wasteful)

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from xapp import config
 from xapp.e2.ids import CellKey
 from xapp.planning.cluster import ClusterPlanner
+from xapp.planning.coupling import Coupling, learn_coupling
 from xapp.planning.direction import Direction
 from xapp.planning.figures import Figures, figures_of
+from xapp.planning.floods import Floods, detect_floods
 from xapp.planning.held import held_under
+from xapp.planning.neighbours import Neighbours
 from xapp.planning.plugged import Advice
 from xapp.planning.protection import Protection, protect
-from xapp.planning.coupling import Coupling, learn_coupling
-from xapp.planning.floods import Floods, detect_floods
-from xapp.planning.neighbours import Neighbours
 from xapp.planning.room import Lever, Room, rooms_row
 from xapp.planning.rules import CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part

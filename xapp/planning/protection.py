@@ -12,7 +12,17 @@ from xapp.planning.load import Load
 from xapp.planning.neighbours import Neighbours
 from xapp.planning.restraint import NEPERS_PER_DB, Flooders, size_restraint
 from xapp.planning.room import Rooms
-from xapp.planning.tables import Flags, Floats, Ints, Table, all_slices, any_slice, per_cell, per_slice, top_slice
+from xapp.planning.tables import (
+    Flags,
+    Floats,
+    Ints,
+    Table,
+    all_slices,
+    any_slice,
+    per_cell,
+    per_slice,
+    top_slice,
+)
 from xapp.planning.terms import Terms
 
 
@@ -129,5 +139,7 @@ def _measure_flooders(
     lost = new.sinr + coupling.of_cell * (coupling.quiet_now - new.quiet) - sinr
     seen = np.where(at_full_power, limit.USUAL_SLOPE, lost / np.maximum(-power_db, 1) / NEPERS_PER_DB)
     seconds = np.where(at_full_power, limit.COUPLING_SECONDS, limit.USUAL_SECONDS)
-    slope = before.slope - (teaches & (new.reports > 0)) * np.expm1(-period_s / seconds) * (seen - before.slope)
+    slope = before.slope - (teaches & (new.reports > 0)) * np.expm1(-period_s / seconds) * (
+        seen - before.slope
+    )
     new.slope = np.where(any_slice(suspects), np.maximum(slope, limit.LEAST_SLOPE), limit.USUAL_SLOPE)

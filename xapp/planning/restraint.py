@@ -88,10 +88,7 @@ def size_restraint(
             gains += np.log1p(limit.UNEVEN * width * np.expm1(on_quiet_prbs))
         gain = neighbours.sum(all_slices(worth * gains)) / all_worth
         more_sinr = flooders.slope * power_db * NEPERS_PER_DB + coupling.of_cell * even
-        # The cell's other slices are relieved too, and leave the flooders the PRBs that this saves them.
-        freed = flooders.others * -np.expm1(-gained(unrestrained, coupling.of_cell * even))
-        more_prbs = np.log1p(dims * freed / np.maximum(flooders.share, flooders.others + limit.TINY))
-        costs = -gained(unrestrained, more_sinr) - more_prbs - np.log1p(-fence)
+        costs = -gained(unrestrained, more_sinr) - np.log1p(-fence)
         affordable = level * np.minimum(limit.PRICE * (gain - limit.LEAST_GAIN), limit.MOST_COST)
         pays = is_step & (affordable > 0) & (costs <= np.minimum(affordable * hysteresis, flooders.spare))
         step, last = (pays * (step >= _STEPS) * _STEPS).max(axis=1, keepdims=True), step

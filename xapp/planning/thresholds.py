@@ -58,12 +58,14 @@ IDLE_RATE_SLACK = 2.0  # factor: the same for one that does not bind, since each
 # Protection: floods and victims
 FLOOD_SECONDS = 1.0  # for which a queue must stand: one file of a UE at the cell's edge takes half of that
 EBB_SECONDS = 0.5  # without a queue, after which the flood is over
-ELASTIC = 0.15  # relative: TCP's offer stays this near what is served, while files that come at random do not
-SURGE = 1.4  # offered over served: random files in a cell that is merely overloaded stay below this
+ELASTIC = 0.25  # relative: a full queue's intake stays this near what is served, and random files do not
+SURGE = 1.4  # offered over served: random files in a cell that is merely overloaded seldom reach this
 USUAL_SECONDS = 2.0  # the memory of a running mean: several files of a slice with little traffic
 SIZEABLE = 0.05  # share: a victim that uses less counts for less, in proportion
 LEAST_WORTH = 0.1  # of a sizeable victim: less is no reason to restrain anybody
-FLOODING_HOME = 0.8  # share: for a protected slice that itself floods, or it would starve all without a minimum
+FLOODING_HOME = (
+    0.8  # share: for a protected slice that itself floods, or it would starve all without a minimum
+)
 
 # Protection: coupling. SINRs are natural logarithms.
 USUAL_COUPLING = 0.9  # before any evidence: cells that are listed as neighbours mostly limit each other
@@ -72,6 +74,7 @@ MOST_COUPLING = 1.5  # above 1 only with MIMO layers, which make bits per tile o
 BACKGROUND = 0.05  # noise and distant cells, as a part of what all neighbours send at full load
 SINR_NOISE = 0.25  # standard deviation of one report, until a slice has shown its own
 COMPARED_SECONDS = 4.0  # the memory of what a report is compared with: a stock outer loop drifts more slowly
+COMPARED_REPORTS = 8  # at least, where reports are rare
 COUPLING_SECONDS = 120.0  # the memory of evidence, so that what did not pay is tried again after minutes
 RECHECK_SECONDS, PAUSE_SECONDS = 60.0, 2.0  # a restraint on little evidence is lifted so often, for so long
 
@@ -81,11 +84,13 @@ FIRST_STEP = 2  # a smaller change is lost in the CQI's own steps, and could not
 FENCE_STEP = 0.08  # share: a step of a fence or a cap
 STEP_HYSTERESIS = 0.1  # relative: the noise of an estimated cost, which should not move a step
 USUAL_SLOPE, LEAST_SLOPE = 0.85, 0.6  # dB of SINR for a dB of power: UEs at the highest MCS lose nothing
-UNEVEN = 0.5  # of its gain that a fence or a cap keeps: nearly all with a tuned outer loop, none with a stock one
+UNEVEN = (
+    0.5  # of its gain that a fence or a cap keeps: nearly all with a tuned outer loop, none with a stock one
+)
 LEAST_GAIN = 0.05  # no subscriber would notice less, and no report could confirm it
 # Both are multiplied by the setting `protection`, whose default is a half.
 PRICE = 6.0  # the cost that a unit of gain may have: each flooded cell has several victims
-MOST_COST = 0.53  # whatever the gain
+MOST_COST = 0.62  # whatever the gain
 
 # Audit, in report periods. Rules answer a change within two, so anything shorter is the loop at work.
 BROKEN_AFTER, MENDED_AFTER = 2.5, 1.5

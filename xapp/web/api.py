@@ -192,7 +192,9 @@ ROUTES = {
         "Why a cell's slices get what they get", ExplainQuery, shapes.Explanations, _explain
     ),
     "/api/v1/promises": Route("Promises that are not kept", PageQuery, shapes.BrokenPromises, _promises),
-    "/api/v1/fences": Route("Which floods are restrained, how and for whom", PageQuery, shapes.Fences, _fences),
+    "/api/v1/fences": Route(
+        "Which floods are restrained, how and for whom", PageQuery, shapes.Fences, _fences
+    ),
     "/api/v1/layout": Route("Where the cells stand", Query, shapes.Layout, _layout),
     "/api/v1/network": Route("Each cell's load, flood and restraint", Query, shapes.Network, _network),
     "/api/v1/history": Route("Traffic, need and grant over time", HistoryQuery, shapes.History, _history),

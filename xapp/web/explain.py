@@ -185,7 +185,10 @@ class Chain:
             case Limit.FENCE | Limit.POWER:
                 return self._restraint_cause()
             case Limit.HOME:
-                return "First call", "It is protected, so it has first call on all that others are not promised."
+                return (
+                    "First call",
+                    "It is protected, so it has first call on all that others are not promised.",
+                )
             case Limit.RESTING:
                 why = f": {self._cell.resting}" if self._cell.resting else ""
                 return "Resting rules", f"Only the operator's own shares hold{why}."

@@ -2,8 +2,8 @@
 
 import itertools
 from collections import Counter, defaultdict
-from statistics import fmean
 from collections.abc import Iterable, Iterator, Mapping
+from statistics import fmean
 from typing import Any
 
 from prometheus_client import ProcessCollector, generate_latest

@@ -51,8 +51,8 @@ def restraints_in_words(snapshot: Snapshot, alike: list[Restraint]) -> str:
         f"Slice {flooder} floods {flooded}. "
         f"For {duration(snapshot.time - min(each.since for each in alike))} it has been {means}, "
         f"to protect {victim} in {spared}. "
-        f"That is estimated to give {victim} {gain:.0f}% more bits a PRB, "
-        f"and to cost {flooder} {max(cost, 0):.0f}% of its rate."
+        f"That is estimated to give {victim} {gain:.0f}% more bits a PRB, and to cost {flooder} "
+        f"{max(cost, 0):.0f}% of its {'own' if first.means == 'power' else 'rate'}."
     )
 
 

@@ -305,7 +305,7 @@ class Fence(Shape):
     power_db: Annotated[int, Field(description="Against the cell's normal PDSCH power")]
     percent: Annotated[float, Field(description="Of the cell, which a fence or a cap keeps it out of")]
     gain_percent: Annotated[float, Field(description="Estimated: of the victims' bits a PRB")]
-    cost_percent: Annotated[float, Field(description="Estimated: of the flooder's rate")]
+    cost_percent: Annotated[float, Field(description="Estimated: of the flooder's rate, all else equal")]
     since: Annotated[float, Field(description="Unix seconds")]
     text: str
 
