@@ -225,7 +225,7 @@ def test_a_limit_that_is_exceeded_for_long_is_a_doubt():
 
 @pytest.mark.parametrize(("heard", "pace", "rounds"), [(0, 1, 6), (1, 1, 6), (2, 1, 4), (2, 4, 13)])
 def test_silence_is_counted_in_the_nodes_own_pace_once_that_can_be_known(heard, pace, rounds):
-    bench = Bench().set("measurements", pace=pace).report([0.1, 0.1], times=heard)
+    bench = Bench().set("measurements", pace=pace, pace_is_learnt=True).report([0.1, 0.1], times=heard)
     assert reports_until(bench, Doubt.SILENT) == rounds
 
 

@@ -59,6 +59,8 @@ class CarrierPacker:
             _Part(n, np.flatnonzero(self._is_packed & (cells.numerology == n)), _window(cells, n))
             for n in np.unique(cells.numerology[self._is_packed]).tolist()
         ]
+        band, numerologies = cells.meter.band, len(set(cells.numerology[self._capacity > 0].tolist()))
+        self._usable = 1 - band.guard * max(numerologies - 1, 0) / max(band.end - band.first, 1)
         strip_shares, _ = self._as_strips(cluster_shares, 0 * cluster_shares)
         self._runs = [
             _runs(
@@ -66,7 +68,6 @@ class CarrierPacker:
             )
             for _, slices, window in self._parts
         ]
-        band = cells.meter.band
         self._strips = Strips(cells, strip_shares.sum(axis=0), (band.first, band.end), self._is_packed)
 
     def place(self, shares: Floats, promised: Floats) -> Ints:
@@ -80,7 +81,9 @@ class CarrierPacker:
     def _as_strips(self, shares: Floats, promised: Floats) -> tuple[Floats, Floats]:
         """The shares and promises with each part as one slice. The parts take all that the strips leave."""
         strips, strips_promised = shares * ~self._is_packed, promised * ~self._is_packed
-        stretch = np.maximum((1 - strips.sum(axis=1)) / np.maximum(shares @ self._is_packed, 1e-12), 1)
+        stretch = np.maximum(
+            (self._usable - strips.sum(axis=1)) / np.maximum(shares @ self._is_packed, 1e-12), 1
+        )
         for part in self._parts:
             first, wanted = part.slices[0], shares[:, part.slices]
             rounding = np.count_nonzero(wanted, axis=1) * part.window.best_place / self._capacity[first]

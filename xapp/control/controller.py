@@ -366,6 +366,7 @@ class Controller:
         feeds = self.network.feeds if self.active else {}
         wanted, pace = {}, self.network.planner.downlink.measurements.pace
         pace[:], self._has_new_pace = 1, False
+        self.network.planner.downlink.measurements.pace_is_learnt[:] = True
         for request, (feed, cells) in feeds.items():
             least = QUIET_SECONDS if feed.quiet else SILENT_SECONDS
             wanted[request] = max(SILENT_PERIODS * self.period * feed.freshness.pace, least)

@@ -9,7 +9,7 @@ from xapp.errors import quote
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, rate_in_words
 from xapp.planning.tables import Flags, all_slices
-from xapp.planning.thresholds import CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
+from xapp.planning.thresholds import BUSY, CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
 from xapp.planning.validation import Doubt
 from xapp.policies.intent import RateTarget
 
@@ -36,13 +36,14 @@ class Breaches:
         self._others = all_slices(load.least_used) - load.least_used
         # With less than one UE waiting on average, the queue was empty at times.
         queues = load.queueing & ~(load.active_ues < FULL)
-        is_held_back = load.capped | (
-            all_slices(np.maximum(load.most_used, held.unlent)) + load.unlisted >= FULL
-        )
+        is_full = all_slices(np.maximum(load.most_used, held.unlent)) + load.unlisted >= FULL
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
-        is_starved = np.where(secured < least, load.saturated & is_held_back, grows)
-        is_starved = is_starved & (load.most_used < least) | queues & (np.maximum(secured, load.used) < least)
+        is_starved = np.where(secured < least, load.saturated & (load.capped | is_full), grows)
+        is_starved &= load.most_used < least
+        # A queue beside idle PRBs shows that a lower minimum, from the gNB's own file, holds the slice down.
+        has_room = ~is_full & (load.most_used < BUSY * held.allowed)
+        is_starved |= queues & has_room & (held.minimum > 0) & (secured < least)
         unheld = {
             "dedicated": np.maximum(held.unlent, beyond_others) < least_dedicated,
             "minimum": ~watched & (secured < least),

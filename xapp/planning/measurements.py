@@ -33,6 +33,7 @@ class Measurements(Table):
     invalid: Flags = per_cell(False)  # a known fault of the node spoils its figures
     lag: Floats = per_cell(0.0)  # further reports that may still describe older rules
     pace: Floats = per_cell(1.0)  # report periods between two reports: more than one where its clock is slow
+    pace_is_learnt: Flags = per_cell(False)  # from its reports, so that it is unknown before the second
 
     def of(self, quantity: Quantity) -> Floats:
         return self.values[:, :, quantity]

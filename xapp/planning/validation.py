@@ -72,7 +72,7 @@ def validate(
     judged = any_slice(reported) & ~measured.invalid
     reports = np.minimum(before.reports * terms.present + reported, 2)
     missed = np.where(reported, 0, before.missed_reports + periods / measured.pace) * terms.present
-    is_silent = any_slice(missed > _patience(reports, terms, rooms, period_s))
+    is_silent = any_slice(missed > _patience(reports, measured, terms, rooms, period_s))
 
     excess = np.where(judged, (before.excess_reports + 1) * last_load.exceeds_limit, before.excess_reports)
     symptom = _symptom(measured, terms, rooms, limits, last_load, full_reading, excess) * judged
@@ -105,11 +105,13 @@ def validate(
     )
 
 
-def _patience(reports: Ints, terms: Terms, rooms: Rooms, period_s: float) -> Floats:
+def _patience(reports: Ints, measured: Measurements, terms: Terms, rooms: Rooms, period_s: float) -> Floats:
     """The reports that each slice may miss. While a new one can borrow, the others keep their rules."""
     is_new_and_borrows = (reports == 0) & any_slice(reports > 0) & ~(terms.exclusive | rooms.cannot_lend)
     seconds = np.where(is_new_and_borrows, limit.NEW_SLICE_SECONDS, limit.FIRST_REPORT_SECONDS)
-    return np.asarray(np.maximum(seconds / period_s * (reports < 2), limit.SILENT_PERIODS))
+    return np.asarray(
+        np.maximum(seconds / period_s * (reports <= measured.pace_is_learnt), limit.SILENT_PERIODS)
+    )
 
 
 def _symptom(
