@@ -207,6 +207,16 @@ def test_rounding_and_a_slice_that_rivals_starve_raise_no_doubt(report):
     assert Bench().steady([0.2, 0.1]).report(**report, times=4).get("validity.doubt") == Doubt.NONE
 
 
+def test_one_report_that_a_known_fault_spoils_is_dropped_and_two_are_a_doubt():
+    bench = Bench().steady([0.2, 0.1]).set("measurements", invalid=True)
+    assert [bench.report([0.5, 0.5]).get("validity.doubt") for _ in range(2)] == [
+        Doubt.NONE,
+        Doubt.DISTRUSTED,
+    ]
+    assert bench.get("load.used") == [0.2, 0.1]
+    assert bench.set("measurements", invalid=False).report([0.2, 0.1]).get("validity.doubt") == Doubt.NONE
+
+
 def reports_until(bench, doubt, **report):
     return next(count for count in range(1, 999) if bench.report(**report).get("validity.doubt") == doubt)
 
@@ -294,6 +304,17 @@ def test_a_gnb_that_takes_turns_is_limited_only_where_turns_would_break_a_promis
 ):
     bench = Bench(lever, **terms).flood([0.5, 0.5])
     assert (bench.get("limits.floor"), bench.get("limits.ceiling")) == (floor, ceiling)
+
+
+def test_a_minimum_stands_ready_for_a_slice_that_the_gnbs_priority_may_have_silenced():
+    bench = Bench(Lever.BINDING_MINIMUM, minimum=[0.6, 0], gnb_priority=[0, 1])
+    assert bench.flood([0, 1], [0, 2], queue=[0, 1]).get("limits.floor") == [0.6, 0]
+
+
+def test_rivals_yield_only_as_fast_as_a_slice_outgrows_the_gnbs_own_minimum():
+    bench = Bench(Lever.CAP, minimum=[0.4, 0], gnb_minimum=[0.14, 0], gnb_priority=[0, 1])
+    assert bench.flood([0.14, 0.86]).get("limits.ceiling") == [1, 0.84 * 0.97]
+    assert bench.flood([0.39, 0.6]).get("limits.ceiling") == [1, 0.6 * 0.97]
 
 
 def test_a_rival_is_capped_where_a_minimum_would_hold_an_upload_down():

@@ -86,7 +86,8 @@ class CarrierPacker:
         )
         for part in self._parts:
             first, wanted = part.slices[0], shares[:, part.slices]
-            rounding = np.count_nonzero(wanted, axis=1) * part.window.best_place / self._capacity[first]
+            borders = np.maximum(np.count_nonzero(wanted, axis=1) - 1, 0)  # each is rounded to a whole place
+            rounding = borders * part.window.best_place / self._capacity[first]
             strips_promised[:, first] = promised[:, part.slices].sum(axis=1) + rounding
             strips[:, first] = np.maximum(wanted.sum(axis=1) * stretch, strips_promised[:, first])
         return strips, strips_promised

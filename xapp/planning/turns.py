@@ -70,8 +70,12 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
     # A minimum costs nothing after a burst, so a burst may have one. A cap is for a queue that has lasted.
     has_lasted = load.saturated_reports >= limit.CONVINCING_REPORTS
     is_saturated = np.where(has_minimums, load.saturated, has_lasted)
-    may_want_all = has_minimums & load.saturated & (all_slices(load.used) >= limit.FULL)
+    is_full = all_slices(load.used) >= limit.FULL
+    may_want_all = has_minimums & load.saturated & is_full
     wants = np.minimum(np.where(may_want_all, 1, np.maximum(shares.enough, to_start(terms))), shares.ceiling)
+    # A minimum that we cannot change may hold its slice down, so rivals yield only as the slice takes more.
+    within_reach = np.maximum(terms.gnb_minimum, load.used) + limit.SHARE_TOLERANCE
+    wants = np.where(has_minimums | (terms.gnb_minimum == 0), wants, np.minimum(wants, within_reach))
     is_promised = shares.promised > np.maximum(to_start(terms), terms.gnb_minimum) + limit.TINY
     owed = np.minimum(shares.promised, wants) * (is_promised | (terms.gnb_minimum > 0))
 
@@ -87,6 +91,9 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
     has_weights = any_slice(terms.present & (terms.weight < top_slice(terms.weight * terms.present)))
     due = np.where(has_weights, np.clip(shares.fair, owed, wants), _by_rank(owed, wants, ranks))
     tolerance, wants_more = np.where(before.helped, _SLIGHT, limit.NOTICEABLE), wants > due + limit.TINY
+    is_saturated |= is_full & (
+        by_turns < _SLIGHT
+    )  # behind a full queue, a slice that gets nothing seems idle
     wronged = ((owed > by_turns + _SLIGHT) | (due > by_turns + tolerance)) & (is_saturated | before.helped)
     wronged |= is_short & (by_turns > load.used)
     # A minimum takes evenly from all others, so each that is due more than the least needs one too.

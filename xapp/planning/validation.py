@@ -41,6 +41,7 @@ class Validity(Table):
     probation: Floats = per_cell(0.0)  # the sound reports that it still takes to end the doubt
     penalty: Floats = per_cell(0.0)  # the last probation for harm; it shrinks while the cell is sound
     blank_reports: Ints = per_cell(0)  # in a row, with nothing but zeros or with throughput alone
+    was_invalid: Flags = per_cell(False)
 
     @property
     def heard(self) -> Flags:
@@ -88,7 +89,8 @@ def validate(
     usable = is_sound | (symptom >= Doubt.STALLED)
     doubt = np.where(usable | ~any_slice(terms.present), Doubt.NONE, before.doubt)
     doubt = np.where(probation > 0, last_symptom, doubt)
-    doubt = np.where(measured.invalid, Doubt.DISTRUSTED, np.where(is_silent, Doubt.SILENT, doubt))
+    is_distrusted = measured.invalid & (before.was_invalid | (doubt != Doubt.NONE))  # one is only dropped
+    doubt = np.where(is_distrusted, Doubt.DISTRUSTED, np.where(is_silent, Doubt.SILENT, doubt))
     is_telling = any_slice((used > 0) | (volume > 0) | ((used == 0) & (throughput > 0)))
     blank_reports = np.where(usable, (before.blank_reports + 1) * ~is_telling, before.blank_reports)
     return Validity(
@@ -102,6 +104,7 @@ def validate(
         probation,
         penalty,
         blank_reports,
+        measured.invalid.copy(),
     )
 
 
