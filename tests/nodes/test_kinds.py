@@ -39,10 +39,12 @@ def with_rule(**rule):
 
 @pytest.mark.parametrize("kind", NODE_KINDS)
 def test_reports_and_control_follow_from_what_a_node_advertises(kind):
-    loop = Loop(cells=1, slices=1 if kind == "oai" else 4, nodes=kind).run(3)
+    loop = Loop(cells=1, nodes=kind).run(3)
     offer = loop.cell("cell-0").site.capabilities
     assert (offer.reports, offer.control, loop.ran.cell("cell-0").held.form) == CHOICES[kind]
-    assert [trouble.fault for trouble in loop.troubles()] == ["setup"] * (kind in ("oai", "native-v1"))
+    assert [trouble.fault for trouble in loop.troubles()] == ["setup"] * {"oai": 2, "native-v1": 1}.get(
+        kind, 0
+    )
     assert loop.controller.network.planner.tables.slices["need"].all()
     loop.assert_nodes_unharmed()
 

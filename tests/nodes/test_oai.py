@@ -1,20 +1,81 @@
-"""Mainline OpenAirInterface's figures are used only while they can be right."""
+"""Stock OpenAirInterface lives, and its figures are judged by what they are."""
+
+import random
 
 import pytest
 
-from tests.control.loop import Loop
+from tests.control.loop import Loop, described
+from xapp.config import NodeRule
+from xapp.nodes.capabilities import survey
+from xapp.nodes.oai_counters import SharedCounters
+
+CELL = "cell-0"
+each_tree = pytest.mark.parametrize("kind", ["oai", "oai-du", "oai-fixed"])
 
 
-def needs(loop):
-    return loop.controller.network.planner.tables.slices["need"][0].tolist()
+def shown_kbps(loop):
+    return (loop.controller.network.planner.tables.slices["served_bits"][0] / 10).tolist()
 
 
-def is_flagged(loop):
-    return any("figures are wrong" in trouble.reason for trouble in loop.troubles())
+def offer(loop, *rates):
+    for name, kbps in zip(loop.ran.slices, rates, strict=True):
+        loop.ran.set_load(CELL, name, kbps=kbps)
+    return loop
 
 
-def test_figures_are_demand_for_one_busy_slice_and_a_trouble_for_two():
-    loop = Loop(nodes="oai", cells=1, slices=2).load(0.2, 0)
-    assert needs(loop.run(3)) == pytest.approx([0.2, 0], abs=0.03) and not is_flagged(loop)
-    assert needs(loop.load(0.2, 0.05).run(3)) == [0, 0] and is_flagged(loop)
-    assert needs(loop.load(0.2, 0).run(5)) == pytest.approx([0.2, 0], abs=0.03) and not is_flagged(loop)
+@each_tree
+def test_the_gnb_lives_and_each_slices_traffic_is_shown_as_slices_come_and_go(kind):
+    loop = Loop(nodes=kind, cells=1, slices=3)
+    for rates in (4000, 0, 0), (4000, 1000, 0), (500, 3000, 200), (0, 3000, 3000), (0, 0, 700), (90, 90, 90):
+        assert shown_kbps(offer(loop, *rates).run(2)) == pytest.approx(rates, abs=1)
+        assert {trouble.fault for trouble in loop.troubles()} == {"setup"}
+    loop.assert_nodes_unharmed()
+
+
+@each_tree
+def test_the_traffic_shown_outlasts_lost_reports_and_a_policy(kind):
+    rates = 4000, 1000, 300
+    loop = offer(Loop(nodes=kind, cells=1, slices=3), *rates).run(2)
+    assert not loop.put("new", slice={"name": "new", "sst": 99})
+    assert shown_kbps(loop.run_periods(1))[:3] == pytest.approx(rates, abs=1)
+    for lost in 1, 2, 3, 4, 5, 7:
+        loop.fault(CELL, "reports_lost", count=lost)
+        for _ in range(8):
+            for shown, kbps in zip(shown_kbps(loop.run_periods(1)), rates, strict=False):
+                assert shown in (pytest.approx(kbps, abs=1), 0)  # silence is how it tells of an empty slice
+        assert shown_kbps(loop)[:3] == pytest.approx(rates, abs=1)
+
+
+@pytest.mark.parametrize(("kind", "is_asked"), [("oai", False), ("oai-du", False), ("oai-fixed", True)])
+@pytest.mark.parametrize("control", [None, "native", "oai-fork"])
+def test_only_a_mended_tree_is_asked_for_prbs_whatever_control_it_offers(kind, is_asked, control):
+    node = described(Loop(nodes=kind, cells=1).ran.node(CELL))
+    if control:
+        node = node._replace(
+            functions=(node.functions[0], described(Loop(nodes=control, cells=1).ran.node(CELL)).functions[1])
+        )
+    chosen = survey(node, NodeRule(match="*"))
+    assert (chosen.reports, "RRU.PrbTotDl" in chosen.measurements) == ("per_slice", is_asked)
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_ues_bytes_are_exact_or_unknown_while_ues_come_and_go_and_totals_wrap(seed, is_shared):
+    chance, counters, most = random.Random(seed), SharedCounters(), 10**7
+    slices = [{(k, n): chance.randrange(2**32) for n in range(3)} for k in range(3)]  # each UE's total
+    last, readings, known, asked = {}, {}, 0, 0
+    for period in range(300):
+        for k, totals in enumerate(slices):
+            if period > 3 and chance.random() < 0.03:
+                totals[k, period] = 0
+            if len(totals) > 1 and period > 3 and chance.random() < 0.03:
+                del totals[chance.choice(list(totals))]
+            for place, ue in enumerate(totals):
+                totals[ue] += (sent := chance.randrange(most // 2))
+                counter = place if is_shared else ue
+                reported, last[counter] = (totals[ue] - last.get(counter, 0)) % 2**32, totals[ue]
+                readings[ue] = counters.read(place, reported, most, readings.get(ue), True)
+                if period > 3:
+                    assert readings[ue].sent_bytes in (sent, None)
+                    known, asked = known + (readings[ue].sent_bytes == sent), asked + 1
+    assert known > 0.9 * asked

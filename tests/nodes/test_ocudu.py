@@ -405,3 +405,22 @@ def test_bearers_that_are_reported_by_turns_are_named_and_cost_nothing(kind, loa
     assert "bearers" in reasons(loop)
     ue.idle_bearer = False
     assert not loop.run(3).troubles()
+
+
+def test_a_throughput_that_is_a_long_mean_keeps_no_cap_on_an_idle_cell():
+    loop = promised("srsran-rc", period_ms=1000)
+    loop.ran.node(CELL).metrics.periods_averaged = 12
+    assert loop.load(3, 3, 0).run(15).used(2, CELL)[0] > 0.69
+    assert loop.load(0, 3, 0).run(5).used(5, CELL)[1] == pytest.approx(1, abs=0.001)
+    assert "averages that over many report periods" in reasons(loop)
+    assert loop.run(8).used(2, CELL)[1] == pytest.approx(1, abs=0.001) and not loop.troubles()
+
+
+def test_a_du_whose_totals_keep_departed_ues_is_empty_once_they_have_left():
+    loop = promised("srsran-rc").load(0.2, 0.2, 0.1)
+    node = loop.run(3).ran.node(CELL)
+    node.metrics.keeps_departed = True
+    for number in list(node.ues):
+        node.leave(number)
+    assert not loop.run(3).troubles()
+    assert not loop.controller.network.planner.tables.slices["need"].any()

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -101,12 +102,34 @@ def test_replay_says_how_many_matched_and_draws(recorded, tmp_path, capsys):
     assert main(["replay", str(recorded.folder), f"--out={tmp_path}", "--cell=cell-1"]) == 0
     printed, decisions = " ".join(capsys.readouterr().out.split()), len(recorded.table("slices")) // 3
     assert f"{decisions} of {decisions} decisions, and {recorded.sent} of {recorded.sent} controls" in printed
+    assert "missing" not in printed and "expected to differ" not in printed
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("shares.png", "maps.png"))
 
 
 @pytest.fixture
 def undrawn(monkeypatch):
     monkeypatch.setattr("xapp.cli.replay._draw", lambda *_: ())
+
+
+@pytest.mark.parametrize("kept", [0.1, 0.6])
+def test_replay_says_how_much_was_cut_off(recorded, tmp_path, capsys, undrawn, kept):
+    folder, rounds = shutil.copytree(recorded.folder, tmp_path / "cut"), replayed(recorded.folder).rounds
+    (events,) = folder.glob("*/events.jsonl")
+    os.truncate(events, int(events.stat().st_size * kept))
+    assert main(["replay", str(folder), f"--out={tmp_path}"]) == 0
+    missing = rounds - replayed(folder).rounds
+    assert missing / rounds == pytest.approx(1 - kept, abs=0.1)
+    assert f"{missing} of its {rounds} rounds" in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_first_releases_reports_are_read_and_other_decisions_are_expected(tmp_path, capsys, undrawn):
+    folder = ROOT / "tests/releases/887929f/recording"
+    main(["replay", str(folder), f"--out={tmp_path}"])
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "decisions are expected to differ" in printed and "missing" not in printed
+    with (tmp_path / "decisions.csv").open() as file:
+        used = sum(float(row["used"]) for row in csv.DictReader(file))
+    assert used == pytest.approx(sum(float(row["used"]) for row in table(folder, "slices")), rel=0.1) != 0
 
 
 def test_the_same_algorithm_as_a_rival_decides_the_same(recorded, tmp_path, capsys, undrawn):

@@ -12,7 +12,7 @@ import pytest
 from tests.recording.rig import Recorded, assert_same, replayed, table
 from xapp.e2 import e2ap
 from xapp.errors import InputError
-from xapp.files.recording import read_parts
+from xapp.files.recording import as_text, from_field, read_parts
 from xapp.recording.replay import Replay
 from xapp.sim.network import Network
 from xapp.sim.trace import read_trace
@@ -158,6 +158,18 @@ def test_a_lost_batch_ends_the_part(tmp_path):
 @pytest.fixture
 def copied(steady, tmp_path):
     return Path(shutil.copytree(steady.folder, tmp_path / "copy"))
+
+
+def test_the_rounds_of_a_deleted_part_are_missing(copied):
+    whole, lost = replayed(copied), replayed(copied / "part-000002").rounds
+    shutil.rmtree(copied / "part-000002")
+    assert (whole.rounds_missing, replayed(copied).rounds_missing) == (0, lost)
+
+
+@pytest.mark.parametrize("name", ["=1", " =1", "\u00a0\t+1", "\n@a", " -1", "'", "' =1", "\ta"])
+def test_a_formula_stays_text_even_after_white_space_and_is_read_back(name):
+    assert as_text(name) == f"'{name}" and from_field(as_text(name)) == name
+    assert as_text(" a=1") == from_field(" a=1") == " a=1"
 
 
 def test_a_torn_last_line_is_left_out(copied):

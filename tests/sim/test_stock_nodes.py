@@ -185,7 +185,6 @@ def test_mainline_oai_takes_one_slices_total_from_anothers():
 
 def two_busy_slices(kind, names):
     network = idle(kind)
-    network.node(CELL).divides_by_zero = True
     for instance, (name, kbps) in enumerate({"embb": 4000, "urllc": 1000}.items()):
         network.set_load(CELL, name, kbps=kbps)
         subscribe(network.node(CELL), per_ue(names, in_slice(network, name)), instance=instance)

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from xapp.errors import InputError, quote
-
-_FORMULA = ("=", "+", "-", "@")
+from xapp.files.recording import as_text
 
 
 @contextlib.contextmanager
@@ -28,8 +27,8 @@ def csv_writer(path: Path, header: Sequence[str]) -> Iterator[Callable[[Iterable
 def _field(value: object) -> object:
     if isinstance(value, float):
         return None if math.isnan(value) else round(value, 4) + 0.0  # adding turns -0.0 into 0.0
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA):
-        return f"'{value}"  # a spreadsheet would run it, even after a space
+    if isinstance(value, str):
+        return as_text(value)
     return int(value) if isinstance(value, bool) else value
 
 

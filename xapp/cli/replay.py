@@ -17,6 +17,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from xapp import __version__
 from xapp.cli._plugins import add_plugin_options, chosen
 from xapp.cli._results import csv_writer
 from xapp.config import PluginNames, load_settings
@@ -118,8 +119,18 @@ def _verdict(summary: Summary) -> Iterator[str]:
         "{decisions:,} decisions, and {controls_matched:,} of {controls:,} controls byte for byte."
     ).format(**summary)
     if summary["first_difference"]:
-        releases = " and ".join(summary["releases"])
-        yield f"The first difference is in {summary['first_difference']}. slicemap {releases} recorded it."
+        yield f"The first difference is in {summary['first_difference']}."
+    if others := " and ".join(each for each in summary["releases"] if each != __version__):
+        yield (
+            f"slicemap {others} recorded it, and this is {__version__}. Another release plans in its own "
+            "way, so decisions are expected to differ."
+        )
+    if missing := summary["rounds_missing"]:
+        recorded = summary["rounds"] + missing
+        yield (
+            f"{missing:,} of its {recorded:,} rounds ({missing / recorded:.0%}) are missing: {EVENTS} was "
+            "cut short, a part was deleted, or events were lost while it was recorded."
+        )
     first, *later = summary["starts"]
     if first:
         yield f"It begins after round {first:,}, from a checkpoint: the earlier parts are not there."

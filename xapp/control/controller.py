@@ -17,7 +17,7 @@ from xapp.control.network import Network
 from xapp.control.releases import Releases, release_of
 from xapp.control.rounds import Rounds
 from xapp.control.subscriptions import State as SubscriptionState
-from xapp.control.subscriptions import Subscriptions
+from xapp.control.subscriptions import Subscriptions, digest
 from xapp.e2 import e2ap
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
@@ -124,6 +124,8 @@ class Controller:
         listed = {node.name: node for node in sorted(nodes, key=lambda node: node.name)}
         if listed != self._nodes:
             self._nodes = listed
+            for name in self._attempts.keys() - listed.keys():  # it may come back as another release
+                del self._attempts[name]
             self._follow(self.network.see(self._survey(self.network.intent)), now)
 
     def lead(self, term: int, now: float, stored: Mapping[CellKey, CellState] | None = None) -> None:
@@ -246,7 +248,7 @@ class Controller:
     def _keep_up(self, now: float, actions: list[Action]) -> None:
         """All that is driven by time and not by reports."""
         network = self.network
-        self._try_other_versions(now)
+        self._try_other_requests(now)
         for request in self.subscriptions.poll(now, actions):
             feed, cells = network.feeds.get(request, (None, ()))
             if feed and not feed.quiet:
@@ -327,12 +329,12 @@ class Controller:
                 self.network.review(cell)
                 self.stirred.add(cell.cluster)
 
-    def _try_other_versions(self, now: float) -> None:
+    def _try_other_requests(self, now: float) -> None:
         refusals, nodes = self.subscriptions.take_refusals(), self.network.nodes
         if unsure := [
             name
             for name, count in refusals.items()
-            if name in nodes and nodes[name].calls_for_other_version(count)
+            if name in nodes and nodes[name].calls_for_other_attempt(count)
         ]:
             self._attempts.update(unsure)
             self._follow(self.network.see(self._survey(self.network.intent)), now)
@@ -371,7 +373,19 @@ class Controller:
             wanted[request] = max(SILENT_PERIODS * self.period * feed.freshness.pace, least)
             for cell in cells if feed.freshness.pace > 1 else ():
                 pace[cell.index] = feed.freshness.pace
+        self._keep_earlier_subscriptions(feeds.keys() - self.subscriptions.by_request.keys())
         self.subscriptions.want(dict.fromkeys(self.releases.requests(), math.inf) | wanted, now)
         self.quiet = {request: -math.inf for request, (feed, _) in feeds.items() if feed.quiet}
         if self._nodes is not None:
             self.subscriptions.drop_unclaimed()
+
+    def _keep_earlier_subscriptions(self, new: Iterable[Request]) -> None:
+        """One that an earlier process left, and that lacks only a detail, is not worth a delete."""
+        lesser = ((self.network.feeds[request][0].lesser_action, request) for request in new)
+        if wanted := {
+            digest(request._replace(action=old)): digest(request) for old, request in lesser if old
+        }:
+            found = [each for each in self.subscriptions.receipts() if each.digest in wanted]
+            self.subscriptions.inherit(
+                (each._replace(digest=wanted[each.digest]) for each in found), ours=True
+            )

@@ -35,6 +35,7 @@ class Network:
 
     planner: NetworkPlanner
     by_key: dict[CellKey, Cell]
+    intent: Intent
 
     def __init__(
         self,
@@ -73,7 +74,13 @@ class Network:
         self.dropped: list[Delivery] = []  # whose open orders mean nothing any more; the same
         self._by_row = {cell.row: cell for cell in self.cells}
         self._slices = tuple(item.key for item in intent.slices)
-        self._matches = match_cells(settings.cells, list(nodes.values()))
+        # The nodes that each cell was last matched to, unless it has since been given another gNB.
+        self.bindings: dict[CellKey, tuple[str, ...]] = {}
+        if previous:
+            ids = {(each.key, each.gnb_id, each.node) for each in previous.intent.settings.cells}
+            same = (each.key for each in settings.cells if (each.key, each.gnb_id, each.node) in ids)
+            self.bindings = {key: previous.bindings.get(key, ()) for key in same}
+        self._matches = self._match(range(len(settings.cells)), nodes)
         self._connect(range(len(settings.cells)), before, previous.feeds if previous else {})
         if previous:
             self._go_on_from(previous)
@@ -83,10 +90,10 @@ class Network:
         arrived = any(self.nodes.get(name) is not node for name, node in nodes.items())
         rows = [
             row
-            for row, (node, _) in enumerate(self._matches)
+            for row, (node, _, _) in enumerate(self._matches)
             if arrived or node is None or node.node.name not in nodes
         ]
-        matches = match_cells([self.intent.settings.cells[row] for row in rows], list(nodes.values()))
+        matches = self._match(rows, nodes)
         changed = {
             row: match for row, match in zip(rows, matches, strict=True) if match != self._matches[row]
         }
@@ -123,6 +130,12 @@ class Network:
         if nodes := {self._matches[row].capabilities for row in rows} - {None}:
             rows |= {row for row, match in enumerate(self._matches) if match.capabilities in nodes}
         return cells + self._reconnect(sorted(rows)), bool(rows)
+
+    def _match(self, rows: Iterable[int], nodes: Mapping[str, Capabilities]) -> list[Match]:
+        cells = [self.intent.settings.cells[row] for row in rows]
+        matches = match_cells(cells, list(nodes.values()), self.bindings)
+        self.bindings.update((cell.key, match.names) for cell, match in zip(cells, matches, strict=True))
+        return matches
 
     def _reconnect(self, rows: Sequence[int]) -> list[Cell]:
         cells = [self._by_row[row] for row in rows if row in self._by_row]
@@ -241,7 +254,7 @@ class Network:
             memory.control = site.capabilities.control if dialect else "map" if observing else "none"
             memory.room = dialect.room() if dialect else _OBSERVED if observing else NO_CONTROL
             site.judge(VALID)
-            site.downlink.throughput_is_sum[:] = True
+            site.downlink.throughput_is_sum[:], site.downlink.unlisted_tiles[:] = True, 0
         equipped = self.planner.equip(cell.index, memory.room)
         cell.legend = self._legend(cell)
         self.hold(cell)

@@ -1,6 +1,7 @@
 """The layout of a recording: a folder of parts, each of which can be read without the others."""
 
 import json
+import os
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +15,9 @@ ABOUT, START, EVENTS, NETWORK = "about.json", "start.json", "events.jsonl", "net
 SLICES = "slices.csv"
 
 _PART = re.compile(r"part-([0-9]{6,12})")
-_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_ROW = re.compile(rb"[\r\n][0-9]+\.[0-9]+,([0-9]{1,18}),[^\r\n]*(?=[\r\n])")  # its time and its round
+_TAIL_BYTES = 1 << 16
+_FORMULA = re.compile(r"[\t\r\n']|\s*[=+\-@]")  # and the apostrophe, so that escaping can be undone
 
 
 class Part(NamedTuple):
@@ -55,9 +58,19 @@ def network_of(folder: Path) -> Path:
     return path
 
 
+def last_round(part: Part) -> int:
+    """The last that its table of slices has a whole row of; 0 if there is none."""
+    try:
+        with (part.path / SLICES).open("rb") as file:
+            file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+            return int([0, *_ROW.findall(file.read(_TAIL_BYTES))][-1])
+    except OSError:
+        return 0
+
+
 def as_text(name: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    return "'" * name.startswith(_FORMULA) + name
+    """An apostrophe keeps a spreadsheet from running a name as a formula, as it would even after a space."""
+    return f"'{name}" if _FORMULA.match(name) else name
 
 
 def as_field(name: str) -> str:
@@ -66,7 +79,7 @@ def as_field(name: str) -> str:
 
 
 def from_field(text: str) -> str:
-    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA) else text
+    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
 
 
 def _begun(folder: Path) -> list[Path]:

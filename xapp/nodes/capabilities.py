@@ -12,6 +12,11 @@ THROUGHPUT_NAMES = ("DRB.UEThpDl",)
 VOLUME_NAMES = ("DRB.RlcSduTransmittedVolumeDL", "DRB.PdcpSduVolumeDL")
 ACTIVE_UE_NAMES = ("DRB.MeanActiveUeDl",)
 PER_SLICE_SUFFIX = ".SNSSAI"
+# OAI, which has style 4 and no style 5, divides RRU.PrbTotDl by the PRBs since any report, and dies when
+# there were none. The trees that offer this measurement test for that. A slice control proves nothing: it
+# may be a plug-in to any tree.
+_MENDED_OAI = "L1M.SS-RSRP"
+_NO_PRBS = "PRB counters that are safe to ask for, so loads are estimated from throughput and bits_per_tile"
 
 REPORT_STYLES = {"labels": 1, "conditions": 3, "per_slice": 4, "per_ue": 4}
 
@@ -43,7 +48,7 @@ class Capabilities:
     measurements: tuple[str, ...]
     control: str
     missing: tuple[str, ...]
-    attempt: int  # how often another KPM version was tried
+    attempt: int  # how often a refusal has made it ask in another way
 
     @property
     def kpm_version(self) -> kpm.Version:
@@ -53,13 +58,32 @@ class Capabilities:
         versions = self.functions.reporting.definition.versions
         return versions[self.attempt % len(versions)]
 
-    def calls_for_other_version(self, refusals: int) -> bool:
-        """After a first round, only slowly: a node may have refused the right version for another reason."""
-        versions = self.functions.reporting.definition.versions if self.functions.reporting else ()
-        untried = self.attempt + 1 < len(versions)
-        return (
-            self.reports == "conditions" and len(versions) > 1 and refusals >= (1 if untried else _PATIENCE)
-        )
+    @property
+    def asks_for_whole_cell(self) -> bool:
+        """By noLabel beside the slices' labels. No definition tells which nodes refuse that."""
+        return self._may_have_whole_cell and self.attempt % 2 == 0
+
+    def calls_for_other_attempt(self, refusals: int) -> bool:
+        """After a first round, only slowly: a node may have refused the right request for another reason."""
+        ways = 1 + self._may_have_whole_cell
+        if self.functions.reporting and self.reports == "conditions":
+            ways = len(self.functions.reporting.definition.versions)
+        return ways > 1 and refusals >= (1 if self.attempt + 1 < ways else _PATIENCE)
+
+    @property
+    def _may_have_whole_cell(self) -> bool:
+        return self.reports == "labels" and self.measurements[0] in PRB_NAMES
+
+    @property
+    def is_central_unit(self) -> bool:
+        """A CU-CP or CU-UP, which has its DUs' gNB ID. It measures neither PRBs nor throughput."""
+        names = self.functions.measurements
+        has_radio = any(name.startswith(PRB_NAMES + THROUGHPUT_NAMES) for name in names)
+        return bool(names) and not (has_radio or self.control != "none" or self.is_du)
+
+    @property
+    def is_du(self) -> bool:
+        return self.node.name.startswith("gnbd_")
 
     @property
     def losses(self) -> list[str]:
@@ -102,7 +126,7 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
         choices = ("labels",)
     elif functions.is_ocudu:
         choices = ("per_ue",)  # it refuses labels, and ignores conditions
-    elif any(name.endswith(PER_SLICE_SUFFIX) for name in _measurements(definition, 3)):
+    elif any(name.endswith(PER_SLICE_SUFFIX) for name in _measurements(functions, 3)):
         choices = ("conditions",)
     else:
         choices = ("labels", "per_slice", "conditions")
@@ -111,18 +135,24 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
             # OAI, which has no style 5, ends on any condition but one on the slice.
             missing.append("KPM report style 5, the mark of a node that can report all its UEs")
             return "none", ()
-        names = _measurements(definition, REPORT_STYLES[choice])
+        names = _measurements(functions, REPORT_STYLES[choice])
         if names and (choice != "per_ue" or THROUGHPUT_NAMES[0] in names):
+            if choice == "per_slice" and not names[0].startswith(PRB_NAMES):
+                missing.append(_NO_PRBS)
             return choice, names
     styles = " or ".join(str(REPORT_STYLES[choice]) for choice in choices)
     missing.append(f"KPM report style {styles} with {' or '.join(PRB_NAMES + THROUGHPUT_NAMES)}")
     return "none", ()
 
 
-def _measurements(definition: kpm.FunctionDefinition, number: int) -> tuple[str, ...]:
+def _measurements(functions: Functions, number: int) -> tuple[str, ...]:
     """One name for each quantity that the style offers; none unless they tell what was served."""
+    assert functions.reporting is not None
+    definition = functions.reporting.definition
     style = definition.style(number)
-    offered = style.measurements if style else {}
+    offered = set(style.measurements if style else ())
+    if number == 4 and not definition.style(5) and _MENDED_OAI not in functions.measurements:
+        offered.discard("RRU.PrbTotDl")
 
     def best(names: tuple[str, ...]) -> tuple[str, ...]:
         spellings = (name + suffix for name in names for suffix in (PER_SLICE_SUFFIX, ""))

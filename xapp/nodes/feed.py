@@ -17,7 +17,7 @@ from xapp.planning.tables import Floats
 from xapp.policies.intent import BITS_PER_KBPS
 
 _WINDOW_MS = 10
-_encode_action = functools.lru_cache(maxsize=32_768)(kpm.encode_action)
+encode_action = functools.lru_cache(maxsize=32_768)(kpm.encode_action)
 _encode_trigger = functools.lru_cache(maxsize=8)(kpm.encode_trigger)
 
 
@@ -45,6 +45,7 @@ def forget_rounding(site: Site, columns: int | list[int]) -> None:
 class Feed:
     quiet = False  # whether silence means that there is nothing to report
     silence_hint = ""  # the likely cause, if this kind of node falls silent
+    lesser_action = b""  # another action definition, whose reports it can make do with
 
     def __init__(self, sites: Sequence[Site], action: kpm.Action) -> None:
         capabilities = sites[0].capabilities
@@ -54,7 +55,7 @@ class Feed:
             capabilities.node.name,
             capabilities.functions.reporting.id,
             _encode_trigger(action.granularity_ms),
-            _encode_action(action, capabilities.kpm_version),
+            encode_action(action, capabilities.kpm_version),
         )
         self.sites = sites
         self.freshness = Freshness(action.granularity_ms / 1000)

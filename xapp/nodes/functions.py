@@ -40,14 +40,20 @@ class Functions:
     unreadable: list[str] = field(default_factory=list)
 
     @property
+    def measurements(self) -> set[str]:
+        """Of all report styles."""
+        styles = self.reporting.definition.report_styles if self.reporting else ()
+        return {name for style in styles for name in style.measurements}
+
+    @property
     def is_ocudu(self) -> bool:
         """OCUDU's DU, and srsRAN's before it, offer all five KPM styles, and names that are their own."""
         if self.reporting is None:
             return False
-        definition = self.reporting.definition
-        names = {name for style in definition.report_styles for name in style.measurements}
         own = {"DRB.RlcPacketDropRateDl", "CQI", "RSRP", "RSRQ"}
-        return all(map(definition.style, range(1, 6))) and not own.isdisjoint(names)
+        return all(map(self.reporting.definition.style, range(1, 6))) and not own.isdisjoint(
+            self.measurements
+        )
 
     def in_words(self) -> list[str]:
         words = []

@@ -4,23 +4,21 @@ import math
 from collections.abc import Iterator, Sequence
 
 from xapp.e2 import kpm, rc
-from xapp.e2.ids import SliceKey, UeId
+from xapp.e2.ids import UeId
 from xapp.e2.quota import Quota
 from xapp.nodes.by_ue import pooled, reports_by_ue
 from xapp.nodes.dialect import Dialect, Parts, Timing
 from xapp.nodes.feed import Feed, Unit, forget_rounding, mean_record
-from xapp.nodes.functions import Functions
-from xapp.nodes.site import Invalid, Site
+from xapp.nodes.oai_counters import Reading, SharedCounters
+from xapp.nodes.site import Site
 from xapp.planning.areas import cell_tiles
 from xapp.planning.measurements import Quantity
 from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.rules import CellRules
+from xapp.planning.thresholds import MOST_BITS_PER_TILE
+from xapp.policies.intent import BITS_PER_KBPS
 
-_MIXED_UP = Invalid(
-    "mainline OpenAirInterface takes one slice's counters from another's, "
-    "so its figures are wrong while several slices have UEs",
-    needs_setup=True,
-)
+_THROUGHPUT = "DRB.UEThpDl"
 
 
 class OaiSliceFeed(Feed):
@@ -28,31 +26,52 @@ class OaiSliceFeed(Feed):
 
     quiet = True
 
-    def __init__(self, sites: Sequence[Site], column: int, period_ms: int, attended: set[SliceKey]) -> None:
+    def __init__(self, sites: Sequence[Site], column: int, period_ms: int, counters: SharedCounters) -> None:
         measurements = tuple(map(kpm.Measurement, sites[0].capabilities.measurements))
         condition = kpm.Condition.in_slice(sites[0].slices[column].snssai)
         super().__init__(sites, kpm.Action(4, measurements, period_ms, conditions=(condition,)))
-        self._column, self._key = column, sites[0].slices[column]
-        self._attended = attended  # the node's slices that have UEs
+        self._column, self._counters = column, counters
+        self._ues: dict[UeId, Reading] = {}  # as of the last report
+
+    def inherit(self, previous: Feed) -> None:
+        super().inherit(previous)
+        assert isinstance(previous, OaiSliceFeed)
+        self._ues = previous._ues
+        vars(self._counters).update(vars(previous._counters))  # in place, as the node's new feeds share it
 
     def read(self, message: bytes) -> bool:
-        values: list[tuple[Unit, float]] = []
-        for _, report in reports_by_ue(self._decoder.decode(message)):
-            columns = kpm.columns(report.measurements or self._action.measurements)
-            if (record := mean_record(report, len(columns))) is None:
-                return False  # the sum of the others would pass for the slice's
-            for (name, _, _), value in zip(columns, record.tolist(), strict=False):
-                # Old OAI forks put a count of PRBs where the percentage belongs.
-                if unit := self._unit(name, report.granularity_ms):
-                    values.append((unit, math.nan if name == "RRU.PrbTotDl" and value > 100 else value))
-        self._attended.add(self._key)
-        self._write(values)
+        before, self._ues = self._ues, {}
+        reports = enumerate(reports_by_ue(self._decoder.decode(message)))
+        by_ue = [self._read_ue(place, ue, report, before.get(ue)) for place, (ue, report) in reports]
+        # The first report counts from each UE's start. And the sum of some UEs would pass for the slice's.
+        if self.freshness.count == 1 or None in by_ue:
+            return False
+        self._write([pair for values in by_ue for pair in values or ()])
         return True
 
     def read_silence(self) -> bool:
-        self._attended.discard(self._key)
         self._write([])
         return True
+
+    def _read_ue(
+        self, place: int, ue: UeId, report: kpm.Report, before: Reading | None
+    ) -> list[tuple[Unit, float]] | None:
+        names = [str(name) for name, _, _ in kpm.columns(report.measurements or self._action.measurements)]
+        if (record := mean_record(report, len(names))) is None:
+            return None
+        values = dict(zip(names, record.tolist(), strict=True))
+        span_ms = report.granularity_ms or self._action.granularity_ms
+        if 0 <= (reported := values.get(_THROUGHPUT, math.nan) * span_ms / 8) < math.inf:
+            most = cell_tiles(self.sites[0].radio) * MOST_BITS_PER_TILE / BITS_PER_KBPS * span_ms / 8
+            is_next = not self.freshness.missed_one
+            self._ues[ue] = reading = self._counters.read(place, round(reported), most, before, is_next)
+            if reading.sent_bytes is None:
+                return None
+            if reading.is_undone:
+                values = dict.fromkeys(values, math.nan) | {_THROUGHPUT: reading.sent_bytes * 8 / span_ms}
+        if values.get("RRU.PrbTotDl", 0) > 100:  # old trees put a count of PRBs where the percentage belongs
+            values["RRU.PrbTotDl"] = math.nan
+        return [(unit, value) for name, value in values.items() if (unit := self._unit(name, span_ms))]
 
     def _write(self, values: Sequence[tuple[Unit, float]]) -> None:
         asked = (self._unit(each.name, None) for each in self._action.measurements)
@@ -64,24 +83,14 @@ class OaiSliceFeed(Feed):
             for unit, value in values:
                 sums[unit.quantity] += value * unit.scale
                 unit.add_rounding(site, self._column)
-            is_mixed_up = len(self._attended) > 1 and _is_mainline(site.capabilities.functions)
-            site.judge(_MIXED_UP if is_mixed_up else pooled(site))
-
-
-def _is_mainline(functions: Functions) -> bool:
-    """It counts volume at PDCP, and has no control of slices."""
-    style = functions.reporting and functions.reporting.definition.style(4)
-    has_quota = functions.ran_control and functions.ran_control.definition.quota_action
-    controlled = has_quota or functions.maps or functions.cell_control
-    return bool(style and "DRB.PdcpSduVolumeDL" in style.measurements and not controlled)
 
 
 def oai_feeds(sites: Sequence[Site], period_ms: int) -> Iterator[Feed]:
-    attended: set[SliceKey] = set()
+    counters = SharedCounters()
     for site in sites:
         site.judge(pooled(site))
     for column in sorted({column for site in sites for column in site.named}):
-        yield OaiSliceFeed([site for site in sites if column in site.named], column, period_ms, attended)
+        yield OaiSliceFeed([site for site in sites if column in site.named], column, period_ms, counters)
 
 
 class FlatQuota(Dialect):

@@ -19,7 +19,7 @@ from xapp.nodes.feed import Feed, mean_record
 from xapp.nodes.site import VALID, Invalid, Site, UeLoad
 from xapp.planning.areas import cell_tiles
 from xapp.planning.measurements import Quantity
-from xapp.planning.thresholds import NOISE, NOTICEABLE
+from xapp.planning.thresholds import CONVINCING_REPORTS, NOISE, NOTICEABLE
 from xapp.policies.intent import BITS_PER_KBPS
 
 # It wants a condition and ignores it; this is the one that its own example xApps send.
@@ -36,6 +36,10 @@ _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 60.0  # of the gNB, in seconds
 _RLC_OFF = "the gNB's RLC metrics are off: set metrics.layers.enable_rlc"
 _TOO_LARGE = "its report by UE is lost, as it is above 8 KiB with some 60 UEs or more"
 _HIDDEN = Invalid("its traffic does not explain its PRBs; the gNB reports only one of a UE's bearers")
+_AVERAGED = Invalid(
+    "its PRBs in use have fallen and its throughput has not; the gNB averages that over many report periods, "
+    "so it still shows traffic that has ended"
+)
 
 
 class _Ue(NamedTuple):
@@ -84,6 +88,10 @@ class _Du(NamedTuple):
         low, high = sorted((self.kbps, before.kbps))
         return abs(self.prbs - before.prbs) <= 1 and low < _JUMP * high
 
+    def lags(self, before: "_Du") -> bool:
+        """Whether PRBs have been set free, and throughput has not followed."""
+        return self.prbs < _JUMP * before.prbs and self.kbps > (1 - 2 * NOISE) * before.kbps
+
 
 @dataclass
 class _Memory:
@@ -94,6 +102,7 @@ class _Memory:
     du_age: int = 0  # in reports by UE
     ues: dict[int, _Ue] = field(default_factory=dict)
     jumps: int = 0
+    outdated_reports: int = 0  # that will still show traffic which has ended
     silent: bool = False
     is_empty: bool = False
 
@@ -145,6 +154,7 @@ class EveryUeFeed(Feed):
             memory.gnb_period = min(max(_SHORTEST_PERIOD, seconds), _LONGEST_PERIOD)
         memory.ues, memory.silent, site.knows_ues = ues, False, True
         memory.du_age, self.silence_hint = memory.du_age + 1, ""
+        memory.outdated_reports = max(memory.outdated_reports - 1, 0)
         if len(site.siblings) == 1:
             columns = self._columns()
             site.ues = {
@@ -170,9 +180,17 @@ class EveryUeFeed(Feed):
         if du != memory.du or memory.gnb_period < 1.5 * self._period:  # else the same period once more
             jumped = du.prbs > NOTICEABLE * self.sites[0].radio.prbs and du.contradicts(memory.du)
             memory.jumps = memory.jumps + 1 if jumped else 0
-        memory.du, memory.du_age, memory.is_empty = du, 0, du.prbs == 0 and not du.kbps > 0
+        if memory.du.prbs > NOTICEABLE * self.sites[0].radio.prbs and du.lags(memory.du):
+            # The volume is a sum over the time of which the throughput is a mean.
+            spans = [ue.volume_kbit / ue.kbps for ue in memory.ues.values() if ue.kbps > _BUSY_KBPS]
+            if min(spans, default=0.0) > _JUMPS * self._period:
+                seconds = min(max(spans), _LONGEST_PERIOD)
+                memory.outdated_reports = round(seconds / self._period) + CONVINCING_REPORTS
+        # Up to srsRAN 25.04, a UE that has left stays in the total with its last throughput.
+        has_traffic = du.kbps > 0 and not (du.prbs == 0 and du.kbps == memory.du.kbps)
+        memory.du, memory.du_age, memory.is_empty = du, 0, du.prbs == 0 and not has_traffic
         if memory.silent:
-            self.silence_hint = _TOO_LARGE if du.kbps > 0 else _RLC_OFF if du.prbs > 0 else ""
+            self.silence_hint = _TOO_LARGE if has_traffic else _RLC_OFF if du.prbs > 0 else ""
         self._write_totals(du)
 
     def _write_slices(self, ues: Mapping[int, _Ue]) -> None:
@@ -204,6 +222,8 @@ class EveryUeFeed(Feed):
         ues = self.sites[0].ues.items()
         if strangers := [n for n, ue in ues if ue.column is None and (ue.kbps > _BUSY_KBPS or ue.queueing)]:
             return Invalid(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
+        if self._memory.outdated_reports:
+            return _AVERAGED
         return _HIDDEN if self._memory.jumps >= _JUMPS else VALID
 
     def _columns(self) -> Mapping[int, int]:

@@ -48,6 +48,7 @@ def save(controller: Controller) -> Json:
         "dispatcher": attributes.save(controller.dispatcher),
         "rule_fields": SliceRules._fields,
         "tables": network.planner.save(),
+        "bindings": list(network.bindings.items()),
         "clusters": [_save_cluster(controller, cluster) for cluster in network.clusters],
         "cells": [_save_cell(controller, cell) for cell in network.cells],
     }
@@ -64,6 +65,8 @@ def restore(controller: Controller, state: Json, now: float) -> None:
     """The controller has the intent and the nodes of the one that was saved."""
     for cell, saved in zip(controller.network.cells, state["cells"], strict=True):
         _restore_history(cell, saved, controller.network.intent.settings.report_period_ms)
+    bindings = state.get("bindings", ())
+    controller.network.bindings.update((forms.read_cell_key(key), tuple(names)) for key, names in bindings)
     intent = controller.network.intent  # under a copy of it, the network is built anew from that history
     controller.intend(
         dataclasses.replace(intent, settings=copy.copy(intent.settings), terms=intent.terms.copy()), now

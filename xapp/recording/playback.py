@@ -12,7 +12,8 @@ from xapp.control import records
 from xapp.control.actions import Action, Request, SendControl
 from xapp.control.controller import Controller
 from xapp.control.subscriptions import State, Subscriptions
-from xapp.e2 import e2ap
+from xapp.e2 import e2ap, kpm
+from xapp.e2.errors import DecodeError
 from xapp.plugins.checks import checked
 from xapp.plugins.finding import Answer, Cluster, Failure
 from xapp.plugins.questions import Question
@@ -33,7 +34,7 @@ class _Subscriptions(Subscriptions):
     def poll(self, now: float, actions: list[Action]) -> list[Request]:
         if "links" in self.noted:
             self.assume(self.noted["links"])
-        return list(map(forms.read_request, self.noted.get("given_up", ())))
+        return list(map(self._as_wanted, self.noted.get("given_up", ())))
 
     def take_refusals(self) -> dict[str, int]:
         return dict(self.noted.get("refusals", {}))
@@ -41,11 +42,27 @@ class _Subscriptions(Subscriptions):
     def assume(self, links: Json) -> None:
         routes = self._routes | links["routes"]
         for request, instance, active, heard_at in links["subscriptions"]:
-            if subscription := self.by_request.get(forms.read_request(request)):
+            if subscription := self.by_request.get(self._as_wanted(request)):
                 self._number(subscription, instance)
                 subscription.state = State.ACTIVE if active else State.WANTED
                 subscription.heard_at = heard_at
         self._routes = routes
+
+    def _as_wanted(self, written: Sequence[Any]) -> Request:
+        """Another release may have asked the same slices for other measurements. A report names its own."""
+        if (recorded := forms.read_request(written)) in self.by_request:
+            return recorded
+        alike = (each for each in self.by_request if each[:3] == recorded[:3])
+        return next((each for each in alike if _subject(each.action) == _subject(recorded.action)), recorded)
+
+
+def _subject(definition: bytes) -> object:
+    try:
+        action = kpm.decode_action(definition)
+    except DecodeError:
+        return definition
+    slices = {label for _, label, _ in kpm.columns(action.measurements)} - {kpm.NO_LABEL}
+    return action.style, action.cell, action.conditions, slices
 
 
 class _Quotes:
@@ -79,6 +96,7 @@ class Playback(Controller):
         self._releasing = False
         self._see(start)
         checkpoint.restore(self, start["state"], start["at"])
+        self._settings = self.network.intent.settings  # a policy is followed in place only under the same one
         self._links.assume(start["links"])
         self._split_rates(start["rates"])
 

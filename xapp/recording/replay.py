@@ -11,7 +11,7 @@ from xapp import __version__
 from xapp.control.cell import Cluster
 from xapp.errors import InputError, quote
 from xapp.files import read_text
-from xapp.files.recording import EVENTS, START, Part
+from xapp.files.recording import EVENTS, START, Part, last_round
 from xapp.files.text import MIB, refusal
 from xapp.planning.rules import CellRules
 from xapp.recording import forms
@@ -36,6 +36,7 @@ class Tally:
     first_difference: str = ""
     seconds: float = 0.0
     starts: list[int] = field(default_factory=list)  # the rounds after which it began from a checkpoint
+    rounds_missing: int = 0  # that a later part or the tables prove, and the events no longer hold
     plugins: list[str] = field(default_factory=list)  # the roles whose recorded answers were used
 
 
@@ -55,22 +56,27 @@ class Replay:
         self, parts: Sequence[Part], progress: Callable[[int], None] = lambda size: None
     ) -> Iterator[tuple[Playback, Json]]:
         """The core after each round, and that poll. `progress` is told the bytes of each event."""
+        last_known = 0
         for part in parts:
             text = read_text(part.path / START, LONGEST_START)
             with self._blaming(part.path / START, None):
                 start = json.loads(text)
+                if self._position and start["run"] == self._position[0]:
+                    self.tally.rounds_missing += max(start["round"] - last_known, 0)
                 if (start["run"], start["events_before"]) != self._position:
                     self._begin(start, part.release)
-            count = start["events_before"]
+            count, last_played = start["events_before"], start["round"]
             for number, line in _lines(part.path / EVENTS):
                 with self._blaming(part.path / EVENTS, number):
                     event = json.loads(line)
                     self._take(event)
                 if "planned" in event:
+                    last_played = event["round"]
                     yield self._playback, event
                 count += 1
                 progress(len(line))
-            self._position = start["run"], count
+            self._position, last_known = (start["run"], count), max(last_played, last_round(part))
+            self.tally.rounds_missing += last_known - last_played
 
     def _begin(self, start: Json, release: str) -> None:
         self._playback, self._now = Playback(start, self._lap), start["at"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from xapp.allocation import Measures, Plan
 from xapp.control.cell import Cell
-from xapp.files.recording import Part, as_text
+from xapp.files.recording import Part
 from xapp.planning.cluster import ClusterPlanner
 from xapp.planning.figures import figures_of
 from xapp.planning.network import NetworkPlanner
@@ -161,7 +161,7 @@ class SideBySide:
         self.cells.update(cell.name for cell in cells)
         when = event["at"] + playback.unix_offset, event["round"]
         return (
-            (*when, as_text(cell.name), as_text(item.name), *values)
+            (*when, cell.name, item.name, *values)
             for cell, row in zip(cells, figures.tolist(), strict=True)
             for item, values in zip(network.intent.slices, row, strict=True)
         )

@@ -102,9 +102,9 @@ def _formulas(period_ms: int) -> dict[str, meters.Formula]:
 
 
 @functools.cache
-def _functions(quota: bool, names: tuple[str, ...]) -> tuple[RanFunction, ...]:
+def _functions(quota: bool, of_the_node: tuple[str, ...], names: tuple[str, ...]) -> tuple[RanFunction, ...]:
     name = FunctionName(kpm.SHORT_NAME, kpm.OID_V2, "KPM Monitor")
-    styles = kpm.ReportStyle.standard(1, [_CONNECTIONS]), kpm.ReportStyle.standard(4, names)
+    styles = kpm.ReportStyle.standard(1, of_the_node), kpm.ReportStyle.standard(4, names)
     controls = rc.quota_definition(rc.Layout.B)
     if not quota:
         action = rc.ControlAction(2, "QoS flow mapping configuration", {1: "DRB ID"})
@@ -123,11 +123,12 @@ class OaiNode(Node):
     """
 
     version, clock = kpm.Version.V2_03, kpm.Clock.LITTLE_ENDIAN_SECONDS
-    divides_by_zero = False
+    divides_by_zero = True
     _names: ClassVar[tuple[str, ...]] = _NAMES
+    _of_the_node: ClassVar[tuple[str, ...]] = (_CONNECTIONS,)
 
     def describe(self) -> tuple[RanFunction, ...]:
-        return _functions(False, self._names)
+        return _functions(False, self._of_the_node, self._names)
 
     @property
     def _first_cell(self) -> Cell:
@@ -216,18 +217,20 @@ class OaiDuNode(OaiNode):
 class OaiFixedNode(OaiNode):
     """An OAI whose counters belong to the UE, so that its figures are right with several slices."""
 
+    _of_the_node = _CONNECTIONS, "L1M.SS-RSRP"  # the second is only advertised here
+
     def _probe(self, cell: Cell, flow: Flow, position: int) -> Probe:
         return Probe([(cell, [flow])])
 
 
 class OaiForkNode(OaiFixedNode):
-    """As a slicing fork would be: RC layout B, read by position.
+    """As a slicing fork of that would be: RC layout B, read by position.
 
     A slice gets exactly its dedicated ratio.
     """
 
     def describe(self) -> tuple[RanFunction, ...]:
-        return _functions(True, self._names)
+        return _functions(True, self._of_the_node, self._names)
 
     def _start(self) -> None:
         super()._start()

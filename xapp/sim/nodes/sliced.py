@@ -16,6 +16,7 @@ class SlicedNode(Node):
 
     style: ClassVar[int]
     formulas: Mapping[str, Formula]
+    takes_no_label = True  # the first release of the OCUDU adapter refuses it
 
     def _reporter(self, action: kpm.Action, period_ms: int) -> Reporter:
         if action.style != self.style:
@@ -30,6 +31,8 @@ class SlicedNode(Node):
         for name, label, _ in kpm.columns(action.measurements):
             if not isinstance(name, str) or name not in self.formulas:
                 raise Refused(f"no measurement {name}")
+            if label == kpm.NO_LABEL and not self.takes_no_label:
+                raise Refused("every label has to name a slice")
             if label not in probes:
                 probes[label] = _probe(cells, label)
             columns.append(Column(self.formulas[name], probes[label]))
@@ -43,9 +46,17 @@ class SlicedNode(Node):
         return Reporter(encoder, columns, action.granularity_ms, report_rows(action, period_ms))
 
 
+class _WholeCells(Probe):
+    __slots__ = ()
+
+    def flows(self) -> list[Flow]:
+        """None, since a total does not duplicate another subscription's report of a slice."""
+        return []
+
+
 def _probe(cells: list[Cell], label: kpm.Label) -> Probe:
     if label == kpm.NO_LABEL:
-        return Probe((cell, cell.flows.values()) for cell in cells)
+        return _WholeCells((cell, cell.flows.values()) for cell in cells)
     if label != kpm.Label(label.snssai, label.plmn) or label.snssai is None:
         raise Refused("a label names a slice, with or without its PLMN, and nothing else")
 

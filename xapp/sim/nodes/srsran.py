@@ -97,7 +97,7 @@ class SrsranNode(Node):
     def leave(self, f1ap: int) -> None:
         """A slice with no UE left in the cell has no more traffic there."""
         ue = self.ues.pop(f1ap)
-        self.metrics.by_rlc.pop(ue, None)
+        self.metrics.forget(ue)
         self._reschedule(ue.cell)
 
     def uplink(self, cell: Cell, key: SliceKey) -> Flow:

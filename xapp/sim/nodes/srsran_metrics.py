@@ -1,6 +1,7 @@
 """What the KPM agent of an OCUDU DU knows: the last figures that its RLC and its scheduler handed over."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -58,6 +59,11 @@ class Metrics:
     def __init__(self, cells: Sequence[Cell], uplinks: dict[Cell, Cell], period_ms: int) -> None:
         self.period_ms = period_ms
         self.rlc_enabled = True  # in a real gNB, only if its configuration says so
+        # As in older releases of srsRAN:
+        self.periods_averaged = 1  # throughput and delay are means over so many, and volume is their sum
+        self.keeps_departed = False  # a UE that has left stays in the DU's totals, with its last figures
+        self._history: dict[AttachedUe, deque[Sample]] = {}
+        self._departed: list[Figures] = []
         self.by_rlc: dict[AttachedUe, Figures] = {}
         self.by_scheduler: list[Figures] = []  # of the last cell, whose report overwrites the others'
         self.last_cell = cells[-1]
@@ -69,6 +75,10 @@ class Metrics:
     def watch(self, cell: Cell) -> None:
         for flow in cell.configured.values():
             self._probes[flow] = Probe([(cell, [flow])]), cell.time, flow.dropped
+
+    def forget(self, ue: AttachedUe) -> None:
+        if (last := self.by_rlc.pop(ue, None)) and self.keeps_departed:
+            self._departed.append(last)
 
     def take(self, ues: Sequence[AttachedUe], now_ms: float) -> None:
         samples = {flow: self._read(flow, now_ms) for flow in self._probes}
@@ -83,6 +93,8 @@ class Metrics:
             figures |= dict.fromkeys(group, each)
         by_index = sorted(ues, key=lambda ue: ue.index) if self.rlc_enabled else []
         self.by_rlc = {ue: (IDLE, IDLE) if ue.idle_bearer else figures[ue] for ue in by_index}
+        if self.periods_averaged > 1:
+            self._average()
         self.by_scheduler = [figures[ue] for ue in ues if ue.cell is self.last_cell and ue.scheduled]
         for ue in ues:
             ue.scheduled = True
@@ -90,7 +102,7 @@ class Metrics:
     def column(self, name: str, ue: AttachedUe | None) -> Column:
         """One value, of a UE or of the whole DU."""
         if name not in FROM_SCHEDULER:
-            found = list(self.by_rlc.values()) if ue is None else [self.by_rlc[ue]]
+            found = [*self.by_rlc.values(), *self._departed] if ue is None else [self.by_rlc[ue]]
         elif ue is None or "Avail" in name:
             found = self.by_scheduler
         else:  # the list has no gaps, so once a UE has left, an index finds another UE or none
@@ -100,6 +112,15 @@ class Metrics:
         samples = [both[name.lower().endswith("ul")] for both in found]
         total = Sample._make(map(sum, zip(IDLE, *samples, strict=True)))
         return Column(self._formula(name), _Held(total._replace(delay_ms=total.delay_ms / (len(found) or 1))))
+
+    def _average(self) -> None:
+        self._history = {ue: self._history.get(ue, deque(maxlen=self.periods_averaged)) for ue in self.by_rlc}
+        for ue, past in self._history.items():
+            down, up = self.by_rlc[ue]
+            past.append(down)
+            total = Sample._make(map(sum, zip(*past, strict=True)))
+            mean = Sample._make(value / len(past) for value in total)
+            self.by_rlc[ue] = mean._replace(offered_kbps=total.offered_kbps), up
 
     def _formula(self, name: str) -> meters.Formula:
         match name[:-2]:
