@@ -47,8 +47,7 @@ class Freshness:
             if is_recent and mark == last and (report.sequence is not None or waited < 0.5):
                 return "repeated"
             self._intervals.append(waited / max(steps, 1))
-            if len(self._intervals) > 1:
-                self.pace = min(max(math.ceil(min(self._intervals) - _JITTER), 1), _SLOWEST)
+            self.pace = min(max(math.ceil(min(self._intervals) - _JITTER), 1), _SLOWEST)
         self.missed_one = waited > 1.5 * self.pace
         self._last, self.taken_at, self.count = mark, now, self.count + 1
         return "fresh"
