@@ -26,6 +26,9 @@ COPY pyproject.toml setup.cfg README.md constraints.txt ./
 COPY xapp xapp
 RUN python -m venv /opt/slicemap && /opt/slicemap/bin/pip install --no-cache-dir --constraint constraints.txt .
 
+# A container's first process loses a SIGTERM that comes while Python starts. Blocked, it waits for our handler.
+RUN sed -i '1s|^#!|#!/usr/bin/env -S --block-signal=TERM |' /opt/slicemap/bin/slicemap
+
 # Away from the sources, so that the installed package is the one compiled.
 WORKDIR /
 RUN python -c "from xapp.service import warm_up; warm_up()" && chmod -R a+rX /opt/slicemap

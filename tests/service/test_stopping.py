@@ -164,3 +164,14 @@ main(["run"])
 sys.exit("the signal was not obeyed")
 """
     assert subprocess.run([sys.executable, "-c", program], timeout=PATIENCE).returncode == 0
+
+
+def test_a_sigterm_that_waited_while_python_started_is_obeyed():
+    program = """
+import os, signal
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])  # as the image does
+os.kill(os.getpid(), signal.SIGTERM)
+from xapp.cli.main import main
+raise SystemExit(main(["run"]))
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=PATIENCE).returncode == 0

@@ -42,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Until a command sets its own, it has nothing to undo.
     if words[:1] == ["run"] or os.getpid() == 1:
         signal.signal(signal.SIGTERM, lambda *_: os._exit(0 if words[:1] == ["run"] else _TERMINATED))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])  # the image starts Python with it blocked
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
