@@ -185,6 +185,14 @@ def test_a_restart_adopts_all_without_asking_and_posts_only_what_has_gone():
     assert (platform.run(1.5).reporting, platform.counts) == (49, {"posts": 1, "deletes": 1})
 
 
+def test_a_restart_adopts_all_though_the_store_answers_only_after_the_nodes_are_known():
+    platform = settled(100)
+    receipts = list(platform.subscriptions.receipts())
+    platform.start(requests(100))
+    platform.subscriptions.inherit(receipts, ours=True)
+    assert (platform.run(3).reporting, platform.counts) == (100, {})
+
+
 def test_a_stall_of_our_own_is_not_taken_for_silence():
     platform = settled(3)
     platform.now += 30

@@ -154,6 +154,10 @@ class Subscriptions:
             else:
                 leftover = _Leftover(receipt if ours else receipt._replace(digest=b""))
                 self._leftovers[receipt.subscription_id] = leftover
+        for subscription in self._unsettled:  # where the store has answered later than the nodes were found
+            is_unasked = subscription.state is State.WANTED and not subscription.subscription_id
+            if is_unasked and subscription.digest in self._inherited:
+                self._adopt(subscription, self._inherited.pop(subscription.digest))
         self.revision += 1
 
     def drop_unclaimed(self) -> None:

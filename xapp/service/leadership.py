@@ -52,7 +52,12 @@ class Leadership:
             stored: Mapping[CellKey, CellState] = {}
             if self._store:
                 with guarded(self._view, "SDL"):
-                    stored = await self._store.load()
+                    try:
+                        stored = await self._store.load()
+                    except (
+                        SlicemapError
+                    ):  # the start of a large network may itself have kept the answer waiting
+                        stored = await self._store.load()
             epochs = [state.held_epoch for state in stored.values()]
             controller.lead(_term_after(max(epochs, default=0)), time.monotonic(), stored)
         elif controller.dispatcher.fence > controller.epoch:
