@@ -55,7 +55,8 @@ def test_sigterm_ends_it_though_the_whole_platform_hangs(rig):
     for component in ("submgr", "appmgr", "store", "e2mgr", "a1"):
         rig.sim.component(component, "pause")
     assert rig.xapp.stop() == 0
-    assert rig.xapp.log()[-1]["msg"] == "stopped"
+    stopped, advice = (record["msg"] for record in rig.xapp.log()[-2:])
+    assert (stopped, advice.endswith("run slicemap release")) == ("stopped", True)
     rig.sim.component("store", "resume")
 
 
