@@ -1,74 +1,62 @@
+"""The sharing kernel against a slow, plain twin in exact fractions."""
+
 import random
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from xapp.planning import sharing
-from xapp.planning.rates import water_level
-from xapp.planning.room import Lever
-from xapp.planning.tables import Tables
+from xapp.policies.max_min import left_for, share_out, spread
 
 
-def fair(wanted, lever=Lever.CAP, weight=1.0, **percent):
-    """The fair shares of one cell, in percent as all that goes in."""
-    tables = Tables(1, np.ones(len(wanted)))
-    tables.cells["lever"], tables.slices["weight"] = lever, weight
-    for name, values in (
-        {"wanted": wanted, "need": wanted, "sure_need": percent.get("need", wanted), "maximum": 100} | percent
-    ).items():
-        tables.slices[name] = np.array(values) / 100
-    sharing.share(tables.cells, tables.slices)
-    return pytest.approx((tables.slices["fair"][0] * 100).tolist(), abs=0.01)
+def plain_share_out(tiers, weights, total):
+    """Raise whoever has least for its weight, up to the next level at which somebody joins or is done."""
+    given, weights = [Fraction(0)] * len(weights), list(map(Fraction, weights))
+    for tier in tiers:
+        claims = list(map(Fraction, tier))
+        while (short := [s for s, claim in enumerate(claims) if given[s] < claim]) and sum(given) < total:
+            level = min(given[s] / weights[s] for s in short)
+            lowest = [s for s in short if given[s] / weights[s] == level]
+            joins = [given[s] / weights[s] for s in short if s not in lowest]
+            is_spent = level + (Fraction(total) - sum(given)) / sum(weights[s] for s in lowest)
+            level = min([is_spent, *joins, *(claims[s] / weights[s] for s in lowest)])
+            for s in lowest:
+                given[s] = level * weights[s]
+    return list(map(float, given))
 
 
-@pytest.mark.parametrize(
-    ("wanted", "options", "shares"),
-    [
-        ([10, 20, 30], {}, [10, 20, 30]),
-        ([10, 100, 100], {}, [10, 45, 45]),
-        ([100, 100, 10], {"weight": [2, 1, 1]}, [60, 30, 10]),
-        ([100, 100], {"minimum": [70, 0]}, [70, 30]),
-        ([0, 100], {"dedicated": [25, 0]}, [25, 75]),
-        ([100, 100], {"maximum": [20, 100]}, [20, 80]),
-        ([100, 100], {"rate_cap": [20, 100]}, [20, 80]),
-        ([100, 100], {"guarantee": [0, 90], "weight": [9, 1]}, [10, 90]),
-        ([100, 100], {"minimum": [30, 0], "guarantee": [0, 90]}, [30, 70]),
-        ([0, 100], {}, [1, 99]),
-        ([0, 100], {"minimum": [0, 100]}, [0, 100]),
-    ],
-)
-def test_promises_come_first_then_weighted_shares_up_to_the_maximum(wanted, options, shares):
-    assert fair(wanted, **options) == shares
+@pytest.mark.parametrize("seed", range(20))
+def test_the_kernel_shares_as_its_twin_does(seed):
+    rng = random.Random(seed)
+    cells, slices = 15, rng.randint(1, 7)
+
+    def table(*choices):
+        return np.array([[rng.choice(choices) * rng.random() for _ in range(slices)] for _ in range(cells)])
+
+    tiers = [table(0, 0.2, 0.5, 3) for _ in range(rng.randint(1, 5))]
+    weights, totals = table(1, 1, 1e-3, 1e3) + 1e-4, table(1, 1, 0, 40)[:, :1]
+    for cell, given in enumerate(share_out(tiers, weights, totals)):
+        plain = plain_share_out([tier[cell] for tier in tiers], weights[cell], totals[cell, 0])
+        assert given == pytest.approx(plain, abs=1e-7)
+        assert given.sum() <= totals[cell, 0]
 
 
-@pytest.mark.parametrize(("lever", "shares"), [(Lever.OWNERSHIP, [70, 30]), (Lever.SPLIT, [20, 80])])
-def test_an_idle_minimum_is_held_ready_only_where_it_can_be_lent(lever, shares):
-    assert fair([20, 100], lever, minimum=[70, 0]) == shares
+def test_an_earlier_tier_is_met_in_full_and_a_later_one_levels_the_rest():
+    assert share_out([[[0.6, 0, 0]], [1, 1, 0.1]])[0] == pytest.approx([0.6, 0.3, 0.1])
+    assert share_out([[[1, 1]]], weights=[3, 1])[0] == pytest.approx([0.75, 0.25])
 
 
-def test_an_idle_minimum_is_taken_evenly_from_those_who_will_borrow_it_back():
-    assert fair([0, 100, 100], Lever.OWNERSHIP, weight=[1, 3, 1], minimum=[41, 0, 0]) == [41, 54.25, 4.75]
+def test_a_claim_without_an_end_is_served_up_to_the_total():
+    assert share_out([[[np.inf, 0.2]]])[0] == pytest.approx([0.8, 0.2])
 
 
-def test_every_need_comes_before_any_slack():
-    assert fair([58.5, 32, 32], Lever.SPLIT, need=[45, 24.5, 24.5]) == [45, 27.5, 27.5]
+def test_a_rate_is_spread_evenly_above_what_each_cell_has_anyway():
+    least, most = np.array([50.0, 0, 0]), np.array([100.0, 10, 100])
+    assert spread(90, least, most) == pytest.approx([50, 10, 30])
+    assert spread(20, least, most) == pytest.approx([50, 0, 0])
+    assert spread(900, least, most) == pytest.approx(most)
 
 
-def test_a_hard_split_leaves_nothing_over():
-    assert fair([10, 50], Lever.SPLIT) == [50, 50]
-
-
-def test_shares_are_those_of_handing_out_a_little_at_a_time_to_whoever_has_least():
-    rng = random.Random(0)
-    for _ in range(6):
-        wanted = [rng.randint(1, 90) for _ in range(rng.randint(1, 5))]
-        weights, slow = [rng.uniform(0.5, 5) for _ in wanted], [0] * len(wanted)
-        for _ in range(200 * min(100, sum(wanted))):
-            hungry = [s for s in range(len(wanted)) if slow[s] < 200 * wanted[s]]
-            slow[min(hungry, key=lambda s: (slow[s] + 1) / weights[s])] += 1
-        assert fair(wanted, weight=weights) == [each / 200 for each in slow]
-
-
-@pytest.mark.parametrize(("volume", "level"), [(3, 1), (7, 3), (12, 7), (13, np.inf)])
-def test_the_water_level_cuts_depths_down_to_a_volume(volume, level):
-    assert water_level(np.array([8.0, 1.0, 4.0]), volume) == pytest.approx(level)
+def test_a_slice_can_be_guaranteed_what_is_not_promised_to_others_within_its_maximum():
+    promised, maximum = np.array([[0.2, 0.3], [0.2, 0.3], [0, 1.2]]), np.array([[1, 1], [0.4, 1], [1, 1]])
+    assert left_for(0, promised, maximum) == pytest.approx([0.7, 0.4, 0])

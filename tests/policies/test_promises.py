@@ -33,11 +33,15 @@ def test_a_delay_bound_is_kept_for_an_idle_slice_in_a_full_cell(kind, isolation,
 
 
 @pytest.mark.parametrize("kind", ["srsran", "srsran-rc", "oai-fork"])
-def test_a_delay_bound_is_refused_where_a_node_has_only_shares(kind):
-    loop = settled(f"native,{kind}")
-    reason = loop.put_sla("s", "urllc", maxDlPacketDelayPerUe=1)
-    assert reason.startswith("the delay bound of 1 ms for slice 'urllc' cannot be kept in cell 'cell-1': ")
-    assert not loop.put_sla("s", "urllc", [CELL], maxDlPacketDelayPerUe=1)
+def test_the_part_of_a_policy_that_a_node_can_keep_is_enforced_and_the_rest_is_reported(kind):
+    loop = settled(f"native,{kind}").load(0.1, 2, 0.1)
+    assert not loop.put_sla("s", "urllc", ["cell-1"], maxDlPacketDelayPerUe=1, maxDlThptPerSlice=9000)
+    assert not loop.put_sla("t", "mmtc", maxDlPacketDelayPerUe=1)
+    assert loop.run(3).measure(2, ["cell-1"], "urllc")[1] == pytest.approx(9000, rel=0.07)
+    assert loop.ran.worst_wait_ms(CELL, "mmtc") <= 1
+    promises = loop.controller.broken_promises()
+    assert {each[:3] for each in promises} == {("delay", "cell-1", "urllc"), ("delay", "cell-1", "mmtc")}
+    assert all(each.reason.endswith("cannot bound a delay") for each in promises)
 
 
 def test_a_promise_made_before_a_node_came_that_cannot_keep_it_is_reported():
@@ -85,6 +89,33 @@ def test_a_slice_that_is_served_in_full_is_not_thought_to_want_the_whole_cell():
     assert loop.controller.network.planner.tables.slices["need"][0] == pytest.approx(
         [0.4, 0.23, 0.23], abs=0.03
     )
+
+
+def test_a_capped_slice_is_shown_to_need_what_arrives_and_not_the_whole_cell():
+    loop = settled("srsran", cells=1, period_ms=1000).load(0.32, 0.1, 0).run(5)
+    assert not loop.put("cap", slice=EMBB, maximum=10)
+    figures = loop.run(10).controller.network.planner.tables.slices
+    assert figures["need"][0, 0] == pytest.approx(0.32, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["native", "native-v1"])
+def test_a_guarantee_of_a_whole_cell_leaves_a_slice_with_a_delay_bound_its_traffic(kind):
+    loop = settled(kind).load(0.05, 0.02, 0).run(2)
+    assert not loop.put_sla("delay", "urllc", maxDlPacketDelayPerUe=2)
+    whole = loop.ran.cell(CELL).grid.tiles * loop.ran.usage(CELL, "embb").bits_per_tile / 10
+    assert not loop.put_sla("rate", "embb", guaDlThptPerSlice=round(whole))
+    offered, served = loop.load(3, 0.02, 0, cells=[CELL]).run(3).measure(2, [CELL], "urllc")
+    assert served == pytest.approx(offered, rel=0.01)
+    assert loop.ran.worst_wait_ms(CELL, "urllc") <= 2
+
+
+@pytest.mark.parametrize("kind", ["native", "native-v1", "odu"])
+def test_a_maximum_rate_leaves_a_dedicated_share_whole(kind):
+    loop = settled(kind)
+    assert not loop.put("own", slice=URLLC, dedicated=20)
+    assert not loop.put_sla("cap", "urllc", maxDlThptPerSlice=15_000)
+    loop.load(0, 2, 0).load(2, 0, 2, cells=[CELL]).run(4)
+    assert sum(loop.used(1, CELL)) < 0.82
 
 
 PROMISES = {
@@ -181,21 +212,6 @@ def test_bursts_break_no_promise():
     assert not any(broken(loop.run_periods(1)) for _ in range(100))
 
 
-KNOWN_LOSSES = {
-    9: "quotas that keep a promise on OCUDU leave 6% of a cell idle",
-    11: "hard shares leave a slice a tenth below its maximum rate",
-    22: "a DU that cannot lend leaves tiles idle beside a queue",
-}
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [
-        *range(9),
-        10,
-        25,
-        *(pytest.param(seed, marks=pytest.mark.xfail(reason=why)) for seed, why in KNOWN_LOSSES.items()),
-    ],
-)
+@pytest.mark.parametrize("seed", range(16))
 def test_each_promise_holds_or_is_reported_and_none_costs_traffic(seed):
     assert not Trial(seed).run().findings

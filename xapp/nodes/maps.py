@@ -71,16 +71,16 @@ class LendingMap(_Map):
 
     def content(self, rules: CellRules) -> Hashable:
         rects = rules.owns.tobytes(), rules.keep_out.tobytes()
-        return self._site.slices, *rects, _terms_of(rules), rules.resting
+        numerologies = tuple(each.numerology for each in rules.slices)
+        return self._site.slices, numerologies, *rects, _terms_of(rules), rules.resting
 
     def encode(self, rules: CellRules, timing: Timing) -> Parts:
         encoder, terms = self._encoder(rules), _terms_of(rules)
         if rules.resting:
             return encoder.encode_release(timing.epoch, terms)
-        frame, lifetime_ms = (
-            self._frame(timing) if self._knows_frame else None,
-            round(self._site.lifetime * 1000),
-        )
+        # The frames of a node whose clock runs slow cannot be foreseen, so it applies a map at once.
+        frame = self._frame(timing) if self._knows_frame and self._site.downlink.pace.item() <= 1 else None
+        lifetime_ms = round(self._site.lifetime * 1000)
         return encoder.encode(
             rules.owns, timing.epoch, frame, keep_out=rules.keep_out, terms=terms, lifetime_ms=lifetime_ms
         )

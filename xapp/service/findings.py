@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.planning.promises import BrokenPromise
 from xapp.planning.shards import Need
 from xapp.policies.conflicts import Floats
-from xapp.policies.intent import Intent
 from xapp.policies.types import PolicyId
 from xapp.ric.jsontext import read_json
 from xapp.ric.sdl import Sdl
@@ -42,16 +40,15 @@ class Findings:
 
     def capacity_seen(self) -> Floats:
         controller, intent = self._view.controller, self._view.book.intent
-        is_current = controller.network.intent is intent  # a controller that is leaving takes no new one
+        is_current = (
+            controller.network.intent.terms is intent.terms
+        )  # a controller that is leaving takes no new one
         seen = controller.capacity_seen() if is_current else np.full(intent.terms.shape, np.nan)
         elsewhere = {key: bits for record in self._others for key, bits in record.bits_per_tile.items()}
         if not elsewhere:
             return seen
         guess = intent.capacity() * np.array([elsewhere.get(str(item.key), np.nan) for item in intent.slices])
         return np.where(np.isnan(seen), guess, seen)
-
-    def cannot_keep(self, intent: Intent) -> list[BrokenPromise]:
-        return self._view.controller.cannot_keep(intent)
 
     def note_broken(self) -> None:
         others = {name: reason for record in self._others for name, reason in record.broken.items()}
