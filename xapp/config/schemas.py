@@ -11,7 +11,6 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from xapp import __version__
 from xapp.config.platform import FILE_KEYS
 from xapp.config.settings import Settings
 
@@ -62,8 +61,11 @@ def generated(checkout: Path) -> dict[Path, str]:
         chart: chart_schema(json.loads(chart.read_text(encoding="utf-8"))),
     }
     texts = {path: json.dumps(schema, indent=2) + "\n" for path, schema in schemas.items()}
+    (version,) = re.findall(
+        '__version__ = "(.*)"', (checkout / "xapp" / "__init__.py").read_text(encoding="utf-8")
+    )
     for path in (checkout / "helm" / "Chart.yaml", checkout / "config" / "config-file.json"):
-        texts[path] = _RELEASE.sub(rf"\g<1>{__version__}", path.read_text(encoding="utf-8"))
+        texts[path] = _RELEASE.sub(rf"\g<1>{version}", path.read_text(encoding="utf-8"))
     return texts
 
 
