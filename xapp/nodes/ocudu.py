@@ -33,16 +33,35 @@ class _OcuduDialect(ShareDialect):
     def trouble(self) -> str:  # type: ignore[override]
         return self._site.assumption
 
+    @property
+    def _own_ratios(self) -> list[GnbSlice]:
+        """By column, as in the gNB's own file."""
+        return [(self._site.gnb_slices or {}).get(each, _NO_RATIOS) for each in range(len(self._site.slices))]
+
     def cannot_keep(self) -> dict[str, str]:
         return super().cannot_keep() | {"dedicated": "OCUDU ignores a dedicated ratio"}
 
+    def enforced(self, rules: CellRules) -> CellRules:
+        """A slice's minimum and its rest are two turns in a slot, and a UE gets one grant in a slot.
+
+        So a minimum is all that its only busy UE gets, unless no other slice's turn lies between the two.
+        """
+        ues, slices = self._site.ues.values(), list(super().enforced(rules).slices)
+        busy = Counter(ue.column for ue in ues if ue.kbps or ue.queueing)
+        ranks = [each.priority for each in self._own_ratios]
+        for column, each in enumerate(slices):
+            others = (s for s in self._site.named if s != column)
+            is_parted = any(ranks[s] >= ranks[column] or slices[s].minimum for s in others)
+            if each.minimum and busy[column] == 1 and is_parted:
+                slices[column] = each._replace(maximum=each.minimum)
+        return rules._replace(slices=slices)
+
     def left_behind(self, rules: CellRules) -> CellRules:
-        if (own := self._site.gnb_slices) is None:
+        if self._site.gnb_slices is None:
             return rules
-        ratios = (own.get(column, _NO_RATIOS) for column in range(len(rules.slices)))
         slices = [
             each._replace(resting_minimum=ratio.minimum / 100, resting_maximum=ratio.maximum / 100)
-            for each, ratio in zip(rules.slices, ratios, strict=True)
+            for each, ratio in zip(rules.slices, self._own_ratios, strict=True)
         ]
         return CellRules(slices).at_rest()
 
@@ -61,14 +80,6 @@ class OcuduRatios(_OcuduDialect, Ratios):
         # Every control lands on the DU's first cell, whichever it names. It numbers its cells upward.
         is_first = self._site.key.nci == min(site.key.nci for site in self._site.siblings)
         return super().room()._replace(lever=Lever.BINDING_MINIMUM) if is_first else NO_CONTROL
-
-    def enforced(self, rules: CellRules) -> CellRules:
-        busy = Counter(ue.column for ue in self._site.ues.values() if ue.kbps or ue.queueing)
-        slices = [
-            each._replace(maximum=each.minimum) if each.minimum and busy[column] == 1 else each
-            for column, each in enumerate(super().enforced(rules).slices)
-        ]
-        return rules._replace(slices=slices)
 
     def _quotas(self, rules: CellRules) -> tuple[Quota, ...]:
         """It refuses a dedicated ratio of 0, and makes no use of any."""
@@ -92,9 +103,10 @@ class OcuduQuota(_OcuduDialect):
         return room if len(self._site.siblings) == 1 else NO_CONTROL  # reports do not tell a UE's cell
 
     def enforced(self, rules: CellRules) -> CellRules:
+        minimums = [each.minimum / 100 for each in self._own_ratios]  # no quota changes them
         slices = [
-            each._replace(minimum=each.resting_minimum, maximum=min(max(cap, least), 1.0))
-            for each, (cap, least) in zip(rules.slices, self._caps(rules), strict=True)
+            each._replace(minimum=own, resting_minimum=own, maximum=min(max(cap, least), 1.0))
+            for each, own, (cap, least) in zip(rules.slices, minimums, self._caps(rules), strict=True)
         ]
         return super().enforced(rules._replace(slices=slices))
 

@@ -46,9 +46,8 @@ class ShareDialect(Dialect):
     def _ratios(self, rules: SliceRules) -> tuple[int, int, int]:
         """Minimum, maximum and dedicated. What is above 0 is at least one PRB."""
         most = self._percent(rules.maximum)
-        least = min(
-            max(self._percent(rules.minimum), round(rules.resting_minimum * 100) * (rules.minimum > 0)), most
-        )
+        standing = round(min(rules.resting_minimum, rules.minimum) * 100)  # which whole PRBs must not lower
+        least = min(max(self._percent(rules.minimum), standing), most)
         return least, most, min(self._percent(rules.dedicated), least) if rules.lends else least
 
     def _percent(self, share: float) -> int:

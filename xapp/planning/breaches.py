@@ -9,7 +9,7 @@ from xapp.errors import quote
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, rate_in_words
 from xapp.planning.tables import Flags, all_slices
-from xapp.planning.thresholds import BUSY, CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
+from xapp.planning.thresholds import CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
 from xapp.planning.validation import Doubt
 from xapp.policies.intent import RateTarget
 
@@ -41,9 +41,6 @@ class Breaches:
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
         is_starved = np.where(secured < least, load.saturated & (load.capped | is_full), grows)
         is_starved &= load.most_used < least
-        # A queue beside idle PRBs shows that a lower minimum, from the gNB's own file, holds the slice down.
-        has_room = ~is_full & (load.most_used < BUSY * held.allowed)
-        is_starved |= queues & has_room & (held.minimum > 0) & (secured < least)
         unheld = {
             "dedicated": np.maximum(held.unlent, beyond_others) < least_dedicated,
             "minimum": ~watched & (secured < least),

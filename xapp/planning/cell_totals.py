@@ -90,8 +90,6 @@ def _queueing_throughout(
     is_full = total + error >= limit.AT_LIMIT
     by_turns = share_out([held.minimum * (queue > 0), np.where(queue > 0, limits.allowed, guess)])
     at_cap = stands & (limits.allowed < 1) & (~is_full | (by_turns >= limits.allowed - limit.TINY))
-    # Otherwise its minimum may be what holds it down.
-    at_cap &= is_full | (held.minimum == 0) | (limits.allowed < held.minimum + limit.NOTICEABLE)
     at_cap &= all_slices(limits.allowed * at_cap) <= total + error
     is_plain = (held.minimum == 0) & (by_turns < limits.allowed - limit.NOTICEABLE)
     return at_cap, stands & is_full & is_plain & ~any_slice(terms.gnb_priority > 0)

@@ -98,7 +98,7 @@ class ClusterPlanner:
             dirty.update(moved, (other for k in moved for other in self.around[k] if fenced[other]))
             self.owns = owns
             for k in moved:
-                if shares.hard[k].any() and k not in untold:
+                if shares.hard[k].any() and k not in untold and self.rooms[k].form == "ranges":
                     self._note_shortfall(k, firm[k] * shares.hard[k])
         self.untold = set(untold)
         return sorted(dirty)

@@ -47,8 +47,10 @@ def help_where_due(
     stays = has_minimums & before.helped & (dues.is_promised | dues.outranked) & ~dues.gives_way
     helped = dues.wronged | (stays & any_slice(dues.gives_way & load.saturated) & ~_would_hold(uplink, ready))
     # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
-    total = np.maximum(1 - 2 * rooms.step, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
-    tiers = dues.due * helped, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped
+    spare = 2 * rooms.step * any_slice(terms.present & ~helped & (terms.gnb_minimum == 0))
+    total = np.maximum(1 - spare, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
+    in_use = np.where(helped, dues.due, np.minimum(dues.due, terms.gnb_minimum))
+    tiers = in_use, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped
     floors, caps = share_out(tiers, total=total), _caps_on_rivals(dues, rooms)
 
     spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
