@@ -102,7 +102,7 @@ class ClusterPlanner:
             self._has_fence = has_fence
             self.owns = owns
             for k in moved:
-                if shares.hard[k].any() and k not in untold:
+                if shares.hard[k].any() and k not in untold and self.rooms[k].form == "ranges":
                     self._note_shortfall(k, firm[k] * shares.hard[k])
         self.untold = set(untold)
         return sorted(dirty)
