@@ -129,7 +129,7 @@ def test_what_does_not_pay_is_withdrawn_and_seldom_tried_again():
     radio = Radio(coupling=0, signal=6, report_period_ms=4000)
     assert radio.run(40, FLOODED, CALM)
     assert not radio.run(60, FLOODED, CALM)
-    assert 0 < radio.run(400, FLOODED, CALM) <= 20
+    assert 0 < radio.run(600, FLOODED, CALM) <= 20
 
 
 @pytest.mark.parametrize(

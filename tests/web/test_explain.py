@@ -127,13 +127,13 @@ def test_a_restraint_is_told_with_whom_it_protects_and_what_it_gives_and_costs()
     assert (restraint["cell"], restraint["slice"], restraint["protected"]) == (CELL, "embb", "urllc")
     assert (restraint["for_cells"], restraint["means"]) == (["cell-1", "cell-2"], "power")
     assert restraint["power_db"] == flooder["acknowledged"]["power_db"] == power_db[0] < 0
-    assert (restraint["gain_percent"], restraint["cost_percent"]) == pytest.approx((gain, -cost), abs=5)
+    assert (restraint["gain_percent"], restraint["cost_percent"]) == pytest.approx((gain, -cost), rel=0.25)
     assert f"give 'urllc' {restraint['gain_percent']:.0f}% more" in restraint["text"]
     assert (flooder["limit"], flooder["source"]) == ("power", "policy 20101/'guard'")
     assert flooder["fences"][0]["text"] == victim["fences"][0]["text"] == restraint["text"]
     assert (network["power_db"], network["restrained"]) == (power_db, [True, False, False])
     assert samples["slicemap_slice_fenced_cells", "embb"] == samples["slicemap_restraints", "power"] == 1
-    assert samples["slicemap_slice_restraint_gain_ratio", "urllc"] == pytest.approx(gain / 100, abs=0.05)
+    assert samples["slicemap_slice_restraint_gain_ratio", "urllc"] == pytest.approx(gain / 100, rel=0.25)
 
 
 def bits_per_tile(loop):

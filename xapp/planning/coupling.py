@@ -43,7 +43,7 @@ class Coupling(Table):
 
 
 def reported_bits_per_tile(load: Load, rooms: Rooms) -> Floats:
-    """By this report alone. The load's own figure stays put while a rounded count allows, and hides a gain."""
+    """By this report alone. The load's own figure stays put while a rounded count allows it."""
     tiles = (load.least_used + load.most_used) / 2 * rooms.tiles
     return np.asarray(np.fmax(load.served_bits, 0) / np.maximum(tiles, limit.TINY))
 
