@@ -7,11 +7,22 @@ import time
 from tests.sim.harness import http
 from tests.web.browser import chromium, opened
 
-_RESTRAINED_FOR = 11  # seconds
+_RESTRAINED_FOR = 12  # seconds
 
 
 def main(path):
-    command = [sys.executable, "-m", "xapp", "demo", "--radio", "uma", "--duration", "0"]
+    command = [
+        sys.executable,
+        "-m",
+        "xapp",
+        "demo",
+        "--radio",
+        "uma",
+        "--algorithm",
+        "hmf",
+        "--duration",
+        "0",
+    ]
     with chromium() as browser, subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:
             address = next(line.split()[-1] for line in demo.stdout if line.startswith("Live page:"))
