@@ -221,13 +221,14 @@ class Judge:
 
     def _following(self, cell, promises, lead_in, periods):
         """The share that hard parts may lie idle because queues ran dry, which nobody can foresee."""
-        pairs = itertools.product(self._layouts[cell].fits, itertools.pairwise([*lead_in, *periods]))
+        layout = self._layouts[cell]
+        pairs = itertools.product(layout.fits, itertools.pairwise([*lead_in, *periods]))
         ended = [
             one[cell, item].share
             for item, (one, then) in pairs
             if one[cell, item].queued > then[cell, item].queued
         ]
-        is_unlent = self._is_hard(cell, promises) or self._layouts[cell].helps_by_caps
+        is_unlent = self._is_hard(cell, promises) or layout.helps_by_caps or bool(layout.held_down)
         return FOLLOWING * sum(ended) / len(periods) * is_unlent
 
     def _is_too_tight(self, cap, promises, periods, served):

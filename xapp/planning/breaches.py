@@ -39,6 +39,8 @@ class Breaches:
         is_full = all_slices(np.maximum(load.most_used, held.unlent)) + load.unlisted >= FULL
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
+        # Nor is a guess at its part of the cell's total.
+        grows &= (load.counted_tiles >= 0) | (1 - self._others < least) | (load.served_bits == 0)
         is_starved = np.where(secured < least, load.saturated & (load.capped | is_full), grows)
         is_starved &= load.most_used < least
         unheld = {

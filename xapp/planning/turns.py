@@ -45,7 +45,8 @@ def help_where_due(
     even = 1 / (all_slices(dues.gives_way) + 1)
     ready = np.where(load.saturated, dues.due, np.maximum(np.maximum(shares.promised, shares.fair), even))
     stays = has_minimums & before.helped & (dues.is_promised | dues.outranked) & ~dues.gives_way
-    helped = dues.wronged | (stays & any_slice(dues.gives_way & load.saturated) & ~_would_hold(uplink, ready))
+    takes_the_rest = dues.gives_way & load.saturated & (terms.gnb_minimum == 0)
+    helped = dues.wronged | (stays & any_slice(takes_the_rest) & ~_would_hold(uplink, ready))
     # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
     spare = 2 * rooms.step * any_slice(terms.present & ~helped & (terms.gnb_minimum == 0))
     total = np.maximum(1 - spare, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
@@ -83,9 +84,10 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
 
     # What a slice is seen to get counts for more than what we believe of the scheduler.
     left_by_others = 1 - all_slices(load.least_used) + load.least_used
-    is_short = has_lasted & (is_promised | (terms.minimum > 0)) & (left_by_others < owed - limit.NOTICEABLE)
+    is_watched = is_promised | (terms.minimum > 0)
+    is_short = has_lasted & is_watched & (left_by_others < owed - limit.NOTICEABLE)
     expected = _by_rank(terms.gnb_minimum, wants, terms.gnb_priority)
-    outranked = before.outranked | (is_short & (load.used < expected / 2))
+    outranked = (before.outranked & is_watched) | (is_short & (load.used < expected / 2))
     ranks = terms.gnb_priority - outranked
     by_turns = _by_rank(terms.gnb_minimum, wants, ranks)
 
