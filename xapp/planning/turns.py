@@ -45,13 +45,13 @@ def help_where_due(
     even = 1 / (all_slices(dues.gives_way) + 1)
     ready = np.where(load.saturated, dues.due, np.maximum(np.maximum(shares.promised, shares.fair), even))
     stays = has_minimums & before.helped & (dues.is_promised | dues.outranked) & ~dues.gives_way
-    takes_the_rest = dues.gives_way & load.saturated & (terms.gnb_minimum == 0)
-    helped = dues.wronged | (stays & any_slice(takes_the_rest) & ~_would_hold(uplink, ready))
+    rest_is_taken = any_slice(dues.gives_way & load.saturated & (terms.gnb_minimum == 0))
+    helped = dues.wronged | (stays & rest_is_taken & ~_would_hold(uplink, ready))
     # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
     spare = 2 * rooms.step * any_slice(terms.present & ~helped & (terms.gnb_minimum == 0))
     total = np.maximum(1 - spare, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
     in_use = np.where(helped, dues.due, np.minimum(dues.due, terms.gnb_minimum))
-    tiers = in_use, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped
+    tiers = in_use, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped * rest_is_taken
     floors, caps = share_out(tiers, total=total), _caps_on_rivals(dues, rooms)
 
     spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
