@@ -104,7 +104,12 @@ class Rig(contextlib.ExitStack):
     def starve(self, cells=None):
         """Leave embb idle until it is held to a sliver, as it would stay if nobody released it."""
         self.sim.set_load(share=0.01)
-        self.sim.wait_for(lambda stats: stats["cells_controlled"] == stats["cells"])
+
+        def is_controlled():  # a stock gNB is sent nothing until a promise needs it
+            found = self.sim.cells()
+            return all(found[name]["form"] != "none" for name in cells or found)
+
+        eventually(is_controlled, self.sim.cells)
         self.wait_for_share("embb", lambda share: share < 0.15, cells)
 
     def served(self):

@@ -145,6 +145,9 @@ class App:
                 await until(lambda: self._has_subscribed() or stop.is_set(), patience, every=0.05)
                 await until(stop.is_set, _REPORTS_AWAITED * controller.period, every=0.05)
             controller.lead(term, time.monotonic())
+            if not self._store:  # nothing tells which cells were given limits, so any may have been
+                for cell in controller.network.cells:
+                    cell.memory.delivery.may_hold_limits = True
             async with self._leaving(stop) as leaving:
                 return await remove(leaving, self._alarming)
 
