@@ -41,6 +41,7 @@ class Validity(Table):
     probation: Floats = per_cell(0.0)  # the sound reports that it still takes to end the doubt
     penalty: Floats = per_cell(0.0)  # the last probation for harm; it shrinks while the cell is sound
     blank_reports: Ints = per_cell(0)  # in a row, with nothing but zeros or with throughput alone
+    was_invalid: Flags = per_cell(False)
 
     @property
     def heard(self) -> Flags:
@@ -72,7 +73,7 @@ def validate(
     judged = any_slice(reported) & ~measured.invalid
     reports = np.minimum(before.reports * terms.present + reported, 2)
     missed = np.where(reported, 0, before.missed_reports + periods / measured.pace) * terms.present
-    is_silent = any_slice(missed > _patience(reports, terms, rooms, period_s))
+    is_silent = any_slice(missed > _patience(reports, measured, terms, rooms, period_s))
 
     excess = np.where(judged, (before.excess_reports + 1) * last_load.exceeds_limit, before.excess_reports)
     symptom = _symptom(measured, terms, rooms, limits, last_load, full_reading, excess) * judged
@@ -88,7 +89,8 @@ def validate(
     usable = is_sound | (symptom >= Doubt.STALLED)
     doubt = np.where(usable | ~any_slice(terms.present), Doubt.NONE, before.doubt)
     doubt = np.where(probation > 0, last_symptom, doubt)
-    doubt = np.where(measured.invalid, Doubt.DISTRUSTED, np.where(is_silent, Doubt.SILENT, doubt))
+    is_distrusted = measured.invalid & (before.was_invalid | (doubt != Doubt.NONE))  # one is only dropped
+    doubt = np.where(is_distrusted, Doubt.DISTRUSTED, np.where(is_silent, Doubt.SILENT, doubt))
     is_telling = any_slice((used > 0) | (volume > 0) | ((used == 0) & (throughput > 0)))
     blank_reports = np.where(usable, (before.blank_reports + 1) * ~is_telling, before.blank_reports)
     return Validity(
@@ -102,14 +104,17 @@ def validate(
         probation,
         penalty,
         blank_reports,
+        measured.invalid.copy(),
     )
 
 
-def _patience(reports: Ints, terms: Terms, rooms: Rooms, period_s: float) -> Floats:
+def _patience(reports: Ints, measured: Measurements, terms: Terms, rooms: Rooms, period_s: float) -> Floats:
     """The reports that each slice may miss. While a new one can borrow, the others keep their rules."""
     is_new_and_borrows = (reports == 0) & any_slice(reports > 0) & ~(terms.exclusive | rooms.cannot_lend)
     seconds = np.where(is_new_and_borrows, limit.NEW_SLICE_SECONDS, limit.FIRST_REPORT_SECONDS)
-    return np.asarray(np.maximum(seconds / period_s * (reports < 2), limit.SILENT_PERIODS))
+    return np.asarray(
+        np.maximum(seconds / period_s * (reports <= measured.pace_is_learnt), limit.SILENT_PERIODS)
+    )
 
 
 def _symptom(
