@@ -108,6 +108,8 @@ def survey(node: E2Node, rule: NodeRule, attempt: int = 0) -> Capabilities:
     missing = list(functions.unreadable)
     reports, measurements = _choose_reports(functions, rule.reports, missing)
     control = _choose_control(functions, rule.control, missing)
+    if reports == "per_slice" and not measurements[0].startswith(PRB_NAMES):
+        missing.append(_NO_PRBS)
     return Capabilities(node, rule, functions, reports, measurements, control, tuple(missing), attempt)
 
 
@@ -137,8 +139,6 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
             return "none", ()
         names = _measurements(functions, REPORT_STYLES[choice])
         if names and (choice != "per_ue" or THROUGHPUT_NAMES[0] in names):
-            if choice == "per_slice" and not names[0].startswith(PRB_NAMES):
-                missing.append(_NO_PRBS)
             return choice, names
     styles = " or ".join(str(REPORT_STYLES[choice]) for choice in choices)
     missing.append(f"KPM report style {styles} with {' or '.join(PRB_NAMES + THROUGHPUT_NAMES)}")
