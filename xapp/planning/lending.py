@@ -23,24 +23,28 @@ def lend(
     may_refresh: Flags,
 ) -> Limits:
     """The cells that `may_refresh` follow their demand even if no slice would notice."""
+    # A slice that floods loses its priority, or it would crowd out the shares of all others.
+    floods = shares.contended & (load.need > shares.fair + limit.NOTICEABLE)
+    priority = terms.has_delay_bound & (shares.hard | ~floods)
     target = _owned(load, shares, protection)
-    follows_demand = may_refresh | any_slice(protection.fence > 0)
+    is_anywhere = priority & ~shares.hard & ~terms.protected & rooms.has_positions
+    if (is_anywhere := is_anywhere & any_slice(protection.home > 0)).any():
+        target = _without_packets(target, is_anywhere, terms, shares)
     moves = must_move(before, target, shares, load)
-    moves |= follows_demand & any_slice(abs(target - before.share) > limit.WORTH_A_MOVE)
+    moves |= any_slice((protection.home > 0) & (target - before.share > limit.NOTICEABLE))
+    moves |= may_refresh & any_slice(abs(target - before.share) > limit.WORTH_A_MOVE)
     share = np.where(moves, target, before.share)
     # Without positions, only a minimum gives first call.
     needs_minimum = ~rooms.has_positions & (
         shares.contended | any_slice(protection.home > 0) | shares.exclusive
     )
-    # A slice that floods loses its priority, or it would crowd out the shares of all others.
-    floods = shares.contended & (load.need > shares.fair + limit.NOTICEABLE)
     return Limits(
         share=share,
         floor=np.minimum(np.where(needs_minimum, share, shares.floor), shares.ceiling),
         ceiling=np.where(
             shares.exclusive & ~rooms.has_positions, np.minimum(share, shares.ceiling), shares.ceiling
         ),
-        priority=terms.has_delay_bound & (shares.hard | ~floods),
+        priority=priority,
         exclusive=shares.exclusive,
         resting=np.zeros_like(moves),
         helped=before.helped,
@@ -61,3 +65,15 @@ def _owned(load: Load, shares: Shares, protection: Protection) -> Floats:
     least = share_out([shares.promised, carried, least])
     spare = np.maximum(shares.fair - least, 0)
     return np.asarray(least + spare - share_out([spare], total=np.maximum(all_slices(least + spare) - 1, 0)))
+
+
+def _without_packets(owned: Floats, is_anywhere: Flags, terms: Terms, shares: Shares) -> Floats:
+    """A slice with priority is served anywhere, so beside a home it owns only what is dedicated to it.
+
+    It takes from the others in proportion, so they own its share in proportion. Their shares then stay put
+    while its load moves, and neighbours' packets do not all meet on the same few PRBs.
+    """
+    freed = np.maximum(owned - terms.dedicated, 0) * is_anywhere
+    takers = owned * ~(is_anywhere | shares.hard)
+    more = all_slices(freed) * takers / np.maximum(all_slices(takers), limit.TINY)
+    return np.asarray(owned - freed + more)
