@@ -7,7 +7,7 @@ import pytest
 
 from xapp.planning.direction import Direction
 from xapp.planning.room import Lever
-from xapp.planning.shards import Need, own_part
+from xapp.planning.shards import Need, need_of, own_part
 from xapp.planning.splitting import last_split
 from xapp.planning.validation import Doubt
 from xapp.policies.intent import RateTarget
@@ -132,6 +132,12 @@ def test_a_rounded_count_is_read_by_the_bits_per_tile_that_were_learnt():
     assert bench.get("load.least_used") == [0.09, 0.09]
 
 
+def test_where_nothing_counts_prbs_a_limited_slice_that_is_served_may_have_used_its_limit():
+    bench = Bench().set("held", allowed=0.2).report(served=[0.0001, 0], times=3)
+    assert bench.get("load.saturated") == [True, False]
+    assert bench.get("load.used") == [0.2, 0]
+
+
 def test_a_throughput_that_is_a_mean_over_ues_is_multiplied_by_their_number():
     told = Bench().set("measurements", throughput_is_sum=False).report([0.3, 0.1], served=0.1, ues=[3, 1])
     learnt = Bench().set("measurements", throughput_is_sum=False)
@@ -164,6 +170,19 @@ def test_changing_loads_tell_slices_apart_where_only_the_cell_is_counted():
     for served in [[0.6, 0.02], [0.1, 0.2], [0.4, 0.1]] * 4:  # the radio changes
         bench.report(served=served, total=sum(served), queue=0)
     assert bench.link.load.used[0] == pytest.approx([0.4, 0.1], abs=0.02)
+
+
+def test_a_first_total_is_apportioned_as_by_the_textbook_kalman_update():
+    bench = Bench().report(served=[0.16, 0.08], total=0.45, queue=0)
+    guess, covariance = (
+        np.array([0.2, 0.1]),
+        np.eye(2) * 2.0**2,
+    )  # at 400 bits a tile, give or take twice that
+    gain = covariance @ guess / (guess @ covariance @ guess + 0.005**2)
+    correction = 1 + gain * (0.45 - guess.sum())
+    assert bench.link.load.used[0] == pytest.approx(guess * correction)
+    left = (covariance - np.outer(gain, guess @ covariance)) / np.outer(correction, correction)
+    assert bench.link.uncertainty.covariance[0] == pytest.approx(left)
 
 
 @pytest.mark.parametrize(("allowed", "total", "used"), [(1, 1, [0.5, 0.5]), ([0.2, 1], 0.9, [0.2, 0.7])])
@@ -277,6 +296,13 @@ def test_a_maximum_rate_is_one_level_of_which_only_what_is_used_counts():
     bench = Bench(cells=3).steady([[0.6, 0], [0.5, 0], [0.1, 0]], rates=[rate(0, 0.7, [True] * 3)])
     assert bench.link.rates.cap[:, 0] == pytest.approx([0.31, 0.3, 0.3])
     assert bench.link.limits.ceiling[:, 1].tolist() == [1, 1, 1]
+
+
+def test_a_shard_needs_what_its_sound_cells_could_carry_and_would_use():
+    bench = Bench(cells=2, minimum=[0, 0.3]).flood([[0.5, 0.5], [0.1, 0]], [[2, 2], [0.1, 0]])
+    assert need_of(bench.link, rate(1)) == pytest.approx([0.8 * WHOLE, 0.78 * WHOLE])
+    bench.link.validity.doubt[0] = Doubt.SILENT
+    assert need_of(bench.link, rate(1)) == pytest.approx([0.1 * WHOLE, 0.13 * WHOLE])
 
 
 def test_shards_split_a_rate_by_their_needs_and_what_is_left_evenly():

@@ -205,6 +205,30 @@ def test_a_rate_is_in_doubt_within_five_periods_of_a_cell_falling_silent(goal):
     assert not broken(loop.run(4))
 
 
+def test_a_maximum_rate_that_the_cells_heard_already_exceed_is_not_merely_in_doubt():
+    loop = settled().load(2, 0, 0).run(1)
+    loop.fault(CELL, "reports_lost")
+    loop.fault("cell-1", "controls_refused")
+    assert not loop.put_sla("s", "embb", maxDlThptPerSlice=5000, guaDlThptPerSlice=4000)
+    assert "is not kept: it is served" in broken(loop.run(3))["rate_cap", ""]
+
+
+def test_a_breach_at_a_slow_node_is_timed_by_its_own_reports():
+    loop = settled(cells=1).load(2, 0, 0)
+    loop.ran.node(CELL).set_clock_rate(1 / 4, loop.now)
+    loop.run(20).fault(CELL, "controls_refused")
+    assert not loop.put("p", slice=EMBB, maximum=10)
+    assert not broken(loop.run_periods(4 * 1.5))
+    assert ("maximum", CELL) in broken(loop.run_periods(4 * 2))
+
+
+def test_each_cell_that_cannot_do_without_a_split_is_left_with_its_own_minimums():
+    loop = settled("native-v1", cells=3)
+    assert not loop.put("p", slice=EMBB, cells=["cell-1"], minimum=70)
+    loop.run(1).release().load(2, 2, 2).run(1)
+    assert [loop.used(1, cell)[0] > 0.6 for cell in loop.ran.cells] == [False, True, False]
+
+
 def test_bursts_break_no_promise():
     loop = Loop(cells=3, slices=3, traffic="bursty", load=0.8).run(3)
     assert not loop.put("p", slice=URLLC, minimum=30, maximum=50)
