@@ -75,7 +75,7 @@ class Advice:
                 builtin=shares.fair.copy(),
             )
             if (answer := adviser.ask(_names(cluster), question)) is not None:
-                shares.fair[:] = answer
+                shares.fair[:] = shares.if_all_busy[:] = answer
 
     def place(self, cluster: ClusterPlanner, changed: Flags, untold: Mapping[int, Ints | None]) -> list[int]:
         """As `ClusterPlanner.place`. A policy that names a built-in algorithm overrides the plug-in."""

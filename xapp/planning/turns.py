@@ -93,7 +93,8 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
 
     # The gNB's priorities stand, unless the operator has asked for weights.
     has_weights = any_slice(terms.present & (terms.weight < top_slice(terms.weight * terms.present)))
-    due = np.where(has_weights, np.clip(shares.fair, owed, wants), _by_rank(owed, wants, ranks))
+    goes_by_rank = any_slice(ranks != 0) & ~has_weights
+    due = np.where(goes_by_rank, _by_rank(owed, wants, ranks), np.clip(shares.fair, owed, wants))
     tolerance, wants_more = np.where(before.helped, _SLIGHT, limit.NOTICEABLE), wants > due + limit.TINY
     is_saturated |= is_full & (
         by_turns < _SLIGHT
