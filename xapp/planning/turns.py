@@ -45,12 +45,13 @@ def help_where_due(
     even = 1 / (all_slices(dues.gives_way) + 1)
     ready = np.where(load.saturated, dues.due, np.maximum(np.maximum(shares.promised, shares.fair), even))
     stays = has_minimums & before.helped & (dues.is_promised | dues.outranked) & ~dues.gives_way
-    helped = dues.wronged | (stays & any_slice(dues.gives_way & load.saturated) & ~_would_hold(uplink, ready))
+    rest_is_taken = any_slice(dues.gives_way & load.saturated & (terms.gnb_minimum == 0))
+    helped = dues.wronged | (stays & rest_is_taken & ~_would_hold(uplink, ready))
     # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
     spare = 2 * rooms.step * any_slice(terms.present & ~helped & (terms.gnb_minimum == 0))
     total = np.maximum(1 - spare, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
     in_use = np.where(helped, dues.due, np.minimum(dues.due, terms.gnb_minimum))
-    tiers = in_use, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped
+    tiers = in_use, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped * rest_is_taken
     floors, caps = share_out(tiers, total=total), _caps_on_rivals(dues, rooms)
 
     spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
@@ -83,15 +84,17 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
 
     # What a slice is seen to get counts for more than what we believe of the scheduler.
     left_by_others = 1 - all_slices(load.least_used) + load.least_used
-    is_short = has_lasted & (is_promised | (terms.minimum > 0)) & (left_by_others < owed - limit.NOTICEABLE)
+    is_watched = is_promised | (terms.minimum > 0)
+    is_short = has_lasted & is_watched & (left_by_others < owed - limit.NOTICEABLE)
     expected = _by_rank(terms.gnb_minimum, wants, terms.gnb_priority)
-    outranked = before.outranked | (is_short & (load.used < expected / 2))
+    outranked = (before.outranked & is_watched) | (is_short & (load.used < expected / 2))
     ranks = terms.gnb_priority - outranked
     by_turns = _by_rank(terms.gnb_minimum, wants, ranks)
 
     # The gNB's priorities stand, unless the operator has asked for weights.
     has_weights = any_slice(terms.present & (terms.weight < top_slice(terms.weight * terms.present)))
-    due = np.where(has_weights, np.clip(shares.fair, owed, wants), _by_rank(owed, wants, ranks))
+    goes_by_rank = any_slice(ranks != 0) & ~has_weights
+    due = np.where(goes_by_rank, _by_rank(owed, wants, ranks), np.clip(shares.fair, owed, wants))
     tolerance, wants_more = np.where(before.helped, _SLIGHT, limit.NOTICEABLE), wants > due + limit.TINY
     is_saturated |= is_full & (
         by_turns < _SLIGHT
