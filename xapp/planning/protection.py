@@ -80,6 +80,7 @@ def protect(
     new.pause = np.where(is_due, limit.PAUSE_SECONDS, np.maximum(before.pause - elapsed, 0))
     restrained &= new.pause <= limit.TINY
     if restrained.any():
+        standing = (before.seconds + elapsed) * (before.step > 0)
         spares = neighbours.sum(new.is_victim) > 0
         others = np.minimum(all_slices(floods.usual_share * ~restrained) + load.unlisted, 1)
         closest = top_slice(restrained * owed / np.maximum(floods.usual_share, limit.TINY))
@@ -92,12 +93,13 @@ def protect(
             spare=before.cost - np.log(np.maximum(closest, limit.TINY)),
             can_fence=any_slice(spares & terms.protected),
             step=before.step,
+            deepest=limit.STEPS_A_SECOND * (limit.FLOOD_SECONDS + standing + period_s),
         )
         found = size_restraint(flooders, worth * new.is_victim, rooms, coupling, neighbours, level)
         new.step, new.gain, new.cost = found.step, found.gain, found.cost
         new.power_db, new.fence = np.where(restrained, found.power_db, 0), restrained * found.fence
         new.spares = spares & (new.step > 0)
-        new.seconds = (before.seconds + elapsed) * (before.step > 0) * (new.step > 0)
+        new.seconds = standing * (new.step > 0)
     return new
 
 

@@ -30,6 +30,7 @@ class Flooders(NamedTuple):
     spare: Floats  # the most that they can lose and still have their guaranteed rates
     can_fence: Flags  # a victim has a home in the cell
     step: Ints  # in force
+    deepest: Floats  # the step that it may have reached by now
 
 
 class Restraint(NamedTuple):
@@ -61,6 +62,7 @@ def size_restraint(
     power_db = np.maximum(-_STEPS, rooms.lowest_power_db).astype(np.float64)  # [cell, step]
     fence = (fences | caps) * _STEPS * limit.FENCE_STEP
     is_step = (flooders.share > 0) & ((fence > 0) | (power_db == -_STEPS)) & (_STEPS >= limit.FIRST_STEP)
+    is_step &= flooders.deepest >= _STEPS
     hysteresis = 1 + np.where(flooders.step >= _STEPS, limit.STEP_HYSTERESIS, -limit.STEP_HYSTERESIS)
 
     heard = neighbours.mean(flooders.share + flooders.others)

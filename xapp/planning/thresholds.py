@@ -81,6 +81,7 @@ RECHECK_SECONDS, PAUSE_SECONDS = 60.0, 2.0  # a restraint on little evidence is 
 # Protection: restraint. Gains and costs are natural logarithms of a rate's ratio.
 DEEPEST_DB = 6  # the steps of the ladder: TS 38.104, 6.3.2 asks a radio for no more than this
 FIRST_STEP = 2  # a smaller change is lost in the CQI's own steps, and could not be checked
+STEPS_A_SECOND = 2.0  # of a flood: a leap causes block errors, which a stock outer loop remembers for long
 FENCE_STEP = 0.08  # share: a step of a fence or a cap
 STEP_HYSTERESIS = 0.1  # relative: the noise of an estimated cost, which should not move a step
 USUAL_SLOPE, LEAST_SLOPE = 0.85, 0.6  # dB of SINR for a dB of power: UEs at the highest MCS lose nothing
