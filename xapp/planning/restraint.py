@@ -62,7 +62,6 @@ def size_restraint(
     power_db = np.maximum(-_STEPS, rooms.lowest_power_db).astype(np.float64)  # [cell, step]
     fence = (fences | caps) * _STEPS * limit.FENCE_STEP
     is_step = (flooders.share > 0) & ((fence > 0) | (power_db == -_STEPS)) & (_STEPS >= limit.FIRST_STEP)
-    is_step &= flooders.deepest >= _STEPS
     hysteresis = 1 + np.where(flooders.step >= _STEPS, limit.STEP_HYSTERESIS, -limit.STEP_HYSTERESIS)
 
     heard = neighbours.mean(flooders.share + flooders.others)
@@ -71,29 +70,42 @@ def size_restraint(
     unrestrained = flooders.sinr + coupling.of_cell * (loudest - flooders.quiet)
     all_worth = np.maximum(neighbours.sum(all_slices(worth)), 1)
 
-    def at(table: Floats) -> Floats:
-        return np.take_along_axis(table, step, axis=1)
-
     def relief(less_sent: Floats) -> Floats:
         return quiet_of(heard - neighbours.mean(flooders.share * less_sent)) - loudest
 
-    def gained(sinr: Floats, more: Floats) -> Floats:
-        return log_rate(sinr + more) - log_rate(sinr)
-
-    step = (is_step * _STEPS).max(axis=1, keepdims=True)
-    for _ in range(_SWEEPS):
-        even = relief(1 - 10 ** (at(power_db) / 10) + limit.UNEVEN * caps * at(fence))
-        gains = gained(victims, coupling.of_slice * even)
+    def estimates(step: Ints) -> tuple[Floats, Floats]:
+        """The gain of these steps, and the cost of each [cell, step] while the neighbours keep theirs."""
+        even = relief(1 - 10 ** (_at(power_db, step) / 10) + limit.UNEVEN * caps * _at(fence, step))
+        gains = _gained(victims, coupling.of_slice * even)
         if (fenced := fences & (step > 0)).any():
-            width = neighbours.sum(fenced * at(fence)) / np.maximum(neighbours.sum(fenced), 1)
-            on_quiet_prbs = gained(victims, coupling.of_slice * relief(1.0 * fenced))
+            width = neighbours.sum(fenced * _at(fence, step)) / np.maximum(neighbours.sum(fenced), 1)
+            on_quiet_prbs = _gained(victims, coupling.of_slice * relief(1.0 * fenced))
             gains += np.log1p(limit.UNEVEN * width * np.expm1(on_quiet_prbs))
-        gain = neighbours.sum(all_slices(worth * gains)) / all_worth
         more_sinr = flooders.slope * power_db * NEPERS_PER_DB + coupling.of_cell * even
-        costs = -gained(unrestrained, more_sinr) - np.log1p(-fence)
+        costs = -_gained(unrestrained, more_sinr) - np.log1p(-fence)
+        return neighbours.sum(all_slices(worth * gains)) / all_worth, costs
+
+    step = _deepest(is_step)
+    for _ in range(_SWEEPS):
+        gain, costs = estimates(step)
         affordable = level * np.minimum(limit.PRICE * (gain - limit.LEAST_GAIN), limit.MOST_COST)
         pays = is_step & (affordable > 0) & (costs <= np.minimum(affordable * hysteresis, flooders.spare))
-        step, last = (pays * (step >= _STEPS) * _STEPS).max(axis=1, keepdims=True), step
+        step, last = _deepest(pays & (step >= _STEPS)), step
         if (step == last).all():
             break
-    return Restraint(step, at(power_db), at(fence), gain * (step > 0), at(costs) * (step > 0))
+    step = np.minimum(step, flooders.deepest).astype(np.int32)
+    gain, costs = estimates(step)
+    is_on = step > 0
+    return Restraint(step, _at(power_db, step), _at(fence, step), gain * is_on, _at(costs, step) * is_on)
+
+
+def _gained(sinr: Floats, more: Floats) -> Floats:
+    return log_rate(sinr + more) - log_rate(sinr)
+
+
+def _deepest(steps: Flags) -> Ints:
+    return np.asarray((steps * _STEPS).max(axis=1, keepdims=True), np.int32)
+
+
+def _at(by_step: Floats, step: Ints) -> Floats:
+    return np.take_along_axis(by_step, step, axis=1)
