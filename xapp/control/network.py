@@ -193,7 +193,7 @@ class Network:
             ):
                 if name in columns:
                     at = cell.index, columns[name]
-                    load.need[at] = load.enough[at] = min(need / tiles, 1)
+                    load.arriving[at] = load.need[at] = load.enough[at] = min(need / tiles, 1)
                     load.wanted[at], load.peak[at] = min(wanted / tiles, 1), min(wanted / tiles, 1) / HEADROOM
                     load.bits_per_tile[at], load.learnt[at] = rate, learnt
             memory = cell.memory

@@ -55,7 +55,7 @@ class Advice:
                 rated = [target.column for target in cluster.intent.targets if target.guaranteed]
                 is_rated = np.isin(np.arange(fresh.shape[1]), rated)
                 owed = np.minimum(load.enough, np.where(terms.has_delay_bound | is_rated, 1, terms.minimum))
-                load.need[fresh] = load.enough[fresh] = np.maximum(answer, owed)[fresh]
+                load.arriving[fresh] = load.need[fresh] = load.enough[fresh] = np.maximum(answer, owed)[fresh]
                 load.wanted[fresh] = np.minimum(load.need[fresh] * HEADROOM, 1)
 
     def share(self, clusters: Iterable[ClusterPlanner]) -> None:
