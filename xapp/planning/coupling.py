@@ -77,8 +77,8 @@ def learn_coupling(
     quiet = quiet_of(neighbours.mean(all_slices(load.used * 10 ** (held.power_db / 10)) + load.unlisted))
     # Small packets do not fill their PRBs, so they say little about other slices' SINR.
     teaches = fresh & (load.served_bits > 0) & (load.used > 0) & (terms.protected | ~terms.has_delay_bound)
-    # A new power takes effect some way into a report.
-    is_straddled = any_slice(held.power_db != before.power_db)
+    # A new power takes effect some way into a report, which misleads after more than the least step.
+    is_straddled = any_slice(abs(held.power_db - before.power_db) > 1)
     teaches &= ~is_straddled & (neighbours.sum(is_straddled) == 0)
     # A flood changes the mix of UEs that are served, and with it the slice's bits per tile.
     is_flood = (floods.evidence > 0) & ~terms.protected

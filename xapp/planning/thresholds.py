@@ -84,13 +84,13 @@ FIRST_STEP = 2  # a smaller change is lost in the CQI's own steps, and could not
 STEPS_A_SECOND = 2.0  # of a flood: a leap causes block errors, which a stock outer loop remembers for long
 FENCE_STEP = 0.08  # share: a step of a fence or a cap
 STEP_HYSTERESIS = 0.1  # relative: the noise of an estimated cost, which should not move a step
-USUAL_SLOPE, LEAST_SLOPE = 0.85, 0.6  # dB of SINR for a dB of power: UEs at the highest MCS lose nothing
+USUAL_SLOPE, LEAST_SLOPE = 0.85, 0.75  # dB of SINR for a dB of power: UEs at the highest MCS lose nothing
 UNEVEN = (
     0.5  # of its gain that a fence or a cap keeps: nearly all with a tuned outer loop, none with a stock one
 )
 LEAST_GAIN = 0.05  # no subscriber would notice less, and no report could confirm it
 # Both are multiplied by the setting `protection`, whose default is a half.
-PRICE = 6.0  # the cost that a unit of gain may have: each flooded cell has several victims
+PRICE = 8.0  # the cost that a unit of gain may have: each flooded cell has several victims
 MOST_COST = 0.62  # whatever the gain
 
 # Audit, in report periods. Rules answer a change within two, so anything shorter is the loop at work.
