@@ -115,7 +115,7 @@ def test_no_control_is_sent_before_a_cells_first_report(kind):
     loop = Loop(nodes=kind, cells=1, slices=2, period_ms=10_000).run(7)  # it has a route by now
     loop.put("p", slice=EMBB, maximum=10)
     assert not loop.run(2.9).sent
-    assert loop.run(2).sent
+    assert loop.run(12 if kind == "oai-fork" else 2).sent  # OAI's first report counts from each UE's start
 
 
 def test_a_restart_goes_on_from_the_map_that_was_acknowledged_and_not_the_one_that_was_planned():

@@ -60,7 +60,8 @@ def test_a_mixed_network_is_controlled_as_each_node_allows(build):
     for _ in range(2):
         rig.follows_load([f"cell-{k}" for k in (0, 1, 4, 5, 6)])  # OCUDU lends instead
     forms = [cell["form"] for cell in rig.sim.cells().values()]
-    assert forms == ["map", "map", "ratios", "quota", "quota", "partitions", "map", "none"]
+    # No promise needs ratios, and any would replace those of the gNB's own file.
+    assert forms == ["map", "map", "none", "quota", "quota", "partitions", "map", "none"]
     assert not any(rig.sim.stats()[name] for name in (*HARM, "controls_refused"))
     troubled = {cell["name"] for cell in xapp.get("cells", show="troubled")["cells"]}
     assert troubled == {

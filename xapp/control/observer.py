@@ -121,9 +121,6 @@ def _tables(controller: Controller) -> snapshot.Tables:
     link, limit = planner.downlink, planner.tables.slices["limit"]
     load, validity, tiles = link.load, link.validity, link.rooms.tiles * link.terms.present
     known = validity.heard & link.terms.present & validity.is_believed & controller.active
-    # What arrives tells the need best. A queue's own length, and what is only being tried, are no demand.
-    arriving = load.offered_bits / (load.bits_per_tile * link.rooms.tiles)
-    need = np.where(load.tells_offer & load.saturated, np.clip(arriving, load.used, 1), load.need)
     return snapshot.Tables(
         used_tiles=np.where(known, load.counted_tiles, np.nan),
         served_bits=np.where(known, load.served_bits, np.nan),
@@ -133,7 +130,7 @@ def _tables(controller: Controller) -> snapshot.Tables:
         unlisted=load.unlisted * validity.is_believed,
         hungry=known & load.saturated,
         bits_per_tile=load.bits_per_tile.copy(),
-        need=np.rint(need * tiles * (validity.doubt != Doubt.DISTRUSTED)).astype(np.int32),
+        need=np.rint(load.arriving * tiles * (validity.doubt != Doubt.DISTRUSTED)).astype(np.int32),
         capacity=np.rint(tiles).astype(np.int32),
         granted=np.zeros(tiles.shape, np.int32),
         terms=planner.intent.terms[planner.intent_rows],

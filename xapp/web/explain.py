@@ -158,7 +158,7 @@ class Chain:
             return _step(
                 "need",
                 "More than it gets",
-                f"It uses all that it can, so {percent(need['percent'])} is tried:",
+                f"Its node does not tell how much more arrives. The estimate is {percent(need['percent'])}:",
                 tiles,
             )
         headline = "The whole cell or more" if need["tiles"] >= self._capacity else _headline(need)
