@@ -50,7 +50,7 @@ def reported_bits_per_tile(load: Load, rooms: Rooms) -> Floats:
 
 def sinr_of(bits_per_tile: Floats) -> Floats:
     """Its natural logarithm, as all SINRs here."""
-    return np.log(np.expm1(np.clip(bits_per_tile / _BITS_PER_TILE * np.log(2), 0.1, 100)))
+    return np.asarray(np.log(np.expm1(np.clip(bits_per_tile / _BITS_PER_TILE * np.log(2), 0.1, 100))))
 
 
 def log_rate(sinr: Floats) -> Floats:

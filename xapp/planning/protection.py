@@ -95,7 +95,9 @@ def protect(
             step=before.step,
             deepest=limit.STEPS_A_SECOND * (limit.FLOOD_SECONDS + standing + period_s),
         )
-        found = size_restraint(flooders, worth * new.is_victim, rooms, coupling, neighbours, level)
+        found = size_restraint(
+            flooders, np.where(new.is_victim, worth, 0), rooms, coupling, neighbours, level
+        )
         new.step, new.gain, new.cost = found.step, found.gain, found.cost
         new.power_db, new.fence = np.where(restrained, found.power_db, 0), restrained * found.fence
         new.spares = spares & (new.step > 0)
