@@ -139,13 +139,16 @@ def test_what_does_not_pay_is_withdrawn_and_seldom_tried_again():
         ([FLOODED, [0.1, 1 / TILES, 0.05]], SLICES),
         ([[0.1, 0.1, FLOOD], CALM], SLICES),
         ([[0.1, FLOOD, 0.05], CALM], SLICES),
-        ([FLOODED, *[CALM] * 6], SLICES),
         ([FLOODED, CALM], ({}, {}, {})),
     ],
-    ids=["no neighbour", "keep-alive", "delay bound", "protected", "one of many", "nobody protected"],
+    ids=["no neighbour", "keep-alive", "delay bound", "protected", "nobody protected"],
 )
 def test_nothing_is_restrained_without_a_reason(traffic, slices):
     assert not Radio(len(traffic), slices=slices).run(5, *traffic)
+
+
+def test_a_lone_flood_among_many_cells_gets_one_report_of_trial_at_most():
+    assert Radio(7).run(10, FLOODED, *[CALM] * 6) <= 0.25
 
 
 def test_several_slices_make_one_flood():
