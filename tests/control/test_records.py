@@ -33,7 +33,7 @@ def test_a_cell_of_version_1_is_read():
     assert (state.control, state.legend.geometry, state.held_epoch) == ("map", 7, 5 << 32 | 9)
     assert state.estimates.tolist() == [[20, 600, 600, 1, 1, 17]]
     for grant in (state.held, state.planned):
-        ((rules,), owns, keep_out, resting) = grant.rules
+        ((rules,), owns, keep_out, resting) = grant.rules[:4]
         assert (rules.tiles, rules.lends, rules.borrows, resting) == (20, False, False, False)
         assert (owns.tolist(), keep_out.tolist()) == ([[0, 4, 0, 2, 40]], [])
 

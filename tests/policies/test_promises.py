@@ -229,6 +229,14 @@ def test_each_cell_that_cannot_do_without_a_split_is_left_with_its_own_minimums(
     assert [loop.used(1, cell)[0] > 0.6 for cell in loop.ran.cells] == [False, True, False]
 
 
+def test_an_idle_protected_slice_takes_nothing_from_an_exclusive_one():
+    loop = settled(cells=1)
+    assert not loop.put("a", slice=URLLC, isolation="protected") + loop.put(
+        "b", slice=EMBB, isolation="exclusive"
+    )
+    assert loop.load(0.7, 0.02, 0).run(4).used(1, CELL)[0] == pytest.approx(0.7, abs=0.02)
+
+
 def test_bursts_break_no_promise():
     loop = Loop(cells=3, slices=3, traffic="bursty", load=0.8).run(3)
     assert not loop.put("p", slice=URLLC, minimum=30, maximum=50)

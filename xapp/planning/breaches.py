@@ -33,6 +33,7 @@ class Breaches:
         )
         beyond_others = 1 - all_slices(held.allowed) + held.allowed
         secured = np.maximum(held.first_call, np.minimum(held.allowed, beyond_others))
+        self._hides_queue = (load.served_bits > 0) & ~(load.learnt | load.tells_offer | steered[:, None])
         self._others = all_slices(load.least_used) - load.least_used
         # With less than one UE waiting on average, the queue was empty at times.
         queues = load.queueing & ~(load.active_ues < FULL)
@@ -85,10 +86,17 @@ class Breaches:
 
     def of_rates(self) -> Iterator[tuple[BrokenPromise, RateTarget]]:
         for target in self._network.targets:
-            seen, unseen = target.cells & self._measured, target.cells & self._begun & ~self._measured
+            seen, unheard = target.cells & self._measured, target.cells & self._begun & ~self._measured
             served = self._served(target)
-            checks = {"guarantee": self._short_of_guarantee, "rate_cap": self._over_maximum}
-            for kind, check in checks.items():
+            checks = (
+                (
+                    "guarantee",
+                    self._short_of_guarantee,
+                    unheard | (seen & self._hides_queue[:, target.column]),
+                ),
+                ("rate_cap", self._over_maximum, unheard),
+            )
+            for kind, check, unseen in checks:
                 if why := check(target, seen, unseen, served):
                     is_sure = (kind == "rate_cap" and served > target.maximum) or not unseen.any()
                     verdict = "is not kept" if is_sure else "may not be kept"

@@ -106,12 +106,13 @@ def protect(
 def _homes(terms: Terms, rooms: Rooms, load: Load, floods: Floods, rivals: Flags, is_victim: Flags) -> Floats:
     """All that can be had, wherever a share that lies idle costs nothing. Elsewhere, what the slice needs.
 
-    A hard share is lost while idle. And floods borrow an idle one evenly, whatever their weights.
+    A hard share is lost while idle, an exclusive slice cannot borrow an idle one, and floods borrow it
+    evenly, whatever their weights.
     """
     whole = terms.protected * np.where(floods.flooding, limit.FLOODING_HOME, 1)
     are_unequal = any_slice(rivals & (terms.weight < top_slice(terms.weight * rivals)))
     as_needed = np.minimum(load.wanted, whole) * is_victim * any_slice(rivals)
-    return np.where(rooms.cannot_lend | are_unequal, as_needed, whole)
+    return np.where(rooms.cannot_lend | any_slice(terms.exclusive) | are_unequal, as_needed, whole)
 
 
 def _measure_flooders(

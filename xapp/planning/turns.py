@@ -50,7 +50,8 @@ def help_where_due(
     # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
     spare = 2 * rooms.step * any_slice(terms.present & ~helped & (terms.gnb_minimum == 0))
     total = np.maximum(1 - spare, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
-    in_use = np.where(helped, dues.due, np.minimum(dues.due, terms.gnb_minimum))
+    # Beside another minimum, the gNB's own may be all that a slice gets, so that too rises to what is due.
+    in_use = dues.due * (helped | (any_slice(helped) & (terms.gnb_minimum > 0)))
     tiers = in_use, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped * rest_is_taken
     floors, caps = share_out(tiers, total=total), _caps_on_rivals(dues, rooms)
 
