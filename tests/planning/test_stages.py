@@ -372,6 +372,43 @@ def test_an_optional_split_waits_for_a_reason(terms, resting):
     assert bench.get("limits.resting") == resting
 
 
+@pytest.mark.parametrize(("weights", "resting"), [([1, 1], True), ([3, 1], False)])
+def test_two_floods_are_split_only_if_one_is_favoured(weights, resting):
+    bench = Bench(Lever.SPLIT, weight=weights).set("rooms", optional=True)
+    assert bench.flood([0.4, 0.6]).get("limits.resting") == resting
+
+
+def test_a_cell_is_contended_from_the_second_unfair_report_until_it_is_no_longer_short():
+    bench = Bench(weight=[3, 1])
+    assert [bench.flood([0.5, 0.5], times=1).get("shares.contended") for _ in range(2)] == [False, True]
+    assert bench.flood([0.75, 0.25]).get("shares.contended")
+    assert not bench.steady([0.2, 0.1], times=1).get("shares.contended")
+
+
+def test_a_binding_cap_is_left_alone_while_it_is_within_the_precision_of_a_rate():
+    bench = Bench().set("rooms", step=0).set("held", allowed=[0.3, 1])
+    rates = [rate(0, each, [True]) for each in (0.3, 0.303, 0.32)]
+    caps = [bench.flood([0.3, 0], [2, 0], rates=[each]).link.rates.cap[0, 0] for each in rates]
+    assert caps == pytest.approx([0.3, 0.3, 0.32])
+
+
+def test_a_helping_minimum_follows_any_change_of_a_whole_percent():
+    bench = Bench(Lever.BINDING_MINIMUM, minimum=[0.7, 0]).flood([0.5, 0.5])
+    floors = [
+        bench.set("terms", minimum=[each, 0]).flood([0.7, 0.3]).link.limits.floor[0, 0]
+        for each in (0.702, 0.71)
+    ]
+    assert floors == pytest.approx([0.7, 0.71])
+
+
+def test_a_sudden_change_of_the_radio_is_believed_at_once():
+    bench = Bench().report(served=[0.2, 0], total=0.2, queue=0, times=20)
+    assert bench.report(served=[0.2, 0], total=0.6, queue=0).link.load.used[0, 0] == pytest.approx(
+        0.6, abs=0.01
+    )
+    assert 0 < bench.link.uncertainty.covariance[0, 0, 0] < 0.01
+
+
 def test_the_last_split_of_a_cell_goes_by_minimums_and_weights():
     link = Bench(Lever.SPLIT, 3, minimum=[0.6, 0, 0], weight=[1, 3, 1]).link
     assert last_split(link.terms, link.rooms)[0] == pytest.approx([0.6, 0.3, 0.1])
