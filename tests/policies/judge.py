@@ -17,7 +17,7 @@ LOSS = 0.05  # of a cell: against resting rules, or where nothing is lent, again
 RATES = ("guarantee", "rate_cap")
 ISOLATIONS = ("exclusive", "protected")  # they promise no amount, and tell what the operator will pay for
 FOLLOWING = 2  # periods for which a hard share may outlast a queue: one in which that ends, and one to see it
-HOMES = 0.45  # of a cell: what protection may keep a flood out of
+HOMES = 0.45  # of a cell that cannot lend: what may be set aside for a protected slice beside a flood
 
 
 class Promise(NamedTuple):
@@ -260,13 +260,9 @@ def _most(terms):
     return 0 if terms.keys() & {"removal", "rate_cap"} else terms.get("maximum", 1)
 
 
-def _set_aside(terms):
-    return max(terms.get("dedicated", 0), HOMES * ("protected" in terms))
-
-
 def _idle_beside_a_queue(terms, served, takers):
     """The share of the cell that lay idle, though the operator's limits left it to a slice that queued."""
-    idle = 1 - sum(max(each.share, _set_aside(terms[item])) for item, each in served.items())
+    idle = 1 - sum(max(each.share, terms[item].get("dedicated", 0)) for item, each in served.items())
     unmet = sum(max(min(served[item].wanted, _most(terms[item])) - served[item].share, 0) for item in takers)
     return max(min(idle, unmet), 0)
 
@@ -279,7 +275,8 @@ def _lost_to_best_split(layout, terms, traffic, takers):
     """
     parts = {}
     for item, own in traffic.items():
-        (granule, reach, _), least = layout.fits[item], _set_aside(terms[item])
+        (granule, reach, _), least = layout.fits[item], terms[item].get("dedicated", 0)
+        least = max(least, HOMES * ("protected" in terms[item] and not layout.lends))
         if layout.lends and "exclusive" not in terms[item]:
             granule, reach, least = 0.001, 1, max(least, terms[item].get("minimum", 0))
         served, part = sum(each.share for each in own), granule * ("removal" not in terms[item])

@@ -160,7 +160,7 @@ class Slice(InNetwork):
     numerology: Numerology | None = None
     """0, 1 or 2, for 15, 30 or 60 kHz. Default: that of each cell's carrier."""
     isolation: Isolation = "shared"
-    """shared lends and borrows; protected also fences floods off its home; exclusive does neither."""
+    """shared lends and borrows; protected also goes first, and restrains floods; exclusive does neither."""
     weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] = 1.0
     """Its part of what is left after the guarantees, relative to other slices."""
     dedicated: Percent = 0

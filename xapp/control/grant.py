@@ -38,7 +38,5 @@ class Grant(NamedTuple):
             rects = np.column_stack([moved[rects[:, 0]], rects[:, 1:]])
             return rects[rects[:, 0] >= 0]
 
-        return Grant(
-            legend,
-            rules._replace(slices=slices, owns=renumbered(rules.owns), keep_out=renumbered(rules.keep_out)),
-        )
+        owns, keep_out, quiet = map(renumbered, (rules.owns, rules.keep_out, rules.quiet))
+        return Grant(legend, rules._replace(slices=slices, owns=owns, keep_out=keep_out, quiet=quiet))
