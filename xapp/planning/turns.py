@@ -122,7 +122,7 @@ def _caps_on_rivals(dues: _Dues, rooms: Rooms) -> Floats:
     is_rival = (dues.wants > due + limit.TINY) & (is_in_the_way & dues.wronged[:, None]).any(axis=2)
     left = np.maximum(1 - all_slices(due * ~is_rival), 0) * limit.AT_LIMIT  # broadcasts spare a capped slice
     least = np.maximum(rooms.least_cap, rooms.step) * is_rival
-    caps = np.maximum(share_out([least, due * is_rival, is_rival], total=left), least)
+    caps = np.maximum(share_out([least, due * is_rival, dues.wants * is_rival, is_rival], total=left), least)
     return np.where(is_rival, caps, 1)
 
 
