@@ -38,11 +38,12 @@ class Breaches:
         # With less than one UE waiting on average, the queue was empty at times.
         queues = load.queueing & ~(load.active_ues < FULL)
         is_full = all_slices(np.maximum(load.most_used, held.unlent)) + load.unlisted >= FULL
+        is_held_back = load.capped | is_full | (held.allowed < least)
         # A queue that a burst left is no evidence against a node that has agreed to the minimum.
         grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
         # Nor is a guess at its part of the cell's total.
         grows &= (load.counted_tiles >= 0) | (1 - self._others < least) | (load.served_bits == 0)
-        is_starved = np.where(secured < least, load.saturated & (load.capped | is_full), grows)
+        is_starved = np.where(secured < least, load.saturated & is_held_back, grows)
         is_starved &= load.most_used < least
         unheld = {
             "dedicated": np.maximum(held.unlent, beyond_others) < least_dedicated,
