@@ -322,11 +322,7 @@ class Network:
                 if cell.key not in configured and cell.node in self.nodes and (release := release_of(cell)):
                     self.releases.append(release)
                 self.dropped.append(cell.memory.delivery)
-        # Strips keep what is in force, so another algorithm or trade would otherwise never show.
-        afresh = (self.intent.algorithm, self.intent.ties) != (
-            previous.intent.algorithm,
-            previous.intent.ties,
-        )
+        afresh = self.intent.redraws_maps_of(previous.intent)
         for cluster in self.clusters:
             old = previous.by_key.get(cluster.cells[0].key)
             cluster.planned_at = old.cluster.planned_at if old else cluster.planned_at

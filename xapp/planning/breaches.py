@@ -34,7 +34,7 @@ class Breaches:
         beyond_others = 1 - all_slices(held.allowed) + held.allowed
         secured = np.maximum(held.first_call, np.minimum(held.allowed, beyond_others))
         self._hides_queue = (load.served_bits > 0) & ~(load.learnt | load.tells_offer | steered[:, None])
-        self._others = all_slices(load.least_used) - load.least_used
+        self._others = load.least_used_by_others
         # With less than one UE waiting on average, the queue was empty at times.
         queues = load.queueing & ~(load.active_ues < FULL)
         is_full = all_slices(np.maximum(load.most_used, held.unlent)) + load.unlisted >= FULL

@@ -96,7 +96,7 @@ class Direction:
             self.validity[rows],
         )
         load, shares, protection = self.load[rows], self.shares[rows], self.protection[rows]
-        new = default_limits(terms, rooms)
+        new = default = default_limits(terms, rooms)
         if (lends := ~(rooms.takes_turns | rooms.cannot_lend)).any():
             may_refresh = before.periods_in_place >= refresh_periods(period_s)
             new = lend(before, terms, rooms, load, shares, protection, may_refresh).where(lends, new)
@@ -108,7 +108,7 @@ class Direction:
                 rooms.cannot_lend, new
             )
         if (rests := new.resting | ~validity.is_sound).any():
-            new = default_limits(terms, rooms).where(rests, new)
+            new = default.where(rests, new)
             # Without sound reports, any other split would take from some slice. And a cell that has not yet
             # been heard keeps what an earlier process gave it.
             keeps = (

@@ -58,6 +58,10 @@ class Load(Table):
     wanted: Floats = per_slice(0.0)  # its recent peak, with headroom
     peak: Floats = per_slice(0.0)
 
+    @property
+    def least_used_by_others(self) -> Floats:
+        return all_slices(self.least_used) - self.least_used
+
 
 class Usage(NamedTuple):
     """The share that each slice used, and the range in which that lies. NaN where nothing counts PRBs."""

@@ -19,7 +19,7 @@ from xapp.planning.neighbours import Neighbours
 from xapp.planning.plugged import Advice
 from xapp.planning.protection import Protection, protect
 from xapp.planning.room import Lever, Room, rooms_row
-from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
 from xapp.planning.tables import Indices, Ints, Rows, Table, any_slice
 from xapp.planning.terms import downlink_terms
@@ -116,8 +116,7 @@ class NetworkPlanner:
         layout = ["present", "numerology", "max_gap"]
         is_relaid = (intent.terms[layout] != before.terms[layout]).any(axis=1)[rows]
         respaced = (intent.terms["numerology"] != before.terms["numerology"]).any(axis=1)[rows]
-        # Strips keep what is in force, so another algorithm or trade would otherwise never show.
-        afresh = (intent.algorithm, intent.ties) != (before.algorithm, before.ties)
+        afresh = intent.redraws_maps_of(before)
         concerned |= afresh or intent.protection != before.protection
         for cluster in self.clusters:
             cluster.intent = intent
@@ -138,7 +137,7 @@ class NetworkPlanner:
         k, limits = index - cluster.rows.start, self.downlink.limits
         if room == cluster.rooms[k]:
             return False
-        cluster.rooms[k], cluster.owns[k] = room, CellRules(()).owns
+        cluster.rooms[k], cluster.owns[k] = room, NO_RECTS
         cluster.in_force.pop(k, None)
         cluster.start_afresh()
         limits[index : index + 1] = limits.blank(1, len(self.intent.slices))

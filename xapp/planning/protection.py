@@ -112,7 +112,7 @@ def _homes(terms: Terms, rooms: Rooms, load: Load, floods: Floods, rivals: Flags
     evenly, whatever their weights.
     """
     whole = terms.protected * np.where(floods.flooding, limit.FLOODING_HOME, 1)
-    are_unequal = any_slice(rivals & (terms.weight < top_slice(terms.weight * rivals)))
+    are_unequal = any_slice(rivals & terms.outweighed_by(rivals))
     as_needed = np.minimum(load.wanted, whole) * is_victim * any_slice(rivals)
     return np.where(rooms.cannot_lend | any_slice(terms.exclusive) | are_unequal, as_needed, whole)
 

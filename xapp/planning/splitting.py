@@ -7,7 +7,7 @@ from xapp.planning.load import Load
 from xapp.planning.protection import Protection
 from xapp.planning.room import Rooms
 from xapp.planning.shares import Shares
-from xapp.planning.tables import Floats, any_slice, top_slice
+from xapp.planning.tables import Floats, any_slice
 from xapp.planning.terms import Terms
 from xapp.planning.thresholds import TINY
 from xapp.planning.validation import Validity
@@ -24,7 +24,7 @@ def split(
     protection: Protection,
 ) -> Limits:
     # Among equals a split would only lose what the scheduler lends, so an optional one waits for a reason.
-    is_favoured = (shares.floor > 0) | (terms.weight < top_slice(terms.weight * terms.present))
+    is_favoured = (shares.floor > 0) | terms.outweighed_by(terms.present)
     needs_own_part = shares.exclusive | terms.has_delay_bound | (terms.dedicated > 0) | (protection.home > 0)
     needs_own_part |= ((shares.ceiling < 1) & (terms.present | terms.removed)) | (
         shares.contended & is_favoured

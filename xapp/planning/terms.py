@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xapp.planning.tables import Flags, Floats, Table, per_slice
+from xapp.planning.tables import Flags, Floats, Table, per_slice, top_slice
 from xapp.policies.intent import CONFIGURATION, EXCLUSIVE, NO_GAP, PROTECTED, Intent
 from xapp.policies.max_min import share_out
 
@@ -28,6 +28,10 @@ class Terms(Table):
     @property
     def has_delay_bound(self) -> Flags:
         return self.max_gap < np.inf
+
+    def outweighed_by(self, rivals: Flags) -> Flags:
+        """The slices whose weight is less than that of one of these."""
+        return self.weight < top_slice(self.weight * rivals)
 
 
 def downlink_terms(intent: Intent, rows: Sequence[int]) -> Terms:

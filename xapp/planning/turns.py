@@ -84,7 +84,7 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
     owed = np.minimum(shares.promised, wants) * (is_promised | (terms.gnb_minimum > 0))
 
     # What a slice is seen to get counts for more than what we believe of the scheduler.
-    left_by_others = 1 - all_slices(load.least_used) + load.least_used
+    left_by_others = 1 - load.least_used_by_others
     is_watched = is_promised | (terms.minimum > 0)
     is_short = has_lasted & is_watched & (left_by_others < owed - limit.NOTICEABLE)
     expected = _by_rank(terms.gnb_minimum, wants, terms.gnb_priority)
@@ -93,13 +93,12 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
     by_turns = _by_rank(terms.gnb_minimum, wants, ranks)
 
     # The gNB's priorities stand, unless the operator has asked for weights.
-    has_weights = any_slice(terms.present & (terms.weight < top_slice(terms.weight * terms.present)))
+    has_weights = any_slice(terms.present & terms.outweighed_by(terms.present))
     goes_by_rank = any_slice(ranks != 0) & ~has_weights
     due = np.where(goes_by_rank, _by_rank(owed, wants, ranks), np.clip(shares.fair, owed, wants))
     tolerance, wants_more = np.where(before.helped, _SLIGHT, limit.NOTICEABLE), wants > due + limit.TINY
-    is_saturated |= is_full & (
-        by_turns < _SLIGHT
-    )  # behind a full queue, a slice that gets nothing seems idle
+    # Behind a full queue, a slice that gets nothing seems idle.
+    is_saturated |= is_full & (by_turns < _SLIGHT)
     wronged = ((owed > by_turns + _SLIGHT) | (due > by_turns + tolerance)) & (is_saturated | before.helped)
     wronged |= is_short & (by_turns > load.used)
     # A minimum takes evenly from all others, so each that is due more than the least needs one too.

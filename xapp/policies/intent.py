@@ -86,6 +86,10 @@ class Intent:
         index = int(self.sources[key][row, column])
         return None if index == CONFIGURATION else self.policies[index]
 
+    def redraws_maps_of(self, before: "Intent") -> bool:
+        """Strips keep what is in force, so another algorithm or trade would otherwise never show."""
+        return (self.algorithm, self.ties) != (before.algorithm, before.ties)
+
     def numerologies(self, row: int) -> frozenset[int]:
         terms = self.terms[row]
         return frozenset(terms["numerology"][terms["present"]].tolist())
