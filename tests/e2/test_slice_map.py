@@ -14,7 +14,7 @@ from xapp.e2 import e2ap, slice_map
 from xapp.e2 import slice_map_pb2 as pb
 from xapp.e2.errors import DecodeError, EncodeError
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
-from xapp.e2.slice_map import SliceTerms
+from xapp.e2.slice_map import SliceTerms, UplinkShares
 
 PLMN = Plmn("001", "01")
 CELL = CellKey(PLMN, 0x66C000)
@@ -101,8 +101,9 @@ def test_a_rectangle_that_is_not_whole_tiles_in_the_carrier_is_not_sent(rect):
 @st.composite
 def terms(draw):
     shares = st.lists(st.integers(0, 10**6), min_size=2, max_size=2).map(sorted)
-    percents = [share / 10**4 for share in draw(shares) + draw(shares)]
-    return SliceTerms(*percents, *draw(st.tuples(*[st.booleans()] * 3)))
+    percents = [share / 10**4 for _ in range(4) for share in draw(shares)]
+    uplink = draw(st.sampled_from([None, UplinkShares(*percents[4:]), UplinkShares(0, 0, 0, 0)]))
+    return SliceTerms(*percents[:4], *draw(st.tuples(*[st.booleans()] * 3)), uplink)
 
 
 @given(maps(), st.data())
@@ -121,8 +122,10 @@ def test_a_lending_map_is_what_the_generated_code_reads_and_writes(hard, data):
     head, body = pb.ControlHeader.FromString(header), pb.ControlMessage.FromString(message)
     assert (head.version, head.lifetime_ms, head.at_once) == (2, whole.lifetime_ms, whole.frame is None)
     for index, (one, meant) in enumerate(zip(body.slices, whole.terms, strict=True)):
-        read = [getattr(one.terms, name) for name in SliceTerms._fields]
-        assert (*(share / 10**4 for share in read[:4]), *read[4:]) == meant
+        read = [getattr(one.terms, name) for name in SliceTerms._fields[:-1]]
+        uplink = tuple(getattr(one.uplink, name) / 10**4 for name in UplinkShares._fields)
+        assert (*(share / 10**4 for share in read[:4]), *read[4:]) == meant[:-1]
+        assert (uplink if one.HasField("uplink") else None) == meant.uplink
         assert one.terms.power_reduction_db == -power_db[index]
         for sent, rows in (one.keep_out, whole.keep_out), (one.quiet, whole.quiet):
             found = [[index, rect.first_prb, rect.prbs, rect.first_slot, rect.slots] for rect in sent]
@@ -162,6 +165,22 @@ def test_a_release_leaves_only_the_resting_shares_and_a_renewal_only_a_lifetime(
     assert (renewal.renewal, renewal.epoch, renewal.lifetime_ms, renewal.slices) == (True, 5, 3000, ())
 
 
+def test_a_release_leaves_the_resting_shares_of_the_uplink_too():
+    stated = SliceTerms(uplink=UplinkShares(70, 90, 10, 80))
+    (control,) = slice_map.MapEncoder(CELL, SLICES[:1]).encode_release(5, [stated])
+    assert slice_map.decode_map(*control).terms == (SliceTerms(uplink=UplinkShares(10, 80, 10, 80)),)
+
+
+def test_the_longest_terms_repeat_in_every_part_and_no_part_is_too_long():
+    slices = [(SliceKey(Plmn("310", "410"), Snssai(255, 0xFFF000 + index)), 2) for index in range(300)]
+    meant = (SliceTerms(99, 100, 99, 100, True, True, True, UplinkShares(98, 99, 97, 100)),) * len(slices)
+    tiles = np.array([(0, f, t, 4, 1) for f in range(0, 200, 4) for t in range(40)])
+    controls = slice_map.MapEncoder(CELL, slices).encode(tiles, 1, 0, terms=meant, power_db=[-60] * 300)
+    assert len(controls) > 3
+    assert max(len(message) for _, message in controls) <= slice_map.MAX_MESSAGE_BYTES
+    assert slice_map.join([slice_map.decode_map(*control) for control in controls]).terms == meant
+
+
 def test_power_is_rounded_to_whole_db_and_normal_power_adds_no_byte():
     encode, tile, free = slice_map.MapEncoder(CELL, SLICES).encode, every_tile(0, 1), [SliceTerms()] * 3
     (control,) = encode(tile, 1, 0, terms=free, power_db=np.array([-0.2, -2.7, -6.0]))
@@ -186,6 +205,7 @@ def test_the_smallest_cap_does_not_remove_its_slice():
         ({"terms": [SliceTerms()], "power_db": [float("nan")]}, "from -60 to 0"),
         ({"terms": [SliceTerms()], "quiet": every_tile(1, 2)}, "a quiet rectangle must name a listed slice"),
         ({"terms": []}, "terms for 0 slices"),
+        ({"terms": [SliceTerms(uplink=UplinkShares(2, 1))]}, "UplinkShares.* minimum <= maximum"),
         ({"terms": [SliceTerms(2, 1)]}, "minimum <= maximum"),
         ({"terms": [SliceTerms(0, float("nan"))]}, "minimum <= maximum"),
         ({"terms": [SliceTerms()], "lifetime_ms": 2**32}, "does not fit 32 bits"),
@@ -285,7 +305,7 @@ def test_a_definition_and_an_outcome_survive_the_round_trip():
     cells = {
         CELL: slice_map.Capabilities(),
         CellKey(Plmn("310", "410"), 2**36 - 1): slice_map.Capabilities(
-            True, frozenset({0, 2}), 4, 360, False, -15
+            True, frozenset({0, 2}), 4, 360, False, -15, True
         ),
     }
     assert slice_map.decode_definition(slice_map.encode_definition(cells)) == cells

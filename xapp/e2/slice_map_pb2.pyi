@@ -8,20 +8,22 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Capabilities(_message.Message):
-    __slots__ = ["guard_khz", "lending", "max_power_reduction_db", "numerologies", "slice_reports", "slices_per_slot"]
+    __slots__ = ["guard_khz", "lending", "max_power_reduction_db", "numerologies", "slice_reports", "slices_per_slot", "uplink"]
     GUARD_KHZ_FIELD_NUMBER: _ClassVar[int]
     LENDING_FIELD_NUMBER: _ClassVar[int]
     MAX_POWER_REDUCTION_DB_FIELD_NUMBER: _ClassVar[int]
     NUMEROLOGIES_FIELD_NUMBER: _ClassVar[int]
     SLICES_PER_SLOT_FIELD_NUMBER: _ClassVar[int]
     SLICE_REPORTS_FIELD_NUMBER: _ClassVar[int]
+    UPLINK_FIELD_NUMBER: _ClassVar[int]
     guard_khz: int
     lending: bool
     max_power_reduction_db: int
     numerologies: _containers.RepeatedScalarFieldContainer[int]
     slice_reports: bool
     slices_per_slot: int
-    def __init__(self, lending: bool = ..., numerologies: _Optional[_Iterable[int]] = ..., slices_per_slot: _Optional[int] = ..., guard_khz: _Optional[int] = ..., slice_reports: bool = ..., max_power_reduction_db: _Optional[int] = ...) -> None: ...
+    uplink: bool
+    def __init__(self, lending: bool = ..., numerologies: _Optional[_Iterable[int]] = ..., slices_per_slot: _Optional[int] = ..., guard_khz: _Optional[int] = ..., slice_reports: bool = ..., max_power_reduction_db: _Optional[int] = ..., uplink: bool = ...) -> None: ...
 
 class Cell(_message.Message):
     __slots__ = ["capabilities", "nci", "plmn"]
@@ -106,7 +108,7 @@ class Rectangle(_message.Message):
     def __init__(self, first_prb: _Optional[int] = ..., prbs: _Optional[int] = ..., first_slot: _Optional[int] = ..., slots: _Optional[int] = ...) -> None: ...
 
 class Slice(_message.Message):
-    __slots__ = ["keep_out", "numerology", "plmn", "quiet", "rectangles", "sd", "sst", "terms"]
+    __slots__ = ["keep_out", "numerology", "plmn", "quiet", "rectangles", "sd", "sst", "terms", "uplink"]
     KEEP_OUT_FIELD_NUMBER: _ClassVar[int]
     NUMEROLOGY_FIELD_NUMBER: _ClassVar[int]
     PLMN_FIELD_NUMBER: _ClassVar[int]
@@ -115,6 +117,7 @@ class Slice(_message.Message):
     SD_FIELD_NUMBER: _ClassVar[int]
     SST_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
+    UPLINK_FIELD_NUMBER: _ClassVar[int]
     keep_out: _containers.RepeatedCompositeFieldContainer[Rectangle]
     numerology: int
     plmn: str
@@ -123,7 +126,8 @@ class Slice(_message.Message):
     sd: int
     sst: int
     terms: Terms
-    def __init__(self, plmn: _Optional[str] = ..., sst: _Optional[int] = ..., sd: _Optional[int] = ..., numerology: _Optional[int] = ..., rectangles: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ..., keep_out: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., quiet: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ...) -> None: ...
+    uplink: UplinkShares
+    def __init__(self, plmn: _Optional[str] = ..., sst: _Optional[int] = ..., sd: _Optional[int] = ..., numerology: _Optional[int] = ..., rectangles: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ..., keep_out: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., quiet: _Optional[_Iterable[_Union[Rectangle, _Mapping]]] = ..., uplink: _Optional[_Union[UplinkShares, _Mapping]] = ...) -> None: ...
 
 class Terms(_message.Message):
     __slots__ = ["borrows", "lends", "maximum", "minimum", "power_reduction_db", "priority", "resting_maximum", "resting_minimum"]
@@ -144,3 +148,15 @@ class Terms(_message.Message):
     resting_maximum: int
     resting_minimum: int
     def __init__(self, minimum: _Optional[int] = ..., maximum: _Optional[int] = ..., resting_minimum: _Optional[int] = ..., resting_maximum: _Optional[int] = ..., lends: bool = ..., borrows: bool = ..., priority: bool = ..., power_reduction_db: _Optional[int] = ...) -> None: ...
+
+class UplinkShares(_message.Message):
+    __slots__ = ["maximum", "minimum", "resting_maximum", "resting_minimum"]
+    MAXIMUM_FIELD_NUMBER: _ClassVar[int]
+    MINIMUM_FIELD_NUMBER: _ClassVar[int]
+    RESTING_MAXIMUM_FIELD_NUMBER: _ClassVar[int]
+    RESTING_MINIMUM_FIELD_NUMBER: _ClassVar[int]
+    maximum: int
+    minimum: int
+    resting_maximum: int
+    resting_minimum: int
+    def __init__(self, minimum: _Optional[int] = ..., maximum: _Optional[int] = ..., resting_minimum: _Optional[int] = ..., resting_maximum: _Optional[int] = ...) -> None: ...

@@ -22,7 +22,7 @@ from xapp.e2.slice_map.messages import (
     encode_definition,
     encode_outcome,
 )
-from xapp.e2.slice_map.terms import SliceTerms
+from xapp.e2.slice_map.terms import SliceTerms, UplinkShares
 from xapp.e2.slice_map.wire import MAX_MESSAGE_BYTES, MAX_PARTS
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "Outcome",
     "Reason",
     "SliceTerms",
+    "UplinkShares",
     "decode_definition",
     "decode_map",
     "decode_outcome",

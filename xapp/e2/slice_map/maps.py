@@ -210,7 +210,9 @@ def _cell(plmn: int, nci: int) -> CellKey:
 def _slices(names: bytes, count: int) -> tuple[Slices, tuple[SliceTerms, ...], tuple[int, ...]]:
     rows = np.frombuffer(names, np.int64).reshape(count, -1).tolist() if count else []
     slices = _named(tuple(tuple(row[: wire.NAME_COLUMNS]) for row in rows))
-    stated = [read_terms(row[wire.NAME_COLUMNS :]) for row in rows]
+    stated = [
+        read_terms(row[wire.NAME_COLUMNS : wire.UPLINK_COLUMN], row[wire.UPLINK_COLUMN :]) for row in rows
+    ]
     return slices, tuple(terms for terms, _ in stated), _unless_all_zero([power for _, power in stated])
 
 

@@ -52,6 +52,7 @@ class Capabilities(NamedTuple):
     guard_khz: int = 0  # between different numerologies
     slice_reports: bool = False  # its KPM function takes style 1 with slice labels
     lowest_power_db: int = 0  # the lowest `power_db` that it applies; 0: it cannot lower a slice's power
+    uplink: bool = False  # it enforces uplink shares, and reports the uplink's load by slice
 
 
 class Outcome(NamedTuple):
@@ -98,6 +99,7 @@ def _capabilities(stated: pb.Capabilities) -> Capabilities:
         stated.guard_khz,
         stated.slice_reports,
         -min(stated.max_power_reduction_db, MAX_POWER_REDUCTION_DB),
+        stated.uplink,
     )
 
 

@@ -23,8 +23,9 @@ Table = Bytes  # a row for each slice: its numerology, the length of its leading
 NO_RECTS = np.empty((0, 5), np.int32)
 
 _MAX_COORDINATE = 65535
-_WIDEST_ROW = 48
-NAME_COLUMNS, _TERMS_FIELDS = 4, 8
+_WIDEST_ROW = 64  # two bytes, and then at most 18 of the name, 26 of the terms and 18 of the uplink's shares
+NAME_COLUMNS, _TERMS_FIELDS, _UPLINK_FIELDS = 4, 8, 4
+UPLINK_COLUMN = NAME_COLUMNS + 1 + _TERMS_FIELDS
 # A tag is a field's number and its wire type.
 _VARINT, _FIXED64, _COUNTED, _FIXED32 = 0, 1, 2, 5
 _SLICE = _PLMN = 1 << 3 | _COUNTED
@@ -39,6 +40,7 @@ _VERSION, _CELL, _EPOCH, _FRAME, _PART, _PARTS = (
 )
 _LIFETIME, _AT_ONCE, _RENEWAL = 7 << 3, 8 << 3, 9 << 3
 _KEEP_OUT, TERMS, _QUIET = 6 << 3 | _COUNTED, 7 << 3 | _COUNTED, 8 << 3 | _COUNTED
+UPLINK = 9 << 3 | _COUNTED
 _NCI = 2 << 3
 
 Header = tuple[int, int, int, int, int, int, int, int, int, int]
@@ -245,7 +247,8 @@ def read_header(data: bytes) -> Header:
 def read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects, Rects]:
     """A row for each slice, the rectangles owned, those to keep out of, and the quiet ones.
 
-    A row is PLMN (packed), SST, SD, numerology, whether there are terms, and their fields.
+    A row is PLMN (packed), SST, SD, numerology, whether there are terms, and their fields, and then the same
+    for the uplink's shares.
     """
     names, rects, keep_out, quiet, good = _read_message(data, lending)
     if not good:
@@ -336,7 +339,7 @@ def _read_header(data: bytes) -> tuple[Header, bool]:
 @kernel
 def _read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects, Rects, Rects, bool]:
     most = len(data) // 2  # an empty slice or rectangle takes two bytes
-    names = np.empty((most, NAME_COLUMNS + 1 + _TERMS_FIELDS), np.int64)
+    names = np.empty((most, UPLINK_COLUMN + 1 + _UPLINK_FIELDS), np.int64)
     rects, keep_out = np.zeros((most, 5), np.int32), np.zeros((most if lending else 0, 5), np.int32)
     quiet = np.zeros_like(keep_out)
     slices = rows = fences = quiets = end = 0
@@ -370,7 +373,9 @@ def _read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects,
                 good &= _read_rectangle(data, value, position, quiet, quiets)
                 quiets += 1
             elif tag == TERMS and lending:
-                good &= _read_terms(data, value, position, names, slices)
+                good &= _read_numbers(data, value, position, names[slices, NAME_COLUMNS:UPLINK_COLUMN])
+            elif tag == UPLINK and lending:
+                good &= _read_numbers(data, value, position, names[slices, UPLINK_COLUMN:])
         names[slices, 0], names[slices, 1], names[slices, 2], names[slices, 3] = plmn, sst, sd, numerology
         slices += 1
         good &= position == end
@@ -379,12 +384,13 @@ def _read_message(data: bytes, lending: bool) -> tuple[NDArray[np.int64], Rects,
 
 
 @inline
-def _read_terms(data: bytes, position: int, end: int, names: NDArray[np.int64], row: int) -> bool:
-    names[row, NAME_COLUMNS] = 1
+def _read_numbers(data: bytes, position: int, end: int, numbers: NDArray[np.int64]) -> bool:
+    """Each field goes to the place of its number, and place 0 says that the message was there."""
+    numbers[0] = 1
     while position < end:
         tag, value, position = _field(data, position, end)
-        if tag & 7 == _VARINT and 1 <= tag >> 3 <= _TERMS_FIELDS:
-            names[row, NAME_COLUMNS + (tag >> 3)] = value
+        if tag & 7 == _VARINT and 1 <= tag >> 3 < len(numbers):
+            numbers[tag >> 3] = value
     return position == end
 
 
