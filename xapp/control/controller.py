@@ -226,7 +226,7 @@ class Controller:
             if not feed.problem:
                 log.warning("a report from %s cannot be read: %s", node, error)
             outcome, feed.problem = "malformed", f"its reports cannot be read: {error}"
-        for cell in cells:
+        for cell in () if feed.is_uplink else cells:
             if outcome == "fresh":
                 cell.memory.heard_at = now
             if cell.dialect and feed.freshness.count % _CLOCK_EVERY == 1:
@@ -253,7 +253,7 @@ class Controller:
             feed, cells = network.feeds.get(request, (None, ()))
             if feed and not feed.quiet:
                 log.warning("%s has stopped reporting; subscribing anew", request.node)
-                self._tell_again(cells)  # it may have restarted between two looks
+                self._tell_again(() if feed.is_uplink else cells)  # it may have restarted between two looks
         for delivery in self.dispatcher.poll(now, actions):
             self._follow_delivery(delivery)
         self._let_go(now, actions)
@@ -366,16 +366,21 @@ class Controller:
 
     def _want_feeds(self, now: float) -> None:
         feeds = self.network.feeds if self.active else {}
-        wanted, pace = {}, self.network.planner.downlink.measurements.pace
-        pace[:], self._has_new_pace = 1, False
-        self.network.planner.downlink.measurements.pace_is_learnt[:] = True
+        wanted, self._has_new_pace = {}, False
+        downlink, uplink = (
+            self.network.planner.downlink.measurements,
+            self.network.planner.uplink.measurements,
+        )
+        for measured in downlink, uplink:
+            measured.pace[:], measured.pace_is_learnt[:] = 1, True
         for request, (feed, cells) in feeds.items():
             least = QUIET_SECONDS if feed.quiet else SILENT_SECONDS
             wanted[request] = max(SILENT_PERIODS * self.period * feed.freshness.pace, least)
             for cell in cells if feed.freshness.pace > 1 else ():
-                pace[cell.index] = feed.freshness.pace
+                (uplink if feed.is_uplink else downlink).pace[cell.index] = feed.freshness.pace
         self._keep_earlier_subscriptions(feeds.keys() - self.subscriptions.by_request.keys())
         self.subscriptions.want(dict.fromkeys(self.releases.requests(), math.inf) | wanted, now)
+        self.subscriptions.optional = {request for request, (feed, _) in feeds.items() if feed.is_uplink}
         self.quiet = {request: -math.inf for request, (feed, _) in feeds.items() if feed.quiet}
         if self._nodes is not None:
             self.subscriptions.drop_unclaimed()

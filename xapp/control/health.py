@@ -57,9 +57,15 @@ def troubles_of(controller: Controller, cell: Cell) -> Iterator[Trouble]:
         return
     if why := cell.cluster.failure:
         yield Trouble(Fault.PLANNER_FAILS, cell.name, f"{why}, so it has its default shares; see the log")
-    problems = (feed.problem or subscriptions[Request(*feed.subscription)].problem for feed in cell.feeds)
+    problems = {
+        feed.is_uplink: problem
+        for feed in reversed(cell.feeds)
+        if (problem := feed.problem or subscriptions[Request(*feed.subscription)].problem)
+    }
+    if problem := problems.get(True, ""):
+        yield Trouble(Fault.SETUP, cell.name, f"its uplink load is unknown: {problem}")
     doubt = Doubt(network.planner.downlink.validity.doubt[cell.index, 0])
-    if problem := next(filter(None, problems), ""):
+    if problem := problems.get(False, ""):
         yield Trouble(Fault.NO_REPORTS, cell.name, problem)
     elif doubt and cell.feeds:
         fault = Fault.SETUP if cell.site.invalid.needs_setup else _FAULT_OF.get(doubt, Fault.BAD_REPORTS)

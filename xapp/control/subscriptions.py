@@ -106,6 +106,7 @@ class Subscriptions:
         self.doubted: set[str] = set()  # nodes that have just fallen silent or failed; discovery empties it
         self.wants_list = True  # the manager's list would tell which subscriptions exist
         self.unregistered = False  # the route manager did not know us when a request last failed
+        self.optional: Collection[Request] = ()  # their refusal is no reason to ask a node in another way
         self.revision = 0  # grows whenever the receipts change
         self._renewals = Renewals(self.budget.jitter)
         self._unsettled: dict[Subscription, None] = {}  # all that are not active
@@ -409,7 +410,8 @@ class Subscriptions:
             self.budget.charge_table(now)
         if notice.by_node:
             subscription.refusals += 1
-            self._refusals[node] = subscription.refusals
+            if subscription.request not in self.optional:
+                self._refusals[node] = subscription.refusals
         self.doubted.add(node)
 
     def _adopt(self, subscription: Subscription, receipt: Receipt) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import SliceKey
-from xapp.nodes.capabilities import REPORT_STYLES
+from xapp.nodes.capabilities import REPORT_STYLES, UPLINK_NAMES
 from xapp.nodes.feed import Feed, encode_action, forget_rounding, mean_record
 from xapp.nodes.site import Site
 from xapp.planning.measurements import Quantity
@@ -27,12 +27,14 @@ class SliceFeed(Feed):
         labels: Sequence[kpm.Label],
         period_ms: int,
         whole_cell: bool = False,
+        is_uplink: bool = False,
     ) -> None:
+        names = site.capabilities.uplink_measurements if is_uplink else site.capabilities.measurements
         style = REPORT_STYLES[site.capabilities.reports]
         # Style 1 gives a value for each label; style 3 would join the labels into one condition.
         groups = [tuple(labels)] if style == 1 else [(label,) for label in labels]
         self._by_slice = measurements = tuple(
-            kpm.Measurement(name, each) for name in site.capabilities.measurements for each in groups
+            kpm.Measurement(name, each) for name in names for each in groups
         )
         action = kpm.Action(style, measurements, period_ms, site.key)
         if whole_cell:
@@ -40,10 +42,11 @@ class SliceFeed(Feed):
             prbs = measurements[0]._replace(labels=(*labels, kpm.NO_LABEL))
             action = action._replace(measurements=(prbs, *measurements[1:]))
         super().__init__([site], action)
-        self.keys, self.labels = keys, labels
-        self._values = site.downlink.values.reshape(-1)
+        self.keys, self.labels, self.is_uplink = keys, labels, is_uplink
+        self._measured = site.uplink if is_uplink else site.downlink
+        self._values = self._measured.values.reshape(-1)
         self._layout: tuple[object, int | None] = (None, None)
-        site.downlink.throughput_is_sum[:] = site.capabilities.rule.throughput != "auto"
+        self._measured.throughput_is_sum[:] = site.capabilities.rule.throughput != "auto"
 
     def read(self, message: bytes) -> bool:
         report = self._decoder.decode(message)
@@ -69,15 +72,16 @@ class SliceFeed(Feed):
         """The whole cell less the slices of all its feeds, unless rounding alone could leave that much."""
         site = self.sites[0]
         own = sum(record[source] * tiles for source, tiles in self._balance if record[source] >= 0)
-        site.tile_balances[self.keys[0]] = own, self._balance_error
-        rest, error = map(sum, zip(*site.tile_balances.values(), strict=True))
-        site.downlink.unlisted_tiles[0, 0] = rest if error < rest <= LARGEST_MEASUREMENT else 0
+        balances = site.uplink_tile_balances if self.is_uplink else site.tile_balances
+        balances[self.keys[0]] = own, self._balance_error
+        rest, error = map(sum, zip(*balances.values(), strict=True))
+        self._measured.unlisted_tiles[0, 0] = rest if error < rest <= LARGEST_MEASUREMENT else 0
 
     def _lay_out(self, measurements: tuple[kpm.Measurement, ...], granularity_ms: int | None) -> None:
         """Work out once where each value goes. A slice's UEs, if it lists them, are summed."""
         site, columns = self.sites[0], kpm.columns(measurements)
         keys = {column: site.slices[column] for column in site.named if site.slices[column] in self.keys}
-        forget_rounding(site, list(keys))
+        forget_rounding(self._measured, list(keys))
         units = [self._unit(name, granularity_ms) for name, _, _ in columns]
         told = {unit.quantity for unit in units if unit}
         if site.capabilities.rule.throughput == "mean" and Quantity.ACTIVE_UES not in told:
@@ -95,7 +99,7 @@ class SliceFeed(Feed):
                     and label.plmn in (None, key.plmn)
                 ):
                     entries.append((column * len(Quantity) + unit.quantity, source, unit.scale))
-                    unit.add_rounding(site, column)
+                    unit.add_rounding(self._measured, column)
                     balance += [(source, -unit.scale, unit.above * unit.scale)] * is_tiles
         self._balance = [(source, tiles) for source, tiles, _ in balance]
         self._balance_error = sum(error for _, _, error in balance)
@@ -111,6 +115,7 @@ def feeds_by_slice(site: Site, configured: int, period_ms: int, before: Iterable
     """The first `configured` columns share subscriptions, and each added slice has its own.
 
     The groups of `before` stay while any of their slices does, since a delete is dear to the platform.
+    The uplink has the same groups, in subscriptions of their own.
     """
     wanted, groups = {site.slices[column]: column for column in site.named}, []
     for feed in (each for each in before if isinstance(each, SliceFeed)):
@@ -121,9 +126,12 @@ def feeds_by_slice(site: Site, configured: int, period_ms: int, before: Iterable
     together = [key for key, column in wanted.items() if column < configured]
     groups += [together[start : start + most] for start in range(0, len(together), most)]
     groups += [[key] for key, column in wanted.items() if column >= configured]
-    for keys in groups:
-        whole_cell = keys is groups[0] and site.capabilities.asks_for_whole_cell
-        yield SliceFeed(site, keys, [_label(key, site) for key in keys], period_ms, whole_cell)
+    uplink_names = site.capabilities.uplink_measurements if site.slices_uplink else ()
+    for is_uplink in (False, True) if uplink_names else (False,):
+        counts_prbs = not is_uplink or uplink_names[0] == UPLINK_NAMES[0]
+        for keys in groups:
+            whole_cell = keys is groups[0] and counts_prbs and site.capabilities.asks_for_whole_cell
+            yield SliceFeed(site, keys, [_label(key, site) for key in keys], period_ms, whole_cell, is_uplink)
 
 
 def _label(key: SliceKey, site: Site) -> kpm.Label:

@@ -11,6 +11,7 @@ PRB_NAMES = ("RRU.PrbUsedDl", "RRU.PrbTotDl")
 THROUGHPUT_NAMES = ("DRB.UEThpDl",)
 VOLUME_NAMES = ("DRB.RlcSduTransmittedVolumeDL", "DRB.PdcpSduVolumeDL")
 ACTIVE_UE_NAMES = ("DRB.MeanActiveUeDl",)
+UPLINK_NAMES = ("RRU.PrbUsedUl", "DRB.UEThpUl", "DRB.RlcSduTransmittedVolumeUL")  # in the same order
 PER_SLICE_SUFFIX = ".SNSSAI"
 # OAI, which has style 4 and no style 5, divides RRU.PrbTotDl by the PRBs since any report, and dies when
 # there were none. The trees that offer this measurement test for that. A slice control proves nothing: it
@@ -57,6 +58,22 @@ class Capabilities:
             return kpm.Version.V3
         versions = self.functions.reporting.definition.versions
         return versions[self.attempt % len(versions)]
+
+    @property
+    def uplink_measurements(self) -> tuple[str, ...]:
+        """Those that can be asked for by slice; none unless they tell what was served."""
+        if self.reports not in ("labels", "conditions"):
+            return ()
+        offered = _offered(self.functions, REPORT_STYLES[self.reports])
+        prbs, throughput, volume = (_best(offered, (name,)) for name in UPLINK_NAMES)
+        return prbs + throughput + volume if prbs or throughput else ()
+
+    @property
+    def reports_uplink(self) -> bool:
+        """Whether the uplink load of each slice can be had."""
+        if self.reports == "per_ue":
+            return UPLINK_NAMES[1] in _offered(self.functions, REPORT_STYLES["per_ue"])
+        return bool(self.uplink_measurements)
 
     @property
     def asks_for_whole_cell(self) -> bool:
@@ -147,19 +164,24 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
 
 def _measurements(functions: Functions, number: int) -> tuple[str, ...]:
     """One name for each quantity that the style offers; none unless they tell what was served."""
+    offered = _offered(functions, number)
+    served = _best(offered, PRB_NAMES) + _best(offered, THROUGHPUT_NAMES)
+    return served + _best(offered, VOLUME_NAMES) + _best(offered, ACTIVE_UE_NAMES) if served else ()
+
+
+def _offered(functions: Functions, number: int) -> set[str]:
     assert functions.reporting is not None
     definition = functions.reporting.definition
     style = definition.style(number)
     offered = set(style.measurements if style else ())
     if number == 4 and not definition.style(5) and _MENDED_OAI not in functions.measurements:
         offered.discard("RRU.PrbTotDl")
+    return offered
 
-    def best(names: tuple[str, ...]) -> tuple[str, ...]:
-        spellings = (name + suffix for name in names for suffix in (PER_SLICE_SUFFIX, ""))
-        return tuple(spelling for spelling in spellings if spelling in offered)[:1]
 
-    served = best(PRB_NAMES) + best(THROUGHPUT_NAMES)
-    return served + best(VOLUME_NAMES) + best(ACTIVE_UE_NAMES) if served else ()
+def _best(offered: set[str], names: tuple[str, ...]) -> tuple[str, ...]:
+    spellings = (name + suffix for name in names for suffix in (PER_SLICE_SUFFIX, ""))
+    return tuple(spelling for spelling in spellings if spelling in offered)[:1]
 
 
 def _choose_control(functions: Functions, asked: str, missing: list[str]) -> str:

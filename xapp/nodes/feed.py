@@ -12,7 +12,7 @@ from xapp.nodes.capabilities import PER_SLICE_SUFFIX
 from xapp.nodes.freshness import Freshness
 from xapp.nodes.site import Site
 from xapp.planning.areas import cell_tiles
-from xapp.planning.measurements import Quantity
+from xapp.planning.measurements import Measurements, Quantity
 from xapp.planning.tables import Floats
 from xapp.policies.intent import BITS_PER_KBPS
 
@@ -27,9 +27,8 @@ class Unit(NamedTuple):
     below: float = 0.0  # how far the true value may lie below and above a rounded one, in those units
     above: float = 0.0
 
-    def add_rounding(self, site: Site, column: int) -> None:
+    def add_rounding(self, measured: Measurements, column: int) -> None:
         """Of one more value in the slice's sum."""
-        measured = site.downlink
         if self.quantity is Quantity.USED_TILES:
             measured.tiles_below[0, column] += self.below * self.scale
             measured.tiles_above[0, column] += self.above * self.scale
@@ -37,13 +36,14 @@ class Unit(NamedTuple):
             measured.volume_above[0, column] += self.above * self.scale
 
 
-def forget_rounding(site: Site, columns: int | list[int]) -> None:
-    for errors in site.downlink.tiles_below, site.downlink.tiles_above, site.downlink.volume_above:
+def forget_rounding(measured: Measurements, columns: int | list[int]) -> None:
+    for errors in measured.tiles_below, measured.tiles_above, measured.volume_above:
         errors[0, columns] = 0
 
 
 class Feed:
     quiet = False  # whether silence means that there is nothing to report
+    is_uplink = False  # nothing waits for its reports, and their absence says nothing of the downlink
     silence_hint = ""  # the likely cause, if this kind of node falls silent
     lesser_action = b""  # another action definition, whose reports it can make do with
 
@@ -78,15 +78,15 @@ class Feed:
     def _unit(self, name: str | int, granularity_ms: int | None) -> Unit | None:
         radio, windows = self.sites[0].radio, (granularity_ms or self._action.granularity_ms) / _WINDOW_MS
         match str(name).removesuffix(PER_SLICE_SUFFIX):
-            case "RRU.PrbUsedDl":  # mean PRBs in a slot (TS 28.552, 5.1.1.2.5)
+            case "RRU.PrbUsedDl" | "RRU.PrbUsedUl":  # mean PRBs in a slot (TS 28.552, 5.1.1.2.5)
                 return Unit(Quantity.USED_TILES, 10 << radio.numerology, 0.5, 0.5)
             case "RRU.PrbTotDl":  # percent (TS 28.552, 5.1.1.2.1)
                 return Unit(Quantity.USED_TILES, cell_tiles(radio) / 100, above=1)
-            case "DRB.UEThpDl":  # kbit/s (TS 28.552, 5.1.1.3.1)
+            case "DRB.UEThpDl" | "DRB.UEThpUl":  # kbit/s (TS 28.552, 5.1.1.3.1)
                 return Unit(Quantity.THROUGHPUT_BITS, BITS_PER_KBPS)
             case "DRB.MeanActiveUeDl":  # TS 28.552, 5.1.1.23.1
                 return Unit(Quantity.ACTIVE_UES, 1.0)
-            case "DRB.RlcSduTransmittedVolumeDL":  # kbit
+            case "DRB.RlcSduTransmittedVolumeDL" | "DRB.RlcSduTransmittedVolumeUL":  # kbit
                 return Unit(Quantity.VOLUME_BITS, 1e3 / windows, above=1)
             case "DRB.PdcpSduVolumeDL":  # whole Mbit at OAI
                 return Unit(Quantity.VOLUME_BITS, 1e6 / windows, above=1)

@@ -79,10 +79,10 @@ class OaiSliceFeed(Feed):
         for site in self.sites:
             sums = site.downlink.values[0, self._column]
             sums[:], sums[quantities] = math.nan, 0
-            forget_rounding(site, self._column)
+            forget_rounding(site.downlink, self._column)
             for unit, value in values:
                 sums[unit.quantity] += value * unit.scale
-                unit.add_rounding(site, self._column)
+                unit.add_rounding(site.downlink, self._column)
 
 
 def oai_feeds(sites: Sequence[Site], period_ms: int) -> Iterator[Feed]:

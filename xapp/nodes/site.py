@@ -41,6 +41,7 @@ class Site:
     lifetime: float  # of a slice map, in seconds
     downlink: Measurements  # its own row of the planner's, for its feeds to fill
     uplink: Measurements
+    slices_uplink: bool = False  # it has uplink terms, so the uplink load of its slices is asked for
     siblings: list["Site"] = field(default_factory=list)  # all configured cells of its node, itself too
     # From nodes that report by UE: those of the last report, by F1AP ID, and whether no later one is due
     ues: dict[int, UeLoad] = field(default_factory=dict)
@@ -48,6 +49,7 @@ class Site:
     # From nodes that report by slice, for each feed by its first slice: the tiles of the whole cell, if it
     # tells them, less those of its slices; and how much of that may be rounding
     tile_balances: dict[SliceKey, tuple[float, float]] = field(default_factory=dict)
+    uplink_tile_balances: dict[SliceKey, tuple[float, float]] = field(default_factory=dict)
     assumption: str = ""  # on which its figures are read, for the operator to confirm
     uncontrollable: str = ""  # why it is sent nothing, though its node takes a control
     invalid: Invalid = VALID

@@ -144,7 +144,7 @@ def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> N
 
 def _save_cell(controller: Controller, cell: Cell) -> Json:
     memory, delivery = cell.memory, cell.memory.delivery
-    grouped = [feed for feed in cell.feeds if isinstance(feed, SliceFeed)]
+    grouped = [feed for feed in cell.feeds if isinstance(feed, SliceFeed) and not feed.is_uplink]
     return {
         "room": memory.room._asdict() | {"numerologies": sorted(memory.room.numerologies)},
         "memory": [memory.control, memory.heard_at, list(memory.served_slices)],
