@@ -83,7 +83,7 @@ class Rig:
         def run(loop):
             for _ in range(round(seconds / loop.period)):
                 snapshot = take_snapshot(loop.run_to_next_report().controller, loop.now)
-                self.figures.history.look(snapshot, traffic_of(snapshot))
+                self.figures.history.look(snapshot, traffic_of(snapshot.tables))
 
         self.do(run)
         time.sleep(KEEP_ANSWERS)

@@ -98,16 +98,23 @@ def _cell(answer: Any) -> Iterator[RenderableType]:
         yield Text.assemble(
             "\n", _text(chain["slice"], "bold cyan"), _text(f"{isolation}: {chain['summary']}")
         )
-        table = Table.grid(padding=(0, 2))
-        table.add_column(style="dim", no_wrap=True)
-        table.add_column(style="bold", min_width=22, no_wrap=True)
-        for step in chain["steps"]:
-            table.add_row(step["name"].capitalize(), _text(step["headline"]), _text(step["text"]))
-        yield Padding.indent(table, 2)
+        yield _steps(chain["steps"])
+        if uplink := chain.get("uplink"):
+            yield Text.assemble(_text(f"{chain['slice']}, uplink", "cyan"), _text(f": {uplink['summary']}"))
+            yield _steps(uplink["steps"])
         for words in chain["fences_in_words"]:
             yield Padding.indent(_text(words, "yellow"), 2)
         for promise in chain["broken_promises"]:
             yield Padding.indent(_text(promise["text"], "red"), 2)
+
+
+def _steps(steps: Any) -> RenderableType:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_column(style="bold", min_width=22, no_wrap=True)
+    for step in steps:
+        table.add_row(step["name"].capitalize(), _text(step["headline"]), _text(step["text"]))
+    return Padding.indent(table, 2)
 
 
 def _overview(answer: Any) -> Iterator[RenderableType]:

@@ -39,6 +39,7 @@ slices:
   - name: mmtc
     sst: 3
     maximum: 30                 # never exceeded
+    # uplink: {minimum: 20, maximum: 50, weight: 2}   # by default the gNB shares the uplink by itself
     bits_per_tile: 150          # a first guess, until reports tell
 
 # Nodes are found through the RIC, and matched to cells by what they advertise or by their gNB ID.
@@ -49,7 +50,6 @@ cells:
     nci: "0x00066c002"
     carrier: n78
     bandwidth_mhz: 40           # a cell may have its own bandwidth_mhz, offset_rb, tdd and ssb
-    # gnb_slices: {embb: {minimum: 20}}   # the gNB's own ratios and priorities; {} if it has none
     # gnb_slices: {embb: {minimum: 20}}   # the gNB's own ratios and priorities; {} if it has none
     position: {x: -250, y: 0, azimuth: 90}   # for the page: metres, and degrees from north
 

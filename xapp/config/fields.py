@@ -111,6 +111,8 @@ def doubtful_shares(part: object) -> Iterator[InputError]:
         if isinstance(part, Mapping) and isinstance(share := part.get(key), float) and share == 1:
             cause = f"shares are in percent, so {spelling(share)} is taken as 1%"
             yield InputError(f"{cause}: write 100 for the whole cell, or 1 for 1%", (key,))
+    for doubt in doubtful_shares(part["uplink"]) if isinstance(part, Mapping) and "uplink" in part else ():
+        yield InputError(doubt.cause, ("uplink", *doubt.path))
 
 
 def _fraction(value: object) -> object:

@@ -43,6 +43,7 @@ Tdd = Annotated[str, BeforeValidator(_tdd_pattern), text_schema("[DSUdsu]{1,80}"
 SpecialSymbols = Annotated[Integer, Field(ge=0, lt=SLOT_SYMBOLS)]
 Metres = Annotated[Number, Field(ge=-1e8, le=1e8)]
 Bandwidth = Annotated[Integer, Field(ge=3, le=100)]
+Weight = Annotated[Number, Field(ge=0.001, le=1_000_000)]
 OffsetRb = Annotated[Integer, Field(ge=0, le=2199)]  # TS 38.331, offsetToCarrier
 
 
@@ -105,6 +106,8 @@ class Carrier(Model):
     """One letter a slot: D, S or U. The pattern divides 20 ms. Without it, all slots are downlink."""
     special_symbols: SpecialSymbols = 0
     """The downlink symbols of an S slot."""
+    special_uplink_symbols: SpecialSymbols = 0
+    """The symbols of an S slot in which the gNB schedules uplink data."""
     ssb: Ssb | None = None
     guard_khz: Annotated[Integer, Field(ge=0, le=3600)] = DEFAULT_GUARD * CHANNEL_KHZ
     """Left free between slices of different numerologies, rounded up to a multiple of 180."""
@@ -121,7 +124,7 @@ class Carrier(Model):
     def radio(self, cell: "Cell | None" = None) -> Radio:
         """This carrier, with whatever the cell sets for itself."""
         own = cell or self
-        ssb = own.ssb or self.ssb
+        ssb, uplink_symbols = own.ssb or self.ssb, own.special_uplink_symbols
         return Radio(
             carrier=self.name,
             numerology=self.numerology,
@@ -134,6 +137,7 @@ class Carrier(Model):
             ssb_period_ms=ssb.period_ms if ssb else FRAME_MS,
             special_symbols=self.special_symbols if own.special_symbols is None else own.special_symbols,
             guard=-(-self.guard_khz // CHANNEL_KHZ),
+            special_uplink_symbols=self.special_uplink_symbols if uplink_symbols is None else uplink_symbols,
         )
 
 
@@ -150,6 +154,23 @@ class InNetwork(Model):
         return self.plmn.key
 
 
+class Uplink(Model):
+    """A slice's shares of each cell's uplink, in percent."""
+
+    minimum: Percent = 0
+    """Guaranteed whenever the slice needs it."""
+    maximum: Percent = 100
+    """Never exceeded."""
+    weight: Weight = 1.0
+    """Its part of what is left after the guarantees, relative to other slices."""
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        if self.minimum > self.maximum:
+            raise InputError(f"{self.minimum}% is more than the maximum of {self.maximum}%", ("minimum",))
+        return self
+
+
 class Slice(InNetwork):
     """A network slice. Shares are percent of each cell, as in an RRM policy ratio (TS 28.541, 4.3.36)."""
 
@@ -161,7 +182,7 @@ class Slice(InNetwork):
     """0, 1 or 2, for 15, 30 or 60 kHz. Default: that of each cell's carrier."""
     isolation: Isolation = "shared"
     """shared lends and borrows; protected also goes first, and restrains floods; exclusive does neither."""
-    weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] = 1.0
+    weight: Weight = 1.0
     """Its part of what is left after the guarantees, relative to other slices."""
     dedicated: Percent = 0
     """Held even while the slice is idle."""
@@ -173,6 +194,8 @@ class Slice(InNetwork):
     """The longest run of 0.25 ms ticks that the slice should go without a tile."""
     bits_per_tile: Annotated[Number, Field(ge=1, le=100_000)] | None = None
     """A first guess at the bits in one PRB for one slot, until reports tell."""
+    uplink: Uplink = Uplink()
+    """Its shares of the uplink. Where no slice has any, the gNB schedules the uplink by itself."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -227,7 +250,7 @@ def _check_order(shares: Slice | GnbSlice) -> None:
 
 
 class Cell(InNetwork):
-    """An NR cell. Its bandwidth_mhz, offset_rb, tdd, special_symbols and ssb default to its carrier's."""
+    """An NR cell. Its bandwidth, offset, TDD pattern, special symbols and SSB default to its carrier's."""
 
     nci: Nci
     """NR cell identity, 36 bits."""
@@ -244,6 +267,7 @@ class Cell(InNetwork):
     offset_rb: OffsetRb | None = None
     tdd: Tdd | None = None
     special_symbols: SpecialSymbols | None = None
+    special_uplink_symbols: SpecialSymbols | None = None
     ssb: Ssb | None = None
     position: Position | None = None
 

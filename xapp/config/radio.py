@@ -42,6 +42,7 @@ class Radio:
     ssb_period_ms: int = FRAME_MS
     special_symbols: int = 0  # downlink symbols of an S slot
     guard: int = DEFAULT_GUARD  # channels between two numerologies
+    special_uplink_symbols: int = 0  # those of an S slot that carry uplink data
 
     def __post_init__(self) -> None:
         if self.bandwidth_mhz not in MOST_PRBS[self.numerology]:
@@ -53,6 +54,9 @@ class Radio:
                 f"a pattern of {len(self.tdd)} slots does not divide 20 ms, which is {2 * self._frame} slots"
             )
             raise InputError(f"{cause} at {self._spacing}", ("tdd",))
+        if self.special_symbols + self.special_uplink_symbols > SLOT_SYMBOLS:
+            cause = f"a slot has {SLOT_SYMBOLS} symbols, and {self.special_symbols} of an S slot are downlink"
+            raise InputError(cause, ("special_uplink_symbols",))
         if self.ssb_slots and self.ssb_first_rb + self.ssb_rbs > self.prbs:
             cause = f"{self.ssb_rbs} RBs from RB {self.ssb_first_rb} do not fit"
             raise InputError(f"{cause} in the cell's {self.prbs} PRBs", ("ssb", "first_rb"))
@@ -118,6 +122,12 @@ class Radio:
         """For each slot of the frame, the share of its symbols that are downlink, as a mean over frames."""
         share = {"D": 1.0, "S": self.special_symbols / SLOT_SYMBOLS, "U": 0.0}
         return tuple(sum(share[each] for each in self.directions(slot)) / 2 for slot in range(self._frame))
+
+    @property
+    def uplink_tiles(self) -> float:
+        """PRBs times slots of a frame. A pattern with no uplink is that of FDD, which has a band for it."""
+        slots = self.tdd.count("U") + self.tdd.count("S") * self.special_uplink_symbols / SLOT_SYMBOLS
+        return self.prbs * self._frame * (slots / len(self.tdd) or 1)
 
     @property
     def _frame(self) -> int:

@@ -119,6 +119,9 @@ class Settings(Model):
         _check_unique("nodes", "match", "pattern", (rule.match for rule in self.nodes))
         if (guaranteed := sum(item.minimum for item in self.slices)) > 100:
             raise InputError(f"the minimum shares add up to {guaranteed}%, more than a cell has", ("slices",))
+        if (guaranteed := sum(item.uplink.minimum for item in self.slices)) > 100:
+            cause = f"the minimum shares of the uplink add up to {guaranteed}%, more than a cell has"
+            raise InputError(cause, ("slices",))
         self._check_cells()
         self._check_slice_names()
         return self

@@ -123,7 +123,7 @@ class Network:
         differs = ((intent.terms[told] != before.terms[told]) | (intent.removed != before.removed)).any(
             axis=1
         )
-        rows = {*np.flatnonzero(differs).tolist()}
+        rows = {*np.flatnonzero(differs | (intent.sliced_uplinks() != before.sliced_uplinks())).tolist()}
         rows |= {
             row for row in intent.ues.keys() | before.ues.keys() if intent.ues.get(row) != before.ues.get(row)
         }
@@ -290,6 +290,7 @@ class Network:
             gnb_slices=intent.gnb_slices(row),
             downlink=downlink,
             uplink=uplink,
+            slices_uplink=bool(cell and self.planner.slices_uplink[cell.index]),
         )
 
     def _ue_table(self, row: int, node: Capabilities) -> Mapping[int, SliceKey]:

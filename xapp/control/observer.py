@@ -13,11 +13,13 @@ from xapp.control.actions import Request
 from xapp.control.cell import Cell
 from xapp.control.controller import Controller
 from xapp.control.health import troubles_of
-from xapp.control.promises import doubt_in_words
+from xapp.control.promises import doubt_in_words, uplink_obstacle
 from xapp.control.snapshot import Glance, Snapshot
 from xapp.control.subscriptions import State
 from xapp.nodes.capabilities import Capabilities
-from xapp.planning.figures import Limit
+from xapp.planning.figures import Limit, what_binds
+from xapp.planning.network import Way
+from xapp.planning.room import Lever
 from xapp.planning.rules import CellRules, SliceRules
 from xapp.planning.validation import Doubt
 
@@ -65,7 +67,8 @@ def _at_once(steps: Steps[Taken]) -> Taken:
 
 
 def _glance(controller: Controller, now: float) -> Steps[Glance]:
-    network, tables = controller.network, _tables(controller)
+    network = controller.network
+    tables, *uplink = (_tables(controller, way) for way in network.planner.ways)
     for start in range(0, len(network.cells), _ROWS_AT_ONCE):
         yield
         for cell in network.cells[start : start + _ROWS_AT_ONCE]:
@@ -76,7 +79,8 @@ def _glance(controller: Controller, now: float) -> Steps[Glance]:
         yield
         restraints += _restraints(controller, network.cells[index], now)
     keys = [cell.key for cell in network.cells]
-    return Glance(now + controller.unix_offset, network.intent, keys, tables, restraints, _broken(controller))
+    time, broken = now + controller.unix_offset, _broken(controller)
+    return Glance(time, network.intent, keys, tables, restraints, broken, uplink[0] if uplink else None)
 
 
 def _snapshot(controller: Controller, now: float) -> Steps[Snapshot]:
@@ -116,9 +120,8 @@ def _snapshot(controller: Controller, now: float) -> Steps[Snapshot]:
     )
 
 
-def _tables(controller: Controller) -> snapshot.Tables:
-    planner = controller.network.planner
-    link, limit = planner.downlink, planner.tables.slices["limit"]
+def _tables(controller: Controller, way: Way) -> snapshot.Tables:
+    link, limit = way.link, what_binds(way.link)
     load, validity, tiles = link.load, link.validity, link.rooms.tiles * link.terms.present
     known = validity.heard & link.terms.present & validity.is_believed & controller.active
     return snapshot.Tables(
@@ -133,7 +136,7 @@ def _tables(controller: Controller) -> snapshot.Tables:
         need=np.rint(load.arriving * tiles * (validity.doubt != Doubt.DISTRUSTED)).astype(np.int32),
         capacity=np.rint(tiles).astype(np.int32),
         granted=np.zeros(tiles.shape, np.int32),
-        terms=planner.intent.terms[planner.intent_rows],
+        terms=way.intent.terms[way.intent_rows],
         limit=limit,
         target=np.where(limit == Limit.RATE_CAP, link.rates.cap_target, link.rates.guarantee_target),
     )
@@ -146,7 +149,7 @@ def _cell(controller: Controller, cell: Cell, number: int, completed_singly: boo
         resting = (
             cell.cluster.failure or doubt_in_words(network, cell) or "its slices are best left to share it"
         )
-    return snapshot.Cell(
+    seen = snapshot.Cell(
         name=cell.name,
         key=cell.key,
         row=cell.row,
@@ -168,6 +171,18 @@ def _cell(controller: Controller, cell: Cell, number: int, completed_singly: boo
         resting=resting,
         completed_singly=completed_singly,
     )
+    if not network.planner.slices_uplink[cell.index]:
+        return seen
+    has_one_ratio = memory.room.lever is Lever.BINDING_MINIMUM
+    uplink = seen._replace(
+        control="none" if memory.room.uplink.lever is Lever.NONE else seen.control,
+        has_positions=False,
+        planned=seen.planned.in_uplink(has_one_ratio),
+        held=seen.held and seen.held.in_uplink(has_one_ratio),
+        short=bool(network.planner.uplink.shares.short[cell.index, 0]),
+        resting=cell.cluster.failure or uplink_obstacle(network, cell),
+    )
+    return seen._replace(uplink=uplink)
 
 
 def _restraints(controller: Controller, cell: Cell, now: float) -> list[snapshot.Restraint]:

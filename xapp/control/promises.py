@@ -9,7 +9,7 @@ from xapp.control.cell import Cell
 from xapp.control.network import Network
 from xapp.errors import quote
 from xapp.planning.audit import Audit
-from xapp.planning.promises import BrokenPromise, broken_in_cell, promises_made
+from xapp.planning.promises import BrokenPromise, broken_in_cell, named_kind, promises_made
 from xapp.planning.room import Lever
 from xapp.planning.tables import Flags
 from xapp.planning.thresholds import SILENT_PERIODS
@@ -29,6 +29,8 @@ _DOUBTS = {
     Doubt.OVERFULL: "its reports show more PRBs than the cell has; check its bandwidth and spacing",
     Doubt.STALLED: "data arrives and nothing is served, though its node acknowledged rules that allow it",
 }
+_EXCEEDED = "a slice keeps using more than its node has agreed to"
+_ONE_RATIO = "its node has one ratio for both directions, and slicemap puts the downlink first"
 
 
 def review(audit: Audit, network: Network, leading: bool, periods: float) -> None:
@@ -55,11 +57,26 @@ def review(audit: Audit, network: Network, leading: bool, periods: float) -> Non
 
 
 def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise]:
-    made = promises_made(intent)
-    for cell in network.cells:
-        for kind, cause in (cell.dialect.cannot_keep() if cell.dialect else {}).items():
-            for column in np.flatnonzero(made[kind][cell.row]).tolist() if kind in made else ():
-                yield broken_in_cell(intent, kind, cell.row, column, "cannot be kept", cause)
+    for own in filter(None, (intent, intent.uplink)):
+        for kind, made in promises_made(own).items():
+            for cell in network.cells:
+                cause = _lacking_means(cell, named_kind(own, kind)) if made[cell.row].any() else ""
+                for column in np.flatnonzero(made[cell.row]).tolist() if cause else ():
+                    yield broken_in_cell(own, kind, cell.row, column, "cannot be kept", cause)
+
+
+def _lacking_means(cell: Cell, kind: str) -> str:
+    if cell.dialect and kind.startswith("uplink") and cell.memory.room.uplink.lever is Lever.NONE:
+        return "its node takes no shares for the uplink"
+    return cell.dialect.cannot_keep().get(kind, "") if cell.dialect else ""
+
+
+def uplink_obstacle(network: Network, cell: Cell) -> str:
+    """Why the cell's uplink has no more than its default shares; empty if it has."""
+    if cause := _lacking_means(cell, "uplink") or doubt_in_words(network, cell):
+        return cause
+    doubt = Doubt(network.planner.uplink.validity.doubt[cell.index, 0])
+    return f"in the uplink, {_DOUBTS.get(doubt, _EXCEEDED)}" if doubt else ""
 
 
 def doubt_in_words(network: Network, cell: Cell) -> str:
@@ -90,13 +107,15 @@ def _obstacle(network: Network, cell: Cell, kind: str) -> str:
     if cell.dialect is None:
         return "its node takes no control for this cell"
     if (
-        cause := cell.dialect.cannot_keep().get(kind)
+        cause := _lacking_means(cell, kind)
         or cell.cluster.failure
         or cell.memory.delivery.problem
         or doubt_in_words(network, cell)
     ):
         return cause
     room = cell.memory.room
+    if kind.startswith("uplink"):
+        return uplink_obstacle(network, cell) or _ONE_RATIO * (room.lever is Lever.BINDING_MINIMUM)
     if kind in ("rate_cap", "removal") and room.lever is Lever.CAP:
         return "its node takes no quota that is small enough"
     is_too_fine = kind == "rate_cap" and room.step

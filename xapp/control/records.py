@@ -14,7 +14,7 @@ from xapp.control.subscriptions import Receipt
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.errors import InputError
 from xapp.nodes.capabilities import CONTROLS
-from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.rules import FREE_UPLINK, CellRules, SliceRules
 from xapp.policies.book import Entry
 from xapp.policies.types import PolicyId
 
@@ -110,6 +110,7 @@ def _write_grant(grant: Grant | None) -> pb.Grant | None:
         return None
     rules = grant.rules
     power_db = np.array([each.power_db for each in rules.slices], np.int8)
+    uplink = [each.uplink for each in rules.slices]
     return pb.Grant(
         tiles=np.array([each.tiles for each in rules.slices], "<i4").tobytes(),
         rectangles=rules.owns.astype("<i4").tobytes(),
@@ -117,6 +118,7 @@ def _write_grant(grant: Grant | None) -> pb.Grant | None:
         keep_out=rules.keep_out.astype("<i4").tobytes(),
         resting=rules.resting,
         power_db=power_db.tobytes() if power_db.any() else b"",
+        uplink=np.array(uplink, "<f8").tobytes() if set(uplink) - {FREE_UPLINK} else b"",
     )
 
 
@@ -135,15 +137,19 @@ def _read_grant(record: pb.Grant, legend: Legend) -> Grant:
     )
     if (tiles < 0).any() or (rects < 0).any() or (rects > 1 << 15).any() or (rects[:, 0] >= count).any():
         raise ValueError("a grant is out of range")
-    if not ((terms >= 0) & (terms <= 1.001)).all():
+    uplink = np.frombuffer(record.uplink, "<f8") if record.uplink else np.tile(FREE_UPLINK, count)
+    if not all(((shares >= 0) & (shares <= 1.001)).all() for shares in (terms, uplink)):
         raise ValueError("a share is out of range")
     power_db = np.frombuffer(record.power_db or bytes(count), np.int8).reshape(count).astype(np.float64)
     if (power_db > 0).any():
         raise ValueError("a power is out of range")
-    columns = zip(terms.tolist(), tiles.tolist(), legend.slices, power_db.tolist(), strict=True)
+    last = np.column_stack([power_db, uplink.reshape(count, len(FREE_UPLINK))])
+    columns = zip(terms.tolist(), tiles.tolist(), legend.slices, last.tolist(), strict=True)
     slices = [
-        SliceRules._make((*row[:4], *map(bool, row[4:7]), *row[7:], held, 0.0, numerology, bool(row[6]), db))
-        for row, held, (_, numerology), db in columns
+        SliceRules._make(
+            (*row[:4], *map(bool, row[4:7]), *row[7:], held, 0.0, numerology, bool(row[6]), *end)
+        )
+        for row, held, (_, numerology), end in columns
     ]
     return Grant(legend, CellRules(slices, owns, keep_out, record.resting))
 

@@ -64,6 +64,7 @@ class Cell(NamedTuple):
     short: bool  # its slices need more than it has
     resting: str  # why it has only its resting rules
     completed_singly: bool  # the chosen heuristic could not place it along with its neighbours
+    uplink: "Cell | None" = None  # the same of its uplink, if that has terms
 
 
 class Cluster(NamedTuple):
@@ -105,7 +106,7 @@ class Restraint(NamedTuple):
 
 
 class BrokenPromise(NamedTuple):
-    kind: str  # dedicated, minimum, maximum, guarantee, rate_cap, delay or removal
+    kind: str  # as in `planning.promises`
     cell: int | None  # None for one over many cells
     slice: str  # by name, since a removed slice has no index
     policy: str  # empty if the configuration made it
@@ -122,6 +123,7 @@ class Glance:
     tables: Tables
     restraints: Sequence[Restraint]
     broken: Sequence[BrokenPromise]
+    uplink: Tables | None  # if any cell's has terms
 
 
 @dataclass(frozen=True, slots=True)

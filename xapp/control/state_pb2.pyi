@@ -26,20 +26,22 @@ class Cell(_message.Message):
     def __init__(self, version: _Optional[int] = ..., slices: _Optional[str] = ..., control: _Optional[str] = ..., geometry: _Optional[int] = ..., estimates: _Optional[bytes] = ..., planned: _Optional[_Union[Grant, _Mapping]] = ..., acknowledged: _Optional[_Union[Grant, _Mapping]] = ..., epoch: _Optional[int] = ...) -> None: ...
 
 class Grant(_message.Message):
-    __slots__ = ["keep_out", "power_db", "rectangles", "resting", "terms", "tiles"]
+    __slots__ = ["keep_out", "power_db", "rectangles", "resting", "terms", "tiles", "uplink"]
     KEEP_OUT_FIELD_NUMBER: _ClassVar[int]
     POWER_DB_FIELD_NUMBER: _ClassVar[int]
     RECTANGLES_FIELD_NUMBER: _ClassVar[int]
     RESTING_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
     TILES_FIELD_NUMBER: _ClassVar[int]
+    UPLINK_FIELD_NUMBER: _ClassVar[int]
     keep_out: bytes
     power_db: bytes
     rectangles: bytes
     resting: bool
     terms: bytes
     tiles: bytes
-    def __init__(self, tiles: _Optional[bytes] = ..., rectangles: _Optional[bytes] = ..., terms: _Optional[bytes] = ..., keep_out: _Optional[bytes] = ..., resting: bool = ..., power_db: _Optional[bytes] = ...) -> None: ...
+    uplink: bytes
+    def __init__(self, tiles: _Optional[bytes] = ..., rectangles: _Optional[bytes] = ..., terms: _Optional[bytes] = ..., keep_out: _Optional[bytes] = ..., resting: bool = ..., power_db: _Optional[bytes] = ..., uplink: _Optional[bytes] = ...) -> None: ...
 
 class Policies(_message.Message):
     __slots__ = ["policies", "version"]

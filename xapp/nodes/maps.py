@@ -9,10 +9,10 @@ from xapp.e2.errors import DecodeError
 from xapp.nodes.dialect import Dialect, Parts, Timing, Verdict
 from xapp.nodes.site import Site
 from xapp.planning.room import NO_CONTROL, Lever, Room
-from xapp.planning.rules import CellRules
+from xapp.planning.rules import FREE_UPLINK, CellRules, SliceRules
 
 _FRAME = 0.01
-_TERMS = len(slice_map.SliceTerms._fields)  # the leading fields of a slice's rules
+_TERMS = SliceRules._fields.index("dedicated")  # the leading fields of a slice's rules
 _CYCLE = slice_map.FRAMES * _FRAME
 _IN_STEP, _OUT_OF_STEP, _UNRELATED = 0.03, 0.1, 3600.0  # seconds between two clocks
 
@@ -67,7 +67,8 @@ class _Map(Dialect):
 
 class LendingMap(_Map):
     def room(self) -> Room:
-        return self._room(Lever.OWNERSHIP)._replace(lowest_power_db=self.stated.lowest_power_db)
+        room, stated = self._room(Lever.OWNERSHIP), self.stated
+        return room._replace(lowest_power_db=stated.lowest_power_db, takes_uplink_shares=stated.uplink)
 
     def content(self, rules: CellRules) -> Hashable:
         rects = rules.owns.tobytes(), rules.keep_out.tobytes(), rules.quiet.tobytes()
@@ -162,11 +163,14 @@ def _power_of(rules: CellRules) -> tuple[float, ...]:
 
 
 def _terms_of(rules: CellRules) -> tuple[slice_map.SliceTerms, ...]:
-    return tuple([_terms(each[:_TERMS]) for each in rules.slices])
+    return tuple([_terms(each[:_TERMS], each.uplink) for each in rules.slices])
 
 
 @functools.lru_cache(maxsize=4096)  # most slices of most cells have the same
-def _terms(fields: tuple[float, ...]) -> slice_map.SliceTerms:
-    least, most, resting_least, resting_most, *flags = fields
-    shares = (round(share * 100, 4) for share in (min(least, most), most, resting_least, resting_most))
-    return slice_map.SliceTerms._make((*shares, *flags))
+def _terms(fields: tuple[float, ...], uplink: tuple[float, ...]) -> slice_map.SliceTerms:
+    of_uplink = None if uplink == FREE_UPLINK else slice_map.UplinkShares(*_percents(*uplink))
+    return slice_map.SliceTerms._make((*_percents(*fields[:4]), *fields[4:], of_uplink))
+
+
+def _percents(least: float, most: float, *resting: float) -> list[float]:
+    return [round(share * 100, 4) for share in (min(least, most), most, *resting)]

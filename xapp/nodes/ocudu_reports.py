@@ -212,8 +212,12 @@ class EveryUeFeed(Feed):
 
     def _write_totals(self, du: _Du) -> None:
         site = self.sites[0]
-        tiles_a_prb = cell_tiles(site.radio) / site.radio.prbs
-        for measured, prbs in (site.downlink, du.prbs), (site.uplink, du.uplink_prbs):
+        site.uplink.lag[:], site.uplink.pace[:] = site.downlink.lag, site.downlink.pace
+        for measured, prbs, tiles in (
+            (site.downlink, du.prbs, cell_tiles(site.radio)),
+            (site.uplink, du.uplink_prbs, site.radio.uplink_tiles),
+        ):
+            tiles_a_prb = tiles / site.radio.prbs
             rounded_down = 0.5 * (0 < prbs < site.radio.prbs)
             measured.cell_tiles[:] = (prbs + rounded_down) * tiles_a_prb if prbs >= 0 else math.nan
             measured.cell_tiles_error[:] = tiles_a_prb / 2

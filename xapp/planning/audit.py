@@ -9,10 +9,12 @@ import numpy as np
 
 from xapp.e2.ids import SliceKey
 from xapp.planning.breaches import Breaches, Obstacle
-from xapp.planning.network import NetworkPlanner
+from xapp.planning.network import NetworkPlanner, Way
 from xapp.planning.promises import TERM_OF, BrokenPromise, promises_made
+from xapp.planning.room import Lever
 from xapp.planning.tables import Flags
 from xapp.planning.thresholds import BROKEN_AFTER, MENDED_AFTER
+from xapp.planning.validation import Doubt
 from xapp.policies.intent import Intent
 from xapp.policies.types import PolicyId
 
@@ -54,10 +56,7 @@ class _Case:
 class Audit:
     def __init__(self) -> None:
         self.broken: list[BrokenPromise] = []
-        self._periods = -np.inf
-        self._cases: defaultdict[_Promise, _Case] = defaultdict(_Case)
-        self._intent: Intent | None = None
-        self._made: dict[str, Flags] = {}  # by kind: the cells and slices that have such a promise
+        self._ways: list[_AuditOfOneWay] = []
 
     def review(
         self, network: NetworkPlanner, steered: Callable[[], Flags], obstacle: Obstacle, periods: float
@@ -66,23 +65,45 @@ class Audit:
 
         `steered` tells the cells that take new rules.
         """
+
+        def look(way: Way) -> Breaches:
+            has_lever = way.link.rooms.lever[:, 0] != Lever.NONE
+            has_node = network.downlink.validity.doubt[:, 0] != Doubt.UNHEARD
+            return Breaches(way, steered() & has_lever, has_node, obstacle)
+
+        ways = network.ways
+        self._ways = [*self._ways, *(_AuditOfOneWay() for _ in ways[len(self._ways) :])][: len(ways)]
+        for audit, way in zip(self._ways, ways, strict=True):
+            audit.review(way, look, periods)
+        verdicts = (verdict for audit in self._ways for verdict in audit.broken)
+        self.broken = sorted(verdicts, key=lambda verdict: bool(verdict.cell))
+
+
+class _AuditOfOneWay:
+    def __init__(self) -> None:
+        self.broken: list[BrokenPromise] = []
+        self._periods = -np.inf
+        self._cases: defaultdict[_Promise, _Case] = defaultdict(_Case)
+        self._intent: Intent | None = None
+        self._made: dict[str, Flags] = {}  # by kind: the cells and slices that have such a promise
+
+    def review(self, way: Way, look: Callable[[Way], Breaches], periods: float) -> None:
         step, self._periods = min(abs(periods - self._periods), _LONGEST_STEP), periods
-        if network.intent is not self._intent:
-            self._follow(network)
-        if self._made or network.targets:
-            breaches = Breaches(network, steered(), obstacle)
-            found = {*self._in_cells(network, breaches, step), *self._of_rates(network, breaches, step)}
+        if way.intent is not self._intent:
+            self._follow(way)
+        if self._made or way.targets:
+            breaches = look(way)
+            found = {*self._in_cells(way, breaches, step), *self._of_rates(way, breaches, step)}
             for promise in self._cases.keys() - found:
                 if self._cases[promise].is_closed_after(step):
                     del self._cases[promise]
-        verdicts = (case.verdict for case in self._cases.values() if case.verdict)
-        self.broken = sorted(verdicts, key=lambda verdict: bool(verdict.cell))
+        self.broken = [case.verdict for case in self._cases.values() if case.verdict]
 
-    def _in_cells(self, network: NetworkPlanner, breaches: Breaches, step: float) -> Iterator[_Promise]:
-        pace, broken = network.downlink.measurements.pace[:, 0], []
+    def _in_cells(self, way: Way, breaches: Breaches, step: float) -> Iterator[_Promise]:
+        pace, broken = way.link.measurements.pace[:, 0], []
         for kind, made in self._made.items():
             for index, column in np.argwhere(made & breaches.in_cells(kind)).tolist():
-                yield (promise := _in_cell(network, kind, index, column))
+                yield (promise := _in_cell(way, kind, index, column))
                 if (case := self._cases[promise]).is_broken_after(step, pace[index], breaches.silent[index]):
                     broken.append((case, kind, index, column))
         broken.sort(key=lambda each: each[0].worded_at)
@@ -90,38 +111,36 @@ class Audit:
             if number < _REWORDED_AT_ONCE or not case.verdict:
                 case.verdict, case.worded_at = breaches.in_words(kind, index, column), self._periods
 
-    def _of_rates(self, network: NetworkPlanner, breaches: Breaches, step: float) -> Iterator[_Promise]:
+    def _of_rates(self, way: Way, breaches: Breaches, step: float) -> Iterator[_Promise]:
         for verdict, target in breaches.of_rates():
             yield (promise := _Promise(verdict.kind, verdict.policy))
             pace, is_silent = (
-                network.downlink.measurements.pace[target.cells].max(),
+                way.link.measurements.pace[target.cells].max(),
                 breaches.silent[target.cells].any(),
             )
             if (case := self._cases[promise]).is_broken_after(step, pace, bool(is_silent)):
                 case.verdict = verdict
 
-    def _follow(self, network: NetworkPlanner) -> None:
+    def _follow(self, way: Way) -> None:
         """Under a new intent, only a promise that still stands keeps its case."""
-        self._intent = intent = network.intent
-        made = {kind: flags[network.intent_rows] for kind, flags in promises_made(intent).items()}
+        self._intent = intent = way.intent
+        made = {kind: flags[way.intent_rows] for kind, flags in promises_made(intent).items()}
         self._made = {kind: flags for kind, flags in made.items() if flags.any()}
         rows = {
-            intent.settings.cells[row].name: index
-            for index, row in enumerate(network.intent_rows)
-            if self._cases
+            intent.settings.cells[row].name: index for index, row in enumerate(way.intent_rows) if self._cases
         }
         columns: dict[SliceKey | None, int] = {item.key: column for column, item in enumerate(intent.slices)}
-        rated = {target.policy for target in network.targets}
+        rated = {target.policy for target in way.targets}
         for promise in list(self._cases):
             stands = not promise.cell and promise.policy in rated
             if promise.cell in rows and promise.slice in columns:
                 at = rows[promise.cell], columns[promise.slice]
-                stands = made[promise.kind][at] and promise == _in_cell(network, promise.kind, *at)
+                stands = made[promise.kind][at] and promise == _in_cell(way, promise.kind, *at)
             if not stands:
                 del self._cases[promise]
 
 
-def _in_cell(network: NetworkPlanner, kind: str, index: int, column: int) -> _Promise:
-    intent, row, term = network.intent, network.intent_rows[index], TERM_OF[kind]
+def _in_cell(way: Way, kind: str, index: int, column: int) -> _Promise:
+    intent, row, term = way.intent, way.intent_rows[index], TERM_OF[kind]
     cell, amount = intent.settings.cells[row].name, intent.terms[term][row, column].item()
     return _Promise(kind, intent.source(row, column, term), cell, intent.slices[column].key, amount)

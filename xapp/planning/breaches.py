@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from xapp.errors import quote
-from xapp.planning.network import NetworkPlanner
-from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, rate_in_words
+from xapp.planning.network import Way
+from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, named_kind, rate_in_words
+from xapp.planning.room import Lever
 from xapp.planning.tables import Flags, all_slices
 from xapp.planning.thresholds import CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
 from xapp.planning.validation import Doubt
@@ -17,13 +18,16 @@ Obstacle = Callable[[int, str], str]  # why a cell may be unable to keep a kind 
 
 
 class Breaches:
-    """`steered` [cell] are the cells that take new rules."""
+    """`steered` [cell] are the cells that take new rules, and `has_node` those whose node has been heard."""
 
-    def __init__(self, network: NetworkPlanner, steered: Flags, obstacle: Obstacle) -> None:
-        self._network, self._steered, self._obstacle = network, steered, obstacle
-        link = network.downlink
+    def __init__(self, way: Way, steered: Flags, has_node: Flags, obstacle: Obstacle) -> None:
+        self._way, self._steered = way, steered
+        self._obstacle: Obstacle = lambda index, kind: obstacle(index, named_kind(way.intent, kind))
+        link = way.link
         terms, held, load, validity = link.terms, link.held, link.load, link.validity
         self._begun, self._measured = validity.doubt[:, 0] != Doubt.UNHEARD, validity.is_believed[:, 0]
+        if way.intent.is_uplink:  # a node that takes no uplink shares may never report on the uplink
+            self._begun |= has_node & (link.rooms.lever[:, 0] == Lever.NONE)
         self.silent: Flags = validity.doubt[:, 0] == Doubt.SILENT
         watched = steered[:, None] & validity.is_sound  # it is helped as soon as it needs it
         slack = np.maximum(link.rooms.step, SHARE_TOLERANCE)
@@ -71,9 +75,9 @@ class Breaches:
         return np.asarray(self._is_certain[kind] | self.silent[:, None])
 
     def in_words(self, kind: str, index: int, column: int) -> BrokenPromise:
-        network, findings = self._network, []
+        way, findings = self._way, []
         if self._shown[kind][index, column] and self._measured[index]:
-            used = network.downlink.load.used[index, column]
+            used = way.link.load.used[index, column]
             evidence = {
                 "dedicated": f"other slices use {self._others[index, column]:.0%}",
                 "minimum": f"it gets {used:.0%}, and would use more",
@@ -83,10 +87,10 @@ class Breaches:
         findings += filter(None, [self._obstacle(index, kind)])
         why = "; ".join(findings) or "its node has acknowledged no rules that keep it"
         verdict = "is not kept" if self._is_certain[kind][index, column] else "may not be kept"
-        return broken_in_cell(network.intent, kind, network.intent_rows[index], column, verdict, why)
+        return broken_in_cell(way.intent, kind, way.intent_rows[index], column, verdict, why)
 
     def of_rates(self) -> Iterator[tuple[BrokenPromise, RateTarget]]:
-        for target in self._network.targets:
+        for target in self._way.targets:
             seen, unheard = target.cells & self._measured, target.cells & self._begun & ~self._measured
             served = self._served(target)
             checks = (
@@ -101,22 +105,22 @@ class Breaches:
                 if why := check(target, seen, unseen, served):
                     is_sure = (kind == "rate_cap" and served > target.maximum) or not unseen.any()
                     verdict = "is not kept" if is_sure else "may not be kept"
-                    yield broken_rate(self._network.intent, kind, target.policy, verdict, why), target
+                    yield broken_rate(self._way.intent, kind, target.policy, verdict, why), target
 
     def _served(self, target: RateTarget) -> float:
-        served = self._network.downlink.load.served_bits
+        served = self._way.link.load.served_bits
         return float(np.nansum(served[target.cells & self._measured, target.column]))
 
     def _sends_more_than_agreed(self) -> Flags:
         """A delay bound holds only within the guaranteed rate, if there is one (TS 23.501, 5.7.3.4)."""
         beyond = np.zeros(self._others.shape, np.bool_)
-        for target in self._network.targets:
+        for target in self._way.targets:
             if target.guaranteed and self._served(target) >= (1 - NOISE) * target.guaranteed:
                 beyond[target.cells, target.column] = True
         return beyond
 
     def _short_of_guarantee(self, target: RateTarget, seen: Flags, unseen: Flags, served: float) -> str:
-        load, at = self._network.downlink.load, (slice(None), target.column)
+        load, at = self._way.link.load, (slice(None), target.column)
         waiting = seen & load.saturated[at]
         unserved = np.where(load.tells_offer[at], load.backlog_bits[at], np.inf)[waiting].sum()
         is_met = served >= (1 - NOISE) * min(
@@ -131,7 +135,7 @@ class Breaches:
 
     def _over_maximum(self, target: RateTarget, seen: Flags, unseen: Flags, served: float) -> str:
         if served > (1 + NOISE) * target.maximum:
-            busy = seen & (self._network.downlink.load.used[:, target.column] > 0)
+            busy = seen & (self._way.link.load.used[:, target.column] > 0)
             cause = self._first_obstacle(busy & ~self._steered, "rate_cap") or self._first_obstacle(
                 busy, "rate_cap"
             )
@@ -141,9 +145,9 @@ class Breaches:
         return ""
 
     def _first_obstacle(self, cells: Flags, kind: str) -> str:
-        network = self._network
+        way = self._way
         for index in np.flatnonzero(cells).tolist():
             if cause := self._obstacle(index, kind):
-                name = network.intent.settings.cells[network.intent_rows[index]].name
+                name = way.intent.settings.cells[way.intent_rows[index]].name
                 return f"in cell {quote(name)}, {cause}"
         return ""

@@ -25,6 +25,7 @@ class ClusterPlanner:
         self,
         intent: Intent,
         downlink: Direction,
+        uplink: Direction,
         rows: slice,
         intent_rows: Sequence[int],
         pairs: Sequence[tuple[int, int]],
@@ -42,7 +43,7 @@ class ClusterPlanner:
         self.owns = [NO_RECTS] * len(rooms)  # as last placed
         self.untold: set[int] | None = None  # the cells that could not be told then; None before any placing
         self.in_force: dict[int, Ints] = {}  # maps that the next placement should start from
-        self._downlink, self._intent_rows = downlink, intent_rows
+        self._downlink, self._uplink, self._intent_rows = downlink, uplink, intent_rows
         self._placement: Placement | None = None
         self._has_fence = np.zeros(len(rooms), np.bool_)  # as last placed
 
@@ -119,8 +120,10 @@ class ClusterPlanner:
         owns, is_anywhere = self.owns[k], limits.priority[row] & (limits.share[row] == 0)
         if room.lever is Lever.OWNERSHIP and is_anywhere.any():  # it needs no place for its delay bound
             owns, placed = owns[~is_anywhere[owns[:, 0]]], placed * ~is_anywhere
+        uplink = self._uplink.limits[row : row + 1] if self._has_uplink_shares(k) else None
         slices = self._by_slice(
             k,
+            **({"uplink_minimum": uplink.floor[0], "uplink_maximum": uplink.ceiling[0]} if uplink else {}),
             minimum=limits.floor[row],
             maximum=limits.ceiling[row],
             lends=lends,
@@ -199,11 +202,18 @@ class ClusterPlanner:
             np.minimum(asked * rooms.reach[row] - owned, MOST_SHORTFALL), shortfall[row] * SHORTFALL_MEMORY
         )
 
+    def _has_uplink_shares(self, k: int) -> bool:
+        return bool(self._uplink.rooms.lever[self.rows.start + k, 0] == Lever.MINIMUM)
+
     def _by_slice(self, k: int, **columns: Any) -> list[SliceRules]:
         """Rules from arrays by slice. A slice that the cell has never had is left free."""
         row = slice(self.rows.start + k, self.rows.start + k + 1)
         terms, rooms = self._downlink.terms[row], self._downlink.rooms[row]
         columns |= {"resting_minimum": default_minimum(terms, rooms)[0], "resting_maximum": terms.maximum[0]}
+        if self._has_uplink_shares(k):
+            uplink = self._uplink.terms[row]
+            columns["resting_uplink_minimum"] = default_minimum(uplink, self._uplink.rooms[row])[0]
+            columns["resting_uplink_maximum"] = uplink.maximum[0]
         columns["numerology"], count = rooms.numerology[0], terms.present.shape[1]
         fields = (
             columns[name].tolist() if name in columns else [default] * count

@@ -21,7 +21,7 @@ from xapp.planning.shares import Placed, Shares, reserved_tiers, share
 from xapp.planning.splitting import split
 from xapp.planning.tables import Flags, Floats, Indices, Rows, Table, any_slice
 from xapp.planning.terms import Terms
-from xapp.planning.turns import help_where_due
+from xapp.planning.turns import help_where_due, with_uplink
 from xapp.planning.validation import Doubt, Validity, validate
 from xapp.policies.intent import RateTarget
 
@@ -86,7 +86,9 @@ class Direction:
         inputs = self.terms[rows], self.rooms[rows], self.validity[rows], self.load[rows], self.rates[rows]
         self.shares[rows] = share(self.shares[rows], *inputs, self.protection[rows], self.placed[rows])
 
-    def limit(self, rows: Rows, other_way: "Direction", periods: Floats, period_s: float) -> Flags:
+    def limit(
+        self, rows: Rows, other_way: "Direction", periods: Floats, period_s: float, is_downlink: bool = True
+    ) -> Flags:
         """Returns [cell]: whether its limits have changed. Some nodes apply them the `other_way` too."""
         self.limits.periods_in_place[rows] += periods
         before, terms, rooms, validity = (
@@ -103,6 +105,8 @@ class Direction:
         if rooms.takes_turns.any():
             used = other_way.load.used[rows] * other_way.validity[rows].is_believed
             new = help_where_due(before, terms, rooms, load, used, shares).where(rooms.takes_turns, new)
+            if is_downlink and (joins := other_way.rooms.takes_turns[rows]).any():
+                new = with_uplink(new, other_way.limits[rows], load.used).where(joins, new)
         if rooms.cannot_lend.any():
             new = split(before, terms, rooms, validity, load, shares, protection).where(
                 rooms.cannot_lend, new

@@ -48,7 +48,7 @@ def figures_of(whole: Direction, rows: Rows = slice(None)) -> Figures:
         "ceiling": limits.ceiling,
         "fence": link.protection.fence,
         "power_db": link.protection.power_db,
-        "limit": _what_binds(link),
+        "limit": what_binds(link),
         "served_bits": load.served_bits,
         "offered_bits": load.offered_bits,
         "active_ues": load.active_ues,
@@ -65,7 +65,7 @@ def figures_of(whole: Direction, rows: Rows = slice(None)) -> Figures:
     )
 
 
-def _what_binds(link: Direction) -> Ints:
+def what_binds(link: Direction) -> Ints:
     terms, rates, shares, need, home = (
         link.terms,
         link.rates,

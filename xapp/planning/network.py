@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,20 +14,32 @@ from xapp.planning.coupling import Coupling, learn_coupling
 from xapp.planning.direction import Direction
 from xapp.planning.figures import Figures, figures_of
 from xapp.planning.floods import Floods, detect_floods
-from xapp.planning.held import held_under
+from xapp.planning.held import Held, held_under
+from xapp.planning.limits import Limits
 from xapp.planning.neighbours import Neighbours
 from xapp.planning.plugged import Advice
 from xapp.planning.protection import Protection, protect
-from xapp.planning.room import Lever, Room, rooms_row
+from xapp.planning.room import NO_CONTROL, Lever, Room, rooms_row
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
 from xapp.planning.tables import Indices, Ints, Rows, Table, any_slice
-from xapp.planning.terms import downlink_terms
+from xapp.planning.terms import Terms, terms_of
+from xapp.planning.validation import Validity
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent, RateTarget
 from xapp.policies.types import PolicyId
 
 Untold = Mapping[ClusterPlanner, Mapping[int, Ints | None]]
+RateId = tuple[PolicyId, bool]  # and whether it is of the uplink
+
+
+class Way(NamedTuple):
+    """One direction of a planner's cells, with what is asked of it."""
+
+    link: Direction
+    intent: Intent
+    intent_rows: list[int]
+    targets: Sequence[RateTarget]
 
 
 class NetworkPlanner:
@@ -53,12 +65,14 @@ class NetworkPlanner:
         shape = len(cells), len(intent.slices)
         self.floods, self.coupling = Floods.blank(*shape), Coupling.blank(*shape)  # of the downlink
         self.stale = np.ones(len(cells), np.bool_)  # the cells whose rules must be made anew
+        self.slices_uplink = np.zeros(len(cells), np.bool_)  # the cells whose uplink has terms
         self.clusters: list[ClusterPlanner] = []
         self.cluster_of: list[ClusterPlanner] = []
         for group in groups:
             rows = slice(len(self.cluster_of), len(self.cluster_of) + len(group.cells))
             rooms = list(map(room_of, group.cells))
-            cluster = ClusterPlanner(intent, self.downlink, rows, self.intent_rows[rows], group.pairs, rooms)
+            links = self.downlink, self.uplink
+            cluster = ClusterPlanner(intent, *links, rows, self.intent_rows[rows], group.pairs, rooms)
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
         pairs = [(each.rows.start + a, each.rows.start + b) for each in self.clusters for a, b in each.pairs]
@@ -74,6 +88,20 @@ class NetworkPlanner:
         """A copy of the downlink's results, by name."""
         return figures_of(self.downlink)
 
+    @property
+    def ways(self) -> list[Way]:
+        """The downlink, and the uplink if it has terms."""
+        intents = [self.intent, *filter(None, [self.intent.uplink])]
+        return [
+            Way(
+                link,
+                intent,
+                self.intent_rows,
+                [each for each in self.targets if each.is_uplink == intent.is_uplink],
+            )
+            for link, intent in zip((self.downlink, self.uplink), intents, strict=False)
+        ]
+
     def plan(
         self,
         periods: Mapping[ClusterPlanner, float],
@@ -87,13 +115,18 @@ class NetworkPlanner:
         downlink, uplink, rows = self.downlink, self.uplink, _rows_of(list(periods))
         elapsed = np.repeat(list(periods.values()), [len(each.rooms) for each in periods])[:, None]
         downlink.estimate(rows, elapsed, self.period_s)
-        if (uplink.measurements.values[rows] > 0).any() or uplink.load.used[rows].any():
+        slices_uplink = self.slices_uplink[rows].any()
+        if slices_uplink or (uplink.measurements.values[rows] > 0).any() or uplink.load.used[rows].any():
             uplink.estimate(rows, elapsed, self.period_s)
         self.advice.estimate(periods)
         lap("estimate")
         self._protect(rows)
-        if self.targets:
-            downlink.spread_rates(self.targets)
+        for way in self.ways:
+            if way.targets:
+                way.link.spread_rates(way.targets)
+        if slices_uplink:
+            uplink.share(rows)
+            self.stale[rows] |= uplink.limit(rows, downlink, elapsed, self.period_s, is_downlink=False)
         downlink.share(rows)
         self.advice.share(periods)
         self.stale[rows] |= downlink.limit(rows, uplink, elapsed, self.period_s)
@@ -108,11 +141,7 @@ class NetworkPlanner:
     def intend(self, intent: Intent) -> list[int]:
         """Take an intent for the same cells and slices in place. Returns the cells that it concerns."""
         before, self.intent, rows = self.intent, intent, self.intent_rows
-        differs = (intent.terms != before.terms) | (intent.sources != before.sources)
-        concerned = (differs | (intent.removed != before.removed)).any(axis=1)
-        for target in *before.targets, *intent.targets:
-            if not (any(map(target.is_same, before.targets)) and any(map(target.is_same, intent.targets))):
-                concerned |= target.cells
+        concerned = intent.differs_from(before)
         layout = ["present", "numerology", "max_gap"]
         is_relaid = (intent.terms[layout] != before.terms[layout]).any(axis=1)[rows]
         respaced = (intent.terms["numerology"] != before.terms["numerology"]).any(axis=1)[rows]
@@ -140,7 +169,9 @@ class NetworkPlanner:
         cluster.rooms[k], cluster.owns[k] = room, NO_RECTS
         cluster.in_force.pop(k, None)
         cluster.start_afresh()
-        limits[index : index + 1] = limits.blank(1, len(self.intent.slices))
+        limits[index : index + 1] = self.uplink.limits[index : index + 1] = limits.blank(
+            1, len(self.intent.slices)
+        )
         self._take_room(index)
         return True
 
@@ -170,9 +201,11 @@ class NetworkPlanner:
         cluster = self.cluster_of[index]
         k = index - cluster.rows.start
         rules = rules or CellRules([SliceRules()] * len(self.intent.slices), resting=True)
-        self.downlink.held[index : index + 1] = held_under(
-            rules, cluster.rooms[k], cluster.radios[k], cluster.span
-        )
+        room, place = cluster.rooms[k], (cluster.radios[k], cluster.span)
+        self.downlink.held[index : index + 1] = held_under(rules, room, *place)
+        if self.slices_uplink[index]:
+            uplink = rules.in_uplink(room.lever is Lever.BINDING_MINIMUM)
+            self.uplink.held[index : index + 1] = held_under(uplink, room.uplink, *place)
 
     def save(self) -> dict[str, Any]:
         """A copy of the stages' memories, by name, without those that are as they began."""
@@ -183,23 +216,27 @@ class NetworkPlanner:
         for name, array, blank in self._arrays():
             array[:] = np.reshape(saved[name], array.shape) if name in saved else blank
 
-    def rate_needs(self) -> dict[PolicyId, Need]:
-        return {target.policy: need_of(self.downlink, target) for target in self.targets}
+    def rate_needs(self) -> dict[RateId, Need]:
+        return {
+            (each.policy, each.is_uplink): need_of(way.link, each)
+            for way in self.ways
+            for each in way.targets
+        }
 
-    def split_rates(self, needs: Sequence[Mapping[PolicyId, Need]]) -> None:
+    def split_rates(self, needs: Sequence[Mapping[RateId, Need]]) -> None:
         """Take this shard's part of each rate, by the `rate_needs` of every shard, its own first.
 
         Without them, it takes a part by its number of cells.
         """
         self.targets: list[RateTarget] = []
-        for target in self.intent.targets:
-            own = target.cells[self.intent_rows]
-            known = [each[target.policy] for each in needs if target.policy in each]
+        for target in self.intent.all_targets:
+            own, name = target.cells[self.intent_rows], (target.policy, target.is_uplink)
+            known = [each[name] for each in needs if name in each]
             if part := own.sum() / target.cells.sum():
                 rates = target.guaranteed * part, target.maximum * part
-                if part < 1 and len(known) > 1 and target.policy in needs[0]:
+                if part < 1 and len(known) > 1 and name in needs[0]:
                     rates = own_part(target, known)
-                self.targets.append(RateTarget(target.column, own, *rates, target.policy))
+                self.targets.append(RateTarget(target.column, own, *rates, *name))
 
     def _memories(self) -> dict[str, Table]:
         tables: dict[str, Table] = {"downlink.floods": self.floods, "downlink.coupling": self.coupling}
@@ -240,10 +277,19 @@ class NetworkPlanner:
         return Neighbours(place[self._neighbours[:, place[self._neighbours[0]] >= 0]], count)
 
     def _take_terms(self, cells: list[int]) -> None:
-        rows = np.array(cells, np.intp)
-        self.downlink.terms[rows] = downlink_terms(self.intent, [self.intent_rows[index] for index in cells])
-        self.uplink.terms.present[rows] = self.downlink.terms.present[rows]
-        self.downlink.rates[rows] = self.downlink.rates.blank(len(cells), len(self.intent.slices))
+        intent, rows, shape = self.intent, np.array(cells, np.intp), (len(cells), len(self.intent.slices))
+        intent_rows = [self.intent_rows[index] for index in cells]
+        self.downlink.terms[rows] = terms = terms_of(intent, intent_rows)
+        is_sliced = intent.sliced_uplinks()[intent_rows]
+        # Nobody has asked for their reports so far, so they have missed none.
+        self.uplink.validity[rows[is_sliced & ~self.slices_uplink[rows]]] = Validity.blank(1, shape[1])
+        self.slices_uplink[rows] = is_sliced
+        self.uplink.terms[rows] = dataclasses.replace(Terms.blank(*shape), present=terms.present)
+        if intent.uplink:
+            self.uplink.terms[rows[is_sliced]] = terms_of(intent.uplink, intent_rows)[is_sliced]
+        free = rows[~is_sliced]
+        self.uplink.limits[free], self.uplink.held[free] = Limits.blank(1, shape[1]), Held.blank(1, shape[1])
+        self.downlink.rates[rows] = self.uplink.rates[rows] = self.downlink.rates.blank(*shape)
         for index in cells:
             self._take_room(index)
         self.split_rates(())
@@ -255,8 +301,13 @@ class NetworkPlanner:
             terms["numerology"].tolist(),
             terms["present"].tolist(),
         )
-        row = rooms_row(cluster.rooms[k], cluster.radios[k], tuple(asked), tuple(present))
-        self.downlink.rooms[index : index + 1], self.uplink.rooms.tiles[index] = row, row.tiles
+        room, radio = cluster.rooms[k], cluster.radios[k]
+        for link, own in (
+            (self.downlink, room),
+            (self.uplink, room.uplink if self.slices_uplink[index] else NO_CONTROL),
+        ):
+            link.rooms[index : index + 1] = rooms_row(own, radio, tuple(asked), tuple(present))
+        self.uplink.rooms.tiles[index] = radio.uplink_tiles
         self.stale[index] = True
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:

@@ -18,11 +18,17 @@ TERM_OF = {
 
 
 class BrokenPromise(NamedTuple):
-    kind: str  # dedicated, minimum, maximum, delay or removal; or guarantee or rate_cap, over many cells
+    # dedicated, minimum, maximum, delay or removal; or guarantee or rate_cap, over many cells. Those of the
+    # uplink start with uplink_.
+    kind: str
     cell: str  # empty for one over many cells
     slice: str
     policy: PolicyId | None  # None if the configuration made it
     reason: str
+
+
+def named_kind(intent: Intent, kind: str) -> str:
+    return f"uplink_{kind}" if intent.is_uplink else kind
 
 
 def promises_made(intent: Intent) -> dict[str, Flags]:
@@ -45,9 +51,11 @@ def broken_in_cell(intent: Intent, kind: str, row: int, column: int, verdict: st
     elif kind == "delay":
         promise = f"the delay bound of {terms['delay_ms']:g} ms for slice {quote(name)}"
     else:
-        promise = f"the {kind} share of {terms[kind]}% for slice {quote(name)}"
+        promise = f"the {kind} {'uplink ' * intent.is_uplink}share of {terms[kind]}% for slice {quote(name)}"
     reason = f"{promise} {verdict} in cell {quote(cell)}: {why}"
-    return BrokenPromise(kind, cell, name, intent.source(row, column, TERM_OF[kind]), reason)
+    return BrokenPromise(
+        named_kind(intent, kind), cell, name, intent.source(row, column, TERM_OF[kind]), reason
+    )
 
 
 def broken_rate(intent: Intent, kind: str, policy: PolicyId, verdict: str, why: str) -> BrokenPromise:
@@ -56,8 +64,9 @@ def broken_rate(intent: Intent, kind: str, policy: PolicyId, verdict: str, why: 
         ("guaranteed", target.guaranteed) if kind == "guarantee" else ("maximum", target.maximum)
     )
     name = intent.slices[target.column].name
+    adjective += " uplink" * intent.is_uplink
     reason = f"the {adjective} rate of {rate_in_words(bits)} for slice {quote(name)} {verdict}: {why}"
-    return BrokenPromise(kind, "", name, policy, reason)
+    return BrokenPromise(named_kind(intent, kind), "", name, policy, reason)
 
 
 def rate_in_words(bits: float) -> str:

@@ -35,6 +35,14 @@ class Room(NamedTuple):
     optional: bool = False
     revocable: bool = True
     lowest_power_db: int = 0  # to which it can turn a slice's PDSCH down
+    takes_uplink_shares: bool = False  # apart from the downlink's
+
+    @property
+    def uplink(self) -> "Room":
+        """The same of its uplink, which has no positions."""
+        if self.lever is Lever.BINDING_MINIMUM:
+            return self
+        return Room(Lever.MINIMUM if self.takes_uplink_shares else Lever.NONE)
 
     @property
     def expires(self) -> bool:
@@ -56,7 +64,8 @@ def standard_room(control: str, radio: Radio) -> Room:
     if control in ("map", "map-without-power"):
         # Rectangles keep to the downlink, unless that would lose the slots that are only partly so.
         clips = any(0 < part < 1 for part in radio.downlink_fractions())
-        return Room(Lever.OWNERSHIP, "map", clips, lowest_power_db=_FAPI_LOWEST_DB * (control == "map"))
+        lowest_db = _FAPI_LOWEST_DB * (control == "map")
+        return Room(Lever.OWNERSHIP, "map", clips, lowest_power_db=lowest_db, takes_uplink_shares=True)
     if control == "ratios":
         return Room(Lever.MINIMUM, step=max(1 / radio.prbs, 0.01))
     return Room(Lever.SPLIT, "ranges", step=1 / radio.prbs, optional=True)

@@ -27,10 +27,23 @@ class SliceRules(NamedTuple):
     numerology: int = 0
     delay_bound: bool = False
     power_db: float = 0.0  # whole dB, 0 or less, against the cell's normal PDSCH power
+    # The first four again, of the uplink, for a node that takes them apart.
+    uplink_minimum: float = 0.0
+    uplink_maximum: float = 1.0
+    resting_uplink_minimum: float = 0.0
+    resting_uplink_maximum: float = 1.0
+
+    @property
+    def uplink(self) -> tuple[float, ...]:
+        return self[-4:]
 
     def at_rest(self) -> "SliceRules":
         least, most = self.resting_minimum, self.resting_maximum
-        return SliceRules(least, most, least, most, numerology=self.numerology)
+        downlink = SliceRules(least, most, least, most, numerology=self.numerology)
+        return SliceRules(*downlink[:-4], *self[-2:], *self[-2:])
+
+
+FREE_UPLINK = SliceRules().uplink
 
 
 class CellRules(NamedTuple):
@@ -45,6 +58,11 @@ class CellRules(NamedTuple):
     @property
     def sets_limits(self) -> bool:
         return any(each.minimum > 0 or each.maximum < 1 for each in self.slices)
+
+    def in_uplink(self, has_one_ratio: bool) -> "CellRules":
+        """What they mean for the uplink. A node that `has_one_ratio` applies the downlink's there too."""
+        shares = (each[:4] if has_one_ratio else each.uplink for each in self.slices)
+        return CellRules([SliceRules(*each) for each in shares], resting=self.resting)  # type: ignore[arg-type]
 
     def at_rest(self) -> "CellRules":
         """The operator's own minimums and maximums, and nothing else."""

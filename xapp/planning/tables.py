@@ -10,7 +10,7 @@ Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Indices = NDArray[np.intp]
-Rows = slice | Indices
+Rows = slice | Indices | Flags
 
 
 def per_slice(blank: float, *more: int) -> Any:

@@ -34,7 +34,7 @@ class Terms(Table):
         return self.weight < top_slice(self.weight * rivals)
 
 
-def downlink_terms(intent: Intent, rows: Sequence[int]) -> Terms:
+def terms_of(intent: Intent, rows: Sequence[int]) -> Terms:
     """Of these rows of the intent. A share that a policy sets overrides the gNB's own."""
     asked, sources = intent.terms[rows], intent.sources[rows]
     present, minimum, maximum = asked["present"], asked["minimum"] / 100, asked["maximum"] / 100

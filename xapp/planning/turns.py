@@ -35,9 +35,9 @@ class _Dues(NamedTuple):
 
 
 def help_where_due(
-    before: Limits, terms: Terms, rooms: Rooms, load: Load, uplink: Floats, shares: Shares
+    before: Limits, terms: Terms, rooms: Rooms, load: Load, other_way: Floats, shares: Shares
 ) -> Limits:
-    """`uplink` is the share of the uplink that each slice uses."""
+    """`other_way` is the share that each slice uses of the other direction, which a limit binds too."""
     has_minimums = rooms.lever == Lever.BINDING_MINIMUM
     dues = _dues(before, terms, load, shares, has_minimums)
 
@@ -46,7 +46,7 @@ def help_where_due(
     ready = np.where(load.saturated, dues.due, np.maximum(np.maximum(shares.promised, shares.fair), even))
     stays = has_minimums & before.helped & (dues.is_promised | dues.outranked) & ~dues.gives_way
     rest_is_taken = any_slice(dues.gives_way & load.saturated & (terms.gnb_minimum == 0))
-    helped = dues.wronged | (stays & rest_is_taken & ~_would_hold(uplink, ready))
+    helped = dues.wronged | (stays & rest_is_taken & ~_would_hold(other_way, ready))
     # Ratios are rounded up, and a rival that is served nothing at all would seem to be idle.
     spare = 2 * rooms.step * any_slice(terms.present & ~helped & (terms.gnb_minimum == 0))
     total = np.maximum(1 - spare, all_slices(np.maximum(terms.minimum * helped, terms.gnb_minimum)))
@@ -55,8 +55,8 @@ def help_where_due(
     tiers = in_use, terms.gnb_minimum, np.minimum(ready, shares.ceiling) * helped * rest_is_taken
     floors, caps = share_out(tiers, total=total), _caps_on_rivals(dues, rooms)
 
-    spares_upload = any_slice(helped & _would_hold(uplink, floors)) & ~any_slice(_would_hold(uplink, caps))
-    by_caps = ~has_minimums | spares_upload
+    floors_hold, caps_hold = helped & _would_hold(other_way, floors), _would_hold(other_way, caps)
+    by_caps = ~has_minimums | (any_slice(floors_hold) & ~any_slice(caps_hold))
     ceiling = np.where(by_caps, np.minimum(shares.ceiling, caps), shares.ceiling)
     floor = np.minimum(np.where(by_caps, terms.gnb_minimum, floors), ceiling)
     return dataclasses.replace(
@@ -68,6 +68,15 @@ def help_where_due(
         helped=helped,
         outranked=dues.outranked & helped,
     )
+
+
+def with_uplink(downlink: Limits, uplink: Limits, used: Floats) -> Limits:
+    """One ratio for both directions. The uplink's limits count where the downlink's `used` shares allow."""
+    bearable = ~_would_hold(used, uplink.ceiling) & (uplink.ceiling >= downlink.floor)
+    ceiling = np.where(bearable, np.minimum(downlink.ceiling, uplink.ceiling), downlink.ceiling)
+    asked = np.minimum(uplink.floor, ceiling) * uplink.helped * ~_would_hold(used, uplink.floor)
+    floor = np.where(any_slice(asked > 0), share_out([downlink.floor, asked]), downlink.floor)
+    return dataclasses.replace(downlink, floor=floor, ceiling=ceiling)
 
 
 def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums: Flags) -> _Dues:
@@ -125,8 +134,8 @@ def _caps_on_rivals(dues: _Dues, rooms: Rooms) -> Floats:
     return np.where(is_rival, caps, 1)
 
 
-def _would_hold(uplink: Floats, limits: Floats) -> Flags:
-    return np.asarray((limits < 1) & (uplink >= (1 - 2 * limit.NOISE) * limits))
+def _would_hold(used: Floats, limits: Floats) -> Flags:
+    return np.asarray((limits < 1) & (used >= (1 - 2 * limit.NOISE) * limits))
 
 
 def _steady(before: Floats, new: Floats, tolerance: Floats | float) -> Floats:

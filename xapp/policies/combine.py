@@ -5,6 +5,7 @@ of their IDs, and the later wins. SLA targets follow, and each of them holds.
 """
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
@@ -32,7 +33,7 @@ from xapp.policies.intent import (
     RateTarget,
     SliceIntent,
 )
-from xapp.policies.types import SLICE_KEYS, Policy, PolicyId, SlaTarget, SliceName, Steering
+from xapp.policies.types import SLICE_KEYS, UPLINK_KEYS, Policy, PolicyId, SlaTarget, SliceName, Steering
 
 Rows = NDArray[np.bool_]
 
@@ -57,6 +58,9 @@ def combine(settings: Settings, policies: Mapping[PolicyId, Policy]) -> Intent:
             builder.apply_sla(target, index)
     if builder.conflicts:
         raise Conflicting(builder.conflicts)
+    targets.sort(key=lambda item: -(item[1].slice_sla_objectives.ul_slice_priority or 0))
+    for index, target in targets:
+        builder.rank_uplink(target, index)
     intent = builder.build()
     # What the configuration alone gets wrong is no reason to refuse a policy.
     if policies and (conflicts := [each for each in lasting_conflicts(intent) if each.policies]):
@@ -72,17 +76,32 @@ class _Clash(InputError):
         self.sources = sources
 
 
-class _Column:
-    """One slice in all cells."""
+class _Terms:
+    """Of one slice in all cells, in one direction."""
+
+    def __init__(self, cells: int) -> None:
+        self.terms = np.zeros(cells, TERMS)
+        self.terms[:] = (False, 0, 0, 0, 100, 1.0, SHARED, NO_GAP, math.inf)
+        self.sources = np.full(cells, CONFIGURATION, SOURCES)
+
+    def set(self, key: str, rows: Rows, value: object, source: int) -> None:
+        self.terms[key][rows], self.sources[key][rows] = value, source
+
+
+class _Column(_Terms):
+    """One slice in all cells. Its own terms are the downlink's."""
 
     def __init__(self, item: SliceIntent, radios: Sequence[Radio], configured: Slice | None) -> None:
-        self.item, self.is_added = item, configured is None
-        self.terms = terms = np.zeros(len(radios), TERMS)
-        self.sources = np.full(len(radios), CONFIGURATION, SOURCES)
+        super().__init__(len(radios))
+        self.item, self.is_added, self.uplink, terms = (
+            item,
+            configured is None,
+            _Terms(len(radios)),
+            self.terms,
+        )
         self.removed = np.zeros(len(radios), bool)
         # A minimum that was named after the dedicated share does not rise with it.
         self.minimum_is_fixed = np.zeros(len(radios), bool)
-        terms[:] = (False, 0, 0, 0, 100, 1.0, SHARED, NO_GAP, math.inf)
         if configured is None or configured.numerology is None:
             terms["numerology"] = [radio.numerology for radio in radios]
         if configured:
@@ -92,9 +111,8 @@ class _Column:
                     terms[key] = value
             if "minimum" in configured.model_fields_set:
                 terms["minimum"] = configured.minimum
-
-    def set(self, key: str, rows: Rows, value: object, source: int) -> None:
-        self.terms[key][rows], self.sources[key][rows] = value, source
+            for key in UPLINK_KEYS:
+                self.uplink.terms[key] = getattr(configured.uplink, key)
 
     def add_to(self, rows: Rows, source: int) -> None:
         self.set("present", rows & ~self.terms["present"] & ~self.removed, True, source)
@@ -107,12 +125,13 @@ class _IntentBuilder:
         self._rows = {cell.name: row for row, cell in enumerate(settings.cells)}
         self._rows_by_key = {cell.key: row for row, cell in enumerate(settings.cells)}
         self._columns: dict[SliceKey, _Column] = {}
-        self._rates: list[tuple[SliceKey, Rows, float, float, PolicyId]] = []
+        self._rates: list[tuple[SliceKey, Rows, float, float, PolicyId, bool]] = []
         self.conflicts: list[Conflict] = []
         self._ues: dict[int, dict[int, SliceKey]] = {}
         self._algorithm: str = settings.algorithm
         self._ties = DEFAULT_TIES if settings.ties is None else settings.ties
         self._protection = settings.protection
+        self._has_uplink = any(item.uplink.model_fields_set for item in settings.slices)
         for item in settings.slices:
             described = SliceIntent(item.name, item.key, item.bits_per_tile or DEFAULT_BITS_PER_TILE)
             self._columns[item.key] = _Column(described, self._radios, item)
@@ -141,6 +160,10 @@ class _IntentBuilder:
         for key in SLICE_KEYS:
             if (value := getattr(policy, key)) is not None:
                 column.set(key, rows, ISOLATIONS.index(value) if key == "isolation" else value, source)
+        for key in UPLINK_KEYS if policy.uplink else ():
+            self._has_uplink = True
+            if (value := getattr(policy.uplink, key)) is not None:
+                column.uplink.set(key, rows, value, source)
         if policy.minimum is not None or policy.dedicated is not None:
             column.minimum_is_fixed[rows] = policy.minimum is not None
         if policy.ues:
@@ -170,32 +193,37 @@ class _IntentBuilder:
             column.set("weight", rows, _TOP_PRIORITY_WEIGHT / goals.dl_slice_priority, source)
         if goals.max_dl_packet_delay_per_ue is not None:
             self._limit_delay(column, rows, goals.max_dl_packet_delay_per_ue, source)
-        least, most = goals.gua_dl_thpt_per_slice or 0.0, goals.max_dl_thpt_per_slice
-        if least or most is not None:
-            bits = least * BITS_PER_KBPS, math.inf if most is None else most * BITS_PER_KBPS
-            self._rates.append((key, rows, *bits, self._policies[source]))
+        for is_uplink, least, most in (
+            (False, goals.gua_dl_thpt_per_slice or 0.0, goals.max_dl_thpt_per_slice),
+            (True, goals.gua_ul_thpt_per_slice or 0.0, goals.max_ul_thpt_per_slice),
+        ):
+            if least or most is not None:
+                bits = least * BITS_PER_KBPS, math.inf if most is None else most * BITS_PER_KBPS
+                self._rates.append((key, rows, *bits, self._policies[source], is_uplink))
+                self._has_uplink |= is_uplink
+
+    def rank_uplink(self, policy: SlaTarget, source: int) -> None:
+        if (priority := policy.slice_sla_objectives.ul_slice_priority) is not None:
+            column, self._has_uplink = self._columns[policy.scope.slice_id.key], True
+            column.uplink.set("weight", self._listed_cells(policy), _TOP_PRIORITY_WEIGHT / priority, source)
 
     def build(self) -> Intent:
         # Added slices go by their identity, so that the columns do not depend on the policies' IDs.
         keys = sorted(self._columns, key=lambda key: str(key) if self._columns[key].is_added else "")
-        shape = len(self._rows), len(keys)
-        terms, sources, removed = np.zeros(shape, TERMS), np.zeros(shape, SOURCES), np.zeros(shape, bool)
-        for index, column in enumerate(map(self._columns.__getitem__, keys)):
-            terms[:, index], sources[:, index], removed[:, index] = (
-                column.terms,
-                column.sources,
-                column.removed,
-            )
+        columns = [self._columns[key] for key in keys]
+        terms, sources = self._side_by_side(columns)
+        removed = np.array([column.removed for column in columns], bool).reshape(terms.shape[::-1]).T
         absent = ~terms["present"]
         for key, value in (("dedicated", 0), ("minimum", 0), ("maximum", 0), ("max_gap", NO_GAP)):
             terms[key][absent], sources[key][absent] = value, sources["present"][absent]
         terms["delay_ms"][absent] = math.inf
-        return Intent(
+        targets = [RateTarget(keys.index(rate[0]), *rate[1:]) for rate in self._rates]
+        intent = Intent(
             settings=self._settings,
             radios=self._radios,
-            slices=[self._columns[key].item for key in keys],
+            slices=[column.item for column in columns],
             terms=terms,
-            targets=[RateTarget(keys.index(rate[0]), *rate[1:]) for rate in self._rates],
+            targets=[target for target in targets if not target.is_uplink],
             ues=self._ues,
             algorithm=self._algorithm,
             ties=self._ties,
@@ -204,6 +232,27 @@ class _IntentBuilder:
             sources=sources,
             policies=self._policies,
         )
+        if self._has_uplink:
+            intent.uplink = self._uplink_of(intent, columns, [each for each in targets if each.is_uplink])
+        return intent
+
+    def _uplink_of(self, downlink: Intent, columns: Sequence[_Column], targets: list[RateTarget]) -> Intent:
+        """A slice that is absent from a cell has no terms there, so its UEs can still signal and leave."""
+        terms, sources = self._side_by_side([column.uplink for column in columns])
+        absent, free = ~downlink.terms["present"], _Terms(1)
+        terms[absent], sources[absent] = free.terms, free.sources
+        terms["present"], terms["numerology"] = ~absent, downlink.terms["numerology"]
+        nowhere = np.zeros_like(absent)
+        return dataclasses.replace(
+            downlink, terms=terms, sources=sources, targets=targets, removed=nowhere, is_uplink=True
+        )
+
+    def _side_by_side(self, columns: Sequence[_Terms]) -> tuple[NDArray[np.void], NDArray[np.void]]:
+        shape = len(self._rows), len(columns)
+        terms, sources = np.zeros(shape, TERMS), np.zeros(shape, SOURCES)
+        for index, column in enumerate(columns):
+            terms[:, index], sources[:, index] = column.terms, column.sources
+        return terms, sources
 
     def _named_slice(self, policy: Steering, named: SliceName) -> _Column:
         key = policy.slice_key(self._settings.plmn.key)

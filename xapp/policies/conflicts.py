@@ -38,6 +38,9 @@ def lasting_conflicts(intent: Intent) -> Iterator[Conflict]:
     yield from ledger.share_conflicts()
     yield from _guarantees_above_maximums(intent)
     yield from ledger.guarantee_conflicts(ledger.most_carried(), "even at best")
+    # Uplink rates are left to the audit, since releases that ignored them accepted any.
+    for conflict in _Ledger(intent.uplink).share_conflicts() if intent.uplink else ():
+        yield conflict._replace(reason=f"in the uplink, {conflict.reason}")
 
 
 def present_conflicts(intent: Intent, seen: Floats) -> Iterator[Conflict]:

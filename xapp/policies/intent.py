@@ -34,6 +34,7 @@ class RateTarget(NamedTuple):
     guaranteed: float
     maximum: float
     policy: PolicyId
+    is_uplink: bool = False
 
     def is_same(self, other: "RateTarget") -> bool:
         return (self.column, *self[2:]) == (other.column, *other[2:]) and np.array_equal(
@@ -80,11 +81,38 @@ class Intent:
     removed: NDArray[np.bool_]  # where a policy took a slice out, as against never adding it
     sources: NDArray[np.void]
     policies: tuple[PolicyId, ...]
+    # The uplink's shares and rates, as an intent of their own. None if nobody has set any.
+    uplink: "Intent | None" = None
+    is_uplink: bool = False
+
+    @property
+    def all_targets(self) -> list[RateTarget]:
+        """The downlink's, and then the uplink's."""
+        return self.targets + (self.uplink.targets if self.uplink else [])
+
+    def sliced_uplinks(self) -> NDArray[np.bool_]:
+        """[row]: the cells whose uplink has any terms. The others' is left to their gNB."""
+        if self.uplink is None:
+            return np.zeros(len(self.terms), np.bool_)
+        terms = self.uplink.terms
+        shares = ((terms["minimum"] > 0) | (terms["maximum"] < 100) | (terms["weight"] != 1)).any(axis=1)
+        return np.asarray(np.logical_or.reduce([shares, *(target.cells for target in self.uplink.targets)]))
 
     def source(self, row: int, column: int, key: str) -> PolicyId | None:
         """The policy that set a term, or None for the configuration."""
         index = int(self.sources[key][row, column])
         return None if index == CONFIGURATION else self.policies[index]
+
+    def differs_from(self, before: "Intent") -> NDArray[np.bool_]:
+        """[row]: the cells with other terms or rates, in either direction. The slices are the same."""
+        differs = (self.terms != before.terms) | (self.sources != before.sources)
+        rows = (differs | (self.removed != before.removed)).any(axis=1)
+        for target in *before.targets, *self.targets:
+            if not (any(map(target.is_same, before.targets)) and any(map(target.is_same, self.targets))):
+                rows |= target.cells
+        if self.uplink and before.uplink:
+            return np.asarray(rows | self.uplink.differs_from(before.uplink))
+        return np.asarray(rows | self.sliced_uplinks() | before.sliced_uplinks())
 
     def redraws_maps_of(self, before: "Intent") -> bool:
         """Strips keep what is in force, so another algorithm or trade would otherwise never show."""

@@ -11,12 +11,14 @@ from pydantic.alias_generators import to_camel
 from xapp import config
 from xapp.config import Integer, Model, Name, Number, PlmnId
 from xapp.config.model import Flag
+from xapp.config.network import Weight
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.errors import InputError, quote
 from xapp.files import parse_document
 
 LONGEST_POLICY = 1 << 20  # characters; a list of 10,000 cells takes 0.7 MB
 SLICE_KEYS = ("numerology", "dedicated", "minimum", "maximum", "weight", "isolation")
+UPLINK_KEYS = ("minimum", "maximum", "weight")
 NETWORK_KEYS = ("algorithm", "ties", "protection")  # of a steering policy, for all cells and slices
 
 Amount = Annotated[Number, Field(ge=0, le=1e12)]
@@ -71,8 +73,11 @@ class Reliability(_Standard):
     success_probability: Share
 
 
+_ENFORCED = 7
+
+
 class Objectives(_Standard):
-    """Rates are in kbit/s and delays in ms. The first four are enforced."""
+    """Rates are in kbit/s and delays in ms. The first seven are enforced."""
 
     gua_dl_thpt_per_slice: Amount | None = None
     max_dl_thpt_per_slice: Amount | None = None
@@ -97,11 +102,11 @@ class Objectives(_Standard):
 
     @property
     def ignored(self) -> list[str]:
-        return [to_camel(name) for name, value in list(self)[4:] if value is not None]
+        return [to_camel(name) for name, value in list(self)[_ENFORCED:] if value is not None]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        enforced = list(self)[:4]
+        enforced = list(self)[:_ENFORCED]
         if all(value is None for _, value in enforced):
             names = ", ".join(to_camel(name) for name, _ in enforced)
             raise InputError(f"holds none of the objectives that slicemap enforces: {names}")
@@ -160,6 +165,20 @@ class SliceName(_Part):
         return self
 
 
+class UplinkShares(_Part):
+    """Of each cell's uplink."""
+
+    minimum: Percent | None = None
+    maximum: Percent | None = None
+    weight: Weight | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.model_fields_set:
+            raise InputError("sets nothing; give a minimum, a maximum or a weight")
+        return self
+
+
 class Steering(_Part):
     """Shares and numerology of a slice, and how slicemap places all slices."""
 
@@ -170,8 +189,9 @@ class Steering(_Part):
     dedicated: Percent | None = None
     minimum: Percent | None = None
     maximum: Percent | None = None
-    weight: Annotated[Number, Field(ge=0.001, le=1_000_000)] | None = None
+    weight: Weight | None = None
     isolation: config.Isolation | None = None
+    uplink: UplinkShares | None = None
     ues: tuple[config.UeId, ...] | None = Field(None, max_length=10_000)
     """F1AP IDs of the slice's UEs in these cells, for nodes that report by UE."""
     remove: Flag = False

@@ -10,7 +10,7 @@ from xapp.config import Settings
 from xapp.control.actions import Request
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
 from xapp.nodes.functions import E2Node, RanFunction
-from xapp.planning.rules import CellRules, SliceRules
+from xapp.planning.rules import FREE_UPLINK, CellRules, SliceRules
 from xapp.planning.tables import Ints
 from xapp.policies.intent import Intent
 from xapp.policies.suspension import put_in_force
@@ -114,6 +114,8 @@ def digest(rules: CellRules | None) -> int:
     numbers = np.array(terms, "<f8").round(_PLACES) + 0.0
     rects = (each.astype("<i4").tobytes() for each in (rules.owns, rules.keep_out))
     checksum = zlib.crc32(b"|".join((numbers.tobytes(), *rects, bytes([rules.resting]))))
-    # Rules at normal power keep the digest that they have in recordings made before power was a rule.
+    # Rules at normal power, and with a free uplink, keep the digest that they have in older recordings.
+    if set(uplink := [each.uplink for each in rules.slices]) - {FREE_UPLINK}:
+        checksum = zlib.crc32((np.array(uplink, "<f8").round(_PLACES) + 0.0).tobytes(), checksum)
     power_db = np.array([each.power_db for each in rules.slices], np.int8)
     return zlib.crc32(power_db.tobytes(), checksum) if power_db.any() else checksum

@@ -21,12 +21,17 @@ from xapp.policies.intent import BITS_PER_KBPS
 from xapp.recording.forms import Json
 from xapp.recording.tape import FIGURES
 
+UPLINK = "uplink.csv"
+_OF_A_SLICE = (
+    "cell,slice,reported,hungry,served_kbps,offered_kbps,active_ues,bits_per_tile,demand_tiles,"
+    "used,need,share,minimum,maximum,limit,doubt"
+)
 HEADERS = {
     name: f"time,round,{columns}\n"
     for name, columns in {
         "kpm.csv": "node,cell,slice,ue,record,measurement,value",
-        SLICES: "cell,slice,reported,hungry,served_kbps,offered_kbps,active_ues,bits_per_tile,demand_tiles,"
-        "used,need,share,minimum,maximum,limit,doubt",
+        SLICES: _OF_A_SLICE,
+        UPLINK: _OF_A_SLICE,
         "rules.csv": "cell,slice,resting,minimum,maximum,dedicated,share,tiles,"
         "lends,borrows,priority,owns,keep_out,power_db",
         "controls.csv": "node,requestor,event,bytes,cause",
@@ -106,7 +111,7 @@ class Tables:
             fields = f"{_field(node)},{message.requestor},{event},{len(payload)},{cause}"
             self.lines["controls.csv"].append(f"{self._when(now)}{fields}\n")
 
-    def add_figures(self, now: float, rows: Ints, figures: Any, cells: Mapping[str, Any]) -> None:
+    def add_figures(self, file: str, now: float, rows: Ints, figures: Any, cells: Mapping[str, Any]) -> None:
         """`figures` is [FIGURES, row, slice]."""
         named = dict(zip(FIGURES, figures, strict=True))
         used = named["load"] * cells["tiles"][:, None]
@@ -117,7 +122,7 @@ class Tables:
             *(named["active_ues"], named["bits_per_tile"], demand),
             *(named[name] for name in ("load", "need", "share", "floor", "ceiling")),
         ]
-        when, lines = self._when(now), self.lines[SLICES]
+        when, lines = self._when(now), self.lines[file]
         for row, doubt, items in zip(rows, cells["doubt"], np.stack(columns, axis=2).tolist(), strict=True):
             cell, end = self._cells[row], f",{_DOUBTS[doubt]}\n"
             for name, (present, limit, *values) in zip(self._slices, items, strict=True):

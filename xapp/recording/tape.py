@@ -14,8 +14,10 @@ from xapp.control.controller import Controller
 from xapp.control.subscriptions import State, Subscriptions
 from xapp.e2.ids import CellKey
 from xapp.nodes.functions import E2Node
+from xapp.planning.direction import Direction
 from xapp.planning.figures import figures_of
 from xapp.planning.rules import CellRules
+from xapp.planning.tables import Indices
 from xapp.plugins.finding import Answer, Cluster
 from xapp.plugins.plugin import Adviser, Advisers
 from xapp.plugins.questions import Question
@@ -94,6 +96,11 @@ class _Quoted:
         answer = self._adviser.ask(cluster, question)
         self._subscriptions.noted.setdefault("advice", []).append((self._role, cluster[0][0], answer))
         return answer
+
+
+def _figures(link: Direction, rows: Indices) -> tuple[Indices, Any, Json]:
+    by_slice, by_cell = figures_of(link, rows)
+    return rows, np.array([by_slice[name] for name in FIGURES], np.float32), by_cell
 
 
 class Tape(Controller):
@@ -252,9 +259,10 @@ class Tape(Controller):
         for index, rules in changed.items():
             self._rules[index] = rules
         rows = np.array([cell.index for cell in cells], np.intp)
-        by_slice, by_cell = figures_of(self.network.planner.downlink, rows)
-        figures = np.array([by_slice[name] for name in FIGURES], np.float32)
-        noted["round"] = self._round, rows, figures, by_cell, changed
+        planner = self.network.planner
+        noted["round"] = self._round, *_figures(planner.downlink, rows), changed
+        if len(sliced := rows[planner.slices_uplink[rows]]):
+            noted["uplink"] = _figures(planner.uplink, sliced)
 
     def _note_intent(self) -> None:
         network, intent = self.network, self.network.intent

@@ -18,7 +18,7 @@ from xapp.files import recording
 from xapp.recording import forms
 from xapp.recording.forms import Json
 from xapp.recording.parts import OverLimit, Parts
-from xapp.recording.tables import HEADERS, Tables
+from xapp.recording.tables import HEADERS, UPLINK, Tables
 from xapp.recording.tape import Batch
 
 _PARTS = 8  # within the limit, so that seven eighths of it are always in use
@@ -128,7 +128,9 @@ class Writer:
             poll["planned"] = rows
             poll["digests"] = [(row, new) for row, new in digests.items() if self._digests.get(row) != new]
             self._digests |= digests
-            tables.add_figures(now, rows, figures, cells)
+            tables.add_figures(recording.SLICES, now, rows, figures, cells)
+            if "uplink" in poll:
+                tables.add_figures(UPLINK, now, *poll.pop("uplink"))
             tables.add_rules(now, {row: rules[row] for row, _ in poll["digests"] if rules[row]})
         for node, payload in poll.get("controls", ()):
             tables.add_e2(now, node, payload)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xapp.planning.network import RateId
 from xapp.planning.shards import Need
 from xapp.policies.conflicts import Floats
 from xapp.policies.types import PolicyId
@@ -18,13 +19,14 @@ from xapp.ric.sdl import Sdl
 from xapp.web.view import View
 
 _MEASURE_EVERY, _STALE_AFTER = 2.0, 2.0  # seconds
+_NEEDS = {"needs": False, "uplink_needs": True}  # a record's keys, and whether they are of the uplink
 
 
 class _Record(NamedTuple):
     written: int  # it changes with every write, and is compared with no clock
     broken: dict[PolicyId, str]
     bits_per_tile: dict[str, float]  # by slice
-    needs: dict[PolicyId, Need]
+    needs: dict[RateId, Need]
 
 
 class Findings:
@@ -92,12 +94,15 @@ def _name(shard: int) -> str:
 
 
 def _write(record: _Record) -> bytes:
-    fields = {
+    fields: dict[str, object] = {
         "written": record.written,
         "broken": [[*name, reason] for name, reason in record.broken.items()],
         "bits_per_tile": record.bits_per_tile,
-        "needs": [[*name, *need] for name, need in record.needs.items()],
     }
+    for key, wanted in _NEEDS.items():
+        fields[key] = [
+            [*name, *need] for (name, is_uplink), need in record.needs.items() if is_uplink == wanted
+        ]
     return json.dumps(fields).encode()
 
 
@@ -110,8 +115,9 @@ def _read(data: bytes) -> _Record:
             {PolicyId(int(kind), str(name)): str(reason) for kind, name, reason in fields["broken"]},
             {key: float(bits) for key, bits in fields["bits_per_tile"].items()},
             {
-                PolicyId(int(kind), str(name)): Need(*map(float, need))
-                for kind, name, *need in fields["needs"]
+                (PolicyId(int(kind), str(name)), is_uplink): Need(*map(float, need))
+                for key, is_uplink in _NEEDS.items()
+                for kind, name, *need in fields.get(key, ())
             },
         )
     except (ValueError, TypeError, KeyError, AttributeError):

@@ -88,7 +88,7 @@ async def detail(census: Census, index: int, pacer: Pacer) -> shapes.CellDetail:
         "reported_s_ago": None if cell.heard_at is None else round(max(snapshot.time - cell.heard_at, 0), 2),
         "held_epoch": f"{epoch >> 32}.{epoch & 0xFFFFFFFF}" if epoch else None,
         "algorithm": plan.algorithm if plan else None,
-        "slices": [_terms(snapshot, index, column) for column in slices_in(snapshot, index)],
+        "slices": [_terms(census, index, column) for column in slices_in(snapshot, index)],
         "neighbours": [],
     }
     async for count, other in pacer.through(enumerate(neighbours_of(snapshot, index))):
@@ -147,7 +147,25 @@ def _links(snapshot: Snapshot, index: int, others: list[int]) -> shapes.Links:
     return {"linked": linked, "linked_bound": bound, "conflicts": conflicts}
 
 
-def _terms(snapshot: Snapshot, index: int, column: int) -> shapes.Terms:
+def _uplink(census: Census, index: int, column: int) -> shapes.Uplink | None:
+    cell, tables, traffic = census.snapshot.cells[index].uplink, census.snapshot.uplink, census.uplink
+    if not (cell and tables and traffic):
+        return None
+    terms, held = tables.terms[index, column], cell.held.slices[column] if cell.held else None
+    return {
+        "minimum": int(terms["minimum"]),
+        "maximum": int(terms["maximum"]),
+        "weight": float(terms["weight"]),
+        "offered_mbps": figure(traffic.offered[index, column]),
+        "served_mbps": figure(traffic.served[index, column]),
+        "used_percent": figure(100 * traffic.share[index, column], 1),
+        "held_shares": [round(100 * held.minimum, 1), round(100 * held.maximum, 1)] if held else None,
+        "obstacle": cell.resting or None,
+    }
+
+
+def _terms(census: Census, index: int, column: int) -> shapes.Terms:
+    snapshot = census.snapshot
     item, terms = snapshot.intent.slices[column], snapshot.tables.terms[index, column]
     return {
         "name": item.name,
@@ -159,4 +177,5 @@ def _terms(snapshot: Snapshot, index: int, column: int) -> shapes.Terms:
         "weight": float(terms["weight"]),
         "max_gap": None if terms["max_gap"] < 0 else int(terms["max_gap"]),
         "bits_per_tile": round(float(snapshot.tables.bits_per_tile[index, column]), 1),
+        "uplink": _uplink(census, index, column),
     }

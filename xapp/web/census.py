@@ -20,6 +20,7 @@ class Census(NamedTuple):
     troubled: int
     controlled: int
     faults: dict[Fault, int]  # cells with each
+    uplink: Traffic | None
 
 
 def urgency(troubles: tuple[Trouble, ...]) -> int:
@@ -44,7 +45,17 @@ async def take_census(view: View, pacer: Pacer) -> Census:
     for cell_index, column in sorted({(each.cell, each.slice) for each in snapshot.restraints}):
         fenced.setdefault(cell_index, []).append(column)
     await pacer.pause()
-    traffic = traffic_of(snapshot)
+    traffic = traffic_of(snapshot.tables)
+    uplink = snapshot.uplink and traffic_of(snapshot.uplink)
     return Census(
-        snapshot, troubled + ranks[2], by_name, nodes, traffic, fenced, len(troubled), controlled, faults
+        snapshot,
+        troubled + ranks[2],
+        by_name,
+        nodes,
+        traffic,
+        fenced,
+        len(troubled),
+        controlled,
+        faults,
+        uplink,
     )

@@ -1,5 +1,6 @@
 """Why a slice got what it got in a cell: from the report to what was served, in figures and in words."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -34,9 +35,9 @@ def notes_on(cell: Cell) -> list[str]:
 class Chain:
     """Of one slice in one cell."""
 
-    def __init__(self, census: Census, index: int, column: int) -> None:
-        self._snapshot = snapshot = census.snapshot
-        self._at, self._column, self._cell = (index, column), column, snapshot.cells[index]
+    def __init__(self, census: Census, index: int, column: int, cell: Cell | None = None) -> None:
+        self._census, self._snapshot = census, (snapshot := census.snapshot)
+        self._at, self._column, self._cell = (index, column), column, cell or snapshot.cells[index]
         self._terms = snapshot.tables.terms[index, column]
         self._served, self._offered, self._users, self._share, self._shortfall = (
             float(table[index, column]) for table in census.traffic
@@ -90,6 +91,25 @@ class Chain:
                 for alike in promises.by_slices(self._restraints + sparing)
             ],
             "broken_promises": [promises.describe_promise(snapshot, each) for each in broken],
+            "uplink": self._of_uplink(),
+        }
+
+    def _of_uplink(self) -> shapes.UplinkExplanation | None:
+        """The same chain, over the uplink's tables."""
+        snapshot, traffic = self._snapshot, self._census.uplink
+        if not (self._cell.uplink and snapshot.uplink and snapshot.intent.uplink and traffic):
+            return None
+        targets = [target for target in snapshot.targets if target.is_uplink]
+        snapshot = dataclasses.replace(
+            snapshot, intent=snapshot.intent.uplink, tables=snapshot.uplink, targets=targets, restraints=()
+        )
+        census = self._census._replace(snapshot=snapshot, traffic=traffic)
+        whole = Chain(census, *self._at, self._cell.uplink).explain()
+        return {
+            "summary": whole["summary"],
+            "steps": whole["steps"],
+            "limit": whole["limit"],
+            "source": whole["source"],
         }
 
     def _amount(self, tiles: float) -> shapes.Amount:
@@ -227,7 +247,7 @@ class Chain:
             key, column = "isolation", restraint.protected
         if key is None:
             return None
-        setter = intent.source(row, column, key)
+        setter, key = intent.source(row, column, key), f"uplink.{key}" if intent.is_uplink else key
         return (
             f"policy {setter}"
             if setter

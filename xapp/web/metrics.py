@@ -14,7 +14,7 @@ from xapp.control.health import Fault
 from xapp.control.snapshot import Snapshot
 from xapp.web import shapes
 from xapp.web.pace import Pacer
-from xapp.web.promises import KINDS
+from xapp.web.promises import KINDS, KINDS_OF_UPLINK
 from xapp.web.stages import BOUNDS, Stages
 from xapp.web.status import Figures
 
@@ -121,17 +121,20 @@ def _of_loop(status: shapes.Status, stages: Stages) -> Iterator[Metric]:
 def _of_traffic(status: shapes.Status) -> Iterator[Metric]:
     """A slice of which no report tells has no sample: it is not known to be 0."""
     slices = status["slices"]
-    for name, text, rates in (
-        ("offered", "Traffic that arrives", {item["name"]: item["offered_mbps"] for item in slices}),
-        ("served", "Traffic that is served", {item["name"]: item["served_mbps"] for item in slices}),
-        ("user", "The mean rate of a UE that has data", {item["name"]: item["user_mbps"] for item in slices}),
+    for name, text in (
+        ("offered", "Traffic that arrives"),
+        ("served", "Traffic that is served"),
+        ("user", "The mean rate of a UE that has data"),
+        ("uplink_offered", "Uplink traffic that arrives in the UEs' buffers"),
+        ("uplink_served", "Uplink traffic that is received"),
     ):
+        rates: dict[str, Any] = {item["name"]: item.get(f"{name}_mbps") for item in slices}
         known = {key: 1e6 * mbps for key, mbps in rates.items() if mbps is not None}
         yield _gauge(f"slice_{name}_bits_per_second", text, "slice", known)
 
 
 def _of_promises(snapshot: Snapshot) -> Iterator[Metric]:
-    broken = dict.fromkeys(KINDS, 0) | Counter(promise.kind for promise in snapshot.broken)
+    broken = dict.fromkeys(KINDS + KINDS_OF_UPLINK, 0) | Counter(promise.kind for promise in snapshot.broken)
     yield _gauge("broken_promises", "Promises that are not kept", "kind", broken)
 
 

@@ -10,6 +10,7 @@ from xapp.web import shapes
 from xapp.web.wording import duration, named_cells, percent, sentence
 
 KINDS = ("dedicated", "minimum", "maximum", "guarantee", "rate_cap", "delay", "removal")
+KINDS_OF_UPLINK = tuple(f"uplink_{kind}" for kind in KINDS[1:5])
 
 
 def describe_restraint(snapshot: Snapshot, restraint: Restraint) -> shapes.Fence:

@@ -89,7 +89,7 @@ async def _keep_records(figures: Figures, site: Site, gate: Gate) -> None:
             await pacer.pause()
             glance = await pacer.finish(glance_in_steps(view.controller, view.clock()))
             await pacer.pause()
-            figures.history.look(glance, traffic_of(glance))
+            figures.history.look(glance, traffic_of(glance.tables))
             await figures.stages.take_laps(view, pacer)
             # Every report of a small network is seen, and some of a large one's.
             period = glance.intent.settings.report_period_ms / 1000

@@ -73,6 +73,8 @@ class Slice(Shape):
     served_mbps: Mbps
     user_mbps: Annotated[Mbps, Field(description="Served over active UEs, in cells that report both")]
     active_ues: float | None
+    uplink_offered_mbps: Annotated[Mbps, Field(description="Null unless the uplink has terms")]
+    uplink_served_mbps: Annotated[Mbps, Field(description="Null unless the uplink has terms")]
 
 
 class StageTimes(Shape):
@@ -195,6 +197,19 @@ class Radio(Shape):
     tdd: str
 
 
+class Uplink(Shape):
+    """A slice's terms in one cell's uplink, its traffic there, and what the node has acknowledged."""
+
+    minimum: Count
+    maximum: Count
+    weight: float
+    offered_mbps: Mbps
+    served_mbps: Mbps
+    used_percent: float | None
+    held_shares: Annotated[list[float] | None, Field(description="Minimum and maximum percent")]
+    obstacle: Annotated[str | None, Field(description="Why the uplink has no more than its default shares")]
+
+
 class Terms(Shape):
     """What configuration and policies give a slice in one cell. Shares are in percent."""
 
@@ -207,6 +222,7 @@ class Terms(Shape):
     weight: float
     max_gap: Count | None
     bits_per_tile: float
+    uplink: Annotated[Uplink | None, Field(description="Null unless the cell's uplink has terms")]
 
 
 class Neighbour(Links):
@@ -362,6 +378,13 @@ class Step(Shape):
     text: str
 
 
+class UplinkExplanation(Shape):
+    summary: str
+    steps: list[Step]
+    limit: str
+    source: str | None
+
+
 class Explanation(Shape):
     """One slice in one cell. `summary` and `steps` say in words what the rest says in figures."""
 
@@ -382,6 +405,7 @@ class Explanation(Shape):
     fences: Annotated[list[Fence], Field(description="Against it here, and for it here")]
     fences_in_words: list[str]
     broken_promises: list[BrokenPromise]
+    uplink: Annotated[UplinkExplanation | None, Field(description="Null unless the cell's uplink has terms")]
 
 
 class Explanations(Shape):

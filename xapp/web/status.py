@@ -123,6 +123,12 @@ def _slices(census: Census) -> list[shapes.Slice]:
     served, offered = known_sum(traffic.served, axis=0), offered_sum(traffic.offered, traffic.served)
     to_users, users = user_terms(traffic.served, traffic.users)
     user_rate = to_users / np.where(users > 0, users, np.nan)
+    uplink_served = uplink_offered = np.full(len(served), np.nan)
+    if uplink := census.uplink:
+        uplink_served, uplink_offered = (
+            known_sum(uplink.served, 0),
+            offered_sum(uplink.offered, uplink.served),
+        )
     return [
         {
             "name": item.name,
@@ -136,6 +142,8 @@ def _slices(census: Census) -> list[shapes.Slice]:
             "served_mbps": figure(served[column]),
             "user_mbps": figure(user_rate[column]),
             "active_ues": figure(users[column]),
+            "uplink_offered_mbps": figure(uplink_offered[column]),
+            "uplink_served_mbps": figure(uplink_served[column]),
         }
         for column, item in enumerate(census.snapshot.intent.slices)
     ]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xapp.control.snapshot import Floats, Glance, Ints
+from xapp.control.snapshot import Floats, Ints, Tables
 
 MBPS_PER_BIT = 1e-4  # in a frame of 10 ms
 ALL_SERVED = 0.97  # of what arrived; nodes count the two at different layers, and round them
@@ -21,8 +21,7 @@ class Traffic(NamedTuple):
     shortfall: Ints  # tiles that it needs and did not get, while it wants more
 
 
-def traffic_of(glance: Glance) -> Traffic:
-    tables = glance.tables
+def traffic_of(tables: Tables) -> Traffic:
     lacking = np.where(tables.hungry, np.maximum(tables.need - tables.load * tables.capacity, 0), 0)
     served, offered = tables.served_bits * MBPS_PER_BIT, tables.arrived_bits * MBPS_PER_BIT
     return Traffic(served, offered, tables.active_ues, tables.load, np.rint(lacking).astype(np.int32))
