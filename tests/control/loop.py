@@ -134,18 +134,19 @@ class Loop:
         share = simulated.held.shares.get(self.ran.slices.get(slice_name, slice_name))
         return share.owned / simulated.grid.tiles if share else 0
 
-    def used(self, seconds, cell):
+    def used(self, seconds, cell, uplink=False):
         """Run on, and give the share of the cell that each slice used meanwhile."""
-        before = [self.ran.usage(cell, name).used_tiles for name in self.ran.slices]
-        whole = self.run(seconds).ran.cell(cell).grid.tiles * seconds * 100
-        after = [self.ran.usage(cell, name).used_tiles for name in self.ran.slices]
+        before = [self.ran.usage(cell, name, uplink=uplink).used_tiles for name in self.ran.slices]
+        simulated = self.run(seconds).ran.cell(cell)
+        whole = (simulated.uplink if uplink else simulated).tiles * seconds * 100
+        after = [self.ran.usage(cell, name, uplink=uplink).used_tiles for name in self.ran.slices]
         return [(end - start) / whole for start, end in zip(before, after, strict=True)]
 
-    def load(self, *shares, cells=None):
+    def load(self, *shares, cells=None, uplink=False):
         """Offer each slice what fills this share, in these cells or all."""
         for cell in cells or self.ran.cells:
             for name, share in zip(self.ran.slices, shares, strict=True):
-                self.ran.set_load(cell, name, share=share)
+                self.ran.set_load(cell, name, share=share, uplink=uplink)
         return self
 
     def release(self):
@@ -154,10 +155,10 @@ class Loop:
             self.run(0.05)
         return self
 
-    def measure(self, seconds, cells=None, slice_name=None):
+    def measure(self, seconds, cells=None, slice_name=None, uplink=False):
         """Run on, and give the kbit/s offered and served meanwhile."""
-        before = self.ran.total(cells, slice_name)
-        after = self.run(seconds).ran.total(cells, slice_name)
+        before = self.ran.total(cells, slice_name, uplink=uplink)
+        after = self.run(seconds).ran.total(cells, slice_name, uplink=uplink)
         return (after.offered_bits - before.offered_bits) / seconds / 1e3, (
             after.served_bits - before.served_bits
         ) / seconds / 1e3

@@ -173,7 +173,10 @@ def test_a_lending_du_uses_what_is_downlink_of_any_rectangle():
 def test_each_kind_states_what_it_takes_and_refuses_the_rest():
     old, real = cell_of("native-v1"), cell_of("native-4grants")
     stated = [slice_map.decode_definition(one.node(CELL).describe()[1].definition) for one in (old, real)]
-    assert [list(one.values()) for one in stated] == [[Capabilities()], [Capabilities(True, {0}, 4)]]
+    assert [list(one.values()) for one in stated] == [
+        [Capabilities()],
+        [Capabilities(True, {0}, 4, uplink=True)],
+    ]
     assert outcome(lend(old)).reason is Reason.MALFORMED
     assert outcome(lend(real, [(0, 0, 1, 0, 1)], numerology=1)).reason is Reason.UNSUPPORTED
 

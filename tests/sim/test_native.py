@@ -154,7 +154,8 @@ def test_what_is_not_offered_is_refused_and_the_rest_admitted():
     network = Network.of(NOW, cells=2, nodes="native-novolume")
     node, good = network.node(CELL), labelled(network, CELL, NATIVE_NAMES[:2])
     assert list(kpm.decode_definition(node.describe()[0].definition).style(1).measurements) == [
-        *NATIVE_NAMES[:2]
+        *("RRU.PrbUsedDl", "DRB.UEThpDl"),
+        *("RRU.PrbUsedUl", "DRB.UEThpUl"),
     ]
     wrong = [
         labelled(network, CELL),

@@ -41,7 +41,7 @@ def test_a_quota_with_equal_ends_or_of_one_prb_stops_the_ue(least, most, prbs):
 
 def test_a_downlink_ratio_binds_the_uplink_too():
     network = idle("srsran")
-    upload = network.node(CELL).uplink(network.cells[CELL], network.slices["embb"])
+    upload = network.cells[CELL].uplink.flow(network.slices["embb"])
     upload.rate = 1e6
     send_ccc(network, CELL, quotas=(Quota(network.slices["embb"], 0, 10, 1),))
     subscribe(network.node(CELL), of_the_du("RRU.PrbUsedUl", "RRU.PrbUsedDl"))
@@ -152,7 +152,7 @@ def test_a_burst_of_controls_overruns_the_agents_queue():
 @pytest.mark.parametrize(("most", "prbs"), [(10, 0), (12, 6)])
 def test_a_quota_under_six_prbs_stops_the_uplink(most, prbs):
     network = idle("srsran-rc")
-    upload = network.node(CELL).uplink(network.cells[CELL], network.slices["embb"])
+    upload = network.cells[CELL].uplink.flow(network.slices["embb"])
     upload.rate = 1e6
     send_quotas(network, CELL, [Quota(network.slices["embb"], 0, most, 0)], rc.Layout.A)
     network.advance(NOW + 1)

@@ -20,14 +20,14 @@ class Gnb:
         options = {"cells": 1, "slices": len(floods), "bandwidth": 40, "load": 0}
         self.network = network = Network.of(NOW, gnb_slices=own, nodes=kind, **options)
         self.node, self.cell, self.now = network.node(CELL), network.cell(CELL), NOW
-        for (name, key), share in zip(network.slices.items(), floods, strict=True):
+        for name, share in zip(network.slices, floods, strict=True):
             network.set_load(CELL, name, share=share)
-            self.node.uplink(self.cell, key).rate = self.cell.flow(key).rate
+            network.set_load(CELL, name, share=share, uplink=True)
 
     def prbs(self):
         """Each slice's in the next second, if both directions agree."""
         keys = self.network.slices.values()
-        flows = [*map(self.cell.flow, keys), *(self.node.uplink(self.cell, key) for key in keys)]
+        flows = [*map(self.cell.flow, keys), *map(self.cell.uplink.flow, keys)]
         before = [flow.used for flow in flows]
         self.now += 1
         self.network.advance(self.now)

@@ -33,6 +33,7 @@ class _Load(BaseModel):
     slice: str = EVERY
     kbps: float | None = Field(default=None, ge=0, le=1e9)
     share: float | None = Field(default=None, ge=0, le=1000)
+    uplink: bool = False
 
 
 class _PlacedFault(Fault):
@@ -68,19 +69,25 @@ class Api(Component):
             yield web.route(method, f"/sim/v1/{path}", functools.partial(_answer, handler))
 
     def _mark(self) -> None:
-        self._since = time.monotonic(), time.process_time(), self._network.total()
+        self._since = time.monotonic(), time.process_time()
+        self._before = {uplink: self._network.total(uplink=uplink) for uplink in (False, True)}
+
+    def _traffic(self, uplink: bool) -> dict[str, float]:
+        """Since the statistics were last reset."""
+        total, before = self._network.total(uplink=uplink), self._before[uplink]
+        traffic = total._replace(**{name: getattr(total, name) - getattr(before, name) for name in _TOTALS})
+        whole = {name: round(getattr(traffic, name)) for name in (*_TOTALS, "queued_bits")}
+        return {**whole, "delay_ms": round(traffic.delay_ms, 3)}
 
     async def _stats(self, request: web.Request) -> object:
-        began, cpu, before = self._since
-        total, nodes = self._network.total(), self._network.nodes.values()
-        traffic = total._replace(**{name: getattr(total, name) - getattr(before, name) for name in _TOTALS})
+        (began, cpu), nodes = self._since, self._network.nodes.values()
         return {
             **self.tally,
             "seconds": round(time.monotonic() - began, 3),
             "cpu_seconds": round(time.process_time() - cpu, 3),
             "loop_ms": self._ric.e2term.loop_times.summary(),
-            **{name: round(getattr(traffic, name)) for name in (*_TOTALS, "queued_bits")},
-            "delay_ms": round(traffic.delay_ms, 3),
+            **self._traffic(uplink=False),
+            "uplink": self._traffic(uplink=True),
             "cells": len(self._network.cells),
             "cells_controlled": sum(cell.held.form != "none" for cell in self._network.cells.values()),
             "e2_subscriptions": sum(len(node.subscriptions) for node in nodes),
@@ -140,7 +147,7 @@ class Api(Component):
         slices = list(self._network.slices.values()) if load.slice == EVERY else [self._slice(load.slice)]
         for cell in self._network.cells if load.cell == EVERY else [load.cell]:
             for item in slices:
-                self._network.set_load(cell, item, kbps=load.kbps, share=load.share)
+                self._network.set_load(cell, item, kbps=load.kbps, share=load.share, uplink=load.uplink)
         return {}
 
     async def _add_fault(self, request: web.Request) -> object:

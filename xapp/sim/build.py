@@ -19,11 +19,10 @@ _DOUBTFUL_LOAD = 10  # from here on, percent was probably meant
 def build_scenario(options: Options) -> Scenario:
     trace = read_trace(options.trace) if options.trace else None
     warnings = list(trace.warnings) if trace else []
-    if not trace and options.load and options.load >= _DOUBTFUL_LOAD:
-        hint = f"write {options.load / 100:g} for {options.load:g}%"
-        warnings.append(
-            f"--load {options.load:g} offers each cell {options.load:g} times what it carries; {hint}"
-        )
+    for flag, load in ("--load", 0 if trace else options.load), ("--uplink-load", options.uplink_load):
+        if load and load >= _DOUBTFUL_LOAD:
+            hint = f"write {load / 100:g} for {load:g}%"
+            warnings.append(f"{flag} {load:g} offers each cell {load:g} times what it carries; {hint}")
     if options.config:
         settings = load_settings(options.config, {})
         period_ms = settings.report_period_ms
@@ -32,6 +31,7 @@ def build_scenario(options: Options) -> Scenario:
         period_ms = options.period_ms or (trace.step_ms if trace else _PERIOD_MS)
         slices, nodes = _make_network(options, trace)
     capacity = [Grid.of(cell.carrier).tiles for node in nodes for cell in node.cells]
+    model = Steady if options.traffic == "steady" else Bursty
     traffic: Traffic
     if trace:
         rows: Sequence[int] = range(len(capacity))
@@ -41,9 +41,12 @@ def build_scenario(options: Options) -> Scenario:
             warnings += (f"{options.trace}: {guess}" for guess in guesses if guess)
         traffic = Replay(trace, rows, columns, 1.0 if options.load is None else options.load)
     else:
-        model = Steady if options.traffic == "steady" else Bursty
         traffic = model(capacity, len(slices), _LOAD if options.load is None else options.load, options.seed)
-    return Scenario(period_ms, slices, nodes, traffic, options.seed, tuple(warnings))
+    uplink = None
+    if options.uplink_load:  # with a seed that no downlink has, so that the two do not burst together
+        capacity = [cell.carrier.uplink_tiles for node in nodes for cell in node.cells]
+        uplink = model(capacity, len(slices), options.uplink_load, options.seed + 2**32)
+    return Scenario(period_ms, slices, nodes, traffic, options.seed, tuple(warnings), uplink)
 
 
 def _by_name(

@@ -88,5 +88,15 @@ class Carrier:
     def downlink_fraction(self, frame: int, slot: int) -> float:
         return {"D": 1.0, "S": self.special_symbols / SLOT_SYMBOLS, "U": 0.0}[self.direction(frame, slot)]
 
+    @property
+    def uplink_time(self) -> float:
+        """The part of all slots that carry uplink data. Without TDD the uplink has a band of its own."""
+        return self.tdd.count("U") / len(self.tdd) if self.tdd and set(self.tdd) != {"D"} else 1.0
+
+    @property
+    def uplink_tiles(self) -> float:
+        """In a mean frame."""
+        return self.prbs * self.slots * self.uplink_time
+
     def has_ssb(self, frame: int, slot: int) -> bool:
         return slot in self.ssb_slots and frame * FRAME_MS % self.ssb_period_ms == 0

@@ -1,26 +1,23 @@
 """A simulated cell: its slices' queues, and the rules in force from one moment to the next. Times are ms."""
 
 import math
-import zlib
 from collections import deque
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from xapp.e2.ids import SliceKey
-from xapp.sim.carrier import FRAME_MS
 from xapp.sim.fluid import Flow
 from xapp.sim.grid import Grid, Mask
+from xapp.sim.queues import Queues, UplinkQueues
 from xapp.sim.rules import NOTHING, UNCONTROLLED, Allocation, Place, Rectangles, Share
 from xapp.sim.scenario import CellSpec, Scenario
-from xapp.sim.sharing import Pool, divide
+from xapp.sim.sharing import Pool
 
 MOST_FLOWS = 1024  # slices that one cell keeps counters for
 _MOST_SPELLS = 64
 _MOST_PENDING = 64
-_SHORTEST_STEP_MS = 0.25
-_BITS_BY_SST = {1: 600.0, 2: 250.0, 3: 120.0}  # eMBB, URLLC and mMTC: ever more robust coding
-_OTHER_BITS = 400.0
 
 
 class SliceRules(NamedTuple):
@@ -42,36 +39,26 @@ class Spell(NamedTuple):
     last_epoch: int | None
 
 
-class Cell:
-    """The queues of one cell and the allocation that rules them."""
+class Cell(Queues):
+    """The downlink queues of one cell, its `uplink`, and the allocation that rules both."""
 
     def __init__(self, spec: CellSpec, scenario: Scenario, now_ms: float) -> None:
-        self.spec = spec
         self.grid = Grid.of(spec.carrier)
-        self.time = now_ms
-        self.fluid = True  # False: another model serves the flows
+        super().__init__(spec, scenario, now_ms, self.grid.tiles, self.grid.downlink_time)
+        self.uplink = UplinkQueues(spec, scenario, now_ms)
+        self.fluid = True  # False: another model serves the downlink
         self.active = UNCONTROLLED
         self.held = UNCONTROLLED  # the last one accepted, which may still wait for its frame
         self.changes = 0
-        self.ranks: dict[SliceKey, int] = {}  # the scheduler's own priorities, the highest served first
         self.history: deque[Spell] = deque(maxlen=_MOST_SPELLS)
-        self.flows: dict[SliceKey, Flow] = {}
         self._pending: deque[tuple[float, Allocation, bool]] = deque(maxlen=_MOST_PENDING)  # True: its end
-        self._seed = scenario.seed
-        self._unnamed = self._open = Share(0, 0, self.grid.tiles)
         self._pools: list[Pool] | None = None
-        self.configured = {item.key: self.flow(item.key, item.bits_per_tile) for item in scenario.slices}
+        self.configured = {item.key: self.flow(item.key) for item in scenario.slices}
 
-    def flow(self, key: SliceKey, nominal_bits: float | None = None) -> Flow:
-        """A slice's queue, made on first use. Its link is within 30% of what is usual for its type."""
+    def flow(self, key: SliceKey) -> Flow:
         if key not in self.flows:
-            luck = zlib.crc32(f"{self._seed} {self.spec.key} {key}".encode()) / 2**32
-            bits = (nominal_bits or _BITS_BY_SST.get(key.snssai.sst, _OTHER_BITS)) * (0.7 + 0.6 * luck)
-            self.flows[key] = Flow(
-                round(bits, 1), self.grid.tiles, self.active.shares.get(key, self._unnamed)
-            )
             self._pools = None
-        return self.flows[key]
+        return super().flow(key)
 
     def accept(self, allocation: Allocation, at_ms: float) -> bool:
         """Switch to `allocation` at that time, in place of any that waits as long. True if it is a change."""
@@ -108,9 +95,8 @@ class Cell:
         self._pending.clear()
         self.held = UNCONTROLLED
         self._activate(UNCONTROLLED)
-        for flow in self.flows.values():
-            flow.dropped += flow.queued
-            flow.queued = 0.0
+        self.empty()
+        self.uplink.empty()
 
     def run_until(self, now_ms: float) -> None:
         while self._pending and self._pending[0][0] <= now_ms:
@@ -123,8 +109,7 @@ class Cell:
 
     def rules(self, key: SliceKey) -> SliceRules:
         owned, allowed = self._place(key)
-        share = self.active.shares.get(key, self._unnamed)
-        return SliceRules(share, self.grid.mask(owned), self.grid.mask(allowed))
+        return SliceRules(self.share(key), self.grid.mask(owned), self.grid.mask(allowed))
 
     def worst_wait_ms(self, key: SliceKey) -> float:
         """From a small packet's arrival to the start of a slot that it is sure of, while all others flood.
@@ -160,16 +145,12 @@ class Cell:
 
     def _activate(self, allocation: Allocation) -> None:
         self.active = allocation
-        self._unnamed = allocation.unnamed or (NOTHING if allocation.exclusive else self._open)
         self._pools = None
-        for key, flow in self.flows.items():
-            flow.share = allocation.shares.get(key, self._unnamed)
+        self.bind(allocation.shares, allocation.unnamed or (NOTHING if allocation.exclusive else None))
+        self.uplink.bind(allocation.uplink)
 
-    def _divide(self, needs: list[float]) -> list[float]:
-        shares = [flow.share for flow in self.flows.values()]
-        pools = self._find_pools if self.active.unnamed else None
-        ranks = [self.ranks.get(key, 0) for key in self.flows] if self.ranks else ()
-        return divide(needs, shares, self.grid.tiles, pools, ranks)
+    def _pool_finder(self) -> Callable[[], Sequence[Pool]] | None:
+        return self._find_pools if self.active.unnamed else None
 
     def _find_pools(self) -> list[Pool]:
         if self._pools is None and (layout := self.active.layout):
@@ -180,38 +161,17 @@ class Cell:
             ]
         return self._pools or []
 
-    def _is_calm(self) -> bool:
-        """Whether nothing queues, and all traffic together fits what any one slice may use."""
-        needs, reach = 0.0, self.grid.tiles
-        for flow in self.flows.values():
-            dedicated, _, maximum, _, _ = flow.share
-            if flow.queued or dedicated:
-                return False
-            needs += flow.rate / flow.bits_per_tile
-            if maximum < reach and flow.rate:
-                reach = maximum
-        return needs * FRAME_MS <= reach
-
     def _run(self, until_ms: float) -> None:
         span = until_ms - self.time
         if span <= 0:
             return
-        self.time = until_ms
+        self.time = self.uplink.time = until_ms
+        if self.uplink.flows:
+            self.uplink.serve(span)
         if not self.fluid:
             return
-        flows = self.flows.values()
         if self.active.exclusive:
-            for flow in flows:
+            for flow in self.flows.values():
                 flow.run(span, flow.share.maximum)
-            return
-        if self._is_calm():
-            for flow in flows:
-                flow.pass_through(span)
-            return
-        while span > 0:  # the tiles are divided anew whenever a queue runs empty
-            given = self._divide([flow.need() for flow in flows])
-            first_empty = min(map(Flow.time_to_drain, flows, given), default=math.inf)
-            step = min(span, max(first_empty, _SHORTEST_STEP_MS))
-            for flow, tiles in zip(flows, given, strict=True):
-                flow.run(step, tiles)
-            span -= step
+        else:
+            self.serve(span)

@@ -1,4 +1,4 @@
-"""A slice's downlink as a fluid: it queues what it is offered and drains at the rate its tiles allow.
+"""A slice's traffic as a fluid: it queues what it is offered and drains at the rate its tiles allow.
 
 Times are milliseconds. A tile is one PRB for one slot, the same area at every numerology.
 """

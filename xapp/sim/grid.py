@@ -47,6 +47,7 @@ class Grid:
         self.tiles = float(self.weights.sum()) / TILE_BITS
         cycle = [(frame, slot) for frame in range(2) for slot in range(carrier.slots)]
         self.downlink_time = sum(carrier.downlink_fraction(*slot) for slot in cycle) / len(cycle)
+        self.uplink_tiles = carrier.uplink_tiles
         self._levels = [(w, _area(_words(self.weights == w))) for w in np.unique(self.weights).tolist() if w]
         self.downlink = sum(area for _, area in self._levels)
         self._totals = np.pad(self.weights.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0))) / TILE_BITS

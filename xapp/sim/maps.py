@@ -6,13 +6,15 @@ import operator
 import numpy as np
 
 from xapp.e2.ids import SliceKey
-from xapp.e2.slice_map import CellMap, SliceTerms
+from xapp.e2.slice_map import Capabilities, CellMap, SliceTerms
 from xapp.sim.grid import TILE_BITS, Area, Grid
 from xapp.sim.rules import Allocation, Layout, Place, Places, Rectangles, Share
 
 
-def allocation_of(whole: CellMap, grid: Grid, grants: int = 0, lowest_power_db: int = 0) -> Allocation:
-    """Or InvalidMap. `grants` is the most slices that a slot serves, each on one run of PRBs; 0 is any."""
+def allocation_of(whole: CellMap, grid: Grid, stated: Capabilities) -> Allocation:
+    """Or InvalidMap. Where a slot serves only so many slices, each gets one run of PRBs."""
+    if whole.terms and not stated.uplink:  # to such a DU the uplink's shares are an unknown field
+        whole = whole._replace(terms=tuple(one._replace(uplink=None) for one in whole.terms))
     numerologies = [u for _, u in whole.slices]
     tiles, checksums = grid.check_map(numerologies, whole.rects, clipping=whole.terms is not None)
     where = {entry: checksum for entry, checksum in zip(whole.slices, checksums, strict=True) if checksum}
@@ -30,7 +32,7 @@ def allocation_of(whole: CellMap, grid: Grid, grants: int = 0, lowest_power_db: 
     for index in set(whole.keep_out[:, 0].tolist()):
         tiles[index], reach[index] = map(grid.tiles_in, layout.places[whole.slices[index][0]])
     confined = [index for index, one in enumerate(whole.terms) if not one.borrows]
-    if grants and confined:
+    if (grants := stated.slices_per_slot) and confined:
         areas = [layout.places[whole.slices[index][0]].allowed for index in confined]
         for index, usable in zip(confined, _granted(areas, grid, grants), strict=True):
             reach[index] = usable
@@ -39,23 +41,38 @@ def allocation_of(whole: CellMap, grid: Grid, grants: int = 0, lowest_power_db: 
         key: _share(terms, grid, owned, most)
         for (key, _), terms, owned, most in zip(whole.slices, whole.terms, tiles, reach, strict=True)
     }
+    tiles_a_percent = grid.uplink_tiles / 100
+    uplink = {
+        key: Share(0, terms.uplink.minimum * tiles_a_percent, terms.uplink.maximum * tiles_a_percent)
+        for (key, _), terms in zip(whole.slices, whole.terms, strict=True)
+        if terms.uplink is not None
+    }
     binding = fenced or len(whole.rects) or whole.lifetime_ms or any(t != t.at_rest() for t in whole.terms)
     asked = zip(whole.slices, whole.power_db, strict=False)
-    power_db = {key: applied for (key, _), power in asked if (applied := max(power, lowest_power_db))}
+    power_db = {key: applied for (key, _), power in asked if (applied := max(power, stated.lowest_power_db))}
     drawn = whole.keep_out.tobytes(), whole.quiet.tobytes()
     detail = Rectangles((where, whole.slices, whole.terms, power_db, drawn), whole)
     unnamed = Share(0, 0, lent) if fenced else None
     form, quiet = "map" if binding or power_db else "resting", _quiet(whole, grid, layout)
     return Allocation(
-        form, shares, False, whole.epoch, detail, layout, unnamed, power_db=power_db, quiet=quiet
+        form,
+        shares,
+        False,
+        whole.epoch,
+        detail,
+        layout,
+        unnamed,
+        power_db=power_db,
+        quiet=quiet,
+        uplink=uplink,
     )
 
 
-def at_rest(whole: CellMap, grid: Grid) -> Allocation:
+def at_rest(whole: CellMap, grid: Grid, stated: Capabilities) -> Allocation:
     """What holds when the map's lifetime is over: the same as its release."""
     terms = tuple(one.at_rest() for one in whole.terms or ())
     release = CellMap(whole.cell, whole.epoch, whole.frame, whole.slices, whole.rects[:0], terms=terms)
-    return allocation_of(release, grid)
+    return allocation_of(release, grid, stated)
 
 
 def _quiet(whole: CellMap, grid: Grid, layout: Layout) -> dict[SliceKey, Area]:

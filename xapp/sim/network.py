@@ -13,9 +13,11 @@ from xapp.sim.fluid import Flow, Usage
 from xapp.sim.nodes import KINDS, VARIANTS, Node, Uplink
 from xapp.sim.nodes.base import milliseconds
 from xapp.sim.options import Options
+from xapp.sim.queues import Queues
 from xapp.sim.rules import Allocation, Share
 from xapp.sim.scenario import Scenario
 from xapp.sim.tally import Tally
+from xapp.sim.traffic import Floats
 
 LARGEST_PDU = 8192  # what e2term 6.0.6 reads from a node in one piece; it does not reassemble
 
@@ -34,6 +36,11 @@ class Network:
         self._origin_ms = int(milliseconds(now)) // self._step_ms * self._step_ms
         self._step = 0
         self._flows = [flow for cell in self.cells.values() for flow in cell.configured.values()]
+        self._uplink_flows = [
+            cell.uplink.flow(key)
+            for cell in (self.cells.values() if scenario.uplink_traffic else ())
+            for key in cell.configured
+        ]
         self._fixed: dict[Flow, float] = {}  # flows whose load is set, with what they would be offered
         self._offer()
 
@@ -87,15 +94,21 @@ class Network:
         return self._readable(self.nodes[node].control(pdu, now, sender))
 
     def set_load(
-        self, cell: str, slice: SliceName, *, kbps: float | None = None, share: float | None = None
+        self,
+        cell: str,
+        slice: SliceName,
+        *,
+        kbps: float | None = None,
+        share: float | None = None,
+        uplink: bool = False,
     ) -> None:
         """Offer so many kbit/s, or what fills this share of the cell; with neither, the scenario's traffic.
 
         It holds from the time of the last `advance`.
         """
-        flow = self._flow(cell, slice)
+        flow = self._flow(cell, slice, uplink)
         if share is not None:
-            kbps = share * self.cell(cell).grid.tiles * flow.bits_per_tile / FRAME_MS
+            kbps = share * self._queues(cell, uplink).tiles * flow.bits_per_tile / FRAME_MS
         if kbps is None:
             flow.rate = self._fixed.pop(flow, flow.rate)
         else:
@@ -111,20 +124,26 @@ class Network:
         """What to ask `scenario.traffic.tiles` for, to know the load at any time."""
         return (int(milliseconds(now)) - self._origin_ms) // self._step_ms
 
-    def usage(self, cell: str, slice: SliceName) -> Usage:
+    def usage(self, cell: str, slice: SliceName, *, uplink: bool = False) -> Usage:
         """As of the last `advance`."""
-        return self._flow(cell, slice).usage()
+        return self._flow(cell, slice, uplink).usage()
 
     def worst_wait_ms(self, cell: str, slice: SliceName) -> float:
         """What the rules in force promise a small packet while all other slices flood; inf for nothing."""
         return self.cell(cell).worst_wait_ms(self._key(slice))
 
-    def total(self, cells: Iterable[str] | None = None, slice: SliceName | None = None) -> Usage:
+    def total(
+        self, cells: Iterable[str] | None = None, slice: SliceName | None = None, *, uplink: bool = False
+    ) -> Usage:
         """The sum over cells, by default all, for one slice or all."""
         usages = [
             flow.usage()
             for name in (self.cells if cells is None else cells)
-            for flow in (self.cell(name).flows.values() if slice is None else [self._flow(name, slice)])
+            for flow in (
+                self._queues(name, uplink).flows.values()
+                if slice is None
+                else [self._flow(name, slice, uplink)]
+            )
         ]
         total = Usage._make(map(sum, zip(*usages, [0.0] * len(Usage._fields), strict=True)))
         return total._replace(bits_per_tile=total.served_bits / total.used_tiles if total.used_tiles else 0.0)
@@ -147,19 +166,25 @@ class Network:
             raise InputError(unknown("slice", slice, self.slices))
         return self.slices[slice] if isinstance(slice, str) else slice
 
-    def _flow(self, name: str, slice: SliceName) -> Flow:
-        cell, key = self.cell(name), self._key(slice)
-        if key not in cell.flows and len(cell.flows) >= MOST_FLOWS:
+    def _queues(self, name: str, uplink: bool) -> Queues:
+        return self.cell(name).uplink if uplink else self.cell(name)
+
+    def _flow(self, name: str, slice: SliceName, uplink: bool) -> Flow:
+        queues, key = self._queues(name, uplink), self._key(slice)
+        if key not in queues.flows and len(queues.flows) >= MOST_FLOWS:
             raise InputError(f"a cell keeps no more than {MOST_FLOWS} slices")
-        return cell.flow(key)
+        return queues.flow(key)
 
     def _step_ends_ms(self) -> int:
         return self._origin_ms + (self._step + 1) * self._step_ms
 
     def _offer(self) -> None:
-        for flow, tiles in zip(
-            self._flows, self.scenario.traffic.tiles(self._step).ravel().tolist(), strict=True
-        ):
+        self._set_rates(self._flows, self.scenario.traffic.tiles(self._step))
+        if uplink := self.scenario.uplink_traffic:
+            self._set_rates(self._uplink_flows, uplink.tiles(self._step * self._step_ms // uplink.step_ms))
+
+    def _set_rates(self, flows: list[Flow], offered: Floats) -> None:
+        for flow, tiles in zip(flows, offered.ravel().tolist(), strict=True):
             if flow in self._fixed:
                 self._fixed[flow] = tiles * flow.bits_per_tile / FRAME_MS
             else:

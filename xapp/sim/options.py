@@ -21,6 +21,7 @@ _LIMITS = {
     "bandwidth": (3, 100),
     "spacing": (15, 60),
     "load": (0, 100),
+    "uplink_load": (0, 100),
     "seed": (0, 2**32 - 1),
     "cells_per_node": (1, _MOST_CELLS_ON_A_NODE),
     "clusters": (1, MOST_CELLS),
@@ -62,6 +63,7 @@ class Options:
     varied: bool = False
     config: Path | None = None
     radio: str = FLUID
+    uplink_load: float = 0.0
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
@@ -74,6 +76,8 @@ class Options:
             raise InputError(f"{_flag(clash[0])} does not go with --config, which describes the network")
         if self.radio != FLUID and (clash := [name for name in self._given() if name in _FIXED_BY_RADIO]):
             raise InputError(f"{_flag(clash[0])} does not go with --radio, which lays out the cells")
+        if self.radio != FLUID and self.uplink_load:
+            raise InputError("--uplink-load does not go with --radio, which models the downlink only")
         self.node_kinds()
         is_laid_out = self.config or any(name in _FIXED_BY_CONFIG for name in self._given())
         if self.trace and not is_laid_out and recording.is_recording(self.trace):
@@ -137,6 +141,7 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     add("--traffic", help="the built-in model: bursty (default), or steady (default on a radio)")
     full = "how full a cell is on average (0.4, or 0.5 on a radio)"
     add("--load", type=float, metavar="X", help=f"{full}; a factor on a trace (1)")
+    add("--uplink-load", type=float, default=0.0, metavar="X", help="how full its uplink is; default: 0")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
 
 

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from xapp.e2.ids import SliceKey
-from xapp.e2.slice_map import CellMap
+from xapp.e2.slice_map import CellMap, SliceTerms
 from xapp.sim.grid import Area, Grid, Rects
 
 
@@ -93,7 +93,7 @@ class Rectangles:
         return {
             key: {"numerology": u, "rectangles": rows(whole.rects, index)}
             | (
-                {"keep_out": rows(whole.keep_out, index), **whole.terms[index]._asdict()}
+                {"keep_out": rows(whole.keep_out, index), **_terms_view(whole.terms[index])}
                 if whole.terms
                 else {}
             )
@@ -101,6 +101,12 @@ class Rectangles:
             | ({"quiet": rows(whole.quiet, index)} if len(whole.quiet) else {})
             for index, (key, u) in enumerate(whole.slices)
         }
+
+
+def _terms_view(terms: SliceTerms) -> dict[str, object]:
+    view = terms._asdict()
+    uplink = view.pop("uplink")
+    return view if uplink is None else view | {"uplink": uplink._asdict()}
 
 
 class Allocation(NamedTuple):
@@ -120,6 +126,7 @@ class Allocation(NamedTuple):
     # Both name only the slices that have any.
     power_db: Mapping[SliceKey, int] = MappingProxyType({})  # below 0, against the cell's normal PDSCH power
     quiet: Mapping[SliceKey, Area] = MappingProxyType({})  # where it may send and neighbours' floods may not
+    uplink: Mapping[SliceKey, Share] = MappingProxyType({})  # a slice that is not named may use all of it
 
 
 UNCONTROLLED = Allocation("none", {}, exclusive=False)

@@ -20,7 +20,8 @@ NODE_KINDS = (
     "oai-fork",
     "odu",
 )
-NODE_VARIANTS = ("oai-du", "oai-fixed")  # each differs from one of those kinds in a single point
+# Each differs from one of those kinds in a single point.
+NODE_VARIANTS = ("native-nouplink", "oai-du", "oai-fixed")
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,15 @@ class Scenario:
     traffic: Traffic  # its rows follow `cells`, its columns `slices`
     seed: int = 0
     warnings: tuple[str, ...] = ()  # of options and files that may not say what their author meant
+    uplink_traffic: Traffic | None = None
 
     @functools.cached_property
     def cells(self) -> tuple[CellSpec, ...]:
         return tuple(cell for node in self.nodes for cell in node.cells)
+
+    @functools.cached_property
+    def nominal_bits(self) -> dict[SliceKey, float | None]:
+        return {item.key: item.bits_per_tile for item in self.slices}
 
     def with_gnb_slices(self, own: Mapping[SliceKey, GnbSlice]) -> "Scenario":
         nodes = (

@@ -6,6 +6,7 @@ from xapp.e2.ids import SliceKey
 from xapp.sim.cell import Cell
 from xapp.sim.network import Network
 from xapp.sim.nodes import Node
+from xapp.sim.queues import Queues
 from xapp.sim.rules import Allocation, Rectangles
 
 
@@ -23,7 +24,6 @@ def node_view(node: Node) -> dict[str, Any]:
 def cell_view(network: Network, cell: Cell) -> dict[str, Any]:
     """Slices go by their names, or as 001-01/1-000001 if only the xApp names them."""
     names = {key: name for name, key in network.slices.items()}
-    usages = {names.get(key, str(key)): flow.usage() for key, flow in cell.flows.items()}
     return {
         "id": str(cell.spec.key),
         "tiles": cell.grid.tiles,
@@ -32,9 +32,15 @@ def cell_view(network: Network, cell: Cell) -> dict[str, Any]:
         "active": cell.held is cell.active,
         "changes": cell.changes,
         "map": _allocation_view(cell.held, names),
-        "slices": {name: usage._asdict() | {"delay_ms": usage.delay_ms} for name, usage in usages.items()},
+        "slices": _traffic_view(cell, names),
+        "uplink": {"tiles": cell.uplink.tiles, "slices": _traffic_view(cell.uplink, names)},
         "history": [spell._asdict() for spell in cell.history],
     }
+
+
+def _traffic_view(queues: Queues, names: dict[SliceKey, str]) -> dict[str, Any]:
+    usages = {names.get(key, str(key)): queues.flow(key).usage() for key in [*names, *queues.flows]}
+    return {name: usage._asdict() | {"delay_ms": usage.delay_ms} for name, usage in usages.items()}
 
 
 def _allocation_view(allocation: Allocation, names: dict[SliceKey, str]) -> dict[str, Any]:

@@ -1,7 +1,13 @@
 """Simulated E2 nodes, one module for each family."""
 
 from xapp.sim.nodes.base import Abort, Node, RanFunction, Refused, Unanswered, Uplink
-from xapp.sim.nodes.native import FourGrantNode, HardMapNode, NativeNode, NativeNodeWithoutVolume
+from xapp.sim.nodes.native import (
+    FourGrantNode,
+    HardMapNode,
+    NativeNode,
+    NativeNodeWithoutUplink,
+    NativeNodeWithoutVolume,
+)
 from xapp.sim.nodes.oai import OaiDuNode, OaiFixedNode, OaiForkNode, OaiNode
 from xapp.sim.nodes.odu import OduNode
 from xapp.sim.nodes.srsran import SrsranNode, SrsranNodeWithoutCcc
@@ -17,6 +23,10 @@ KINDS: dict[str, type[Node]] = {
     "oai-fork": OaiForkNode,
     "odu": OduNode,
 }
-VARIANTS: dict[str, type[Node]] = {"oai-du": OaiDuNode, "oai-fixed": OaiFixedNode}
+VARIANTS: dict[str, type[Node]] = {
+    "native-nouplink": NativeNodeWithoutUplink,
+    "oai-du": OaiDuNode,
+    "oai-fixed": OaiFixedNode,
+}
 
 __all__ = ["KINDS", "VARIANTS", "Abort", "Node", "RanFunction", "Refused", "Unanswered", "Uplink"]

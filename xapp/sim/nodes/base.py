@@ -18,6 +18,7 @@ from xapp.sim.fluid import Flow
 from xapp.sim.grid import InvalidMap
 from xapp.sim.nodes.meters import Damage, Reporter
 from xapp.sim.nodes.pace import REAL_TIME
+from xapp.sim.queues import Queues
 from xapp.sim.rules import Allocation
 from xapp.sim.scenario import NodeSpec, Scenario
 from xapp.sim.tally import Tally
@@ -381,7 +382,7 @@ def report_rows(action: kpm.Action, period_ms: int) -> int:
     return rows
 
 
-def check_room(cell: Cell, key: SliceKey) -> None:
+def check_room(cell: Queues, key: SliceKey) -> None:
     if len(cell.flows) >= MOST_FLOWS and key not in cell.flows:
         raise Refused(f"{cell.spec.name} keeps no more than {MOST_FLOWS} slices")
 

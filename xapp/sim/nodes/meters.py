@@ -8,8 +8,8 @@ import numpy as np
 
 from xapp.e2 import kpm
 from xapp.e2.ids import UeId
-from xapp.sim.cell import Cell
 from xapp.sim.fluid import Flow
+from xapp.sim.queues import Queues
 
 Damage = Literal["reports_no_value", "reports_incomplete"] | None
 
@@ -19,8 +19,8 @@ class Sample(NamedTuple):
 
     offered_kbps: float
     served_kbps: float
-    prbs: float  # in use in each slot of the carrier's spacing, uplink slots included
-    downlink_prbs: float  # in use in each downlink slot
+    prbs: float  # in use in each slot of the carrier's spacing, those of the other direction included
+    own_slot_prbs: float  # in use in each slot of its own direction
     percent: float  # the last, of the cell's PRBs
     delay_ms: float
     active_ues: float = 0.0  # those with data waiting
@@ -33,16 +33,18 @@ Formula = Callable[[Sample, int], float]  # of a sample and the granularity peri
 
 
 class Probe:
-    """Reads the sum of some flows."""
+    """Reads the sum of some flows. With `since_ms`, they had carried nothing by then."""
 
-    __slots__ = ("_capacity", "_downlink", "_last", "_sources")
+    __slots__ = ("_airtime", "_capacity", "_last", "_sources")
 
-    def __init__(self, sources: Iterable[tuple[Cell, Collection[Flow]]]) -> None:
+    def __init__(
+        self, sources: Iterable[tuple[Queues, Collection[Flow]]], since_ms: float | None = None
+    ) -> None:
         self._sources = list(sources)
         self._capacity = sum(cell.spec.carrier.prbs for cell, _ in self._sources)
-        fractions = [cell.grid.downlink_time for cell, _ in self._sources] or [1.0]
-        self._downlink = sum(fractions) / len(fractions)
-        self._last = self._totals()
+        fractions = [cell.airtime for cell, _ in self._sources] or [1.0]
+        self._airtime = sum(fractions) / len(fractions) or 1.0
+        self._last = self._totals() if since_ms is None else (since_ms, 0, 0, 0, 0, 0)
 
     def flows(self) -> list[Flow]:
         return [flow for _, flows in self._sources for flow in flows]
@@ -54,7 +56,7 @@ class Probe:
             return Sample(0, 0, 0, 0, 0, 0)
         served, prbs = served - then[2], (prb_ms - then[3]) / span
         delay = (waiting - then[4]) / served if served >= 1 else 0.0
-        busy, ues = prbs / self._downlink, (ue_ms - then[5]) / span
+        busy, ues = prbs / self._airtime, (ue_ms - then[5]) / span
         means = (offered - then[1]) / span, served / span, prbs, busy, 100 * busy / self._capacity, delay, ues
         return tuple.__new__(Sample, means)  # skips a Python call, of which a large network makes millions
 
@@ -144,7 +146,7 @@ def floor(value: float) -> int:
 
 
 def zero(sample: Sample, span: int) -> float:
-    """The uplink carries nothing here."""
+    """For what is not simulated."""
     return 0
 
 

@@ -1,7 +1,7 @@
 """A DU that implements the slice-map service model, and KPM style 1 with slice labels."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from xapp.e2 import cause as causes
@@ -19,7 +19,16 @@ from xapp.sim.nodes.sliced import SlicedNode
 from xapp.sim.rules import Allocation
 
 MAP_FUNCTION = 17
-VOLUME = "DRB.RlcSduTransmittedVolumeDL"
+_DOWNLINK: Mapping[str, meters.Formula] = {
+    "RRU.PrbUsedDl": meters.nearest_prbs,
+    "DRB.UEThpDl": meters.throughput,
+    "DRB.RlcSduTransmittedVolumeDL": meters.volume_kbit,
+}
+_UPLINK: Mapping[str, meters.Formula] = {
+    "RRU.PrbUsedUl": meters.nearest_prbs,
+    "DRB.UEThpUl": meters.throughput,
+    "DRB.RlcSduTransmittedVolumeUL": meters.volume_kbit,
+}
 _GPS_EPOCH_MS = (315_964_800 - 18) * 1000  # 6 January 1980, less the leap seconds since
 _CAUSES = {
     Reason.STALE_EPOCH: causes.CONTROL_FAILED_TO_EXECUTE,
@@ -38,6 +47,7 @@ class _Accepted(NamedTuple):
     whole: CellMap
     messages: dict[int, bytes]  # by part
     allocation: Allocation
+    resting: Callable[[], Allocation]
     at_ms: float
 
     def is_repeated_by(self, part: CellMap, message: bytes) -> bool:
@@ -48,11 +58,7 @@ class _Accepted(NamedTuple):
 class NativeNode(SlicedNode):
     version, clock, style = kpm.Version.V3, kpm.Clock.NTP, 1
     lowest_power_db = -15  # as far as FAPI's powerControlOffset goes; with 0 the node offers no power control
-    formulas: Mapping[str, meters.Formula] = {
-        "RRU.PrbUsedDl": meters.nearest_prbs,
-        "DRB.UEThpDl": meters.throughput,
-        VOLUME: meters.volume_kbit,
-    }
+    formulas: Mapping[str, meters.Formula] = {**_DOWNLINK, **_UPLINK}
 
     def count_ues(self) -> None:
         """Where there are UEs, throughput is their mean, as TS 28.552 has it, and their number comes too."""
@@ -60,7 +66,7 @@ class NativeNode(SlicedNode):
         self.formulas = {**self.formulas, **by_ue}
 
     def capabilities(self, cell: Cell) -> Capabilities:
-        return Capabilities(True, frozenset({0, 1, 2}), lowest_power_db=self.lowest_power_db)
+        return Capabilities(True, frozenset({0, 1, 2}), lowest_power_db=self.lowest_power_db, uplink=True)
 
     def describe(self) -> tuple[RanFunction, ...]:
         name = FunctionName(kpm.SHORT_NAME, kpm.OID_V3, "KPM Monitor")
@@ -140,14 +146,14 @@ class NativeNode(SlicedNode):
                 drawn = {*whole.rects[:, 0].tolist(), *whole.keep_out[:, 0].tolist()}
                 if foreign := {whole.slices[index][1] for index in drawn} - served:
                     raise _Declined(Reason.UNSUPPORTED, f"numerology {min(foreign)}")
-            allocation = maps.allocation_of(whole, cell.grid, stated.slices_per_slot, stated.lowest_power_db)
+            allocation = maps.allocation_of(whole, cell.grid, stated)
         except (DecodeError, InvalidMap) as error:
             raise _Declined(Reason.INVALID_MAP, self._invalid(cell, str(error))) from None
         overtakes = whole.terms is not None and cell.is_waiting(now_ms)
         at_ms = now_ms if whole.frame is None or overtakes else self._activation_ms(whole.frame, now_ms)
-        return _Accepted(
-            whole, {number: message for number, (_, message) in parts.items()}, allocation, at_ms
-        )
+        messages = {number: message for number, (_, message) in parts.items()}
+        resting = functools.partial(maps.at_rest, whole, cell.grid, stated)
+        return _Accepted(whole, messages, allocation, resting, at_ms)
 
     def _frame_count(self, now_ms: float) -> int:
         return (int(now_ms + self.clock_offset_ms) - _GPS_EPOCH_MS) // FRAME_MS
@@ -163,19 +169,30 @@ class NativeNode(SlicedNode):
 
 class NativeNodeWithoutVolume(NativeNode):
     formulas: Mapping[str, meters.Formula] = {
-        name: formula for name, formula in NativeNode.formulas.items() if name != VOLUME
+        name: formula for name, formula in NativeNode.formulas.items() if "Volume" not in name
     }
+
+
+class NativeNodeWithoutUplink(NativeNode):
+    """As the first releases of the slice map: it neither slices its uplink nor reports it."""
+
+    formulas = _DOWNLINK
+
+    def capabilities(self, cell: Cell) -> Capabilities:
+        return super().capabilities(cell)._replace(uplink=False)
 
 
 class FourGrantNode(NativeNode):
     """As a real scheduler: one numerology, four slices a slot, one run of PRBs each, and no power control."""
 
     def capabilities(self, cell: Cell) -> Capabilities:
-        return Capabilities(True, frozenset({cell.spec.carrier.numerology}), slices_per_slot=4)
+        return Capabilities(True, frozenset({cell.spec.carrier.numerology}), slices_per_slot=4, uplink=True)
 
 
 class HardMapNode(NativeNode):
     """Knows only controls of version 1, and states nothing."""
+
+    formulas = _DOWNLINK
 
     def capabilities(self, cell: Cell) -> Capabilities:
         return Capabilities()
@@ -184,8 +201,7 @@ class HardMapNode(NativeNode):
 def _apply(cell: Cell, held: _Accepted, lifetime_ms: int, control: Control) -> None:
     allocation = held.allocation
     if lifetime_ms:
-        resting = functools.partial(maps.at_rest, held.whole, cell.grid)
-        allocation = allocation._replace(ends_ms=control.now_ms + lifetime_ms, afterwards=resting)
+        allocation = allocation._replace(ends_ms=control.now_ms + lifetime_ms, afterwards=held.resting)
     control.apply(cell, allocation, max(held.at_ms, control.now_ms))
 
 

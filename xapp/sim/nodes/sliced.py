@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from xapp.e2 import kpm
 from xapp.e2.ids import SliceKey
-from xapp.sim.cell import Cell
 from xapp.sim.fluid import Flow
 from xapp.sim.nodes.base import Node, Refused, check_room, report_rows
 from xapp.sim.nodes.meters import Column, Formula, Probe, Reporter
+from xapp.sim.queues import Queues
 
 
 class SlicedNode(Node):
@@ -26,22 +26,23 @@ class SlicedNode(Node):
         if any(not one.snssai for item in action.measurements for one in item.conditions):
             raise Refused("only conditions on the slice are supported")
         cells = [self.cells[action.cell]] if action.cell else list(self.cells.values())
-        probes: dict[kpm.Label, Probe] = {}
+        probes: dict[tuple[kpm.Label, bool], Probe] = {}
         columns = []
         for name, label, _ in kpm.columns(action.measurements):
             if not isinstance(name, str) or name not in self.formulas:
                 raise Refused(f"no measurement {name}")
             if label == kpm.NO_LABEL and not self.takes_no_label:
                 raise Refused("every label has to name a slice")
-            if label not in probes:
-                probes[label] = _probe(cells, label)
-            columns.append(Column(self.formulas[name], probes[label]))
+            uplink = name.lower().endswith("ul")
+            if (label, uplink) not in probes:
+                probes[label, uplink] = _probe([cell.uplink if uplink else cell for cell in cells], label)
+            columns.append(Column(self.formulas[name], probes[label, uplink]))
         encoder = kpm.ReportEncoder(
             action.measurements,
             action.granularity_ms,
             format=2 if self.style == 3 else 1,
             version=self.version,
-            reals=["DRB.UEThpDl", "DRB.MeanActiveUeDl"],
+            reals=["DRB.UEThpDl", "DRB.UEThpUl", "DRB.MeanActiveUeDl"],
         )
         return Reporter(encoder, columns, action.granularity_ms, report_rows(action, period_ms))
 
@@ -54,13 +55,13 @@ class _WholeCells(Probe):
         return []
 
 
-def _probe(cells: list[Cell], label: kpm.Label) -> Probe:
+def _probe(cells: list[Queues], label: kpm.Label) -> Probe:
     if label == kpm.NO_LABEL:
         return _WholeCells((cell, cell.flows.values()) for cell in cells)
     if label != kpm.Label(label.snssai, label.plmn) or label.snssai is None:
         raise Refused("a label names a slice, with or without its PLMN, and nothing else")
 
-    def flows(cell: Cell, key: SliceKey) -> list[Flow]:
+    def flows(cell: Queues, key: SliceKey) -> list[Flow]:
         known = [flow for other, flow in cell.flows.items() if other.snssai == key.snssai and not label.plmn]
         check_room(cell, key)
         return known or [cell.flow(key)]

@@ -69,16 +69,14 @@ class SrsranNode(Node):
     def __init__(self, spec: NodeSpec, scenario: Scenario, tally: Tally, now: float) -> None:
         self.ues: dict[int, AttachedUe] = {}  # by F1AP ID, in the order of their coming
         self.least_quota_prbs = _LEAST_QUOTA_PRBS  # a gNB's own `min_rb_size` raises it
-        self._scenario = scenario
         self._queued: deque[float] = deque(maxlen=_MOST_QUEUED)  # when the last controls came
-        self._uplinks: dict[Cell, Cell] = {}
         super().__init__(spec, scenario, tally, now)
         for index, (number, ue) in enumerate(spec.ues.items()):
             self.ues[number] = AttachedUe(number, index, self.cells[ue.cell], ue.slice)
         for cell in self.cells.values():
             self._reschedule(cell)
         self._new_ids = itertools.count(max(self.ues, default=-1) + 1)
-        self.metrics = Metrics(list(self.cells.values()), self._uplinks, scenario.period_ms)
+        self.metrics = Metrics(list(self.cells.values()), scenario.period_ms)
         self._measured_ms = milliseconds(now)
 
     def describe(self) -> tuple[RanFunction, ...]:
@@ -101,13 +99,7 @@ class SrsranNode(Node):
         self._reschedule(ue.cell)
 
     def uplink(self, cell: Cell, key: SliceKey) -> Flow:
-        """A slice's uplink queue, idle until its `rate` is set. It is as wide as the downlink."""
-        if cell not in self._uplinks:
-            self._uplinks[cell] = Cell(cell.spec, self._scenario, cell.time)
-            self._uplinks[cell].ranks = cell.ranks
-            self._bind_uplink(cell)
-            self.metrics.watch(self._uplinks[cell])
-        return self._uplinks[cell].flow(key)
+        return cell.uplink.flow(key)
 
     def control(self, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
         """What comes while the agent's queue is full is dropped, unanswered."""
@@ -122,12 +114,11 @@ class SrsranNode(Node):
         sent, period = [], self.metrics.period_ms
         while (due := (self._measured_ms // period + 1) * period) <= now_ms:
             sent += super()._advance(due - _INSTANT_MS)
-            self._run_both_directions(due)
+            for cell in self.cells.values():
+                cell.run_until(due)
             self.metrics.take(list(self.ues.values()), due)
             self._measured_ms = due
-        sent += super()._advance(now_ms)
-        self._run_both_directions(now_ms)
-        return sent
+        return sent + super()._advance(now_ms)
 
     def skip_to(self, now: float) -> None:
         super().skip_to(now)
@@ -143,20 +134,15 @@ class SrsranNode(Node):
         self._replaced: set[SliceKey] = set()
         for ue in self.ues.values():
             ue.grant_prbs = None
-        for uplink in self._uplinks.values():
-            uplink.forget()
         for cell in self.cells.values():
             cell.ranks = {key: own.priority for key, own in (cell.spec.gnb_slices or {}).items()}
+            cell.uplink.ranks = cell.ranks
             self._reschedule(cell)
-
-    def _run_both_directions(self, until_ms: float) -> None:
-        for cell in *self.cells.values(), *self._uplinks.values():
-            cell.run_until(until_ms)
 
     def _silence_empty_slices(self) -> None:
         attended = {(ue.cell, ue.slice) for ue in self.ues.values()}
         for cell in self.cells.values():
-            for key, flow in cell.flows.items():
+            for key, flow in *cell.flows.items(), *cell.uplink.flows.items():
                 if (cell, key) not in attended:
                     flow.dropped += flow.queued
                     flow.rate = flow.queued = 0.0
@@ -241,22 +227,21 @@ class SrsranNode(Node):
             self._invalid(cell, f"the minimum ratios add up to {total}%")
 
     def _apply(self, control: Control, cell: Cell, form: str) -> None:
-        control.apply(cell, self._allocation(cell, form, self.least_quota_prbs), control.now_ms)
-        self._bind_uplink(cell)
+        control.apply(cell, self._allocation(cell, form), control.now_ms)
 
     def _reschedule(self, cell: Cell) -> None:
         if cell.held.shares or cell.spec.gnb_slices:
-            cell.accept(self._allocation(cell, cell.held.form, self.least_quota_prbs), cell.time)
-            self._bind_uplink(cell)
+            cell.accept(self._allocation(cell, cell.held.form), cell.time)
 
-    def _bind_uplink(self, cell: Cell) -> None:
+    def _allocation(self, cell: Cell, form: str) -> Allocation:
         """Every limit holds in both directions."""
-        if cell in self._uplinks and cell.held.shares:
-            self._uplinks[cell].accept(
-                self._allocation(cell, cell.held.form, _LEAST_UPLINK_QUOTA_PRBS), cell.time
-            )
+        shares, detail = self._shares(cell, cell.tiles, self.least_quota_prbs)
+        uplink, _ = self._shares(cell, cell.uplink.tiles, _LEAST_UPLINK_QUOTA_PRBS)
+        return Allocation(form, shares, False, None, detail, uplink=uplink)
 
-    def _allocation(self, cell: Cell, form: str, least_quota: int) -> Allocation:
+    def _shares(
+        self, cell: Cell, tiles: float, least_quota: int
+    ) -> tuple[dict[SliceKey, Share], dict[SliceKey, dict[str, int]]]:
         prbs, shares, detail = cell.spec.carrier.prbs, {}, {}
         is_first = cell.spec is self.spec.cells[0]
         ratios, replaced = (self._in_force, self._replaced) if is_first else (_own_limits(cell.spec), set())
@@ -273,10 +258,10 @@ class SrsranNode(Node):
             least = min(least, most)
             in_file = None if key in replaced else (cell.spec.gnb_slices or {}).get(key)
             dedicated = min(in_file.dedicated * prbs // 100, least) if in_file else 0
-            kept, first, top = (count * cell.grid.tiles / prbs for count in (dedicated, least, most))
+            kept, first, top = (count * tiles / prbs for count in (dedicated, least, most))
             shares[key] = Share(kept, first, top, priority=ranks[key] > min(ranks.values()))
             detail[key] = {"least_prbs": least, "most_prbs": most}
-        return Allocation(form, shares, False, None, detail)
+        return shares, detail
 
 
 class SrsranNodeWithoutCcc(SrsranNode):

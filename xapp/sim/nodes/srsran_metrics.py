@@ -12,6 +12,7 @@ from xapp.sim.fluid import Flow
 from xapp.sim.nodes import meters
 from xapp.sim.nodes.base import Abort
 from xapp.sim.nodes.meters import Column, Damage, Probe, Reporter, Sample
+from xapp.sim.queues import Queues
 
 IDLE = Sample(0, 0, 0, 0, 0, 0)
 FROM_SCHEDULER = (
@@ -56,7 +57,7 @@ class _Held(Probe):
 class Metrics:
     """Taken once in each of the gNB's own periods, whatever period a subscription has."""
 
-    def __init__(self, cells: Sequence[Cell], uplinks: dict[Cell, Cell], period_ms: int) -> None:
+    def __init__(self, cells: Sequence[Cell], period_ms: int) -> None:
         self.period_ms = period_ms
         self.rlc_enabled = True  # in a real gNB, only if its configuration says so
         # As in older releases of srsRAN:
@@ -67,28 +68,29 @@ class Metrics:
         self.by_rlc: dict[AttachedUe, Figures] = {}
         self.by_scheduler: list[Figures] = []  # of the last cell, whose report overwrites the others'
         self.last_cell = cells[-1]
-        self._uplinks = uplinks
-        self._probes: dict[Flow, tuple[Probe, float, float]] = {}
-        for cell in cells:
-            self.watch(cell)
-
-    def watch(self, cell: Cell) -> None:
-        for flow in cell.configured.values():
-            self._probes[flow] = Probe([(cell, [flow])]), cell.time, flow.dropped
+        self._cells, self._taken_ms = cells, cells[0].time
+        self._probes: dict[Flow, tuple[Probe, float]] = {}  # with the bits dropped by the last reading
 
     def forget(self, ue: AttachedUe) -> None:
         if (last := self.by_rlc.pop(ue, None)) and self.keeps_departed:
             self._departed.append(last)
 
     def take(self, ues: Sequence[AttachedUe], now_ms: float) -> None:
-        samples = {flow: self._read(flow, now_ms) for flow in self._probes}
+        samples = {
+            flow: self._read(queues, flow, now_ms)
+            for cell in self._cells
+            for queues in (cell, cell.uplink)
+            for key, flow in queues.flows.items()
+            if key in cell.configured
+        }
+        self._taken_ms = now_ms
         sharing: dict[Flow, list[AttachedUe]] = {}
         for ue in ues:
             sharing.setdefault(ue.cell.flow(ue.slice), []).append(ue)
         figures: dict[AttachedUe, Figures] = {}
         for flow, group in sharing.items():
-            uplink = self._uplinks.get(group[0].cell)
-            up = samples.get(uplink.flow(group[0].slice), IDLE) if uplink else IDLE
+            sent = group[0].cell.uplink.flows.get(group[0].slice)
+            up = samples.get(sent, IDLE) if sent else IDLE
             each = samples.get(flow, IDLE).part(1 / len(group)), up.part(1 / len(group))
             figures |= dict.fromkeys(group, each)
         by_index = sorted(ues, key=lambda ue: ue.index) if self.rlc_enabled else []
@@ -125,10 +127,10 @@ class Metrics:
     def _formula(self, name: str) -> meters.Formula:
         match name[:-2]:
             case "RRU.PrbUsed":
-                return lambda sample, span: meters.floor(sample.downlink_prbs)
+                return lambda sample, span: meters.floor(sample.own_slot_prbs)
             case "RRU.PrbAvail":
                 prbs = self.last_cell.spec.carrier.prbs
-                return lambda sample, span: prbs - meters.floor(sample.downlink_prbs)
+                return lambda sample, span: prbs - meters.floor(sample.own_slot_prbs)
             case "RRU.PrbTot":
                 return meters.whole_percent
             case "DRB.UEThp":
@@ -145,11 +147,11 @@ class Metrics:
         total_us = (sample.delay_ms * 1000 * packets + _SIGN_BIT) % (2 * _SIGN_BIT) - _SIGN_BIT
         return round(total_us / packets / 100, 1) if packets > 1e-3 else math.nan
 
-    def _read(self, flow: Flow, now_ms: float) -> Sample:
+    def _read(self, queues: Queues, flow: Flow, now_ms: float) -> Sample:
         """The volume leaves out what a full queue turns away."""
-        probe, then_ms, dropped = self._probes[flow]
-        self._probes[flow] = probe, now_ms, flow.dropped
-        sample, lost_kbps = probe.read(), (flow.dropped - dropped) / max(now_ms - then_ms, 1)
+        probe, dropped = self._probes.get(flow) or (Probe([(queues, [flow])], self._taken_ms), 0.0)
+        self._probes[flow] = probe, flow.dropped
+        sample, lost_kbps = probe.read(), (flow.dropped - dropped) / max(now_ms - self._taken_ms, 1)
         return sample._replace(offered_kbps=max(sample.offered_kbps - lost_kbps, 0))
 
 
