@@ -69,7 +69,10 @@ def apportion(
 
     used = np.minimum(guess * correction, 1)
     least = np.maximum(used * (1 - deviation) - error, 0)
-    usage = Usage(used, least, used + error * (served > 0), deviation < limit.KNOWN_EFFICIENCY)
+    # Where the node tells of no queue, as in the uplink, only this range can show that a slice may have one.
+    doubt = deviation * np.isnan(measured.of(Quantity.QUEUE_STANDS))
+    most = np.minimum(used * (1 + doubt), np.maximum(total, used)) + error * (served > 0)
+    usage = Usage(used, least, most, deviation < limit.KNOWN_EFFICIENCY)
     return Uncertainty(covariance), usage
 
 
