@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -31,6 +32,11 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A small helper of kernels, merged into its callers so that arrays pass without reference counting."""
     return _compiled(function, inline="always")
+
+
+def helper(function: Function) -> Function:
+    """A part of a kernel. It is compiled with its callers, and from Python it runs as Python."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 def _compiled(function: Function, **options: object) -> Function:

@@ -6,15 +6,17 @@ import numpy as np
 import pytest
 
 from xapp.planning.direction import Direction
+from xapp.planning.rates import pack
 from xapp.planning.room import Lever
 from xapp.planning.shards import Need, need_of, own_part
 from xapp.planning.splitting import last_split
+from xapp.planning.thresholds import START_SHARE
 from xapp.planning.validation import Doubt
 from xapp.policies.intent import RateTarget
 
 TILES, BITS_PER_TILE = 1000, 500
 WHOLE = TILES * BITS_PER_TILE
-ALL, NAN = slice(None), math.nan
+NAN = math.nan
 
 
 class Bench:
@@ -23,7 +25,7 @@ class Bench:
         rooms = self.link.rooms
         rooms.lever[:], rooms.tiles[:], rooms.step[:], rooms.granule[:] = lever, TILES, 0.01, 0.01
         rooms.takes_turns[:] = lever in (Lever.CAP, Lever.BINDING_MINIMUM)
-        self.set("terms", present=True, **terms)
+        self.set("terms", present=True, to_start=START_SHARE, **terms)
 
     def set(self, table, **fields):
         for name, values in fields.items():
@@ -38,7 +40,8 @@ class Bench:
 
     def report(self, used=NAN, served=None, volume=NAN, queue=NAN, ues=NAN, total=NAN, times=1, rates=()):
         """Each is a round. `total` is from a node that counts PRBs only by cell."""
-        link, once = self.link, np.ones_like(self.link.rooms.tiles)
+        link, rows = self.link, np.arange(len(self.link.rooms.tiles))
+        once, link.terms.by_weight[:] = np.ones(len(rows)), link.terms.weight / link.terms.weight[0].sum()
         served = used if served is None else served
         for _ in range(times):
             for index, (each, unit) in enumerate(
@@ -46,10 +49,10 @@ class Bench:
             ):
                 link.measurements.values[:, :, index] = np.multiply(each, unit)
             link.measurements.cell_tiles[:] = total * TILES
-            link.estimate(ALL, once, 1.0)
-            link.spread_rates(rates)
-            link.share(ALL)
-            link.limit(ALL, self.uplink, once, 1.0)
+            link.estimate(rows, once, 1.0)
+            link.spread_rates(pack(rates))
+            link.share(rows)
+            link.limit(np.zeros(len(rows), bool), rows, once, 1.0, self.uplink)
         return self
 
     def steady(self, used, **more):

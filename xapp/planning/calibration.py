@@ -1,18 +1,15 @@
 """Learn what a node's figures mean: whether its throughput is a mean over UEs, and what a full cell reads."""
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
+from xapp.jit import helper, kernel
 from xapp.planning import thresholds as limit
-from xapp.planning.held import Held, InEffect
-from xapp.planning.load import Load
-from xapp.planning.measurements import Measurements, Quantity
-from xapp.planning.tables import Floats, Table, all_slices, any_slice, per_cell, per_slice
+from xapp.planning.tables import Cells, Floats, Indices, Record, Records, per_cell, per_slice
 
 
 @dataclass(eq=False)
-class Calibration(Table):
+class Calibration(Records):
     # Fading sums over periods in which all that came was served. Their ratio is the number of UEs.
     volume_sum: Floats = per_slice(0.0)
     throughput_sum: Floats = per_slice(0.0)
@@ -23,54 +20,81 @@ class Calibration(Table):
     full_reading: Floats = per_cell(1.0)
 
 
-def served_bits(calibration: Calibration, measured: Measurements, last_load: Load) -> Floats:
+@kernel
+def interpret(reports: Cells, rows: Indices, calibration: Cells, last_load: Cells, rooms: Cells) -> bool:
+    """Fill in what each slice was served and used. True if some node counts PRBs only as a total."""
+    has_totals = False
+    for k, row in enumerate(rows):
+        full, is_sum = rooms[row, 0].tiles * calibration[row, 0].full_reading, reports[k, 0].throughput_is_sum
+        has_totals |= reports[k, 0].cell_tiles >= 0
+        for s in range(reports.shape[1]):
+            report = reports[k, s]
+            report.served = _served_bits(report, is_sum, calibration[row, s], last_load[row, s].saturated)
+            count, least = report.used_tiles, report.used_tiles - report.tiles_below
+            report.least_used = 0.0 if least < 0 else least / full
+            report.most_used = (count + report.tiles_above * (count > 0 or report.served > 0)) / full
+            report.used, report.is_sure = (report.least_used + report.most_used) / 2, least > 0
+    return has_totals
+
+
+@helper
+def _served_bits(report: Record, is_sum: bool, learnt: Record, was_saturated: bool) -> float:
     """TS 28.552, 5.1.1.3.1 defines DRB.UEThpDl as a mean over the UEs that have data. Some give a sum."""
-    _, throughput, volume, active_ues, _ = map(measured.of, Quantity)
-    ratio = (calibration.volume_sum + limit.TINY) / (calibration.throughput_sum + limit.TINY)
-    ues = np.where(measured.throughput_is_sum | (ratio < limit.SEVERAL_UES), 1, ratio)
-    served = throughput * np.where(np.isnan(active_ues), ues, active_ues)
-    # UEs that are mostly idle report their speed while they are not, which says nothing of their traffic.
-    is_speed = (ratio < limit.MOSTLY_IDLE) & np.isnan(active_ues) & ~measured.throughput_is_sum
-    return np.where(np.isnan(served) | (is_speed & ~last_load.saturated), volume, served)
+    ues = report.active_ues
+    if math.isnan(ues):
+        ratio = 1.0 if is_sum else (learnt.volume_sum + limit.TINY) / (learnt.throughput_sum + limit.TINY)
+        # UEs that are mostly idle report their speed while they are not, which says nothing of their traffic.
+        if ratio < limit.MOSTLY_IDLE and not was_saturated and report.volume >= 0:
+            return float(report.volume)
+        ues = 1.0 if ratio < limit.SEVERAL_UES else ratio
+    return float(report.throughput * ues if report.throughput >= 0 else report.volume)
 
 
+@kernel
 def calibrate(
-    before: Calibration,
-    measured: Measurements,
-    last_load: Load,
-    load: Load,
-    held: Held,
-    limits: InEffect,
-    tiles: Floats,
-) -> Calibration:
-    throughput, volume = measured.of(Quantity.THROUGHPUT_BITS), measured.of(Quantity.VOLUME_BITS)
-    is_even = (
-        ~(load.hindered | last_load.saturated)
-        & (throughput > 0)
-        & (measured.volume_above < limit.NOISE * volume)
-    )
-    # Another number of UEs changes the throughput on the same PRBs. A queue that we cannot explain does not.
-    carried = load.used * last_load.bits_per_tile * tiles
-    fits_prbs = abs(volume - carried) <= abs(load.served_bits - carried) + limit.NOISE * volume
-    is_even &= fits_prbs | (before.volume_sum == 0)
-    fading = np.where(is_even, limit.MEMORY, 1)
+    calibration: Cells,
+    rows: Indices,
+    reports: Cells,
+    limits: Cells,
+    last_load: Cells,
+    validity: Cells,
+    load: Cells,
+    held: Cells,
+    rooms: Cells,
+) -> None:
+    """`last_load` is a copy of these rows from before their reports."""
+    for k, row in enumerate(rows):
+        cell, tiles, counted, is_fresh, was_full = calibration[row, 0], rooms[row, 0].tiles, 0.0, False, False
+        for s in range(reports.shape[1]):
+            now, last, own = load[row, s], last_load[k, s], limits[k, s]
+            if validity[row, s].fresh:
+                _count_ues(calibration[row, s], reports[k, s], last, now, tiles)
+                is_fresh = True
+            counted += now.most_used if now.counted_tiles >= 0 else 0.0
+            stands = now.queueing and last.queueing and not now.offered_bits < now.served_bits
+            was_full |= stands and own.is_settled and own.allowed >= 1 and held[row, s].minimum == 0
+        if not is_fresh:
+            continue
+        reading = min(counted * cell.full_reading + load[row, 0].unlisted, 1.0)
+        if reports[k, 0].cell_tiles >= 0:
+            reading = (reports[k, 0].cell_tiles + reports[k, 0].cell_tiles_error) / tiles
+        if reading <= limit.OVERFULL:
+            cell.highest_reading = max(cell.highest_reading, reading)
+        if (was_full and reading >= limit.BUSY) or cell.full_reading < 1:
+            cell.full_reading = min(cell.highest_reading, 1.0)
 
-    reading = np.fmin(
-        all_slices(load.most_used * (load.counted_tiles >= 0)) * before.full_reading + load.unlisted, 1
-    )
-    reading = np.where(
-        measured.cell_tiles >= 0, (measured.cell_tiles + measured.cell_tiles_error) / tiles, reading
-    )
-    highest = np.maximum(before.highest_reading, reading * (reading <= limit.OVERFULL))
-    is_unlimited = limits.is_settled & (limits.allowed >= 1) & (held.minimum == 0)
-    stands = load.queueing & last_load.queueing & ~(load.offered_bits < load.served_bits)
-    was_full = any_slice(stands & is_unlimited) & (reading >= limit.BUSY)
-    return Calibration(
-        # A period counts once the next has shown that it left no queue.
-        volume_sum=before.volume_sum * fading + before.last_volume * is_even,
-        throughput_sum=before.throughput_sum * fading + before.last_throughput * is_even,
-        last_volume=np.where(is_even, volume, 0),
-        last_throughput=np.where(is_even, throughput, 0),
-        highest_reading=highest,
-        full_reading=np.where(was_full | (before.full_reading < 1), np.minimum(highest, 1), 1),
-    )
+
+@helper
+def _count_ues(learnt: Record, report: Record, last: Record, now: Record, tiles: float) -> None:
+    """A period counts once the next has shown that it left no queue."""
+    volume, carried = report.volume, now.used * last.bits_per_tile * tiles
+    is_calm = not (now.hindered or last.saturated)
+    is_exact = report.throughput > 0 and report.volume_above < limit.NOISE * volume
+    # Another number of UEs changes the throughput on the same PRBs. A queue that we cannot explain does not.
+    fits_prbs = abs(volume - carried) <= abs(now.served_bits - carried) + limit.NOISE * volume
+    if is_calm and is_exact and (fits_prbs or learnt.volume_sum == 0):
+        learnt.volume_sum = learnt.volume_sum * limit.MEMORY + learnt.last_volume
+        learnt.throughput_sum = learnt.throughput_sum * limit.MEMORY + learnt.last_throughput
+        learnt.last_volume, learnt.last_throughput = volume, report.throughput
+    else:
+        learnt.last_volume = learnt.last_throughput = 0.0

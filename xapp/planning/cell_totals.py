@@ -11,8 +11,8 @@ import numpy as np
 
 from xapp.planning import thresholds as limit
 from xapp.planning.held import Held, InEffect
-from xapp.planning.load import Load, Usage
-from xapp.planning.measurements import Measurements, Quantity
+from xapp.planning.load import Load
+from xapp.planning.reports import Reports
 from xapp.planning.tables import Flags, Floats, Table, all_slices, any_slice, per_pair, top_slice
 from xapp.planning.terms import Terms
 from xapp.policies.max_min import share_out
@@ -28,15 +28,16 @@ class Uncertainty(Table):
 
 def apportion(
     before: Uncertainty,
-    measured: Measurements,
+    measured: Reports,
     last_load: Load,
     terms: Terms,
     held: Held,
     limits: InEffect,
     tiles: Floats,
     full_reading: Floats,
-) -> tuple[Uncertainty, Usage]:
-    served = np.fmax(measured.of(Quantity.THROUGHPUT_BITS), 0)
+) -> Uncertainty:
+    """Fills in the shares that `measured` has used."""
+    served = np.fmax(measured.throughput, 0)
     guess = served / (last_load.bits_per_tile * tiles)
     total = np.minimum(measured.cell_tiles / (tiles * full_reading), 1)
     error = np.maximum(measured.cell_tiles_error / tiles, limit.START_SHARE / 2)
@@ -70,14 +71,15 @@ def apportion(
     used = np.minimum(guess * correction, 1)
     least = np.maximum(used * (1 - deviation) - error, 0)
     # Where the node tells of no queue, as in the uplink, only this range can show that a slice may have one.
-    doubt = deviation * np.isnan(measured.of(Quantity.QUEUE_STANDS))
+    doubt = deviation * np.isnan(measured.queue_stands)
     most = np.minimum(used * (1 + doubt), np.maximum(total, used)) + error * (served > 0)
-    usage = Usage(used, least, most, deviation < limit.KNOWN_EFFICIENCY)
-    return Uncertainty(covariance), usage
+    measured.used[:], measured.least_used[:], measured.most_used[:] = used, least, most
+    measured.is_sure[:] = deviation < limit.KNOWN_EFFICIENCY
+    return Uncertainty(covariance)
 
 
 def _queueing_throughout(
-    measured: Measurements,
+    measured: Reports,
     last_load: Load,
     terms: Terms,
     held: Held,
@@ -87,7 +89,7 @@ def _queueing_throughout(
     error: Floats,
 ) -> tuple[Flags, Flags]:
     """The slices that had data for the whole period: those that a limit held, and those that took turns."""
-    _, served, volume, _, queue = map(measured.of, Quantity)
+    served, volume, queue = measured.throughput, measured.volume, measured.queue_stands
     stands = (queue > 0) & last_load.queueing & (served > 0) & ~(volume < served * (1 - limit.NOISE))
     stands &= ~any_slice(~limits.is_settled)
     is_full = total + error >= limit.AT_LIMIT

@@ -209,10 +209,18 @@ class ClusterPlanner:
         """Rules from arrays by slice. A slice that the cell has never had is left free."""
         row = slice(self.rows.start + k, self.rows.start + k + 1)
         terms, rooms = self._downlink.terms[row], self._downlink.rooms[row]
-        columns |= {"resting_minimum": default_minimum(terms, rooms)[0], "resting_maximum": terms.maximum[0]}
+        columns |= {
+            "resting_minimum": np.array(
+                [
+                    default_minimum(each, self._downlink.rooms.records[row.start, 0])
+                    for each in self._downlink.terms.records[row.start]
+                ]
+            )[: terms.present.shape[1]],
+            "resting_maximum": terms.maximum[0],
+        }
         if self._has_uplink_shares(k):
             uplink = self._uplink.terms[row]
-            columns["resting_uplink_minimum"] = default_minimum(uplink, self._uplink.rooms[row])[0]
+            columns["resting_uplink_minimum"] = np.maximum(uplink.gnb_minimum, uplink.minimum)[0]
             columns["resting_uplink_maximum"] = uplink.maximum[0]
         columns["numerology"], count = rooms.numerology[0], terms.present.shape[1]
         fields = (

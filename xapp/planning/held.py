@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from xapp.config import Radio, geometry
+from xapp.jit import helper, kernel
 from xapp.planning import areas
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules
-from xapp.planning.tables import Flags, Floats, Table, per_slice
+from xapp.planning.tables import Cells, Flags, Floats, Indices, Records, per_slice
 from xapp.planning.thresholds import NOISE
 
 
 @dataclass(eq=False)
-class Held(Table):
+class Held(Records):
     allowed: Floats = per_slice(1.0)  # the most that it may use, borrowing included
     minimum: Floats = per_slice(0.0)  # it gets this before anybody else is served
     first_call: Floats = per_slice(0.0)  # and this before anybody without priority: what it owns, too
@@ -59,7 +60,7 @@ def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
 
 
 @dataclass(eq=False)
-class InEffect(Table):
+class InEffect(Records):
     """The range of each limit over the time that a report covers. Rules change in the middle of a period."""
 
     allowed: Floats = per_slice(1.0)  # as held when the report came
@@ -68,30 +69,28 @@ class InEffect(Table):
     most_allowed: Floats = per_slice(1.0)
     least_first_call: Floats = per_slice(0.0)
     steady_reports: Floats = per_slice(np.inf)  # since either last changed by more than noise
-
-    @property
-    def is_settled(self) -> Flags:
-        """Whether the whole report was made under the limits that the node holds now."""
-        return _is_near(self.least_allowed, self.most_allowed) & _is_near(
-            self.least_first_call, self.first_call
-        )
+    is_settled: Flags = per_slice(True)  # the whole report was made under the limits that are held now
 
 
-def limits_in_effect(before: InEffect, held: Held, lag: Floats) -> InEffect:
-    """For a report that has just come, from a node whose reports `lag`."""
-    caught_up = before.steady_reports >= lag
-    is_steady = _is_near(before.allowed, held.allowed) & _is_near(before.first_call, held.first_call)
-    return InEffect(
-        allowed=held.allowed,
-        first_call=held.first_call,
-        least_allowed=np.minimum(np.where(caught_up, before.allowed, before.least_allowed), held.allowed),
-        most_allowed=np.maximum(np.where(caught_up, before.allowed, before.most_allowed), held.allowed),
-        least_first_call=np.minimum(
-            np.where(caught_up, before.first_call, before.least_first_call), held.first_call
-        ),
-        steady_reports=np.where(is_steady, before.steady_reports + 1, 0),
-    )
+@kernel
+def find_in_effect(limits: Cells, rows: Indices, reports: Cells, at_last_report: Cells, held: Cells) -> None:
+    """Fill `limits` for the reports that have just come."""
+    for k, row in enumerate(rows):
+        for s in range(limits.shape[1]):
+            new, before, now = limits[k, s], at_last_report[row, s], held[row, s]
+            least, most, first_call = before.least_allowed, before.most_allowed, before.least_first_call
+            if before.steady_reports >= reports[k, 0].lag:
+                least, most, first_call = before.allowed, before.allowed, before.first_call
+            new.allowed, new.first_call = now.allowed, now.first_call
+            new.least_allowed, new.most_allowed = min(least, now.allowed), max(most, now.allowed)
+            new.least_first_call = min(first_call, now.first_call)
+            is_steady = _is_near(before.allowed, now.allowed) and _is_near(before.first_call, now.first_call)
+            new.steady_reports = before.steady_reports + 1 if is_steady else 0.0
+            new.is_settled = _is_near(new.least_allowed, new.most_allowed) and _is_near(
+                new.least_first_call, new.first_call
+            )
 
 
-def _is_near(one: Floats, other: Floats) -> Flags:
-    return np.asarray(abs(one - other) <= NOISE * other)
+@helper
+def _is_near(one: float, other: float) -> bool:
+    return abs(one - other) <= NOISE * other

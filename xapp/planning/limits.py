@@ -2,18 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from xapp.jit import helper, kernel
 from xapp.planning import thresholds as limit
-from xapp.planning.load import Load
-from xapp.planning.room import Rooms
-from xapp.planning.shares import Shares
-from xapp.planning.tables import Flags, Floats, Table, any_slice, per_cell, per_slice
-from xapp.planning.terms import Terms
+from xapp.planning.tables import Cells, Flags, Floats, Indices, Record, Records, Slices, per_cell, per_slice
+from xapp.planning.validation import Doubt
 
 
 @dataclass(eq=False)
-class Limits(Table):
+class Limits(Records):
     share: Floats = per_slice(0.0)  # on which it has first call
     floor: Floats = per_slice(0.0)
     ceiling: Floats = per_slice(1.0)
@@ -24,35 +20,54 @@ class Limits(Table):
     outranked: Flags = per_slice(False)  # the same
     periods_in_place: Floats = per_cell(0.0)  # since its shares last moved
 
-    def differs_from(self, other: "Limits") -> Flags:
-        """[cell, 1]"""
-        shares = (self.share != other.share) | (self.floor != other.floor) | (self.ceiling != other.ceiling)
-        flags = (self.priority != other.priority) | (self.exclusive != other.exclusive)
-        return any_slice(shares | flags) | (self.resting ^ other.resting)
 
-
-def default_minimum(terms: Terms, rooms: Rooms) -> Floats:
+@helper
+def default_minimum(terms: Record, room: Record) -> float:
     """Where a minimum can hold a slice down, only the gNB's own stands all the time."""
-    return np.maximum(terms.gnb_minimum, terms.minimum * ~rooms.takes_turns)
+    return float(terms.gnb_minimum if room.takes_turns else max(terms.gnb_minimum, terms.minimum))
 
 
-def default_limits(terms: Terms, rooms: Rooms) -> Limits:
-    limits = Limits.blank(*terms.minimum.shape)
-    limits.floor, limits.ceiling = default_minimum(terms, rooms), terms.maximum
-    return limits
+@helper
+def must_move(before: Slices, target: Floats, shares: Slices, load: Slices) -> bool:
+    """Whether a promise or a slice that is short calls for other shares."""
+    moves: bool = before[0].resting
+    for s in range(len(target)):
+        own, held, gain = shares[s], before[s].share, target[s] - before[s].share
+        if own.hard:
+            moves |= own.enough > held + limit.TINY and gain > limit.START_SHARE / 2
+            moves |= abs(gain) > limit.WORTH_A_MOVE
+        moves |= shares[0].contended and load[s].saturated and gain > limit.NOTICEABLE
+        moves |= min(own.promised if own.hard else own.firm, target[s]) > held + limit.TINY
+        moves |= held > own.most + limit.TINY and (own.hard or own.most == 0)
+    return moves
 
 
-def must_move(before: Limits, target: Floats, shares: Shares, load: Load) -> Flags:
-    """[cell, 1]: whether a promise or a slice that is short calls for other shares."""
-    gain = target - before.share
-    falls_short = shares.hard & (shares.enough > before.share + limit.TINY) & (gain > limit.START_SHARE / 2)
-    falls_short |= shares.contended & load.saturated & (gain > limit.NOTICEABLE)
-    breaks_promise = (
-        np.minimum(np.where(shares.hard, shares.promised, shares.firm), target) > before.share + limit.TINY
-    )
-    breaks_promise |= (before.share > shares.most + limit.TINY) & (shares.hard | (shares.most == 0))
-    is_wasteful = shares.hard & (abs(gain) > limit.WORTH_A_MOVE)
-    return before.resting | any_slice(falls_short | breaks_promise | is_wasteful)
+@kernel
+def adopt(
+    limits: Cells, stale: Flags, rows: Indices, new: Cells, terms: Cells, rooms: Cells, validity: Cells
+) -> None:
+    """Put the `new` limits in force, or the default shares. Cells whose limits change become `stale`."""
+    for k, row in enumerate(rows):
+        doubt, room = validity[row, 0].doubt, rooms[row, 0]
+        # Without sound reports, any other split would take from some slice. And a cell that has not yet been
+        # heard keeps what an earlier process gave it.
+        if doubt and not limits[row, 0].resting and (not room.revocable or doubt == Doubt.UNHEARD.value):
+            continue
+        rests = new[k, 0].resting or doubt != Doubt.NONE.value
+        stale[row] |= rests != limits[row, 0].resting
+        for s in range(new.shape[1]):
+            own, old = new[k, s], limits[row, s]
+            if rests:
+                own.share, own.floor, own.ceiling = (
+                    0.0,
+                    default_minimum(terms[row, s], room),
+                    terms[row, s].maximum,
+                )
+                own.priority = own.exclusive = own.helped = own.outranked = False
+                own.resting, own.periods_in_place = True, 0.0
+            stale[row] |= (own.share != old.share) | (own.floor != old.floor) | (own.ceiling != old.ceiling)
+            stale[row] |= (own.priority != old.priority) | (own.exclusive != old.exclusive)
+            limits[row, s] = own
 
 
 def refresh_periods(period_s: float) -> float:

@@ -5,31 +5,32 @@ therefore counts as saturated whenever a queue shows, or it has used all that it
 slice needs is told by the volume that arrives, or else found by giving it more.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from xapp.jit import helper, kernel
 from xapp.planning import thresholds as limit
-from xapp.planning.held import Held, InEffect
-from xapp.planning.measurements import Measurements, Quantity
-from xapp.planning.room import Rooms
 from xapp.planning.tables import (
+    Cells,
     Flags,
     Floats,
+    Indices,
     Ints,
-    Table,
+    Record,
+    Records,
+    Slices,
     all_slices,
-    any_slice,
     per_cell,
     per_slice,
-    top_slice,
 )
 from xapp.policies.intent import DEFAULT_BITS_PER_TILE
 
 
 @dataclass(eq=False)
-class Load(Table):
+class Load(Records):
     # Its traffic. NaN is what the node does not tell.
     served_bits: Floats = per_slice(0.0)
     offered_bits: Floats = per_slice(0.0)
@@ -63,183 +64,169 @@ class Load(Table):
         return all_slices(self.least_used) - self.least_used
 
 
-class Usage(NamedTuple):
-    """The share that each slice used, and the range in which that lies. NaN where nothing counts PRBs."""
+class _Crowding(NamedTuple):
+    """What the slices of a cell did together."""
 
-    centre: Floats
-    least: Floats
-    most: Floats
-    is_sure: Flags  # enough to learn the slice's bits per tile from
-
-
-def counted(measured: Measurements, served: Floats, tiles: Floats) -> Usage:
-    """Where the node counts each slice's PRBs. A full cell reads `tiles`."""
-    count = measured.of(Quantity.USED_TILES)
-    least = np.maximum(count - measured.tiles_below, 0) / tiles
-    most = (count + measured.tiles_above * ((count > 0) | (served > 0))) / tiles
-    return Usage((least + most) / 2, least, most, least > 0)
+    used: float  # with the unlisted slices
+    taken: float  # the same with what lay idle and was not lent
+    is_overtaken: bool  # a slice with priority used more than it owns
+    borrowed: float  # the most that any other slice borrowed
 
 
-class _Signs(NamedTuple):
-    """What one report shows of each slice's queue."""
-
-    hindered: Flags
-    piling: Flags  # more arrives than is served
-    draining: Flags
-    backlog_bits: Floats
-    queueing: Flags
-    saturated: Flags
-
-
+@kernel
 def estimate(
-    before: Load,
-    measured: Measurements,
-    served: Floats,
-    usage: Usage,
-    fresh: Flags,
-    held: Held,
-    limits: InEffect,
-    rooms: Rooms,
-) -> Load:
-    """Only the slices that have a `fresh` report get a meaningful result."""
-    guess = served / (before.bits_per_tile * rooms.tiles)
-    is_blind = np.isnan(usage.centre)  # nothing counts its PRBs, so only a limit bounds what it used
-    usage = usage._replace(
-        centre=np.where(fresh, np.where(is_blind, guess, usage.centre), before.used),
-        least=np.where(is_blind, 0, usage.least),
-        most=np.where(
-            is_blind, np.where(limits.allowed < 1, limits.most_allowed * (served > 0), guess), usage.most
-        ),
-    )
-    unlisted = np.clip(measured.unlisted_tiles / rooms.tiles, 0, 1)
-    signs = _read_signs(before, measured, served, usage, unlisted, held, limits, rooms)
-    capped = signs.saturated & (limits.least_allowed < 1) & (usage.most >= limit.FULL * limits.least_allowed)
-
-    used = _used(before, measured, guess, usage, is_blind, signs, limits)
-    teaches = (served > 0) & (used > 0)
-    bits_per_tile = np.where(teaches, served / np.where(teaches, used, 1) / rooms.tiles, before.bits_per_tile)
-    bits_per_tile = np.clip(bits_per_tile, 1, 4 * limit.MOST_BITS_PER_TILE)
-    whole_cell = bits_per_tile * rooms.tiles
-
-    offered, tells_offer = _offered(measured, served, signs)
-    demand = np.fmax(used, np.where(signs.piling, offered / whole_cell, 0))
-    # Where the volume does not tell how much more a saturated slice wants, it is tried with ever more.
-    saturated_reports = (before.saturated_reports + 1) * signs.saturated
-    is_unexplained = signs.saturated & ~((signs.piling | signs.draining) & (signs.backlog_bits > 0))
-    probe = np.maximum(usage.most, limit.START_SHARE) * limit.PROBE ** np.minimum(saturated_reports, 10)
-    need = np.minimum(np.maximum(demand + signs.backlog_bits / whole_cell, probe * is_unexplained), 1)
-    last_offer = np.where(signs.backlog_bits > 0, before.last_offer_bits, np.nan)
-    last_offer = np.where(signs.piling, np.fmax(offered, before.offered_bits), last_offer)
-    most_used = np.where(is_blind, used, usage.most)
-    enough = np.minimum(np.maximum(need, most_used) / limit.AT_LIMIT + limit.TINY * (most_used > 0), 1)
-    peak = np.minimum(np.maximum(demand, before.peak * limit.MEMORY), 1)
-    return Load(
-        served_bits=served,
-        offered_bits=offered,
-        tells_offer=tells_offer,
-        backlog_bits=signs.backlog_bits,
-        last_offer_bits=last_offer,
-        active_ues=measured.of(Quantity.ACTIVE_UES),
-        counted_tiles=measured.of(Quantity.USED_TILES),
-        bits_per_tile=bits_per_tile,
-        learnt=before.learnt | (teaches & (usage.is_sure | (is_blind & signs.queueing & capped))),
-        used=used,
-        least_used=np.where(is_blind, used, usage.least),
-        most_used=most_used,
-        hindered=signs.hindered,
-        queueing=signs.queueing,
-        saturated=signs.saturated,
-        saturated_reports=saturated_reports,
-        capped=capped,
-        exceeds_limit=usage.least > limit.EXCESS * limits.most_allowed + limit.START_SHARE / 2,
-        unlisted=unlisted,
-        arriving=np.fmin(np.where(tells_offer, demand, np.maximum(last_offer / whole_cell, used)), need),
-        need=need,
-        enough=enough,
-        wanted=np.clip(peak * limit.HEADROOM, enough, 1),
-        peak=peak,
-    )
+    load: Cells,
+    in_effect: Cells,
+    rows: Indices,
+    reports: Cells,
+    limits: Cells,
+    validity: Cells,
+    held: Cells,
+    rooms: Cells,
+) -> None:
+    """Of the slices that have a fresh report. Their `limits` are kept as `in_effect`."""
+    for k, row in enumerate(rows):
+        room = rooms[row, 0]
+        unlisted = min(max(reports[k, 0].unlisted_tiles / room.tiles, 0.0), 1.0)
+        crowding = _crowding(reports[k], validity[row], load[row], held[row], room.tiles, unlisted)
+        for s in range(reports.shape[1]):
+            if validity[row, s].fresh:
+                available = _available(crowding, held[row, s], limits[k, s], room.has_positions)
+                is_busy = crowding.used + held[row, s].fenced >= limit.BUSY
+                _estimate_slice(load[row, s], reports[k, s], limits[k, s], room.tiles, available, is_busy)
+                in_effect[row, s], load[row, 0].unlisted = limits[k, s], unlisted
 
 
-def _read_signs(
-    before: Load,
-    measured: Measurements,
-    served: Floats,
-    usage: Usage,
-    unlisted: Floats,
-    held: Held,
-    limits: InEffect,
-    rooms: Rooms,
-) -> _Signs:
-    volume, told_queue = measured.of(Quantity.VOLUME_BITS), measured.of(Quantity.QUEUE_STANDS)
-    used_all = (usage.most >= limit.AT_LIMIT * _available(usage, unlisted, held, limits, rooms)) & (
-        limits.allowed > 0
-    )
-    used_all = np.where(np.isnan(told_queue), used_all, told_queue > 0)
-    # Where nothing hinders a slice, a volume above its throughput means that the latter is a mean over UEs.
-    is_near_cap = (usage.most >= limit.BUSY * limits.least_allowed) | (
-        (usage.least == 0) & (limits.allowed < 1)
-    )
-    hindered = used_all | is_near_cap | (all_slices(usage.centre) + unlisted + held.fenced >= limit.BUSY)
-    piling = hindered & (volume > served * (1 + limit.NOISE)) & (told_queue != 0)
-    draining = served > (volume + measured.volume_above) * (1 + limit.NOISE)
-    # Nodes drop what is too much and do not say so. But a slice that leaves room unused has no queue.
-    backlog = np.fmax(before.backlog_bits + volume - served, 0) * (used_all | piling)
-    queueing = (backlog > limit.NOISE * served) | (told_queue > 0)
-    return _Signs(hindered, piling, draining, backlog, queueing, queueing | used_all)
+@helper
+def _crowding(
+    reports: Slices, validity: Slices, load: Slices, held: Slices, tiles: float, unlisted: float
+) -> _Crowding:
+    used = taken = borrowed = 0.0
+    is_overtaken = False
+    for s in range(len(reports)):
+        share = reports[s].used
+        if not validity[s].fresh:
+            share = load[s].used
+        elif math.isnan(share):
+            share = reports[s].served / (load[s].bits_per_tile * tiles)
+        used, taken = used + share, taken + max(share, held[s].unlent)
+        is_overtaken |= held[s].priority and reports[s].least_used > held[s].first_call
+    for s in range(len(reports)):
+        beyond = reports[s].least_used - (held[s].minimum if is_overtaken else held[s].first_call)
+        if beyond > borrowed and not held[s].priority:
+            borrowed = beyond
+    return _Crowding(used + unlisted, taken + unlisted, is_overtaken, borrowed)
 
 
-def _available(usage: Usage, unlisted: Floats, held: Held, limits: InEffect, rooms: Rooms) -> Floats:
-    """The share that each slice could surely have used. A limit that has just risen counts half."""
-    allowed = (limits.least_allowed + limits.allowed) / 2
-    owned = (limits.least_first_call + limits.first_call) / 2
-    is_full = all_slices(np.maximum(usage.centre, held.unlent)) + unlisted + held.fenced >= limit.FULL
+@helper
+def _available(crowding: _Crowding, held: Record, limits: Record, has_positions: bool) -> float:
+    """The share that the slice could surely have used. A limit that has just risen counts half."""
+    allowed: float = (limits.least_allowed + limits.allowed) / 2
+    if crowding.taken + held.fenced < limit.FULL:
+        return allowed
     # In a full cell it has what it owns, unless priority overtakes that, and as much as anybody borrows.
-    is_overtaken = any_slice(held.priority & (usage.least > held.first_call))
-    owned = np.where(is_overtaken & ~held.priority, np.minimum(held.minimum, owned), owned)
-    borrowed = top_slice(
-        (usage.least - np.where(is_overtaken, held.minimum, held.first_call)) * ~held.priority
-    )
+    owned: float = (limits.least_first_call + limits.first_call) / 2
+    if crowding.is_overtaken and not held.priority:
+        owned = min(held.minimum, owned)
     # Under a map it borrows on top of what it owns, though maybe less than a slice with more UEs does.
-    sure = np.maximum(owned + borrowed / 2 * rooms.has_positions, borrowed)
-    return np.where(is_full, np.minimum(sure, allowed), allowed)
+    return min(max(owned + crowding.borrowed / 2 * has_positions, crowding.borrowed), allowed)
 
 
-def _used(
-    before: Load,
-    measured: Measurements,
-    guess: Floats,
-    usage: Usage,
-    is_blind: Flags,
-    signs: _Signs,
-    limits: InEffect,
-) -> Floats:
+@helper
+def _estimate_slice(
+    load: Record, report: Record, limits: Record, tiles: float, available: float, is_busy: bool
+) -> None:
+    served, volume, least, most = report.served, report.volume, report.least_used, report.most_used
+    guess = served / (load.bits_per_tile * tiles)
+    is_blind = math.isnan(report.used)
+    if is_blind:  # nothing counts its PRBs, so only a limit bounds what it used
+        least, most = 0.0, limits.most_allowed * (served > 0) if limits.allowed < 1 else guess
+
+    used_all = most >= limit.AT_LIMIT * available and limits.allowed > 0
+    if report.queue_stands >= 0:
+        used_all = report.queue_stands > 0
+    is_near_cap = most >= limit.BUSY * limits.least_allowed or (least == 0 and limits.allowed < 1)
+    load.hindered = used_all or is_near_cap or is_busy
+    # Where nothing hinders a slice, a volume above its throughput means that the latter is a mean over UEs.
+    piling = load.hindered and volume > served * (1 + limit.NOISE) and report.queue_stands != 0
+    draining = served > (volume + report.volume_above) * (1 + limit.NOISE)
+    # Nodes drop what is too much and do not say so. But a slice that leaves room unused has no queue.
+    backlog = load.backlog_bits + volume - served
+    load.backlog_bits = backlog if backlog > 0 and (used_all or piling) else 0.0
+    load.queueing = load.backlog_bits > limit.NOISE * served or report.queue_stands > 0
+    load.saturated = load.queueing or used_all
+    load.saturated_reports = (load.saturated_reports + 1) * load.saturated
+    load.capped = load.saturated and limits.least_allowed < 1 and most >= limit.FULL * limits.least_allowed
+    load.exceeds_limit = least > limit.EXCESS * limits.most_allowed + limit.START_SHARE / 2
+
+    load.served_bits, load.active_ues, load.counted_tiles = served, report.active_ues, report.used_tiles
+    load.used = (
+        _guess_used(load, report, limits, guess, piling) if is_blind else _used(load, report, limits, guess)
+    )
+    load.least_used, load.most_used = (load.used, load.used) if is_blind else (least, most)
+    if served > 0 and load.used > 0:
+        load.bits_per_tile = served / load.used / tiles
+        load.learnt |= report.is_sure or (is_blind and load.queueing and load.capped)
+    load.bits_per_tile = min(max(load.bits_per_tile, 1.0), 4 * limit.MOST_BITS_PER_TILE)
+
+    _note_offer(load, report, piling, draining)
+    # Where the volume does not tell how much more a saturated slice wants, it is tried with ever more.
+    probe = 0.0
+    if load.saturated and not ((piling or draining) and load.backlog_bits > 0):
+        probe = max(most, limit.START_SHARE) * limit.PROBE ** min(load.saturated_reports, 10)
+    _note_need(load, load.bits_per_tile * tiles, piling, probe)
+
+
+@helper
+def _used(load: Record, report: Record, limits: Record, guess: float) -> float:
     """The best estimate within the count's range: by the bits per tile that were learnt, while those fit."""
-    ceiling = np.where(limits.is_settled, limits.allowed, limits.most_allowed)
-    is_counted = ~np.isnan(measured.of(Quantity.USED_TILES))
-    used = np.clip(guess, usage.least, np.where(is_blind, ceiling, usage.most))
-    used = np.where(np.isnan(guess) | (usage.is_sure & ~before.learnt), usage.centre, used)
-    # A saturated slice is taken to have used all that it may have. If that is too much, it is given more.
-    used = np.where(signs.saturated & is_counted, np.clip(limits.allowed, usage.least, usage.most), used)
-    has_no_other_sign = np.isnan(measured.of(Quantity.QUEUE_STANDS)) & np.isnan(
-        measured.of(Quantity.VOLUME_BITS)
+    used: float = report.used
+    if math.isnan(report.used_tiles):  # its part of a total
+        return used
+    if load.saturated:  # it is taken to have used all that it may have. If that is too much, it is given more
+        used = min(max(limits.allowed, report.least_used), report.most_used)
+    elif guess >= 0 and (load.learnt or not report.is_sure):
+        used = min(max(guess, report.least_used), report.most_used)
+    ceiling: float = limits.allowed if limits.is_settled else limits.most_allowed
+    return min(used, ceiling) if report.least_used <= ceiling else used
+
+
+@helper
+def _guess_used(load: Record, report: Record, limits: Record, guess: float, piling: bool) -> float:
+    """Without a count, a slice that queues behind a limit has used just that."""
+    ceiling: float = limits.allowed if limits.is_settled else limits.most_allowed
+    has_no_other_sign = math.isnan(report.queue_stands) and math.isnan(report.volume)
+    is_pinned = limits.allowed < 1 and (piling or (load.saturated and has_no_other_sign))
+    return ceiling if is_pinned else min(guess, ceiling)
+
+
+@helper
+def _note_offer(load: Record, report: Record, piling: bool, draining: bool) -> None:
+    """A full queue, or a sender such as TCP, makes the volume equal what is served. That proves nothing."""
+    is_exact = report.volume_above <= 2 * limit.NOISE * report.served
+    differs = piling or (draining and (is_exact or report.volume == 0))
+    is_all_served = not load.saturated and report.volume >= 0
+    if piling:
+        load.last_offer_bits = load.offered_bits if load.offered_bits > report.volume else report.volume
+    elif load.backlog_bits == 0:
+        load.last_offer_bits = np.nan
+    load.offered_bits = np.nan if load.saturated else report.served
+    if differs or (is_all_served and is_exact):
+        load.offered_bits = report.volume
+    load.tells_offer = differs or is_all_served
+
+
+@helper
+def _note_need(load: Record, whole_cell: float, piling: bool, probe: float) -> None:
+    demand = max(load.used, load.offered_bits / whole_cell) if piling else load.used
+    load.need = min(max(demand + load.backlog_bits / whole_cell, probe), 1.0)
+    load.arriving = load.need
+    if load.tells_offer:
+        load.arriving = min(demand, load.need)
+    elif load.last_offer_bits >= 0:
+        load.arriving = min(max(load.last_offer_bits / whole_cell, load.used), load.need)
+    load.enough = min(
+        max(load.need, load.most_used) / limit.AT_LIMIT + limit.TINY * (load.most_used > 0), 1.0
     )
-    is_pinned = is_blind & (limits.allowed < 1) & (signs.piling | (signs.saturated & has_no_other_sign))
-    used = np.where(is_pinned, ceiling, used)
-    used = np.where(usage.least <= ceiling, np.minimum(used, ceiling), used)
-    return np.where(is_counted | is_blind, used, usage.centre)
-
-
-def _offered(measured: Measurements, served: Floats, signs: _Signs) -> tuple[Floats, Flags]:
-    """The bits that were offered, and whether the node has told them.
-
-    A full queue, and a sender such as TCP, make the volume equal what is served, so that proves nothing.
-    """
-    volume = measured.of(Quantity.VOLUME_BITS)
-    is_exact = measured.volume_above <= 2 * limit.NOISE * served
-    differs = signs.piling | (signs.draining & (is_exact | (volume == 0)))
-    is_all_served = ~signs.saturated & (volume >= 0)
-    offered = np.where(
-        differs | (is_all_served & is_exact), volume, np.where(signs.saturated, np.nan, served)
-    )
-    return offered, differs | is_all_served
+    load.peak = min(max(demand, load.peak * limit.MEMORY), 1.0)
+    load.wanted = min(max(load.peak * limit.HEADROOM, load.enough), 1.0)

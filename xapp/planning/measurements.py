@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xapp.planning.tables import Flags, Floats, Rows, Table, per_cell, per_slice
-from xapp.planning.thresholds import LARGEST_MEASUREMENT
+from xapp.planning.tables import Flags, Floats, Table, per_cell, per_slice
 
 
 class Quantity(enum.IntEnum):
@@ -37,11 +36,3 @@ class Measurements(Table):
 
     def of(self, quantity: Quantity) -> Floats:
         return self.values[:, :, quantity]
-
-    def collect(self, rows: Rows) -> "Measurements":
-        """Take these cells' figures out, without any that no radio could produce."""
-        taken = self[rows]
-        possible = (taken.values >= 0) & (taken.values <= LARGEST_MEASUREMENT)
-        taken.values, taken.cell_tiles = np.where(possible, taken.values, np.nan), taken.cell_tiles.copy()
-        self.values[rows] = self.cell_tiles[rows] = np.nan
-        return taken

@@ -1,20 +1,21 @@
-"""Sums over each cell's neighbours, at a cost that is linear in the number of pairs."""
+"""Each cell's neighbours, as kernels take them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from xapp.planning.tables import Flags, Floats, Indices
+from xapp.planning.tables import Indices
 
 
-class Neighbours:
-    def __init__(self, pairs: Indices, cells: int) -> None:
-        """`pairs` is [2, pairs], with each pair once."""
-        self._one, self._other = np.concatenate([pairs, pairs[::-1]], axis=1)
-        self._count = np.maximum(np.bincount(self._one, minlength=cells), 1)[:, None]
+class Neighbours(NamedTuple):
+    """Those of a cell are `others[starts[cell] : starts[cell + 1]]`."""
 
-    def sum(self, values: Floats | Flags) -> Floats:
-        """Of [cell, column]. A cell is not its own neighbour."""
-        sums = [np.bincount(self._one, column[self._other], len(values)) for column in values.T]
-        return np.array(sums, np.float64).T
+    starts: Indices
+    others: Indices
 
-    def mean(self, values: Floats | Flags) -> Floats:
-        return self.sum(values) / self._count
+
+def neighbours_of(pairs: Indices, cells: int) -> Neighbours:
+    """`pairs` is [2, pairs], with each pair once."""
+    one, other = np.concatenate([pairs, pairs[::-1]], axis=1)
+    order = np.argsort(one, kind="stable")
+    return Neighbours(np.searchsorted(one[order], np.arange(cells + 1)), other[order])

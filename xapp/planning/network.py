@@ -16,13 +16,15 @@ from xapp.planning.figures import Figures, figures_of
 from xapp.planning.floods import Floods, detect_floods
 from xapp.planning.held import Held, held_under
 from xapp.planning.limits import Limits
-from xapp.planning.neighbours import Neighbours
+from xapp.planning.neighbours import neighbours_of
 from xapp.planning.plugged import Advice
-from xapp.planning.protection import Protection, protect
+from xapp.planning.protection import protect
+from xapp.planning.rates import Packed, pack
+from xapp.planning.restraint import Search, restrain
 from xapp.planning.room import NO_CONTROL, Lever, Room, rooms_row
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
-from xapp.planning.tables import Indices, Ints, Rows, Table, any_slice
+from xapp.planning.tables import Indices, Ints, Table
 from xapp.planning.terms import Terms, terms_of
 from xapp.planning.validation import Validity
 from xapp.plugins.plugin import Advisers
@@ -40,6 +42,7 @@ class Way(NamedTuple):
     intent: Intent
     intent_rows: list[int]
     targets: Sequence[RateTarget]
+    packed: Packed  # the same
 
 
 class NetworkPlanner:
@@ -47,6 +50,9 @@ class NetworkPlanner:
 
     What a `previous` planner has learnt of the same cells and slices carries over.
     """
+
+    targets: list[RateTarget]
+    ways: list[Way]
 
     def __init__(
         self,
@@ -76,7 +82,10 @@ class NetworkPlanner:
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
         pairs = [(each.rows.start + a, each.rows.start + b) for each in self.clusters for a, b in each.pairs]
-        self._neighbours = _as_indices(pairs)
+        self._neighbours, self._search = (
+            neighbours_of(_as_indices(pairs), len(cells)),
+            Search.blank(len(cells), 1),
+        )
         self.advice = Advice(plugins or {}, self.downlink)
         self.downlink.load.bits_per_tile[:] = [item.bits_per_tile for item in intent.slices]
         if previous is not None:
@@ -87,20 +96,6 @@ class NetworkPlanner:
     def tables(self) -> Figures:
         """A copy of the downlink's results, by name."""
         return figures_of(self.downlink)
-
-    @property
-    def ways(self) -> list[Way]:
-        """The downlink, and the uplink if it has terms."""
-        intents = [self.intent, *filter(None, [self.intent.uplink])]
-        return [
-            Way(
-                link,
-                intent,
-                self.intent_rows,
-                [each for each in self.targets if each.is_uplink == intent.is_uplink],
-            )
-            for link, intent in zip((self.downlink, self.uplink), intents, strict=False)
-        ]
 
     def plan(
         self,
@@ -113,23 +108,24 @@ class NetworkPlanner:
         Returns the cells of each whose rules have changed. `untold` is as for `ClusterPlanner.place`.
         """
         downlink, uplink, rows = self.downlink, self.uplink, _rows_of(list(periods))
-        elapsed = np.repeat(list(periods.values()), [len(each.rooms) for each in periods])[:, None]
+        elapsed = np.repeat(list(periods.values()), [len(each.rooms) for each in periods])
         downlink.estimate(rows, elapsed, self.period_s)
         slices_uplink = self.slices_uplink[rows].any()
         if slices_uplink or (uplink.measurements.values[rows] > 0).any() or uplink.load.used[rows].any():
             uplink.estimate(rows, elapsed, self.period_s)
         self.advice.estimate(periods)
         lap("estimate")
-        self._protect(rows)
+        if self._protects:
+            self._protect(rows)
         for way in self.ways:
             if way.targets:
-                way.link.spread_rates(way.targets)
+                way.link.spread_rates(way.packed)
         if slices_uplink:
             uplink.share(rows)
-            self.stale[rows] |= uplink.limit(rows, downlink, elapsed, self.period_s, is_downlink=False)
+            uplink.limit(self.stale, rows, elapsed, self.period_s, downlink, is_downlink=False)
         downlink.share(rows)
         self.advice.share(periods)
-        self.stale[rows] |= downlink.limit(rows, uplink, elapsed, self.period_s)
+        downlink.limit(self.stale, rows, elapsed, self.period_s, uplink)
         lap("admit")
         changed = {
             each: self.advice.place(each, self.stale[each.rows], untold.get(each, {})) for each in periods
@@ -228,7 +224,7 @@ class NetworkPlanner:
 
         Without them, it takes a part by its number of cells.
         """
-        self.targets: list[RateTarget] = []
+        targets = []
         for target in self.intent.all_targets:
             own, name = target.cells[self.intent_rows], (target.policy, target.is_uplink)
             known = [each[name] for each in needs if name in each]
@@ -236,7 +232,16 @@ class NetworkPlanner:
                 rates = target.guaranteed * part, target.maximum * part
                 if part < 1 and len(known) > 1 and name in needs[0]:
                     rates = own_part(target, known)
-                self.targets.append(RateTarget(target.column, own, *rates, *name))
+                targets.append(RateTarget(target.column, own, *rates, *name))
+        self.aim_at(targets)
+
+    def aim_at(self, targets: list[RateTarget]) -> None:
+        """Take these as this shard's part of the intent's `all_targets`."""
+        self.targets, self.ways = targets, []  # the downlink, and the uplink if it has terms
+        for link, intent in (self.downlink, self.intent), (self.uplink, self.intent.uplink):
+            if intent:
+                own = [target for target in targets if target.is_uplink == intent.is_uplink]
+                self.ways.append(Way(link, intent, self.intent_rows, own, pack(own)))
 
     def _memories(self) -> dict[str, Table]:
         tables: dict[str, Table] = {"downlink.floods": self.floods, "downlink.coupling": self.coupling}
@@ -250,31 +255,22 @@ class NetworkPlanner:
             for field in dataclasses.fields(table):
                 yield f"{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
 
-    def _protect(self, rows: Rows) -> None:
-        link, period_s = self.downlink, self.period_s
-        terms, before = link.terms[rows], link.protection[rows]
-        if terms.protected.any():
-            validity, load, held = link.validity[rows], link.load[rows], link.held[rows]
-            neighbours, fresh = self._neighbours_among(rows), validity.fresh
-            floods = detect_floods(self.floods[rows], validity, load, before.fence, before.cost, period_s)
-            inputs = terms, link.rooms[rows], held, fresh, load, floods
-            coupling = learn_coupling(self.coupling[rows], *inputs, neighbours, period_s)
-            rest = link.rates.owed[rows], neighbours, self.intent.protection, period_s
-            new = protect(before, *inputs, coupling, *rest)
-        elif self.floods.usual_share[rows].any() or before.home.any():
-            shape = terms.protected.shape
-            floods, coupling, new = Floods.blank(*shape), Coupling.blank(*shape), Protection.blank(*shape)
-        else:
-            return
-        differs = (new.fence != before.fence) | (new.power_db != before.power_db)
-        differs |= (new.spares != before.spares) & any_slice(new.fence > 0)
-        self.stale[rows] |= differs.any(axis=1)
-        self.floods[rows], self.coupling[rows], link.protection[rows] = floods, coupling, new
-
-    def _neighbours_among(self, rows: Rows) -> Neighbours:
-        place = np.full(len(self.stale), -1)
-        place[rows] = np.arange(count := len(place[rows]))
-        return Neighbours(place[self._neighbours[:, place[self._neighbours[0]] >= 0]], count)
+    def _protect(self, rows: Indices) -> None:
+        link, floods, coupling, period_s = (
+            self.downlink,
+            self.floods.records,
+            self.coupling.records,
+            self.period_s,
+        )
+        protection, rooms, load = link.protection.records, link.rooms.records, link.load.records
+        detect_floods(floods, rows, period_s, link.validity.records, load, protection)
+        inputs = *self._neighbours, link.terms.records, rooms, link.validity.records, link.held.records, load
+        learn_coupling(coupling, rows, period_s, *inputs, floods)
+        if protect(protection, rows, period_s, *inputs, link.rates.records, floods, coupling):
+            search, level = self._search.records, float(self.intent.protection)
+            restrain(
+                protection, self.stale, search, rows, period_s, level, *self._neighbours, rooms, coupling
+            )
 
     def _take_terms(self, cells: list[int]) -> None:
         intent, rows, shape = self.intent, np.array(cells, np.intp), (len(cells), len(self.intent.slices))
@@ -293,6 +289,11 @@ class NetworkPlanner:
         for index in cells:
             self._take_room(index)
         self.split_rates(())
+        self._protects = bool(self.downlink.terms.protected.any())
+        if not self._protects:
+            self.stale |= self.downlink.protection.is_restrained.any(axis=1)
+            for table in self.floods, self.coupling, self.downlink.protection:
+                table.records[:] = table.blank(1, shape[1]).records
 
     def _take_room(self, index: int) -> None:
         cluster, terms = self.cluster_of[index], self.intent.terms[self.intent_rows[index]]
@@ -330,9 +331,5 @@ def _as_indices(pairs: Sequence[tuple[int, int]]) -> Indices:
     return np.array(pairs, np.intp).reshape(-1, 2).T
 
 
-def _rows_of(clusters: Sequence[ClusterPlanner]) -> Rows:
-    """A slice where that will do, since it takes no copies."""
-    first, end = clusters[0].rows.start, clusters[-1].rows.stop
-    if end - first == sum(len(cluster.rooms) for cluster in clusters):
-        return slice(first, end)
+def _rows_of(clusters: Sequence[ClusterPlanner]) -> Indices:
     return np.concatenate([np.arange(cluster.rows.start, cluster.rows.stop) for cluster in clusters])

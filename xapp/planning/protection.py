@@ -1,150 +1,186 @@
-"""Give each protected slice first call in its own cell, and restrain floods next door where that pays."""
+"""Give each protected slice first call in its own cell, and describe the floods for `restraint.py`."""
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
+from xapp.jit import helper, kernel
 from xapp.planning import thresholds as limit
-from xapp.planning.coupling import Coupling, reported_bits_per_tile, sinr_of
-from xapp.planning.floods import Floods
-from xapp.planning.held import Held
-from xapp.planning.load import Load
-from xapp.planning.neighbours import Neighbours
-from xapp.planning.restraint import NEPERS_PER_DB, Flooders, size_restraint
-from xapp.planning.room import Rooms
+from xapp.planning.coupling import reported_bits_per_tile, sinr_of
+from xapp.planning.room import Lever
 from xapp.planning.tables import (
+    Cells,
     Flags,
     Floats,
+    Indices,
     Ints,
-    Table,
-    all_slices,
-    any_slice,
+    Record,
+    Records,
+    Slices,
     per_cell,
     per_slice,
-    top_slice,
 )
-from xapp.planning.terms import Terms
+
+NEPERS_PER_DB = math.log(10) / 10
 
 
 @dataclass(eq=False)
-class Protection(Table):
+class Protection(Records):
     home: Floats = per_slice(0.0)  # the share on which it has first call, as far as promises leave that
+    worth: Floats = per_slice(0.0)  # what it counts for as a victim, up to 1
     is_victim: Flags = per_slice(False)  # it is protected, and has traffic enough to matter
+    may_restrain: Flags = per_slice(False)  # it floods, and nothing speaks against holding it back
+    # Of the cell's flooders, taken together.
+    flood_share: Floats = per_cell(0.0)  # that they would use without restraint; 0 if no victim is next door
+    others: Floats = per_cell(0.0)  # the share that the cell's other slices use
+    spare: Floats = per_cell(0.0)  # the most that they can lose and still have their guaranteed rates
+    can_fence: Flags = per_cell(False)  # a victim next door has a home in the cell
+    sinr: Floats = per_cell(0.0)  # at full power, in this much quiet: means over so many reports
+    quiet: Floats = per_cell(0.0)
+    reports: Floats = per_cell(0.0)
+    slope: Floats = per_cell(limit.USUAL_SLOPE)  # the dB of SINR that a dB of power is seen to cost them
+    seconds: Floats = per_cell(0.0)  # for which their restraint has stood
+    pause: Floats = per_cell(0.0)  # the seconds for which it stays lifted, to see what that changes
+    # The restraint, which `restraint.py` writes.
+    step: Ints = per_cell(0)
+    gain: Floats = per_cell(0.0)  # of the victims next door, from this restraint and the others around them
+    cost: Floats = per_cell(0.0)  # to the flooders, less what they gain from their neighbours' restraints
     power_db: Floats = per_slice(0.0)  # of a flooder, against the cell's normal PDSCH power
     fence: Floats = per_slice(0.0)  # the share that a flooder is kept out of, or capped by
     spares: Flags = per_slice(False)  # the cell's restraint is for this slice next door
-    # As in `Restraint`.
-    step: Ints = per_cell(0)
-    gain: Floats = per_cell(0.0)
-    cost: Floats = per_cell(0.0)
-    seconds: Floats = per_cell(0.0)  # for which it has stood
-    pause: Floats = per_cell(0.0)  # the seconds for which it stays lifted, to see what that changes
-    # As in `Flooders`. The first two are means over so many reports.
-    sinr: Floats = per_cell(0.0)
-    quiet: Floats = per_cell(0.0)
-    reports: Floats = per_cell(0.0)
-    slope: Floats = per_cell(limit.USUAL_SLOPE)
 
     @property
     def is_restrained(self) -> Flags:
         return (self.power_db < 0) | (self.fence > 0)
 
 
+@kernel
 def protect(
-    before: Protection,
-    terms: Terms,
-    rooms: Rooms,
-    held: Held,
-    fresh: Flags,
-    load: Load,
-    floods: Floods,
-    coupling: Coupling,
-    owed: Floats,
-    neighbours: Neighbours,
-    level: float,
+    protection: Cells,
+    rows: Indices,
     period_s: float,
-) -> Protection:
-    """`owed` is the share that carries a guaranteed rate. `level` is the setting `protection`."""
-    new = Protection.blank(*fresh.shape)
-    worth = terms.protected * np.minimum(floods.usual_share / limit.SIZEABLE, 1)
-    new.is_victim = worth > limit.LEAST_WORTH
-    may_restrain = ~terms.protected & ~terms.has_delay_bound
-    restrained = floods.flooding & may_restrain
-    new.home = _homes(terms, rooms, load, floods, restrained, new.is_victim)
-    if not (suspects := (floods.evidence > 0) & may_restrain).any():
-        return new
-
-    _measure_flooders(new, before, suspects, held, rooms, fresh, load, coupling, period_s)
-    elapsed = any_slice(fresh) * period_s
-    is_due = (before.seconds >= limit.RECHECK_SECONDS) & ~coupling.is_known
-    new.pause = np.where(is_due, limit.PAUSE_SECONDS, np.maximum(before.pause - elapsed, 0))
-    restrained &= new.pause <= limit.TINY
-    if restrained.any():
-        standing = (before.seconds + elapsed) * (before.step > 0)
-        spares = neighbours.sum(new.is_victim) > 0
-        others = np.minimum(all_slices(floods.usual_share * ~restrained) + load.unlisted, 1)
-        closest = top_slice(restrained * owed / np.maximum(floods.usual_share, limit.TINY))
-        flooders = Flooders(
-            share=any_slice(restrained) * any_slice(spares) * (1 - others),
-            others=others,
-            sinr=new.sinr,
-            quiet=new.quiet,
-            slope=new.slope,
-            spare=before.cost - np.log(np.maximum(closest, limit.TINY)),
-            can_fence=any_slice(spares & terms.protected),
-            step=before.step,
-            deepest=limit.STEPS_A_SECOND * (limit.FLOOD_SECONDS + standing + period_s),
+    starts: Indices,
+    others: Indices,
+    terms: Cells,
+    rooms: Cells,
+    validity: Cells,
+    held: Cells,
+    load: Cells,
+    rates: Cells,
+    floods: Cells,
+    coupling: Cells,
+) -> bool:
+    """`starts` and `others` are the `Neighbours`. True if a cell has a restraint, or may need one."""
+    count, is_concerned = protection.shape[1], False
+    for row in rows:
+        cell, elapsed, usual, closest = protection[row, 0], 0.0, 0.0, limit.TINY
+        _find_homes(protection[row], terms[row], rooms[row, 0], load[row], floods[row])
+        _measure_flooders(
+            cell,
+            period_s,
+            terms[row],
+            rooms[row, 0],
+            validity[row],
+            held[row],
+            load[row],
+            floods[row],
+            coupling[row, 0],
         )
-        found = size_restraint(
-            flooders, np.where(new.is_victim, worth, 0), rooms, coupling, neighbours, level
-        )
-        new.step, new.gain, new.cost = found.step, found.gain, found.cost
-        new.power_db, new.fence = np.where(restrained, found.power_db, 0), restrained * found.fence
-        new.spares = spares & (new.step > 0)
-        new.seconds = standing * (new.step > 0)
-    return new
+        for s in range(count):
+            elapsed = period_s if validity[row, s].fresh else elapsed
+        is_due = cell.seconds >= limit.RECHECK_SECONDS and not coupling[row, 0].is_known
+        cell.pause = limit.PAUSE_SECONDS if is_due else max(cell.pause - elapsed, 0.0)
+        cell.seconds = cell.seconds + elapsed if cell.step else 0.0
+        for s in range(count):
+            own, share = protection[row, s], floods[row, s].usual_share
+            own.may_restrain &= cell.pause <= limit.TINY
+            if own.may_restrain:
+                closest = max(closest, rates[row, s].owed / max(share, limit.TINY))
+            else:
+                usual += share
+        cell.others, cell.spare = min(usual + load[row, 0].unlisted, 1.0), cell.cost - math.log(closest)
+    for row in rows:
+        cell, has_flood, has_victim = protection[row, 0], False, False
+        cell.can_fence = False
+        for s in range(count):
+            has_flood |= protection[row, s].may_restrain
+        for s in range(count if has_flood else 0):
+            if is_victim_next_door(protection, starts, others, row, s):
+                has_victim, cell.can_fence = True, cell.can_fence or terms[row, s].protected
+        cell.flood_share = 1 - cell.others if has_victim else 0.0
+        is_concerned |= has_victim or cell.step > 0
+    return is_concerned
 
 
-def _homes(terms: Terms, rooms: Rooms, load: Load, floods: Floods, rivals: Flags, is_victim: Flags) -> Floats:
+@helper
+def is_victim_next_door(protection: Cells, starts: Indices, others: Indices, row: int, s: int) -> bool:
+    found = False
+    for n in range(starts[row], starts[row + 1]):
+        found |= protection[others[n], s].is_victim
+    return found
+
+
+@helper
+def _is_restrainable(terms: Record) -> bool:
+    return bool(terms.max_gap == math.inf and not terms.protected)
+
+
+@helper
+def _find_homes(protection: Slices, terms: Slices, room: Record, load: Slices, floods: Slices) -> None:
     """All that can be had, wherever a share that lies idle costs nothing. Elsewhere, what the slice needs.
 
     A hard share is lost while idle, an exclusive slice cannot borrow an idle one, and floods borrow it
     evenly, whatever their weights.
     """
-    whole = terms.protected * np.where(floods.flooding, limit.FLOODING_HOME, 1)
-    are_unequal = any_slice(rivals & terms.outweighed_by(rivals))
-    as_needed = np.minimum(load.wanted, whole) * is_victim * any_slice(rivals)
-    return np.where(rooms.cannot_lend | any_slice(terms.exclusive) | are_unequal, as_needed, whole)
+    idle_costs, lightest, heaviest = room.lever == Lever.SPLIT.value, math.inf, 0.0
+    for s in range(len(terms)):
+        protection[s].may_restrain = floods[s].flooding and _is_restrainable(terms[s])
+        if protection[s].may_restrain:
+            lightest, heaviest = min(lightest, terms[s].weight), max(heaviest, terms[s].weight)
+        idle_costs |= terms[s].exclusive
+    for s in range(len(terms)):
+        own = protection[s]
+        worth = min(floods[s].usual_share / limit.SIZEABLE, 1.0) * terms[s].protected
+        own.is_victim = worth > limit.LEAST_WORTH
+        own.worth = worth * own.is_victim
+        own.home = (limit.FLOODING_HOME if floods[s].flooding else 1.0) * terms[s].protected
+        if idle_costs or lightest < heaviest:
+            own.home = min(load[s].wanted, own.home) if own.is_victim and heaviest else 0.0
 
 
+@helper
 def _measure_flooders(
-    new: Protection,
-    before: Protection,
-    suspects: Flags,
-    held: Held,
-    rooms: Rooms,
-    fresh: Flags,
-    load: Load,
-    coupling: Coupling,
+    cell: Record,
     period_s: float,
+    terms: Slices,
+    room: Record,
+    validity: Slices,
+    held: Slices,
+    load: Slices,
+    floods: Slices,
+    coupling: Record,
 ) -> None:
     """What they get at full power, and how much of that they really lose with less."""
-    used = load.used * suspects
-    parts = used / np.maximum(all_slices(used), limit.TINY)
-    sinr = sinr_of(all_slices(parts * reported_bits_per_tile(load, rooms)))
-    power_db = all_slices(parts * held.power_db)
-    teaches = any_slice(fresh & (used > 0))
-    at_full_power = teaches & (power_db == 0)
-    fading = np.exp(at_full_power * -period_s / limit.USUAL_SECONDS)
-    new.reports = (before.reports * fading + at_full_power) * any_slice(suspects)
-    weight = at_full_power / np.maximum(new.reports, 1)
-    new.sinr = before.sinr + weight * (sinr - before.sinr)
-    new.quiet = before.quiet + weight * (coupling.quiet_now - before.quiet)
-
-    lost = new.sinr + coupling.of_cell * (coupling.quiet_now - new.quiet) - sinr
-    seen = np.where(at_full_power, limit.USUAL_SLOPE, lost / np.maximum(-power_db, 1) / NEPERS_PER_DB)
-    seconds = np.where(at_full_power, limit.COUPLING_SECONDS, limit.USUAL_SECONDS)
-    slope = before.slope - (teaches & (new.reports > 0)) * np.expm1(-period_s / seconds) * (
-        seen - before.slope
-    )
-    new.slope = np.where(any_slice(suspects), np.maximum(slope, limit.LEAST_SLOPE), limit.USUAL_SLOPE)
+    used = bits = power_db = 0.0
+    has_suspects = teaches = False
+    for s in range(len(terms)):
+        if floods[s].evidence > 0 and _is_restrainable(terms[s]):
+            has_suspects, teaches = True, teaches or (validity[s].fresh and load[s].used > 0)
+            used += load[s].used
+            bits += load[s].used * reported_bits_per_tile(load[s], room.tiles)
+            power_db += load[s].used * held[s].power_db
+    if not has_suspects:
+        cell.reports, cell.slope = 0.0, limit.USUAL_SLOPE
+    if not teaches:
+        return
+    sinr, seen, seconds = sinr_of(bits / used), limit.USUAL_SLOPE, limit.COUPLING_SECONDS
+    if power_db == 0:
+        cell.reports = cell.reports * math.exp(-period_s / limit.USUAL_SECONDS) + 1
+        cell.sinr += (sinr - cell.sinr) / cell.reports
+        cell.quiet += (coupling.quiet_now - cell.quiet) / cell.reports
+    else:
+        lost = cell.sinr + coupling.of_cell * (coupling.quiet_now - cell.quiet) - sinr
+        seen, seconds = lost / max(-power_db / used, 1.0) / NEPERS_PER_DB, limit.USUAL_SECONDS
+    if cell.reports > 0:
+        cell.slope = max(
+            cell.slope - math.expm1(-period_s / seconds) * (seen - cell.slope), limit.LEAST_SLOPE
+        )

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from xapp.jit import helper, kernel
 from xapp.planning import thresholds as limit
-from xapp.planning.held import Held
-from xapp.planning.load import Load
-from xapp.planning.room import Lever, Rooms
-from xapp.planning.tables import Flags, Floats, Indices, Ints, Table, per_slice
-from xapp.planning.terms import Terms
+from xapp.planning.room import Lever
+from xapp.planning.shares import share_for_delay
+from xapp.planning.tables import Cells, Floats, Ints, Record, Records, Slices, per_slice
 from xapp.policies.intent import RateTarget
-from xapp.policies.max_min import left_for, narrowest_first, spread
+from xapp.policies.max_min import hand_out, narrowest_first
 
 
 @dataclass(eq=False)
-class Rates(Table):
+class Rates(Records):
     owed: Floats = per_slice(0.0)  # the share that carries this cell's part of a guaranteed rate now
     guarantee: Floats = per_slice(0.0)  # the same with a margin, so that it need not change with every report
     cap: Floats = per_slice(1.0)  # the share that carries its part of a maximum rate
@@ -25,93 +26,208 @@ class Rates(Table):
     cap_target: Ints = per_slice(0)
 
 
+_TARGET = np.dtype(
+    (
+        np.record,
+        [(name, np.intp) for name in ("number", "column", "start", "end")]
+        + [("guaranteed", float), ("maximum", float)],
+    )
+)
+_PLACE = np.dtype(
+    (
+        np.record,
+        [("row", np.intp), ("is_capped_apart", np.intp), ("last_guarantee", float), ("last_cap", float)],
+    )
+)
+
+
+class Packed(NamedTuple):
+    """Targets as a kernel takes them, the narrowest first. Each has a run of places, one for each cell."""
+
+    targets: NDArray[np.void]
+    places: NDArray[np.void]
+
+
+def pack(targets: Sequence[RateTarget]) -> Packed:
+    packed, places, start = np.zeros(len(targets), _TARGET), [np.zeros(0, _PLACE)], 0
+    for index, (number, target) in enumerate(narrowest_first(targets)):
+        own = np.zeros(len(rows := np.flatnonzero(target.cells)), _PLACE)
+        own["row"] = rows
+        # A maximum rate over all of a guarantee's cells makes room for it. One over only some does not.
+        for other in targets if target.guaranteed and len(rows) > 1 else ():
+            if other.column == target.column and other.maximum < math.inf and not other.cells[rows].all():
+                own["is_capped_apart"] |= other.cells[rows]
+        packed[index] = number, target.column, start, start + len(rows), target.guaranteed, target.maximum
+        places.append(own)
+        start += len(rows)
+    return Packed(packed, np.concatenate(places).astype(_PLACE))
+
+
+@kernel
 def spread_rates(
-    before: Rates,
-    targets: Sequence[RateTarget],
-    sound: Flags,
-    terms: Terms,
-    rooms: Rooms,
-    held: Held,
-    load: Load,
-    reserved: Floats,
-) -> Rates:
-    """Over the cells whose reports are `sound` [cell]. The `reserved` shares come before any rate."""
-    rates, whole = Rates.blank(*load.need.shape), load.bits_per_tile * rooms.tiles
-    steered = rooms.lever[:, 0] != Lever.NONE
-    for number, target in narrowest_first(targets):
-        if target.guaranteed and len(rows := np.flatnonzero(target.cells & sound)):
-            at = rows, target.column
-            most = left_for(target.column, np.maximum(reserved, rates.owed)[rows], terms.maximum[rows])
-            most = np.minimum(most * rooms.reach[at], _outside_caps(before, targets, target, rows))
-            # Where the node cannot be steered, the slice has what it has.
-            most = np.where(steered[rows], np.minimum(load.need[at], most), load.used[at])
-            least = np.where(
-                steered[rows], np.minimum(np.maximum(terms.minimum[at], rates.owed[at]), most), most
+    rates: Cells,
+    targets: Slices,
+    places: Slices,
+    terms: Cells,
+    rooms: Cells,
+    validity: Cells,
+    held: Cells,
+    load: Cells,
+) -> None:
+    """Over all cells whose reports are sound, since any cell's traffic changes the others' part."""
+    for target in targets:
+        for place in places[target.start : target.end]:
+            own = rates[place.row, target.column]
+            place.last_guarantee, place.last_cap = own.guarantee, own.cap
+    for target in targets:
+        for place in places[target.start : target.end]:
+            own = rates[place.row, target.column]
+            own.owed, own.guarantee, own.cap, own.guarantee_target, own.cap_target = 0.0, 0.0, 1.0, 0, 0
+    for target in targets:
+        if target.guaranteed:
+            _guarantee(rates, target, places[target.start : target.end], terms, rooms, validity, load)
+    for target in targets:
+        if target.maximum < np.inf:
+            _cap(rates, target, places[target.start : target.end], terms, rooms, validity, held, load)
+
+
+@helper
+def _spread(rate: float, bounds: Floats) -> Floats:
+    """As `max_min.spread`. `bounds` is [2, cell]: the least and the most."""
+    given, evenly, least = np.empty(bounds.shape[1]), np.empty(bounds.shape[1]), 0.0
+    for k in range(len(given)):
+        evenly[k], least = 1.0, least + bounds[0, k]
+    hand_out(given, bounds, evenly, max(rate, least))
+    return given
+
+
+@helper
+def _left_for(column: int, terms: Slices, load: Slices, rates: Slices) -> float:
+    """The share that one slice can be guaranteed, beside what comes first for the others."""
+    left = 1.0
+    for s in range(len(terms)):
+        if s != column:
+            asked = terms[s]
+            left -= max(
+                asked.dedicated, asked.minimum, share_for_delay(asked, load[s]), asked.to_start, rates[s].owed
             )
-            owed = spread(target.guaranteed, least * whole[at], most * whole[at]) / whole[at]
-            # Where all its traffic is owed, the slice also gets the room to show when there is more.
-            is_whole = (owed >= load.need[at] - limit.TINY) & ~load.saturated[at]
-            owed = np.where(is_whole, load.enough[at], owed)
-            rates.guarantee_target[rows[owed > rates.owed[at]], target.column] = number
-            rates.owed[at] = np.maximum(rates.owed[at], owed)
-            is_free = is_whole & ~(terms.exclusive[at] | rooms.cannot_lend[rows, 0])  # an idle margin is lent
-            usual = np.where(is_free, load.wanted[at], owed * (1 + limit.RATE_PRECISION))
-            slack, old = np.where(is_free, limit.IDLE_RATE_SLACK, 1 + limit.NOISE), before.guarantee[at]
-            guarantee = np.where((owed <= old) & (old <= usual * slack), old, usual)
-            rates.guarantee[at] = np.maximum(rates.guarantee[at], guarantee)
-    for number, target in narrowest_first(targets):
-        if target.maximum < math.inf and len(rows := np.flatnonzero(target.cells & sound & steered)):
-            at = rows, target.column
-            elsewhere = np.nansum(load.served_bits[target.cells & sound & ~steered, target.column])
-            # If the cells that cannot be limited take it all, starving the others would not keep the promise.
-            share_of_cells = len(rows) / np.count_nonzero(target.cells & sound)
-            rate = (
-                target.maximum - elsewhere if elsewhere < target.maximum else target.maximum * share_of_cells
+    return float(min(max(left, 0.0), terms[column].maximum))
+
+
+@helper
+def _guarantee(
+    rates: Cells, target: Record, places: Slices, terms: Cells, rooms: Cells, validity: Cells, load: Cells
+) -> None:
+    s, bounds = target.column, np.empty((2, len(places)))
+    for k in range(len(places)):
+        row = places[k].row
+        least = most = load[row, s].used  # where the node cannot be steered, the slice has what it has
+        if validity[row, 0].doubt:
+            least = most = 0.0
+        elif rooms[row, 0].lever != Lever.NONE.value:
+            most = min(
+                load[row, s].need, _left_for(s, terms[row], load[row], rates[row]) * rooms[row, s].reach
             )
-            step = np.where(
-                rooms.cannot_lend[rows, 0], rooms.granule[at] * rooms.reach[at], rooms.step[rows, 0]
-            )
-            is_at_cap = load.capped[at] & (held.allowed[at] >= (1 - limit.NOISE) * before.cap[at] - step)
-            most = np.minimum(terms.maximum[at], rates.cap[at])
-            usable = np.minimum(np.where(is_at_cap, 1, load.used[at]), most)
-            least = np.maximum(terms.minimum[at], rates.owed[at])
-            cap = _caps(rate, np.minimum(least, usable), usable, whole[at], step)
-            binds = is_at_cap | (load.enough[at] > np.minimum(cap, before.cap[at]))
-            slack = np.where(binds, 1 + limit.RATE_PRECISION, limit.IDLE_RATE_SLACK)
-            cap = np.where(
-                (cap < before.cap[at] * slack) & (before.cap[at] < cap * slack), before.cap[at], cap
-            )
-            rates.cap_target[rows[cap < rates.cap[at]], target.column] = number
-            rates.cap[at] = np.minimum(rates.cap[at], np.maximum(cap, terms.minimum[at]))
-    return rates
+            most = min(most, places[k].last_cap if places[k].is_capped_apart else 1.0)
+            least = min(max(terms[row, s].minimum, rates[row, s].owed), most)
+        whole = load[row, s].bits_per_tile * rooms[row, 0].tiles
+        bounds[0, k], bounds[1, k] = least * whole, most * whole
+    given = _spread(target.guaranteed, bounds)
+    for k in range(len(places)):
+        row, last = places[k].row, places[k].last_guarantee
+        if validity[row, 0].doubt:
+            continue
+        own, need = rates[row, s], load[row, s]
+        owed = given[k] / (need.bits_per_tile * rooms[row, 0].tiles)
+        usual, slack = owed * (1 + limit.RATE_PRECISION), 1 + limit.NOISE
+        # Where all its traffic is owed, the slice also gets the room to show when there is more.
+        if owed >= need.need - limit.TINY and not need.saturated:
+            owed, usual = need.enough, need.enough * (1 + limit.RATE_PRECISION)
+            if not (
+                terms[row, s].exclusive or rooms[row, 0].lever == Lever.SPLIT.value
+            ):  # an idle margin is lent
+                usual, slack = need.wanted, limit.IDLE_RATE_SLACK
+        if owed > own.owed:
+            own.owed, own.guarantee_target = owed, target.number
+        own.guarantee = max(own.guarantee, last if owed <= last <= usual * slack else usual)
 
 
-def _outside_caps(before: Rates, targets: Sequence[RateTarget], own: RateTarget, rows: Indices) -> Floats:
-    """A maximum rate over all of a guarantee's cells makes room for it. One over only some does not."""
-    is_capped = np.zeros(len(rows), np.bool_)
-    for other in targets:
-        if other.column == own.column and other.maximum < math.inf and (own.cells & ~other.cells).any():
-            is_capped |= other.cells[rows]
-    return np.where(is_capped, before.cap[rows, own.column], 1)
+@helper
+def _cap(
+    rates: Cells,
+    target: Record,
+    places: Slices,
+    terms: Cells,
+    rooms: Cells,
+    validity: Cells,
+    held: Cells,
+    load: Cells,
+) -> None:
+    """One level for all cells. Only what a cell would use of it counts against the rate."""
+    s, bounds = target.column, np.empty((2, len(places)))
+    sound, steered, busiest, elsewhere, usable = 0, 0, -1, 0.0, 0.0
+    for k in range(len(places)):
+        row, bounds[0, k], bounds[1, k] = places[k].row, 0.0, 0.0
+        if validity[row, 0].doubt:
+            continue
+        sound, own, asked = sound + 1, load[row, s], terms[row, s]
+        if rooms[row, 0].lever == Lever.NONE.value:
+            elsewhere += own.served_bits if own.served_bits > 0 else 0.0
+            continue
+        is_at_cap = _is_at_cap(own, held[row, s], places[k], _step(rooms[row, 0], rooms[row, s]))
+        most, whole = (
+            min(1.0 if is_at_cap else own.used, asked.maximum, rates[row, s].cap),
+            own.bits_per_tile * rooms[row, 0].tiles,
+        )
+        bounds[0, k], bounds[1, k] = min(max(asked.minimum, rates[row, s].owed), most) * whole, most * whole
+        steered, usable = steered + 1, usable + bounds[1, k]
+        busiest = k if busiest < 0 or bounds[1, k] > bounds[1, busiest] else busiest
+    if not steered:
+        return
+    # If the cells that cannot be limited take it all, starving the others would not keep the promise.
+    rate = target.maximum - elsewhere if elsewhere < target.maximum else target.maximum * (steered / sound)
+    used_by_busiest = bounds[1, busiest]
+    if usable < rate:  # the busiest cell counts as wanting more, so that what is left can be used anywhere
+        bounds[1, busiest] = rate
+    given = _spread(rate, bounds)
+    level, top = np.inf, 0.0
+    for k in range(len(places)):
+        top = max(top, given[k])
+        level = min(level, given[k]) if given[k] < bounds[1, k] - limit.TINY else level
+    level, bounds[1, busiest] = min(level, top), used_by_busiest
 
-
-def _caps(rate: float, least: Floats, usable: Floats, whole: Floats, step: Floats) -> Floats:
-    """One level for all cells, as shares. Only what a cell would use of it counts against the rate.
-
-    The busiest cell counts as wanting more, so that what the others leave can be used anywhere.
-    """
-    most = usable * whole
-    most[most.argmax()] = max(rate, most.max()) if most.sum() < rate else most.max()
-    given = spread(rate, least * whole, most)
-    is_limited = given < most - limit.TINY
-    level = given[is_limited].min() if is_limited.any() else given.max()
-    caps = np.maximum(given, level) / whole
-    counts = is_limited & (usable > caps)
-    rounded = np.where(step > 0, np.ceil(caps / np.maximum(step, limit.TINY) - limit.TINY) * step, caps)
     # What a cell's step gains or loses is carried on to the next, so that their sum stays near the rate.
     carried = limit.RATE_PRECISION * rate
-    for cell in np.flatnonzero(counts & (step > 0)).tolist():
-        exact = caps[cell] + carried / whole[cell]
-        rounded[cell] = max(math.floor(exact / step[cell]), rate > 0) * step[cell]
-        carried = (exact - rounded[cell]) * whole[cell]
-    return np.asarray(np.minimum(rounded, 1))
+    for k in range(len(places)):
+        row, last = places[k].row, places[k].last_cap
+        if validity[row, 0].doubt or rooms[row, 0].lever == Lever.NONE.value:
+            continue
+        own, step = rates[row, s], _step(rooms[row, 0], rooms[row, s])
+        whole = load[row, s].bits_per_tile * rooms[row, 0].tiles
+        cap = max(given[k], level) / whole
+        if step > 0 and given[k] < bounds[1, k] - limit.TINY and bounds[1, k] > cap * whole:
+            exact = cap + carried / whole
+            cap = max(np.floor(exact / step), 1.0 if rate > 0 else 0.0) * step
+            carried = (exact - cap) * whole
+        elif step > 0:
+            cap = np.ceil(cap / step - limit.TINY) * step
+        cap = min(cap, 1.0)
+        binds = _is_at_cap(load[row, s], held[row, s], places[k], step) or load[row, s].enough > min(
+            cap, last
+        )
+        slack = 1 + limit.RATE_PRECISION if binds else limit.IDLE_RATE_SLACK
+        if cap < last * slack and last < cap * slack:
+            cap = last
+        if cap < own.cap:
+            own.cap, own.cap_target = min(own.cap, max(cap, terms[row, s].minimum)), target.number
+
+
+@helper
+def _step(room: Record, fit: Record) -> float:
+    """The share in which a slice's limit moves."""
+    return float(fit.granule * fit.reach if room.lever == Lever.SPLIT.value else room.step)
+
+
+@helper
+def _is_at_cap(load: Record, held: Record, place: Record, step: float) -> bool:
+    return bool(load.capped and held.allowed >= (1 - limit.NOISE) * place.last_cap - step)

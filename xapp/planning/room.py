@@ -9,7 +9,7 @@ import numpy as np
 
 from xapp.config import Radio, geometry
 from xapp.planning import areas
-from xapp.planning.tables import Flags, Floats, Ints, Table, per_cell, per_slice
+from xapp.planning.tables import Flags, Floats, Ints, Records, per_cell, per_slice
 
 
 class Lever(enum.IntEnum):
@@ -72,7 +72,7 @@ def standard_room(control: str, radio: Radio) -> Room:
 
 
 @dataclass(eq=False)
-class Rooms(Table):
+class Rooms(Records):
     """Each cell's `Room`, and what follows from it for the cell's slices."""
 
     lever: Ints = per_cell(Lever.NONE)

@@ -2,59 +2,71 @@
 
 import numpy as np
 
-from xapp.planning.limits import Limits, must_move
-from xapp.planning.load import Load
-from xapp.planning.protection import Protection
-from xapp.planning.room import Rooms
-from xapp.planning.shares import Shares
-from xapp.planning.tables import Floats, any_slice
+from xapp.jit import helper, kernel
+from xapp.planning.limits import must_move
+from xapp.planning.room import Lever, Rooms
+from xapp.planning.tables import Cells, Floats, Indices, Slices
 from xapp.planning.terms import Terms
 from xapp.planning.thresholds import TINY
-from xapp.planning.validation import Validity
-from xapp.policies.max_min import share_out
+from xapp.policies.max_min import hand_out, share_out
 
 
+@kernel
 def split(
-    before: Limits,
-    terms: Terms,
-    rooms: Rooms,
-    validity: Validity,
-    load: Load,
-    shares: Shares,
-    protection: Protection,
-) -> Limits:
-    # Among equals a split would only lose what the scheduler lends, so an optional one waits for a reason.
-    is_favoured = (shares.floor > 0) | terms.outweighed_by(terms.present)
-    needs_own_part = shares.exclusive | terms.has_delay_bound | (terms.dedicated > 0) | (protection.home > 0)
-    needs_own_part |= ((shares.ceiling < 1) & (terms.present | terms.removed)) | (
-        shares.contended & is_favoured
-    )
-    is_split = any_slice(needs_own_part) | ~rooms.optional | ~(before.resting | rooms.revocable)
+    limits: Cells,
+    rows: Indices,
+    terms: Cells,
+    rooms: Cells,
+    validity: Cells,
+    load: Cells,
+    shares: Cells,
+    protection: Cells,
+) -> None:
+    """`limits` is a copy of these rows."""
+    count = limits.shape[1]
+    tiers, target, weights = np.empty((3, count)), np.empty(count), np.empty(count)
+    for k, row in enumerate(rows):
+        cell, room = limits[k, 0], rooms[row, 0]
+        if room.lever != Lever.SPLIT.value:
+            continue
+        for s in range(count):
+            own, spares = shares[row, s], not shares[row, s].exclusive
+            minimum, weights[s] = (
+                min(terms[row, s].minimum / rooms[row, s].reach, own.most),
+                terms[row, s].weight,
+            )
+            tiers[0, s], tiers[1, s], tiers[2, s] = own.fair, minimum * spares, own.most * spares
+        hand_out(target, tiers, weights, room.usable)
 
-    minimum = np.minimum(terms.minimum / rooms.reach, shares.most)
-    spare = minimum * ~shares.exclusive, shares.most * ~shares.exclusive
-    target = share_out([shares.fair, *spare], terms.weight, rooms.usable)
-    # Nothing but zeros may be a broken meter, and must not shrink anybody's part unless a promise says so.
-    is_forced = any_slice(
-        (np.minimum(minimum, target) > before.share + TINY) | (before.share > shares.most + TINY)
-    )
-    is_forced |= any_slice(shares.promised > before.share + TINY)
-    moves = must_move(before, target, shares, load) | any_slice(
-        load.saturated & (target > before.share + TINY)
-    )
-    return Limits(
-        share=np.where(
-            np.where(validity.blank_reports > 0, is_forced | before.resting, moves), target, before.share
-        ),
-        floor=shares.floor,
-        ceiling=shares.ceiling,
-        priority=terms.has_delay_bound,
-        exclusive=shares.exclusive,
-        resting=~is_split,
-        helped=before.helped,
-        outranked=before.outranked,
-        periods_in_place=before.periods_in_place,
-    )
+        moves, is_forced = must_move(limits[k], target, shares[row], load[row]), cell.resting
+        for s in range(count):
+            own, held = shares[row, s], limits[k, s].share
+            minimum = min(terms[row, s].minimum / rooms[row, s].reach, own.most, target[s])
+            is_forced |= max(minimum, own.promised) > held + TINY or held > own.most + TINY
+            moves |= load[row, s].saturated and target[s] > held + TINY
+        # Nothing but zeros may be a broken meter, and shrinks nobody's part unless a promise says so.
+        if validity[row, 0].blank_reports:
+            moves = is_forced
+        for s in range(count):
+            new, own = limits[k, s], shares[row, s]
+            new.share, new.floor, new.ceiling = target[s] if moves else new.share, own.floor, own.ceiling
+            new.priority, new.exclusive = terms[row, s].max_gap < np.inf, own.exclusive
+        may_rest = room.optional and (cell.resting or room.revocable)
+        cell.resting = may_rest and not _has_reason(terms[row], shares[row], protection[row])
+
+
+@helper
+def _has_reason(terms: Slices, shares: Slices, protection: Slices) -> bool:
+    """Among equals a split only loses what the scheduler lends, so an optional one waits for a reason."""
+    found, top_weight = False, 0.0
+    for s in range(len(terms)):
+        top_weight = max(top_weight, terms[s].weight * terms[s].present)
+    for s in range(len(terms)):
+        asked, own = terms[s], shares[s]
+        found |= own.exclusive or asked.max_gap < np.inf or asked.dedicated > 0 or protection[s].home > 0
+        found |= own.ceiling < 1 and (asked.present or asked.removed)
+        found |= shares[0].contended and (own.floor > 0 or asked.weight < top_weight)
+    return found
 
 
 def last_split(terms: Terms, rooms: Rooms) -> Floats:

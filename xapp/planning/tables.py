@@ -1,6 +1,7 @@
 """The form of every stage's result and memory: named arrays, with a row for each cell."""
 
 import dataclasses
+import functools
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Indices = NDArray[np.intp]
 Rows = slice | Indices | Flags
+# What kernels see of a `Records` table. Numba checks the names of their fields when it compiles.
+Cells = Any  # [cell, slice]
+Slices = Any  # [slice], of one cell
+Record = Any
 
 
 def per_slice(blank: float, *more: int) -> Any:
@@ -60,6 +65,43 @@ class Table:
             axes = [cells, *[slices] * field.metadata["slice_axes"]]
             if field.metadata["blank"] or old.any():
                 new[np.ix_(*(axis[0] for axis in axes))] = old[np.ix_(*(axis[1] for axis in axes))]
+
+
+class Records(Table):
+    """A table whose arrays are the fields of `records` [cell, slice], on which kernels work in place.
+
+    A cell's own fields are in the record of its first slice. Only `blank` and `over` make `records`.
+    """
+
+    __slots__ = ("records",)
+    records: Cells
+
+    @classmethod
+    def blank(cls, cells: int, slices: int) -> Self:
+        return cls.over(
+            _blank_record(cls).repeat(cells * max(slices, 1)).reshape(cells, max(slices, 1)), slices
+        )
+
+    @classmethod
+    def over(cls, records: Cells, slices: int) -> Self:
+        widths = (
+            (each.name, slices if each.metadata["slice_axes"] else 1) for each in dataclasses.fields(cls)
+        )
+        table = cls(*[records[name][:, :width] for name, width in widths])
+        table.records = records
+        return table
+
+    @classmethod
+    def scratch(cls, cells: int, slices: int) -> Cells:
+        """Records that a kernel is about to fill."""
+        return np.empty((cells, max(slices, 1)), _blank_record(cls).dtype)
+
+
+@functools.cache
+def _blank_record(kind: type[Records]) -> Cells:
+    blanks = {each.name: each.metadata["blank"] for each in dataclasses.fields(kind)}
+    layout = np.dtype([(name, np.asarray(blank).dtype) for name, blank in blanks.items()], align=True)
+    return np.array([tuple(blanks.values())], np.dtype((np.record, layout)))
 
 
 def any_slice(flags: Flags) -> Flags:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xapp.planning.tables import Flags, Floats, Table, per_slice, top_slice
+from xapp.planning.tables import Flags, Floats, Records, all_slices, per_slice, top_slice
+from xapp.planning.thresholds import ALL_START_SHARES, START_SHARE, TINY
 from xapp.policies.intent import CONFIGURATION, EXCLUSIVE, NO_GAP, PROTECTED, Intent
 from xapp.policies.max_min import share_out
 
 
 @dataclass(eq=False)
-class Terms(Table):
+class Terms(Records):
     present: Flags = per_slice(False)
     removed: Flags = per_slice(False)  # by a policy, as against never added
     exclusive: Flags = per_slice(False)
@@ -24,6 +25,8 @@ class Terms(Table):
     for_delay: Floats = per_slice(0.0)  # the least share that keeps that gap
     gnb_minimum: Floats = per_slice(0.0)  # as far as the operator's minimums leave room for it
     gnb_priority: Floats = per_slice(0.0)  # the gNB serves the highest first, once minimums are met
+    by_weight: Floats = per_slice(0.0)  # its part of the cell, if weights alone decided
+    to_start: Floats = per_slice(0.0)  # what it keeps while idle, so that it can show that it has traffic
 
     @property
     def has_delay_bound(self) -> Flags:
@@ -42,6 +45,7 @@ def terms_of(intent: Intent, rows: Sequence[int]) -> Terms:
     gnb_maximum = np.where(sources["maximum"] == CONFIGURATION, np.maximum(gnb_maximum, minimum), 1)
     maximum = np.minimum(maximum, gnb_maximum)
     gnb_minimum = np.minimum(gnb_minimum, np.where(sources["minimum"] == CONFIGURATION, maximum, minimum))
+    weights = asked["weight"] * present
     return Terms(
         present=present,
         removed=intent.removed[rows],
@@ -55,6 +59,8 @@ def terms_of(intent: Intent, rows: Sequence[int]) -> Terms:
         for_delay=intent.delay_shares(rows),
         gnb_minimum=np.minimum(gnb_minimum, share_out([minimum, gnb_minimum]).round(9)),
         gnb_priority=gnb_priority,
+        by_weight=weights / np.maximum(all_slices(weights), TINY),
+        to_start=present * min(START_SHARE, ALL_START_SHARES / max(present.shape[1], 1)),
     )
 
 

@@ -14,7 +14,7 @@ from xapp.planning import thresholds as limit
 from xapp.planning.limits import Limits
 from xapp.planning.load import Load
 from xapp.planning.room import Lever, Rooms
-from xapp.planning.shares import Shares, to_start
+from xapp.planning.shares import Shares
 from xapp.planning.tables import Flags, Floats, all_slices, any_slice, top_slice
 from xapp.planning.terms import Terms
 from xapp.policies.max_min import share_out
@@ -85,11 +85,11 @@ def _dues(before: Limits, terms: Terms, load: Load, shares: Shares, has_minimums
     is_saturated = np.where(has_minimums, load.saturated, has_lasted)
     is_full = all_slices(load.used) >= limit.FULL
     may_want_all = has_minimums & load.saturated & is_full
-    wants = np.minimum(np.where(may_want_all, 1, np.maximum(shares.enough, to_start(terms))), shares.ceiling)
+    wants = np.minimum(np.where(may_want_all, 1, np.maximum(shares.enough, terms.to_start)), shares.ceiling)
     # A minimum that we cannot change may hold its slice down, so rivals yield only as the slice takes more.
     within_reach = np.maximum(terms.gnb_minimum, load.used) + limit.SHARE_TOLERANCE
     wants = np.where(has_minimums | (terms.gnb_minimum == 0), wants, np.minimum(wants, within_reach))
-    is_promised = shares.promised > np.maximum(to_start(terms), terms.gnb_minimum) + limit.TINY
+    is_promised = shares.promised > np.maximum(terms.to_start, terms.gnb_minimum) + limit.TINY
     owed = np.minimum(shares.promised, wants) * (is_promised | (terms.gnb_minimum > 0))
 
     # What a slice is seen to get counts for more than what we believe of the scheduler.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xapp.jit import kernel
+from xapp.jit import helper, kernel
 from xapp.policies.intent import RateTarget
 
 Floats = NDArray[np.float64]
@@ -19,34 +19,49 @@ def share_out(tiers: Sequence[ArrayLike], weights: ArrayLike = 1.0, total: Array
     Where a tier cannot be met, whoever has least for its weight is raised first (weighted max-min).
     The first tier is [row, claimant], the others and `weights` broadcast to that, and `total` to [row, 1].
     """
-    claims = np.empty((len(tiers) + 1, *np.shape(tiers[0])))
-    for index, tier in enumerate((*tiers, weights)):
-        claims[index] = tier
-    totals = np.empty((claims.shape[1], 1))
-    totals[:] = total
-    return _fill(claims[:-1], claims[-1], totals)
+    rows, claimants = np.shape(tiers[0])
+    claims, by_weight, totals = (
+        np.empty((rows, len(tiers), claimants)),
+        np.empty((rows, claimants)),
+        np.empty((rows, 1)),
+    )
+    for index, tier in enumerate(tiers):
+        claims[:, index] = tier
+    by_weight[:], totals[:] = weights, total
+    return _fill(claims, by_weight, totals)
 
 
 @kernel
 def _fill(tiers: Floats, weights: Floats, totals: Floats) -> Floats:
     given = np.zeros(weights.shape)
     for row in range(len(given)):
-        own, weight, total = given[row], weights[row], totals[row, 0]
-        for tier in range(len(tiers)):
-            claims, asked, low, high = tiers[tier, row], 0.0, 0.0, 0.0
-            for s in range(len(own)):
-                asked += max(own[s], claims[s])
-                high = max(high, min(claims[s], total) / weight[s])
-            for _ in range(_HALVINGS if asked > total else 0):
-                level, used = (low + high) / 2, 0.0
-                for s in range(len(own)):
-                    used += max(own[s], min(level * weight[s], claims[s]))
-                low, high = (level, high) if used <= total else (low, level)
-            for s in range(len(own)):
-                own[s] = max(own[s], min(low * weight[s], claims[s]) if asked > total else claims[s])
-            if asked > total:
-                break
+        hand_out(given[row], tiers[row], weights[row], totals[row, 0])
     return given
+
+
+@helper
+def hand_out(given: Floats, tiers: Floats, weights: Floats, total: float) -> None:
+    """The same for one row, in a kernel. `tiers` is [tier, claimant], and `given` is overwritten."""
+    for s in range(len(given)):
+        given[s] = 0.0
+    for tier in range(len(tiers)):
+        asked = low = high = 0.0
+        for s in range(len(given)):
+            asked += max(given[s], tiers[tier, s])
+        if asked <= total:
+            for s in range(len(given)):
+                given[s] = max(given[s], tiers[tier, s])
+            continue
+        for s in range(len(given)):
+            high = max(high, min(tiers[tier, s], total) / weights[s])
+        for _ in range(_HALVINGS):
+            level, used = (low + high) / 2, 0.0
+            for s in range(len(given)):
+                used += max(given[s], min(level * weights[s], tiers[tier, s]))
+            low, high = (level, high) if used <= total else (low, level)
+        for s in range(len(given)):
+            given[s] = max(given[s], min(low * weights[s], tiers[tier, s]))
+        return
 
 
 def spread(rate: float, least: Floats, most: Floats) -> Floats:

@@ -174,10 +174,11 @@ class Playback(Controller):
     def _split_rates(self, rates: Sequence[Sequence[Any]]) -> None:
         planner = self.network.planner
         recorded, of_uplink = planner.targets[: len(rates)], planner.targets[len(rates) :]
-        planner.targets = [
+        own = [
             target._replace(guaranteed=guaranteed, maximum=np.inf if maximum is None else maximum)
             for target, (guaranteed, maximum) in zip(recorded, rates, strict=True)
-        ] + of_uplink  # which the first recordings lack
+        ]
+        planner.aim_at(own + of_uplink)  # the first recordings lack the uplink's
 
 
 def _requests(controls: Iterable[Control]) -> Iterable[tuple[str, e2ap.ControlRequest]]:
