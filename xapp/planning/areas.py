@@ -26,18 +26,22 @@ def cell_tiles(radio: Radio) -> float:
     return float(downlink(radio, radio.band).sum())
 
 
-def tiles_by_slice(rects: Ints, slices: int, radio: Radio, span: range) -> Floats:
+def tiles_by_slice(rects: Ints, slices: int, radio: Radio, span: range) -> list[float]:
     """The downlink tiles that each slice's rectangles hold. They must not overlap."""
-    column, f, t, channels, slots = rects.T
-    before, top, end = _tiles_before(radio, span), np.minimum(f + channels, len(span)), t + slots
-    tiles = before[top, end] - before[f, end] - before[top, t] + before[f, t]
-    return np.bincount(column, tiles, slices).astype(np.float64)
+    before, tiles = _tiles_before(radio, span), [0.0] * slices
+    for column, f, t, channels, slots in rects.tolist():
+        low, high = before[f], before[min(f + channels, len(span))]
+        tiles[column] += high[t + slots] - low[t + slots] - high[t] + low[t]
+    return tiles
 
 
-@functools.lru_cache(maxsize=256)
-def _tiles_before(radio: Radio, span: range) -> Floats:
+@functools.lru_cache(maxsize=64)
+def _tiles_before(radio: Radio, span: range) -> list[list[float]]:
     """Below each channel and before each tick."""
-    return np.pad(downlink(radio, span).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+    sums: list[list[float]] = np.pad(
+        downlink(radio, span).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0))
+    ).tolist()
+    return sums
 
 
 def of_slice(rects: Ints, column: int) -> Ints:

@@ -1,5 +1,7 @@
 """From limits to rules, for cells that interfere: their shares are placed together."""
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +18,8 @@ from xapp.planning.splitting import last_split
 from xapp.planning.tables import Flags, Floats, Ints, any_cell
 from xapp.planning.thresholds import MOST_SHORTFALL, SHORTFALL_MEMORY
 from xapp.policies.intent import Intent
+
+_BLANK_COLUMNS = {name: itertools.repeat(blank) for name, blank in SliceRules._field_defaults.items()}
 
 
 class ClusterPlanner:
@@ -45,7 +49,8 @@ class ClusterPlanner:
         self.in_force: dict[int, Ints] = {}  # maps that the next placement should start from
         self._downlink, self._uplink, self._intent_rows = downlink, uplink, intent_rows
         self._placement: Placement | None = None
-        self._has_fence = np.zeros(len(rooms), np.bool_)  # as last placed
+        self._has_positions: bool | None = None  # in any cell; None until it is needed
+        self._at_an_edge = np.zeros(len(intent.slices), np.bool_)
 
     @property
     def placement(self) -> Placement:
@@ -67,85 +72,108 @@ class ClusterPlanner:
         """Something that the placement is built on has changed."""
         if self._placement is not None:
             self.in_force = {k: rects for k, rects in enumerate(self.owns) if len(rects) and keep_maps}
-        self._placement = self.untold = None
+        self._placement = self.untold = self._has_positions = None
 
     def unplaceable(self, k: int) -> list[int]:
         """The cell's slices for whose numerology its TDD pattern has no room."""
-        if self._placement is None or self.rooms[k].form == "none":
+        if (
+            self._placement is None
+            or self.rooms[k].form == "none"
+            or all(self._placement.capacity[k].tolist())
+        ):
             return []
         present = self._downlink.terms.present[self.rows.start + k]
         return np.flatnonzero(present & (self._placement.capacity[k] == 0)).tolist()
 
-    def place(self, changed: Flags, untold: Mapping[int, Ints | None]) -> list[int]:
+    def place(self, changed: Sequence[int], untold: Mapping[int, Ints | None]) -> list[int]:
         """Returns the cells whose rules have changed: those whose limits have, and those that this moves.
 
         `untold` are the cells that cannot be told now, with the rectangles that they hold if that is known.
         """
-        if set(untold) == self.untold and not (changed.any() or self.in_force):
+        if untold.keys() == self.untold and not (changed or self.in_force):
             return []
-        dirty = {*np.flatnonzero(changed).tolist(), *((self.untold or set()) - untold.keys())}
-        if any(room.form != "none" for room in self.rooms):
-            link, placement = self._downlink, self.placement
-            limits, shares = link.limits[self.rows], link.shares[self.rows]
-            resting = dict.fromkeys(np.flatnonzero(limits.resting).tolist())
-            # A share that just carries its traffic is trimmed last, or it would seem saturated.
-            just_fits = (shares.enough <= limits.share) & ~link.load.saturated[self.rows]
-            firm = np.minimum(np.maximum(shares.firm, shares.enough * just_fits), limits.share)
-            # Others are kept out of these, which costs least where they last the whole frame.
-            at_an_edge = any_cell(link.terms.protected[self.rows] | (link.terms.dedicated[self.rows] > 0))
-            placement.place(limits.share, firm, at_an_edge, {**untold, **resting})
-            owns = list(map(placement.rects_of, range(len(self.rooms))))
-            moved = [k for k, rects in enumerate(owns) if rects is not self.owns[k]]
-            dirty.update(moved)
-            # A fence that rises, moves or falls changes what is quiet next door.
-            has_fence = link.protection.fence[self.rows].any(axis=1) & link.rooms.has_positions[self.rows, 0]
-            dirty.update([n for k in dirty if has_fence[k] or self._has_fence[k] for n in self.around[k]])
-            self._has_fence = has_fence
-            self.owns = owns
-            for k in moved:
-                if shares.hard[k].any() and k not in untold and self.rooms[k].form == "ranges":
-                    self._note_shortfall(k, firm[k] * shares.hard[k])
+        dirty = {*changed, *((self.untold or set()) - untold.keys())}
+        if self._has_positions is None:
+            self._has_positions = any(room.form != "none" for room in self.rooms)
+        if self._has_positions:
+            dirty.update(self._move(dirty, untold))
+            # A fence that moves changes what is quiet next door.
+            dirty.update([n for k in dirty if self._has_fence(k) for n in self.around[k]])
         self.untold = set(untold)
         return sorted(dirty)
 
+    def _move(self, changed: set[int], untold: Mapping[int, Ints | None]) -> list[int]:
+        link, placement = self._downlink, self.placement
+        is_new = self.untold is None
+        cells = list(range(len(self.rooms))) if is_new else sorted(changed)
+        rows = np.array(cells, np.intp) + self.rows.start
+        share, enough = link.limits.share[rows], link.shares.enough[rows]
+        # A share that just carries its traffic is trimmed last, or it would seem saturated.
+        just_fits = (enough <= share) & ~link.load.saturated[rows]
+        firm = np.minimum(np.maximum(link.shares.firm[rows], enough * just_fits), share)
+        resting = dict.fromkeys(np.flatnonzero(link.limits.resting[self.rows]).tolist())
+        moved = placement.place(share, firm, self._at_an_edge, {**untold, **resting}, cells)
+        if is_new:
+            moved = [k for k in cells if placement.rects_of(k) is not self.owns[k]]
+        for k in moved:
+            self.owns[k] = placement.rects_of(k)
+        for at, k in enumerate(cells):
+            if self.rooms[k].form == "ranges" and k in moved and k not in untold:
+                self._note_shortfall(k, firm[at] * link.shares.hard[rows[at]])
+        return moved
+
+    def take_terms(self) -> None:
+        """Those of some of its cells have changed."""
+        terms = self._downlink.terms
+        # Others are kept out of these, which costs least where they last the whole frame.
+        self._at_an_edge = any_cell(terms.protected[self.rows] | (terms.dedicated[self.rows] > 0))
+
     def rules_of(self, k: int) -> CellRules:
         link, room, row = self._downlink, self.rooms[k], self.rows.start + k
-        limits, terms, tiles = link.limits, link.terms, link.rooms.tiles[row]
-        if limits.resting[row]:
+        limits, terms, tiles = link.limits, link.terms, link.rooms.tiles.item(row)
+        if limits.resting.item(row):
             return self.default_rules(k)
-        lends = ~limits.exclusive[row] & (room.lever is not Lever.SPLIT)
+        shares, priority, owns = limits.share[row].tolist(), limits.priority[row].tolist(), self.owns[k]
         placed = (
-            np.rint(limits.share[row] * tiles).astype(int) if room.form == "none" else self.placement.tiles[k]
+            [round(each * tiles) for each in shares]
+            if room.form == "none"
+            else self.placement.tiles[k].tolist()
         )
-        owns, is_anywhere = self.owns[k], limits.priority[row] & (limits.share[row] == 0)
-        if room.lever is Lever.OWNERSHIP and is_anywhere.any():  # it needs no place for its delay bound
-            owns, placed = owns[~is_anywhere[owns[:, 0]]], placed * ~is_anywhere
-        uplink = self._uplink.limits[row : row + 1] if self._has_uplink_shares(k) else None
-        slices = self._by_slice(
-            k,
-            **({"uplink_minimum": uplink.floor[0], "uplink_maximum": uplink.ceiling[0]} if uplink else {}),
-            minimum=limits.floor[row],
-            maximum=limits.ceiling[row],
-            lends=lends,
-            borrows=lends,
-            priority=limits.priority[row],
-            dedicated=terms.dedicated[row],
-            share=limits.share[row],
-            tiles=placed,
-            capacity_bits=link.load.bits_per_tile[row] * tiles,
-            delay_bound=terms.max_gap[row] < np.inf,
-            power_db=link.protection.power_db[row],
-        )
-        barred, quiet = [NO_RECTS], NO_RECTS
-        if room.lever is Lever.OWNERSHIP:
-            barred += keep_outs.around_dedicated(
-                slices, self.owns[k], areas.downlink(self.radios[k], self.span)
-            )
-            for flooder in np.flatnonzero(link.protection.fence[row]).tolist():
+        for column, share in enumerate(shares):
+            # It is served anywhere, and needs no place for its delay bound.
+            if priority[column] and not share and room.lever is Lever.OWNERSHIP:
+                owns, placed[column] = owns.compress(owns[:, 0] != column, axis=0), 0
+        lends = [room.lever is not Lever.SPLIT and not each for each in limits.exclusive[row].tolist()]
+        columns = {
+            "minimum": limits.floor[row].tolist(),
+            "maximum": limits.ceiling[row].tolist(),
+            "lends": lends,
+            "borrows": lends,
+            "priority": priority,
+            "dedicated": terms.dedicated[row].tolist(),
+            "share": shares,
+            "tiles": placed,
+            "capacity_bits": [each * tiles for each in link.load.bits_per_tile[row].tolist()],
+            "delay_bound": [each < math.inf for each in terms.max_gap[row].tolist()],
+            "power_db": link.protection.power_db[row].tolist(),
+        }
+        if self._has_uplink_shares(k):
+            columns["uplink_minimum"] = self._uplink.limits.floor[row].tolist()
+            columns["uplink_maximum"] = self._uplink.limits.ceiling[row].tolist()
+        slices = self._by_slice(k, columns)
+        if room.lever is not Lever.OWNERSHIP:
+            return CellRules(slices, owns)
+        barred = keep_outs.around_dedicated(slices, self.owns[k], areas.downlink(self.radios[k], self.span))
+        for flooder, fence in enumerate(link.protection.fence[row].tolist()):
+            if fence:
                 barred.append(areas.outline(self._fenced(k), flooder))
-            quiet = self._quiet(k)
-        keep_out = np.concatenate(barred) if len(barred) > 1 else NO_RECTS
-        return CellRules(slices, owns, keep_out, quiet=quiet)
+        return CellRules(slices, owns, np.concatenate(barred) if barred else NO_RECTS, quiet=self._quiet(k))
+
+    def _has_fence(self, k: int) -> bool:
+        protection, row = self._downlink.protection, self.rows.start + k
+        return bool(
+            protection.step.item(row) and self.rooms[k].form != "none" and protection.fence[row].any()
+        )
 
     def _fenced(self, k: int) -> Flags:
         """What the cell's flooders are kept out of: a part of each home that is spared next door."""
@@ -160,7 +188,7 @@ class ClusterPlanner:
     def _quiet(self, k: int) -> Ints:
         """The part of each protected slice's home that some neighbour has fenced."""
         link, first = self._downlink, self.rows.start
-        fenced = [n for n in self.around[k][1:] if self._has_fence[n]]
+        fenced = [n for n in self.around[k][1:] if self._has_fence(n)]
         if not fenced:
             return NO_RECTS
         quiet = np.logical_or.reduce([self._fenced(n) for n in fenced])
@@ -172,7 +200,7 @@ class ClusterPlanner:
 
     def default_rules(self, k: int) -> CellRules:
         """The cell's default shares, which depend on no report and no stage."""
-        return CellRules(self._by_slice(k)).at_rest()
+        return CellRules(self._by_slice(k, {})).at_rest()
 
     def final_rules(self, k: int) -> CellRules:
         """What to leave a cell with. One that cannot do without a split gets one by minimums and weights."""
@@ -203,32 +231,22 @@ class ClusterPlanner:
         )
 
     def _has_uplink_shares(self, k: int) -> bool:
-        return bool(self._uplink.rooms.lever[self.rows.start + k, 0] == Lever.MINIMUM)
+        return bool(self._uplink.rooms.lever.item(self.rows.start + k) == Lever.MINIMUM)
 
-    def _by_slice(self, k: int, **columns: Any) -> list[SliceRules]:
-        """Rules from arrays by slice. A slice that the cell has never had is left free."""
-        row = slice(self.rows.start + k, self.rows.start + k + 1)
-        terms, rooms = self._downlink.terms[row], self._downlink.rooms[row]
-        columns |= {
-            "resting_minimum": np.array(
-                [
-                    default_minimum(each, self._downlink.rooms.records[row.start, 0])
-                    for each in self._downlink.terms.records[row.start]
-                ]
-            )[: terms.present.shape[1]],
-            "resting_maximum": terms.maximum[0],
-        }
+    def _by_slice(self, k: int, columns: dict[str, Any]) -> list[SliceRules]:
+        """Rules from lists by slice. A slice that the cell has never had is left free."""
+        row, terms = self.rows.start + k, self._downlink.terms
+        columns["resting_minimum"] = _default_minimums(self._downlink, row)
+        columns["resting_maximum"] = terms.maximum[row].tolist()
+        columns["numerology"] = self._downlink.rooms.numerology[row].tolist()
         if self._has_uplink_shares(k):
-            uplink = self._uplink.terms[row]
-            columns["resting_uplink_minimum"] = np.maximum(uplink.gnb_minimum, uplink.minimum)[0]
-            columns["resting_uplink_maximum"] = uplink.maximum[0]
-        columns["numerology"], count = rooms.numerology[0], terms.present.shape[1]
-        fields = (
-            columns[name].tolist() if name in columns else [default] * count
-            for name, default in SliceRules._field_defaults.items()
-        )
-        named = zip(map(SliceRules, *fields), (terms.present | terms.removed)[0].tolist(), strict=True)
-        return [each if is_named else SliceRules(numerology=each.numerology) for each, is_named in named]
+            columns["resting_uplink_minimum"] = _default_minimums(self._uplink, row)
+            columns["resting_uplink_maximum"] = self._uplink.terms.maximum[row].tolist()
+        slices = list(map(SliceRules, *[columns.get(name, blank) for name, blank in _BLANK_COLUMNS.items()]))
+        for column, is_present in enumerate(terms.present[row].tolist()):
+            if not (is_present or terms.removed[row, column]):
+                slices[column] = SliceRules(numerology=slices[column].numerology)
+        return slices
 
     def _new_placement(
         self, cells: Sequence[int], pairs: Sequence[tuple[int, int]], plugged: bool = True
@@ -246,3 +264,8 @@ class ClusterPlanner:
             ties=intent.ties,
             period=intent.settings.report_period_ms / 1000,
         )
+
+
+def _default_minimums(link: Direction, row: int) -> list[float]:
+    own, of_gnb = link.terms.minimum[row].tolist(), link.terms.gnb_minimum[row].tolist()
+    return list(map(default_minimum, own, of_gnb, itertools.repeat(link.rooms.takes_turns.item(row))))

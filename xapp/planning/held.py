@@ -1,5 +1,6 @@
 """What the nodes really enforce: the rules that they have acknowledged, and those that shaped a report."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,38 +26,52 @@ class Held(Records):
     power_db: Floats = per_slice(0.0)
 
 
-def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
-    """One cell's row."""
+def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> list[tuple[float, ...]]:
+    """One cell's records."""
     tiles, slices = areas.cell_tiles(radio), rules.slices
-    terms = np.array(
-        [(s.minimum, s.maximum, s.dedicated, s.tiles, s.lends, s.borrows, s.priority) for s in slices]
-    )
-    minimum, maximum, dedicated, planned_tiles, *flags = terms.reshape(-1, 7).T
-    lends, borrows, priority = np.array(flags) > 0
     if room.form != "none":
-        owned = areas.tiles_by_slice(rules.owns, len(slices), radio, span) / tiles
+        owned = [each / tiles for each in areas.tiles_by_slice(rules.owns, len(slices), radio, span)]
     elif room.lever is Lever.SPLIT:
-        owned = planned_tiles / tiles
+        owned = [each.tiles / tiles for each in slices]
     else:  # ratios alone: an exclusive slice has its minimum dedicated to it
-        owned = np.where(lends, 0, minimum)
-    unlent = np.where(lends, np.minimum(dedicated, np.maximum(owned, minimum)), owned)
-    reach = np.where(borrows, 1 - owned[~lends].sum(), owned)
-    fenced = np.zeros(len(slices))
-    for column in set(rules.keep_out[:, 0].tolist()):
-        barred = areas.tiles_in(areas.of_slice(rules.keep_out, column), areas.downlink(radio, span)) / tiles
-        reach[column] -= barred * borrows[column]
-        fenced[column] = max(barred - unlent[lends].sum() + unlent[column], 0) * borrows[column]
-    allowed = np.clip(reach, 0, maximum)
-    minimum, priority = np.minimum(np.where(borrows, minimum, owned), allowed), priority & borrows
-    gap = np.full(len(slices), np.inf)
-    for column, each in enumerate(slices):
-        if priority[column] and allowed[column]:
-            gap[column] = geometry.shortest_gap(radio, each.numerology)
-        elif each.delay_bound and allowed[column] and not (each.lends and (priority & (allowed > 0)).any()):
-            own = areas.covered(areas.of_slice(rules.owns, column), span)
-            gap[column] = areas.longest_gap(own, areas.downlink(radio, span))
-    power_db = np.array([max(each.power_db, room.lowest_power_db) for each in slices], np.float64)
-    return Held(allowed, minimum, np.clip(owned, minimum, allowed), unlent, fenced, priority, gap, power_db)
+        owned = [0.0 if each.lends else each.minimum for each in slices]
+    pairs = list(zip(slices, owned, strict=True))
+    unlent = [min(each.dedicated, max(own, each.minimum)) if each.lends else own for each, own in pairs]
+    exclusive = sum([own for each, own in pairs if not each.lends])
+    dedicated, barred = sum(unlent) - exclusive, _barred(rules, radio, span)
+    allowed = [
+        max(min(1 - exclusive - barred.get(column, 0.0) if each.borrows else own, each.maximum), 0.0)
+        for column, (each, own) in enumerate(pairs)
+    ]
+    has_priority = [
+        each.priority and each.borrows and most > 0 for each, most in zip(slices, allowed, strict=True)
+    ]
+    records: list[tuple[float, ...]] = []
+    for column, (each, own) in enumerate(pairs):
+        most, gap, fenced = allowed[column], math.inf, 0.0
+        if has_priority[column]:
+            gap = geometry.shortest_gap(radio, each.numerology)
+        elif each.delay_bound and most and not (each.lends and any(has_priority)):
+            mask = areas.covered(areas.of_slice(rules.owns, column), span)
+            gap = areas.longest_gap(mask, areas.downlink(radio, span))
+        if column in barred and each.borrows:
+            fenced = max(barred[column] - dedicated + unlent[column], 0.0)
+        least, power_db = (
+            min(each.minimum if each.borrows else own, most),
+            max(each.power_db, room.lowest_power_db),
+        )
+        first_call, priority = min(max(own, least), most), each.priority and each.borrows
+        records.append((most, least, first_call, unlent[column], fenced, priority, gap, power_db))
+    return records
+
+
+def _barred(rules: CellRules, radio: Radio, span: range) -> dict[int, float]:
+    """The share that slices are kept out of, by column."""
+    return {
+        column: areas.tiles_in(areas.of_slice(rules.keep_out, column), areas.downlink(radio, span))
+        / areas.cell_tiles(radio)
+        for column in set(rules.keep_out[:, 0].tolist())
+    }
 
 
 @dataclass(eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from xapp.jit import helper, kernel
 from xapp.planning import thresholds as limit
-from xapp.planning.tables import Cells, Flags, Floats, Indices, Record, Records, Slices, per_cell, per_slice
+from xapp.planning.tables import Cells, Flags, Floats, Indices, Records, Slices, per_cell, per_slice
 from xapp.planning.validation import Doubt
 
 
@@ -22,9 +22,9 @@ class Limits(Records):
 
 
 @helper
-def default_minimum(terms: Record, room: Record) -> float:
+def default_minimum(minimum: float, gnb_minimum: float, takes_turns: bool) -> float:
     """Where a minimum can hold a slice down, only the gNB's own stands all the time."""
-    return float(terms.gnb_minimum if room.takes_turns else max(terms.gnb_minimum, terms.minimum))
+    return gnb_minimum if takes_turns else max(gnb_minimum, minimum)
 
 
 @helper
@@ -58,11 +58,9 @@ def adopt(
         for s in range(new.shape[1]):
             own, old = new[k, s], limits[row, s]
             if rests:
-                own.share, own.floor, own.ceiling = (
-                    0.0,
-                    default_minimum(terms[row, s], room),
-                    terms[row, s].maximum,
-                )
+                asked = terms[row, s]
+                own.floor = default_minimum(asked.minimum, asked.gnb_minimum, room.takes_turns)
+                own.share, own.ceiling = 0.0, asked.maximum
                 own.priority = own.exclusive = own.helped = own.outranked = False
                 own.resting, own.periods_in_place = True, 0.0
             stale[row] |= (own.share != old.share) | (own.floor != old.floor) | (own.ceiling != old.ceiling)

@@ -24,14 +24,13 @@ from xapp.planning.restraint import Search, restrain
 from xapp.planning.room import NO_CONTROL, Lever, Room, rooms_row
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
-from xapp.planning.tables import Indices, Ints, Table
+from xapp.planning.tables import Floats, Indices, Ints, Table
 from xapp.planning.terms import Terms, terms_of
 from xapp.planning.validation import Validity
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent, RateTarget
 from xapp.policies.types import PolicyId
 
-Untold = Mapping[ClusterPlanner, Mapping[int, Ints | None]]
 RateId = tuple[PolicyId, bool]  # and whether it is of the uplink
 
 
@@ -88,6 +87,7 @@ class NetworkPlanner:
         )
         self.advice = Advice(plugins or {}, self.downlink)
         self.downlink.load.bits_per_tile[:] = [item.bits_per_tile for item in intent.slices]
+        self._protects, self._watches_uplink = True, False
         if previous is not None:
             self._carry_over(previous)
         self._take_terms(list(range(len(cells))))
@@ -97,42 +97,42 @@ class NetworkPlanner:
         """A copy of the downlink's results, by name."""
         return figures_of(self.downlink)
 
-    def plan(
-        self,
-        periods: Mapping[ClusterPlanner, float],
-        untold: Untold,
-        lap: Callable[[str], None] = lambda stage: None,
-    ) -> dict[ClusterPlanner, list[int]]:
-        """One round of these clusters, in the order of their rows, so many `periods` after their last.
+    def plan(self, rows: Indices, periods: Floats, lap: Callable[[str], None] = lambda stage: None) -> None:
+        """Take these cells from their reports to their limits, so many `periods` after their last round.
 
-        Returns the cells of each whose rules have changed. `untold` is as for `ClusterPlanner.place`.
+        Those whose rules must then be made anew are `stale`, and `place` does that.
         """
-        downlink, uplink, rows = self.downlink, self.uplink, _rows_of(list(periods))
-        elapsed = np.repeat(list(periods.values()), [len(each.rooms) for each in periods])
-        downlink.estimate(rows, elapsed, self.period_s)
-        slices_uplink = self.slices_uplink[rows].any()
-        if slices_uplink or (uplink.measurements.values[rows] > 0).any() or uplink.load.used[rows].any():
-            uplink.estimate(rows, elapsed, self.period_s)
-        self.advice.estimate(periods)
+        downlink, uplink, period_s = self.downlink, self.uplink, self.period_s
+        clusters = self.clusters_of(rows) if self.advice.is_plugged else []
+        downlink.estimate(rows, periods, period_s)
+        if self._watches_uplink:
+            uplink.estimate(rows, periods, period_s)
+        self.advice.estimate(clusters)
         lap("estimate")
         if self._protects:
             self._protect(rows)
         for way in self.ways:
             if way.targets:
                 way.link.spread_rates(way.packed)
-        if slices_uplink:
+        if self.intent.uplink:
             uplink.share(rows)
-            uplink.limit(self.stale, rows, elapsed, self.period_s, downlink, is_downlink=False)
+            uplink.limit(self.stale, rows, periods, period_s, downlink, is_downlink=False)
         downlink.share(rows)
-        self.advice.share(periods)
-        downlink.limit(self.stale, rows, elapsed, self.period_s, uplink)
+        self.advice.share(clusters)
+        downlink.limit(self.stale, rows, periods, period_s, uplink)
         lap("admit")
-        changed = {
-            each: self.advice.place(each, self.stale[each.rows], untold.get(each, {})) for each in periods
-        }
-        self.stale[rows] = False
-        lap("allocate")
+
+    def place(
+        self, cluster: ClusterPlanner, rows: Sequence[int], untold: Mapping[int, Ints | None]
+    ) -> list[int]:
+        """After `plan`, for these of its rows in one cluster. As `ClusterPlanner.place`."""
+        stale = [row for row in rows if self.stale[row]]
+        changed = self.advice.place(cluster, [row - cluster.rows.start for row in stale], untold)
+        self.stale[stale] = False
         return changed
+
+    def clusters_of(self, rows: Indices) -> list[ClusterPlanner]:
+        return list(dict.fromkeys(map(self.cluster_of.__getitem__, rows.tolist())))
 
     def intend(self, intent: Intent) -> list[int]:
         """Take an intent for the same cells and slices in place. Returns the cells that it concerns."""
@@ -198,10 +198,11 @@ class NetworkPlanner:
         k = index - cluster.rows.start
         rules = rules or CellRules([SliceRules()] * len(self.intent.slices), resting=True)
         room, place = cluster.rooms[k], (cluster.radios[k], cluster.span)
-        self.downlink.held[index : index + 1] = held_under(rules, room, *place)
+        count = len(rules.slices)
+        self.downlink.held.records[index, :count] = held_under(rules, room, *place)
         if self.slices_uplink[index]:
             uplink = rules.in_uplink(room.lever is Lever.BINDING_MINIMUM)
-            self.uplink.held[index : index + 1] = held_under(uplink, room.uplink, *place)
+            self.uplink.held.records[index, :count] = held_under(uplink, room.uplink, *place)
 
     def save(self) -> dict[str, Any]:
         """A copy of the stages' memories, by name, without those that are as they began."""
@@ -289,9 +290,11 @@ class NetworkPlanner:
         for index in cells:
             self._take_room(index)
         self.split_rates(())
-        self._protects = bool(self.downlink.terms.protected.any())
-        if not self._protects:
-            self.stale |= self.downlink.protection.is_restrained.any(axis=1)
+        for cluster in self.clusters_of(rows):
+            cluster.take_terms()
+        protected, self._protects = self._protects, bool(self.downlink.terms.protected.any())
+        if protected and not self._protects:
+            self.stale |= self.downlink.protection.is_restrained.any()
             for table in self.floods, self.coupling, self.downlink.protection:
                 table.records[:] = table.blank(1, shape[1]).records
 
@@ -309,6 +312,8 @@ class NetworkPlanner:
         ):
             link.rooms[index : index + 1] = rooms_row(own, radio, tuple(asked), tuple(present))
         self.uplink.rooms.tiles[index] = radio.uplink_tiles
+        # A limit of such a node binds the uplink too, and must not hold an upload down.
+        self._watches_uplink |= room.takes_turns or bool(self.slices_uplink[index])
         self.stale[index] = True
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:
@@ -329,7 +334,3 @@ def _is_blank(array: NDArray[Any], blank: float) -> bool:
 
 def _as_indices(pairs: Sequence[tuple[int, int]]) -> Indices:
     return np.array(pairs, np.intp).reshape(-1, 2).T
-
-
-def _rows_of(clusters: Sequence[ClusterPlanner]) -> Indices:
-    return np.concatenate([np.arange(cluster.rows.start, cluster.rows.stop) for cluster in clusters])

@@ -121,9 +121,10 @@ class Planner:
         return self.rules
 
     def _plan(self, periods: float) -> Rules:
-        network = self._network
-        for cluster, changed in network.plan(dict.fromkeys(network.clusters, periods), {}).items():
-            for k in changed:
+        network, count = self._network, len(self._cells)
+        network.plan(np.arange(count), np.full(count, periods))
+        for cluster in network.clusters:
+            for k in network.place(cluster, range(count)[cluster.rows], {}):
                 self._cells[network.intent_rows[cluster.rows.start + k]] = rules = cluster.rules_of(k)
                 network.hold(cluster.rows.start + k, rules)
         return Rules(network.intent, list(self._cells), self._spans)

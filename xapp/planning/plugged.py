@@ -7,7 +7,7 @@ import numpy as np
 from xapp.allocation import Profile
 from xapp.planning.cluster import ClusterPlanner
 from xapp.planning.direction import Direction
-from xapp.planning.tables import Flags, Floats, Ints
+from xapp.planning.tables import Floats, Ints
 from xapp.planning.thresholds import HEADROOM, START_SHARE
 from xapp.plugins.finding import Cluster
 from xapp.plugins.plugin import Adviser, Advisers
@@ -30,6 +30,7 @@ class PluggedAllocator:
 class Advice:
     def __init__(self, advisers: Advisers, downlink: Direction) -> None:
         self._advisers, self._link = advisers, downlink
+        self.is_plugged = bool(advisers)
 
     def estimate(self, clusters: Iterable[ClusterPlanner]) -> None:
         for cluster in clusters if "estimator" in self._advisers else ():
@@ -77,10 +78,14 @@ class Advice:
             if (answer := adviser.ask(_names(cluster), question)) is not None:
                 shares.fair[:] = shares.if_all_busy[:] = answer
 
-    def place(self, cluster: ClusterPlanner, changed: Flags, untold: Mapping[int, Ints | None]) -> list[int]:
+    def place(
+        self, cluster: ClusterPlanner, changed: Sequence[int], untold: Mapping[int, Ints | None]
+    ) -> list[int]:
         """As `ClusterPlanner.place`. A policy that names a built-in algorithm overrides the plug-in."""
-        intent, builtin_maps = cluster.intent, None if cluster.allocator else cluster.owns
-        is_wanted = "allocator" in self._advisers and intent.algorithm == intent.settings.algorithm
+        if "allocator" not in self._advisers:
+            return cluster.place(changed, untold)
+        intent, builtin_maps = cluster.intent, None if cluster.allocator else list(cluster.owns)
+        is_wanted = intent.algorithm == intent.settings.algorithm
         is_wanted &= not cluster.allocator and any(room.form == "map" for room in cluster.rooms)
         if is_wanted and self._due("allocator", cluster):
             self.plug_allocator(cluster)

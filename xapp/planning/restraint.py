@@ -82,11 +82,11 @@ def restrain(
             each = protection[row, s]
             power_db, fence = (_power_db(own, room), _fence(own)) if each.may_restrain else (0.0, 0.0)
             spares = own.step > 0 and is_victim_next_door(protection, starts, others, row, s)
-            stale[row] |= (
-                power_db != each.power_db
-                or fence != each.fence
-                or (spares != each.spares and _fence(own) > 0)
-            )
+            stale[row] |= power_db != each.power_db
+            if fence != each.fence or (spares != each.spares and _fence(own) > 0):
+                stale[row] = True
+                for n in range(starts[row], starts[row + 1] if room.has_positions else 0):
+                    stale[others[n]] = True  # what is quiet there has changed
             each.power_db, each.fence, each.spares = power_db, fence, spares
 
 

@@ -89,32 +89,44 @@ class Placement:
         self._clipped: dict[int, Ints] = {}  # as `plan` has them, of cells that have not changed since
         self._plan: Plan | None = None
 
-    def place(self, shares: Floats, promised: Floats, homes: Flags, kept: Mapping[int, Ints | None]) -> None:
-        """Round the shares to what can be placed. It never fails.
+    def place(
+        self,
+        shares: Floats,
+        promised: Floats,
+        homes: Flags,
+        kept: Mapping[int, Ints | None],
+        cells: Sequence[int] | None = None,
+    ) -> list[int]:
+        """Round the shares to what can be placed. It never fails. Returns the cells whose maps have changed.
 
-        shares, promised: [cell, slice] parts of the cell. What is promised is trimmed last.
+        shares, promised: [cell, slice] parts of these `cells`, by default all. The others keep theirs. What is
+            promised is trimmed last.
         homes: [slice]: those that keep to an edge of the band in every slot, and so match in neighbours.
         kept: cells that cannot be told, and the rectangles that they hold. With None that is unknown: the
             cell is planned like any other, and `plan` has it busy everywhere.
         """
-        wanted = np.fmin(np.fmax([shares, promised], 0), self.capacity > 0)
+        rows = np.arange(len(self.tiles)) if cells is None else np.array(cells, np.intp)
+        wanted = np.fmin(np.fmax([shares, promised], 0), self.capacity[rows] > 0)
         held = {k: rects for k, rects in kept.items() if rects is not None}
-        free = np.ones(len(self.tiles), np.bool_)
-        free[list(held)] = False
-        changed = (wanted != self._placed).any(axis=(0, 2)) & free
+        free, changed = np.ones(len(self.tiles), np.bool_), np.zeros(len(self.tiles), np.bool_)
+        changed[rows], self._placed[:, rows] = (wanted != self._placed[:, rows]).any(axis=(0, 2)), wanted
+        if held:
+            free[list(held)] = changed[list(held)] = False
+            self._placed[:, list(held)] = np.nan
         self._changed_since_drawn |= changed
-        drawing = self._drawing_for(wanted[0], tuple(map(bool, homes)))
+        drawing = self._drawing_for(tuple(homes.tolist()))
         if drawing is not self._drawing:
-            self._drawing, self._drawn_shares, self._layouts, changed = drawing, wanted[0], {}, free
-            self._changed_since_drawn[:] = False
-        if (changed & self._joint).any():
+            self._drawing, self._drawn_shares = drawing, np.nan_to_num(self._placed[0])
+            self._layouts, self._changed_since_drawn[:], changed = {}, False, free
+        if self.algorithm in JOINT and (changed & self._joint).any():
             changed = changed | (self._joint & free)
         if (unknown := sorted(kept.keys() - held.keys())) != self._unknown:
             self._unknown, self._plan = unknown, None
-        self._placed[:, changed], self._placed[:, ~free] = wanted[:, changed], np.nan
         self._count_unpositioned(changed)
-        self._adopt(held)
-        self._adopt(self._lay_out(drawing, wanted, np.flatnonzero(changed & self._positioned).tolist()))
+        moved = self._adopt(held)
+        return moved + self._adopt(
+            self._lay_out(drawing, np.flatnonzero(changed & self._positioned).tolist())
+        )
 
     def start_from(self, rects_by_cell: Sequence[Ints | None]) -> None:
         """Take these as the maps in force. Those that are as good as the next call's own will stay."""
@@ -163,9 +175,10 @@ class Placement:
             moved += max(int(held.min(axis=0).sum()) - stayed, 0)
         return moved
 
-    def _drawing_for(self, shares: Floats, homes: tuple[bool, ...]) -> Drawing:
+    def _drawing_for(self, homes: tuple[bool, ...]) -> Drawing:
         """A new one if the homes differ, or if most cells have changed since the last and the mix drifted."""
-        active = shares.any(axis=1) & self._positioned
+        shares = self._placed[0]
+        active = (shares @ np.ones(shares.shape[1]) > 0) & self._positioned
         old = self._drawing if self._drawing and self._drawing.homes == homes else None
         if old and 2 * np.count_nonzero(self._changed_since_drawn & active) <= np.count_nonzero(active):
             return old
@@ -174,8 +187,9 @@ class Placement:
         new = Drawing(typical / max(typical.sum(), 1e-9), homes, self._gaps_high, self._ties, *channels)
         return old if old and not old.has_drifted_to(new) else new
 
-    def _lay_out(self, drawing: Drawing, wanted: Floats, cells: list[int]) -> dict[int, Ints]:
+    def _lay_out(self, drawing: Drawing, cells: list[int]) -> dict[int, Ints]:
         maps: dict[int, Ints] = {}
+        wanted = self._placed
         for each, alike in self._by_type(cells).items():
             if each not in self._layouts:
                 self._layouts[each] = each.layout(drawing, self._drawn_shares[self._positioned])
@@ -191,7 +205,7 @@ class Placement:
             maps.update(whole)
         found = {k: maps[k] for k in self._found.intersection(cells) if k not in strips}
         self._found.difference_update(cells)
-        for k, tiles in zip(found, self._count(found), strict=True):
+        for k, tiles in zip(found, self._count(found) if found else (), strict=True):
             if self._is_as_good(k, maps[k], tiles, (self._types[k].max_gap >= 0) | drawing.homes):
                 del maps[k]
         return maps
@@ -206,14 +220,16 @@ class Placement:
             and np.array_equal(found[fixed[found[:, 0]]], new[fixed[new[:, 0]]])
         )
 
-    def _adopt(self, maps: Mapping[int, Ints]) -> None:
+    def _adopt(self, maps: Mapping[int, Ints]) -> list[int]:
         changed = {k: rects for k, rects in maps.items() if rects.tobytes() != self._rects[k].tobytes()}
         for k, rects in changed.items():
             if len(self._rects[k]):
                 self._uncounted.setdefault(k, self._rects[k])
             self._rects[k], self._plan = np.ascontiguousarray(rects, np.int32), None
             self._clipped.pop(k, None)
-        self.tiles[list(changed)] = self._count({k: self._rects[k] for k in changed})
+        if changed:
+            self.tiles[list(changed)] = self._count({k: self._rects[k] for k in changed})
+        return list(changed)
 
     def _count(self, maps: Mapping[int, Ints]) -> Ints:
         """[maps, slices]: the downlink tiles that they hold."""
@@ -224,8 +240,8 @@ class Placement:
 
     def _count_unpositioned(self, cells: Flags) -> None:
         """A node that takes no positions holds just its shares."""
-        rows = cells & ~self._positioned
-        self.tiles[rows] = np.ceil(np.nan_to_num(self._placed[0, rows]) * self.capacity[rows] - ROUNDING)
+        if (rows := cells & ~self._positioned).any():
+            self.tiles[rows] = np.ceil(np.nan_to_num(self._placed[0, rows]) * self.capacity[rows] - ROUNDING)
 
     def _by_type(self, cells: Iterable[int]) -> dict[CellType, list[int]]:
         alike: dict[CellType, list[int]] = {}
