@@ -34,24 +34,40 @@ void mutate(std::vector<uint8_t>& bytes, std::mt19937& random) {
   bytes.shrink_to_fit();  // so that reading past the end is caught
 }
 
-long schedule_slot(slicemap_cell* cell, unsigned count, std::mt19937& random) {
+struct Direction {
+  decltype(&slicemap_divide_slot) divide_slot;
+  decltype(&slicemap_terms_of) terms_of;
+  decltype(&slicemap_count_grant) count_grant;
+  decltype(&slicemap_publish_counts) publish_counts;
+  decltype(&slicemap_counts_of) counts_of;
+  bool has_places;
+};
+
+constexpr Direction kDirections[] = {
+    {slicemap_divide_slot, slicemap_terms_of, slicemap_count_grant, slicemap_publish_counts,
+     slicemap_counts_of, true},
+    {slicemap_divide_uplink_slot, slicemap_uplink_terms_of, slicemap_count_uplink_grant,
+     slicemap_publish_uplink_counts, slicemap_uplink_counts_of, false}};
+
+long schedule_slot(slicemap_cell* cell, unsigned count, const Direction& direction, std::mt19937& random) {
   unsigned ahead = random() % 30, slot = (count + ahead) % 20;
   slicemap_begin_slot(cell, count / 20, count % 20);
   uint64_t backlog[kSlices + 1] = {count, count, count, count};
-  slicemap_publish_counts(cell, backlog);
+  direction.publish_counts(cell, backlog);
   slicemap_look_ahead(cell, ahead);
   slicemap_need needs[kSlices + 1];
   for (auto& need : needs) need = {uint16_t(random() % 40), uint16_t(random() % 8 ? 0 : random() % 40)};
   slicemap_prbs unused{{random() | random() | random()}};
-  slicemap_divide_slot(cell, &unused, random() % 16, needs);
+  direction.divide_slot(cell, &unused, random() % 16, needs);
   long turns = 0;
   for (unsigned served = 0; const slicemap_turn* turn = slicemap_next_turn(cell); ++turns) {
-    const slicemap_prbs& allowed = slicemap_place_of(cell, turn->slice, slot)->allowed;
+    slicemap_prbs allowed = direction.has_places ? slicemap_place_of(cell, turn->slice, slot)->allowed
+                                                 : slicemap::prbs_in({0, kPrbs});
     insist(!slicemap::count(turn->prbs - (allowed & unused)), "a turn is inside what is allowed and unused");
-    insist(turn->most >= kLeastGrant && slicemap_terms_of(cell, turn->slice)->maximum,
+    insist(turn->most >= kLeastGrant && direction.terms_of(cell, turn->slice)->maximum,
            "a turn has something to give");
     insist(!(served >> turn->slice & 1), "a slice has one turn in a slot");
-    slicemap_count_grant(cell, turn->slice, turn->most, 14, turn->most);
+    direction.count_grant(cell, turn->slice, turn->most, 14, turn->most);
     served |= 1 << turn->slice;
     unused = unused - slicemap::lowest(turn->prbs, random() % 4 ? turn->most : random() % turn->most);
     slicemap_end_turn(cell, &unused);
@@ -83,11 +99,13 @@ int main(int count, char** arguments) {
     Node node = node_with(kSlices, kPrbs, 6);
     slicemap_offer_power(node.get(), 15);
     slicemap_set_least_grant(slicemap_cell_at(node.get(), 0), kLeastGrant);
+    slicemap_offer_uplink(node.get(), 0, random() % 300, kLeastGrant);
     std::atomic<bool> done{false};
     std::thread scheduler([&, own = std::mt19937(random())]() mutable {
       in_scheduler = true;
       for (unsigned slot = 0, after = 0; after < 8; after += done) {
-        turns += schedule_slot(slicemap_cell_at(node.get(), 0), slot += 1 + own() % 200, own);
+        slot += 1 + own() % 200;
+        turns += schedule_slot(slicemap_cell_at(node.get(), 0), slot, kDirections[slot % 2], own);
       }
       in_scheduler = false;
     });
@@ -96,7 +114,7 @@ int main(int count, char** arguments) {
       for (int edits = random() % 3; edits; --edits)
         mutate(random() % 4 ? control.message : control.header, random);
       ++answers[send(node.get(), control)];
-      slicemap_counts counts = slicemap_counts_of(slicemap_cell_at(node.get(), 0), 0);
+      slicemap_counts counts = kDirections[next % 2].counts_of(slicemap_cell_at(node.get(), 0), 0);
       insist(counts.prb_symbols == 14 * counts.sent_bytes, "published counts are of one moment");
     }
     done = true;

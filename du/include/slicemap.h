@@ -75,6 +75,12 @@ int slicemap_offer_power(slicemap_node* node, unsigned max_reduction_db);
 /* The fewest PRBs that the scheduler can put in a grant, 1 by default. No turn is narrower. */
 void slicemap_set_least_grant(slicemap_cell* cell, unsigned prbs);
 
+/* Says in the definition that the cell of that index enforces uplink shares, and that the node's KPM function
+ * reports its uplink by slice. Without it, no uplink share binds. The uplink has the carrier's numerology and
+ * PRBs. `symbols_per_frame` of a mean frame can carry a PUSCH, and `least_prbs` is the uplink's least grant.
+ * The result is 0 if memory ran out or there is no such cell. */
+int slicemap_offer_uplink(slicemap_node* node, size_t cell, unsigned symbols_per_frame, unsigned least_prbs);
+
 /* E2 */
 
 typedef enum {
@@ -116,7 +122,7 @@ typedef struct {
 } slicemap_place;
 
 /* The cell's clock: call it in every slot of the carrier's numerology, before the calls below. The result is
- * 0 while no rule binds any slice. */
+ * 0 while no rule binds any slice's downlink. */
 int slicemap_begin_slot(slicemap_cell* cell, unsigned frame, unsigned slot);
 
 /* For a scheduler that grants ahead of its clock. The calls below then speak of the slot so many after the
@@ -158,6 +164,20 @@ const slicemap_turn* slicemap_next_turn(slicemap_cell* cell);
 /* After each turn: what is unused now. Whatever the slice left goes to the others. */
 void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused);
 
+/* The uplink has shares and no positions. Before these calls, look ahead to the slot of the PUSCH. */
+
+/* 0 while no uplink share binds any slice: then schedule the uplink as if there were no map. */
+int slicemap_uplink_binds(const slicemap_cell* cell);
+
+/* Its `minimum` and `maximum` are parts of the uplink. Every slice lends and borrows, and none has priority.
+ */
+const slicemap_terms* slicemap_uplink_terms_of(const slicemap_cell* cell, size_t slice);
+
+/* As slicemap_divide_slot, and followed by the same turns. `symbols` of 14 can carry a PUSCH. Shares are of
+ * the sum of `unused` over these calls, so make one for each uplink slot, even if no slice needs anything. */
+void slicemap_divide_uplink_slot(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
+                                 const slicemap_need* needs);
+
 /* The library can also keep the counts behind a slice's KPM reports, whether or not a map binds. */
 
 /* Once for each slot with downlink symbols. `data_prbs` could have carried the UEs' data. */
@@ -170,6 +190,13 @@ void slicemap_count_grant(slicemap_cell* cell, size_t slice, unsigned prbs, unsi
 /* About once a frame, after slicemap_begin_slot and before that slot is counted. `backlog_bytes` is what
  * waits in RLC, and has slice_count + 1 entries. */
 void slicemap_publish_counts(slicemap_cell* cell, const uint64_t* backlog_bytes);
+
+/* The same three for the uplink. A grant's bytes may follow when they have been received, in a call with no
+ * PRBs. `backlog_bytes` is what the UEs have reported and the cell has not yet counted. */
+void slicemap_count_uplink_slot(slicemap_cell* cell, unsigned symbols, unsigned data_prbs);
+void slicemap_count_uplink_grant(slicemap_cell* cell, size_t slice, unsigned prbs, unsigned symbols,
+                                 uint64_t new_bytes);
+void slicemap_publish_uplink_counts(slicemap_cell* cell, const uint64_t* backlog_bytes);
 
 /* Reports. Any thread may make these calls. */
 
@@ -188,6 +215,10 @@ typedef struct {
 } slicemap_load;
 
 slicemap_counts slicemap_counts_of(const slicemap_cell* cell, size_t slice);
+
+/* Here `downlink` counts the uplink's PRBs and symbols. The load between two of these is RRU.PrbUsedUl,
+ * DRB.UEThpUl and what entered the UEs' buffers, for DRB.RlcSduTransmittedVolumeUL. */
+slicemap_counts slicemap_uplink_counts_of(const slicemap_cell* cell, size_t slice);
 
 /* All 0 unless counts were published in between. */
 slicemap_load slicemap_load_between(const slicemap_counts* before, const slicemap_counts* after);

@@ -41,12 +41,19 @@ Run best_run(const Prbs& usable, int width, const Prbs& owned, const Prbs& unuse
 
 }  // namespace
 
-Divider::Divider(const Carrier& carrier)
-    : numerology_(carrier.numerology),
+Divider::Divider(const Carrier& carrier, Direction direction)
+    : direction_(direction),
+      numerology_(carrier.numerology),
       prbs_(carrier.prbs[carrier.numerology]),
       grants_(carrier.slices_per_slot ? carrier.slices_per_slot : SLICEMAP_MAX_SLICES + 1),
+      anywhere_{{}, prbs_in({0, prbs_}), {}},
+      slots_per_frame_(slots_in_frame(numerology_)),
       claims_(carrier.slices.size() + 1) {
   for (auto* list : {&waiting_, &queue_, &placing_}) list->reserve(claims_.size());
+}
+
+void Divider::set_symbols_per_frame(unsigned symbols) {
+  slots_per_frame_ = std::clamp<double>(symbols / kSymbols, 1, slots_in_frame(numerology_));
 }
 
 void Divider::begin(const Rules& rules, unsigned slot, const Prbs& unused, unsigned symbols,
@@ -56,14 +63,22 @@ void Divider::begin(const Rules& rules, unsigned slot, const Prbs& unused, unsig
   grants_left_ = grants_;
   serving_ = nullptr;
   waiting_.clear();
-  double capacity = count(unused_) * weight_;
+  int room = count(unused_);
+  uint64_t called_on = 0;  // of the minimums, as far as their slices could use them in this slot
   for (size_t slice = 0; slice < claims_.size(); ++slice) {
     Claim& claim = claims_[slice];
-    claim.terms = &rules.slices[slice].terms;
-    claim.place = &rules.slices[slice].slots[slot];
+    const SliceRules& own = rules.slices[slice];
+    claim.terms = direction_ == Direction::kUplink ? &own.uplink : &own.terms;
+    claim.place = direction_ == Direction::kUplink ? &anywhere_ : &own.slots[slot];
     claim.retransmission = needs[slice].retransmission;
     claim.want = std::max(needs[slice].prbs, needs[slice].retransmission);
-    fill_buckets(claim, claim.want > 0, capacity);
+    uint64_t usable = std::min(claim.want, count(claim.place->allowed & unused_));
+    called_on += std::min<uint64_t>(claim.terms->minimum, usable * SLICEMAP_WHOLE / std::max(room, 1));
+  }
+  // Minimums that come to more than the cell are met in proportion.
+  double met = double(SLICEMAP_WHOLE) / std::max<uint64_t>(called_on, SLICEMAP_WHOLE);
+  for (Claim& claim : claims_) {
+    fill_buckets(claim, claim.want > 0, room * weight_, met);
     if (uint32_t maximum = claim.terms->maximum; maximum < SLICEMAP_WHOLE) {
       // Running into debt gives a small maximum a few wide grants, not one PRB in every slot.
       int most =
@@ -77,15 +92,15 @@ void Divider::begin(const Rules& rules, unsigned slot, const Prbs& unused, unsig
 }
 
 double Divider::frame_worth(uint32_t share) const {
-  return double(share) / SLICEMAP_WHOLE * prbs_ * slots_in_frame(numerology_);
+  return double(share) / SLICEMAP_WHOLE * prbs_ * slots_per_frame_;
 }
 
-void Divider::fill_buckets(Claim& claim, bool has_data, double capacity) const {
+void Divider::fill_buckets(Claim& claim, bool has_data, double capacity, double met) const {
   const slicemap_terms& terms = *claim.terms;
-  double frame = frame_worth(terms.minimum), now = capacity * terms.minimum / SLICEMAP_WHOLE;
+  double frame = frame_worth(terms.minimum), now = met * capacity * terms.minimum / SLICEMAP_WHOLE;
   // An idle slice saves up only enough to be served as soon as it wakes.
   double most = has_data ? 2 * frame : std::max(now, std::min(frame / 2, double(prbs_) / kWorthAGrant));
-  claim.owed = std::clamp(claim.owed + now, -frame, most);
+  claim.owed = std::clamp(claim.owed + now, -std::max<double>(frame, least_), most);
   claim.allowance =
       std::min(claim.allowance + capacity * terms.maximum / SLICEMAP_WHOLE, frame_worth(terms.maximum));
   if (terms.maximum == SLICEMAP_WHOLE) claim.allowance = 0;

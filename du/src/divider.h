@@ -1,4 +1,4 @@
-// Divides each slot between slices: first how many PRBs each gets, and then where.
+// Divides each slot of one direction between slices: first how many PRBs each gets, and then where.
 #pragma once
 
 #include "prbs.h"
@@ -6,10 +6,14 @@
 
 namespace slicemap {
 
+enum class Direction { kDownlink, kUplink };
+
 class Divider {
  public:
-  explicit Divider(const Carrier& carrier);
+  Divider(const Carrier& carrier, Direction direction);
 
+  // How much of a frame is of this direction, which sets the depth of the buckets.
+  void set_symbols_per_frame(unsigned symbols);
   void set_least_grant(unsigned prbs) { least_ = int(std::clamp<unsigned>(prbs, 1, prbs_)); }
   void begin(const Rules& rules, unsigned slot, const Prbs& unused, unsigned symbols,
              const slicemap_need* needs);
@@ -33,7 +37,7 @@ class Divider {
     Run run;
   };
 
-  void fill_buckets(Claim& claim, bool has_data, double capacity) const;
+  void fill_buckets(Claim& claim, bool has_data, double capacity, double met) const;
   double frame_worth(uint32_t share) const;
   bool is_due(const Claim& claim) const;
 
@@ -42,7 +46,10 @@ class Divider {
   void widen(Claim& claim, int width);
   bool lay_out(bool at_home);
 
+  const Direction direction_;
   const int numerology_, prbs_, grants_;
+  const slicemap_place anywhere_;  // every slice's, in the uplink
+  double slots_per_frame_;
   int least_ = 1;              // PRBs in a grant
   std::vector<Claim> claims_;  // by slice
   // The capacity of these is reserved at the start.

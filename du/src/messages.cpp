@@ -28,28 +28,45 @@ slicemap_rectangle read_rectangle(std::string_view message) {
   return {values[0], values[1], values[2], values[3]};
 }
 
-void merge_terms(std::string_view message, Terms& terms) {
+// Terms and UplinkShares begin with the same four fields.
+void merge_shares(std::string_view message, Shares& shares) {
   Fields field(message);
   while (field.next()) {
     switch (field.tag) {
-      case tag(1): terms.minimum = field.number; break;
-      case tag(2): terms.maximum = field.number; break;
-      case tag(3): terms.resting_minimum = field.number; break;
-      case tag(4): terms.resting_maximum = field.number; break;
+      case tag(1): shares.minimum = field.number; break;
+      case tag(2): shares.maximum = field.number; break;
+      case tag(3): shares.resting_minimum = field.number; break;
+      case tag(4): shares.resting_maximum = field.number; break;
+    }
+  }
+  require(field.whole(), "not Terms or UplinkShares");
+}
+
+bool is_ordered(const Shares& shares) {
+  return shares.minimum <= shares.maximum && shares.maximum <= SLICEMAP_WHOLE &&
+         shares.resting_minimum <= shares.resting_maximum && shares.resting_maximum <= SLICEMAP_WHOLE;
+}
+
+void merge_terms(std::string_view message, Terms& terms) {
+  merge_shares(message, terms.downlink);
+  Fields field(message);
+  while (field.next()) {
+    switch (field.tag) {
       case tag(5): terms.lends = field.number; break;
       case tag(6): terms.borrows = field.number; break;
       case tag(7): terms.priority = field.number; break;
       case tag(8): terms.power_reduction_db = field.number; break;
     }
   }
-  require(field.whole(), "not Terms");
 }
 
 Slice read_slice(std::string_view message, bool lending) {
   Slice slice;
   auto& [plmn, sst, sd] = slice.id;
   sd = SLICEMAP_NO_SD;
-  Terms stated{0, 0, 0, 0, false, false, false};
+  constexpr Shares kZeros{0, 0, 0, 0};  // what a message means by the fields that it leaves out
+  Terms stated{kZeros, false, false, false, 0, {}};
+  std::optional<Shares> uplink;
   slice.terms.lends = slice.terms.borrows = lending;
   Fields field(message);
   while (field.next()) {
@@ -71,16 +88,21 @@ Slice read_slice(std::string_view message, bool lending) {
       case tag(8, kCounted):
         if (lending) slice.quiet.push_back(read_rectangle(field.content));
         break;
+      case tag(9, kCounted):
+        if (lending) merge_shares(field.content, uplink ? *uplink : uplink.emplace(kZeros));
+        break;
     }
   }
+  slice.terms.uplink = uplink;
   require(field.whole(), "not a Slice");
   require(is_plmn(plmn) && sst <= UINT8_MAX && sd <= SLICEMAP_NO_SD,
           "a slice's PLMN, SST or SD is out of range");
   require(slice.numerology <= 2, "a slice's numerology is not 0, 1 or 2");
   const Terms& terms = slice.terms;
-  require(terms.minimum <= terms.maximum && terms.maximum <= SLICEMAP_WHOLE &&
-              terms.resting_minimum <= terms.resting_maximum && terms.resting_maximum <= SLICEMAP_WHOLE,
+  require(is_ordered(terms.downlink),
           "a slice's shares must have minimum <= maximum <= 1000000, and so at rest");
+  require(!uplink || is_ordered(*uplink),
+          "a slice's uplink shares must have minimum <= maximum <= 1000000, and so at rest");
   require(terms.power_reduction_db <= kMaxPowerReductionDb, "a slice's power reduction is above 60 dB");
   return slice;
 }
@@ -154,10 +176,9 @@ Control read_control(std::string_view header, std::string_view message) {
   return control;
 }
 
-std::string write_definition(const std::vector<slicemap_cell_config>& cells,
-                             unsigned max_power_reduction_db) {
+std::string write_definition(const std::vector<Offer>& cells) {
   std::string definition = varint_field(1, 1) + counted_field(2, "SLICEMAP-E2SM-MAP");
-  for (const slicemap_cell_config& cell : cells) {
+  for (const auto& [cell, max_power_reduction_db, uplink] : cells) {
     std::string numerologies;
     for (int numerology = 0; numerology < 3; ++numerology) {
       if (cell.prbs[numerology]) numerologies += varint(numerology);
@@ -165,7 +186,7 @@ std::string write_definition(const std::vector<slicemap_cell_config>& cells,
     std::string capabilities = varint_field(1, true) + counted_field(2, numerologies) +
                                varint_field(3, cell.slices_per_slot) + varint_field(4, cell.guard_khz) +
                                varint_field(5, cell.slice_reports != 0) +
-                               varint_field(6, max_power_reduction_db);
+                               varint_field(6, max_power_reduction_db) + varint_field(7, uplink);
     definition += counted_field(
         3, counted_field(1, cell.plmn) + varint_field(2, cell.nci) + counted_field(3, capabilities));
   }

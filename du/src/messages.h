@@ -22,15 +22,22 @@ struct Refusal {
 using SliceId = std::tuple<std::string, uint64_t, uint64_t>;  // PLMN, SST and SD
 using CellId = std::pair<std::string, uint64_t>;              // PLMN and NCI
 
-struct Terms {
+struct Shares {
   uint64_t minimum = 0, maximum = SLICEMAP_WHOLE, resting_minimum = 0, resting_maximum = SLICEMAP_WHOLE;
+
+  bool binds() const { return minimum || maximum < SLICEMAP_WHOLE; }
+  Shares at_rest() const { return {resting_minimum, resting_maximum, resting_minimum, resting_maximum}; }
+  auto fields() const { return std::tie(minimum, maximum, resting_minimum, resting_maximum); }
+  bool operator==(const Shares& other) const { return fields() == other.fields(); }
+};
+
+struct Terms {
+  Shares downlink;
   bool lends = true, borrows = true, priority = false;
   uint64_t power_reduction_db = 0;
+  std::optional<Shares> uplink;
 
-  auto fields() const {
-    return std::tie(minimum, maximum, resting_minimum, resting_maximum, lends, borrows, priority,
-                    power_reduction_db);
-  }
+  auto fields() const { return std::tie(downlink, lends, borrows, priority, power_reduction_db, uplink); }
 };
 
 struct Slice {
@@ -56,11 +63,18 @@ struct Control {
   std::string message;  // as it came, to tell a retry
 };
 
+// What the definition says of a cell.
+struct Offer {
+  slicemap_cell_config config;  // what its pointers point at is not kept
+  unsigned max_power_reduction_db = 0;
+  bool uplink = false;
+};
+
 bool is_plmn(std::string_view digits);
 std::string name_of(const SliceId& slice);
 
 Control read_control(std::string_view header, std::string_view message);
-std::string write_definition(const std::vector<slicemap_cell_config>& cells, unsigned max_power_reduction_db);
+std::string write_definition(const std::vector<Offer>& cells);
 std::string write_outcome(slicemap_reason reason, uint64_t held_epoch, const std::string& detail,
                           std::optional<unsigned> frame);
 

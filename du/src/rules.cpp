@@ -61,17 +61,24 @@ class Grid {
 
 bool binds(const Carrier& carrier, const Slice& slice) {
   const Terms& terms = slice.terms;
-  return !slice.owned.empty() || !slice.keep_out.empty() || terms.minimum || terms.maximum < SLICEMAP_WHOLE ||
-         !terms.borrows || terms.priority || !slice.quiet.empty() ||
+  return !slice.owned.empty() || !slice.keep_out.empty() || terms.downlink.binds() || !terms.borrows ||
+         terms.priority || !slice.quiet.empty() ||
          (terms.power_reduction_db && carrier.max_power_reduction_db);
+}
+
+Shares uplink_shares(const Carrier& carrier, const Slice& slice) {
+  return carrier.uplink ? slice.terms.uplink.value_or(Shares{}) : Shares{};
 }
 
 SliceRules rules_of_slice(const Carrier& carrier, const Slice& slice, const std::array<Frame, 3>& withheld) {
   int numerology = carrier.prbs[slice.numerology] ? int(slice.numerology) : carrier.numerology;
   const Terms& terms = slice.terms;
+  Shares uplink = uplink_shares(carrier, slice);
   SliceRules rules{
-      {uint32_t(terms.minimum), uint32_t(terms.maximum), uint8_t(numerology), terms.lends, terms.borrows,
-       terms.priority, uint8_t(std::min<uint64_t>(terms.power_reduction_db, carrier.max_power_reduction_db))},
+      {uint32_t(terms.downlink.minimum), uint32_t(terms.downlink.maximum), uint8_t(numerology), terms.lends,
+       terms.borrows, terms.priority,
+       uint8_t(std::min<uint64_t>(terms.power_reduction_db, carrier.max_power_reduction_db))},
+      {uint32_t(uplink.minimum), uint32_t(uplink.maximum), uint8_t(carrier.numerology), true, true, false, 0},
       {}};
   Frame owned = frame_of(carrier, slice.owned, numerology),
         fence = frame_of(carrier, slice.keep_out, numerology),
@@ -142,6 +149,7 @@ Rules rules_of(const Carrier& carrier, const std::vector<Slice>& map, bool lendi
   for (const SliceId& id : carrier.slices) {
     auto listed = std::find_if(map.begin(), map.end(), [&](const Slice& slice) { return slice.id == id; });
     rules.slices.push_back(rules_of_slice(carrier, listed == map.end() ? unlisted : *listed, withheld));
+    if (listed != map.end()) rules.uplink_binding |= uplink_shares(carrier, *listed).binds();
   }
   rules.slices.push_back(rules_of_slice(carrier, unlisted, withheld));
   return rules;
@@ -150,8 +158,10 @@ Rules rules_of(const Carrier& carrier, const std::vector<Slice>& map, bool lendi
 Rules resting_rules_of(const Carrier& carrier, const std::vector<Slice>& map) {
   std::vector<Slice> resting;
   for (const Slice& slice : map) {
-    resting.push_back(
-        {slice.id, slice.numerology, {slice.terms.resting_minimum, slice.terms.resting_maximum}, {}, {}, {}});
+    Terms terms;
+    terms.downlink = slice.terms.downlink.at_rest();
+    if (slice.terms.uplink) terms.uplink = slice.terms.uplink->at_rest();
+    resting.push_back({slice.id, slice.numerology, terms, {}, {}, {}});
   }
   return rules_of(carrier, resting, true);
 }

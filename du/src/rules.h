@@ -22,19 +22,20 @@ struct Carrier {
 
   int edge, numerology, slices_per_slot;
   unsigned max_power_reduction_db = 0;
+  bool uplink = false;  // whether it enforces uplink shares
   std::array<int, 3> prbs;
   std::vector<SliceId> slices;
   std::vector<slicemap_rectangle> reserved;
 };
 
 struct SliceRules {
-  slicemap_terms terms;
+  slicemap_terms terms, uplink;
   std::array<slicemap_place, kTicks> slots;  // only as many as its numerology has
 };
 
 struct Rules {
   std::vector<SliceRules> slices;  // the carrier's, and then one for all others
-  bool binding = false;
+  bool binding = false, uplink_binding = false;
 };
 
 // Throws a Refusal unless the carrier can serve the map.

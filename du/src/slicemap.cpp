@@ -22,8 +22,9 @@ struct slicemap_cell {
   const Timetable* timetable = &handover.read();
   const Rules* rules = timetable->map.get();
   unsigned slot = 0;
-  Divider divider{carrier};
-  Counters counters{carrier.slices.size() + 1};
+  Divider downlink{carrier, Direction::kDownlink}, uplink{carrier, Direction::kUplink};
+  Divider* dividing = &downlink;
+  Counters downlink_counters{carrier.slices.size() + 1}, uplink_counters{carrier.slices.size() + 1};
 
   const SliceRules& rules_of(size_t slice) const {
     return rules->slices[std::min(slice, carrier.slices.size())];
@@ -33,7 +34,7 @@ struct slicemap_cell {
 struct slicemap_node {
   std::deque<slicemap_cell> cells;
   std::map<CellId, slicemap_cell*> by_id;
-  std::vector<slicemap_cell_config> configs;   // what their pointers point at is not kept
+  std::vector<Offer> offers;                   // by cell
   std::forward_list<std::string> definitions;  // the newest first; a caller may still hold an earlier one
 };
 
@@ -68,10 +69,33 @@ const char* add_cells(slicemap_node& node, const slicemap_cell_config* cells, si
     if (!node.by_id.emplace(CellId{cell->plmn, cell->nci}, &node.cells.emplace_back(*cell)).second) {
       return "a cell is listed twice";
     }
+    node.offers.push_back({*cell});
   }
-  node.configs.assign(cells, cells + count);
-  node.definitions.push_front(write_definition(node.configs, 0));
+  node.definitions.push_front(write_definition(node.offers));
   return nullptr;
+}
+
+// False, with nothing changed, if memory ran out.
+template <class Change>
+bool offer(slicemap_node& node, Change change) {
+  try {
+    std::vector<Offer> offers = node.offers;
+    change(offers);
+    node.definitions.push_front(write_definition(offers));
+    node.offers = std::move(offers);
+    return true;
+  } catch (const std::bad_alloc&) {
+    return false;
+  }
+}
+
+void count_slot(const slicemap_cell& cell, Counters& counters, unsigned symbols, unsigned data_prbs) {
+  counters.count_slot(cell.carrier.prbs[cell.carrier.numerology] * symbols, data_prbs * symbols);
+}
+
+void publish(const slicemap_cell& cell, Counters& counters, const uint64_t* backlog_bytes) {
+  uint64_t ticks = cell.clock.read().now;
+  counters.publish(ticks * 10000 / kTicks, ticks / (4 >> cell.carrier.numerology), backlog_bytes);
 }
 
 std::pair<slicemap_reason, std::string> answer(slicemap_node& node, std::string_view header,
@@ -121,16 +145,25 @@ slicemap_cell* slicemap_cell_at(slicemap_node* node, size_t index) {
 
 int slicemap_offer_power(slicemap_node* node, unsigned max_reduction_db) {
   max_reduction_db = std::min(max_reduction_db, kMaxPowerReductionDb);
-  try {
-    node->definitions.push_front(write_definition(node->configs, max_reduction_db));
-  } catch (const std::bad_alloc&) {
-    return 0;
-  }
+  auto change = [&](std::vector<Offer>& offers) {
+    for (Offer& one : offers) one.max_power_reduction_db = max_reduction_db;
+  };
+  if (!offer(*node, change)) return 0;
   for (slicemap_cell& cell : node->cells) cell.carrier.max_power_reduction_db = max_reduction_db;
   return 1;
 }
 
-void slicemap_set_least_grant(slicemap_cell* cell, unsigned prbs) { cell->divider.set_least_grant(prbs); }
+void slicemap_set_least_grant(slicemap_cell* cell, unsigned prbs) { cell->downlink.set_least_grant(prbs); }
+
+int slicemap_offer_uplink(slicemap_node* node, size_t index, unsigned symbols_per_frame,
+                          unsigned least_prbs) {
+  slicemap_cell* cell = slicemap_cell_at(node, index);
+  if (!cell || !offer(*node, [&](std::vector<Offer>& offers) { offers[index].uplink = true; })) return 0;
+  cell->carrier.uplink = true;
+  cell->uplink.set_symbols_per_frame(symbols_per_frame);
+  cell->uplink.set_least_grant(least_prbs);
+  return 1;
+}
 
 const uint8_t* slicemap_definition(const slicemap_node* node, size_t* size) {
   *size = node->definitions.front().size();
@@ -161,7 +194,7 @@ int slicemap_look_ahead(slicemap_cell* cell, unsigned slots) {
   uint64_t slot_ticks = 4 >> cell->carrier.numerology, ahead = slots * slot_ticks;
   cell->slot = unsigned((position.value_or(0) + ahead) % kTicks / slot_ticks);
   cell->rules = cell->timetable->at(now + ahead).get();
-  cell->divider.stop();
+  cell->dividing->stop();
   return cell->rules->binding;
 }
 
@@ -176,29 +209,60 @@ const slicemap_place* slicemap_place_of(const slicemap_cell* cell, size_t slice,
 
 void slicemap_divide_slot(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
                           const slicemap_need* needs) {
-  cell->divider.begin(*cell->rules, cell->slot, *unused, symbols, needs);
+  cell->dividing = &cell->downlink;
+  cell->dividing->begin(*cell->rules, cell->slot, *unused, symbols, needs);
 }
 
-const slicemap_turn* slicemap_next_turn(slicemap_cell* cell) { return cell->divider.next_turn(); }
+int slicemap_uplink_binds(const slicemap_cell* cell) { return cell->rules->uplink_binding; }
 
-void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused) { cell->divider.end_turn(*unused); }
+const slicemap_terms* slicemap_uplink_terms_of(const slicemap_cell* cell, size_t slice) {
+  return &cell->rules_of(slice).uplink;
+}
+
+void slicemap_divide_uplink_slot(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
+                                 const slicemap_need* needs) {
+  cell->dividing = &cell->uplink;
+  cell->dividing->begin(*cell->rules, cell->slot, *unused, symbols, needs);
+}
+
+const slicemap_turn* slicemap_next_turn(slicemap_cell* cell) { return cell->dividing->next_turn(); }
+
+void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused) {
+  cell->dividing->end_turn(*unused);
+}
 
 void slicemap_count_slot(slicemap_cell* cell, unsigned symbols, unsigned data_prbs) {
-  cell->counters.count_slot(cell->carrier.prbs[cell->carrier.numerology] * symbols, data_prbs * symbols);
+  count_slot(*cell, cell->downlink_counters, symbols, data_prbs);
 }
 
 void slicemap_count_grant(slicemap_cell* cell, size_t slice, unsigned prbs, unsigned symbols,
                           uint64_t new_bytes) {
-  cell->counters.count_grant(slice, prbs * symbols, new_bytes);
+  cell->downlink_counters.count_grant(slice, prbs * symbols, new_bytes);
 }
 
 void slicemap_publish_counts(slicemap_cell* cell, const uint64_t* backlog_bytes) {
-  uint64_t ticks = cell->clock.read().now;
-  cell->counters.publish(ticks * 10000 / kTicks, ticks / (4 >> cell->carrier.numerology), backlog_bytes);
+  publish(*cell, cell->downlink_counters, backlog_bytes);
+}
+
+void slicemap_count_uplink_slot(slicemap_cell* cell, unsigned symbols, unsigned data_prbs) {
+  count_slot(*cell, cell->uplink_counters, symbols, data_prbs);
+}
+
+void slicemap_count_uplink_grant(slicemap_cell* cell, size_t slice, unsigned prbs, unsigned symbols,
+                                 uint64_t new_bytes) {
+  cell->uplink_counters.count_grant(slice, prbs * symbols, new_bytes);
+}
+
+void slicemap_publish_uplink_counts(slicemap_cell* cell, const uint64_t* backlog_bytes) {
+  publish(*cell, cell->uplink_counters, backlog_bytes);
 }
 
 slicemap_counts slicemap_counts_of(const slicemap_cell* cell, size_t slice) {
-  return cell->counters.read(slice);
+  return cell->downlink_counters.read(slice);
+}
+
+slicemap_counts slicemap_uplink_counts_of(const slicemap_cell* cell, size_t slice) {
+  return cell->uplink_counters.read(slice);
 }
 
 slicemap_load slicemap_load_between(const slicemap_counts* before, const slicemap_counts* after) {

@@ -65,6 +65,7 @@ SIGNATURES = {
     "cell_at": (c_void_p, c_void_p, c_size_t),
     "offer_power": (c_int, c_void_p, c_uint),
     "set_least_grant": (None, c_void_p, c_uint),
+    "offer_uplink": (c_int, c_void_p, c_size_t, c_uint, c_uint),
     "definition": (c_void_p, c_void_p, c_void_p),
     "control": (c_int, c_void_p, c_char_p, c_size_t, c_char_p, c_size_t, c_void_p),
     "begin_slot": (c_int, c_void_p, c_uint, c_uint),
@@ -73,12 +74,19 @@ SIGNATURES = {
     "terms_of": (POINTER(Terms), c_void_p, c_size_t),
     "place_of": (POINTER(Place), c_void_p, c_size_t, c_uint),
     "divide_slot": (None, c_void_p, c_void_p, c_uint, c_void_p),
+    "uplink_binds": (c_int, c_void_p),
+    "uplink_terms_of": (POINTER(Terms), c_void_p, c_size_t),
+    "divide_uplink_slot": (None, c_void_p, c_void_p, c_uint, c_void_p),
     "next_turn": (POINTER(Turn), c_void_p),
     "end_turn": (None, c_void_p, c_void_p),
     "count_slot": (None, c_void_p, c_uint, c_uint),
     "count_grant": (None, c_void_p, c_size_t, c_uint, c_uint, c_uint64),
     "publish_counts": (None, c_void_p, c_void_p),
     "counts_of": (Counts, c_void_p, c_size_t),
+    "count_uplink_slot": (None, c_void_p, c_uint, c_uint),
+    "count_uplink_grant": (None, c_void_p, c_size_t, c_uint, c_uint, c_uint64),
+    "publish_uplink_counts": (None, c_void_p, c_void_p),
+    "uplink_counts_of": (Counts, c_void_p, c_size_t),
     "load_between": (Load, c_void_p, c_void_p),
 }
 
@@ -148,6 +156,14 @@ class LibraryDu:
     def terms(self, index):
         return self.lib.slicemap_terms_of(self.cell, index).contents
 
+    def offer_uplink(self, symbols_per_frame, least_prbs=1):
+        assert self.lib.slicemap_offer_uplink(self.node, 0, symbols_per_frame, least_prbs)
+        return self
+
+    def uplink_shares(self, index):
+        terms = self.lib.slicemap_uplink_terms_of(self.cell, index).contents
+        return terms.minimum, terms.maximum
+
     def place(self, index, slot):
         place = self.lib.slicemap_place_of(self.cell, index, slot).contents
         return as_int(place.owned), as_int(place.allowed)
@@ -155,10 +171,11 @@ class LibraryDu:
     def quiet(self, index, slot):
         return as_int(self.lib.slicemap_place_of(self.cell, index, slot).contents.quiet)
 
-    def divide(self, unused, needs, grant, symbols=14):
+    def divide(self, unused, needs, grant, symbols=14, uplink=False):
         """What each slice was given in this slot. `grant(slice, prbs, most)` says what it takes of a turn."""
         given = [0] * len(needs)
-        self.lib.slicemap_divide_slot(self.cell, as_prbs(unused), symbols, (Need * len(needs))(*needs))
+        start = self.lib.slicemap_divide_uplink_slot if uplink else self.lib.slicemap_divide_slot
+        start(self.cell, as_prbs(unused), symbols, (Need * len(needs))(*needs))
         while turn := self.lib.slicemap_next_turn(self.cell):
             index = turn.contents.slice
             given[index] = grant(index, as_int(turn.contents.prbs), turn.contents.most)

@@ -10,18 +10,23 @@ from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
 PLMN = Plmn("001", "01")
 
 
-def test_a_full_cell_reads_full_and_arrivals_include_the_growth_of_the_backlog(lib):
+@pytest.mark.parametrize(("direction", "other"), [("", "uplink_"), ("uplink_", "")])
+def test_a_full_cell_reads_full_and_arrivals_include_the_growth_of_the_backlog(lib, direction, other):
+    calls = "count_{}slot", "count_{}grant", "publish_{}counts", "{}counts_of"
+    count_slot, count_grant, publish, counts_of = (
+        getattr(lib, "slicemap_" + call.format(direction)) for call in calls
+    )
     du = LibraryDu(lib, CellKey(PLMN, 1), [SliceKey(PLMN, Snssai(1))], (0, 50, 0), numerology=1)
     readings = []
     for count in range(20 * 1020, 20 * 1030 + 1):  # over the wrap of the frame number
         du.begin_slot(*divmod(count, 20))
         if count % 20 == 0:
-            lib.slicemap_publish_counts(du.cell, (c_uint64 * 2)(100 * count, 10**7 - 50 * count))
-            readings.append([lib.slicemap_counts_of(du.cell, index) for index in (0, 1)])
+            publish(du.cell, (c_uint64 * 2)(100 * count, 10**7 - 50 * count))
+            readings.append([counts_of(du.cell, index) for index in (0, 1)])
         symbols = [14, 14, 14, 7, 0][count % 5]
-        lib.slicemap_count_slot(du.cell, symbols, 40)
+        count_slot(du.cell, symbols, 40)
         for index, prbs in (0, 30), (99, 10):  # the second is a slice that the cell does not list
-            lib.slicemap_count_grant(du.cell, index, prbs, symbols, 1000 * (symbols > 0))
+            count_grant(du.cell, index, prbs, symbols, 1000 * (symbols > 0))
 
     def load(before, after):
         found = lib.slicemap_load_between(byref(before), byref(after))
@@ -31,6 +36,8 @@ def test_a_full_cell_reads_full_and_arrivals_include_the_growth_of_the_backlog(l
     assert listed == pytest.approx((50 * 0.7 * 3 / 4, 12_800, 14_400))
     assert others == pytest.approx((50 * 0.7 / 4, 12_800, 12_000))
     assert load(readings[0][0], readings[0][0]) == (0, 0, 0)
+    getattr(lib, f"slicemap_publish_{other}counts")(du.cell, (c_uint64 * 2)())
+    assert not any(getattr(lib, f"slicemap_{other}counts_of")(du.cell, 0).totals[2:])
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ class Scheduler:
         ([FREE, FREE, SliceTerms(80)], [], (FLOOD, 0, FLOOD), [20, 0, 80]),
         ([SliceTerms(50), FREE, SliceTerms(40)], [(2, 50, 50)], (FLOOD, 0, FLOOD), [60, 0, 40]),
         ([SliceTerms(30), FREE, SliceTerms(priority=True)], [], (FLOOD, FLOOD, FLOOD), [30, 0, 70]),
+        ([SliceTerms(100), SliceTerms(50), FREE], [], (FLOOD, FLOOD, FLOOD), [66.7, 33.3, 0]),
         ([SliceTerms(0, 10), SliceTerms(0, 0), FREE], [], (FLOOD, FLOOD, FLOOD), [10, 0, 90]),
     ],
 )
