@@ -1,6 +1,7 @@
 """The library against the conformance vectors, and against the simulator, with which it shares no code."""
 
 import dataclasses
+import itertools
 import json
 import random
 import re
@@ -15,12 +16,12 @@ from tests.shared import ROOT
 from tests.sim.messages import answer, request
 from xapp.e2 import slice_map
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
-from xapp.e2.slice_map import Capabilities, CellMap, Reason, SliceTerms
+from xapp.e2.slice_map import Capabilities, CellMap, Reason, SliceTerms, UplinkShares
 from xapp.sim.carrier import Carrier
 from xapp.sim.network import Network
 
 VECTORS = json.loads((ROOT / "docs" / "slice-map-vectors.json").read_text())
-WITH_POWER = VECTORS["with_power"]
+WITH_POWER, WITH_UPLINK = VECTORS["with_power"], VECTORS["with_uplink"]
 CASES = [
     (case, cell.get("max_power_reduction_db", 0)) for cell in (VECTORS, WITH_POWER) for case in cell["cases"]
 ]
@@ -101,13 +102,32 @@ def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case, o
             )
 
 
+@pytest.mark.parametrize("case", WITH_UPLINK["cases"], ids=lambda case: case["name"])
+def test_the_library_passes_the_uplinks_vectors_and_applies_none_unless_it_offered_to(lib, case):
+    offering, other = library_du(lib).offer_uplink(56), library_du(lib)
+    for step, du in itertools.product(case["steps"], (offering, other)):
+        du.begin_slot(step["frame"], step["slot"])
+        if "header" in step:
+            outcome = du.control(bytes.fromhex(step["header"]), bytes.fromhex(step["message"]))
+            assert (outcome.reason.name, outcome.held_epoch) == (step["reason"], step["held_epoch"])
+            assert outcome.frame == step.get("outcome_frame")
+        for index, meant in enumerate(step.get("slices", ())):
+            shares = (meant["uplink_minimum"], meant["uplink_maximum"]) if du is offering else (0, 10**6)
+            assert du.uplink_shares(index) == shares
+            assert (du.terms(index).minimum, du.terms(index).maximum) == (meant["minimum"], meant["maximum"])
+            assert du.place(index, step["slot"]) == (bits(meant["owned"]), bits(meant["allowed"]))
+        assert not lib.slicemap_uplink_binds(other.cell)
+
+
 def test_the_definition_is_what_the_xapp_would_write(lib):
     assert library_du(lib).definition().hex() == VECTORS["definition"]
     assert library_du(lib, max_power_reduction_db=15).definition().hex() == WITH_POWER["definition"]
-    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360, True, -60)}
+    assert library_du(lib).offer_uplink(56).definition().hex() == WITH_UPLINK["definition"]
+    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360, True, -60, True)}
     narrow = library_du(
         lib, (0, 24, 0), slices_per_slot=4, guard_khz=360, slice_reports=True, max_power_reduction_db=99
-    )
+    ).offer_uplink(56)
+    assert not lib.slicemap_offer_uplink(narrow.node, 1, 56, 1)
     assert narrow.definition() == slice_map.encode_definition(stated)
     rects, slices = np.array([[0, 0, 1, 1, 1]]), ((SLICES[0], 0),)
     assert (
@@ -128,7 +148,8 @@ def random_map(dice, epoch, frame):
 
     def terms():
         shares = [*sorted(dice.choices(range(101), k=2)), *sorted(dice.choices(range(101), k=2))]
-        return SliceTerms(*shares, *(dice.random() < 0.6 for _ in range(3)))
+        uplink = UplinkShares(*shares[2:], *shares[:2]) if dice.random() < 0.5 else None
+        return SliceTerms(*shares, *(dice.random() < 0.6 for _ in range(3)), uplink)
 
     slices = tuple((key, dice.randrange(3)) for key in dice.sample(SLICES, dice.randint(1, 3)))
     whole = CellMap(CELL, epoch, (frame + dice.choice([0, 0, 3, 30, 600])) % 1024, slices, rectangles(4, 4))
@@ -259,7 +280,8 @@ def test_the_cmake_target_brings_all_that_a_c_program_needs(tmp_path):
 def test_mutated_controls_trip_no_sanitizer_and_the_scheduler_never_allocates(build):
     flags = "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS", "-pthread"
     fuzzer = build("fuzz", *flags, more=["checks/fuzz.cpp"])
-    steps = [step for case, _ in CASES for step in case["steps"] if "header" in step]
+    cases = [case for cell in (VECTORS, WITH_POWER, WITH_UPLINK) for case in cell["cases"]]
+    steps = [step for case in cases for step in case["steps"] if "header" in step]
     seeds = "".join(f"{step['header']}:{step['message']}\n" for step in steps)
     *answers, turns = map(int, subprocess.check_output([fuzzer, "4800"], input=seeds, text=True).split())
     assert sum(answers) == 4800
