@@ -174,7 +174,8 @@ int slicemap_uplink_binds(const slicemap_cell* cell);
 const slicemap_terms* slicemap_uplink_terms_of(const slicemap_cell* cell, size_t slice);
 
 /* As slicemap_divide_slot, and followed by the same turns. `symbols` of 14 can carry a PUSCH. Shares are of
- * the sum of `unused` over these calls, so make one for each uplink slot, even if no slice needs anything. */
+ * the sum of `unused` over these calls, so make one for each uplink slot, even if no slice needs anything.
+ * Another call for the same slot divides what is left of it, and adds nothing to that sum. */
 void slicemap_divide_uplink_slot(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
                                  const slicemap_need* needs);
 

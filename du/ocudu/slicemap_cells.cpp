@@ -8,6 +8,8 @@
 namespace slicemap::adapter {
 namespace {
 
+constexpr unsigned kLeastUplinkGrant = 4;  // PRBs, below which OCUDU does not split a slot between UEs either
+
 void copy_digits(const ocudu::plmn_identity& plmn, char (&digits)[7]) { plmn.to_string().copy(digits, 6); }
 
 std::vector<slicemap_slice> slices_of(const Cell& cell) {
@@ -31,6 +33,15 @@ std::vector<slicemap_rectangle> slots_not_downlink(const ocudu::ran_cell_config&
   return slots;
 }
 
+// OCUDU puts no PUSCH in a special slot.
+unsigned uplink_symbols_per_frame(const ocudu::ran_cell_config& radio, const Cell& cell) {
+  unsigned slots = 0;
+  for (unsigned slot = 0; slot < 20U << cell.numerology; ++slot) {  // two frames
+    slots += !radio.tdd_cfg || is_tdd_full_ul_slot(*radio.tdd_cfg, slot);
+  }
+  return slots * ocudu::NOF_OFDM_SYM_PER_SLOT_NORMAL_CP / 2;
+}
+
 // What is left of powerControlOffset's range (TS 38.214, 5.2.2.3.1) in every cell.
 unsigned max_power_reduction_db(const std::vector<ocudu::odu::du_cell_config>& cells) {
   constexpr int kHighestOffset = 15;
@@ -48,8 +59,8 @@ Du& du() {
   return the_du;
 }
 
-void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices_per_slot,
-           bool lowers_power) {
+void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices_per_slot, bool lowers_power,
+           bool slices_uplink) {
   std::vector<slicemap_cell_config> configs;
   std::deque<std::vector<slicemap_slice>> slices;
   std::deque<std::vector<slicemap_rectangle>> reserved;
@@ -81,8 +92,14 @@ void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices
   if (!du().node) ocudu::report_error("slice maps: {}\n", why);
   if (lowers_power) slicemap_offer_power(du().node.get(), max_power_reduction_db(cells));
   for (size_t index = 0; index < cells.size(); ++index) {
-    du().cells[index].rules = slicemap_cell_at(du().node.get(), index);
+    Cell& cell = du().cells[index];
+    cell.rules = slicemap_cell_at(du().node.get(), index);
+    if (slices_uplink) {
+      slicemap_offer_uplink(du().node.get(), index, uplink_symbols_per_frame(cells[index].ran, cell),
+                            kLeastUplinkGrant);
+    }
   }
+  du().slices_uplink = slices_uplink;
 }
 
 }  // namespace slicemap::adapter

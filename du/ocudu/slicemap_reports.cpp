@@ -16,14 +16,23 @@ using Action = e2sm_kpm_action_definition_format1_s;
 
 constexpr uint64_t kNtpToUnixSeconds = 2208988800;
 
-enum class Measure { kPrbs, kThroughput, kVolume };
+enum class Quantity { kPrbs, kThroughput, kVolume };
+
+struct Measure {
+  Quantity quantity;
+  bool uplink;
+};
 
 std::optional<Measure> measure_of(const meas_type_c& type) {
   if (type.type() != meas_type_c::types::meas_name) return std::nullopt;
   std::string name = type.meas_name().to_string();
-  if (name == "RRU.PrbUsedDl") return Measure::kPrbs;
-  if (name == "DRB.UEThpDl") return Measure::kThroughput;
-  if (name == "DRB.RlcSduTransmittedVolumeDL") return Measure::kVolume;
+  if (name == "RRU.PrbUsedDl") return Measure{Quantity::kPrbs, false};
+  if (name == "DRB.UEThpDl") return Measure{Quantity::kThroughput, false};
+  if (name == "DRB.RlcSduTransmittedVolumeDL") return Measure{Quantity::kVolume, false};
+  if (!du().slices_uplink) return std::nullopt;
+  if (name == "RRU.PrbUsedUl") return Measure{Quantity::kPrbs, true};
+  if (name == "DRB.UEThpUl") return Measure{Quantity::kThroughput, true};
+  if (name == "DRB.RlcSduTransmittedVolumeUL") return Measure{Quantity::kVolume, true};
   return std::nullopt;
 }
 
@@ -93,7 +102,7 @@ class SliceReport final : public e2sm_report_service {
 
   bool collect_measurements() override {
     Reading now = read();
-    ready_ = now.slices.front().slots > last_.slices.front().slots;
+    ready_ = now.downlink.front().slots > last_.downlink.front().slots;
     if (!ready_) return false;
     meas_data_item_s row;
     for (const auto& item : action_.meas_info_list) {
@@ -117,19 +126,25 @@ class SliceReport final : public e2sm_report_service {
   byte_buffer get_indication_header() override { return packed(header_); }
 
  private:
+  using Counts = std::vector<slicemap_counts>;  // of each slice and last, all other bearers
+
   struct Reading {
     uint64_t time;
-    std::vector<slicemap_counts> slices;  // and last, all other bearers
+    Counts downlink, uplink;
+
+    const Counts& of(Measure measure) const { return measure.uplink ? uplink : downlink; }
   };
 
+  Reading read() const { return {ntp_now(), read(slicemap_counts_of), read(slicemap_uplink_counts_of)}; }
+
   // Of one moment: if the scheduler publishes meanwhile, it starts again.
-  Reading read() const {
-    Reading reading{ntp_now(), {}};
-    while (reading.slices.size() <= cell_.slices.size()) {
-      reading.slices.push_back(slicemap_counts_of(cell_.rules, reading.slices.size()));
-      if (reading.slices.back().slots != reading.slices.front().slots) reading.slices.clear();
+  Counts read(decltype(&slicemap_counts_of) counts_of) const {
+    Counts counts;
+    while (counts.size() <= cell_.slices.size()) {
+      counts.push_back(counts_of(cell_.rules, counts.size()));
+      if (counts.back().slots != counts.front().slots) counts.clear();
     }
-    return reading;
+    return counts;
   }
 
   // Without a slice in the label it is the whole cell's. A slice that the cell is not configured with has
@@ -138,8 +153,8 @@ class SliceReport final : public e2sm_report_service {
     std::optional<double> total;
     for (size_t slice = 0; slice <= cell_.slices.size(); ++slice) {
       if (!label.slice_id_present || (slice < cell_.slices.size() && names(label, cell_.slices[slice]))) {
-        total = total.value_or(0) +
-                value(measure, slicemap_load_between(&last_.slices[slice], &now.slices[slice]));
+        total = total.value_or(0) + value(measure.quantity, slicemap_load_between(&last_.of(measure)[slice],
+                                                                                  &now.of(measure)[slice]));
       }
     }
     meas_record_item_c item;
@@ -148,11 +163,11 @@ class SliceReport final : public e2sm_report_service {
     return item;
   }
 
-  double value(Measure measure, const slicemap_load& load) const {
-    switch (measure) {
-      case Measure::kPrbs: return load.prbs;
-      case Measure::kThroughput: return load.sent_kbps;
-      case Measure::kVolume: return load.arrived_kbps * action_.granul_period / 1000;  // kbit
+  double value(Quantity quantity, const slicemap_load& load) const {
+    switch (quantity) {
+      case Quantity::kPrbs: return load.prbs;
+      case Quantity::kThroughput: return load.sent_kbps;
+      case Quantity::kVolume: return load.arrived_kbps * action_.granul_period / 1000;  // kbit
     }
     return 0;
   }

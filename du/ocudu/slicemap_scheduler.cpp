@@ -1,20 +1,15 @@
-// Serves OCUDU's slices in the turns that the library gives, and counts what each one sends.
+// Serves OCUDU's downlink in the turns that the library gives, and counts what each slice is sent.
 #include <array>
 
-#include "lib/scheduler/cell/resource_grid.h"
-#include "lib/scheduler/slicing/inter_slice_scheduler.h"
 #include "lib/scheduler/ue_scheduling/grant_params_selector.h"
 #include "lib/scheduler/ue_scheduling/intra_slice_scheduler.h"
 #include "slicemap_adapter.h"
-#include "slicemap_cells.h"
+#include "slicemap_slots.h"
 
 namespace slicemap::adapter {
 namespace {
 
 using namespace ocudu;
-
-// OCUDU has renamed these since release 26.04. Of each pair, the first is chosen wherever it compiles.
-constexpr int kNewest = 0;
 
 template <class Attempts>
 auto failed_pdcchs(const Attempts& failed, int) -> decltype(failed.dl_pdcch) {
@@ -66,12 +61,7 @@ class Slot {
     cell_.power_reduction_db = 0;
   }
 
-  unsigned room() const {
-    if (!takes_data()) return 0;
-    unsigned prbs = 0;
-    for (uint64_t word : unused_prbs().words) prbs += __builtin_popcountll(word);
-    return prbs;
-  }
+  unsigned room() const { return takes_data() ? count_of(unused_prbs()) : 0; }
 
   // `room` is from before the UEs were served. A slot with no PDCCH or PUCCH for any of them had none.
   void count(unsigned room) {
@@ -101,12 +91,7 @@ class Slot {
     return grid_.cfg.is_dl_enabled(now_) && (beside_csi_rs || grid_[0].result.dl.csi_rs.empty());
   }
 
-  // OCUDU numbers the configured slices after those for signalling and for all other bearers.
-  ran_slice_instance& instance(size_t slice) const {
-    uint8_t configured = DEFAULT_DRB_RAN_SLICE_ID.value() + 1 + slice;
-    return slices_.get_instance(slice < cell_.slices.size() ? ran_slice_id_t{configured}
-                                                            : DEFAULT_DRB_RAN_SLICE_ID);
-  }
+  ran_slice_instance& instance(size_t slice) const { return instance_of(cell_, slices_, slice); }
 
   void use_power_of(size_t slice) {
     cell_.power_reduction_db = slicemap_terms_of(cell_.rules, slice)->power_reduction_db;
@@ -146,13 +131,7 @@ class Slot {
   slicemap_prbs unused_prbs() const {
     const auto& band = grid_.cfg.params.dl_cfg_common.init_dl_bwp.generic_params;
     crb_bitmap used = grid_[0].dl_res_grid.used_crbs(band, data_symbols(grid_.cfg, kNewest));
-    auto limits = grid_.cfg.expert_cfg.ue.pdsch_crb_limits & band.crbs;
-    slicemap_prbs unused{};
-    for (unsigned crb = limits.start(); crb < limits.stop(); ++crb) {
-      unsigned prb = crb - cell_.first_crb;
-      if (prb < cell_.prbs && !used.test(crb)) unused.words[prb / 64] |= uint64_t{1} << prb % 64;
-    }
-    return unused;
+    return unused_among(cell_, grid_.cfg.expert_cfg.ue.pdsch_crb_limits & band.crbs, used, cell_.first_crb);
   }
 
   uint64_t new_bytes_of(const ran_slice_instance& slice) const {

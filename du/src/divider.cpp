@@ -57,7 +57,7 @@ void Divider::set_symbols_per_frame(unsigned symbols) {
 }
 
 void Divider::begin(const Rules& rules, unsigned slot, const Prbs& unused, unsigned symbols,
-                    const slicemap_need* needs) {
+                    const slicemap_need* needs, bool again) {
   unused_ = unused & prbs_in({0, prbs_});
   weight_ = std::clamp<double>(symbols, 1, kSymbols) / kSymbols;
   grants_left_ = grants_;
@@ -78,7 +78,7 @@ void Divider::begin(const Rules& rules, unsigned slot, const Prbs& unused, unsig
   // Minimums that come to more than the cell are met in proportion.
   double met = double(SLICEMAP_WHOLE) / std::max<uint64_t>(called_on, SLICEMAP_WHOLE);
   for (Claim& claim : claims_) {
-    fill_buckets(claim, claim.want > 0, room * weight_, met);
+    if (!again) fill_buckets(claim, claim.want > 0, room * weight_, met);
     if (uint32_t maximum = claim.terms->maximum; maximum < SLICEMAP_WHOLE) {
       // Running into debt gives a small maximum a few wide grants, not one PRB in every slot.
       int most =

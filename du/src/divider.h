@@ -16,7 +16,7 @@ class Divider {
   void set_symbols_per_frame(unsigned symbols);
   void set_least_grant(unsigned prbs) { least_ = int(std::clamp<unsigned>(prbs, 1, prbs_)); }
   void begin(const Rules& rules, unsigned slot, const Prbs& unused, unsigned symbols,
-             const slicemap_need* needs);
+             const slicemap_need* needs, bool again = false);  // `again`: this slot has filled the buckets
   const slicemap_turn* next_turn();
   void end_turn(const Prbs& unused);
   void stop() { queue_.clear(), serving_ = nullptr; }  // the rules that it points into may be gone

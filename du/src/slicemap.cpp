@@ -2,6 +2,7 @@
 #include <cstring>
 #include <deque>
 #include <forward_list>
+#include <utility>
 
 #include "counters.h"
 #include "divider.h"
@@ -21,7 +22,9 @@ struct slicemap_cell {
   // The scheduler's.
   const Timetable* timetable = &handover.read();
   const Rules* rules = timetable->map.get();
-  unsigned slot = 0;
+  unsigned slot = 0;                          // of its frame
+  uint64_t slot_number = 0;                   // the same slot, from 1 at the cell's first
+  std::array<uint64_t, 64> divided_uplink{};  // a ring of such numbers, longer than any k2
   Divider downlink{carrier, Direction::kDownlink}, uplink{carrier, Direction::kUplink};
   Divider* dividing = &downlink;
   Counters downlink_counters{carrier.slices.size() + 1}, uplink_counters{carrier.slices.size() + 1};
@@ -193,6 +196,7 @@ int slicemap_look_ahead(slicemap_cell* cell, unsigned slots) {
   auto [now, position] = cell->clock.read();
   uint64_t slot_ticks = 4 >> cell->carrier.numerology, ahead = slots * slot_ticks;
   cell->slot = unsigned((position.value_or(0) + ahead) % kTicks / slot_ticks);
+  cell->slot_number = (now + ahead) / slot_ticks + 1;
   cell->rules = cell->timetable->at(now + ahead).get();
   cell->dividing->stop();
   return cell->rules->binding;
@@ -221,8 +225,10 @@ const slicemap_terms* slicemap_uplink_terms_of(const slicemap_cell* cell, size_t
 
 void slicemap_divide_uplink_slot(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
                                  const slicemap_need* needs) {
+  uint64_t& divided = cell->divided_uplink[cell->slot_number % cell->divided_uplink.size()];
+  bool again = std::exchange(divided, cell->slot_number) == cell->slot_number;
   cell->dividing = &cell->uplink;
-  cell->dividing->begin(*cell->rules, cell->slot, *unused, symbols, needs);
+  cell->dividing->begin(*cell->rules, cell->slot, *unused, symbols, needs, again);
 }
 
 const slicemap_turn* slicemap_next_turn(slicemap_cell* cell) { return cell->dividing->next_turn(); }

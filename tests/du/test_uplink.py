@@ -83,6 +83,17 @@ def test_a_rivals_wide_retransmissions_take_nothing_from_a_minimum(lib, pattern)
     assert Scheduler(lib, pattern, (70,), ()).run(FLOOD, (FLOOD, 90))[0] >= 69
 
 
+def test_a_slot_that_is_granted_from_several_earlier_ones_counts_once(lib):
+    du, unused = Scheduler(lib, FDD, (0, 20)).du, [BAND] * 1003
+    for count in range(1000):
+        du.begin_slot(*divmod(count, 10))
+        for ahead in 1, 2, 3:
+            lib.slicemap_look_ahead(du.cell, ahead)
+            given, *_ = du.divide(unused[count + ahead], [(FLOOD, 0), *[(0, 0)] * 3], one_run, uplink=True)
+            unused[count + ahead] &= ~given
+    assert np.mean([PRBS - prbs.bit_count() for prbs in unused]) == pytest.approx(20, abs=0.5)
+
+
 def test_each_direction_binds_by_its_own_shares(lib):
     def binding(scheduler):
         return scheduler.du.begin_slot(0, 1), bool(lib.slicemap_uplink_binds(scheduler.du.cell))
