@@ -8,8 +8,6 @@
 namespace slicemap::adapter {
 namespace {
 
-constexpr unsigned kLeastUplinkGrant = 4;  // PRBs, below which OCUDU does not split a slot between UEs either
-
 void copy_digits(const ocudu::plmn_identity& plmn, char (&digits)[7]) { plmn.to_string().copy(digits, 6); }
 
 std::vector<slicemap_slice> slices_of(const Cell& cell) {
@@ -95,8 +93,7 @@ void start(const std::vector<ocudu::odu::du_cell_config>& cells, unsigned slices
     Cell& cell = du().cells[index];
     cell.rules = slicemap_cell_at(du().node.get(), index);
     if (slices_uplink) {
-      slicemap_offer_uplink(du().node.get(), index, uplink_symbols_per_frame(cells[index].ran, cell),
-                            kLeastUplinkGrant);
+      slicemap_offer_uplink(du().node.get(), index, uplink_symbols_per_frame(cells[index].ran, cell), 1);
     }
   }
   du().slices_uplink = slices_uplink;

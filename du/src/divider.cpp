@@ -108,6 +108,12 @@ void Divider::fill_buckets(Claim& claim, bool has_data, double capacity, double 
   claim.passed_over += has_data;
 }
 
+// Of its minimum; 0 while that is less than a frame.
+double Divider::frames_behind(const Claim& claim) const {
+  double frame = frame_worth(claim.terms->minimum);
+  return frame > 0 && claim.owed >= frame ? claim.owed / frame : 0;
+}
+
 bool Divider::is_due(const Claim& claim) const {
   double enough =
       std::min({frame_worth(claim.terms->minimum) / 2, double(prbs_) / kWorthAGrant, claim.want * weight_});
@@ -133,8 +139,10 @@ void Divider::choose_widths() {
   for (Claim* claim : waiting_) {
     if (claim->terms->priority) widen(*claim, owed(claim));
   }
+  // The furthest behind goes first: a sliver of a fragmented band is no turn that the others could wait for.
+  sort_by(waiting_, [&](const Claim* claim) { return -frames_behind(*claim); });
   for (Claim* claim : waiting_) {
-    if (claim->owed >= frame_worth(claim->terms->minimum)) widen(*claim, owed(claim));
+    if (frames_behind(*claim) > 0) widen(*claim, owed(claim));
   }
   for (Claim* claim : waiting_) {
     if (claim->terms->priority) widen(*claim, claim->want);

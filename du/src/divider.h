@@ -39,6 +39,7 @@ class Divider {
 
   void fill_buckets(Claim& claim, bool has_data, double capacity, double met) const;
   double frame_worth(uint32_t share) const;
+  double frames_behind(const Claim& claim) const;
   bool is_due(const Claim& claim) const;
 
   void plan();

@@ -27,7 +27,7 @@ class Scheduler:
         self.du.begin_slot(0, 0)
         assert not self.du.control(*encoder.encode([], 1, None, terms=terms, **more)[0]).reason
 
-    def run(self, *needs, frames=200):
+    def run(self, *needs, frames=200, unused=BESIDE_PUCCH):
         """Each slice's percent of what the PUCCH leaves. The downlink is flooded and divided meanwhile."""
         pairs = [need if isinstance(need, tuple) else (need, 0) for need in (*needs, 0, 0, 0)][:4]
         served = np.zeros(4)
@@ -36,10 +36,10 @@ class Scheduler:
             self.du.divide(BAND, [(FLOOD, 0)] * 4, one_run)
             if symbols := self.pattern[(self.count + K2) % 10]:
                 self.du.lib.slicemap_look_ahead(self.du.cell, K2)
-                given = self.du.divide(BESIDE_PUCCH, pairs, one_run, symbols, uplink=True)
+                given = self.du.divide(unused, pairs, one_run, symbols, uplink=True)
                 served += [prbs.bit_count() * symbols for prbs in given]
             self.count += 1
-        return served[: len(needs)] * 100 / (frames * sum(self.pattern) * BESIDE_PUCCH.bit_count())
+        return served[: len(needs)] * 100 / (frames * sum(self.pattern) * unused.bit_count())
 
 
 @PATTERNS
@@ -81,6 +81,14 @@ def test_small_shares_hold_under_a_least_grant(lib, pattern):
 @PATTERNS
 def test_a_rivals_wide_retransmissions_take_nothing_from_a_minimum(lib, pattern):
     assert Scheduler(lib, pattern, (70,), ()).run(FLOOD, (FLOOD, 90))[0] >= 69
+
+
+@pytest.mark.parametrize("minimums", [(70, 30), (30, 70), (50, 50)])
+def test_minimums_keep_their_proportion_in_a_band_that_the_pucch_cuts_into_pieces(lib, minimums):
+    pieces = sum((1 << prbs) - 1 << first for first, prbs in [(0, 2), (4, 3), (9, 80), (92, 4), (98, 2)])
+    served = Scheduler(lib, FDD, *zip(minimums)).run(FLOOD, FLOOD, unused=pieces)
+    assert served.sum() == pytest.approx(100 * 84 / 91, abs=0.5)  # each has one run
+    assert served / served.sum() * 100 == pytest.approx(minimums, abs=2)
 
 
 def test_a_slot_that_is_granted_from_several_earlier_ones_counts_once(lib):
