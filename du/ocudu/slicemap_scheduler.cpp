@@ -114,8 +114,10 @@ class Slot {
       auto failed = harqs.find_pending_dl_retx();
       if (failed && failed->get_grant_params().slice_id == slice.id) {
         if (auto grant = sched_helper::get_retx_dl_sched_context(ue, now_, now_, false, *failed)) {
-          retransmission = std::max(retransmission, grant->expected_nof_rbs);
-          prbs += grant->expected_nof_rbs;
+          unsigned width =
+              width_to_retransmit(grant->expected_nof_rbs, grid_.cfg.expert_cfg.ue.pdsch_nof_rbs);
+          retransmission = std::max(retransmission, width);
+          prbs += width;
           continue;  // a UE gets one PDSCH in a slot
         }
       }

@@ -30,6 +30,12 @@ inline slicemap_prbs unused_among(const Cell& cell, ocudu::crb_interval limits, 
   return unused;
 }
 
+// OCUDU retransmits only in a turn that is wider than its least grant. In a narrower one it sends new data,
+// and the retransmission stays due.
+inline unsigned width_to_retransmit(unsigned prbs, ocudu::interval<unsigned> grant_sizes) {
+  return std::max(prbs, grant_sizes.start() + 1);
+}
+
 inline unsigned count_of(const slicemap_prbs& prbs) {
   unsigned total = 0;
   for (uint64_t word : prbs.words) total += __builtin_popcountll(word);

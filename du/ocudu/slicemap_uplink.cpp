@@ -107,8 +107,10 @@ class UplinkSlot {
       auto failed = harqs.find_pending_ul_retx();
       if (failed && failed->get_grant_params().slice_id == slice.id) {
         if (auto grant = sched_helper::get_retx_ul_sched_context(ue, now, slot_, 0, *failed, symbols)) {
-          retransmission = std::max(retransmission, grant->expected_nof_rbs);
-          prbs += grant->expected_nof_rbs;
+          unsigned width =
+              width_to_retransmit(grant->expected_nof_rbs, grid_.cfg.expert_cfg.ue.pusch_nof_rbs);
+          retransmission = std::max(retransmission, width);
+          prbs += width;
           continue;  // a UE gets one PUSCH in a slot
         }
       }
