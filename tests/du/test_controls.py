@@ -69,6 +69,11 @@ class SimulatedDu:
     def power_reduction_db(self, index):
         return -self.cell.active.power_db.get([*SLICES, STRANGER][index], 0)
 
+    def uplink_shares(self, index):
+        if (share := self.cell.active.uplink.get([*SLICES, STRANGER][index])) is None:
+            return 0, 10**6
+        return tuple(round(tiles / self.cell.grid.uplink_tiles * 10**6) for tiles in share[1:3])
+
     def quiet(self, index, u):
         return self.tiles(self.cell.grid.mask(self.cell.active.quiet.get([*SLICES, STRANGER][index], 0)), u)
 
@@ -103,19 +108,20 @@ def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case, o
 
 
 @pytest.mark.parametrize("case", WITH_UPLINK["cases"], ids=lambda case: case["name"])
-def test_the_library_passes_the_uplinks_vectors_and_applies_none_unless_it_offered_to(lib, case):
-    offering, other = library_du(lib).offer_uplink(56), library_du(lib)
-    for step, du in itertools.product(case["steps"], (offering, other)):
+def test_both_pass_the_uplinks_vectors_and_a_cell_that_did_not_offer_it_applies_no_share(lib, case):
+    library, simulated, other = library_du(lib).offer_uplink(56), SimulatedDu(0), library_du(lib)
+    for step, du in itertools.product(case["steps"], (library, simulated, other)):
         du.begin_slot(step["frame"], step["slot"])
         if "header" in step:
             outcome = du.control(bytes.fromhex(step["header"]), bytes.fromhex(step["message"]))
             assert (outcome.reason.name, outcome.held_epoch) == (step["reason"], step["held_epoch"])
             assert outcome.frame == step.get("outcome_frame")
         for index, meant in enumerate(step.get("slices", ())):
-            shares = (meant["uplink_minimum"], meant["uplink_maximum"]) if du is offering else (0, 10**6)
+            shares = (0, 10**6) if du is other else (meant["uplink_minimum"], meant["uplink_maximum"])
             assert du.uplink_shares(index) == shares
-            assert (du.terms(index).minimum, du.terms(index).maximum) == (meant["minimum"], meant["maximum"])
-            assert du.place(index, step["slot"]) == (bits(meant["owned"]), bits(meant["allowed"]))
+            terms = library.terms(index)
+            assert (terms.minimum, terms.maximum) == (meant["minimum"], meant["maximum"])
+            assert library.place(index, step["slot"]) == (bits(meant["owned"]), bits(meant["allowed"]))
         assert not lib.slicemap_uplink_binds(other.cell)
 
 
@@ -177,6 +183,7 @@ def test_the_library_and_the_simulator_agree_on_random_and_damaged_controls(lib)
     for _ in range(40):
         offered, count, epoch, control = dice.choice([0, 6, 15]), 0, 1, None
         library, simulated = library_du(lib, max_power_reduction_db=offered), SimulatedDu(offered)
+        library.offer_uplink(56)
         downlink = [simulated.tiles(simulated.cell.grid.weights == 1, u) for u in range(3)]
         for _ in range(25):
             library.begin_slot(*divmod(count, 20)), simulated.begin_slot(*divmod(count, 20))
@@ -198,6 +205,7 @@ def test_the_library_and_the_simulator_agree_on_random_and_damaged_controls(lib)
                 for prbs, mask in zip(zip(*places, strict=True), masks, strict=True):
                     assert np.bitwise_and(prbs, downlink[u]).tolist() == simulated.tiles(mask, u)
                 assert terms.priority == share.priority
+                assert library.uplink_shares(index) == simulated.uplink_shares(index)
                 assert terms.power_reduction_db == simulated.power_reduction_db(index)
                 quiet = [library.quiet(index, slot) for slot in range(10 << u)]
                 assert np.bitwise_and(quiet, downlink[u]).tolist() == simulated.quiet(index, u)
