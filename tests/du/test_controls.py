@@ -82,16 +82,20 @@ def bits(runs):
     return sum((1 << prbs) - 1 << first for first, prbs in runs)
 
 
+def take_step(du, step):
+    du.begin_slot(step["frame"], step["slot"])
+    if "header" in step:
+        outcome = du.control(bytes.fromhex(step["header"]), bytes.fromhex(step["message"]))
+        assert (outcome.reason.name, outcome.held_epoch) == (step["reason"], step["held_epoch"])
+        assert outcome.frame == step.get("outcome_frame")
+
+
 @pytest.mark.parametrize(("case", "offered"), CASES, ids=[case["name"] for case, _ in CASES])
 def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case, offered):
     library, simulated = library_du(lib, max_power_reduction_db=offered), SimulatedDu(offered)
     for step in case["steps"]:
         for du in library, simulated:
-            du.begin_slot(step["frame"], step["slot"])
-            if "header" in step:
-                outcome = du.control(bytes.fromhex(step["header"]), bytes.fromhex(step["message"]))
-                assert (outcome.reason.name, outcome.held_epoch) == (step["reason"], step["held_epoch"])
-                assert outcome.frame == step.get("outcome_frame")
+            take_step(du, step)
         for index, meant in enumerate(step.get("slices", ())):
             u, terms, (share, *masks) = meant["numerology"], library.terms(index), simulated.rules(index)
             slot, place = step["slot"] << u >> 1, (bits(meant["owned"]), bits(meant["allowed"]))
@@ -111,11 +115,7 @@ def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case, o
 def test_both_pass_the_uplinks_vectors_and_a_cell_that_did_not_offer_it_applies_no_share(lib, case):
     library, simulated, other = library_du(lib).offer_uplink(56), SimulatedDu(0), library_du(lib)
     for step, du in itertools.product(case["steps"], (library, simulated, other)):
-        du.begin_slot(step["frame"], step["slot"])
-        if "header" in step:
-            outcome = du.control(bytes.fromhex(step["header"]), bytes.fromhex(step["message"]))
-            assert (outcome.reason.name, outcome.held_epoch) == (step["reason"], step["held_epoch"])
-            assert outcome.frame == step.get("outcome_frame")
+        take_step(du, step)
         for index, meant in enumerate(step.get("slices", ())):
             shares = (0, 10**6) if du is other else (meant["uplink_minimum"], meant["uplink_maximum"])
             assert du.uplink_shares(index) == shares
