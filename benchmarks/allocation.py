@@ -12,7 +12,7 @@ from rectpack import SkylineBlWm
 
 from benchmarks.common import cpu_seconds, print_table
 from xapp import Profile, allocate
-from xapp.allocation import Measures
+from xapp.allocation import Measures, warm_up
 from xapp.allocation.exact import exact
 from xapp.allocation.grid import SHAPES
 from xapp.allocation.heuristics import HEURISTICS
@@ -81,5 +81,6 @@ def exact_rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
+    warm_up()
     print_table(speed_rows())
     print_table(exact_rows())

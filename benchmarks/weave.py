@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.common import cpu_seconds, print_table
 from xapp import Plan, Profile, allocate
-from xapp.allocation import Measures
+from xapp.allocation import Measures, warm_up
 from xapp.evaluation.families import generate
 
 CASES = (
@@ -103,6 +103,7 @@ def growth_rows(seeds: range) -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
+    warm_up()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="the first")
     first = parser.parse_args().seed

@@ -11,6 +11,7 @@ import contextvars
 import functools
 import hashlib
 import logging
+import time
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,6 +20,12 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching
+
+from xapp.background_compiler import BackgroundCompiler, Order
+
+# Short programs all end before the background compiler does. Once they have spent so many seconds of CPU time
+# on running one kernel as Python, which is about what compiling costs, the next one waits for the compiler.
+_MOST_AS_PYTHON = 10.0
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -41,25 +48,65 @@ def _compiled(function: Function, **options: object) -> Function:
     return cast(Function, dispatcher)
 
 
-@contextlib.contextmanager
-def rather_interpret() -> Iterator[None]:
-    """Within this, a kernel with no machine code on disk runs as Python: quicker, for one small job."""
-    token = _interpreting.set(True)
-    try:
-        with np.errstate(over="ignore"):  # machine integers wrap round in silence
-            yield
-    finally:
-        _interpreting.reset(token)
+class RatherInterpret:
+    """Within this, a kernel with no machine code on disk runs as Python, and is compiled in the background.
+
+    `is_small` says whether the job is quicker so, and is asked only then. The outermost choice holds.
+    """
+
+    def __init__(self, is_small: Callable[[], bool]) -> None:
+        self._is_small = is_small
+
+    def __enter__(self) -> None:
+        self._token = _is_small_job.set(_is_small_job.get() or self._is_small)
+
+    def __exit__(self, *_: object) -> None:
+        _is_small_job.reset(self._token)
 
 
-_interpreting = contextvars.ContextVar("interpreting", default=False)
+def compiled_only() -> RatherInterpret:
+    """For warming up and for timing: within this, a call waits for the compiler."""
+    return RatherInterpret(lambda: False)
+
+
+def is_compiling() -> bool:
+    """Whether a call is waiting for a kernel that the disk did not have."""
+    return bool(_being_compiled)
+
+
+_is_small_job = contextvars.ContextVar[Callable[[], bool] | None]("is_small_job", default=None)
+_being_compiled: list[object] = []
+_background = BackgroundCompiler()
 _scopes: dict[str, dict[str, Any]] = {}
 
 
 def _find_code(dispatcher: Any, compile_for: Callable[..., object], *arguments: object) -> object:
-    if _interpreting.get() and not dispatcher._cache.has_code():
-        return _as_python(dispatcher.py_func)
-    return compile_for(*arguments)
+    cache, function = dispatcher._cache, dispatcher.py_func
+    signature = tuple(map(dispatcher.typeof_pyval, arguments))
+    if cache.has_code(signature, dispatcher.targetctx):
+        return compile_for(*arguments)
+    is_small = _is_small_job.get()
+    if is_small and is_small() and (_background.is_busy or cache.seconds_as_python < _MOST_AS_PYTHON):
+        if cache.tally:
+            _background.take(
+                Order(function.__module__, function.__name__, signature, str(cache.tally.parent))
+            )
+        return functools.partial(_interpret, function, cache)
+    logging.getLogger(__name__).debug("compiling %s.%s", function.__module__, function.__name__)
+    _being_compiled.append(function)
+    try:
+        return compile_for(*arguments)
+    finally:
+        _being_compiled.remove(function)
+
+
+def _interpret(function: Any, cache: "_Cache", *arguments: object) -> object:
+    began = time.thread_time()
+    try:
+        with np.errstate(over="ignore"):  # machine integers wrap round in silence
+            return _as_python(function)(*arguments)
+    finally:
+        cache.count_as_python(time.thread_time() - began)
 
 
 def _as_python(function: Any) -> Any:
@@ -83,12 +130,35 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
     def cache_path(self) -> str:
         return str(self._places[0].cache_path)
 
-    def has_code(self) -> bool:
+    def has_code(self, signature: object, context: Any) -> bool:
         for place in self._places:
             with contextlib.suppress(Exception):  # a damaged index holds none
-                if place._cache_file._load_index():
+                name = place._cache_file._load_index()[place._index_key(signature, context.codegen())]
+                if Path(place.cache_path, name).is_file():
                     return True
         return False
+
+    @functools.cached_property
+    def tally(self) -> Path | None:
+        """The file that keeps `seconds_as_python` for later processes; None if nothing can be saved."""
+        for place in self._places:
+            with contextlib.suppress(OSError):
+                place._impl.locator.ensure_cache_path()
+                stamp = place._impl.locator.stamp.hex()[:16]
+                return Path(place.cache_path, f"{place._impl.filename_base}.{stamp}.seconds")
+        return None
+
+    @functools.cached_property
+    def seconds_as_python(self) -> float:
+        with contextlib.suppress(OSError, ValueError):
+            return float(self.tally.read_bytes()) if self.tally else 0.0
+        return 0.0
+
+    def count_as_python(self, seconds: float) -> None:
+        self.seconds_as_python += seconds
+        if self.tally:
+            with contextlib.suppress(OSError):
+                self.tally.write_bytes(b"%f" % self.seconds_as_python)
 
     def load_overload(self, signature: object, context: object) -> object:
         for place in self._places:

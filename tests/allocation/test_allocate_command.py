@@ -9,6 +9,7 @@ from tests.allocation import literal
 from tests.allocation.samples import small
 from tests.shared import ROOT
 from xapp.allocation import ALGORITHMS, warm_up
+from xapp.cli.heartbeat import without_beats
 from xapp.cli.main import main
 from xapp.files import read_document
 
@@ -100,5 +101,5 @@ def test_the_first_run_after_installing_compiles_nothing_and_gives_the_same_plan
     command = [sys.executable, "-m", "xapp", "allocate", EXAMPLE, "--json"]
     first = subprocess.run(command, env=os.environ | empty, cwd=ROOT, capture_output=True, text=True)
     warm_up()
-    assert (first.returncode, first.stdout, first.stderr) == slicemap(EXAMPLE, "--json")
+    assert (first.returncode, first.stdout, without_beats(first.stderr)) == slicemap(EXAMPLE, "--json")
     assert not list(tmp_path.rglob("*.nbc"))

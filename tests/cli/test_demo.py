@@ -14,6 +14,7 @@ from xapp.cli._children import Child
 from xapp.cli._progress import summary_in_words
 from xapp.cli._story import Restraint
 from xapp.cli.demo import _follow_log
+from xapp.cli.heartbeat import without_beats
 
 DEMO = [sys.executable, "-m", "xapp", "demo"]
 
@@ -58,7 +59,7 @@ def test_it_serves_its_page_shows_progress_and_sums_up_at_ctrl_c():
 )
 def test_bad_input_gets_one_line_and_exit_code_2(option, cause):
     done = demo(option)
-    assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (2, 1, True)
+    assert (done.returncode, without_beats(done.stderr).count("\n"), cause in done.stderr) == (2, 1, True)
 
 
 def test_on_the_radio_a_policy_gives_the_victim_more_in_the_same_flood():

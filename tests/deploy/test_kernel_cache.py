@@ -4,11 +4,13 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from tests.deploy.elsewhere import ON_ANOTHER_CPU, run_without_write_access
 from tests.shared import ROOT
+from tests.sim.harness import eventually
 
 SOURCES = {
     "__init__.py": "",
@@ -44,8 +46,8 @@ def environment(toy, **more):
     return {**base, "PYTHONPATH": os.pathsep.join(map(str, (toy.parent, ROOT))), **more}
 
 
-def run(toy, **more):
-    command = [sys.executable, "-c", PROGRAM]
+def run(toy, program=PROGRAM, **more):
+    command = [sys.executable, "-c", program]
     return json.loads(subprocess.check_output(command, env=environment(toy, **more), text=True))
 
 
@@ -86,3 +88,57 @@ def test_a_read_only_cache_serves_the_cpu_that_filled_it_and_no_other(toy):
     for prelude, outcome in (("", "loaded"), (ON_ANOTHER_CPU, "compiled")):
         result = run_without_write_access(toy.parent, prelude + PROGRAM, environment(toy))
         assert json.loads(result.stdout) == [12, outcome]
+
+
+RATHER_INTERPRETING = """
+import json, os, pathlib, time
+from toy.kernels import twice
+from xapp import jit
+
+def call():
+    with jit.RatherInterpret(lambda: True):
+        value = twice(10)
+    return [value, "compiled" if twice.stats.cache_misses else "loaded" if twice.signatures else "as Python"]
+
+def children():
+    return [pid for each in pathlib.Path("/proc/self/task").glob("*/children") for pid in each.read_text().split()]
+"""
+
+
+def test_a_kernel_runs_as_python_until_a_child_has_compiled_it(toy):
+    program = """
+first = call()
+while (last := call()) == first:
+    time.sleep(0.05)
+while jit._background.is_busy:
+    time.sleep(0.05)
+print(json.dumps([first, last, children()]))
+"""
+    assert run(toy, RATHER_INTERPRETING + program) == [[12, "as Python"], [12, "loaded"], []]
+
+
+@pytest.mark.parametrize("ending", ["", "os._exit(0)"])
+def test_the_compiling_child_ends_with_the_program(toy, ending):
+    with (toy / "kernels.py").open("a") as source:
+        source.write("import sys, time\nif 'background_compiler' in sys.argv[0]:\n    time.sleep(600)\n")
+    program = f"""
+call()
+while not children():
+    time.sleep(0.05)
+print(children()[0], flush=True)
+{ending}
+"""
+    command = Path(f"/proc/{run(toy, RATHER_INTERPRETING + program)}/cmdline")
+
+    def has_ended():
+        try:
+            return not command.read_bytes()
+        except OSError:
+            return True
+
+    eventually(has_ended)
+
+
+def test_programs_too_short_for_the_child_come_to_compiled_speed_all_the_same(toy):
+    program = RATHER_INTERPRETING + "jit._MOST_AS_PYTHON = 1e-6\nprint(json.dumps(call()))"
+    assert [run(toy, program)[1] for _ in range(3)] == ["as Python", "compiled", "loaded"]

@@ -11,6 +11,7 @@ from tests.ric.endpoints import needs_librmr
 from tests.service.rig import HARM
 from tests.shared import ROOT
 from tests.sim.harness import eventually, http
+from xapp.cli.heartbeat import without_beats
 from xapp.e2.ids import Plmn, SliceKey, Snssai
 from xapp.policies.types import SLA_TARGET, STEERING
 
@@ -132,5 +133,5 @@ def test_with_no_address_it_says_so_and_ends(words):
     done = subprocess.run(
         [sys.executable, "-m", "xapp", "run", *words], capture_output=True, text=True, cwd=ROOT
     )
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert (done.returncode, without_beats(done.stderr).count("\n")) == (2, 1)
     assert "RIC address" in done.stderr

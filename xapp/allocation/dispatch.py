@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from xapp.allocation import heuristics
+from xapp.allocation.first_call import without_waiting_for_compiler
 from xapp.allocation.measures import Measures
 from xapp.allocation.pinning import around_pinned
 from xapp.allocation.plan import Plan
 from xapp.allocation.profile import Profile, check_profile
 from xapp.errors import InputError, quote, unknown
+from xapp.jit import compiled_only
 
 ALGORITHMS = (*heuristics.HEURISTICS, "weave", "exact", "auto")
 DEFAULT_TIES = 0.5
@@ -43,6 +45,9 @@ def allocate(
     strips: indices of cells whose slices must each be one run of whole PRBs through the window.
     ties: 0 prefers free space and 1 prefers ties, for weave and auto.
     time_limit: seconds, for exact and auto.
+
+    Until the kernels are compiled, which the first call starts in the background, they run as Python. That
+    gives the same plan, far more slowly; call `xapp.allocation.warm_up` before timing anything.
     """
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
@@ -52,25 +57,29 @@ def allocate(
     strips = strips if strips is _NO_CELLS else _indices("strips", strips, profile)
     if pinned and previous is None:
         raise InputError("pinned cells keep their previous maps, so they need a previous plan")
-    if algorithm == "weave":
-        from xapp.allocation.weave import weave
+    with without_waiting_for_compiler(profile):
+        if algorithm == "weave":
+            from xapp.allocation.weave import weave
 
-        return weave(profile, previous=previous, pinned=pinned, strips=strips, ties=ties)
-    if algorithm == "auto":
-        from xapp.allocation.auto import auto
+            return weave(profile, previous=previous, pinned=pinned, strips=strips, ties=ties)
+        if algorithm == "auto":
+            from xapp.allocation.auto import auto
 
-        return auto(
-            profile, previous=previous, pinned=pinned, strips=strips, ties=ties, time_limit=time_limit
+            return auto(
+                profile, previous=previous, pinned=pinned, strips=strips, ties=ties, time_limit=time_limit
+            )
+        if len(strips):
+            raise InputError(f"{algorithm} cannot plan whole-window strips; use weave or auto")
+        return around_pinned(
+            lambda free: _from_scratch(free, algorithm, time_limit), profile, previous, pinned
         )
-    if len(strips):
-        raise InputError(f"{algorithm} cannot plan whole-window strips; use weave or auto")
-    return around_pinned(lambda free: _from_scratch(free, algorithm, time_limit), profile, previous, pinned)
 
 
 def warm_up() -> None:
     """Load, or else compile, the kernels of every algorithm and measure."""
-    for algorithm in ("hmf", "weave"):
-        allocate(Profile.from_dict(_SMALLEST), algorithm)
+    with compiled_only():
+        for algorithm in ("hmf", "weave"):
+            allocate(Profile.from_dict(_SMALLEST), algorithm)
     warm_up_measures()
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xapp.allocation import plan_checks
+from xapp.allocation.first_call import without_waiting_for_compiler
 from xapp.allocation.grid import SHAPES, Ints
 from xapp.allocation.measures import Measures, tiles_in
 from xapp.allocation.profile import Profile, check_profile
@@ -94,7 +95,8 @@ class Plan:
     @cached_property
     def metrics(self) -> dict[str, int]:
         """Every measure and its bound. `Measures` computes single ones."""
-        return Measures(self).to_dict()
+        with without_waiting_for_compiler(self.profile):
+            return Measures(self).to_dict()
 
     def to_dict(self) -> dict[str, Any]:
         """The plan format: each tile's [f, t] corner by cell and slice, and the metrics."""

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import xapp
+from xapp.cli.heartbeat import without_beats
 from xapp.errors import InputError, SlicemapError
 
 # Whatever points at a real RIC stays out: the demo talks to its own.
@@ -64,7 +65,8 @@ class Child:
                     return record
         code = await self._process.wait()
         self._errors.seek(0)
-        last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2] or f"exit code {code}"
+        errors = without_beats(self._errors.read().decode(errors="replace"))
+        last = errors.strip().rpartition("\n")[2] or f"exit code {code}"
         if code == InputError.exit_code:
             raise InputError(last.removeprefix("slicemap: "))
         raise SlicemapError(f"{self._title} ended: {last.removeprefix('slicemap: ')}")

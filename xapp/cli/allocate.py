@@ -1,21 +1,18 @@
 """slicemap allocate: place the slices of one profile, and print or draw the plan."""
 
 import argparse
-import contextlib
 import sys
 from pathlib import Path
 
 from xapp.allocation import ALGORITHMS, DEFAULT_TIES, Measures, Plan, Profile, allocate, read_plan
+from xapp.allocation.first_call import without_waiting_for_compiler
 from xapp.allocation.plan_format import json_pieces
+from xapp.cli import heartbeat
 from xapp.cli._plugins import OWN, own_allocator
-from xapp.cli.compiling import progress_shown
 from xapp.errors import InputError
 from xapp.files import read_document
-from xapp.jit import rather_interpret
 from xapp.web.wording import counted
 
-_MOST_INTERPRETED = 35_000  # of `_is_small`'s units: as Python, that takes about 4 s
-_LONGEST_INTERPRETED = 60  # slots: the masks of a longer window count on a machine word's sign bit
 _USUAL_OWN, _LONGEST_OWN = 60, 1_000_000  # seconds for a plug-in
 _MEANINGS = {
     "ttr": "sRBs tied across all the cells that demand them",
@@ -72,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         with document.blame():
             previous = read_plan(document.data, profile)
     own = own_allocator(arguments.algorithm)
-    with rather_interpret() if _is_small(profile) else contextlib.nullcontext(), progress_shown():
+    with without_waiting_for_compiler(profile):
         plan = (own and _ask(own, profile, arguments.time_limit)) or allocate(
             profile,
             "auto" if own else arguments.algorithm,
@@ -82,10 +79,11 @@ def run(arguments: argparse.Namespace) -> int:
         )
         if arguments.json:
             sys.stdout.writelines(json_pieces(plan))
-        summary = "" if arguments.json else _summary(plan, previous) + "\n"
-    print(summary, end="")  # once the line of progress has ended
-    if arguments.plot:
-        picture.save(picture.draw([plan]), arguments.plot)
+        else:
+            print(_summary(plan, previous))
+        if arguments.plot:
+            with heartbeat.doing("drawing the plan"):
+                picture.save(picture.draw([plan]), arguments.plot)
     return 0
 
 
@@ -100,13 +98,6 @@ def _ask(name: str, profile: Profile, seconds: float | None) -> Plan | None:
     grid = Grid.of(profile)
     maps = plugin.ask((profile.cell_ids or ("",), profile.slice_ids), grid)
     return None if maps is None else Plan.joined(profile, plugin.name, list(maps))
-
-
-def _is_small(profile: Profile) -> bool:
-    """Whether running the kernels as Python, if they are not compiled yet, takes only seconds."""
-    cells, slices = profile.demand.shape
-    work = cells * (profile.channels + 12 * slices + 100)
-    return work <= _MOST_INTERPRETED and profile.slots <= _LONGEST_INTERPRETED
 
 
 def _summary(plan: Plan, previous: Plan | None) -> str:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
+from xapp.cli import heartbeat
 from xapp.cli._probes import probe_platform
 from xapp.config import Radio, Settings, SettingsWatcher, geometry
 from xapp.errors import SlicemapError, quote
@@ -45,7 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.json:  # at once, since an address may keep us waiting
         print(*_file_in_words(findings), sep="\n", flush=True)
     if not arguments.offline and _names_a_ric(settings):
-        asyncio.run(_ask(settings, findings))
+        with heartbeat.doing("waiting for the RIC to answer"):
+            asyncio.run(_ask(settings, findings))
     print(json.dumps(findings, indent=2) if arguments.json else "\n".join(_ric_in_words(findings)))
     problems = [*findings["plugins"].values(), *(each["problem"] for each in findings["platform"].values())]
     return int(bool(findings["unserved"]) or any(problems))

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from xapp.cli import heartbeat
 from xapp.e2 import json_tree
 from xapp.e2.asn import e2ap, kpm, rc
 from xapp.e2.errors import MAX_BYTES, DecodeError
@@ -77,7 +78,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _read_stdin() -> str:
-    raw = sys.stdin.buffer.read(_MAX_INPUT + 1)
+    if sys.stdin.isatty():
+        print("slicemap: paste the hex, then press Enter and Ctrl-D", file=sys.stderr)
+    with heartbeat.doing(None if sys.stdin.isatty() else "reading the standard input"):
+        raw = sys.stdin.buffer.read(_MAX_INPUT + 1)
     if len(raw) > _MAX_INPUT:
         raise InputError(f"the input is too long: a message has at most {MAX_BYTES} bytes")
     return raw.decode(json.detect_encoding(raw), errors="replace")

@@ -18,6 +18,7 @@ from xapp.evaluation import picture
 from xapp.evaluation.families import FAMILIES, generate
 from xapp.evaluation.paper import figures
 from xapp.evaluation.paper.study import CONTENDERS, EXACT, Run, Study, Summary, evaluate, nearest, summarise
+from xapp.jit import compiled_only
 
 _MOST_RUNS = 100_000
 _MAPS_POINT = (6, 6)  # cells and slices of the picture that sets HMF beside weave
@@ -82,7 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
     study.profile(*study.points()[-1], 0)  # sizes past a limit are refused before any work
     folder, runs = arguments.out, []
     progress = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True))
-    with csv_writer(folder / "runs.csv", Run._fields) as write, progress:
+    with csv_writer(folder / "runs.csv", Run._fields) as write, progress, compiled_only():
         task = progress.add_task("Loading kernels", total=len(study.points()) * study.runs)
         for batch in evaluate(study):
             write(batch)

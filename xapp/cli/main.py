@@ -7,9 +7,11 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import NoReturn
 
 from xapp import __version__
+from xapp.cli import heartbeat
 from xapp.errors import InputError, SlicemapError, inert, unknown
 
 # Each is a module of this package with `configure(parser)` and `run(arguments) -> int`.
@@ -27,6 +29,20 @@ COMMANDS = {
     "decode": "print an E2 message as JSON",
     "compare": "say what subscribers would gain, against no slicing and quotas, on a simulated radio",
     "evaluate": "rerun the paper's evaluation, as tables and figures",
+}
+# What a command that has been silent for a while says that it is "still" doing.
+_ACTIVITIES = {
+    "init": "reading the gNBs' files",
+    "run": "starting",
+    "release": "waiting for the RIC and the E2 nodes to answer",
+    "sim": "starting the simulator",
+    "check": "checking",
+    "policy": "waiting for the A1 mediator to answer",
+    "explain": "waiting for the xApp to answer",
+    "replay": "replaying",
+    "allocate": "placing the slices",
+    "compare": "simulating",
+    "evaluate": "evaluating",
 }
 _INTERRUPTED, _TERMINATED = 130, 143
 
@@ -48,7 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         write = sys.stdout.write
         sys.stdout.write = lambda text: write(inert(text))  # type: ignore[method-assign]
     try:
-        return _dispatch(words)
+        # A program that calls this with its own words keeps its streams to itself.
+        with heartbeat.beating(until_output=words[:1] == ["sim"]) if argv is None else nullcontext():
+            return _dispatch(words)
     except SlicemapError as error:
         print("slicemap:", " ".join(str(error).splitlines()), file=sys.stderr)
         return error.exit_code
@@ -73,4 +91,5 @@ def _dispatch(words: list[str]) -> int:
             module.configure(command)
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(words)
-    return int(arguments.run(arguments))
+    with heartbeat.doing(_ACTIVITIES.get(words[0], "working")):
+        return int(arguments.run(arguments))

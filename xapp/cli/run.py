@@ -8,6 +8,7 @@ import signal
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, TypeVar
 
+from xapp.cli import heartbeat
 from xapp.cli._recording import add_record_options, record_limit
 from xapp.config import Settings, SettingsWatcher
 from xapp.errors import InputError
@@ -42,10 +43,24 @@ def run(arguments: argparse.Namespace) -> int:
     logs.log_as_json(watcher.settings.instance.name, watcher.settings.log_level)
     watcher.log_warnings()
     log.info("loading the kernels; the first start compiles them, which takes about a minute")
-    asyncio.run(serve(watcher, addresses, lambda app, stop: app.run(stop), experiment))
+    asyncio.run(serve(watcher, addresses, _run_until_stopped, experiment))
     # All is closed. To free a large network object by object would take as long again as the stop.
     logging.shutdown()
     os._exit(0)
+
+
+async def _run_until_stopped(app: "App", stop: asyncio.Event) -> None:
+    async def keep_quiet() -> None:
+        with heartbeat.doing(None):  # from here on, the log says what happens
+            await stop.wait()
+
+    with heartbeat.doing("stopping"):
+        quiet = asyncio.create_task(keep_quiet())
+        try:
+            await app.run(stop)
+        finally:
+            quiet.cancel()
+            await asyncio.wait([quiet])
 
 
 def _experiment(settings: Settings, arguments: argparse.Namespace) -> "Experiment":

@@ -1,6 +1,7 @@
 """The few tiles, spread over the window, that keep a slice within its max_gap.
 
-Times are int64 masks with a bit for the first slot of each tile.
+Times are int64 masks with a bit for the first slot of each tile. Run as Python, they must stay plain
+integers, since NumPy's refuse the bit of slot 63.
 """
 
 import numpy as np
@@ -69,7 +70,7 @@ def _walk(first: int, possible: int, liked: int, stride: int, slots: int) -> int
     """Go round the window in the longest strides, landing on a liked time wherever one is in reach."""
     chosen, at = 1 << first, first
     while first + slots - at > stride:
-        reach = (int64(2) << min(at + stride, 63)) - (int64(2) << at)
+        reach = (2 << int(min(at + stride, 63))) - (2 << at)
         if not possible & reach:
             return 0
         at = _latest(liked & reach or possible & reach)
@@ -87,7 +88,7 @@ def choose_times(possible: int, liked: int, stride: int, slots: int, most: int) 
     if not possible:
         return 0
     stride = max(stride, longest_stride(possible, slots))
-    liked &= possible
+    liked = int(liked) & possible
     best, least = 0, 1 << 30
     for first in range(min(stride, slots)):
         for landing in (liked, possible):
