@@ -64,6 +64,33 @@ def test_troubles_and_refusals_come_first_with_their_reasons(rig):
     assert in_force["body"] == {"slice": {"name": "embb"}, "minimum": 60}
 
 
+@pytest.mark.parametrize("descending", [False, True])
+@pytest.mark.parametrize(
+    ("column", "key"),
+    [
+        ("load", "load_percent"),
+        ("served", "served_mbps"),
+        ("offered", "offered_mbps"),
+        ("control", "control"),
+    ],
+)
+def test_cells_are_sorted_over_all_pages_with_unknown_figures_last(rig, column, key, descending):
+    pages = (rig.get("cells", sort=column, descending=descending, offset=at, limit=4) for at in (0, 4))
+    figures = [cell[key] for cell in rig.get("cells")["cells"]]
+    known = sorted((each for each in figures if each is not None), reverse=descending)
+    assert [cell[key] for page in pages for cell in page["cells"]] == known + [None] * figures.count(None)
+
+
+def test_cells_sort_by_their_status_and_by_the_traffic_that_they_leave_unserved():
+    rig = running(1, cells=4, slices=2, load=0.2)
+    rig.loop.load(3, 0, cells=["cell-2"]).load(1.5, 0, cells=["cell-0"]).disconnect("cell-1")
+    rig.loop.run(3)
+    with rig:
+        worst = rig.get("cells", sort="unserved", descending=True)["cells"]
+        assert [cell["name"] for cell in worst] == ["cell-2", "cell-0", "cell-3", "cell-1"]
+        assert rig.get("cells", sort="status", descending=True)["cells"][-1]["name"] == "cell-1"
+
+
 def test_pages_cover_every_cell_once(rig):
     names, offset = [], 0
     while offset is not None:

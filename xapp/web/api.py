@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from xapp.control.snapshot import Cell
 from xapp.errors import SlicemapError, quote, unknown
 from xapp.policies.types import PolicyId
-from xapp.web import cells, network, nodes, policies, promises, shapes
+from xapp.web import cells, network, nodes, policies, promises, shapes, sorting
 from xapp.web.census import Census
 from xapp.web.explain import Chain, notes_on
 from xapp.web.pace import Pacer
@@ -43,6 +43,10 @@ class PageQuery(Query):
 class CellsQuery(PageQuery):
     show: Literal["all", "troubled", "short"] = Field("all", description="`short` sorts by shortfall")
     maps: bool = Field(False, description="Include each cell's map and links")
+    sort: sorting.Column | None = Field(
+        None, description="Sorts all pages; cells without the figure are last"
+    )
+    descending: bool = Field(False, description="Reverses `sort`")
 
 
 class PoliciesQuery(PageQuery):
@@ -88,6 +92,8 @@ async def _cells(figures: Figures, query: CellsQuery, pacer: Pacer) -> str:
         await pacer.pause()
         shortfall = census.traffic.shortfall.sum(axis=1).tolist()
         listed = sorted((index for index in listed if shortfall[index]), key=lambda index: -shortfall[index])
+    if query.sort:
+        listed = await sorting.in_order(census, listed, query.sort, query.descending, pacer)
     return await _page("cells", listed, lambda index: cells.summary(census, index, query.maps), query, pacer)
 
 

@@ -26,6 +26,18 @@ def neighbours_of(snapshot: Snapshot, index: int) -> list[int]:
     return [first + other for other in sorted(cluster.around[index - first][1:])]
 
 
+def served_mbps(census: Census, index: int) -> float | None:
+    return _total(census.traffic.served[index])
+
+
+def offered_mbps(census: Census, index: int) -> float | None:
+    return figure(float(offered_sum(census.traffic.offered[index], census.traffic.served[index])))
+
+
+def load_percent(census: Census, index: int) -> float | None:
+    return _total(100 * census.traffic.share[index], 100 * float(census.snapshot.tables.unlisted[index, 0]))
+
+
 def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
     snapshot, traffic = census.snapshot, census.traffic
     cell, tables = snapshot.cells[index], snapshot.tables
@@ -52,11 +64,16 @@ def summary(census: Census, index: int, with_map: bool) -> shapes.Cell:
         "granted": by_slice([each.tiles for each in cell.planned.slices]),
         "held": by_slice([each.tiles for each in held]) if held else {},
         "shortfall": by_slice(traffic.shortfall[index]),
-        "served_mbps": _total(traffic.served[index]),
-        "offered_mbps": figure(float(offered_sum(traffic.offered[index], traffic.served[index]))),
-        "load_percent": _total(100 * traffic.share[index], 100 * float(tables.unlisted[index, 0])),
+        "served_mbps": served_mbps(census, index),
+        "offered_mbps": offered_mbps(census, index),
+        "load_percent": load_percent(census, index),
         "used_percent": {
             name: figure(100 * traffic.share[index, column], 1) for name, column in present.items()
+        },
+        "held_percent": {
+            name: round(100 * held[column].tiles / max(int(tables.capacity[index, column]), 1), 1)
+            for name, column in present.items()
+            if held
         },
         "held_shares": {
             name: [round(100 * share, 1) for share in (held[column].minimum, held[column].maximum)]

@@ -175,6 +175,7 @@ class Cell(Shape):
     offered_mbps: Mbps
     load_percent: float | None
     used_percent: dict[str, float | None]
+    held_percent: Annotated[dict[str, float], Field(description="`held`, in the unit of `used_percent`")]
     held_shares: Annotated[
         dict[str, list[float]], Field(description="Acknowledged minimum and maximum percent")
     ]
