@@ -44,7 +44,7 @@ def test_on_a_terminal_it_keeps_to_one_line_and_erases_it():
         while shown.count(b"still thinking") < 2:
             shown += os.read(ours, 4096)
         process.communicate(b"\n")
-    with open(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):  # its end is an error
+    with os.fdopen(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):  # its end is an error
         while more := terminal.read(4096):
             shown += more
     left_on_screen = re.sub(rb"[^\n]*\r\x1b\[K", b"", shown)

@@ -101,7 +101,8 @@ def call():
     return [value, "compiled" if twice.stats.cache_misses else "loaded" if twice.signatures else "as Python"]
 
 def children():
-    return [pid for each in pathlib.Path("/proc/self/task").glob("*/children") for pid in each.read_text().split()]
+    lists = pathlib.Path("/proc/self/task").glob("*/children")
+    return [pid for each in lists for pid in each.read_text().split()]
 """
 
 

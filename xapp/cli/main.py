@@ -1,6 +1,7 @@
 """Find the subcommand, run it, and turn its failure into one line and an exit code."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -32,6 +33,7 @@ COMMANDS = {
 }
 # What a command that has been silent for a while says that it is "still" doing.
 _ACTIVITIES = {
+    "demo": "running the demo",
     "init": "reading the gNBs' files",
     "run": "starting",
     "release": "waiting for the RIC and the E2 nodes to answer",
@@ -76,6 +78,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader left, as `head` does; without this Python complains again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    finally:
+        if argv is None:
+            gc.freeze()  # to collect the compiler's garbage at exit would take seconds, in silence
 
 
 def _dispatch(words: list[str]) -> int:
