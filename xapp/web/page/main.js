@@ -2,6 +2,7 @@
 
 import * as cell from "./cell.js";
 import * as cells from "./cells.js";
+import { clock } from "./clock.js";
 import { h, show } from "./dom.js";
 import * as health from "./health.js";
 import * as nodes from "./nodes.js";
@@ -44,10 +45,10 @@ async function refresh() {
   const lost = Boolean(failure) && !(failure instanceof Refusal && data.status);
   document.body.classList.toggle("stale", lost);
   if (lost) {
-    const since = shownAt ? ` What you see is from ${shownAt.toLocaleTimeString()}.` : "";
+    const since = shownAt ? ` What you see is from ${clock(shownAt)}.` : "";
     return show(element("notices"), h("p.notice.bad", null, h("b", null, "The xApp does not answer."), since));
   }
-  shownAt = new Date();
+  shownAt = Date.now() / 1000;
   showFrame(route, data.status);
   const main = element("view");
   const place = link({ view: route.view, name: route.name });
@@ -68,18 +69,18 @@ function showFrame(route, status) {
       title, count !== null && h("span.count", null, number(count)),
       wrong > 0 && h("span.pill.bad", { title: meaning }, number(wrong), h("span.unseen", null, ` ${meaning}`)));
   show(element("tabs"),
-    tab("cells", "Cells", total, troubled, "troubled"),
+    tab("cells", "Cells", total, troubled, "with warnings"),
     tab("nodes", "Nodes", status.nodes, 0),
-    tab("policies", "Policies", status.policies.in_force, unheeded, "refused, suspended or broken"),
+    tab("policies", "Policies", status.policies.in_force, unheeded, "refused, suspended or violated"),
     tab("health", "Health", null, status.alarm_count, "alarms"));
   show(element("instance"),
     named(status.instance),
     status.shards > 1 && h("span", null, `shard ${status.shard} of 0–${status.shards - 1}`),
-    h("span", null, `${status.algorithm}, every ${number(status.report_period_ms)} ms`),
+    h("span", null, `${status.algorithm}, reports every ${number(status.report_period_ms)} ms`),
     status.observe_only && pill("warn", "Observe only"),
-    { leading: pill("good", "Leading"), paused: pill("bad", "Lease not renewed"), standby: pill("plain", "Standby") }[status.role]);
+    { leading: pill("good", "Active"), paused: pill("bad", "Lease not renewed"), standby: pill("plain", "Standby") }[status.role]);
   show(element("notices"),
-    paused && h("p.notice", null, `Updates are paused. What you see is from ${shownAt.toLocaleTimeString()}.`),
+    paused && h("p.notice", null, `Updates are paused. What you see is from ${clock(shownAt)}.`),
     Object.entries(status.outages).map(([name, reason]) => h("p.notice.bad", null, h("b", null, name), ": ", h("bdi", null, reason))));
   document.title = `${troubled ? `(${troubled}) ` : ""}${status.instance === "slicemap" ? "" : `${status.instance} · `}slicemap`;
 }

@@ -1,4 +1,4 @@
-// The cells where they stand, shaded by load, with floods and restraints.
+// The cells where they stand, shaded by PRB usage, with overloads and their mitigation.
 
 import { h, svg } from "./dom.js";
 import { layOut } from "./layout.js";
@@ -34,9 +34,9 @@ export function networkCard(network) {
   const joined = (key, chosen) => spots.filter((_, index) => chosen(index)).map((spot) => spot[key]).join("");
   const spared = network.spared.find((slice) => slice !== null);
   return h("div.card.network", null,
-    h("div.heading", null, h("h2", null, "Load of each cell"),
-      note(standing ? `North is up${metres ? `; ${span(metres * box.width)} across` : ""}.` : "Laid out by who neighbours whom.")),
-    svg("svg", { class: labelled ? "ground" : "ground dense", viewBox: [...corner, width, height].map(Math.round).join(" "), role: "group", "aria-label": "The cells, by load" },
+    h("div.heading", null, h("h2", null, "PRB usage of each cell"),
+      note(standing ? `North is up${metres ? `; ${span(metres * box.width)} across` : ""}.` : "Placed by their neighbour relations.")),
+    svg("svg", { class: labelled ? "ground" : "ground dense", viewBox: [...corner, width, height].map(Math.round).join(" "), role: "group", "aria-label": "The cells, by PRB usage" },
       spots.map((spot, index) => cell(spot, index, network, faulty.has(index), labelled)),
       svg("path", { class: "fence", d: joined("inner", (index) => network.restrained[index]) }),
       svg("path", { class: "fault", d: joined("path", (index) => faulty.has(index)) }),
@@ -44,9 +44,9 @@ export function networkCard(network) {
         d: joined("dot", (index) => network.spared[index] !== null && network.flooded_by[index] === null) }),
       labelled && masts.map(({ x, y }) => svg("circle", { class: "mast", cx: Math.round(UNIT * x), cy: Math.round(UNIT * y), r: 5 }))),
     h("div.keys", null,
-      h("span.ramp", null, "Idle", h("i"), "Full"),
-      legend([[{ class: "flooded" }, "Flooded"], [{ class: "fence-key", x: 1, y: 1, width: 10, height: 10 }, "Flooded, and restrained"],
-        spared !== undefined && [{ ...(labelled ? { shape: SHIELD } : { rx: 6 }), fill: colour(spared) }, "Protected"],
+      h("span.ramp", null, "0%", h("i"), "100%"),
+      legend([[{ class: "flooded" }, "Overloaded"], [{ class: "fence-key", x: 1, y: 1, width: 10, height: 10 }, "Overloaded, interference mitigated"],
+        spared !== undefined && [{ ...(labelled ? { shape: SHIELD } : { rx: 6 }), fill: colour(spared) }, "Protected slice"],
         faulty.size > 0 && [{ class: "fault-key", x: 1, y: 1, width: 10, height: 10 }, "Fault"]])));
 }
 
@@ -55,11 +55,11 @@ const span = (metres) => (metres < 1000 ? `${number(Number(metres.toPrecision(2)
 function cell({ name, x, y, path }, index, network, faulty, labelled) {
   const [load, flooder, fenced, power, spared] = ["load_percent", "flooded_by", "fenced_percent", "power_db", "spared"].map((key) => network[key][index]);
   const told = [
-    load === null ? "no load is reported" : `${load}% of PRBs in use`,
-    flooder !== null && `flooded by ${network.slices[flooder]}`,
-    fenced > 0 && `which is kept out of ${Math.round(fenced)}%`,
+    load === null ? "PRB usage is not reported" : `PRB usage ${load}%`,
+    flooder !== null && `overloaded by ${network.slices[flooder]}`,
+    fenced > 0 && `which is kept out of ${Math.round(fenced)}% of the PRBs`,
     power < 0 && `which is sent with ${-power} dB less power`,
-    spared !== null && `a restraint next door protects ${network.slices[spared]}`,
+    spared !== null && `${network.slices[spared]} is protected from a neighbour's interference`,
     faulty && "has a fault",
   ].filter(Boolean).join(", ");
   const shade = load === null ? "unknown" : network.restrained[index] ? "contained" : flooder !== null ? "flooded" : `load-${Math.round(load / 10)}`;

@@ -3,11 +3,11 @@
 import { h, svg } from "./dom.js";
 import { link } from "./route.js";
 
-// Told apart with any colour vision for as long as possible, on light and dark. Red is kept for trouble.
+// Told apart with any colour vision for as long as possible, on light and dark. Red is kept for faults.
 const COLOURS = ["#3b82e0", "#f0a028", "#22b08a", "#b57fe0", "#6fcdf2", "#e3d24a", "#ef8fb5", "#9a7b4f", "#5c5fc7", "#9ccc65", "#2a8496", "#8f9bb0"];
 export const colour = (index) => COLOURS[index] ?? `hsl(${40 + ((index * 107.3) % 280)} 55% ${45 + (index % 3) * 11}%)`;
 
-const FAULTS = { no_node: "No node", no_reports: "No reports", bad_reports: "Bad reports", promise_broken: "Promise broken", control_fails: "Control fails", control_ignored: "Control ignored", platform: "Platform", setup: "Set-up" };
+const FAULTS = { no_node: "No E2 node", no_reports: "No reports", bad_reports: "Invalid reports", promise_broken: "SLA violated", control_fails: "Controls fail", control_ignored: "Controls ignored", planner_fails: "Planning fails", platform: "RIC platform", setup: "Configuration" };
 export const faultName = (fault) => FAULTS[fault] ?? fault[0].toUpperCase() + words(fault.slice(1));
 export const REPORTS = { labels: "KPM style 1, slice labels", conditions: "KPM style 3, slice conditions", per_slice: "KPM style 4, one per slice", per_ue: "KPM style 4, by UE", none: "None" };
 export const CONTROLS = { map: "Slice map", partitions: "CCC frequency ranges", ratios: "CCC ratios", quota: "RC quota", quota_flat: "RC quota, flat", none: "No control" };
@@ -60,6 +60,9 @@ export const findings = (...lists) =>
   lists.flat().length > 0 &&
   h("ul.findings", null, lists.flat().map(([tone, label, ...text]) => h("li", null, pill(tone, label), h("bdi", null, text))));
 
+export const violation = (...text) => ["bad", "SLA violation", ...text];
+export const mitigation = (text) => ["warn", "Interference mitigation", text];
+
 export const section = (title, aside, ...children) =>
   h("section", null, h("div.heading", null, h("h2", null, title), aside), children);
 
@@ -73,19 +76,31 @@ export const troubleList = (troubles, subjectOf = () => null) =>
   h("ul.troubles", null, troubles.map((trouble) =>
     h("li", null, pill(tone([trouble]), faultName(trouble.fault)), " ", subjectOf(trouble), h("bdi", null, trouble.reason))));
 
-/** A heading that starts with ">" is of a column of numbers. */
-export function table(label, headings, rows) {
+/**
+ * A heading that starts with ">" is of a column of numbers.
+ * With `sorting`, {route, keys}, each heading is a button that puts its key into the address; the API does the sorting.
+ */
+export function table(label, headings, rows, sorting) {
   const aligned = (index) => ({ class: headings[index].startsWith(">") && "numeric" });
-  return h("div.card.table", { tabindex: 0, role: "group", "aria-label": label },
+  const heading = (text, index) => {
+    const [title, key] = [text.replace(">", ""), sorting?.keys[index]];
+    if (!key) return h("th", { scope: "col", ...aligned(index) }, title);
+    const { route } = sorting;
+    const order = route.sort === key && (route.descending ? "descending" : "ascending");
+    const descending = order ? order === "ascending" : text.startsWith(">"); // of numbers, the largest are wanted first
+    return h("th", { scope: "col", "aria-sort": order, ...aligned(index) },
+      h("button.sort", { type: "button", "data-href": link({ ...route, sort: key, descending, offset: 0 }), "data-key": `sort=${key}` }, title));
+  };
+  return h("div.card.table", { tabindex: 0, role: "group", "aria-label": label, class: sorting && "sorted" },
     h("table", null,
-      h("thead", null, h("tr", null, headings.map((text, index) => h("th", { scope: "col", ...aligned(index) }, text.replace(">", ""))))),
+      h("thead", null, h("tr", null, headings.map(heading))),
       h("tbody", null, rows.map((row) =>
         h("tr", null, row.map((value, index) => (index ? h("td", aligned(index), value) : h("th", { scope: "row" }, value))))))));
 }
 
-export const choices = (label, route, key, options) =>
+export const choices = (label, route, key, options, { keepPage } = {}) =>
   h("div.choices", { role: "group", "aria-label": label }, options.map(([value, text]) =>
-    h("a", { href: link({ ...route, [key]: value, offset: 0 }), "aria-current": (route[key] ?? "") === value && "true", "data-key": `${key}=${value}` }, text)));
+    h("a", { href: link({ ...route, [key]: value, offset: keepPage && route.offset }), "aria-current": (route[key] ?? "") === value && "true", "data-key": `${key}=${value}` }, text)));
 
 export const searchBox = (route, label) =>
   h("input", { type: "search", value: route.search ?? "", placeholder: label, "aria-label": label, "aria-keyshortcuts": "/", maxlength: 200, spellcheck: "false", "data-key": "search" });

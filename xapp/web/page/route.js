@@ -10,4 +10,4 @@ export function link({ view, ...parameters }) {
   return `#${view}${query && "?"}${query}`;
 }
 
-export const cellLink = (name) => link({ view: "cell", name, slice: here().slice });
+export const cellLink = (name) => link({ view: "cell", name, slice: here().slice, maps: here().maps });

@@ -1,5 +1,6 @@
 // What a user of each slice gets over time, with the moments that changed it.
 
+import { clock, roundTimes } from "./clock.js";
 import { h, svg } from "./dom.js";
 import { legend } from "./maps.js";
 import { choices, colour, mbps, named, note, roundedUp, sum } from "./parts.js";
@@ -12,6 +13,7 @@ const NOTICING = 2; // seconds before one, in which what it marks may have begun
 const SHORTEST_PHASE = 4;
 const [LANES, LANE, LETTER] = [3, 19, 7]; // for the moments' labels, in pixels
 const MOST_LINES = 8;
+const OVERHANG = 16; // pixels
 
 export function storyCard(route, history, status) {
   const end = history.times.at(-1) ?? 0;
@@ -40,8 +42,8 @@ export function storyCard(route, history, status) {
   const width = document.querySelector(".chart .field")?.clientWidth || Math.min(innerWidth - 100, 700);
   const subject = lead ? [" of ", named(lead.name)] : [];
   return h("div.card.story", null,
-    h("div.heading", null, h("h2", null, byUser ? ["What a user", subject, " gets"] : ["Traffic", subject, " served"]),
-      note(byUser ? "Mbit/s, in cells that are not flooded." : "Mbit/s, in all cells."), choices("Time shown", route, "span", SPANS)),
+    h("div.heading", null, h("h2", null, byUser ? ["UE throughput", subject] : ["Throughput", subject]),
+      note(byUser ? "Mbit/s, outside overloaded cells." : "Mbit/s, in all cells."), choices("Time shown", route, "span", SPANS)),
     h("div.chart", { role: "img", "aria-label": summary(lead ? [lead] : lines, moments) },
       svg("svg", { class: "moments" }, labels(moments, at, width)),
       svg("svg", { class: "field" },
@@ -62,14 +64,14 @@ export function storyCard(route, history, status) {
               room > 105 ? mbps(value) : Number(value.toPrecision(3)).toLocaleString("en-US")),
           ];
         }),
-        !all.some(({ values }) => values.some((value) => value !== null)) && svg("text", { class: "nothing", x: "50%", y: "40%" }, "No report tells a rate yet.")),
-      svg("svg", { class: "times" }, strip(history.flooded_cells, "flooded", 5), strip(history.fenced_cells, "fenced", 12), ticks(span, width))),
+        !all.some(({ values }) => values.some((value) => value !== null)) && svg("text", { class: "nothing", x: "50%", y: "40%" }, "No throughput is reported yet.")),
+      svg("svg", { class: "times" }, strip(history.flooded_cells, "flooded", 5), strip(history.fenced_cells, "fenced", 12), times.length > 0 && ticks(roundTimes(end, span, width), at, width))),
     h("div.keys", null, legend([lead, ...lines].filter(Boolean).map(({ name, index }) => [{ fill: colour(index), y: 4, height: 4, rx: 2 }, name]),
-      [[{ class: "flooded", y: 3, height: 6 }, "Floods"], [{ class: "fenced", y: 3, height: 6 }, "Restraints"]])));
+      [[{ class: "flooded", y: 3, height: 6 }, "Overload"], [{ class: "fenced", y: 3, height: 6 }, "Interference mitigation"]])));
 }
 
 const summary = (lines, moments) =>
-  [...lines.map(({ name, values }) => `${name}: ${mbps(values.at(-1) ?? null)} now`), ...moments.map(({ text }) => text)].join(". ");
+  [...lines.map(({ name, values }) => `${name}: ${mbps(values.at(-1) ?? null)} now`), ...moments.map(({ time, text }) => `${clock(time)}: ${text}`)].join(". ");
 
 /** The mean between each two moments, so that before and after can be compared in figures. */
 function phases(values, times, moments) {
@@ -97,14 +99,15 @@ function labels(moments, at, width) {
     if (!side) return null;
     taken[lane].push({ x, from: side[0], to: side[1] });
     const [y, leftward] = [(LANES - lane) * LANE - 8, side[0] < x - 3];
-    return svg("g", { class: ends ? "moment" : `moment ${kind}` },
+    return svg("g", { class: ends ? "moment" : `moment ${kind}`, "data-tip": `${clock(time)}\n${text}` },
       svg("line", { x1: `${at(time)}%`, x2: `${at(time)}%`, y1: y - 4, y2: "100%" }), svg("circle", { cx: `${at(time)}%`, cy: y - 4, r: 3 }),
       svg("text", { x: `${at(time)}%`, y, dx: leftward ? -8 : 8, "text-anchor": leftward ? "end" : "start" }, words));
   });
 }
 
-function ticks(span, width) {
-  const step = [10, 15, 30, 60].find((each) => (each / span) * width >= 75) ?? 120;
-  return Array.from({ length: Math.floor(span / step) + 1 }, (_, k) =>
-    svg("text", { x: `${(100 * (1 - (k * step) / span)).toFixed(2)}%`, y: 32, "text-anchor": k ? "middle" : "end" }, k ? `−${k * step} s` : "now"));
-}
+/** A label that would stick out on the right ends at its mark. */
+const ticks = (times, at, width) =>
+  times.map(({ time, text }) => [
+    svg("line", { class: "tick", x1: `${at(time)}%`, x2: `${at(time)}%`, y1: 18, y2: 23 }),
+    svg("text", { class: "clock", x: `${at(time)}%`, y: 36, "text-anchor": ((100 - at(time)) * width) / 100 < OVERHANG ? "end" : "middle" }, text),
+  ]);

@@ -1,5 +1,6 @@
-// Traffic served against traffic arriving over time, a card for each slice.
+// Traffic served against traffic offered over time, a card for each slice.
 
+import { clock } from "./clock.js";
 import { h, svg } from "./dom.js";
 import { legend } from "./maps.js";
 import { colour, mbps, named, number, pill, recent, roundedUp, section, swatch } from "./parts.js";
@@ -15,12 +16,12 @@ export function runs(values) {
   return found;
 }
 
-/** `slices` are {name, isolation, short} as they are now; `short` is in words. */
+/** `slices` are {name, isolation, short} as they are now. */
 export function trends(route, history, slices) {
   const span = Math.max((history.times.at(-1) ?? 0) - (history.times[0] ?? 0), SHORTEST_SPAN);
-  const keys = legend([[{ fill: colour(0), class: "served" }, "Served"], [{ class: "offered-key", y: 5, height: 2 }, "Arriving"]]);
+  const keys = legend([[{ fill: colour(0), class: "served" }, "Served"], [{ class: "offered-key", y: 5, height: 2 }, "Offered"]]);
   const period = span < 120 ? `${Math.round(span)} s` : `${Math.round(span / 60)} min`;
-  return section("Slices", [h("span.note", null, `Mbit/s, last ${period}. Choose one to pick it out.`), keys],
+  return section("Slices", [h("span.note", null, `Mbit/s, last ${period}. Select a slice to highlight it.`), keys],
     h("div.trends", null, slices.map((slice) => card(route, slice, history, span))),
     slices.length === 0 && h("p.empty", null, "There are no slices. The configuration or a policy can add them."));
 }
@@ -34,13 +35,14 @@ function card(route, slice, history, span) {
   const chosen = route.slice === slice.name;
   return h("a.card.trend", { href: link({ ...route, slice: chosen ? "" : slice.name }), "aria-current": chosen && "true", "data-key": `slice=${slice.name}` },
     h("div.title", null, swatch({ fill: colour(index) }), h("h3", null, named(slice.name)),
-      slice.short && h("span.short", null, slice.short), slice.isolation !== "shared" && pill("good", slice.isolation)),
+      slice.short && h("span.short", null, "congested"), slice.isolation !== "shared" && pill("good", slice.isolation)),
     h("div.plot", null, h("span.top", { "aria-hidden": "true" }, number(top)),
       svg("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": "true" },
         runs(served).map((run) =>
           svg("polygon", { class: "served", fill: colour(index), points: `${x(run[0])},${HEIGHT} ${points(served, run)} ${x(run.at(-1))},${HEIGHT}` })),
         runs(offered).map((run) => svg("polyline", { class: "offered", points: points(offered, run) })))),
+    history.times.length > 0 && h("div.ends", { "aria-hidden": "true" }, [span, 0].map((ago) => h("span.clock", null, clock(history.times.at(-1) - ago)))),
     h("p.note.figures", null,
-      h("span", null, recent(served) === null ? "No rate is reported" : [h("b", null, mbps(recent(served))), " served"]),
-      recent(user) !== null && h("span.end", null, h("b", null, mbps(recent(user))), " a user")));
+      h("span", null, recent(served) === null ? "No throughput is reported" : [h("b", null, mbps(recent(served))), " served"]),
+      recent(user) !== null && h("span.end", null, h("b", null, mbps(recent(user))), " per UE")));
 }
