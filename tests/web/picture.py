@@ -27,7 +27,7 @@ def main(path):
         try:
             address = next(line.split()[-1] for line in demo.stdout if line.startswith("Live page:"))
             url = address.partition("/#")[0]
-            with opened(browser, url, "health", 1360, 1190, device_scale_factor=1.5) as page:
+            with opened(browser, url, "health", 1360, 1310, device_scale_factor=1.5) as page:
                 while (
                     sum(count > 2 for count in http("GET", f"{url}/api/v1/history").body["fenced_cells"])
                     < _RESTRAINED_FOR

@@ -9,10 +9,9 @@ import { storyCard } from "./story.js";
 import { trends } from "./trends.js";
 import { mapChoice, mapNote } from "./usage.js";
 
-const { mbps, named, number, percent, pill, plural, recent, sum } = parts;
+const { ALL_SERVED, mbps, named, number, percent, pill, plural, recent, sum } = parts;
 const [MAPS_A_PAGE, ROWS_A_PAGE, MOST_FINDINGS] = [24, 50, 3];
 const COLUMNS = { name: "Cell", status: "Status", load: ">PRB usage", served: ">Throughput", offered: ">Offered", unserved: ">Unserved", node: "E2 node", control: "Control" };
-const ALL_SERVED = 0.97; // nodes count the two at different layers
 
 const isTable = (route) => route.as === "table";
 const pageSize = (route) => (isTable(route) ? ROWS_A_PAGE : MAPS_A_PAGE);
@@ -105,13 +104,10 @@ const policyCount = (count) => `${number(count)} ${count === 1 ? "policy" : "pol
 const nameLink = ({ name }) => h("a", { href: cellLink(name), "data-key": `cell=${name}` }, named(name));
 const prbUsage = ({ load_percent: load }) => (load === null ? "–" : percent(Math.min(load, 100), 100));
 
-const unserved = ({ served_mbps: served, offered_mbps: offered }) =>
-  served === null ? "–" : percent(served < ALL_SERVED * offered ? offered - served : 0, offered);
-
 const row = (cell, status) => [
   nameLink(cell), h("span", { "data-tip": cell.troubles[0]?.reason ?? cell.resting }, statePill(cell, status)),
   prbUsage(cell), mbps(cell.served_mbps), mbps(cell.offered_mbps),
-  unserved(cell),
+  parts.unserved(cell.served_mbps, cell.offered_mbps),
   cell.node === null ? "–" : named(cell.node), parts.CONTROLS[cell.control],
 ];
 

@@ -33,6 +33,9 @@ export function mbps(value) {
   return `${size.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits })} ${unit}`;
 }
 
+export const ALL_SERVED = 0.97; // of what is offered: nodes count the two at different layers
+export const unserved = (served, offered) => (served === null ? "–" : percent(served < ALL_SERVED * offered ? offered - served : 0, offered));
+
 /** The mean of a series' last seconds, which is steadier to read than its last value. */
 export function recent(values, seconds = 3) {
   const known = values.slice(-seconds).filter((value) => value !== null);

@@ -11,7 +11,7 @@ const [USUAL_SPAN, SHORTEST_SPAN] = [120, 30]; // seconds
 const SETTLING = 3; // seconds after a moment, over which a user's rate still averages what came before
 const NOTICING = 2; // seconds before one, in which what it marks may have begun
 const SHORTEST_PHASE = 4;
-const [LANES, LANE, LETTER] = [3, 19, 7]; // for the moments' labels, in pixels
+const [LANES, LANE, LETTER] = [3, 19, 7.6]; // for the moments' labels, in pixels
 const MOST_LINES = 8;
 const OVERHANG = 16; // pixels
 

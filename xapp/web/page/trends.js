@@ -3,7 +3,7 @@
 import { clock } from "./clock.js";
 import { h, svg } from "./dom.js";
 import { legend } from "./maps.js";
-import { colour, mbps, named, number, pill, recent, roundedUp, section, swatch } from "./parts.js";
+import { ALL_SERVED, colour, mbps, named, number, pill, recent, roundedUp, section, swatch, unserved } from "./parts.js";
 import { link } from "./route.js";
 
 const [WIDTH, HEIGHT] = [300, 60];
@@ -32,10 +32,12 @@ function card(route, slice, history, span) {
   const top = roundedUp(1.25 * Math.max(0.1, ...served, ...offered));
   const x = (k) => (WIDTH * (1 + (history.times[k] - history.times.at(-1)) / span)).toFixed(1);
   const points = (values, run) => run.map((k) => `${x(k)},${(HEIGHT * (1 - values[k] / top)).toFixed(1)}`).join(" ");
+  const [sent, arrived] = [recent(served, 5), recent(offered, 5)];
+  const lack = sent === null || arrived === null ? slice.short && "congested" : sent < ALL_SERVED * arrived && `${unserved(sent, arrived)} unserved`;
   const chosen = route.slice === slice.name;
   return h("a.card.trend", { href: link({ ...route, slice: chosen ? "" : slice.name }), "aria-current": chosen && "true", "data-key": `slice=${slice.name}` },
     h("div.title", null, swatch({ fill: colour(index) }), h("h3", null, named(slice.name)),
-      slice.short && h("span.short", null, "congested"), slice.isolation !== "shared" && pill("good", slice.isolation)),
+      lack && h("span.short", null, lack), slice.isolation !== "shared" && pill("good", slice.isolation)),
     h("div.plot", null, h("span.top", { "aria-hidden": "true" }, number(top)),
       svg("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": "true" },
         runs(served).map((run) =>
