@@ -72,7 +72,7 @@ class _Heartbeat:
                 is_held_back = False
                 return flush()
 
-        stream.write, stream.flush = watched_write, watched_flush  # type: ignore[method-assign,assignment]
+        stream.write, stream.flush = watched_write, watched_flush  # type: ignore[method-assign]
 
     @contextlib.contextmanager
     def _writing(self, is_seen: bool) -> Iterator[None]:
