@@ -171,7 +171,7 @@ def test_the_command_prints_the_chain_and_the_overview(capsys):
     chain, overview, figures = outputs
     steps = [line.split()[0] for line in chain.splitlines() if line[:2] == "  " and line[2] != " "]
     assert steps[:6] == ["Reported", "Need", "Limit", "Grant", "Acknowledged", "Served"]
-    assert "Restraints: 1\n  Slice 'embb' floods 'cell-0'." in overview
+    assert "Restraints: 1\n  Slice 'embb' overloads 'cell-0'." in overview
     assert [each["slice"] for each in json.loads(figures)["slices"]] == ["embb", "urllc", "mmtc"]
 
 

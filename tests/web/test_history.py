@@ -16,9 +16,9 @@ def test_a_flood_and_its_restraint_are_marked_in_their_order_and_only_once():
         rig.watch(8)
         history = rig.get("history")
     assert [moment["text"] for moment in history["moments"]] == [
-        "'embb' floods 2 cells",
+        "'embb' overloads 2 cells",
         "'urllc' is now protected",
-        "Restraint in 2 cells",
+        "Mitigation in 2 cells",
     ]
     assert 0 < history["moments"][0]["time"] - began < 3
     assert (history["flooded_cells"][3], history["flooded_cells"][-1], history["fenced_cells"][-1]) == (

@@ -54,7 +54,7 @@ def test_a_flood_and_its_restraint_are_drawn_where_the_cell_stands_and_explained
         expect(west).to_have_accessible_name(re.compile("urllc is protected from"))
         assert west.bounding_box()["x"] < north.bounding_box()["x"] < east.bounding_box()["x"]
         assert north.bounding_box()["y"] < west.bounding_box()["y"]
-        expect(page.locator(".now")).to_contain_text("Slice 'embb' floods 'cell-0'")
+        expect(page.locator(".now")).to_contain_text("Slice 'embb' overloads 'cell-0'")
         expect(page.locator(".story h2")).to_contain_text("urllc")
         east.click()
         expect(page.locator(".chain .binds")).to_contain_text("From policy 20101/'guard'")

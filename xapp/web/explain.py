@@ -143,7 +143,7 @@ class Chain:
     def _summary(self) -> str:
         served, offered = self._served, self._offered
         if math.isnan(served):
-            outcome = "No sound report tells what it is served."
+            outcome = "There is no valid report of its throughput."
         elif not (served or offered > 0 or self._hungry):
             outcome = "Idle."
         elif self._is_fully_served():
@@ -160,25 +160,25 @@ class Chain:
             return _step("reported", "Nothing yet", "No report has come from this cell.")
         age = duration(max(self._snapshot.time - heard_at, 0.1))
         if math.isnan(self._share):
-            return _step("reported", "Nothing to go by", f"The last report came {age} ago.")
+            return _step("reported", "No valid report", f"The last report came {age} ago.")
         return _step(
             "reported",
             f"{rate(self._offered)} arriving" if self._offered >= 0 else f"{rate(self._served)} sent",
             f"{age} ago" + (f", with {self._users:,.2f} active UEs on average." if self._users > 0 else "."),
-            "" if self._offered >= 0 else "The node does not tell what arrives.",
+            "" if self._offered >= 0 else "The node does not report what arrives.",
             "" if self._is_counted else "It counts no PRBs for a slice, so percentages are estimates.",
         )
 
     def _need(self, need: shapes.Amount) -> shapes.Step:
         if math.isnan(self._share):
-            return _step("need", "Not known", "Without sound reports it is not estimated.")
+            return _step("need", "Not known", "Without valid reports it is not estimated.")
         whole = self._capacity * self._bits_per_tile * MBPS_PER_BIT
         tiles = f"{counted(need['tiles'], 'tile')} a frame, at {self._bits_per_tile:,.0f} bits a tile."
         if self._hungry and math.isnan(self._offered):
             return _step(
                 "need",
                 "More than it gets",
-                f"Its node does not tell how much more arrives. The estimate is {percent(need['percent'])}:",
+                f"Its node does not report the offered load. The estimate is {percent(need['percent'])}:",
                 tiles,
             )
         headline = "The whole cell or more" if need["tiles"] >= self._capacity else _headline(need)
@@ -190,7 +190,7 @@ class Chain:
 
     def _cause(self) -> tuple[str, str]:
         """A headline, and a sentence."""
-        terms, short = self._terms, "The cell is short" if self._cell.short else "Others need the rest"
+        terms, short = self._terms, "The cell is congested" if self._cell.short else "Others need the rest"
         match self._limit:
             case Limit.DEDICATED:
                 return f"Dedicated {terms['dedicated']}%", "Its dedicated share is its alone, used or not."
@@ -206,20 +206,25 @@ class Chain:
                 return self._restraint_cause()
             case Limit.HOME:
                 return (
-                    "First call",
-                    "It is protected, so it has first call on all that others are not promised.",
+                    "Protection",
+                    "It is protected, so it has priority on all PRBs that are not guaranteed to others.",
                 )
             case Limit.RESTING:
                 why = f": {self._cell.resting}" if self._cell.resting else ""
-                return "Resting rules", f"Only the operator's own shares hold{why}."
+                return "Default shares", f"The cell falls back to its default shares{why}."
         return "Its own need", "Nothing holds it back."
 
     def _restraint_cause(self) -> tuple[str, str]:
         victims = sorted({quote(self._snapshot.intent.slices[r.protected].name) for r in self._restraints})
-        headline, done = ("A fence", "fenced") if self._cell.has_positions else ("A cap", "capped")
+        headline, done = (
+            ("Keep-out", "kept out of some PRBs") if self._cell.has_positions else ("A cap", "capped")
+        )
         if self._limit is Limit.POWER:
             headline, done = "Less power", "sent with less power"
-        return headline, f"It floods the cell, and is {done} for {' and '.join(victims) or 'another slice'}."
+        return (
+            headline,
+            f"It overloads the cell, and is {done} to protect {' and '.join(victims) or 'another slice'}.",
+        )
 
     def _rate_cause(self, short: str) -> tuple[str, str]:
         bits, cells, _ = self._target()
@@ -270,7 +275,7 @@ class Chain:
             return [_headline(rules), f"It has {tiles} to itself, and borrows none."]
         return [
             _headline(rules),
-            f"First call on {tiles}.",
+            f"It has priority on {tiles}.",
             f"It may borrow up to {most} of the cell."
             if rules["maximum"] < 100
             else "It may borrow what is idle.",
@@ -295,15 +300,15 @@ class Chain:
         if held is None:
             return _step("acknowledged", "Nothing", "The node has acknowledged no control.", why)
         if self._in_words(held) == self._in_words(planned):
-            return _step("acknowledged", "The same", "The node holds this grant.", why)
-        waiting = "The newer grant is on its way." if cell.state == "waiting" and not faults else ""
+            return _step("acknowledged", "The same", "The node has this allocation.", why)
+        waiting = "It has been sent a newer control." if cell.state == "waiting" and not faults else ""
         return _step("acknowledged", *self._in_words(held), why, waiting)
 
     def _outcome(self) -> shapes.Step:
         served, offered, share = self._served, self._offered, self._share
         parts = [rate(served) if served >= 0 else "", percent(100 * share) if share >= 0 else ""]
         if not any(parts):
-            return _step("served", "Not known", "No sound report tells.")
+            return _step("served", "Not known", "There is no valid report.")
         if offered > 0 and self._is_fully_served():
             part = "All that arrived."
         else:

@@ -39,9 +39,9 @@ class _Episode:
 class Moments:
     def __init__(self) -> None:
         self.listed: deque[shapes.Moment] = deque(maxlen=MOST_MOMENTS)
-        self._flood = _Episode(self.listed, "flood", "Flood ends")
-        self._restraints = _Episode(self.listed, "fence", "Restraints lift")
-        self._broken = _Episode(self.listed, "broken", "Promises kept")
+        self._flood = _Episode(self.listed, "flood", "Overload ends")
+        self._restraints = _Episode(self.listed, "fence", "Mitigation ends")
+        self._broken = _Episode(self.listed, "broken", "SLAs met again")
         self._kept_at = -math.inf
         self._protected: set[str] | None = None
 
@@ -49,7 +49,7 @@ class Moments:
         time, names = round(glance.time, 2), [item.name for item in glance.intent.slices]
         needed = max(round(math.sqrt(len(glance.keys)) * 0.6), 1)  # 3 of 21: some cell is always full
         flooders = floods.flooder[floods.flooder != NO_FLOOD].tolist()
-        text = f"{_commonest(names, flooders)} floods {counted(len(flooders), 'cell')}"
+        text = f"{_commonest(names, flooders)} overloads {counted(len(flooders), 'cell')}"
         self._flood.follow(time, len(flooders), needed, text)
 
         anywhere = (glance.tables.terms["isolation"] == PROTECTED).any(axis=0).tolist()
@@ -62,11 +62,11 @@ class Moments:
         self._protected = protected
 
         restrained = len({each.cell for each in glance.restraints})
-        self._restraints.follow(time, restrained, needed, f"Restraint in {counted(restrained, 'cell')}")
+        self._restraints.follow(time, restrained, needed, f"Mitigation in {counted(restrained, 'cell')}")
         if not glance.broken:
             self._kept_at = time
         broken = len(glance.broken) if time - self._kept_at >= _LASTING else 0
-        self._broken.follow(time, broken, 1, f"{counted(broken, 'promise')} broken")
+        self._broken.follow(time, broken, 1, counted(broken, "SLA violation"))
 
 
 def _commonest(names: list[str], columns: Iterable[int]) -> str:

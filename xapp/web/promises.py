@@ -49,10 +49,10 @@ def restraints_in_words(snapshot: Snapshot, alike: list[Restraint]) -> str:
     spared = named_cells([cells[cell].name for cell in sorted({c for each in alike for c in each.for_cells})])
     gain, cost = fmean(each.gain for each in alike), fmean(each.cost for each in alike)
     return (
-        f"Slice {flooder} floods {flooded}. "
+        f"Slice {flooder} overloads {flooded}. "
         f"For {duration(snapshot.time - min(each.since for each in alike))} it has been {means}, "
         f"to protect {victim} in {spared}. "
-        f"That is estimated to give {victim} {gain:.0f}% more bits a PRB, and to cost {flooder} "
+        f"That is estimated to give {victim} {gain:.0f}% more bits per PRB, and to cost {flooder} "
         f"{max(cost, 0):.0f}% of its {'own' if first.means == 'power' else 'rate'}."
     )
 
