@@ -29,7 +29,10 @@ def described(node):
 
 
 class Loop:
-    """`options` are the simulator's. `edit` may change the configuration's data before it is read."""
+    """`options` are the simulator's. `edit` may change the configuration's data before it is read.
+
+    The nodes report in step, unless `in_step=False` puts them at random phases.
+    """
 
     rounds_may_fail = False
 
@@ -58,13 +61,14 @@ class Loop:
         while self.now < end:
             due = min(end, self.ran.next_due(), self.controller.due, self._look_due)
             self.now = max(due, self.now + 1e-4)
-            self._deliver(self.ran.advance(self.now))
+            self._deliver(self.ran.advance_due(self.now))
             if self.now >= self._look_due:
                 self._look_due = self.now + LOOK_EVERY
                 nodes = [described(node) for node in self.ran.nodes.values() if node.connected]
                 self.controller.see_nodes(nodes, self.now)
             for action in self.controller.poll(self.now):
                 self._carry_out(action)
+        self._deliver(self.ran.catch_up())
         assert self.rounds_may_fail or not self.controller.epochs["failed"]
         return self
 
@@ -72,6 +76,7 @@ class Loop:
         return self.run(periods * self.period)
 
     def run_to_next_report(self):
+        """Of nodes that are in step."""
         return self.run(self.period - self.now % self.period + 1e-3)
 
     def restart(self):

@@ -76,9 +76,9 @@ def run(arguments: argparse.Namespace) -> int:
     grid.warm_up()
     if radio:
         population = radio.populate(options.seed)  # which takes a while, so the clock is read afterwards
-        network: Network = RadioNetwork(radio, population, time.time())
+        network: Network = RadioNetwork(radio, population, time.time(), options.in_step)
     else:
-        network = Network(scenario, time.time())
+        network = Network(scenario, time.time(), options.in_step)
     asyncio.run(_serve(arguments, network, settings, watcher))
     return 0
 

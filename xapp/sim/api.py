@@ -66,7 +66,18 @@ class Api(Component):
             ("GET", "subscriptions", self._subscriptions),
             ("GET", "alarms", self._alarms),
         ):
-            yield web.route(method, f"/sim/v1/{path}", functools.partial(_answer, handler))
+            yield web.route(method, f"/sim/v1/{path}", functools.partial(self._answer, handler))
+
+    async def _answer(
+        self, handler: Callable[[web.Request], Awaitable[Any]], request: web.Request
+    ) -> web.Response:
+        self._ric.e2term.catch_up()
+        try:
+            return web.json_response(await handler(request))
+        except SlicemapError as error:
+            return web.json_response(
+                {"error": str(error)}, status=400 if isinstance(error, InputError) else 500
+            )
 
     def _mark(self) -> None:
         self._since = time.monotonic(), time.process_time()
@@ -196,13 +207,6 @@ class Api(Component):
             return name
         mcc, mnc, sst, sd = match.groups()
         return SliceKey(Plmn(mcc, mnc), Snssai.of(int(sst), int(sd, 16) if sd else None))
-
-
-async def _answer(handler: Callable[[web.Request], Awaitable[Any]], request: web.Request) -> web.Response:
-    try:
-        return web.json_response(await handler(request))
-    except SlicemapError as error:
-        return web.json_response({"error": str(error)}, status=400 if isinstance(error, InputError) else 500)
 
 
 async def _read(request: web.Request, model: type[Parsed]) -> Parsed:

@@ -1,5 +1,9 @@
 """All nodes of a scenario under its traffic. No I/O and no clock: calls take the time, in Unix seconds."""
 
+import functools
+import heapq
+import math
+import random
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -20,12 +24,15 @@ from xapp.sim.tally import Tally
 from xapp.sim.traffic import Floats
 
 LARGEST_PDU = 8192  # what e2term 6.0.6 reads from a node in one piece; it does not reassemble
+_MOST_STEPS_BEHIND = 8  # for a node that has had nothing to report
 
 SliceName = str | SliceKey  # a slice that only a policy knows has no name here
 
 
 class Network:
-    def __init__(self, scenario: Scenario, now: float = 0.0) -> None:
+    """Unless they are `in_step`, the nodes report at phases that the scenario's seed draws."""
+
+    def __init__(self, scenario: Scenario, now: float = 0.0, in_step: bool = True) -> None:
         self.scenario = scenario
         self.tally = Tally()
         kinds = KINDS | VARIANTS
@@ -34,19 +41,25 @@ class Network:
         self.slices = {item.name: item.key for item in scenario.slices}
         self._step_ms = scenario.traffic.step_ms
         self._origin_ms = int(milliseconds(now)) // self._step_ms * self._step_ms
-        self._step = 0
-        self._flows = [flow for cell in self.cells.values() for flow in cell.configured.values()]
-        self._uplink_flows = [
-            cell.uplink.flow(key)
-            for cell in (self.cells.values() if scenario.uplink_traffic else ())
-            for key in cell.configured
-        ]
+        self._now, self._step = now, 0
+        self._steps: dict[Node, int] = {}  # the step whose traffic each node is being offered
+        self._places = {cell: place for place, cell in enumerate(self.cells.values())}
+        self._offered = functools.lru_cache(maxsize=_MOST_STEPS_BEHIND + 2)(self._offered_in)
         self._fixed: dict[Flow, float] = {}  # flows whose load is set, with what they would be offered
-        self._offer()
+        self._agenda: list[tuple[float, str]] = []  # a heap of when nodes fall due, with outdated entries
+        self._booked: dict[Node, float] = {}
+        for node in self.nodes.values():
+            node.phase = 0.0 if in_step else random.Random(f"{scenario.seed} phase {node.name}").random()
+            node.on_due = self._book
+            self._offer(node, 0)
 
     @classmethod
     def of(
-        cls, now: float = 0.0, gnb_slices: Mapping[str, Mapping[str, int]] | None = None, **options: Any
+        cls,
+        now: float = 0.0,
+        gnb_slices: Mapping[str, Mapping[str, int]] | None = None,
+        in_step: bool = True,
+        **options: Any,
     ) -> Self:
         """From the fields of `Options`, such as `Network.of(cells=3, nodes="native,srsran")`.
 
@@ -58,33 +71,53 @@ class Network:
             scenario = scenario.with_gnb_slices(
                 {keys[name]: parse(GnbSlice, own) for name, own in gnb_slices.items()}
             )
-        return cls(scenario, now)
+        return cls(scenario, now, in_step)
 
     def advance(self, now: float) -> list[Uplink]:
         """Serve traffic until `now`. The reports and late answers that fall due."""
         sent = []
-        while (boundary := self._step_ends_ms()) <= milliseconds(now):
+        while True:
+            until = min(self._end_ms(self._step) / 1000, now)
             for node in self.nodes.values():
-                sent += node.advance(boundary / 1000)
-            self._step += 1
-            self._offer()
-            if boundary == milliseconds(now):
+                sent += self._advance_node(node, until)
+            self._now, self._step = until, max(self._step, self.step_at(until))
+            if milliseconds(until) >= milliseconds(now):
                 return self._readable(sent)
-        for node in self.nodes.values():
-            sent += node.advance(now)
+
+    def advance_due(self, now: float) -> list[Uplink]:
+        """As `advance`, at a cost that does not grow with the nodes that have nothing due.
+
+        Their counters stay behind until `catch_up`.
+        """
+        sent, now_ms = [], milliseconds(now)
+        while (due_ms := min(self._first_due_ms(), self._end_ms(self._step))) <= now_ms:
+            if due_ms == self._first_due_ms():
+                sent += self._advance_node(self.nodes[self._agenda[0][1]], due_ms / 1000)
+                continue
+            self._step += 1
+            for node in [
+                node for node, step in self._steps.items() if self._step - step > _MOST_STEPS_BEHIND
+            ]:
+                sent += self._advance_node(node, due_ms / 1000)
+        self._now = now
         return self._readable(sent)
+
+    def catch_up(self) -> list[Uplink]:
+        """Bring every node to the time of the last `advance_due`."""
+        return self.advance(self._now)
 
     def skip_to(self, now: float) -> None:
         """Leave out the reports before `now`, as after a suspension."""
         self.tally["ticks_missed"] += 1
+        self._now, self._step = now, self.step_at(now)
         for node in self.nodes.values():
             node.skip_to(now)
-        self._step = self.step_at(now)
-        self._offer()
+            self._offer(node, self._step)
+            self._book(node)
 
     def next_due(self) -> float:
         """When `advance` next has something to do."""
-        return min(self._step_ends_ms(), *(node.next_due_ms() for node in self.nodes.values())) / 1000
+        return min(self._end_ms(self._step), self._first_due_ms()) / 1000
 
     def control(self, node: str, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
         """As e2term does, drop a control for a node that is not there."""
@@ -175,16 +208,51 @@ class Network:
             raise InputError(f"a cell keeps no more than {MOST_FLOWS} slices")
         return queues.flow(key)
 
-    def _step_ends_ms(self) -> int:
-        return self._origin_ms + (self._step + 1) * self._step_ms
+    def _end_ms(self, step: int) -> int:
+        return self._origin_ms + (step + 1) * self._step_ms
 
-    def _offer(self) -> None:
-        self._set_rates(self._flows, self.scenario.traffic.tiles(self._step))
-        if uplink := self.scenario.uplink_traffic:
-            self._set_rates(self._uplink_flows, uplink.tiles(self._step * self._step_ms // uplink.step_ms))
+    def _book(self, node: Node) -> None:
+        if (due_ms := node.next_due_ms()) < math.inf:
+            due_ms = math.ceil(due_ms * 100) / 100  # or `milliseconds` might round it to just before
+        if due_ms != self._booked.get(node, math.inf):
+            self._booked[node] = due_ms
+            if due_ms < math.inf:
+                heapq.heappush(self._agenda, (due_ms, node.name))
 
-    def _set_rates(self, flows: list[Flow], offered: Floats) -> None:
-        for flow, tiles in zip(flows, offered.ravel().tolist(), strict=True):
+    def _first_due_ms(self) -> float:
+        while self._agenda:
+            due_ms, name = self._agenda[0]
+            if self._booked[self.nodes[name]] == due_ms:
+                return due_ms
+            heapq.heappop(self._agenda)
+        return math.inf
+
+    def _advance_node(self, node: Node, now: float) -> list[Uplink]:
+        sent, now_ms, reached_ms = [], milliseconds(now), -1
+        while (boundary := self._end_ms(self._steps[node])) <= now_ms:
+            sent += node.advance((reached_ms := boundary) / 1000)
+            self._offer(node, self._steps[node] + 1)
+        if reached_ms < now_ms:
+            sent += node.advance(now)
+        self._book(node)
+        return sent
+
+    def _offered_in(self, step: int) -> list[Floats]:
+        """The downlink's tiles, and the uplink's if it has traffic."""
+        uplink = self.scenario.uplink_traffic
+        of_uplink = [uplink.tiles(step * self._step_ms // uplink.step_ms)] if uplink else []
+        return [self.scenario.traffic.tiles(step), *of_uplink]
+
+    def _offer(self, node: Node, step: int) -> None:
+        self._steps[node] = step
+        for cell in node.cells.values():
+            downlink, *uplink = self._offered(step)
+            self._set_rates(cell.configured.values(), downlink[self._places[cell]])
+            if uplink:
+                self._set_rates(map(cell.uplink.flow, cell.configured), uplink[0][self._places[cell]])
+
+    def _set_rates(self, flows: Iterable[Flow], offered: Floats) -> None:
+        for flow, tiles in zip(flows, offered.tolist(), strict=True):
             if flow in self._fixed:
                 self._fixed[flow] = tiles * flow.bits_per_tile / FRAME_MS
             else:

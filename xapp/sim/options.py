@@ -64,6 +64,7 @@ class Options:
     config: Path | None = None
     radio: str = FLUID
     uplink_load: float = 0.0
+    in_step: bool = False
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
@@ -129,6 +130,7 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     kinds = ", ".join(_KINDS)
     add("--nodes", metavar="KIND[:CELLS],...", help=f"kinds of node, taken in turn: {kinds}; default: native")
     add("--cells-per-node", type=int, default=1, metavar="N", help="default: 1")
+    add("--in-step", action="store_true", help="all nodes report at one instant; default: at random phases")
     add("--topology", default="auto", help="clique, hexagonal, or auto: a clique up to 13 cells")
     add("--clusters", type=int, default=1, metavar="N", help="groups of cells out of each other's reach")
     add("--carriers", type=int, default=1, metavar="N", help="carriers that the cells take in turn")

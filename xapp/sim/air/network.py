@@ -15,12 +15,16 @@ from xapp.sim.nodes import Uplink
 from xapp.sim.nodes.base import milliseconds
 from xapp.sim.nodes.native import NativeNode
 
+_PHASES = 25  # in a period: all cells stop whenever one reports, which a large network cannot do every ms
+
 
 class RadioNetwork(Network):
     """Only the configured slices have UEs. One that is offered `FLOOD` cells full or more never runs dry."""
 
-    def __init__(self, radio: RadioScenario, population: Population, now: float = 0.0) -> None:
-        super().__init__(radio.scenario, now)
+    def __init__(
+        self, radio: RadioScenario, population: Population, now: float = 0.0, in_step: bool = True
+    ) -> None:
+        super().__init__(radio.scenario, now, in_step)
         self.radio = radio
         deployment, bits_per_tile = population
         self.downlink = Downlink(deployment, radio.scenario.seed, milliseconds(now))
@@ -35,7 +39,9 @@ class RadioNetwork(Network):
         for node in self.nodes.values():
             if isinstance(node, NativeNode):
                 node.count_ues()
-        self._offer()
+        for node in self.nodes.values():
+            node.phase = int(node.phase * _PHASES) / _PHASES
+            self._offer(node, 0)
 
     def advance(self, now: float) -> list[Uplink]:
         """The cells interfere, so all go together from one report to the next."""
@@ -46,6 +52,9 @@ class RadioNetwork(Network):
             sent += super().advance(until)
             if until == now:
                 return sent
+
+    def advance_due(self, now: float) -> list[Uplink]:
+        return self.advance(now)
 
     def skip_to(self, now: float) -> None:
         self.downlink.skip_to(milliseconds(now))

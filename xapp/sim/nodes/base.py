@@ -97,6 +97,9 @@ class Node:
         self.faults = Faults(f"{scenario.seed} {spec.name}")
         self.clock_offset_ms = 0.0  # how far its frames are ahead of GPS time
         self.pace = REAL_TIME  # its cells and subscriptions go by its own time
+        self.phase = 0.0  # the part of a period by which its reports follow the period's multiples
+        self.on_due: Callable[[Node], None] = lambda node: None  # something may now fall due sooner
+        self.on_abort: Callable[[Node], None] = lambda node: None
         self.connected = True
         self.aborted = ""  # why, until it connects again
         self.subscriptions: dict[int, _Subscription] = {}
@@ -112,11 +115,12 @@ class Node:
     def set_clock_rate(self, rate: float, now: float) -> None:
         """At 0.25 its reports come four times as far apart, each with the figures of one of its periods."""
         self.pace = self.pace.changed(rate, now)
+        self.on_due(self)
 
     def subscribe(
         self, instance: int, function: int, trigger: bytes, actions: Sequence[tuple[int, bytes]], now: float
     ) -> list[int]:
-        """The action IDs admitted, or Refused or Unanswered. Reports fall on multiples of the period."""
+        """The action IDs admitted, or Refused or Unanswered."""
         if not self.connected or self.faults.strikes("subscriptions_unanswered"):
             raise Unanswered(f"{self.name} does not answer")
         try:
@@ -127,11 +131,15 @@ class Node:
         except Refused as error:
             self.tally.problem("subscriptions_refused", f"{self.name}: {error}")
             raise
-        self.subscriptions[instance] = _Subscription(
-            period, _next_tick(self.pace.own(now), period), reporters
-        )
+        due_ms = self.next_tick(milliseconds(self.pace.own(now)), period)
+        self.subscriptions[instance] = _Subscription(period, due_ms, reporters)
+        self.on_due(self)
         self.tally["subscriptions_made"] += 1
         return list(reporters)
+
+    def next_tick(self, after_ms: float, period_ms: int) -> int:
+        offset = int(self.phase * period_ms)
+        return ((int(after_ms) - offset) // period_ms + 1) * period_ms + offset
 
     def unsubscribe(self, instance: int) -> None:
         self.subscriptions.pop(instance, None)
@@ -181,7 +189,7 @@ class Node:
     def skip_to(self, now: float) -> None:
         now = self.pace.own(now)
         for subscription in self.subscriptions.values():
-            subscription.due_ms = _next_tick(now, subscription.period_ms)
+            subscription.due_ms = self.next_tick(milliseconds(now), subscription.period_ms)
         for cell in self.cells.values():
             cell.run_until(milliseconds(now))
 
@@ -245,6 +253,7 @@ class Node:
         self.tally.problem("aborts", f"{self.name}: {reason}")
         self.disconnect(restart=True)
         self.aborted = reason
+        self.on_abort(self)
 
     def _admit(
         self, instance: int, function: int, trigger: bytes, actions: Sequence[tuple[int, bytes]]
@@ -357,6 +366,7 @@ class Node:
     def _delay(self, messages: list[Uplink], until_ms: float) -> list[Uplink]:
         for message in messages[: _MOST_DELAYED - len(self._delayed)]:
             heapq.heappush(self._delayed, (until_ms, next(self._order), message))
+        self.on_due(self)
         return []
 
 
@@ -365,13 +375,9 @@ def milliseconds(now: float) -> float:
     return round(now * 1000, 2)
 
 
-@functools.lru_cache(maxsize=16)  # all nodes report on one tick
+@functools.lru_cache(maxsize=16)  # many nodes report on one tick
 def _header(clock: kpm.Clock, began_ms: int) -> bytes:
     return kpm.encode_header(kpm.Header(clock.write(began_ms / 1000)))
-
-
-def _next_tick(now: float, period_ms: int) -> int:
-    return (int(milliseconds(now)) // period_ms + 1) * period_ms
 
 
 def report_rows(action: kpm.Action, period_ms: int) -> int:

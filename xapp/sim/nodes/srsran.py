@@ -112,7 +112,7 @@ class SrsranNode(Node):
     def _advance(self, now_ms: float) -> list[Uplink]:
         self._silence_empty_slices()
         sent, period = [], self.metrics.period_ms
-        while (due := (self._measured_ms // period + 1) * period) <= now_ms:
+        while (due := self.next_tick(self._measured_ms, period)) <= now_ms:
             sent += super()._advance(due - _INSTANT_MS)
             for cell in self.cells.values():
                 cell.run_until(due)

@@ -77,6 +77,8 @@ class E2term(Component):
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = math.inf
         self._xids = itertools.count()
+        for node in network.nodes.values():
+            node.on_abort = self.lost
 
     def connect(self, node: Node) -> None:
         if not self.running:
@@ -104,6 +106,10 @@ class E2term(Component):
         return [
             f"mme_ar|{self.address}|{name}" for name, node in self._network.nodes.items() if node.connected
         ]
+
+    def catch_up(self) -> None:
+        """Bring the counters of all nodes up to date."""
+        self._forward(self._network.catch_up())
 
     def wake_by(self, due: float) -> None:
         if due < self._wake_at and self.running:
@@ -158,11 +164,8 @@ class E2term(Component):
         while self._inbox:
             arrived, message = self._inbox.popleft()
             node = self._network.nodes.get(message.meid)
-            was_connected = node and node.connected
             self._forward(self._network.control(message.meid, message.payload, arrived, message.source))
-            if node and was_connected and not node.connected:
-                self.lost(node)
-            elif node:
+            if node:
                 self.wake_by(node.next_due_ms() / 1000)  # an acknowledgement may be due late
             if time.perf_counter() > until:
                 return
@@ -171,18 +174,14 @@ class E2term(Component):
         due, self._wake_at = self._wake_at, math.inf
         try:
             self._deliver_controls(math.inf)
-            connected = [node for node in self._network.nodes.values() if node.connected]
             if time.time() - due > _MOST_LAG:
                 self._network.skip_to(time.time())
-            elif uplinks := self._network.advance(due):
+            elif uplinks := self._network.advance_due(due):
                 self._forward(uplinks)
                 if any(uplink.kind == "indication" for uplink in uplinks):
                     self.loop_times.reports_left(time.perf_counter())
                 if self._endpoint:
                     self._endpoint.flush()
-            for node in connected:
-                if not node.connected:  # it aborted while writing a report
-                    self.lost(node)
         finally:
             self.wake_by(self._network.next_due())
 

@@ -14,7 +14,7 @@ from aiohttp import web
 
 from xapp.ric.submgr import MOST_ACTION_BYTES
 from xapp.sim.network import Network
-from xapp.sim.nodes import Abort, Node, Refused, Unanswered
+from xapp.sim.nodes import Node, Refused, Unanswered
 from xapp.sim.platform.component import Component
 from xapp.sim.platform.e2term import E2term
 from xapp.sim.platform.rtmgr import NoRoute, Routing
@@ -247,11 +247,7 @@ class Submgr(Component):
 
     def _ask(self, node: Node, subscription: E2Subscription) -> None:
         _, function, trigger, actions = subscription.content
-        try:
-            admitted = node.subscribe(subscription.id, function, trigger, actions, time.time())
-        except Abort:
-            self._e2term.lost(node)
-            raise
+        admitted = node.subscribe(subscription.id, function, trigger, actions, time.time())
         if refused := [number for number, _ in actions if number not in admitted]:
             subscription.cause = (
                 f"RICSubscriptionResponse partially accepted. ActionNotAdmittedList: {refused}"
