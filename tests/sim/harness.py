@@ -9,6 +9,8 @@ with Simulator("--cells=3", "--period-ms=100") as sim:
 import contextlib
 import json
 import os
+import subprocess
+import sys
 import tempfile
 import time
 import urllib.error
@@ -57,15 +59,21 @@ def eventually(probe, explain=lambda: "", timeout=PATIENCE):
 class Simulator:
     """`ready` is the process's ready line, `ric` the platform's addresses, `config` the xApp's file."""
 
-    def __init__(self, *options, prefix=None):
-        """`prefix` goes before the command, such as ("taskset", "-c", "1")."""
+    def __init__(self, *options, prefix=None, module=None):
+        """`prefix` goes before the command, such as ("taskset", "-c", "1"). `module` stands in for it."""
         self._words = ["sim", "--json", *["--until-eof"] * (prefix is not None), *map(str, options)]
-        self._prefix = prefix
+        self._prefix, self._module = prefix, module
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
             output, self._log = (stack.enter_context(tempfile.NamedTemporaryFile()) for _ in range(2))
-            self.process = slicemap(self._words, output, self._log, prefix=self._prefix)
+            if self._module:
+                command = [*self._prefix, sys.executable, "-m", self._module, *self._words[1:]]
+                self.process = subprocess.Popen(
+                    command, stdin=subprocess.PIPE, stdout=output, stderr=self._log
+                )
+            else:
+                self.process = slicemap(self._words, output, self._log, prefix=self._prefix)
             if self.process.stdin:
                 stack.enter_context(self.process.stdin)
             stack.callback(self.stop)

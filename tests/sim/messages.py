@@ -55,9 +55,9 @@ def send_map(network, cell, rects, epoch=1, now=NOW, frame=None, sender="", **mo
     return answer(network, cell, pdu, now, sender)
 
 
-def send_ccc(network, cell, **values):
+def send_ccc(network, cell, now=NOW, **values):
     message = ccc.encode_message([ccc.CellControl(network.cells[cell].spec.key, **values)])
-    return answer(network, cell, request(network.node(cell), ccc.OID, ccc.encode_header(), message))
+    return answer(network, cell, request(network.node(cell), ccc.OID, ccc.encode_header(), message), now)
 
 
 def send_quotas(network, cell, quotas, layout, ue=0, ack=True, action=rc.QUOTA_ACTION):

@@ -5,7 +5,6 @@ import pytest
 from tests.sim.peer import POLICY_TYPE, until, with_world
 from xapp.ric.alarms import Alarm, AlarmKind, AlarmManager
 from xapp.ric.rmr import Message, MessageType, RouteSource
-from xapp.sim.platform.e2term import LoopTimes
 from xapp.sim.platform.loopback import on_loopback
 
 ACK, INDICATION = MessageType.RIC_CONTROL_ACK, MessageType.RIC_INDICATION
@@ -22,9 +21,9 @@ async def test_a_control_is_applied_acknowledged_timed_and_put_down_to_its_sende
     assert (cell["form"], cell["epoch"], cell["map"]["embb"]["rectangles"]) == ("map", 3, [[0, 3, 0, 20]])
     assert [spell["sender"] for spell in cell["history"]] == [xapp.rmr.address]
     stats = await world.api("POST", "stats/reset")
-    assert (stats["controls_acked"], stats["map_changes"], stats["loop_ms"]["samples"]) == (1, 1, 1)
+    assert (stats["controls_acked"], stats["map_changes"], stats["start_ms"]["samples"]) == (1, 1, 1)
     stats = await world.api("GET", "stats")
-    assert (stats["controls_acked"], stats["cells_controlled"], stats["loop_ms"]["p99"]) == (0, 1, None)
+    assert (stats["controls_acked"], stats["cells_controlled"], stats["start_ms"]["p99"]) == (0, 1, None)
 
 
 @with_world()
@@ -226,16 +225,6 @@ async def test_the_api_sets_loads_and_names_what_is_wrong(world):
         ("POST", "components/submanager/down", None, "did you mean 'submgr'"),
     ):
         assert words in (await world.api(method, path, body, status=400))["error"]
-
-
-def test_loop_time_runs_from_a_ticks_reports_to_its_last_control():
-    times = LoopTimes()
-    times.control_came(0.5)
-    for left, controls in (1, (1.001, 1.004)), (2, ()), (3, (3.002,)), (4, (4.003,)):
-        times.reports_left(left)
-        for arrival in controls:
-            times.control_came(arrival)
-    assert times.summary() == {"p50": 3, "p99": 4, "max": 4, "samples": 3}
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from xapp.sim.platform.timing import times_in_words
+
 _MOST_ROWS = 16
 _BAR = 24
 _ACTS = {"calm": "calm", "flood": "flood", "protected": "flood, protected"}
@@ -21,7 +23,8 @@ def progress_of(
     controls = status["controls"]
     line = (
         f"{clock}  reports {stats['indications']:,}  controls {controls['sent']:,}  "
-        f"acknowledged {controls['acknowledged']:,}  invalid {stats['invalid_maps']}  loop {_times(stats)}"
+        f"acknowledged {controls['acknowledged']:,}  invalid {stats['invalid_maps']}  "
+        f"loop {times_in_words(stats['loop_ms'])}"
     )
     table = Table("slice", "", box=None, pad_edge=False)
     for title in ("tiles granted", "demanded"):
@@ -39,10 +42,14 @@ def summary_in_words(summary: dict[str, Any]) -> str:
         "reports": "{indications:,} in {epochs:,} rounds, planned by {algorithm}".format(**summary),
         "controls": f"{summary['controls_sent']:,} sent, {summary['controls_acked']:,} acknowledged",
         "invalid maps": summary["invalid_maps"],
-        "loop time": _times(summary),
+        "loop time": times_in_words(summary["loop_ms"]),
+        "start-up": f"{times_in_words(summary['start_ms'])}, for each cell's first control",
+        "policies": times_in_words(summary["policy_ms"]),
         "traffic": f"{served} served, after {summary['delay_ms']:,.0f} ms in the queue on average",
         "last plan": _quality(summary),
     }
+    if not summary["policy_ms"]["samples"]:
+        del rows["policies"]
     if story := summary.get("story"):
         del rows["traffic"]  # a flood offers three cells full, so the part that is served says nothing
     lines = [f"  {title:14}{text}" for title, text in rows.items()]
@@ -82,11 +89,6 @@ def _story_in_words(story: dict[str, Any]) -> list[str]:
         if protected["victim_mbps"] > (calm["victim_mbps"] or math.inf):
             lines.append(f"{victim} is faster than in the calm, when it had no priority in its own cell.")
     return lines
-
-
-def _times(figures: dict[str, Any]) -> str:
-    times = figures["loop_ms"]
-    return f"p50 {times['p50']:.1f} ms, p99 {times['p99']:.1f} ms" if times["p50"] else "not measured yet"
 
 
 def _quality(measures: dict[str, int]) -> str:

@@ -30,6 +30,7 @@ from xapp.sim.options import Options, add_scenario_options, scenario_argv
 _USUAL_S = 30
 _REFRESH = 0.5
 _LINE_EVERY = 4  # refreshes, where the output is no terminal
+_TIMES = ("loop_ms", "policy_ms", "start_ms")  # read before the xApp stops, and so without its releases
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -109,13 +110,15 @@ async def _demonstrate(arguments: argparse.Namespace, config: Path, console: Con
                 story = Story(session, ready["api"], ready["ric"]["a1"], arguments.adaptation, console)
             try:
                 async with story.playing(duration) if story else contextlib.nullcontext():
-                    last = await _watch(session, stats, status, duration, stop, console)
+                    timed, last = await _watch(session, stats, status, duration, stop, console)
             finally:
                 stopping = xapp
                 await xapp.stop()
                 counts = await ending
             told = {"story": story.summary()} if story else {}
-            summary = _summary(await _get(session, stats), last, counts or last)
+            summary = _summary(
+                await _get(session, stats) | {name: timed[name] for name in _TIMES}, last, counts or last
+            )
             return summary | {"xapp_killed": counts is None} | told
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None
@@ -158,22 +161,22 @@ async def _watch(
     duration: float,
     stop: asyncio.Event,
     console: Console,
-) -> dict[str, Any]:
-    """Returns the xApp's last status."""
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Returns the simulator's last statistics, and the xApp's last status."""
     began = time.monotonic()
     with Live(console=console, auto_refresh=False, transient=not console.is_terminal) as live:
         for turn in range(1, 1 << 62):
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), min(_REFRESH, began + duration - time.monotonic()))
             seen, elapsed = await _get(session, status), time.monotonic() - began
-            line, picture = progress_of(await _get(session, stats), seen, elapsed, duration)
+            line, picture = progress_of(figures := await _get(session, stats), seen, elapsed, duration)
             if console.is_terminal:
                 live.update(picture, refresh=True)
             elif not turn % _LINE_EVERY:
                 console.print(line, soft_wrap=True)
             if stop.is_set() or elapsed >= duration:
                 break
-    return seen
+    return figures, seen
 
 
 async def _get(session: aiohttp.ClientSession, url: str) -> dict[str, Any]:
@@ -196,8 +199,7 @@ def _summary(stats: dict[str, Any], status: dict[str, Any], counts: dict[str, An
         "controls_sent": counts["controls"].get("sent", 0),
         "controls_acked": counts["controls"].get("acknowledged", 0),
         **{
-            name: stats[name]
-            for name in ("invalid_maps", "loop_ms", "offered_bits", "served_bits", "delay_ms")
+            name: stats[name] for name in ("invalid_maps", *_TIMES, "offered_bits", "served_bits", "delay_ms")
         },
         **{name: measures[name] for name in ("linked", "linked_bound", "lcus", "lcus_bound")},
         "subscriptions_left": stats["e2_subscriptions"],

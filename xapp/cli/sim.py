@@ -58,7 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--until-eof", action="store_true", help="also end when standard input closes, as with its parent")
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace, fluid: type[Network] = Network) -> int:
     options = Options.from_arguments(arguments)
     _check(arguments)
     adaptation = chosen_adaptation(arguments)
@@ -78,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         population = radio.populate(options.seed)  # which takes a while, so the clock is read afterwards
         network: Network = RadioNetwork(radio, population, time.time(), options.in_step)
     else:
-        network = Network(scenario, time.time(), options.in_step)
+        network = fluid(scenario, time.time(), options.in_step)
     asyncio.run(_serve(arguments, network, settings, watcher))
     return 0
 

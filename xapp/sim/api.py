@@ -64,6 +64,7 @@ class Api(Component):
             ("GET", "components", self._components),
             ("POST", "components/{name}/{action}", self._act_on_component),
             ("GET", "subscriptions", self._subscriptions),
+            ("GET", "reports", self._reports),
             ("GET", "alarms", self._alarms),
         ):
             yield web.route(method, f"/sim/v1/{path}", functools.partial(self._answer, handler))
@@ -96,7 +97,7 @@ class Api(Component):
             **self.tally,
             "seconds": round(time.monotonic() - began, 3),
             "cpu_seconds": round(time.process_time() - cpu, 3),
-            "loop_ms": self._ric.e2term.loop_times.summary(),
+            **self._ric.e2term.loop_times.summary(),
             **self._traffic(uplink=False),
             "uplink": self._traffic(uplink=True),
             "cells": len(self._network.cells),
@@ -195,6 +196,9 @@ class Api(Component):
             name: {"node": rest.meid, "endpoint": rest.endpoint, "instances": sorted(rest.instances)}
             for name, rest in self._ric.submgr.rest.items()
         }
+
+    async def _reports(self, request: web.Request) -> object:
+        return [{"node": report.node, "pdu": report.pdu.hex()} for report in self._ric.e2term.last_reports]
 
     async def _alarms(self, request: web.Request) -> object:
         return {"active": list(self._ric.alarms.active.values()), "history": list(self._ric.alarms.history)}

@@ -8,7 +8,7 @@ import numpy as np
 from xapp.e2.ids import SliceKey
 from xapp.e2.slice_map import Capabilities, CellMap, SliceTerms
 from xapp.sim.grid import TILE_BITS, Area, Grid
-from xapp.sim.rules import Allocation, Layout, Place, Places, Rectangles, Share
+from xapp.sim.rules import RESTING, Allocation, Layout, Place, Places, Rectangles, Share
 
 
 def allocation_of(whole: CellMap, grid: Grid, stated: Capabilities) -> Allocation:
@@ -53,7 +53,7 @@ def allocation_of(whole: CellMap, grid: Grid, stated: Capabilities) -> Allocatio
     drawn = whole.keep_out.tobytes(), whole.quiet.tobytes()
     detail = Rectangles((where, whole.slices, whole.terms, power_db, drawn), whole)
     unnamed = Share(0, 0, lent) if fenced else None
-    form, quiet = "map" if binding or power_db else "resting", _quiet(whole, grid, layout)
+    form, quiet = "map" if binding or power_db else RESTING, _quiet(whole, grid, layout)
     return Allocation(
         form,
         shares,

@@ -5,7 +5,7 @@ import heapq
 import math
 import random
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from xapp.config import GnbSlice, parse
 from xapp.e2.ids import SliceKey
@@ -32,11 +32,14 @@ SliceName = str | SliceKey  # a slice that only a policy knows has no name here
 class Network:
     """Unless they are `in_step`, the nodes report at phases that the scenario's seed draws."""
 
+    kinds: ClassVar[Mapping[str, type[Node]]] = KINDS | VARIANTS
+
     def __init__(self, scenario: Scenario, now: float = 0.0, in_step: bool = True) -> None:
         self.scenario = scenario
         self.tally = Tally()
-        kinds = KINDS | VARIANTS
-        self.nodes = {spec.name: kinds[spec.kind](spec, scenario, self.tally, now) for spec in scenario.nodes}
+        self.nodes = {
+            spec.name: self.kinds[spec.kind](spec, scenario, self.tally, now) for spec in scenario.nodes
+        }
         self.cells = {cell.spec.name: cell for node in self.nodes.values() for cell in node.cells.values()}
         self.slices = {item.name: item.key for item in scenario.slices}
         self._step_ms = scenario.traffic.step_ms

@@ -52,7 +52,8 @@ class Ric:
         )
         self.e2term = E2term(network, dialler, self.routing)
         self.e2mgr, self.submgr = E2mgr(network, self.e2term), Submgr(network, self.e2term, self.routing)
-        self.mediator, self.store = Mediator(tally, dialler, self.routing), Store(tally, dialler)
+        self.mediator = Mediator(tally, dialler, self.routing, self.e2term.loop_times)
+        self.store = Store(tally, dialler)
         self.rtmgr.meid_records = self.e2term.meid_records
         self.rtmgr.held_by_submgr = lambda: {one.id: one.endpoints for one in self.submgr.e2.values()}
         self.rtmgr.platform_records = lambda: (

@@ -130,3 +130,4 @@ class Allocation(NamedTuple):
 
 
 UNCONTROLLED = Allocation("none", {}, exclusive=False)
+RESTING = "resting"  # the form of a map that holds nothing but resting shares

@@ -100,6 +100,7 @@ class Node:
         self.phase = 0.0  # the part of a period by which its reports follow the period's multiples
         self.on_due: Callable[[Node], None] = lambda node: None  # something may now fall due sooner
         self.on_abort: Callable[[Node], None] = lambda node: None
+        self.changed: list[tuple[Cell, Allocation]] = []  # by the last control, with what each held before
         self.connected = True
         self.aborted = ""  # why, until it connects again
         self.subscriptions: dict[int, _Subscription] = {}
@@ -146,6 +147,7 @@ class Node:
 
     def control(self, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
         """Take a RICcontrolRequest. The answer, unless there is none or it comes from a later `advance`."""
+        self.changed = []
         if not self.connected or (self.faults and self.faults.strikes("controls_lost")):
             self.tally["controls_lost"] += 1
             return []
@@ -294,7 +296,10 @@ class Node:
         def apply(cell: Cell, allocation: Allocation, at_ms: float) -> None:
             if not ignored:
                 cell.cancel_after(own_ms)
-                self.tally["map_changes"] += cell.accept(allocation, at_ms)
+                before = cell.held
+                if cell.accept(allocation, at_ms):
+                    self.tally["map_changes"] += 1
+                    self.changed.append((cell, before))
                 cell.note_controller(sender, now, allocation.epoch)
 
         ids, process = request[:3], request.call_process
@@ -331,12 +336,12 @@ class Node:
             )
             if (message := reporter.report(damage)) is None:
                 continue
-            flood = faults.strikes("reports_flooded")
+            flood = faults.strikes("reports_flooded") if faults else None
             for _ in range(flood.copies if flood else 1):
                 subscription.sequence = number = (subscription.sequence + 1) & 0xFFFF
                 ids = SUBMGR_REQUESTOR, instance, KPM_FUNCTION, action
                 pdu = e2ap.encode(e2ap.Indication(*ids, header, message, number))
-                if faults.strikes("reports_truncated"):
+                if faults and faults.strikes("reports_truncated"):
                     pdu = self._truncated(pdu)
                 sent.append(Uplink(self.name, "indication", instance, pdu))
         self.tally["indications"] += len(sent)

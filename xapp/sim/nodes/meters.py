@@ -92,7 +92,7 @@ class Reporter:
         rows: int = 1,
         ues: Sequence[UeId] = (),
     ) -> None:
-        self._encoder, self._granularity, self._rows, self._ues = encoder, granularity_ms, rows, ues
+        self.encoder, self._granularity, self._rows, self._ues = encoder, granularity_ms, rows, ues
         places = {probe: place for place, probe in enumerate(dict.fromkeys(c.probe for c in columns))}
         self._probes = list(places)
         self._columns = [(formula, places[probe], fraction) for formula, probe, fraction in columns]
@@ -116,9 +116,9 @@ class Reporter:
             values = [math.nan] * len(values)
         flagged = range(self._rows if damage == "reports_incomplete" else 0)
         if not self._ues:
-            return self._encoder.encode(np.array([values] * self._rows, float), flagged)
+            return self.encoder.encode(np.array([values] * self._rows, float), flagged)
         tables = np.array(values, float).reshape(len(self._ues), 1, -1).repeat(self._rows, axis=1)
-        message = self._encoder.encode_ues(self._ues, tables)
+        message = self.encoder.encode_ues(self._ues, tables)
         return _flag_incomplete(message, tuple(flagged)) if flagged else message
 
 

@@ -161,7 +161,7 @@ class MetricsReporter(Reporter):
     def __init__(self, action: kpm.Action, metrics: Metrics) -> None:
         self._action, self._metrics = action, metrics
         self._names = [str(item.name) for item in action.measurements]
-        self._encoder = kpm.ReportEncoder(
+        self.encoder = kpm.ReportEncoder(
             [kpm.Measurement(name) for name in self._names], action.granularity_ms, reals=_REALS
         )
 
@@ -170,7 +170,7 @@ class MetricsReporter(Reporter):
 
     def report(self, damage: Damage) -> bytes | None:
         metrics, names, style = self._metrics, self._names, self._action.style
-        encoder, span = self._encoder, self._action.granularity_ms
+        encoder, span = self.encoder, self._action.granularity_ms
         if style == 1:
             return Reporter(encoder, [metrics.column(name, None) for name in names], span).report(damage)
         if not (ues := self._matching()):

@@ -17,9 +17,11 @@ from xapp.sim.nodes import Node, Uplink
 from xapp.sim.platform.component import Component
 from xapp.sim.platform.loopback import Dialler
 from xapp.sim.platform.rtmgr import Routing
+from xapp.sim.platform.timing import Arrival, LoopTimes
+from xapp.sim.rules import RESTING, UNCONTROLLED
 
 MOST_WAITING = 65_536  # controls
-MOST_LOOP_SAMPLES = 20_000
+_KEPT_REPORTS = 256
 _QUIET, _LONGEST_WAIT = 0.002, 0.05  # a burst is over after so long a pause, or in any case
 _WORK_SLICE = 0.000_2  # the longest that validating may delay the stamp of a later control
 _MOST_LAG = 2.0  # further behind, ticks are skipped
@@ -30,48 +32,20 @@ _TYPES = {
 }
 
 
-class LoopTimes:
-    """For each tick that drew a control: from its last report leaving to the last control before the next."""
-
-    def __init__(self) -> None:
-        self._samples: deque[float] = deque(maxlen=MOST_LOOP_SAMPLES)
-        self._left_at = math.inf
-        self._open = False
-
-    def reports_left(self, now: float) -> None:
-        self._left_at, self._open = now, False
-
-    def control_came(self, now: float) -> None:
-        if now >= self._left_at:
-            if self._open:
-                self._samples.pop()
-            self._samples.append((now - self._left_at) * 1000)
-            self._open = True
-
-    def reset(self) -> None:
-        self._samples.clear()
-        self.reports_left(math.inf)
-
-    def summary(self) -> dict[str, float | None]:
-        ordered = sorted(self._samples)
-        ranks = {"p50": 0.5, "p99": 0.99, "max": 1.0}
-        return {
-            name: round(ordered[math.ceil(rank * len(ordered)) - 1], 3) if ordered else None
-            for name, rank in ranks.items()
-        } | {"samples": len(ordered)}
-
-
 class E2term(Component):
     name, speaks_rmr, trace = "e2term", True, E2TERM_TRACE
 
     def __init__(self, network: Network, dialler: Dialler, routing: Routing) -> None:
         super().__init__(network.tally, dialler)
-        self.loop_times = LoopTimes()
+        self._period = network.scenario.period_ms / 1000
+        self.loop_times = LoopTimes(network.scenario.cells, self._period)
+        self.last_reports: deque[Uplink] = deque(maxlen=_KEPT_REPORTS)
         self.changed_at: dict[str, int] = {}  # of each node that has done its E2 setup, in nanoseconds
         self.on_disconnect: Callable[[str], None] = lambda node: None
         self._network, self._routing = network, routing
         self._cut_off: dict[str, Node] = {}  # nodes that wait for e2term to come back
-        self._inbox: deque[tuple[float, Message]] = deque()
+        self._inbox: deque[tuple[float, Arrival, Message]] = deque()
+        self._last_controls: dict[str, bytes] = {}  # by node
         self._last_arrival = 0.0
         self._worker: asyncio.Handle | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -138,11 +112,10 @@ class E2term(Component):
         if message.mtype != MessageType.RIC_CONTROL_REQ:
             return
         self._last_arrival = time.perf_counter()
-        self.loop_times.control_came(self._last_arrival)
         if len(self._inbox) >= MOST_WAITING:
             self.tally["controls_lost"] += 1
             return
-        self._inbox.append((time.time(), message))
+        self._inbox.append((time.time(), self.loop_times.arrival(message.meid, self._last_arrival), message))
         self._worker = self._worker or asyncio.get_running_loop().call_later(_QUIET, self._work)
 
     def _work(self) -> None:
@@ -156,30 +129,39 @@ class E2term(Component):
             self._worker = loop.call_later(self._last_arrival + _QUIET - now, self._work)
             return
         try:
-            self._deliver_controls(now + _WORK_SLICE)
+            while self._inbox and time.perf_counter() < now + _WORK_SLICE:
+                self._deliver_control()
         finally:
             self._worker = loop.call_soon(self._work) if self._inbox else None
 
-    def _deliver_controls(self, until: float) -> None:
-        while self._inbox:
-            arrived, message = self._inbox.popleft()
-            node = self._network.nodes.get(message.meid)
-            self._forward(self._network.control(message.meid, message.payload, arrived, message.source))
-            if node:
-                self.wake_by(node.next_due_ms() / 1000)  # an acknowledgement may be due late
-            if time.perf_counter() > until:
-                return
+    def _deliver_control(self) -> None:
+        arrived, arrival, message = self._inbox.popleft()
+        self._forward(self._network.control(message.meid, message.payload, arrived, message.source))
+        node = self._network.nodes.get(message.meid)
+        if node is None or not node.connected:
+            return
+        self.wake_by(node.next_due_ms() / 1000)  # an acknowledgement may be due late
+        is_retry = self._last_controls.get(node.name) == message.payload
+        self._last_controls[node.name] = message.payload
+        for cell, before in () if is_retry else node.changed:
+            is_first, is_release = before.form == UNCONTROLLED.form, cell.held.form == RESTING
+            self.loop_times.rules_changed(cell.spec.name, arrival, is_first=is_first, is_release=is_release)
 
     def _tick(self) -> None:
         due, self._wake_at = self._wake_at, math.inf
         try:
-            self._deliver_controls(math.inf)
+            while self._inbox and self._inbox[0][0] < due - self._period / 2:  # or a report would belie it
+                self._deliver_control()
             if time.time() - due > _MOST_LAG:
                 self._network.skip_to(time.time())
             elif uplinks := self._network.advance_due(due):
                 self._forward(uplinks)
-                if any(uplink.kind == "indication" for uplink in uplinks):
-                    self.loop_times.reports_left(time.perf_counter())
+                reports = [uplink for uplink in uplinks if uplink.kind == "indication"]
+                self.last_reports += reports
+                self.loop_times.report_lag.add(time.time() - due)
+                left_at = time.perf_counter()
+                for report in reports:
+                    self.loop_times.report_left_at[report.node] = left_at
                 if self._endpoint:
                     self._endpoint.flush()
         finally:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import re
 import socket
 import sys
@@ -21,6 +22,7 @@ _TIMEOUT = aiohttp.ClientTimeout(total=5)
 _MOST_BYTES = 16 << 20
 
 
+@functools.lru_cache(maxsize=256)  # it is asked for every message
 def on_loopback(address: str) -> str | None:
     """Where host:port is dialled. An xApp's Service in a cluster stands for this machine."""
     match = _OURS.fullmatch(address)

@@ -1,6 +1,7 @@
 """The A1 mediator. Types, policies and statuses are in SDL, so a restart loses none of them."""
 
 import json
+import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from xapp.ric.rmr import Message, MessageType
 from xapp.sim.platform.component import Body, Component, strict_json
 from xapp.sim.platform.loopback import Dialler
 from xapp.sim.platform.rtmgr import Routing
+from xapp.sim.platform.timing import LoopTimes
 from xapp.sim.tally import Tally
 
 MOST_ENTRIES = 100_000  # of types, of policies and of statuses
@@ -40,9 +42,9 @@ class Mediator(Component):
 
     name, speaks_rmr = "a1", True
 
-    def __init__(self, tally: Tally, dialler: Dialler, routing: Routing) -> None:
+    def __init__(self, tally: Tally, dialler: Dialler, routing: Routing, loop_times: LoopTimes) -> None:
         super().__init__(tally, dialler)
-        self._routing = routing
+        self._routing, self._loop_times = routing, loop_times
         self._types: dict[int, _PolicyType] = {}
         self._policies: dict[tuple[int, str], _Policy] = {}
         self._statuses: dict[tuple[int, str], str] = {}  # a status outlives its policy
@@ -81,6 +83,7 @@ class Mediator(Component):
                 self._tell("CREATE", key, self._policies[key].text)
         else:
             self.tally["a1_responses"] += 1
+            self._loop_times.policy_answered(time.perf_counter())
             self._take_status((int(fields["policy_type_id"]), fields["policy_instance_id"]), fields["status"])
 
     def wipe(self) -> None:
@@ -143,6 +146,7 @@ class Mediator(Component):
             return web.Response(status=503)
         destination = request.query.get("notificationDestination") or (old.destination if old else "")
         self._policies[key] = policy = _Policy(_go_json(body), destination)
+        self._loop_times.policy_leaves(policy.text, time.perf_counter())
         self._tell("UPDATE" if old else "CREATE", key, policy.text)
         return web.Response(status=202)
 
@@ -153,8 +157,9 @@ class Mediator(Component):
         return web.json_response(text=_go_json(json.loads(policy.text, parse_float=_go_number)))
 
     async def _delete_policy(self, request: web.Request) -> web.Response:
-        if self._policies.pop(key := self._key(request), None) is None:
+        if (policy := self._policies.pop(key := self._key(request), None)) is None:
             return web.Response(status=503)
+        self._loop_times.policy_leaves(policy.text, time.perf_counter())
         self._tell("DELETE", key, "")
         return web.Response(status=202)
 

@@ -1,0 +1,57 @@
+"""The benchmarks' feeder against the simulator that it stands in for."""
+
+import numpy as np
+import pytest
+
+from benchmarks.feeder import Feeder
+from tests.sim.messages import NATIVE_NAMES, NOW, labelled, per_ue, reports, send_ccc, send_map, subscribe
+from xapp.e2 import kpm
+from xapp.e2.quota import Quota
+from xapp.e2.slice_map import SliceTerms, UplinkShares
+from xapp.errors import InputError
+from xapp.sim.network import Network
+
+OF_A_UE = ("DRB.UEThpDl", "DRB.RlcSduTransmittedVolumeDL", "DRB.RlcSduDelayDl", "DRB.UEThpUl")
+OF_THE_DU = kpm.Action(1, tuple(map(kpm.Measurement, ("RRU.PrbUsedDl", "RRU.PrbUsedUl", "DRB.UEThpDl"))), 250)
+
+
+def control(network, cell, random, epoch, now):
+    least, most = random.integers(0, 25, 4).tolist(), random.integers(25, 101, 4).tolist()
+    if network.node(cell).spec.ues:
+        send_ccc(network, cell, now, quotas=tuple(map(Quota, network.slices.values(), least, most, [1] * 4)))
+        return
+    uplink = map(UplinkShares, least[::-1], most[::-1])
+    terms = [
+        SliceTerms(a, b, priority=a > 18, uplink=up) for a, b, up in zip(least, most, uplink, strict=True)
+    ]
+    send_map(network, cell, [(0, 0, 20, 0, 20)], epoch, now, terms=tuple(terms), lifetime_ms=600)
+
+
+def values_reported(kind, seed):
+    options = {"nodes": "native,srsran", "cells": 4, "load": 1, "uplink_load": 1, "tdd": "DDDSU"}
+    network, random = kind.of(NOW, in_step=False, seed=seed, **options), np.random.default_rng(seed)
+    for cell in network.cells:
+        by_slice = labelled(network, cell, (*NATIVE_NAMES, "RRU.PrbUsedUl", "DRB.UEThpUl"))
+        node = network.node(cell)
+        subscribe(node, *([per_ue(OF_A_UE), OF_THE_DU] if node.spec.ues else [by_slice]))
+    network.advance(NOW + 0.25)  # the first reports are of a part of a period
+    values = []
+    for epoch, now in enumerate(NOW + 1 + 0.7 * np.arange(12), 1):
+        for report in reports(sorted(network.advance(now), key=lambda each: each.node)):
+            rows = [own for _, own in report.reports] if isinstance(report, kpm.UeReports) else [report]
+            values += [value for row in rows for value in row.values[0]]
+        for cell in network.cells:
+            control(network, cell, random, epoch, now)
+    assert network.tally["map_changes"] == 12 * 4
+    return values
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_reports_what_the_simulator_does_under_the_same_controls(seed):
+    expected = values_reported(Network, seed)
+    assert values_reported(Feeder, seed) == pytest.approx(expected, rel=1e-3, abs=0.1, nan_ok=True)
+
+
+def test_it_refuses_nodes_that_it_cannot_stand_in_for():
+    with pytest.raises(InputError, match="native or srsran"):
+        Feeder.of(nodes="odu")
