@@ -97,6 +97,10 @@ class Node:
         self.faults = Faults(f"{scenario.seed} {spec.name}")
         self.clock_offset_ms = 0.0  # how far its frames are ahead of GPS time
         self.pace = REAL_TIME  # its cells and subscriptions go by its own time
+        self.phase = 0.0  # the part of a period by which its reports follow the period's multiples
+        self.on_due: Callable[[Node], None] = lambda node: None  # something may now fall due sooner
+        self.on_abort: Callable[[Node], None] = lambda node: None
+        self.changed: list[tuple[Cell, Allocation]] = []  # by the last control, with what each held before
         self.connected = True
         self.aborted = ""  # why, until it connects again
         self.subscriptions: dict[int, _Subscription] = {}
@@ -112,11 +116,12 @@ class Node:
     def set_clock_rate(self, rate: float, now: float) -> None:
         """At 0.25 its reports come four times as far apart, each with the figures of one of its periods."""
         self.pace = self.pace.changed(rate, now)
+        self.on_due(self)
 
     def subscribe(
         self, instance: int, function: int, trigger: bytes, actions: Sequence[tuple[int, bytes]], now: float
     ) -> list[int]:
-        """The action IDs admitted, or Refused or Unanswered. Reports fall on multiples of the period."""
+        """The action IDs admitted, or Refused or Unanswered."""
         if not self.connected or self.faults.strikes("subscriptions_unanswered"):
             raise Unanswered(f"{self.name} does not answer")
         try:
@@ -127,17 +132,22 @@ class Node:
         except Refused as error:
             self.tally.problem("subscriptions_refused", f"{self.name}: {error}")
             raise
-        self.subscriptions[instance] = _Subscription(
-            period, _next_tick(self.pace.own(now), period), reporters
-        )
+        due_ms = self.next_tick(milliseconds(self.pace.own(now)), period)
+        self.subscriptions[instance] = _Subscription(period, due_ms, reporters)
+        self.on_due(self)
         self.tally["subscriptions_made"] += 1
         return list(reporters)
+
+    def next_tick(self, after_ms: float, period_ms: int) -> int:
+        offset = int(self.phase * period_ms)
+        return ((int(after_ms) - offset) // period_ms + 1) * period_ms + offset
 
     def unsubscribe(self, instance: int) -> None:
         self.subscriptions.pop(instance, None)
 
     def control(self, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
         """Take a RICcontrolRequest. The answer, unless there is none or it comes from a later `advance`."""
+        self.changed = []
         if not self.connected or (self.faults and self.faults.strikes("controls_lost")):
             self.tally["controls_lost"] += 1
             return []
@@ -181,7 +191,7 @@ class Node:
     def skip_to(self, now: float) -> None:
         now = self.pace.own(now)
         for subscription in self.subscriptions.values():
-            subscription.due_ms = _next_tick(now, subscription.period_ms)
+            subscription.due_ms = self.next_tick(milliseconds(now), subscription.period_ms)
         for cell in self.cells.values():
             cell.run_until(milliseconds(now))
 
@@ -245,6 +255,7 @@ class Node:
         self.tally.problem("aborts", f"{self.name}: {reason}")
         self.disconnect(restart=True)
         self.aborted = reason
+        self.on_abort(self)
 
     def _admit(
         self, instance: int, function: int, trigger: bytes, actions: Sequence[tuple[int, bytes]]
@@ -285,7 +296,10 @@ class Node:
         def apply(cell: Cell, allocation: Allocation, at_ms: float) -> None:
             if not ignored:
                 cell.cancel_after(own_ms)
-                self.tally["map_changes"] += cell.accept(allocation, at_ms)
+                before = cell.held
+                if cell.accept(allocation, at_ms):
+                    self.tally["map_changes"] += 1
+                    self.changed.append((cell, before))
                 cell.note_controller(sender, now, allocation.epoch)
 
         ids, process = request[:3], request.call_process
@@ -322,12 +336,12 @@ class Node:
             )
             if (message := reporter.report(damage)) is None:
                 continue
-            flood = faults.strikes("reports_flooded")
+            flood = faults.strikes("reports_flooded") if faults else None
             for _ in range(flood.copies if flood else 1):
                 subscription.sequence = number = (subscription.sequence + 1) & 0xFFFF
                 ids = SUBMGR_REQUESTOR, instance, KPM_FUNCTION, action
                 pdu = e2ap.encode(e2ap.Indication(*ids, header, message, number))
-                if faults.strikes("reports_truncated"):
+                if faults and faults.strikes("reports_truncated"):
                     pdu = self._truncated(pdu)
                 sent.append(Uplink(self.name, "indication", instance, pdu))
         self.tally["indications"] += len(sent)
@@ -357,6 +371,7 @@ class Node:
     def _delay(self, messages: list[Uplink], until_ms: float) -> list[Uplink]:
         for message in messages[: _MOST_DELAYED - len(self._delayed)]:
             heapq.heappush(self._delayed, (until_ms, next(self._order), message))
+        self.on_due(self)
         return []
 
 
@@ -365,13 +380,9 @@ def milliseconds(now: float) -> float:
     return round(now * 1000, 2)
 
 
-@functools.lru_cache(maxsize=16)  # all nodes report on one tick
+@functools.lru_cache(maxsize=16)  # many nodes report on one tick
 def _header(clock: kpm.Clock, began_ms: int) -> bytes:
     return kpm.encode_header(kpm.Header(clock.write(began_ms / 1000)))
-
-
-def _next_tick(now: float, period_ms: int) -> int:
-    return (int(milliseconds(now)) // period_ms + 1) * period_ms
 
 
 def report_rows(action: kpm.Action, period_ms: int) -> int:
