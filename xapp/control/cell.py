@@ -1,17 +1,16 @@
 """A cell that this instance controls, and the cluster that it is planned in."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from xapp.config import Radio
 from xapp.control.delivery import Delivery
-from xapp.control.gathering import Gathering
 from xapp.control.grant import Grant, Legend
 from xapp.e2.ids import CellKey, SliceKey
 from xapp.nodes.dialect import Dialect
 from xapp.nodes.feed import Feed
+from xapp.nodes.records import Record
 from xapp.nodes.site import Site
 from xapp.planning.cluster import ClusterPlanner
 from xapp.planning.room import NO_CONTROL, Room
@@ -27,20 +26,36 @@ class Memory:
     # While its node is away, the cell still holds what this control gave it.
     control: str = "map"
     room: Room = NO_CONTROL
-    heard_at: float | None = None
     served_slices: dict[SliceKey, None] = field(default_factory=dict)  # of late, the newest last
 
 
 @dataclass(slots=True, eq=False)
 class Cluster:
     planner: ClusterPlanner
-    gathering: Gathering
+    index: int  # among the network's
+    times: Record  # its row of the network's `round_times`
     cells: list["Cell"] = field(default_factory=list)
     unsent: set["Cell"] = field(default_factory=set)  # whose nodes may not hold what is planned
     untold: set["Cell"] = field(default_factory=set)  # that cannot be told now
-    planned_at: float = -math.inf  # when its last round began
-    unplanned_seconds: float = 0.0  # of running without a round
     failure: str = ""  # why it cannot be planned, so that its cells have their default shares
+
+    @property
+    def planned_at(self) -> float:
+        """When its last round began."""
+        return float(self.times["planned_at"])
+
+    @planned_at.setter
+    def planned_at(self, now: float) -> None:
+        self.times["planned_at"] = now
+
+    @property
+    def unplanned_seconds(self) -> float:
+        """Of running without a round."""
+        return float(self.times["unplanned_seconds"])
+
+    @unplanned_seconds.setter
+    def unplanned_seconds(self, seconds: float) -> None:
+        self.times["unplanned_seconds"] = seconds
 
 
 @dataclass(slots=True, eq=False)

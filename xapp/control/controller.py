@@ -13,19 +13,21 @@ from xapp.control.actions import Action, Request
 from xapp.control.cell import Cell, CellState, Cluster
 from xapp.control.delivery import Delivery, State
 from xapp.control.dispatcher import Dispatcher
+from xapp.control.intake import EMPTY_AFTER, Intake
 from xapp.control.network import Network
 from xapp.control.releases import Releases, release_of
 from xapp.control.rounds import Rounds
-from xapp.control.subscriptions import State as SubscriptionState
 from xapp.control.subscriptions import Subscriptions, digest
+from xapp.control.usual_reports import Spans, report_at
 from xapp.e2 import e2ap
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
 from xapp.nodes.capabilities import Capabilities, survey
+from xapp.nodes.feed import Feed
 from xapp.nodes.functions import E2Node
 from xapp.planning.audit import Audit
 from xapp.planning.promises import BrokenPromise
-from xapp.planning.tables import Floats
+from xapp.planning.tables import Flags, Floats
 from xapp.planning.thresholds import EXCESS_REPORTS
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
@@ -33,11 +35,10 @@ from xapp.policies.intent import Intent
 log = logging.getLogger(__name__)
 
 UPKEEP_EVERY = 0.05
-EMPTY_AFTER = 1.5  # periods of silence from a node that reports nothing for no UEs
 # Silence after which a subscription is made anew: in periods, and at least so many seconds.
 SILENT_PERIODS, SILENT_SECONDS, QUIET_SECONDS = 4, 2.0, 15.0
 _AFTER_A_ROUND = 0.01
-_CLOCK_EVERY = 8  # reports
+_RENEWALS_WAIT = 1 / 30  # of a map's lifetime, for their cluster's next round
 _REVIEW_EVERY = 0.25  # seconds at most
 
 
@@ -56,6 +57,7 @@ class Controller:
     ) -> None:
         self.network = Network(intent, {}, plugins=plugins)
         self.subscriptions = subscriptions or Subscriptions()
+        self.intake = Intake(self.subscriptions, self.network)
         self.dispatcher = Dispatcher(self.subscriptions)
         self.releases = Releases(self.dispatcher)
         self.reports: Counter[str] = Counter()
@@ -70,11 +72,10 @@ class Controller:
         self._audit = Audit()
         self._nodes: dict[str, E2Node] | None = None
         self._attempts: Counter[str] = Counter()
-        self.gathering: set[Cluster] = set()
         self.stirred: set[Cluster] = set()
-        self.quiet: dict[Request, float] = {}  # when the silence of each quiet feed was last read
+        self._placed: set[Cluster] = set()  # since their moves were last counted
         self.reminded: set[CellKey] = set()
-        self._releasing = self._has_new_pace = False
+        self._releasing = False
         self._upkeep_due = self._review_due = -math.inf
 
     @property
@@ -97,7 +98,7 @@ class Controller:
 
     @property
     def is_gathering(self) -> bool:
-        return bool(self.gathering)
+        return self.network.gathering.due < math.inf
 
     @property
     def is_released(self) -> bool:
@@ -116,7 +117,7 @@ class Controller:
             self._follow(cells, now, has_new_feeds)
         else:
             self.network = network = Network(intent, self._survey(intent), self.network, self._plugins)
-            self.gathering, self.stirred, self.replanned = set(), set(), set(network.clusters)
+            self._placed, self.stirred, self.replanned = set(), set(), set(network.clusters)
             self._follow(network.cells, now)
 
     def see_nodes(self, nodes: Iterable[E2Node], now: float) -> None:
@@ -150,8 +151,7 @@ class Controller:
         """Leave the cells to another instance."""
         self.pause()
         self.active, self.releases.pending, self._audit = False, [], Audit()
-        for cluster in self.network.clusters:
-            cluster.planned_at = -math.inf
+        self.network.round_times["planned_at"] = -math.inf
         self._want_feeds(now)
         self.subscriptions.drop_unclaimed()
 
@@ -174,7 +174,22 @@ class Controller:
         return seen
 
     def take_indication(self, node: str, payload: bytes, now: float) -> None:
-        self.reports[self._read_report(node, payload, now)] += 1
+        self._take_any(node, payload, now)
+
+    def take_indications(self, data: bytes, spans: Spans, now: float) -> None:
+        """As `take_indication` for each, and much faster. One that raises costs no other its turn."""
+        index, failure = 0, None
+        while index < len(spans):
+            index = self.intake.take_usual(data, spans, index, now, self.reports)
+            if index < len(spans):
+                try:
+                    self._take_any(*report_at(data, spans[index].tolist()), now)
+                except Exception as error:
+                    failure = error
+                index += 1
+        self.due = min(self.due, self.network.gathering.due)
+        if failure:
+            raise failure
 
     def take_answer(self, node: str, payload: bytes, now: float) -> None:
         try:
@@ -188,54 +203,20 @@ class Controller:
 
     def poll(self, now: float) -> list[Action]:
         actions: list[Action] = []
-        ready = [cluster for cluster in self.gathering if cluster.gathering.due <= now]
-        self.gathering.difference_update(ready)
-        causes = {cluster: "complete" if cluster.gathering.complete else "deadline" for cluster in ready}
-        for cluster in ready:
-            cluster.gathering.close(now)
+        clusters, ready = self.network.clusters, self.network.gathering.close_due(now)
+        causes = {clusters[index]: "complete" if whole else "deadline" for index, whole in ready.items()}
         self._run_round(causes, now, actions)
         if now >= self._upkeep_due and not (ready and now < self._upkeep_due + UPKEEP_EVERY):
             self._upkeep_due = now + UPKEEP_EVERY
             self._keep_up(now, actions)
         elif ready and self._upkeep_due < now + UPKEEP_EVERY * 0.8:
             self._upkeep_due = min(self._upkeep_due, now + _AFTER_A_ROUND)  # and so not amid the next reports
-        self.due = min([self._upkeep_due, *(cluster.gathering.due for cluster in self.gathering)])
+        self.due = min(self._upkeep_due, self.network.gathering.due)
         return actions
 
-    def _read_report(self, node: str, payload: bytes, now: float) -> str:
-        try:
-            report = e2ap.decode(payload)
-        except DecodeError:
-            return "malformed"
-        if not isinstance(report, e2ap.Indication):
-            return "malformed"
-        subscription = self.subscriptions.by_instance.get((node, report.instance))
-        if subscription is None or report.function != subscription.request.function_id:
-            return "unmatched"
-        self.subscriptions.heard(subscription, now)
-        feed, cells = self.network.feeds.get(subscription.request, (None, ()))
-        if feed is None:  # it only routes the answer to a release
-            return "unmatched"
-        pace, outcome = feed.freshness.pace, feed.freshness.judge(report, now)
-        if outcome != "fresh":
-            return outcome
-        self._has_new_pace |= feed.freshness.pace != pace
-        try:
-            outcome, feed.problem = "fresh" if feed.read(report.message) else "incomplete", ""
-        except DecodeError as error:
-            if not feed.problem:
-                log.warning("a report from %s cannot be read: %s", node, error)
-            outcome, feed.problem = "malformed", f"its reports cannot be read: {error}"
-        for cell in () if feed.is_uplink else cells:
-            if outcome == "fresh":
-                cell.memory.heard_at = now
-            if cell.dialect and feed.freshness.count % _CLOCK_EVERY == 1:
-                cell.dialect.hear(report.header, now + self.unix_offset, self.period)
-            cluster = cell.cluster
-            cluster.gathering.hear(feed, now)
-            self.gathering.add(cluster)
-            self.due = min(self.due, cluster.gathering.due)
-        return outcome
+    def _take_any(self, node: str, payload: bytes, now: float) -> None:
+        self.reports[self.intake.take(node, payload, now, self.unix_offset)] += 1
+        self.due = min(self.due, self.network.gathering.due)
 
     def _run_round(self, causes: Mapping[Cluster, str], now: float, actions: list[Action]) -> None:
         clusters = sorted(causes, key=lambda cluster: cluster.cells[0].index)
@@ -244,6 +225,7 @@ class Controller:
             failed = self.rounds.run(self.network, clusters, now, actions)
             self.epochs.update("failed" if cluster in failed else causes[cluster] for cluster in clusters)
             self.replanned.update(clusters)
+            self._placed.update(cluster for cluster in clusters if cluster.planner.is_placed)
 
     def _keep_up(self, now: float, actions: list[Action]) -> None:
         """All that is driven by time and not by reports."""
@@ -259,28 +241,34 @@ class Controller:
         self._let_go(now, actions)
         if not self.active or self._releasing:
             return
-        if self._has_new_pace:
-            self._want_feeds(now)
-        self._hear_silence(now)
-        overdue = now - EMPTY_AFTER * self.period
-        self.stirred.update(cluster for cluster in network.clusters if cluster.planned_at < overdue)
-        self._run_round(dict.fromkeys(self.stirred - self.gathering, "event"), now, actions)
+        for request, feed in self.intake.take_new_paces():
+            self.subscriptions.allow_silence(request, self._longest_silence(feed))
+        self.intake.hear_silence(now)
+        self.stirred.update(
+            self._clusters_where(network.round_times["planned_at"] < now - EMPTY_AFTER * self.period)
+        )
+        stirred = (cluster for cluster in self.stirred if not network.gathering.is_open(cluster.index))
+        self._run_round(dict.fromkeys(stirred, "event"), now, actions)
         if now >= self._review_due:
             self._review_due = now + (step := min(self.period / 2, _REVIEW_EVERY))
             self._watch_rounds(step, now, actions)
-            self.rounds.renew(network, network.cells, now, actions, late=True)
             self._remind_exceeding_cells()
-            placed = (each.planner.placement for each in network.clusters if each.planner.is_placed)
-            self.tiles_moved += sum(placement.count_moves() for placement in placed)
+            placed, self._placed = self._placed, set()
+            self.tiles_moved += sum(cluster.planner.placement.count_moves() for cluster in placed)
             promises.review(self._audit, network, bool(self.epoch), now / self.period)
 
     def _watch_rounds(self, seconds: float, now: float, actions: list[Action]) -> None:
         """Only time in which the loop ran counts, so a process that was frozen blames no cluster."""
-        for cluster in self.network.clusters:
-            cluster.unplanned_seconds += seconds
-            if cluster.unplanned_seconds > max(SILENT_PERIODS * self.period, SILENT_SECONDS):
-                why = cluster.failure or "its planner has stopped making rounds"
-                self.rounds.fall_back(self.network, cluster, why, now, actions)
+        network, unplanned = self.network, self.network.round_times["unplanned_seconds"]
+        unplanned += seconds
+        for cluster in self._clusters_where(unplanned > max(SILENT_PERIODS * self.period, SILENT_SECONDS)):
+            why = cluster.failure or "its planner has stopped making rounds"
+            self.rounds.fall_back(network, cluster, why, now, actions)
+        idle = self._clusters_where(unplanned > _RENEWALS_WAIT * network.intent.settings.map_lifetime_s)
+        self.rounds.renew(network, [cell for each in idle for cell in each.cells], now, actions, late=True)
+
+    def _clusters_where(self, chosen: Flags) -> list[Cluster]:
+        return [self.network.clusters[index] for index in np.flatnonzero(chosen).tolist()]
 
     def _let_go(self, now: float, actions: list[Action]) -> None:
         if self.releases.pending and self.epoch:
@@ -294,19 +282,6 @@ class Controller:
                 self.dispatcher.changed.add(cell.key)
         if ended and not self._releasing:
             self._want_feeds(now)
-
-    def _hear_silence(self, now: float) -> None:
-        for request, read_at in self.quiet.items():
-            subscription, (feed, cells) = self.subscriptions.by_request[request], self.network.feeds[request]
-            period = self.period * max(each.freshness.pace for each in cells[0].feeds)
-            silent = (
-                subscription.state is SubscriptionState.ACTIVE
-                and now - subscription.heard_at > EMPTY_AFTER * period
-            )
-            if silent and now - read_at >= period and feed.read_silence():
-                self.quiet[request] = now
-                for cell in cells:
-                    cell.memory.heard_at = now
 
     def _remind_exceeding_cells(self) -> None:
         """A node that restarted unseen has lost its rules. It is told once more before it is flagged."""
@@ -366,24 +341,17 @@ class Controller:
 
     def _want_feeds(self, now: float) -> None:
         feeds = self.network.feeds if self.active else {}
-        wanted, self._has_new_pace = {}, False
-        downlink, uplink = (
-            self.network.planner.downlink.measurements,
-            self.network.planner.uplink.measurements,
-        )
-        for measured in downlink, uplink:
-            measured.pace[:], measured.pace_is_learnt[:] = 1, True
-        for request, (feed, cells) in feeds.items():
-            least = QUIET_SECONDS if feed.quiet else SILENT_SECONDS
-            wanted[request] = max(SILENT_PERIODS * self.period * feed.freshness.pace, least)
-            for cell in cells if feed.freshness.pace > 1 else ():
-                (uplink if feed.is_uplink else downlink).pace[cell.index] = feed.freshness.pace
+        wanted = {request: self._longest_silence(feed) for request, (feed, _) in feeds.items()}
         self._keep_earlier_subscriptions(feeds.keys() - self.subscriptions.by_request.keys())
         self.subscriptions.want(dict.fromkeys(self.releases.requests(), math.inf) | wanted, now)
         self.subscriptions.optional = {request for request, (feed, _) in feeds.items() if feed.is_uplink}
-        self.quiet = {request: -math.inf for request, (feed, _) in feeds.items() if feed.quiet}
+        self.intake.wire(self.network)
         if self._nodes is not None:
             self.subscriptions.drop_unclaimed()
+
+    def _longest_silence(self, feed: Feed) -> float:
+        least = QUIET_SECONDS if feed.quiet else SILENT_SECONDS
+        return max(SILENT_PERIODS * self.period * int(feed.freshness["pace"]), least)
 
     def _keep_earlier_subscriptions(self, new: Iterable[Request]) -> None:
         """One that an earlier process left, and that lacks only a detail, is not worth a delete."""

@@ -27,6 +27,7 @@ from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 
 _MOST_FORMER_SLICES = 16
+_ROUND_TIMES = np.dtype([("planned_at", np.float64), ("unplanned_seconds", np.float64)])
 _OBSERVED = Room(Lever.OWNERSHIP, "map", clips=True)  # an observer shows the maps that a cell could have
 
 
@@ -54,9 +55,9 @@ class Network:
             previous.planner if previous else None,
             plugins,
         )
-        self.clusters = [
-            Cluster(each, Gathering(settings.report_period_ms / 1000)) for each in planner.clusters
-        ]
+        self.round_times = np.array([(-np.inf, 0.0)] * len(groups), _ROUND_TIMES)
+        self.clusters = [Cluster(each, n, self.round_times[n]) for n, each in enumerate(planner.clusters)]
+        self.gathering = Gathering(planner.period_s, [len(group.cells) for group in groups])
         self.cells: list[Cell] = []
         for cluster in self.clusters:
             for k, row in enumerate(planner.intent_rows[cluster.planner.rows]):
@@ -67,6 +68,10 @@ class Network:
                 )
             self.cells += cluster.cells
         self.by_key = {cell.key: cell for cell in self.cells}
+        self.heard_at = np.full(len(self.cells), -np.inf)  # when each cell last gave usable figures
+        for cell in self.cells:
+            if previous and cell.key in before:
+                self.heard_at[cell.index] = previous.heard_at[before[cell.key].index]
         self.nodes: Mapping[str, Capabilities] = nodes
         self.cells_by_node: dict[str, list[Cell]] = {}
         self.feeds: dict[Request, tuple[Feed, list[Cell]]] = {}
@@ -164,13 +169,17 @@ class Network:
         else:
             cluster.untold.discard(cell)
 
+    def last_heard(self, cell: Cell) -> float | None:
+        heard_at: float = self.heard_at.item(cell.index)
+        return heard_at if heard_at > -np.inf else None
+
     def state_of(self, cell: Cell) -> CellState:
         delivery, planned = cell.memory.delivery, cell.planned and Grant(cell.legend, cell.planned)
         load, estimates = (
             self.planner.downlink.load[cell.index : cell.index + 1],
             np.empty((0, STORED_ESTIMATES)),
         )
-        if cell.memory.heard_at is not None or load.learnt.any():
+        if self.last_heard(cell) is not None or load.learnt.any():
             tiles, rate = self.planner.downlink.rooms.tiles[cell.index], load.bits_per_tile
             fields = load.wanted * tiles, rate, rate, load.learnt, load.tells_offer, load.need * tiles
             estimates = np.concatenate(fields, dtype=np.float64).T
@@ -184,7 +193,7 @@ class Network:
         for key, state in stored.items():
             cell = self.by_key.get(key)
             if cell is None or (
-                cell.memory.heard_at is not None and state.held_epoch <= cell.memory.delivery.held_epoch
+                self.last_heard(cell) is not None and state.held_epoch <= cell.memory.delivery.held_epoch
             ):
                 continue
             load, tiles = self.planner.downlink.load, self.planner.downlink.rooms.tiles[cell.index, 0]

@@ -162,7 +162,9 @@ def _cell(controller: Controller, cell: Cell, number: int, completed_singly: boo
         avoids_ssb_itself=memory.control == "partitions",
         state=str(delivery.state),
         controlled=bool(controller.epoch and cell.dialect and not delivery.problem and delivery.held),
-        heard_at=None if memory.heard_at is None else memory.heard_at + controller.unix_offset,
+        heard_at=None
+        if (heard_at := network.last_heard(cell)) is None
+        else heard_at + controller.unix_offset,
         planned=cell.planned or CellRules([SliceRules()] * len(network.intent.slices), resting=True),
         held=delivery.held and delivery.held.rules,
         held_epoch=delivery.held_epoch,

@@ -21,9 +21,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from xapp.control.actions import Action, Request, Subscribe, Unsubscribe
 from xapp.control.backoff import Budget, pause_after
 from xapp.control.silence import Renewals, Silence
+from xapp.nodes.records import Record, gather_records, new_record
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +41,10 @@ _LONGEST_PAUSE = 60.0  # for a node that fails subscriptions, each of which make
 _REFUSALS_TO_MAKE_ROOM = 3  # a node may refuse a new subscription because it still has the old one
 _MOST_EARLY_NOTIFICATIONS = 1024
 _NODES_A_SUBSCRIPTION = 7  # in a route table, a node takes one record and a subscription seven
+_INSTANCES = 1 << 16  # in E2AP
+
+# When a subscription last reported, the silence that renews it, and its node's place among the routes.
+_HEARING = np.dtype([("heard_at", np.float64), ("longest", np.float64), ("node", np.int64)])
 
 
 class State(enum.StrEnum):
@@ -73,15 +80,24 @@ class Subscription:
     request: Request
     digest: bytes
     silence: Silence
+    hearing: Record
+    row: int = 0  # in the arrays of `Subscriptions`
     state: State = State.WANTED
     due: float = 0.0
-    heard_at: float = 0.0
     failures: int = 0
     refusals: int = 0
     costly: bool = False  # its last try ended in a deleted route, and the next one may too
     subscription_id: str = ""
     instance: int = 0  # E2AP's ricInstanceID, and the RMR sub_id of its indications; 0 is none
     problem: str = ""
+
+    @property
+    def heard_at(self) -> float:
+        return float(self.hearing["heard_at"])
+
+    @heard_at.setter
+    def heard_at(self, now: float) -> None:
+        self.hearing["heard_at"] = now
 
 
 @dataclass(slots=True)
@@ -100,6 +116,10 @@ class Subscriptions:
     def __init__(self) -> None:
         self.by_request: dict[Request, Subscription] = {}
         self.by_instance: dict[tuple[str, int], Subscription] = {}
+        # What `heard` writes is in arrays, so that a kernel can do the same for the rows listed here.
+        self.row_of_instance = np.full(_INSTANCES, -1, np.int32)
+        self.hearings = np.zeros(0, _HEARING)  # in the order of `by_request`
+        self.route_of_node = np.zeros(0, np.int64)
         self.budget = Budget()
         # Whether the route manager has told us of an instance's route, and so e2term too.
         self.is_routed: Callable[[int], bool] = lambda instance: True
@@ -119,8 +139,8 @@ class Subscriptions:
         self._given_up: list[Request] = []
         self._leftovers: dict[str, _Leftover] = {}
         self._inherited: dict[bytes, Receipt] = {}
-        self._routes: dict[str, int] = {}
-        self._nodes: set[str] = set()
+        self._rows: list[Subscription] = []
+        self._nodes: dict[str, int] = {}  # the place of each in `route_of_node`
 
     def want(self, silences: Mapping[Request, float], now: float) -> None:
         """From now on keep exactly these, each with the silence after which it is made anew."""
@@ -130,6 +150,9 @@ class Subscriptions:
             self._search_due = -math.inf
             self._retire(subscription)
             self._forget_instance(subscription)
+        routes, nodes = self.routes(), dict.fromkeys(request.node for request in silences)
+        self._nodes = {node: place for place, node in enumerate(nodes)}
+        self.route_of_node = np.array([routes.get(node, 0) for node in nodes], np.int64)
         spare = {
             each.receipt.digest: each.receipt
             for each in self._leftovers.values()
@@ -137,13 +160,23 @@ class Subscriptions:
         }
         for request, longest in silences.items():
             if request not in self.by_request:
-                subscription = Subscription(request, digest(request), Silence(longest), heard_at=now)
+                hearing = new_record(_HEARING, heard_at=now)
+                subscription = Subscription(request, digest(request), Silence(longest), hearing)
                 self.by_request[request], self._unsettled[subscription] = subscription, None
                 if receipt := self._inherited.pop(subscription.digest, spare.get(subscription.digest)):
                     self._adopt(subscription, receipt)
             self.by_request[request].silence.longest = longest
-        self._nodes = {request.node for request in silences}
-        self._routes = {node: instance for node, instance in self._routes.items() if node in self._nodes}
+        self._rows = rows = list(self.by_request.values())
+        self.hearings = gather_records(rows, "hearing", _HEARING)
+        self.hearings["longest"] = [each.silence.longest for each in rows]
+        self.hearings["node"] = [self._nodes[each.request.node] for each in rows]
+        for row, subscription in enumerate(rows):
+            subscription.row = row
+            self._list_instance(subscription)
+
+    def allow_silence(self, request: Request, longest: float) -> None:
+        subscription = self.by_request[request]
+        subscription.silence.longest = subscription.hearing["longest"] = longest
 
     def inherit(self, receipts: Iterable[Receipt], ours: bool) -> None:
         """Use what an earlier process of this instance left; delete what another instance did."""
@@ -179,7 +212,12 @@ class Subscriptions:
 
     def route(self, node: str) -> int:
         """An instance number under which the node's answers to a control come back to us; 0 if none."""
-        return self._routes.get(node, 0)
+        return self.route_of_node.item(self._nodes[node]) if node in self._nodes else 0
+
+    def routes(self) -> dict[str, int]:
+        """Of all nodes that have one."""
+        pairs = zip(self._nodes, self.route_of_node.tolist(), strict=True)
+        return {node: instance for node, instance in pairs if instance}
 
     def take_refusals(self) -> dict[str, int]:
         """The nodes that have refused a subscription since the last call, and how often in a row."""
@@ -188,10 +226,11 @@ class Subscriptions:
 
     def heard(self, subscription: Subscription, now: float) -> None:
         """An indication came, which also proves that its instance number is routed to us."""
-        subscription.heard_at = now
-        self._routes[subscription.request.node] = subscription.instance
+        hearing = subscription.hearing
+        hearing["heard_at"], self.route_of_node[hearing["node"]] = now, subscription.instance
         if subscription.silence.awaits_cure:
             self._renewals.cured(subscription.silence)
+            self._list_instance(subscription)
 
     def posted(self, request: Request, subscription_id: str, now: float) -> None:
         subscription = self.by_request.get(request)
@@ -301,13 +340,13 @@ class Subscriptions:
         listening_since = self._renewals.listening_since(now)
         if now >= self._search_due:
             self._search_due, self._suspects = now + _SEARCH_EVERY, []
-            for each in self.by_request.values():
-                seconds = now - max(each.heard_at, listening_since)
-                if seconds > each.silence.longest and each.state is State.ACTIVE:
+            seconds = now - np.maximum(self.hearings["heard_at"], listening_since)
+            for row in np.flatnonzero(seconds > self.hearings["longest"]).tolist():
+                if (each := self._rows[row]).state is State.ACTIVE:
                     if each.silence.is_news(now, each.heard_at):
                         self.wants_list = True
                         self.doubted.add(each.request.node)
-                    if seconds > each.silence.patience:
+                    if seconds[row] > each.silence.patience:
                         self._suspects.append(each)
             self._suspects.sort(key=lambda each: each.silence.rank)
         searched_at = self._search_due - _SEARCH_EVERY
@@ -393,6 +432,7 @@ class Subscriptions:
         subscription.failures = subscription.refusals = 0
         subscription.costly, subscription.problem = False, ""
         subscription.silence.restart()
+        self._list_instance(subscription)
 
     def _fail(self, subscription: Subscription, notice: Notice, now: float, costly: bool) -> None:
         node = subscription.request.node
@@ -435,13 +475,23 @@ class Subscriptions:
         subscription.instance = instance
         if instance:
             self.by_instance[node, instance] = subscription
-            self._routes[node] = instance
+            self.route_of_node[self._nodes[node]] = instance
+            self._list_instance(subscription)
         self.revision += 1
 
     def _forget_instance(self, subscription: Subscription) -> None:
         key = subscription.request.node, subscription.instance
         if self.by_instance.get(key) is subscription:
             del self.by_instance[key]
+            self._list_instance(subscription)
+
+    def _list_instance(self, subscription: Subscription) -> None:
+        """Where two nodes have one instance number, at most one is listed, and `heard` serves the other."""
+        instance = subscription.instance
+        if 0 < instance < _INSTANCES:
+            is_known = self.by_instance.get((subscription.request.node, instance)) is subscription
+            is_listed = is_known and not subscription.silence.awaits_cure
+            self.row_of_instance[instance] = subscription.row if is_listed else -1
 
     def _retire(self, subscription: Subscription) -> None:
         if subscription.subscription_id:

@@ -10,6 +10,7 @@ from xapp.e2.asn import e2ap as schema
 from xapp.e2.asn.bits import FRAGMENT, Reader, Writer
 from xapp.e2.cause import Cause
 from xapp.e2.errors import DecodeError, EncodeError, check_size
+from xapp.jit import kernel
 
 __all__ = [
     "Cause",
@@ -20,6 +21,7 @@ __all__ = [
     "Message",
     "decode",
     "encode",
+    "locate_indication",
 ]
 
 
@@ -72,6 +74,7 @@ _CAUSE, _FUNCTION, _ACTION, _CALL_PROCESS, _ACK, _CONTROL_HEADER, _CONTROL_MESSA
 _HEADER, _MESSAGE, _SEQUENCE, _TYPE, _REQUEST_ID, _OUTCOME = 25, 26, 27, 28, 29, 32
 _MAX_ELEMENTS = 64  # the standard defines at most 8 for these messages
 _MAX_FUNCTION = 4095
+_IN_EVERY_INDICATION = sum(1 << key for key in (_REQUEST_ID, _FUNCTION, _ACTION, _TYPE, _HEADER, _MESSAGE))
 _OPENING = struct.Struct(">xH HxBxHH HxBH")  # the count of elements, the request ID, the RAN function
 
 
@@ -161,6 +164,59 @@ def _octets(field: bytes) -> bytes:
     if len(content) != length:
         raise DecodeError(f"an E2AP length says {length} bytes, but {len(content)} follow")
     return content
+
+
+@kernel
+def locate_indication(data: bytes, start: int, end: int) -> tuple[int, int, int, int, int, int, int]:
+    """Its instance, function and sequence number or -1, and where its header and its message start and end.
+
+    The instance is -1 for whatever is not a plain report of under 16 KiB: that is for `decode` to judge.
+    """
+    instance = function = sequence = header = header_end = message = message_end = -1
+    seen, unusual = 0, (-1, -1, -1, -1, -1, -1, -1)
+    at, stop = _locate_octets(data, start + 3, end)
+    if stop != end or at + 3 > end or data[start] != 0 or data[start + 1] != 5 or data[at + 1] != 0:
+        return unusual
+    count, stop = data[at + 2], at + 3
+    for _ in range(count):
+        key_at = stop
+        at, stop = _locate_octets(data, key_at + 3, end)
+        if stop < 0 or data[key_at] != 0:
+            return unusual
+        key, size = data[key_at + 1], stop - at
+        if key == _REQUEST_ID and size == 5:
+            instance = 256 * data[at + 3] + data[at + 4]
+        elif key == _FUNCTION and size == 2:
+            function = 256 * data[at] + data[at + 1]
+        elif key == _SEQUENCE and size == 2:
+            sequence = 256 * data[at] + data[at + 1]
+        elif key in (_HEADER, _MESSAGE, _CALL_PROCESS):
+            at, content_end = _locate_octets(data, at, stop)
+            if content_end != stop:
+                return unusual
+            if key == _HEADER:
+                header, header_end = at, stop
+            elif key == _MESSAGE:
+                message, message_end = at, stop
+        elif size != 1 or key not in (_ACTION, _TYPE):
+            return unusual
+        if seen >> key & 1:
+            return unusual
+        seen |= 1 << key
+    if stop != end or seen & _IN_EVERY_INDICATION != _IN_EVERY_INDICATION or function > _MAX_FUNCTION:
+        return unusual
+    return instance, function, sequence, header, header_end, message, message_end
+
+
+@kernel
+def _locate_octets(data: bytes, at: int, end: int) -> tuple[int, int]:
+    """Where the bytes after a length start and end. They end at -1 unless they all lie before `end`."""
+    if at >= end or data[at] >= 0xC0 or (data[at] >= 0x80 and at + 1 >= end):
+        return at, -1
+    start, length = at + 1, 0 + data[at]
+    if length >= 0x80:
+        start, length = at + 2, 256 * (length - 0x80) + data[at + 1]
+    return start, start + length if start + length <= end else -1
 
 
 def encode(message: Message) -> bytes:

@@ -1,24 +1,38 @@
 """Reports of one cell in which each value names its slice: KPM style 1 by labels, style 3 by conditions."""
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from xapp.config import Radio
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import SliceKey
 from xapp.nodes.capabilities import REPORT_STYLES, UPLINK_NAMES
-from xapp.nodes.feed import Feed, encode_action, forget_rounding, mean_record
+from xapp.nodes.feed import Feed, Unit, encode_action, forget_rounding, mean_record, unit_of
+from xapp.nodes.layout import ENTRY, TO_BALANCE, Template, write_record
+from xapp.nodes.records import Records
 from xapp.nodes.site import Site
 from xapp.planning.measurements import Quantity
-from xapp.planning.thresholds import LARGEST_MEASUREMENT
 
 # The subscription manager copies an action definition into 1,024 bytes, unchecked. By report style:
 _MOST_SLICES = {1: 20, 3: 8}
+_WIDEST_KEPT = 128  # values in a record whose layout other feeds may share; at most 81 are asked for
+
+
+class _Layout(NamedTuple):
+    width: int
+    entries: Records
+    units: list[tuple[int, Unit]]  # of each value that counts, with its slice's column
+    balance_error: float
 
 
 class SliceFeed(Feed):
     """With `whole_cell` it also asks for all PRBs in use, which shows those of unlisted slices."""
+
+    _layout: _Layout
 
     def __init__(
         self,
@@ -45,7 +59,7 @@ class SliceFeed(Feed):
         self.keys, self.labels, self.is_uplink = keys, labels, is_uplink
         self._measured = site.uplink if is_uplink else site.downlink
         self._values = self._measured.values.reshape(-1)
-        self._layout: tuple[object, int | None] = (None, None)
+        self._laid_out_for: tuple[object, int | None] = (None, None)
         self._measured.throughput_is_sum[:] = site.capabilities.rule.throughput != "auto"
 
     def read(self, message: bytes) -> bool:
@@ -53,62 +67,76 @@ class SliceFeed(Feed):
         if not isinstance(report, kpm.Report):
             raise DecodeError("a report by UE answers a subscription by slice")
         measurements = report.measurements or self._asked_for(report)
-        if measurements is not self._layout[0] or report.granularity_ms != self._layout[1]:
+        if measurements is not self._laid_out_for[0] or report.granularity_ms != self._laid_out_for[1]:
             self._lay_out(measurements, report.granularity_ms)
-        record = mean_record(report, self._width)
+        record = mean_record(report, self._layout.width)
         if record is None:
             return False
-        values = record[self._sources] * self._scales
-        self._values[self._places] = values if self._starts is None else np.add.reduceat(values, self._starts)
-        if self.sites[0].capabilities.asks_for_whole_cell:
-            self._write_unlisted(record.tolist())
+        layout = self._layout
+        write_record(record, layout.entries, self._values, self.balance)
+        self.balance["error"] = layout.balance_error
+        self.template = Template(self._decoder.outline, layout.width, layout.entries.tobytes())
         return True
 
     def _asked_for(self, report: kpm.Report) -> tuple[kpm.Measurement, ...]:
         is_lesser = report.values.shape[1] == len(self._by_slice) * len(self._by_slice[0].labels)
         return self._by_slice if is_lesser else self._action.measurements
 
-    def _write_unlisted(self, record: list[float]) -> None:
-        """The whole cell less the slices of all its feeds, unless rounding alone could leave that much."""
-        site = self.sites[0]
-        own = sum(record[source] * tiles for source, tiles in self._balance if record[source] >= 0)
-        balances = site.uplink_tile_balances if self.is_uplink else site.tile_balances
-        balances[self.keys[0]] = own, self._balance_error
-        rest, error = map(sum, zip(*balances.values(), strict=True))
-        self._measured.unlisted_tiles[0, 0] = rest if error < rest <= LARGEST_MEASUREMENT else 0
-
     def _lay_out(self, measurements: tuple[kpm.Measurement, ...], granularity_ms: int | None) -> None:
-        """Work out once where each value goes. A slice's UEs, if it lists them, are summed."""
-        site, columns = self.sites[0], kpm.columns(measurements)
-        keys = {column: site.slices[column] for column in site.named if site.slices[column] in self.keys}
-        forget_rounding(self._measured, list(keys))
-        units = [self._unit(name, granularity_ms) for name, _, _ in columns]
-        told = {unit.quantity for unit in units if unit}
-        if site.capabilities.rule.throughput == "mean" and Quantity.ACTIVE_UES not in told:
-            told.discard(Quantity.THROUGHPUT_BITS)  # the volume then stands for what was served
-        entries, balance = [], []
-        for source, ((_, label, _), unit) in enumerate(zip(columns, units, strict=True)):
-            is_tiles = unit is not None and unit.quantity is Quantity.USED_TILES
-            if unit and is_tiles and label == kpm.NO_LABEL and self.lesser_action:
-                balance.append((source, unit.scale, unit.below * unit.scale))
-            for column, key in keys.items():
-                if (
-                    unit
-                    and unit.quantity in told
-                    and label.snssai == key.snssai
-                    and label.plmn in (None, key.plmn)
-                ):
-                    entries.append((column * len(Quantity) + unit.quantity, source, unit.scale))
-                    unit.add_rounding(self._measured, column)
-                    balance += [(source, -unit.scale, unit.above * unit.scale)] * is_tiles
-        self._balance = [(source, tiles) for source, tiles, _ in balance]
-        self._balance_error = sum(error for _, _, error in balance)
-        entries.sort()
-        places, starts = np.unique(np.array([entry[0] for entry in entries], np.intp), return_index=True)
-        self._places, self._starts = places, starts if len(places) < len(entries) else None
-        self._sources = np.array([entry[1] for entry in entries], np.intp)
-        self._scales = np.array([entry[2] for entry in entries], np.float64)
-        self._width, self._layout = len(columns), (measurements, granularity_ms)
+        site = self.sites[0]
+        slices = tuple(
+            (column, site.slices[column]) for column in site.named if site.slices[column] in self.keys
+        )
+        is_usual = len(kpm.columns(measurements)) <= _WIDEST_KEPT
+        self._layout = (_kept_layout_of if is_usual else _layout_of)(
+            measurements,
+            granularity_ms or self._action.granularity_ms,
+            site.radio,
+            slices,
+            site.capabilities.rule.throughput == "mean",
+            bool(self.lesser_action),
+        )
+        self._laid_out_for = measurements, granularity_ms
+        forget_rounding(self._measured, [column for column, _ in slices])
+        for column, unit in self._layout.units:
+            unit.add_rounding(self._measured, column)
+
+
+def _layout_of(
+    measurements: tuple[kpm.Measurement, ...],
+    granularity_ms: int,
+    radio: Radio,
+    slices: tuple[tuple[int, SliceKey], ...],
+    throughput_is_mean: bool,
+    whole_cell: bool,
+) -> _Layout:
+    """Work out once where each value goes. A slice's UEs, if it lists them, are summed."""
+    columns = kpm.columns(measurements)
+    units = [unit_of(name, radio, granularity_ms) for name, _, _ in columns]
+    told = {unit.quantity for unit in units if unit}
+    if throughput_is_mean and Quantity.ACTIVE_UES not in told:
+        told.discard(Quantity.THROUGHPUT_BITS)  # the volume then stands for what was served
+    entries, used, places, error = [], [], set(), 0.0
+    for source, ((_, label, _), unit) in enumerate(zip(columns, units, strict=True)):
+        if unit is None or unit.quantity not in told:
+            continue
+        is_tiles = unit.quantity is Quantity.USED_TILES
+        if is_tiles and label == kpm.NO_LABEL and whole_cell:
+            entries.append((unit.scale, source, False, TO_BALANCE))
+            error += unit.below * unit.scale
+        for column, key in slices:
+            if label.snssai == key.snssai and label.plmn in (None, key.plmn):
+                place = column * len(Quantity) + unit.quantity
+                entries.append((unit.scale, source, place in places, place))
+                places.add(place)
+                used.append((column, unit))
+                if is_tiles:
+                    entries.append((-unit.scale, source, False, TO_BALANCE))
+                    error += unit.above * unit.scale
+    return _Layout(len(columns), np.array(entries, ENTRY), used, error)
+
+
+_kept_layout_of = functools.lru_cache(maxsize=1024)(_layout_of)
 
 
 def feeds_by_slice(site: Site, configured: int, period_ms: int, before: Iterable[Feed]) -> Iterator[Feed]:

@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xapp.config import Radio
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
 from xapp.nodes.capabilities import PER_SLICE_SUFFIX
-from xapp.nodes.freshness import Freshness
+from xapp.nodes.freshness import new_freshness
+from xapp.nodes.layout import BALANCE, Template
+from xapp.nodes.records import new_record
 from xapp.nodes.site import Site
 from xapp.planning.areas import cell_tiles
 from xapp.planning.measurements import Measurements, Quantity
@@ -45,6 +48,7 @@ class Feed:
     quiet = False  # whether silence means that there is nothing to report
     is_uplink = False  # nothing waits for its reports, and their absence says nothing of the downlink
     silence_hint = ""  # the likely cause, if this kind of node falls silent
+    template: Template | None = None  # left by `read`, if a kernel could read the next report in its place
     lesser_action = b""  # another action definition, whose reports it can make do with
 
     def __init__(self, sites: Sequence[Site], action: kpm.Action) -> None:
@@ -58,7 +62,8 @@ class Feed:
             encode_action(action, capabilities.kpm_version),
         )
         self.sites = sites
-        self.freshness = Freshness(action.granularity_ms / 1000)
+        self.freshness = new_freshness(action.granularity_ms / 1000)
+        self.balance = new_record(BALANCE)
         self.problem = ""
         self._action = action
         self._decoder = kpm.MessageDecoder()
@@ -75,22 +80,32 @@ class Feed:
         """Write what a quiet feed means by sending nothing. False if it cannot tell."""
         return False
 
+    def write_pace(self) -> None:
+        """A cell has the pace of its slowest feed."""
+        for site in self.sites:
+            pace = (site.uplink if self.is_uplink else site.downlink).pace
+            pace[:] = max(pace.item(), self.freshness["pace"])
+
     def _unit(self, name: str | int, granularity_ms: int | None) -> Unit | None:
-        radio, windows = self.sites[0].radio, (granularity_ms or self._action.granularity_ms) / _WINDOW_MS
-        match str(name).removesuffix(PER_SLICE_SUFFIX):
-            case "RRU.PrbUsedDl" | "RRU.PrbUsedUl":  # mean PRBs in a slot (TS 28.552, 5.1.1.2.5)
-                return Unit(Quantity.USED_TILES, 10 << radio.numerology, 0.5, 0.5)
-            case "RRU.PrbTotDl":  # percent (TS 28.552, 5.1.1.2.1)
-                return Unit(Quantity.USED_TILES, cell_tiles(radio) / 100, above=1)
-            case "DRB.UEThpDl" | "DRB.UEThpUl":  # kbit/s (TS 28.552, 5.1.1.3.1)
-                return Unit(Quantity.THROUGHPUT_BITS, BITS_PER_KBPS)
-            case "DRB.MeanActiveUeDl":  # TS 28.552, 5.1.1.23.1
-                return Unit(Quantity.ACTIVE_UES, 1.0)
-            case "DRB.RlcSduTransmittedVolumeDL" | "DRB.RlcSduTransmittedVolumeUL":  # kbit
-                return Unit(Quantity.VOLUME_BITS, 1e3 / windows, above=1)
-            case "DRB.PdcpSduVolumeDL":  # whole Mbit at OAI
-                return Unit(Quantity.VOLUME_BITS, 1e6 / windows, above=1)
-        return None
+        return unit_of(name, self.sites[0].radio, granularity_ms or self._action.granularity_ms)
+
+
+def unit_of(name: str | int, radio: Radio, granularity_ms: int) -> Unit | None:
+    windows = granularity_ms / _WINDOW_MS
+    match str(name).removesuffix(PER_SLICE_SUFFIX):
+        case "RRU.PrbUsedDl" | "RRU.PrbUsedUl":  # mean PRBs in a slot (TS 28.552, 5.1.1.2.5)
+            return Unit(Quantity.USED_TILES, 10 << radio.numerology, 0.5, 0.5)
+        case "RRU.PrbTotDl":  # percent (TS 28.552, 5.1.1.2.1)
+            return Unit(Quantity.USED_TILES, cell_tiles(radio) / 100, above=1)
+        case "DRB.UEThpDl" | "DRB.UEThpUl":  # kbit/s (TS 28.552, 5.1.1.3.1)
+            return Unit(Quantity.THROUGHPUT_BITS, BITS_PER_KBPS)
+        case "DRB.MeanActiveUeDl":  # TS 28.552, 5.1.1.23.1
+            return Unit(Quantity.ACTIVE_UES, 1.0)
+        case "DRB.RlcSduTransmittedVolumeDL" | "DRB.RlcSduTransmittedVolumeUL":  # kbit
+            return Unit(Quantity.VOLUME_BITS, 1e3 / windows, above=1)
+        case "DRB.PdcpSduVolumeDL":  # whole Mbit at OAI
+            return Unit(Quantity.VOLUME_BITS, 1e6 / windows, above=1)
+    return None
 
 
 def mean_record(report: kpm.Report, width: int) -> Floats | None:

@@ -44,7 +44,7 @@ class OaiSliceFeed(Feed):
         reports = enumerate(reports_by_ue(self._decoder.decode(message)))
         by_ue = [self._read_ue(place, ue, report, before.get(ue)) for place, (ue, report) in reports]
         # The first report counts from each UE's start. And the sum of some UEs would pass for the slice's.
-        if self.freshness.count == 1 or None in by_ue:
+        if self.freshness["count"] == 1 or None in by_ue:
             return False
         self._write([pair for values in by_ue for pair in values or ()])
         return True
@@ -63,7 +63,7 @@ class OaiSliceFeed(Feed):
         span_ms = report.granularity_ms or self._action.granularity_ms
         if 0 <= (reported := values.get(_THROUGHPUT, math.nan) * span_ms / 8) < math.inf:
             most = cell_tiles(self.sites[0].radio) * MOST_BITS_PER_TILE / BITS_PER_KBPS * span_ms / 8
-            is_next = not self.freshness.missed_one
+            is_next = not self.freshness["missed_one"]
             self._ues[ue] = reading = self._counters.read(place, round(reported), most, before, is_next)
             if reading.sent_bytes is None:
                 return None

@@ -14,6 +14,7 @@ import numpy as np
 
 from xapp.e2 import kpm
 from xapp.e2.errors import DecodeError
+from xapp.e2.ids import UeId
 from xapp.nodes.by_ue import pooled, reports_by_ue
 from xapp.nodes.feed import Feed, mean_record
 from xapp.nodes.site import VALID, Invalid, Site, UeLoad
@@ -26,6 +27,11 @@ from xapp.policies.intent import BITS_PER_KBPS
 _EVERY_UE = kpm.Condition("ul-rSRP", "lessthan", 1000)
 _OF_A_UE = ("DRB.UEThpDl", "DRB.RlcSduTransmittedVolumeDL", "DRB.RlcSduDelayDl", "DRB.UEThpUl")
 _OF_THE_DU = ("RRU.PrbUsedDl", "RRU.PrbUsedUl", "DRB.UEThpDl")
+_IN_ORDER = tuple(range(len(_OF_A_UE)))
+# As plain numbers, with which NumPy indexes faster.
+_THROUGHPUT, _VOLUME, _QUEUE_STANDS = map(
+    int, (Quantity.THROUGHPUT_BITS, Quantity.VOLUME_BITS, Quantity.QUEUE_STANDS)
+)
 _QUEUE_DELAY = 100  # in 0.1 ms; a UE that is served in full waits a slot or a few
 _LONG_QUEUE_KBIT = 2000  # far more than the sum of rounded volumes can be wrong by
 _UNSEEN_QUEUE_REPORTS = 30  # for which a long queue is believed in, while its delay does not show it
@@ -51,29 +57,30 @@ class _Ue(NamedTuple):
     uplink_kbps: float
     backlog_kbit: float = 0.0  # added up from the others
     unseen_reports: int = 0  # since its delay last showed a queue
+    queueing: bool = False
 
-    @property
-    def is_delayed(self) -> bool:
-        return self.delay > _QUEUE_DELAY or self.delay < 0 or (self.kbps == 0 and self.volume_kbit > 1)
 
-    @property
-    def queueing(self) -> bool:
-        return self.is_delayed or self.backlog_kbit > _LONG_QUEUE_KBIT
+_NEW_UE = _Ue(0, 0, 0, 0)
 
-    def after(self, before: "_Ue | None", period: float, gnb_period: float) -> "_Ue":
-        """A long queue cannot vanish without draining, yet its delay may not show it.
 
-        The gNB sums delays in 32 bits, which wrap round, and tells none while nothing is served.
-        """
-        before, arriving = before or _Ue(0, 0, 0, 0), self.volume_kbit / gnb_period
-        backlog = max(0.0, before.backlog_kbit + (arriving - self.kbps) * period)
-        if self.is_delayed:
-            waiting = self.delay / 1e4 * self.kbps if arriving >= self.kbps * (1 - NOISE / 5) else 0.0
-            return self._replace(backlog_kbit=max(backlog, waiting))
+def _follow(values: Sequence[float], before: _Ue, period: float, gnb_period: float) -> _Ue:
+    """A long queue cannot vanish without draining, yet its delay may not show it.
+
+    The gNB sums delays in 32 bits, which wrap round, and tells none while nothing is served.
+    """
+    kbps, volume_kbit, delay, uplink_kbps = values
+    is_delayed = delay > _QUEUE_DELAY or delay < 0 or (kbps == 0 and volume_kbit > 1)
+    backlog, unseen_reports = 0.0, 0
+    if is_delayed or before.queueing:
+        arriving = volume_kbit / gnb_period
+        added_up = max(0.0, before.backlog_kbit + (arriving - kbps) * period)
         has_drained = before.volume_kbit / gnb_period < before.kbps * (1 - NOISE)
-        if has_drained or not before.queueing or before.unseen_reports >= _UNSEEN_QUEUE_REPORTS:
-            return self
-        return self._replace(backlog_kbit=backlog, unseen_reports=before.unseen_reports + 1)
+        if is_delayed:
+            backlog = max(added_up, delay / 1e4 * kbps if arriving >= kbps * (1 - NOISE / 5) else 0.0)
+        elif not has_drained and before.unseen_reports < _UNSEEN_QUEUE_REPORTS:
+            backlog, unseen_reports = added_up, before.unseen_reports + 1
+    queueing = is_delayed or backlog > _LONG_QUEUE_KBIT
+    return _Ue._make((kbps, volume_kbit, delay, uplink_kbps, backlog, unseen_reports, queueing))
 
 
 class _Du(NamedTuple):
@@ -115,12 +122,39 @@ def _action(site: Site, style: int, names: Sequence[str], period_ms: int) -> kpm
     return kpm.Action(style, measurements, period_ms, conditions=(_EVERY_UE,) * (style == 4))
 
 
-def _values(report: kpm.Report, action: kpm.Action, names: Sequence[str]) -> list[float] | None:
-    columns = kpm.columns(report.measurements or action.measurements)
-    if (record := mean_record(report, len(columns))) is None:
-        return None
-    by_name = {column.name: value for column, value in zip(columns, record.tolist(), strict=True)}
-    return [value if abs(value := by_name.get(name, math.nan)) < _ABSURD else math.nan for name in names]
+class _Picker:
+    """Takes the values of some names out of a feed's records. NaN is what they lack, or what is absurd."""
+
+    def __init__(self, action: kpm.Action, names: tuple[str, ...]) -> None:
+        self._asked, self._names = action.measurements, names
+        self._known: tuple[object, int, tuple[int, ...]] = (None, 0, ())
+
+    def of_report(self, report: kpm.Report) -> list[float] | None:
+        width, places = self._places(report.measurements)
+        record = mean_record(report, width)
+        return None if record is None else _pick(record.tolist(), places)
+
+    def of_table(self, table: kpm.UeTable) -> list[list[float]] | None:
+        width, places = self._places(table.measurements)
+        if table.values.shape[1] != width:
+            return None
+        rows: list[list[float]] = table.values.tolist()
+        if places == _IN_ORDER and width == len(places) and not (np.abs(table.values) >= _ABSURD).any():
+            return rows
+        return [_pick(row, places) for row in rows]
+
+    def _places(self, measurements: tuple[kpm.Measurement, ...] | None) -> tuple[int, tuple[int, ...]]:
+        measurements = measurements or self._asked
+        if measurements is not self._known[0]:
+            columns = kpm.columns(measurements)
+            by_name = {column.name: place for place, column in enumerate(columns)}
+            self._known = measurements, len(columns), tuple(by_name.get(name, -1) for name in self._names)
+        return self._known[1:]
+
+
+def _pick(record: list[float], places: Sequence[int]) -> list[float]:
+    record.append(math.nan)
+    return [value if -_ABSURD < (value := record[place]) < _ABSURD else math.nan for place in places]
 
 
 class EveryUeFeed(Feed):
@@ -131,7 +165,9 @@ class EveryUeFeed(Feed):
     def __init__(self, sites: Sequence[Site], period_ms: int) -> None:
         super().__init__(sites, _action(sites[0], 4, _OF_A_UE, period_ms))
         self._period = period_ms / 1000
-        self._memory = _Memory(self._period)
+        self._memory, self._picker = _Memory(self._period), _Picker(self._action, _OF_A_UE)
+        self._prbs = sites[0].radio.prbs
+        self._tiles_a_prb = cell_tiles(sites[0].radio) / self._prbs
 
     def inherit(self, previous: Feed) -> None:
         super().inherit(previous)
@@ -139,14 +175,16 @@ class EveryUeFeed(Feed):
         self._memory = previous._memory
 
     def read(self, message: bytes) -> bool:
-        site, memory, ues = self.sites[0], self._memory, {}
-        known = {} if self.freshness.missed_one else memory.ues
-        for ue, report in reports_by_ue(self._decoder.decode(message)):
-            if (values := _values(report, self._action, _OF_A_UE)) is None or not values[0] >= 0:
-                memory.ues = {}
-                return False  # the sum of the others would pass for the slice's
-            if ue.f1ap is not None:
-                ues[ue.f1ap] = _Ue(*values).after(known.get(ue.f1ap), self._period, memory.gnb_period)  # type: ignore[arg-type]
+        site, memory, listed = self.sites[0], self._memory, self._read_ues(message)
+        if listed is None or not all(values[0] >= 0 for _, values in listed):
+            memory.ues = {}
+            return False  # the sum of the others would pass for the slice's
+        known, periods = {} if self.freshness["missed_one"] else memory.ues, (self._period, memory.gnb_period)
+        ues = {
+            number: _follow(values, known.get(number, _NEW_UE), *periods)
+            for ue, values in listed
+            if (number := ue.f1ap) is not None
+        }
         if steady := [
             ue for ue in ues.values() if ue.kbps > _BUSY_KBPS and ue.volume_kbit and not ue.queueing
         ]:
@@ -178,9 +216,9 @@ class EveryUeFeed(Feed):
     def take_totals(self, du: _Du) -> None:
         memory = self._memory
         if du != memory.du or memory.gnb_period < 1.5 * self._period:  # else the same period once more
-            jumped = du.prbs > NOTICEABLE * self.sites[0].radio.prbs and du.contradicts(memory.du)
+            jumped = du.prbs > NOTICEABLE * self._prbs and du.contradicts(memory.du)
             memory.jumps = memory.jumps + 1 if jumped else 0
-        if memory.du.prbs > NOTICEABLE * self.sites[0].radio.prbs and du.lags(memory.du):
+        if memory.du.prbs > NOTICEABLE * self._prbs and du.lags(memory.du):
             # The volume is a sum over the time of which the throughput is a mean.
             spans = [ue.volume_kbit / ue.kbps for ue in memory.ues.values() if ue.kbps > _BUSY_KBPS]
             if min(spans, default=0.0) > _JUMPS * self._period:
@@ -193,34 +231,42 @@ class EveryUeFeed(Feed):
             self.silence_hint = _TOO_LARGE if has_traffic else _RLC_OFF if du.prbs > 0 else ""
         self._write_totals(du)
 
+    def _read_ues(self, message: bytes) -> list[tuple[UeId, list[float]]] | None:
+        """None if a UE has no whole record."""
+        if (table := self._decoder.decode_table(message)) and (rows := self._picker.of_table(table)):
+            return list(zip(table.ues, rows, strict=True))
+        listed = []
+        for ue, report in reports_by_ue(self._decoder.decode(message)):
+            if (values := self._picker.of_report(report)) is None:
+                return None
+            listed.append((ue, values))
+        return listed
+
     def _write_slices(self, ues: Mapping[int, _Ue]) -> None:
         site, gnb_period = self.sites[0], self._memory.gnb_period
-        served, arrived, queues, uplink = np.zeros((4, len(site.slices)))
-        for number, ue in ues.items():
+        served, arrived, queues, uplink = ([0.0] * len(site.slices) for _ in range(4))
+        for number, (kbps, volume_kbit, _, uplink_kbps, _, _, queueing) in ues.items():
             if (column := site.ues[number].column) is not None:
-                served[column] += ue.kbps
+                served[column] += kbps
                 # Only a queue makes what comes differ from what is served.
-                arrived[column] += ue.volume_kbit / gnb_period if ue.queueing else ue.kbps
-                queues[column] = max(queues[column], ue.queueing)
-                uplink[column] += max(0.0, ue.uplink_kbps)
-        site.downlink.of(Quantity.THROUGHPUT_BITS)[:] = served * BITS_PER_KBPS
-        site.downlink.of(Quantity.VOLUME_BITS)[:] = arrived * BITS_PER_KBPS
-        site.downlink.of(Quantity.QUEUE_STANDS)[:] = queues
-        site.uplink.of(Quantity.THROUGHPUT_BITS)[:] = uplink * BITS_PER_KBPS
+                arrived[column] += volume_kbit / gnb_period if queueing else kbps
+                if queueing:
+                    queues[column] = 1.0
+                if uplink_kbps > 0:
+                    uplink[column] += uplink_kbps
+        bits = np.array((served, arrived, uplink)) * BITS_PER_KBPS
+        downlink = site.downlink.values[0].T
+        downlink[_THROUGHPUT], downlink[_VOLUME], downlink[_QUEUE_STANDS] = bits[0], bits[1], queues
+        site.uplink.values[0, :, _THROUGHPUT] = bits[2]
         # Its figures are those of the gNB's last whole period, which may have begun two of them ago.
-        site.downlink.lag[:] = round(2 * max(gnb_period / self._period, 1)) - 1
+        site.downlink.lag[0, 0] = round(2 * max(gnb_period / self._period, 1)) - 1
 
     def _write_totals(self, du: _Du) -> None:
-        site = self.sites[0]
-        site.uplink.lag[:], site.uplink.pace[:] = site.downlink.lag, site.downlink.pace
-        for measured, prbs, tiles in (
-            (site.downlink, du.prbs, cell_tiles(site.radio)),
-            (site.uplink, du.uplink_prbs, site.radio.uplink_tiles),
-        ):
-            tiles_a_prb = tiles / site.radio.prbs
-            rounded_down = 0.5 * (0 < prbs < site.radio.prbs)
-            measured.cell_tiles[:] = (prbs + rounded_down) * tiles_a_prb if prbs >= 0 else math.nan
-            measured.cell_tiles_error[:] = tiles_a_prb / 2
+        site, tiles_a_prb = self.sites[0], self._tiles_a_prb
+        for measured, prbs in (site.downlink, du.prbs), (site.uplink, du.uplink_prbs):
+            rounded_down = 0.5 * (0 < prbs < self._prbs)
+            measured.cell_tiles[0, 0] = (prbs + rounded_down) * tiles_a_prb if prbs >= 0 else math.nan
+            measured.cell_tiles_error[0, 0] = tiles_a_prb / 2
 
     def _verdict(self) -> Invalid:
         ues = self.sites[0].ues.items()
@@ -258,13 +304,13 @@ class DuTotalsFeed(Feed):
 
     def __init__(self, by_ue: EveryUeFeed, action: kpm.Action) -> None:
         super().__init__(by_ue.sites, action)
-        self._by_ue = by_ue
+        self._by_ue, self._picker = by_ue, _Picker(action, _OF_THE_DU)
 
     def read(self, message: bytes) -> bool:
         report = self._decoder.decode(message)
         if not isinstance(report, kpm.Report):
             raise DecodeError("a report by UE answers a subscription for the node")
-        if (values := _values(report, self._action, _OF_THE_DU)) is not None:
+        if (values := self._picker.of_report(report)) is not None:
             self._by_ue.take_totals(_Du._make(values))
         return values is not None
 

@@ -46,14 +46,10 @@ class Site:
     # From nodes that report by UE: those of the last report, by F1AP ID, and whether no later one is due
     ues: dict[int, UeLoad] = field(default_factory=dict)
     knows_ues: bool = False
-    # From nodes that report by slice, for each feed by its first slice: the tiles of the whole cell, if it
-    # tells them, less those of its slices; and how much of that may be rounding
-    tile_balances: dict[SliceKey, tuple[float, float]] = field(default_factory=dict)
-    uplink_tile_balances: dict[SliceKey, tuple[float, float]] = field(default_factory=dict)
     assumption: str = ""  # on which its figures are read, for the operator to confirm
     uncontrollable: str = ""  # why it is sent nothing, though its node takes a control
     invalid: Invalid = VALID
 
     def judge(self, verdict: Invalid) -> None:
         """While its figures are invalid, the cell has its default shares."""
-        self.invalid, self.downlink.invalid[:] = verdict, bool(verdict.reason)
+        self.invalid, self.downlink.invalid[0, 0] = verdict, bool(verdict.reason)

@@ -17,6 +17,7 @@ from xapp.recording.forms import Json
 
 _SCALARS = frozenset({bool, int, float, str, type(None)})
 _CONTAINERS = (dict, deque, set)
+_WORKED_OUT = ("Template", "_Layout")  # anew from the next report
 _NODES, _E2 = "xapp.nodes.", "xapp.e2."
 
 
@@ -31,6 +32,8 @@ def save(thing: object) -> Json:
         if kind in _SCALARS:
             if value is not None:
                 saved[name] = value
+        elif kind is np.void:
+            saved[name] = {"object": {field: value[field].tolist() for field in value.dtype.names}}
         elif _is_helper(kind):
             saved[name] = {"object": save(value)}
         elif _is_data(kind) or (isinstance(thing, Dialect) and _are_messages(value)):
@@ -48,7 +51,10 @@ def restore(thing: object, saved: Json) -> None:
             continue
         present = getattr(thing, name)
         kind: type = type(present)
-        if _is_helper(kind):
+        if kind is np.void:
+            for field in value["object"].keys() & present.dtype.names:
+                present[field] = value["object"][field]
+        elif _is_helper(kind):
             restore(present, value["object"])
         elif isinstance(present, _CONTAINERS):
             present.clear()
@@ -75,7 +81,7 @@ def _is_helper(kind: type) -> bool:
 @functools.cache
 def _is_data(kind: type) -> bool:
     if issubclass(kind, tuple):
-        return kind.__module__.startswith(_NODES)
+        return kind.__module__.startswith(_NODES) and kind.__name__ not in _WORKED_OUT
     return issubclass(kind, (*_CONTAINERS, np.number, np.bool_))
 
 

@@ -6,18 +6,22 @@ Values go by their names: a release that has others starts from what it knows.
 
 import copy
 import dataclasses
+import math
 import zlib
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
+from xapp.control.actions import Request
 from xapp.control.cell import Cell, Cluster
 from xapp.control.controller import Controller
 from xapp.control.delivery import Order, State
 from xapp.control.grant import Grant
 from xapp.e2 import kpm
 from xapp.nodes.by_slice import SliceFeed
+from xapp.nodes.feed import Feed
+from xapp.nodes.records import Record
 from xapp.planning.placement import Drawing, Memory
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
@@ -77,6 +81,7 @@ def restore(controller: Controller, state: Json, now: float) -> None:
         _restore_cell(controller, cell, saved, state["rule_fields"])
     for cluster, saved in zip(network.clusters, state["clusters"], strict=True):
         _restore_cluster(controller, cluster, saved)
+    network.gathering.recount()
     network.planner.restore(state["tables"] if "tables" in state else _tables_of_first_release(state))
 
 
@@ -88,14 +93,15 @@ def _tables_of_first_release(state: Json) -> Json:
 
 
 def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
-    planner, gathering = cluster.planner, cluster.gathering
-    feeds = [feed for cell in cluster.cells for feed in cell.feeds]
+    planner, gathering = cluster.planner, controller.network.gathering
+    due, closed_at = gathering.clusters[cluster.index].tolist()[:2]
+    sources = _sources(controller, cluster)
     return {
         "planned_at": cluster.planned_at,
-        "gathering": [gathering.due, gathering.closed_at, cluster in controller.gathering],
-        "heard": [gathering.heard.get(feed) for feed in feeds],
-        "missing": [feed in gathering.missing for feed in feeds],
-        "awaits_lost_feed": not gathering.missing <= set(feeds),
+        "gathering": [due, closed_at, due < math.inf],
+        "heard": [float(each["heard_at"]) if each["heard_at"] > -math.inf else None for each in sources],
+        "missing": [bool(each["awaited"]) for each in sources],
+        "awaits_lost_feed": False,  # earlier releases read it
         "stirred": cluster in controller.stirred,
         "failure": [cluster.failure, cluster.unplanned_seconds],
         "kept": None if planner.untold is None else sorted(planner.untold),
@@ -106,22 +112,24 @@ def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
     }
 
 
+def _sources(controller: Controller, cluster: Cluster) -> list[Record]:
+    sources = controller.network.gathering.sources
+    return [sources[cell.index, feed] for cell in cluster.cells for feed in range(len(cell.feeds))]
+
+
 def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> None:
-    planner, gathering = cluster.planner, cluster.gathering
+    planner, gathering = cluster.planner, controller.network.gathering.clusters[cluster.index]
     slices, channels = len(planner.intent.slices), len(planner.span)
 
     def rects(data: object) -> Ints:
         return forms.read_rects(data, slices, channels)
 
     cluster.planned_at = saved["planned_at"]
-    gathering.due, gathering.closed_at, is_gathering = saved["gathering"]
-    feeds = [feed for cell in cluster.cells for feed in cell.feeds]
-    for feed, heard_at, missing in zip(feeds, saved["heard"], saved["missing"], strict=False):
-        gathering.heard |= {} if heard_at is None else {feed: heard_at}
-        gathering.missing |= {feed} if missing else set()
-    gathering.missing |= {None} if saved["awaits_lost_feed"] else set()
-    for group, is_in in (controller.gathering, is_gathering), (controller.stirred, saved["stirred"]):
-        (group.add if is_in else group.discard)(cluster)
+    gathering["due"], gathering["closed_at"], _ = saved["gathering"]
+    sources = _sources(controller, cluster)
+    for source, heard_at, missing in zip(sources, saved["heard"], saved["missing"], strict=False):
+        source["heard_at"], source["awaited"] = -math.inf if heard_at is None else heard_at, missing
+    (controller.stirred.add if saved["stirred"] else controller.stirred.discard)(cluster)
     cluster.failure, cluster.unplanned_seconds = saved.get("failure", ("", 0.0))
     if saved["plugged"]:
         controller.network.planner.advice.plug_allocator(planner)
@@ -147,10 +155,10 @@ def _save_cell(controller: Controller, cell: Cell) -> Json:
     grouped = [feed for feed in cell.feeds if isinstance(feed, SliceFeed) and not feed.is_uplink]
     return {
         "room": memory.room._asdict() | {"numerologies": sorted(memory.room.numerologies)},
-        "memory": [memory.control, memory.heard_at, list(memory.served_slices)],
+        "memory": [memory.control, controller.network.last_heard(cell), list(memory.served_slices)],
         "groups": [(feed.keys, [bool(label.plmn) for label in feed.labels]) for feed in grouped],
         "feeds": list(map(attributes.save, cell.feeds)),
-        "quiet": [controller.quiet.get(feed.subscription) for feed in cell.feeds],  # type: ignore[call-overload]
+        "quiet": [_silence_read_at(controller, feed) for feed in cell.feeds],
         "site": cell.site and attributes.save(cell.site),
         "dialect": cell.dialect and attributes.save(cell.dialect),
         "planned": cell.planned,
@@ -163,10 +171,17 @@ def _save_cell(controller: Controller, cell: Cell) -> Json:
     }
 
 
+def _silence_read_at(controller: Controller, feed: Feed) -> float | None:
+    subscription = (
+        controller.subscriptions.by_request.get(Request(*feed.subscription)) if feed.quiet else None
+    )
+    return subscription and controller.intake.silence_read_at.item(subscription.row)
+
+
 def _restore_history(cell: Cell, saved: Json, period_ms: int) -> None:
     """What the next network is built from. A cell's subscriptions depend on the slices that it once had."""
     memory, room = cell.memory, saved["room"]
-    memory.control, memory.heard_at, served = saved["memory"]
+    memory.control, _, served = saved["memory"]
     memory.served_slices = dict.fromkeys(map(forms.read_slice_key, served))
     if cell.site is None:
         room = room | {"lever": Lever(room["lever"]), "numerologies": frozenset(room["numerologies"])}
@@ -190,7 +205,11 @@ def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[
     for feed, values, read_at in zip(cell.feeds, saved["feeds"], saved["quiet"], strict=False):
         attributes.restore(feed, values)
         if read_at is not None:
-            controller.quiet[next(key for key in controller.quiet if key == feed.subscription)] = read_at
+            controller.intake.silence_read_at[
+                controller.subscriptions.by_request[Request(*feed.subscription)].row
+            ] = read_at
+    if (heard_at := saved["memory"][1]) is not None:
+        controller.network.heard_at[cell.index] = heard_at
     for thing, values in (cell.site, saved["site"]), (cell.dialect, saved["dialect"]):
         if thing and values:
             attributes.restore(thing, values)

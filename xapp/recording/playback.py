@@ -40,13 +40,13 @@ class _Subscriptions(Subscriptions):
         return dict(self.noted.get("refusals", {}))
 
     def assume(self, links: Json) -> None:
-        routes = self._routes | links["routes"]
+        routes = self.routes() | links["routes"]
         for request, instance, active, heard_at in links["subscriptions"]:
             if subscription := self.by_request.get(self._as_wanted(request)):
                 self._number(subscription, instance)
                 subscription.state = State.ACTIVE if active else State.WANTED
                 subscription.heard_at = heard_at
-        self._routes = routes
+        self.route_of_node[:] = [routes.get(node, 0) for node in self._nodes]
 
     def _as_wanted(self, written: Sequence[Any]) -> Request:
         """Another release may have asked the same slices for other measurements. A report names its own."""

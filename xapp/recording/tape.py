@@ -12,6 +12,7 @@ from xapp.control.actions import Action, Request, SendControl
 from xapp.control.cell import CellState
 from xapp.control.controller import Controller
 from xapp.control.subscriptions import State, Subscriptions
+from xapp.control.usual_reports import Spans, report_at
 from xapp.e2.ids import CellKey
 from xapp.nodes.functions import E2Node
 from xapp.planning.direction import Direction
@@ -75,12 +76,15 @@ class _Subscriptions(Subscriptions):
             for request, state in seen.items()
             if everything or state != self._seen.get(request)
         ]
-        routes = dict(self._routes.items() - (() if everything else self._seen_routes.items()))
-        self._seen, self._seen_routes, self._seen_at = seen, dict(self._routes), self._mark()
-        return {"subscriptions": changed, "routes": routes}
+        routes = self.routes()
+        new_routes = dict(routes.items() - (() if everything else self._seen_routes.items()))
+        self._seen, self._seen_routes, self._seen_at = seen, routes, self._mark()
+        return {"subscriptions": changed, "routes": new_routes}
 
     def _mark(self) -> tuple[int, int]:
-        return self.revision, [each.state for each in self.by_request.values()].count(State.ACTIVE)
+        return self.revision, len(self.by_request) - sum(
+            each.state is not State.ACTIVE for each in self._unsettled
+        )
 
 
 class _Quoted:
@@ -204,6 +208,12 @@ class Tape(Controller):
         self._note("indication", now, (node, payload))
         super().take_indication(node, payload, now)
 
+    def take_indications(self, data: bytes, spans: Spans, now: float) -> None:
+        self._catch_up(now)
+        for span in spans.tolist():
+            self._note("indication", now, report_at(data, span))
+        super().take_indications(data, spans, now)
+
     def take_answer(self, node: str, payload: bytes, now: float) -> None:
         self._catch_up(now)
         self._note("answer", now, (node, payload))
@@ -253,8 +263,8 @@ class Tape(Controller):
         if noted is None:
             return
         self._round += 1
-        clusters = self.network.clusters
-        cells = [cell for each in clusters if each.planned_at == self._time for cell in each.cells]
+        clusters = self._clusters_where(self.network.round_times["planned_at"] == self._time)
+        cells = [cell for each in clusters for cell in each.cells]
         changed = {cell.index: cell.planned for cell in cells if cell.planned is not self._rules[cell.index]}
         for index, rules in changed.items():
             self._rules[index] = rules

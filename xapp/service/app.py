@@ -88,6 +88,7 @@ class App:
             port=instance.rmr_port,
             routes=routes,
             transport=instance.rmr,
+            on_reports=rmr_loop.receive_reports,
         )
         self._view = rmr_loop.view = view = View(rmr_loop.controller, book, endpoint, rmr_loop.lull)
         self._subscriber = Subscriber(view, self._closing(Submgr(addresses.check_enough_to_run(settings))))
@@ -304,9 +305,8 @@ class App:
     def _is_reporting(self, node: str) -> bool:
         controller = self._view.controller
         since = time.monotonic() - max(SILENT_PERIODS * controller.period, SILENT_SECONDS)
-        return any(
-            (cell.memory.heard_at or 0) > since for cell in controller.network.cells_by_node.get(node, ())
-        )
+        cells = controller.network.cells_by_node.get(node, ())
+        return any(controller.network.heard_at[cell.index] > since for cell in cells)
 
     def _every(
         self,

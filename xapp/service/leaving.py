@@ -149,9 +149,9 @@ class Leaving:
         return _PATIENCE + _PATIENCE_EACH * len(self.view.controller.network.cells)
 
     def _is_in_touch(self, cell: Cell) -> bool:
-        has_route = self.view.controller.subscriptions.route
+        has_route, network = self.view.controller.subscriptions.route, self.view.controller.network
         return cell.site is not None and not (
-            cell.dialect and not (has_route(cell.node) and cell.memory.heard_at)
+            cell.dialect and not (has_route(cell.node) and network.last_heard(cell))
         )
 
     async def _release(self, deadline: float) -> None:

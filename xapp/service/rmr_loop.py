@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from xapp.control.actions import SendControl, Subscribe, Unsubscribe
 from xapp.control.controller import UPKEEP_EVERY, Controller
-from xapp.ric.rmr import Message, MessageType, answer_health_check
+from xapp.ric.rmr import Message, MessageType, Reports, answer_health_check
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
@@ -48,19 +48,16 @@ class RmrLoop:
     def receive(self, message: Message) -> None:
         mtype, now = message.mtype, time.monotonic()
         if mtype == MessageType.RIC_INDICATION:
-            if not self.controller.is_gathering:
-                self._burst_began = now
-            self.controller.take_indication(message.meid, message.payload, now)
-            self._last_report = now
-            self._decoding += time.monotonic() - now
-            if self.controller.due < self._timer_due:
-                self.wake()
+            self._take_reports(now, self.controller.take_indication, message.meid, message.payload)
         elif mtype in (MessageType.RIC_CONTROL_ACK, MessageType.RIC_CONTROL_FAILURE):
             self.controller.take_answer(message.meid, message.payload, now)
         elif mtype == MessageType.A1_POLICY_REQ:
             self.on_policy(message)
         elif mtype == MessageType.RIC_HEALTH_CHECK_REQ:
             answer_health_check(self.view.endpoint, message, "" if self.view.ready else "not ready")
+
+    def receive_reports(self, reports: Reports) -> None:
+        self._take_reports(time.monotonic(), self.controller.take_indications, *reports)
 
     def wake(self, due: float | None = None) -> None:
         """Poll when the core is due. Even at once, that is after the messages already read."""
@@ -81,6 +78,15 @@ class RmrLoop:
             if not (near or self.controller.is_gathering):
                 return
             await asyncio.sleep(0.004)
+
+    def _take_reports(self, now: float, take: Callable[..., None], *reports: object) -> None:
+        if not self.controller.is_gathering:
+            self._burst_began = now
+        take(*reports, now)
+        self._last_report = now
+        self._decoding += time.monotonic() - now
+        if self.controller.due < self._timer_due:
+            self.wake()
 
     def _poll(self) -> None:
         if not self._running:

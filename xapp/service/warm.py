@@ -7,9 +7,11 @@ import threading
 import numpy as np
 
 from xapp import allocation
+from xapp.control import intake
 from xapp.e2 import kpm, slice_map
 from xapp.planning import placement
 from xapp.policies.max_min import share_out
+from xapp.ric.rmr import frames
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,8 @@ def _call_kernels(algorithm: str | None) -> None:
         placement.warm_up(each)
     kpm.warm_up()  # late, since in a demo the simulator compiles the codecs meanwhile
     slice_map.warm_up()
+    frames.warm_up()
+    intake.warm_up()
     if algorithm is None:
         allocation.warm_up()
 

@@ -13,7 +13,7 @@ from xapp.e2.kpm.definition import (
 from xapp.e2.kpm.header import Clock, Header, decode_header, encode_header
 from xapp.e2.kpm.measurements import NO_LABEL, Column, Condition, Label, Measurement, Version, columns
 from xapp.e2.kpm.report_encoder import ReportEncoder, encode_message, warm_up
-from xapp.e2.kpm.reports import MessageDecoder, Report, UeReports, decode_message
+from xapp.e2.kpm.reports import MessageDecoder, Report, UeReports, UeTable, decode_message
 
 __all__ = [
     "NO_LABEL",
@@ -33,6 +33,7 @@ __all__ = [
     "ReportEncoder",
     "ReportStyle",
     "UeReports",
+    "UeTable",
     "Version",
     "columns",
     "decode_action",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,10 @@ from xapp.jit import inline, kernel
 
 Values = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Octets = NDArray[np.uint8]
+
+# What follows a record: its place among known octets, and the rest of the record's last byte unless -1.
+GAP = np.dtype([(name, np.int32) for name in ("gap", "gap_end", "spare_bits", "spare_value")])
 
 _INTEGER, _REAL, _NO_VALUE = 0, 1, 2  # the three bits that start a value
 _NO_FLAGS: Flags = np.zeros(0, np.bool_)
@@ -75,30 +80,74 @@ def read_plain_records(data: bytes, start: int) -> tuple[Values, int]:
     values = np.empty((rows, width))
     position = 8 * (start + 2)
     for row in range(rows):
-        flags = _bits(data, position, 2)
-        count, position = _count(data, (position + 9) >> 3)
-        if flags or count != width:
-            return values, 0
-        for column in range(width):
-            head = _bits(data, position, 5)
-            if head >> 2 == _INTEGER:
-                first = (position + 12) >> 3
-                end = first + (head & 3) + 1
-                values[row, column] = _unsigned(data, first, end)
-                position = 8 * end
-            elif head >> 2 == _REAL:
-                first = ((position + 10) >> 3) + 1
-                end = first + _byte(data, first - 1)
-                values[row, column] = value = _real(data, first, end)
-                if math.isnan(value):
-                    return values, 0
-                position = 8 * end
-            elif head >> 2 == _NO_VALUE:
-                values[row, column] = math.nan
-                position += 3
-            else:
-                return values, 0
-    return values, position if position <= 8 * len(data) else 0
+        if position:
+            position = _read_record(data, position, values[row], width)
+    return values, position
+
+
+@kernel
+def read_table(data: bytes, start: int, values: Values, octets: Octets, gaps: NDArray[np.void]) -> bool:
+    """Fill each row of `values` by `read_to_next`. False unless that takes all the rest of the data."""
+    for row in range(len(gaps)):
+        if start >= 0:
+            start = read_to_next(data, start, values[row], values.shape[1], octets, gaps[row])
+    return start == len(data)
+
+
+@kernel
+def read_to_next(data: bytes, start: int, values: Values, width: int, octets: Octets, gap: Any) -> int:
+    """Read one plain record of that width and the known GAP after it. Returns where that ends, or -1."""
+    is_lone = _unsigned(data, start, start + 2) == 0
+    bit = _read_record(data, 8 * (start + 2), values, width) if is_lone else 0
+    if not bit:
+        return -1
+    end, spare = (bit + 7) >> 3, -bit & 7
+    if gap["spare_bits"] >= 0 and (
+        spare != gap["spare_bits"] or data[end - 1] & ((1 << spare) - 1) != gap["spare_value"]
+    ):
+        return -1
+    first, last = np.int64(gap["gap"]), np.int64(gap["gap_end"])
+    return end + last - first if is_at(data, end, octets, first, last) else -1  # type: ignore[no-any-return]
+
+
+@kernel
+def is_at(data: bytes, start: int, octets: Octets, first: int, last: int) -> bool:
+    """Whether the data goes on with these of the known octets."""
+    if start + last - first > len(data):
+        return False
+    differences = np.uint8(0)
+    for index in range(last - first):  # with unsigned indices and no early exit, many are compared at a time
+        at, known = np.uint64(start + index), np.uint64(first + index)
+        differences = np.uint8(differences | (data[at] ^ octets[known]))
+    return not differences
+
+
+@kernel
+def _read_record(data: bytes, position: int, values: Values, width: int) -> int:
+    flags = _bits(data, position, 2)
+    count, position = _count(data, (position + 9) >> 3)
+    if flags or count != width:
+        return 0
+    for column in range(width):
+        head = _bits(data, position, 5)
+        if head >> 2 == _INTEGER:
+            first = (position + 12) >> 3
+            end = first + (head & 3) + 1
+            values[column] = _unsigned(data, first, end)
+            position = 8 * end
+        elif head >> 2 == _REAL:
+            first = ((position + 10) >> 3) + 1
+            end = first + _byte(data, first - 1)
+            values[column] = value = _real(data, first, end)
+            if math.isnan(value):
+                return 0
+            position = 8 * end
+        elif head >> 2 == _NO_VALUE:
+            values[column] = math.nan
+            position += 3
+        else:
+            return 0
+    return position if position <= 8 * len(data) else 0
 
 
 @inline

@@ -15,7 +15,7 @@ from xapp.e2.ids import UeId
 from xapp.e2.kpm import measurements as lists
 from xapp.e2.kpm.measurements import Measurement, Version
 from xapp.e2.kpm.records import write_records
-from xapp.e2.kpm.reports import Report, UeReports, decode_message
+from xapp.e2.kpm.reports import MessageDecoder, Report, UeReports
 
 _FORMAT3 = b"\x40\x00"
 
@@ -136,4 +136,6 @@ def encode_message(
 
 def warm_up() -> None:
     """Load or compile the kernels, so that the first report does not wait for them."""
-    decode_message(ReportEncoder(None).encode([0]))
+    decoder, by_ue = MessageDecoder(), ReportEncoder(None).encode_ues([UeId(f1ap=0)], [[0]])
+    decoder.decode(by_ue)
+    decoder.decode_table(by_ue)

@@ -4,20 +4,27 @@ A subscription's reports repeat everything but their values. So a kernel reads a
 and what lies around them goes through the general codec once and is then recognised by its bytes.
 """
 
+import functools
+import itertools
 import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from xapp.e2 import trees
 from xapp.e2.asn import common
 from xapp.e2.asn import kpm as schema
-from xapp.e2.asn.bits import MAX_ITEMS, Reader
+from xapp.e2.asn.bits import FRAGMENT, MAX_ITEMS, Reader
 from xapp.e2.asn.types import Tree, Type, skip_extensions
 from xapp.e2.errors import DecodeError, check_size
 from xapp.e2.ids import UeId
 from xapp.e2.kpm import measurements as lists
 from xapp.e2.kpm.measurements import Measurement
-from xapp.e2.kpm.records import Values, read_plain_records, read_records
+from xapp.e2.kpm.records import GAP, Values, read_plain_records, read_records, read_table
+
+_FORMAT_3 = b"\x40\x00"  # how such a message starts, before the length of all the rest
+_LONGEST_SHARED = 16_384  # bits of a list of measurements; an action definition has at most half as many
 
 
 class Report(NamedTuple):
@@ -40,6 +47,28 @@ class UeReports(NamedTuple):
     reports: tuple[tuple[UeId, Report], ...]
 
 
+class UeTable(NamedTuple):
+    """Message format 3, where each UE has one complete record of the same measurements."""
+
+    ues: list[UeId]  # the same object for as long as they stay
+    values: Values  # [UE, column]
+    measurements: tuple[Measurement, ...] | None
+
+
+class Outline(NamedTuple):
+    """What lies around the values of a message of format 1 or 2."""
+
+    head: bytes
+    spare: tuple[int, int] | None  # the bits after the values in their last byte, if they mean anything
+    tail: bytes
+
+
+@functools.lru_cache(maxsize=1024)
+def _shared(measurements: tuple[Measurement, ...]) -> tuple[Measurement, ...]:
+    """Thousands of subscriptions have the same list, and so keep one copy of it."""
+    return measurements
+
+
 class _List:
     """A list of measurements, which is read again only when its bits change."""
 
@@ -56,6 +85,8 @@ class _List:
         if self._length > reader.left or reader.bits(self._length) != self._bits:
             reader.position = start
             self._measurements = self._convert(self._type.read(reader))
+            if reader.position - start <= _LONGEST_SHARED:
+                self._measurements = _shared(self._measurements)
             self._length, reader.position = reader.position - start, start
             self._bits = reader.bits(self._length)
         return self._measurements
@@ -72,9 +103,9 @@ class _Span(NamedTuple):
 class _Layout:
     """A message with its values cut out."""
 
-    __slots__ = ("_gaps", "_head")
+    __slots__ = ("_gaps", "_head", "_table")
 
-    def __init__(self, data: bytes, spans: list[_Span]) -> None:
+    def __init__(self, data: bytes, spans: list[_Span], by_ue: bool = False) -> None:
         self._head = data[: spans[0].start >> 3]
         self._gaps = []
         stops = [span.start >> 3 for span in spans[1:]] + [len(data)]
@@ -90,6 +121,33 @@ class _Layout:
                     report.format,
                 )
             )
+
+        self._table = None
+        first = spans[0].report
+        if by_ue and all(
+            report.values.shape == (1, first.values.shape[1]) and report.measurements == first.measurements
+            for report, _, _ in spans
+        ):
+            ends = itertools.accumulate(len(gap[1]) for gap in self._gaps)
+            gaps = [
+                (end - len(gap), end, *(shared or (-1, 0)))
+                for (shared, gap, *_), end in zip(self._gaps, ends, strict=True)
+            ]
+            octets = np.frombuffer(bytearray().join(gap[1] for gap in self._gaps), np.uint8)
+            self._table = (len(spans), first.values.shape[1]), octets, np.array(gaps, GAP)
+
+    def fill_table(self, data: bytes, ues: list[UeId]) -> UeTable | None:
+        """As `fill`, in one call of a kernel."""
+        if self._table is None or not data.startswith(self._head):
+            return None
+        shape, octets, gaps = self._table
+        values = np.empty(shape)
+        fits = values.size and read_table(data, len(self._head), values, octets, gaps)
+        return UeTable(ues, values, self._gaps[0][2]) if fits else None
+
+    @property
+    def outline(self) -> Outline:
+        return Outline(self._head, *self._gaps[0][:2])
 
     def fill(self, data: bytes) -> list[Report] | None:
         """The reports in a message, if it has this layout."""
@@ -126,6 +184,12 @@ class MessageDecoder:
         self._ue_layout: _Layout | None = None  # of format 3, with its UEs
         self._ues: list[UeId] = []
 
+    @property
+    def outline(self) -> Outline:
+        """Of the last message of format 1 or 2. There must have been one."""
+        assert self._layout is not None
+        return self._layout.outline
+
     def decode(self, data: bytes) -> Report | UeReports:
         check_size(data)
         if self._layout and (reports := self._layout.fill(data)):
@@ -141,6 +205,14 @@ class MessageDecoder:
             _finish(reader, extended)
         self._layout = _Layout(data, [span])
         return span.report
+
+    def decode_table(self, data: bytes) -> UeTable | None:
+        """A faster way to a message by UE that differs from the last only in its values; else None."""
+        if not (self._ue_layout and data.startswith(_FORMAT_3) and len(data) > 3):
+            return None
+        start, length = (3, data[2]) if data[2] < 0x80 else (4, (data[2] - 0x80) << 8 | data[3])
+        is_whole = length < FRAGMENT and start + length == len(data)
+        return self._ue_layout.fill_table(data[start:], self._ues) if is_whole else None
 
     def _format1(self, reader: Reader) -> _Span:
         flags = reader.bits(3)
@@ -177,7 +249,7 @@ class MessageDecoder:
                 if item_extended:
                     skip_extensions(reader)
             _finish(reader, extended)
-            self._ues, self._ue_layout = ues, _Layout(reader.data, spans)
+            self._ues, self._ue_layout = ues, _Layout(reader.data, spans, by_ue=True)
             reports = [span.report for span in spans]
         return UeReports(tuple(zip(self._ues, reports, strict=True)))
 

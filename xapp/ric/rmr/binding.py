@@ -4,8 +4,8 @@ import ctypes
 import os
 from typing import Any, NewType
 
-from xapp.ric.rmr.frames import SOURCE_SIZE, XID_SIZE
-from xapp.ric.rmr.message import Message
+from xapp.ric.rmr.frames import MEID_SIZE, SOURCE_SIZE, XID_SIZE
+from xapp.ric.rmr.message import Message, MessageType
 from xapp.ric.rmr.transport import RmrError
 
 OK = 0
@@ -16,6 +16,8 @@ LONGEST_MEID = 31
 _NO_ROUTE_THREAD = 1  # without that thread librmr reads no table and dials no route manager or alarm manager
 _USUAL_PAYLOAD = 2048  # only a hint: larger messages are received whole
 _VERSION_3 = (3).to_bytes(4)  # the header has it just before the transaction ID
+_MEID = slice(128, 128 + MEID_SIZE)  # counted from there too
+_INDICATION = int(MessageType.RIC_INDICATION)
 
 Buffer = NewType("Buffer", object)  # a received message, until it is freed or returned to its sender
 
@@ -84,6 +86,15 @@ class Binding:
             rmr.get_xaction(buffer),
             self._source.value.decode(errors="replace"),
         )
+
+    def take_report(self, buffer: Any) -> tuple[bytes, bytes] | None:
+        """An indication's node name and payload; its buffer is then freed. None for anything else."""
+        fields = buffer.contents
+        if fields.mtype != _INDICATION or (xid := fields.xaction)[-4:0] != _VERSION_3:
+            return None
+        report = xid[_MEID].partition(b"\0")[0], fields.payload[: max(fields.len, 0)]
+        self.free(buffer)
+        return report
 
     def free(self, buffer: Any) -> None:
         # Once stuck, librmr hands out freed memory as messages: this must not pass for one again.

@@ -15,6 +15,7 @@ from xapp.ric.rmr.transport import (
     REDIAL_PAUSE,
     Handler,
     Ledger,
+    ReportHandler,
     cannot_listen,
     linger,
     source_of,
@@ -25,8 +26,10 @@ MAX_HELD = 32 << 20  # bytes of unfinished frames, over all connections
 
 
 class BuiltinTransport:
-    def __init__(self, handler: Handler, ledger: Ledger, trace: int = 0) -> None:
-        self.ledger = ledger
+    def __init__(
+        self, handler: Handler, ledger: Ledger, trace: int = 0, on_reports: ReportHandler | None = None
+    ) -> None:
+        self.ledger, self.on_reports = ledger, on_reports
         self._handler = handler
         self._trace = trace
         self._source = b""

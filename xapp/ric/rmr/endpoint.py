@@ -10,7 +10,7 @@ from xapp.ric.rmr.keeper import RouteKeeper, RouteSource
 from xapp.ric.rmr.librmr import LibrmrTransport
 from xapp.ric.rmr.message import Message, MessageType
 from xapp.ric.rmr.routes import RouteTable
-from xapp.ric.rmr.transport import Handler, Ledger, RmrError, Transport, log
+from xapp.ric.rmr.transport import Handler, Ledger, ReportHandler, RmrError, Transport, log
 
 TRANSPORTS = ("auto", "builtin", "librmr")
 
@@ -20,6 +20,7 @@ class Endpoint:
 
     `name` is the host by which peers and route tables know this endpoint. `on_routes` is called after each
     new table. `trace` reserves a trace area in each frame, as e2term does; it needs the built-in transport.
+    `on_reports` takes most indications off `handler`, in batches that may overtake messages of other types.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Endpoint:
         on_routes: Callable[[], object] | None = None,
         transport: str = "builtin",
         trace: int = 0,
+        on_reports: ReportHandler | None = None,
     ) -> None:
         if transport not in TRANSPORTS:
             raise InputError(unknown("RMR transport", transport, TRANSPORTS))
@@ -41,12 +43,12 @@ class Endpoint:
         self._ledger = Ledger()
         self.counters = self._ledger.counters
         self._keeper = RouteKeeper(routes or RouteSource(), on_routes)
-        self._transport: Transport = BuiltinTransport(handler, self._ledger, trace)
+        self._transport: Transport = BuiltinTransport(handler, self._ledger, trace, on_reports)
         self.transport = "builtin"  # the one that runs
         self._reason = ""
         if transport != "builtin":
             try:
-                self._transport, self.transport = LibrmrTransport(handler, self._ledger), "librmr"
+                self._transport, self.transport = LibrmrTransport(handler, self._ledger, on_reports), "librmr"
             except RmrError as error:
                 if transport == "librmr":
                     raise

@@ -3,8 +3,12 @@
 import struct
 from collections.abc import Iterator
 
+import numpy as np
+from numpy.typing import NDArray
+
 from xapp.errors import SlicemapError, quote
-from xapp.ric.rmr.message import Message
+from xapp.jit import kernel
+from xapp.ric.rmr.message import Message, MessageType, Reports
 
 # RMR has no limit of its own. e2term reads at most 256 KiB; a route table for 10,000 subscriptions is 2.5 MB.
 MAX_FRAME = 4 << 20
@@ -24,6 +28,9 @@ _CALL_AREA = 4  # librmr's "d1": its first byte is the call id
 _LENGTH = struct.Struct("<I")
 _WRITTEN = struct.Struct(">4sIB41x iII 32s32x64s32s20x B3x IIII i64s")
 _READ = struct.Struct(">50x iII 32s32x64s32s20x B3x IIII i")
+# Where `_READ` finds some of its fields. The sizes of the header's four parts follow each other.
+_TYPE_AT, _LENGTH_AT, _VERSION_AT, _MEID_AT, _PARTS_AT = 50, 54, 58, 190, 246
+_INDICATION = int(MessageType.RIC_INDICATION)
 
 
 class FrameError(SlicemapError):
@@ -71,12 +78,18 @@ class FrameReader:
         """Bytes kept of a frame that has not ended yet."""
         return len(self._partial)
 
-    def feed(self, data: bytes) -> Iterator[Message]:
+    def feed(self, data: bytes, gather: bool = False) -> Iterator[Message | Reports]:
+        """With `gather` the indications come as one batch, ahead of the other messages of this read."""
         if self._partial:
             self._partial += data
             if len(self._partial) < self._wanted:
                 return
             data, self._partial = bytes(self._partial), bytearray()
+        if gather:
+            spans, others = _split_reports(data)
+            if len(spans):
+                yield Reports(data, spans)
+                data = others.tobytes()
         start, end = 0, len(data)
         self._wanted = _LENGTH.size
         while end - start >= _LENGTH.size:
@@ -111,3 +124,54 @@ class FrameReader:
             )
         if start < end:
             self._partial += memoryview(data)[start:]
+
+
+@kernel
+def _split_reports(data: bytes) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    """The spans of the indications, and all other bytes. It leaves faults for `FrameReader.feed` to name."""
+    spans, others = np.empty((len(data) // _FIXED_SIZE, 4), np.int64), np.empty(len(data), np.uint8)
+    count = kept = start = 0
+    while start < len(data):
+        end, payload = _locate_frame(data, start)
+        if payload:
+            name = name_end = start + _MEID_AT
+            while name_end < name + MEID_SIZE and data[name_end]:
+                name_end += 1
+            spans[count, 0], spans[count, 1] = name, name_end
+            spans[count, 2], spans[count, 3] = payload, payload + _number(data, start + _LENGTH_AT)
+            count += 1
+        else:
+            for at in range(start, end):
+                others[kept + at - start] = data[at]
+            kept += end - start
+        start = end
+    return spans[:count], others[:kept]
+
+
+@kernel
+def _locate_frame(data: bytes, start: int) -> tuple[int, int]:
+    """Its end, or that of the data unless it is whole and sound; and an indication's payload, or else 0."""
+    if len(data) - start < _FIXED_SIZE:
+        return len(data), 0
+    size = data[start] + 256 * (data[start + 1] + 256 * (data[start + 2] + 256 * data[start + 3]))
+    header, call_area = _number(data, start + _PARTS_AT), _number(data, start + _PARTS_AT + 8)
+    call_at = start + _TRANSPORT_SIZE + header + _number(data, start + _PARTS_AT + 4)
+    payload = call_at + call_area + _number(data, start + _PARTS_AT + 12)
+    if (
+        size > min(MAX_FRAME, len(data) - start)
+        or _number(data, start + _VERSION_AT) != _VERSION
+        or header < _HEADER_SIZE
+        or payload + _number(data, start + _LENGTH_AT) > start + size
+    ):
+        return len(data), 0
+    is_report = _number(data, start + _TYPE_AT) == _INDICATION and not (call_area and data[call_at])
+    return start + size, payload if is_report else 0
+
+
+@kernel
+def _number(data: bytes, at: int) -> int:
+    return 256 * (256 * (256 * data[at] + data[at + 1]) + data[at + 2]) + data[at + 3]
+
+
+def warm_up() -> None:
+    _split_reports(b"")

@@ -8,16 +8,19 @@ import asyncio
 import collections
 import contextlib
 import errno
+import itertools
 import os
 import socket
 import threading
 import time
 
+import numpy as np
+
 from xapp.errors import InputError, quote
 from xapp.ric.address import free_port, split_address
 from xapp.ric.rmr.binding import LONGEST_MEID, NO_WORMHOLE, OK, SOCKET_FULL, Binding, Buffer
 from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, check_message
-from xapp.ric.rmr.message import Message
+from xapp.ric.rmr.message import Message, Reports
 from xapp.ric.rmr.transport import (
     CONNECT_TIMEOUT,
     MAX_BACKLOG,
@@ -25,6 +28,7 @@ from xapp.ric.rmr.transport import (
     REDIAL_PAUSE,
     Handler,
     Ledger,
+    ReportHandler,
     cannot_listen,
     linger,
     log,
@@ -48,9 +52,9 @@ class _Peer:
 
 
 class LibrmrTransport:
-    def __init__(self, handler: Handler, ledger: Ledger) -> None:
+    def __init__(self, handler: Handler, ledger: Ledger, on_reports: ReportHandler | None = None) -> None:
         self._binding = Binding()
-        self._handler, self._ledger = handler, ledger
+        self._handler, self._on_reports, self._ledger = handler, on_reports, ledger
         self._peers: dict[str, _Peer] = {}
         self._queue_lock, self._open_lock = threading.Lock(), threading.Lock()
         self._handled: tuple[str, Buffer] | None = None  # the sender and buffer of the message in hand
@@ -129,15 +133,22 @@ class LibrmrTransport:
         # came before the descriptor was made has none. So take one count here, and go by the ring.
         with contextlib.suppress(BlockingIOError):
             os.eventfd_read(ready_fd)
+        parts: list[bytes] = []  # the node name and the payload of each indication
         for _ in range(_BURST):
             buffer = self._binding.receive()
             if buffer is None:
                 break
-            self._handle(buffer)
+            if self._on_reports and (report := self._binding.take_report(buffer)):
+                parts += report
+                self._garbage, self._ledger.problem = 0, ""
+            else:
+                self._handle(buffer)
         else:
             os.eventfd_write(ready_fd, 1)  # come back for the rest
             if lost := self._binding.drops() - self._ledger.counters.receive_overflow:
                 self._ledger.fault("receive_overflow", "librmr's receive ring is full", lost)
+        if parts and self._on_reports:
+            self._ledger.deliver_reports(self._on_reports, _batch_of(parts))
 
     def _handle(self, buffer: Buffer) -> None:
         message = self._binding.read(buffer)
@@ -219,6 +230,11 @@ class LibrmrTransport:
         self._ledger.fault(
             "unreachable", f"cannot send to {quote(peer.address)} (state {state})", 1 + len(lost)
         )
+
+
+def _batch_of(parts: list[bytes]) -> Reports:
+    bounds = np.array([0, *itertools.accumulate(map(len, parts))], np.int64)
+    return Reports(b"".join(parts), bounds.repeat(2)[1:-1].reshape(-1, 4))
 
 
 def _unshared_port(family: socket.AddressFamily, host: str, port: int) -> int:

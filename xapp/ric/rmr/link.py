@@ -6,7 +6,7 @@ from typing import Protocol, cast
 
 from xapp.ric.rmr.frames import FrameError, FrameReader
 from xapp.ric.rmr.message import Message
-from xapp.ric.rmr.transport import Ledger
+from xapp.ric.rmr.transport import Ledger, ReportHandler
 
 # A peer that vanishes without a word, as a pod does with its machine, is given up after about 10 s.
 _TCP_OPTIONS = {"TCP_NODELAY": 1, "TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 1, "TCP_USER_TIMEOUT": 10_000}
@@ -16,6 +16,7 @@ class Owner(Protocol):
     """What a link reports to."""
 
     ledger: Ledger
+    on_reports: ReportHandler | None
 
     def opened(self, link: "Link") -> None: ...
 
@@ -55,9 +56,13 @@ class Link(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         owner = self._owner
         try:
-            for message in self._reader.feed(data):
-                self.source = message.source
-                owner.received(self, message)
+            # A batch does not name its sender, so a peer's first read goes message by message.
+            for message in self._reader.feed(data, gather=bool(owner.on_reports and self.source)):
+                if isinstance(message, Message):
+                    self.source = message.source
+                    owner.received(self, message)
+                elif owner.on_reports:
+                    owner.ledger.deliver_reports(owner.on_reports, message)
             if self.held or self._reader.held:
                 owner.hold(self, self._reader.held)
         except FrameError as error:

@@ -3,6 +3,9 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 NO_SUBSCRIPTION = -1
 
 
@@ -38,3 +41,10 @@ class Message(NamedTuple):
     def answer(self, mtype: int, payload: bytes) -> "Message":
         """What RMR's return-to-sender makes of this message."""
         return Message(mtype, payload, self.meid, self.sub_id, self.xid, "", self.call_id)
+
+
+class Reports(NamedTuple):
+    """The indications of one read. Thousands come each second, so they are not made into messages."""
+
+    data: bytes
+    spans: NDArray[np.int64]  # for each, where its node's name and its payload start and end

@@ -10,7 +10,7 @@ from typing import Protocol
 from xapp.errors import SlicemapError, quote
 from xapp.ric.address import join_address, socket_trouble
 from xapp.ric.rmr.frames import SOURCE_SIZE
-from xapp.ric.rmr.message import Message
+from xapp.ric.rmr.message import Message, Reports
 
 MAX_PEERS = 256  # addresses being sent to at one time
 MAX_BACKLOG = 8 << 20  # bytes waiting for one peer: four controls for each of 1,000 cells, at 2 kB
@@ -20,6 +20,7 @@ _LINGER = 0.2  # seconds that closing waits for what is still queued
 _QUIET_SECONDS = 10.0
 
 Handler = Callable[[Message], object]
+ReportHandler = Callable[[Reports], object]
 
 log = logging.getLogger("xapp.ric.rmr")
 
@@ -63,6 +64,13 @@ class Ledger:
             handler(message)
         except Exception:
             self.fault("handler_errors", f"the handler failed on type {message.mtype}", traceback=True)
+
+    def deliver_reports(self, handler: ReportHandler, reports: Reports) -> None:
+        self.counters.received += len(reports.spans)
+        try:
+            handler(reports)
+        except Exception:
+            self.fault("handler_errors", "the handler failed on an indication", traceback=True)
 
 
 def source_of(name: str, port: int) -> str:
