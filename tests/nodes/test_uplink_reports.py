@@ -14,7 +14,6 @@ from xapp.ric.submgr import MOST_ACTION_BYTES
 from xapp.sim.nodes.base import Refused
 
 CELL = "cell-0"
-DOWNLINK_NAMES = ("RRU.PrbUsedDl", "DRB.UEThpDl", "DRB.RlcSduTransmittedVolumeDL")
 
 
 @pytest.fixture
@@ -25,13 +24,8 @@ def sliced_uplink(monkeypatch):
     )
 
 
-def mirrored(edit=None, slices=3):
-    """Its node reports the same load in both directions."""
-    loop = Loop(edit, cells=1, slices=slices)
-    node = loop.ran.node(CELL)
-    same = zip(UPLINK_NAMES, DOWNLINK_NAMES, strict=True)
-    node.formulas = {**node.formulas, **{up: node.formulas[down] for up, down in same}}
-    return loop
+def one_cell(edit=None, slices=3):
+    return Loop(edit, cells=1, slices=slices)
 
 
 def is_for_uplink(action):
@@ -44,21 +38,26 @@ def uplink_instance(loop):
 
 
 def test_the_uplink_is_asked_for_only_where_it_is_sliced():
-    loop = mirrored().run(1)
+    loop = one_cell().run(1)
     assert loop.cell(CELL).site.capabilities.reports_uplink and len(loop.subscribed) == 1
 
 
 def test_uplink_reports_fill_the_uplink_as_those_of_the_downlink_fill_it(sliced_uplink):
-    loop = mirrored(lambda data: data["slices"].pop()).load(0.1, 0.2, 0.3).run(2)
-    loop._deliver(loop.ran.advance(loop.now + loop.period))
+    loop = one_cell(lambda data: data["slices"].pop())
+    for name, share in zip(loop.ran.slices, (0.1, 0.2, 0.3), strict=True):
+        loop.ran.set_load(CELL, name, share=share)
+        loop.ran.set_load(CELL, name, share=share / 2, uplink=True)
+    loop.run(2)._deliver(loop.ran.advance(loop.now + loop.period))
     site = loop.cell(CELL).site
-    assert (site.uplink.values[0, :, :3] > 0).all() and site.uplink.unlisted_tiles > 0
-    for name, values in vars(site.downlink).items():
-        np.testing.assert_array_equal(getattr(site.uplink, name), values, name)
+    tiles = 10 * site.radio.prbs << site.radio.numerology
+    for measured, part in (site.downlink, 1), (site.uplink, 1 / 2):
+        used = [*measured.values[0, :, 0], measured.unlisted_tiles.item()]
+        assert np.array(used) / tiles == pytest.approx([0.1 * part, 0.2 * part, 0.3 * part], abs=0.025)
+        assert (measured.values[0, :, 1:3] > 0).all() and (measured.tiles_above > 0).all()
 
 
 def test_a_silent_uplink_holds_up_no_round(sliced_uplink):
-    loop = mirrored().load(0.5, 0.1, 0).run(2)
+    loop = one_cell().load(0.5, 0.1, 0).run(2)
     loop.ran.node(CELL).unsubscribe(uplink_instance(loop))
     delivery = loop.cell(CELL).memory.delivery
     epoch = delivery.held_epoch
@@ -67,7 +66,7 @@ def test_a_silent_uplink_holds_up_no_round(sliced_uplink):
 
 
 def test_a_refused_uplink_leaves_the_downlinks_subscription_as_it_is(sliced_uplink):
-    loop = mirrored().load(0.5, 0.1, 0)
+    loop = one_cell().load(0.5, 0.1, 0)
     node = loop.ran.node(CELL)
     reporter = node._reporter
 
@@ -87,5 +86,5 @@ def test_the_longest_uplink_action_fits_the_subscription_manager(sliced_uplink):
         for each in data["slices"]:
             each["plmn"] = "999-99"
 
-    requests = mirrored(in_another_plmn, slices=20).run(0.1).controller.subscriptions.by_request
+    requests = one_cell(in_another_plmn, slices=20).run(0.1).controller.subscriptions.by_request
     assert [len(request.action) <= MOST_ACTION_BYTES for request in requests] == [True, True]

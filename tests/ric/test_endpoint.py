@@ -10,7 +10,7 @@ from xapp.errors import InputError
 from xapp.ric.address import free_port
 from xapp.ric.rmr import MAX_FRAME, Endpoint, Message, RmrError, RouteSource, answer_health_check, builtin
 from xapp.ric.rmr.frames import FrameReader, encode_frame
-from xapp.ric.rmr.transport import MAX_BACKLOG
+from xapp.ric.rmr.transport import MAX_BACKLOG, ReadPace
 
 FRAME = encode_frame(Message(1, b"good"), b"peer:1")
 
@@ -214,3 +214,33 @@ async def test_past_the_connection_limit_silent_sockets_go_first_and_then_newcom
         late, _ = await stack.enter_async_context(raw_connection(app.port))
         assert await is_closed(silent) and await is_closed(late)
         assert app.counters.refused_connections == 2
+
+
+@both_transports
+@run_async
+async def test_indications_come_in_batches_and_a_trickle_loses_none_while_reading_rests(
+    transport, monkeypatch
+):
+    monkeypatch.setattr("xapp.ric.rmr.transport._READS_IN_A_ROW", 0)
+    batched = []
+
+    def take(reports):
+        batched.extend((reports.data[a:b].decode(), reports.data[c:d]) for a, b, c, d in reports.spans)
+
+    sent = [Message(12050, bytes([k]) * k, f"node-{k}") for k in range(60)]
+    async with Mailbox(transport=transport, on_reports=take) as app, raw_connection(app.port) as (_, writer):
+        writer.write(encode_frame(Message(100, b"first"), b"peer:1"))
+        await until(lambda: app.inbox)
+        for message in *sent, Message(12041, b"last"):
+            writer.write(encode_frame(message, b"peer:1", 200))
+            await asyncio.sleep(0)
+        await until(lambda: app.counters.received == len(sent) + 2)
+    assert batched == [(each.meid, each.payload) for each in sent] and app.payloads == [b"first", b"last"]
+
+
+def test_reading_rests_only_under_a_steady_trickle():
+    def rests(interval, reports):
+        pace = ReadPace()
+        return sum(pace.calls_for_rest(reports, step * interval) for step in range(1000))
+
+    assert (rests(1 / 640, 1), rests(1 / 20_000, 200)) == (0, 0) and rests(1 / 20_000, 1) > 800

@@ -164,7 +164,7 @@ def _real(data: bytes, start: int, end: int) -> float:
         exponent -= 0x10000 if first & 1 else 0x100
     if mantissa < 0:
         return math.nan
-    return math.ldexp(float(mantissa), exponent) * (-1.0 if first & 0x40 else 1.0)
+    return float(np.ldexp(float(mantissa), exponent)) * (-1.0 if first & 0x40 else 1.0)
 
 
 def write_records(values: ArrayLike, real: Flags, incomplete: Collection[int]) -> tuple[bytes, int]:

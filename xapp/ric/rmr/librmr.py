@@ -25,9 +25,11 @@ from xapp.ric.rmr.transport import (
     CONNECT_TIMEOUT,
     MAX_BACKLOG,
     MAX_PEERS,
+    READ_REST,
     REDIAL_PAUSE,
     Handler,
     Ledger,
+    ReadPace,
     ReportHandler,
     cannot_listen,
     linger,
@@ -60,6 +62,8 @@ class LibrmrTransport:
         self._handled: tuple[str, Buffer] | None = None  # the sender and buffer of the message in hand
         self._garbage = 0  # frames in a row
         self._ready_fd: int | None = None
+        self._pace = ReadPace()
+        self._rest: asyncio.TimerHandle | None = None
 
     async def listen(self, name: str, bind: str, port: int) -> int:
         self._loop = asyncio.get_running_loop()
@@ -124,6 +128,8 @@ class LibrmrTransport:
         if self._ready_fd is None:
             return
         self._loop.remove_reader(self._ready_fd)
+        if self._rest:
+            self._rest.cancel()
         await linger(lambda: any(peer.busy for peer in self._peers.values()))
         self._ready_fd = None
         self._binding.close()
@@ -149,6 +155,10 @@ class LibrmrTransport:
                 self._ledger.fault("receive_overflow", "librmr's receive ring is full", lost)
         if parts and self._on_reports:
             self._ledger.deliver_reports(self._on_reports, _batch_of(parts))
+            if self._pace.calls_for_rest(len(parts) // 2, time.monotonic()):
+                loop = self._loop
+                loop.remove_reader(ready_fd)
+                self._rest = loop.call_later(READ_REST, loop.add_reader, ready_fd, self._drain, ready_fd)
 
     def _handle(self, buffer: Buffer) -> None:
         message = self._binding.read(buffer)

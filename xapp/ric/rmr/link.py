@@ -2,11 +2,12 @@
 
 import asyncio
 import socket
+import time
 from typing import Protocol, cast
 
 from xapp.ric.rmr.frames import FrameError, FrameReader
 from xapp.ric.rmr.message import Message
-from xapp.ric.rmr.transport import Ledger, ReportHandler
+from xapp.ric.rmr.transport import READ_REST, Ledger, ReadPace, ReportHandler
 
 # A peer that vanishes without a word, as a pod does with its machine, is given up after about 10 s.
 _TCP_OPTIONS = {"TCP_NODELAY": 1, "TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 1, "TCP_USER_TIMEOUT": 10_000}
@@ -38,7 +39,7 @@ class Link(asyncio.Protocol):
         self.replies: list[tuple[Link, Message]] = []  # where these go instead if the dial fails
         self.held = 0  # bytes of an unfinished incoming frame
         self._owner = owner
-        self._reader = FrameReader()
+        self._reader, self._pace = FrameReader(), ReadPace()
 
     @property
     def is_open(self) -> bool:
@@ -63,6 +64,7 @@ class Link(asyncio.Protocol):
                     owner.received(self, message)
                 elif owner.on_reports:
                     owner.ledger.deliver_reports(owner.on_reports, message)
+                    self._rest_after(len(message.spans))
             if self.held or self._reader.held:
                 owner.hold(self, self._reader.held)
         except FrameError as error:
@@ -84,6 +86,11 @@ class Link(asyncio.Protocol):
             self.frames.clear()
             self.replies.clear()
             self.backlog = 0
+
+    def _rest_after(self, reports: int) -> None:
+        if self.stream and self._pace.calls_for_rest(reports, time.monotonic()):
+            self.stream.pause_reading()
+            asyncio.get_running_loop().call_later(READ_REST, self.stream.resume_reading)
 
     def abort(self) -> None:
         self._reader = FrameReader()

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +17,9 @@ MAX_PEERS = 256  # addresses being sent to at one time
 MAX_BACKLOG = 8 << 20  # bytes waiting for one peer: four controls for each of 1,000 cells, at 2 kB
 CONNECT_TIMEOUT = 2.0
 REDIAL_PAUSE = 0.1  # seconds between attempts to reach a peer
+READ_REST = 0.002
+_READ_EVERY, _READS_IN_A_ROW = 0.001, 128  # on average, and at once, before reading has to rest
+_FULL_READ = 56  # reports, which fill a new socket's window: more may be waiting behind them
 _LINGER = 0.2  # seconds that closing waits for what is still queued
 _QUIET_SECONDS = 10.0
 
@@ -71,6 +75,21 @@ class Ledger:
             handler(reports)
         except Exception:
             self.fault("handler_errors", "the handler failed on an indication", traceback=True)
+
+
+class ReadPace:
+    """Waking for one report costs as much as reading twenty, so a steady trickle is left to collect."""
+
+    def __init__(self) -> None:
+        self._spent_until = -math.inf
+
+    def calls_for_rest(self, reports: int, now: float) -> bool:
+        """After each read that had reports. If so, the next read should wait for READ_REST."""
+        self._spent_until = max(self._spent_until, now - _READS_IN_A_ROW * _READ_EVERY) + _READ_EVERY
+        if self._spent_until <= now:
+            return False
+        self._spent_until = now + READ_REST
+        return reports < _FULL_READ
 
 
 def source_of(name: str, port: int) -> str:
