@@ -58,8 +58,8 @@ def records(count: int) -> list[np.ndarray]:
     return list(values.reshape(VARIANTS, -1))
 
 
-def report_encoder(slices: int) -> kpm.ReportEncoder:
-    labels = tuple(kpm.Label(key.snssai) for key in KEYS[:slices])
+def report_encoder(slices: int, other_sd: int = 0) -> kpm.ReportEncoder:
+    labels = tuple(kpm.Label(Snssai(sst, (sd or 0) + other_sd)) for _, (sst, sd) in KEYS[:slices])
     return kpm.ReportEncoder([kpm.Measurement(name, labels) for name in NAMES], 1000, reals=NAMES[1:2])
 
 
@@ -74,13 +74,15 @@ def report_cases(peer: Any) -> Iterator[Case]:
 
     eight, fifteen = ([*map(report_encoder(count).encode, records(count))] for count in (8, 15))
     yield read("read a report, 8 slices x 3", kpm.MessageDecoder().decode, eight)
-    yield read(
-        "the same, with a layout not seen before", lambda data: kpm.MessageDecoder().decode(data), eight
-    )
+    yield read("the same, as a subscription's first", lambda data: kpm.MessageDecoder().decode(data), eight)
+    unseen = [report_encoder(8, 100 * k).encode(values) for k, values in enumerate(records(8))]
+    yield read("the same, with a layout not seen before", kpm.MessageDecoder().decode, unseen)
     yield read("read a report, 15 slices x 3", kpm.MessageDecoder().decode, fifteen)
     per_ue = kpm.ReportEncoder([kpm.Measurement(name) for name in NAMES], 1000)
     reports = [per_ue.encode_ues([*map(UeId, range(32))], values.reshape(3, -1).T) for values in records(32)]
     yield read("read a report, 32 UEs x 3", kpm.MessageDecoder().decode, reports)
+    (decoder := kpm.MessageDecoder()).decode(reports[0])
+    yield read("the same, as one table", decoder.decode_table, reports)
     write = peer and in_turn(partial(peer.encode, MESSAGE), [peer.decode(MESSAGE, data) for data in fifteen])
     yield Case(
         "write a report, 15 slices x 3", in_turn(report_encoder(15).encode, records(15)), "asn1tools", write

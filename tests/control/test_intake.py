@@ -1,7 +1,10 @@
 """The kernels that take a whole read of reports, against the path that takes one message at a time."""
 
 import random
+import subprocess
+import sys
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ import pytest
 from tests.control.loop import Loop
 from tests.recording.rig import Recorded, assert_same, replayed
 from xapp import jit
-from xapp.control import intake, usual_reports
+from xapp.control import gathering, intake, usual_reports
 from xapp.e2 import e2ap, kpm
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import UeId
@@ -49,7 +52,7 @@ def spoil(data, chance):
 
 
 class Framed:
-    """Reports come in RMR frames, cut into reads anywhere. `harm` is the part that is damaged or misplaced."""
+    """Reports come in RMR frames, cut into reads anywhere. The part `harm` is damaged or misplaced."""
 
     def __init__(self, *given, gather=True, harm=0.0, **options):
         self.gather, self.harm, self.chance = gather, harm, random.Random(options.get("seed", 0))
@@ -303,3 +306,26 @@ def test_a_table_of_ues_holds_what_their_reports_hold(monkeypatch):
         else:
             assert message != sound or not listed
     assert tables > 100
+
+
+def test_after_the_warm_up_no_report_waits_for_the_compiler():
+    program = """
+from tests.control.test_intake import FramedLoop, forms_compiled
+from xapp.control import intake
+from xapp.e2 import kpm
+from xapp.ric.rmr import frames
+for module in kpm, frames, intake:
+    module.warm_up()
+before = forms_compiled()
+FramedLoop(cells=2, nodes="native,srsran", harm=0.3).run(3)
+assert forms_compiled() == before, forms_compiled() - before
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[2])
+
+
+def forms_compiled():
+    """Of the kernels that Python calls."""
+    kernels = usual_reports.take_usual, usual_reports.write_unlisted, frames._split_reports
+    kernels += kpm.reports.read_table, kpm.reports.read_plain_records, gathering._close
+    kernels += intake.hear, intake.judge, intake.checksum_of, intake.write_record
+    return {(each.__name__, str(form)) for each in kernels for form in each.signatures}

@@ -342,7 +342,8 @@ class Controller:
     def _want_feeds(self, now: float) -> None:
         feeds = self.network.feeds if self.active else {}
         wanted = {request: self._longest_silence(feed) for request, (feed, _) in feeds.items()}
-        self._keep_earlier_subscriptions(feeds.keys() - self.subscriptions.by_request.keys())
+        if self.subscriptions.has_inherited:
+            self._keep_earlier_subscriptions(feeds.keys() - self.subscriptions.by_request.keys())
         self.subscriptions.want(dict.fromkeys(self.releases.requests(), math.inf) | wanted, now)
         self.subscriptions.optional = {request for request, (feed, _) in feeds.items() if feed.is_uplink}
         self.intake.wire(self.network)
@@ -355,7 +356,7 @@ class Controller:
 
     def _keep_earlier_subscriptions(self, new: Iterable[Request]) -> None:
         """One that an earlier process left, and that lacks only a detail, is not worth a delete."""
-        lesser = ((self.network.feeds[request][0].lesser_action, request) for request in new)
+        lesser = ((self.network.feeds[request][0].lesser_action(), request) for request in new)
         if wanted := {
             digest(request._replace(action=old)): digest(request) for old, request in lesser if old
         }:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xapp.jit import kernel
 from xapp.nodes.records import Records
@@ -83,7 +84,7 @@ def hear(sources: Records, clusters: Records, cell: int, feed: int, period: floa
 
 
 @kernel
-def _close(sources: Records, clusters: Records, ready: Sequence[int], period: float, now: float) -> None:
+def _close(sources: Records, clusters: Records, ready: NDArray[np.intp], period: float, now: float) -> None:
     for index in ready:
         cluster = clusters[index]
         cluster["due"], cluster["closed_at"], cluster["awaited"] = math.inf, now, 0

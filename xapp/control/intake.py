@@ -79,13 +79,15 @@ class Intake:
         """To be called whenever the network's feeds or the wanted subscriptions have changed."""
         subscriptions, gathering = self._subscriptions, network.gathering
         self._network, self._requests = network, list(subscriptions.by_request)
-        self._fed = [network.feeds.get(request, (None, ())) for request in self._requests]
+        self._fed: list[tuple[Feed | None, Sequence[Cell]]] = [
+            network.feeds.get(request, (None, ())) for request in self._requests
+        ]
         feeds = [feed for feed, _ in self._fed]
         gathering.expect([len(cell.feeds) for cell in network.cells])
         # When the silence of each quiet feed was last read. No other is ever due.
         self.silence_read_at = np.array([-math.inf if feed and feed.quiet else math.inf for feed in feeds])
         wiring = self._wiring()
-        self._templates = wiring.view(np.int32).reshape(-1, WIRING.itemsize // 4)[:, -len(TEMPLATE_FIELDS) :]
+        self._templates = wiring.view(np.int64).reshape(-1, WIRING.itemsize // 8)[:, -len(TEMPLATE_FIELDS) :]
         downlink, uplink = network.planner.downlink.measurements, network.planner.uplink.measurements
         by_cell = len(downlink.values), math.prod(downlink.values.shape[1:])
         self._arrays = usual_reports.Arrays(
@@ -125,7 +127,7 @@ class Intake:
         if feed is None:  # it only routes the answer to a release
             return "unmatched"
         header, message, sequence = report.header, report.message, report.sequence
-        checksum = checksum_of(message, 0, len(message), checksum_of(header, 0, len(header), 0))
+        checksum = checksum_of(message, 0, len(message), checksum_of(header, 0, len(header), report.instance))
         judged = judge(feed.freshness, report.instance, -1 if sequence is None else sequence, checksum, now)
         if judged != FRESH:
             return OUTCOMES[judged]
@@ -211,7 +213,7 @@ class Intake:
         wiring = np.zeros(len(names), WIRING)
         if names:
             wiring["name"] = np.frombuffer(b"".join(names), np.uint8).reshape(-1, NAME_BYTES)
-            wiring.view(np.int32).reshape(len(names), -1)[:, NAME_BYTES // 4 :] = numbers
+            wiring.view(np.int64).reshape(len(names), -1)[:, NAME_BYTES // 8 :] = numbers
         return wiring
 
     def _write_paces(self) -> None:
@@ -247,8 +249,22 @@ def warm_up() -> None:
     usual_reports.write_unlisted(wiring, balances, 0, values)
     subscriptions = Subscriptions()
     arrays = usual_reports.Arrays(
-        *(subscriptions.row_of_instance, subscriptions.route_of_node, subscriptions.hearings, wiring),
-        *(np.zeros(0, FRESHNESS), balances, np.zeros(0, np.uint8), entries, values, values, values, values),
-        *(values[0], gathering.sources, gathering.clusters, values[0], np.zeros(0, np.int64)),
+        row_of_instance=subscriptions.row_of_instance,
+        routes=subscriptions.route_of_node,
+        hearings=subscriptions.hearings,
+        wiring=wiring,
+        freshness=np.zeros(0, FRESHNESS),
+        balances=balances,
+        octets=np.zeros(0, np.uint8),
+        entries=entries,
+        downlink=values,
+        uplink=values,
+        downlink_unlisted=values,
+        uplink_unlisted=values,
+        heard_at=values[0],
+        sources=gathering.sources,
+        clusters=gathering.clusters,
+        record=values[0],
+        counts=np.zeros(0, np.int64),
     )
     usual_reports.take_usual(b"", np.zeros((0, 4), np.int64), 0, arrays, 0.0)

@@ -117,7 +117,7 @@ class Subscriptions:
         self.by_request: dict[Request, Subscription] = {}
         self.by_instance: dict[tuple[str, int], Subscription] = {}
         # What `heard` writes is in arrays, so that a kernel can do the same for the rows listed here.
-        self.row_of_instance = np.full(_INSTANCES, -1, np.int32)
+        self.row_of_instance = np.full(_INSTANCES, -1, np.int64)
         self.hearings = np.zeros(0, _HEARING)  # in the order of `by_request`
         self.route_of_node = np.zeros(0, np.int64)
         self.budget = Budget()
@@ -141,6 +141,11 @@ class Subscriptions:
         self._inherited: dict[bytes, Receipt] = {}
         self._rows: list[Subscription] = []
         self._nodes: dict[str, int] = {}  # the place of each in `route_of_node`
+
+    @property
+    def has_inherited(self) -> bool:
+        """Whether any subscription of an earlier process has yet to be claimed."""
+        return bool(self._inherited)
 
     def want(self, silences: Mapping[Request, float], now: float) -> None:
         """From now on keep exactly these, each with the silence after which it is made anew."""

@@ -29,22 +29,22 @@ TEMPLATE_FIELDS = ("width", "head", *(GAP.names or ()), "entries", "entries_end"
 WIRING = np.dtype(
     [
         ("name", np.uint8, NAME_BYTES),  # of its node
-        ("name_size", np.int32),
-        ("function", np.int32),
-        ("cell", np.int32),
-        ("source", np.int32),  # which of the cell's feeds it is
-        ("is_uplink", np.int32),
-        ("samples_clock", np.int32),
+        ("name_size", np.int64),
+        ("function", np.int64),
+        ("cell", np.int64),
+        ("source", np.int64),  # which of the cell's feeds it is
+        ("is_uplink", np.int64),
+        ("samples_clock", np.int64),
         # The rows whose balances add up to the cell's unlisted tiles, as a list that ends in -1:
-        ("first_balance", np.int32),
-        ("next_balance", np.int32),
-        *((name, np.int32) for name in TEMPLATE_FIELDS),
+        ("first_balance", np.int64),
+        ("next_balance", np.int64),
+        *((name, np.int64) for name in TEMPLATE_FIELDS),
     ]
 )
 
 
 class Arrays(NamedTuple):
-    row_of_instance: NDArray[np.int32]
+    row_of_instance: NDArray[np.int64]
     routes: NDArray[np.int64]  # by node
     # With a row for each subscription:
     hearings: Records
@@ -90,25 +90,23 @@ def take_usual(data: bytes, spans: Spans, first: int, arrays: Arrays, now: float
         if (
             function != wire["function"]
             or name_end - name != wire["name_size"]
-            or not is_at(data, name, wire["name"], np.int64(0), name_end - name)
+            or not is_at(data, name, wire["name"], np.int64(0), name_end - name)  # type: ignore[arg-type]
             or (wire["samples_clock"] and last["count"] % CLOCK_EVERY == 0)
             or not _read_values(data, message, end, wire, octets, record)
         ):
             return index, due
         hearings[row]["heard_at"], routes[hearings[row]["node"]] = now, instance
-        checksum = checksum_of(data, message, end, checksum_of(data, header, header_end, np.int64(0)))
+        checksum = checksum_of(data, message, end, checksum_of(data, header, header_end, instance))
         outcome = judge(last, instance, sequence, checksum, now)
         counts[outcome] += 1
         if outcome == FRESH:
-            cell, is_uplink = np.int64(wire["cell"]), wire["is_uplink"]
+            cell, is_uplink = wire["cell"], wire["is_uplink"]
             values = uplink[cell] if is_uplink else downlink[cell]
             write_record(record, entries[wire["entries"] : wire["entries_end"]], values, balances[row])
-            write_unlisted(
-                wiring, balances, np.int64(row), uplink_unlisted if is_uplink else downlink_unlisted
-            )
+            write_unlisted(wiring, balances, row, uplink_unlisted if is_uplink else downlink_unlisted)
             if not is_uplink:
                 heard_at[cell] = now
-                due = min(due, hear(sources, clusters, cell, np.int64(wire["source"]), last["period"], now))
+                due = min(due, hear(sources, clusters, cell, wire["source"], last["period"], now))
     return len(spans), due
 
 
@@ -126,7 +124,7 @@ def write_unlisted(wiring: Records, balances: Records, row: int, unlisted: Value
 @kernel
 def _read_values(data: bytes, start: int, end: int, wire: Record, octets: Octets, record: Values) -> bool:
     """False unless the message fits the feed's template."""
-    head, head_end, width = np.int64(wire["head"]), np.int64(wire["gap"]), np.int64(wire["width"])
+    head, head_end, width = wire["head"], wire["gap"], wire["width"]
     if not (0 < width <= len(record) and is_at(data, start, octets, head, head_end)):
         return False
     return read_to_next(data, start + head_end - head, record, width, octets, wire) == end

@@ -52,7 +52,6 @@ class SliceFeed(Feed):
         )
         action = kpm.Action(style, measurements, period_ms, site.key)
         if whole_cell:
-            self.lesser_action = encode_action(action, site.capabilities.kpm_version)
             prbs = measurements[0]._replace(labels=(*labels, kpm.NO_LABEL))
             action = action._replace(measurements=(prbs, *measurements[1:]))
         super().__init__([site], action)
@@ -61,6 +60,13 @@ class SliceFeed(Feed):
         self._values = self._measured.values.reshape(-1)
         self._laid_out_for: tuple[object, int | None] = (None, None)
         self._measured.throughput_is_sum[:] = site.capabilities.rule.throughput != "auto"
+
+    def lesser_action(self) -> bytes:
+        action, version = (
+            self._action._replace(measurements=self._by_slice),
+            self.sites[0].capabilities.kpm_version,
+        )
+        return encode_action(action, version) if action != self._action else b""
 
     def read(self, message: bytes) -> bool:
         report = self._decoder.decode(message)
@@ -94,7 +100,7 @@ class SliceFeed(Feed):
             site.radio,
             slices,
             site.capabilities.rule.throughput == "mean",
-            bool(self.lesser_action),
+            self._action.measurements != self._by_slice,
         )
         self._laid_out_for = measurements, granularity_ms
         forget_rounding(self._measured, [column for column, _ in slices])

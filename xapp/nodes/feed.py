@@ -49,7 +49,6 @@ class Feed:
     is_uplink = False  # nothing waits for its reports, and their absence says nothing of the downlink
     silence_hint = ""  # the likely cause, if this kind of node falls silent
     template: Template | None = None  # left by `read`, if a kernel could read the next report in its place
-    lesser_action = b""  # another action definition, whose reports it can make do with
 
     def __init__(self, sites: Sequence[Site], action: kpm.Action) -> None:
         capabilities = sites[0].capabilities
@@ -71,6 +70,10 @@ class Feed:
     def inherit(self, previous: "Feed") -> None:
         """Go on from the feed that had the same subscription under the last intent."""
         self.freshness, self.problem, self._decoder = previous.freshness, previous.problem, previous._decoder
+
+    def lesser_action(self) -> bytes:
+        """Another action definition, whose reports it can make do with, if there is one."""
+        return b""
 
     def read(self, message: bytes) -> bool:
         """Write a report into its cells' measurements. False if it held no whole record."""

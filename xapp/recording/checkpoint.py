@@ -175,7 +175,7 @@ def _silence_read_at(controller: Controller, feed: Feed) -> float | None:
     subscription = (
         controller.subscriptions.by_request.get(Request(*feed.subscription)) if feed.quiet else None
     )
-    return subscription and controller.intake.silence_read_at.item(subscription.row)
+    return float(controller.intake.silence_read_at[subscription.row]) if subscription else None
 
 
 def _restore_history(cell: Cell, saved: Json, period_ms: int) -> None:

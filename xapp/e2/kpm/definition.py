@@ -1,5 +1,6 @@
 """What a node's KPM function offers."""
 
+import functools
 import re
 from collections.abc import Iterable
 from typing import NamedTuple, Self
@@ -67,6 +68,7 @@ class FunctionDefinition(NamedTuple):
         return (Version.V2_00, Version.V2_03, Version.V3)
 
 
+@functools.lru_cache(maxsize=16)  # nodes of one kind and release have the same
 def decode_definition(data: bytes) -> FunctionDefinition:
     tree = schema.DEFINITION.decode(data)
     return FunctionDefinition(

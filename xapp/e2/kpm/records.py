@@ -17,7 +17,7 @@ Flags = NDArray[np.bool_]
 Octets = NDArray[np.uint8]
 
 # What follows a record: its place among known octets, and the rest of the record's last byte unless -1.
-GAP = np.dtype([(name, np.int32) for name in ("gap", "gap_end", "spare_bits", "spare_value")])
+GAP = np.dtype([(name, np.int64) for name in ("gap", "gap_end", "spare_bits", "spare_value")])
 
 _INTEGER, _REAL, _NO_VALUE = 0, 1, 2  # the three bits that start a value
 _NO_FLAGS: Flags = np.zeros(0, np.bool_)
@@ -106,8 +106,8 @@ def read_to_next(data: bytes, start: int, values: Values, width: int, octets: Oc
         spare != gap["spare_bits"] or data[end - 1] & ((1 << spare) - 1) != gap["spare_value"]
     ):
         return -1
-    first, last = np.int64(gap["gap"]), np.int64(gap["gap_end"])
-    return end + last - first if is_at(data, end, octets, first, last) else -1  # type: ignore[no-any-return]
+    first, last = gap["gap"], gap["gap_end"]
+    return end + last - first if is_at(data, end, octets, first, last) else -1
 
 
 @kernel

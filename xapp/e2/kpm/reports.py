@@ -4,7 +4,6 @@ A subscription's reports repeat everything but their values. So a kernel reads a
 and what lies around them goes through the general codec once and is then recognised by its bytes.
 """
 
-import functools
 import itertools
 import threading
 from collections.abc import Callable
@@ -24,6 +23,7 @@ from xapp.e2.kpm.measurements import Measurement
 from xapp.e2.kpm.records import GAP, Values, read_plain_records, read_records, read_table
 
 _FORMAT_3 = b"\x40\x00"  # how such a message starts, before the length of all the rest
+_MOST_SHARED = 8
 _LONGEST_SHARED = 16_384  # bits of a list of measurements; an action definition has at most half as many
 
 
@@ -63,33 +63,40 @@ class Outline(NamedTuple):
     tail: bytes
 
 
-@functools.lru_cache(maxsize=1024)
-def _shared(measurements: tuple[Measurement, ...]) -> tuple[Measurement, ...]:
-    """Thousands of subscriptions have the same list, and so keep one copy of it."""
-    return measurements
+class _KnownList(NamedTuple):
+    length: int
+    bits: int
+    measurements: tuple[Measurement, ...]
+
+
+_NO_LIST = _KnownList(0, -1, ())
+# The last few lists of each type that any decoder has read. Thousands of subscriptions have the same.
+_RECENT_LISTS: dict[Type, tuple[_KnownList, ...]] = {}
 
 
 class _List:
     """A list of measurements, which is read again only when its bits change."""
 
-    __slots__ = ("_bits", "_convert", "_length", "_measurements", "_type")
+    __slots__ = ("_convert", "_last", "_type")
 
     def __init__(self, layout: Type, convert: Callable[[Tree], tuple[Measurement, ...]]) -> None:
         self._type, self._convert = layout, convert
-        self._length, self._bits = 0, -1
-        self._measurements: tuple[Measurement, ...] = ()
+        self._last = _NO_LIST
 
     def read(self, reader: Reader) -> tuple[Measurement, ...]:
         reader.align()
-        start = reader.position
-        if self._length > reader.left or reader.bits(self._length) != self._bits:
+        start, recent = reader.position, _RECENT_LISTS.get(self._type, ())
+        for known in self._last, *recent:
+            if known.length <= reader.left and reader.bits(known.length) == known.bits:
+                self._last = known
+                return known.measurements
             reader.position = start
-            self._measurements = self._convert(self._type.read(reader))
-            if reader.position - start <= _LONGEST_SHARED:
-                self._measurements = _shared(self._measurements)
-            self._length, reader.position = reader.position - start, start
-            self._bits = reader.bits(self._length)
-        return self._measurements
+        measurements = self._convert(self._type.read(reader))
+        length, reader.position = reader.position - start, start
+        self._last = _KnownList(length, reader.bits(length), measurements)
+        if length <= _LONGEST_SHARED:
+            _RECENT_LISTS[self._type] = self._last, *recent[: _MOST_SHARED - 1]
+        return measurements
 
 
 class _Span(NamedTuple):
