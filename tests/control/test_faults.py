@@ -119,7 +119,7 @@ def faulty_cells(loop):
 def test_a_cluster_that_cannot_be_planned_falls_back_and_does_not_stop_the_others(caplog):
     loop = held_tightly()
     loop.controller.network.clusters[0].planner.place = None
-    assert loop.run(0.5).ran.cell(FAULTY).active.form == "resting"
+    assert loop.load(0.3, 0.05).run(0.5).ran.cell(FAULTY).active.form == "resting"
     assert loop.load(0.8, 0.05).run(3).used(1, FAULTY)[0] == pytest.approx(0.8)
     assert loop.owned("cell-3", "embb") > 0.8
     assert faulty_cells(loop) == {FAULTY, NEIGHBOUR}

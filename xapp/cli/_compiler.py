@@ -6,6 +6,7 @@ import sys
 
 from xapp.cli._children import end_with_parent
 from xapp.planning import placement
+from xapp.planning.warm import warm_up_estimation, warm_up_sharing
 from xapp.service import warm
 
 
@@ -19,6 +20,7 @@ if __name__ == "__main__":
     gc.disable()
     second = multiprocessing.get_context("fork").Process(target=_compile_placement)
     second.start()
-    warm.warm_up_planner()
+    warm_up_estimation()
+    warm_up_sharing()
     second.join()
     warm.warm_up(sys.argv[1])

@@ -10,7 +10,6 @@ from xapp.control.grant import Grant, Legend
 from xapp.e2.ids import CellKey, SliceKey
 from xapp.nodes.dialect import Dialect
 from xapp.nodes.feed import Feed
-from xapp.nodes.records import Record
 from xapp.nodes.site import Site
 from xapp.planning.cluster import ClusterPlanner
 from xapp.planning.room import NO_CONTROL, Room
@@ -32,30 +31,9 @@ class Memory:
 @dataclass(slots=True, eq=False)
 class Cluster:
     planner: ClusterPlanner
-    index: int  # among the network's
-    times: Record  # its row of the network's `round_times`
     cells: list["Cell"] = field(default_factory=list)
-    unsent: set["Cell"] = field(default_factory=set)  # whose nodes may not hold what is planned
     untold: set["Cell"] = field(default_factory=set)  # that cannot be told now
     failure: str = ""  # why it cannot be planned, so that its cells have their default shares
-
-    @property
-    def planned_at(self) -> float:
-        """When its last round began."""
-        return float(self.times["planned_at"])
-
-    @planned_at.setter
-    def planned_at(self, now: float) -> None:
-        self.times["planned_at"] = now
-
-    @property
-    def unplanned_seconds(self) -> float:
-        """Of running without a round."""
-        return float(self.times["unplanned_seconds"])
-
-    @unplanned_seconds.setter
-    def unplanned_seconds(self, seconds: float) -> None:
-        self.times["unplanned_seconds"] = seconds
 
 
 @dataclass(slots=True, eq=False)
@@ -74,6 +52,7 @@ class Cell:
     site: Site | None = None  # while it has one
     dialect: Dialect | None = None  # if that takes a control
     feeds: Sequence[Feed] = ()
+    told_from: tuple[object, ...] = ()  # what its last control was worked out from, if that follows reports
 
     @property
     def node(self) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from xapp.control import promises
 from xapp.control.actions import Action, Request
-from xapp.control.cell import Cell, CellState, Cluster
+from xapp.control.cell import Cell, CellState
 from xapp.control.delivery import Delivery, State
 from xapp.control.dispatcher import Dispatcher
 from xapp.control.intake import EMPTY_AFTER, Intake
@@ -27,7 +27,7 @@ from xapp.nodes.feed import Feed
 from xapp.nodes.functions import E2Node
 from xapp.planning.audit import Audit
 from xapp.planning.promises import BrokenPromise
-from xapp.planning.tables import Flags, Floats
+from xapp.planning.tables import Flags, Floats, Indices
 from xapp.planning.thresholds import EXCESS_REPORTS
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
@@ -38,7 +38,7 @@ UPKEEP_EVERY = 0.05
 # Silence after which a subscription is made anew: in periods, and at least so many seconds.
 SILENT_PERIODS, SILENT_SECONDS, QUIET_SECONDS = 4, 2.0, 15.0
 _AFTER_A_ROUND = 0.01
-_RENEWALS_WAIT = 1 / 30  # of a map's lifetime, for their cluster's next round
+_RENEWALS_WAIT = 1 / 30  # of a map's lifetime, for their cell's next round
 _REVIEW_EVERY = 0.25  # seconds at most
 
 
@@ -63,7 +63,6 @@ class Controller:
         self.reports: Counter[str] = Counter()
         self.epochs: Counter[str] = Counter()  # rounds, by what closed them
         self.tiles_moved = 0
-        self.replanned: set[Cluster] = set()  # the store empties it
         self.active = False
         self.is_compiled: Callable[[str], bool] = lambda algorithm: True  # else the first use waits for that
         self.due = -math.inf
@@ -72,8 +71,6 @@ class Controller:
         self._audit = Audit()
         self._nodes: dict[str, E2Node] | None = None
         self._attempts: Counter[str] = Counter()
-        self.stirred: set[Cluster] = set()
-        self._placed: set[Cluster] = set()  # since their moves were last counted
         self.reminded: set[CellKey] = set()
         self._releasing = False
         self._upkeep_due = self._review_due = -math.inf
@@ -101,6 +98,11 @@ class Controller:
         return self.network.gathering.due < math.inf
 
     @property
+    def next_round(self) -> float:
+        """Infinite until a report has come."""
+        return self.network.gathering.next_round(self.network.planner.round_seconds)
+
+    @property
     def is_released(self) -> bool:
         """After `release`: every cell has answered, or is among `releases.failed`."""
         return self._releasing and not self.releases.pending
@@ -117,7 +119,6 @@ class Controller:
             self._follow(cells, now, has_new_feeds)
         else:
             self.network = network = Network(intent, self._survey(intent), self.network, self._plugins)
-            self._placed, self.stirred, self.replanned = set(), set(), set(network.clusters)
             self._follow(network.cells, now)
 
     def see_nodes(self, nodes: Iterable[E2Node], now: float) -> None:
@@ -151,7 +152,7 @@ class Controller:
         """Leave the cells to another instance."""
         self.pause()
         self.active, self.releases.pending, self._audit = False, [], Audit()
-        self.network.round_times["planned_at"] = -math.inf
+        self.network.planned_at[:] = -math.inf
         self._want_feeds(now)
         self.subscriptions.drop_unclaimed()
 
@@ -187,7 +188,7 @@ class Controller:
                 except Exception as error:
                     failure = error
                 index += 1
-        self.due = min(self.due, self.network.gathering.due)
+        self.due = min(self.due, self.next_round)
         if failure:
             raise failure
 
@@ -203,29 +204,25 @@ class Controller:
 
     def poll(self, now: float) -> list[Action]:
         actions: list[Action] = []
-        clusters, ready = self.network.clusters, self.network.gathering.close_due(now)
-        causes = {clusters[index]: "complete" if whole else "deadline" for index, whole in ready.items()}
-        self._run_round(causes, now, actions)
+        if ready := now >= self.next_round:
+            rows, is_complete = self.network.gathering.close_due(now)
+            self._run_round(rows, "complete" if is_complete else "deadline", now, actions)
         if now >= self._upkeep_due and not (ready and now < self._upkeep_due + UPKEEP_EVERY):
             self._upkeep_due = now + UPKEEP_EVERY
             self._keep_up(now, actions)
         elif ready and self._upkeep_due < now + UPKEEP_EVERY * 0.8:
             self._upkeep_due = min(self._upkeep_due, now + _AFTER_A_ROUND)  # and so not amid the next reports
-        self.due = min(self._upkeep_due, self.network.gathering.due)
+        self.due = min(self._upkeep_due, self.next_round)
         return actions
 
     def _take_any(self, node: str, payload: bytes, now: float) -> None:
         self.reports[self.intake.take(node, payload, now, self.unix_offset)] += 1
-        self.due = min(self.due, self.network.gathering.due)
+        self.due = min(self.due, self.next_round)
 
-    def _run_round(self, causes: Mapping[Cluster, str], now: float, actions: list[Action]) -> None:
-        clusters = sorted(causes, key=lambda cluster: cluster.cells[0].index)
-        self.stirred.difference_update(clusters)
-        if clusters and not self._releasing:
-            failed = self.rounds.run(self.network, clusters, now, actions)
-            self.epochs.update("failed" if cluster in failed else causes[cluster] for cluster in clusters)
-            self.replanned.update(clusters)
-            self._placed.update(cluster for cluster in clusters if cluster.planner.is_placed)
+    def _run_round(self, rows: Indices, cause: str, now: float, actions: list[Action]) -> None:
+        self.network.stirred[rows] = False
+        if len(rows) and not self._releasing:
+            self.epochs[cause if self.rounds.run(self.network, rows, now, actions) else "failed"] += 1
 
     def _keep_up(self, now: float, actions: list[Action]) -> None:
         """All that is driven by time and not by reports."""
@@ -244,31 +241,29 @@ class Controller:
         for request, feed in self.intake.take_new_paces():
             self.subscriptions.allow_silence(request, self._longest_silence(feed))
         self.intake.hear_silence(now)
-        self.stirred.update(
-            self._clusters_where(network.round_times["planned_at"] < now - EMPTY_AFTER * self.period)
-        )
-        stirred = (cluster for cluster in self.stirred if not network.gathering.is_open(cluster.index))
-        self._run_round(dict.fromkeys(stirred, "event"), now, actions)
+        network.stirred |= network.planned_at < now - EMPTY_AFTER * self.period
+        if network.stirred.any():
+            self._run_round(network.gathering.unless_open(network.stirred), "event", now, actions)
         if now >= self._review_due:
             self._review_due = now + (step := min(self.period / 2, _REVIEW_EVERY))
             self._watch_rounds(step, now, actions)
             self._remind_exceeding_cells()
-            placed, self._placed = self._placed, set()
-            self.tiles_moved += sum(cluster.planner.placement.count_moves() for cluster in placed)
+            self.tiles_moved += network.planner.count_moves()
             promises.review(self._audit, network, bool(self.epoch), now / self.period)
 
     def _watch_rounds(self, seconds: float, now: float, actions: list[Action]) -> None:
         """Only time in which the loop ran counts, so a process that was frozen blames no cluster."""
-        network, unplanned = self.network, self.network.round_times["unplanned_seconds"]
+        network, unplanned = self.network, self.network.unplanned_seconds
         unplanned += seconds
-        for cluster in self._clusters_where(unplanned > max(SILENT_PERIODS * self.period, SILENT_SECONDS)):
+        stalled = self._cells_where(unplanned > max(SILENT_PERIODS * self.period, SILENT_SECONDS))
+        for cluster in dict.fromkeys(cell.cluster for cell in stalled):
             why = cluster.failure or "its planner has stopped making rounds"
             self.rounds.fall_back(network, cluster, why, now, actions)
-        idle = self._clusters_where(unplanned > _RENEWALS_WAIT * network.intent.settings.map_lifetime_s)
-        self.rounds.renew(network, [cell for each in idle for cell in each.cells], now, actions, late=True)
+        idle = self._cells_where(unplanned > _RENEWALS_WAIT * network.intent.settings.map_lifetime_s)
+        self.rounds.renew(network, idle, now, actions, late=True)
 
-    def _clusters_where(self, chosen: Flags) -> list[Cluster]:
-        return [self.network.clusters[index] for index in np.flatnonzero(chosen).tolist()]
+    def _cells_where(self, chosen: Flags) -> list[Cell]:
+        return [self.network.cells[index] for index in np.flatnonzero(chosen).tolist()]
 
     def _let_go(self, now: float, actions: list[Action]) -> None:
         if self.releases.pending and self.epoch:
@@ -302,7 +297,7 @@ class Controller:
             self.network.hold(cell)
             if delivery.state is State.PAUSED or delivery.content is None:
                 self.network.review(cell)
-                self.stirred.add(cell.cluster)
+                self.network.stirred[cell.index] = True
 
     def _try_other_requests(self, now: float) -> None:
         refusals, nodes = self.subscriptions.take_refusals(), self.network.nodes
@@ -334,7 +329,7 @@ class Controller:
         network.dropped, network.releases = [], []
         for cell in cells:
             network.review(cell)
-            self.stirred.add(cell.cluster)
+            network.stirred[cell.index] = True
         if has_new_feeds:
             self._want_feeds(now)
         self.due = self._upkeep_due = now

@@ -1,13 +1,17 @@
-"""When a cluster's reports make a round."""
+"""When reports make a round.
+
+Cells are planned in groups. A group is one cell, unless an algorithm needs its whole cluster. It is due once
+all of its feeds have reported, and a round takes all groups that are due.
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xapp.jit import kernel
 from xapp.nodes.records import Records
+from xapp.planning.tables import Flags, Indices
 
 DEADLINE = 0.5  # periods after a round's first report: a cell that is later does not hold up the others
 _SPACING = 0.25  # periods between rounds at least, however fast reports come
@@ -27,11 +31,12 @@ _CLUSTER = np.dtype(
 
 
 class Gathering:
-    """For all clusters, given by their sizes. A cluster is a run of cells."""
+    """For all groups, given by their sizes. A group is a run of cells."""
 
     def __init__(self, period: float, sizes: Sequence[int]) -> None:
         self.period = period
         self.due = math.inf  # the earliest of the clusters'; whoever calls `hear` keeps it so
+        self.closed_at = -math.inf  # the latest of theirs
         self.clusters = clusters = np.zeros(len(sizes), _CLUSTER)
         clusters["due"], clusters["closed_at"] = math.inf, -math.inf
         clusters["cells"], clusters["first_cell"] = sizes, np.cumsum(sizes) - sizes
@@ -52,20 +57,23 @@ class Gathering:
         awaited = self.sources["cluster"][self.sources["awaited"]]
         self.clusters["awaited"] = np.bincount(awaited, minlength=len(self.clusters))
         self.due = float(self.clusters["due"].min(initial=math.inf))
+        self.closed_at = float(self.clusters["closed_at"].max(initial=-math.inf))
 
-    def is_open(self, cluster: int) -> bool:
-        """Whether it has reports that no round has taken."""
-        return bool(self.clusters["due"][cluster] < math.inf)
+    def next_round(self, round_seconds: float) -> float:
+        """Rounds that cost so much by themselves are spaced to take a tenth of the time."""
+        return max(self.due, self.closed_at + min(10 * round_seconds, _SPACING * self.period))
 
-    def close_due(self, now: float) -> dict[int, bool]:
-        """The clusters whose round is due, and whether each has heard all that it awaited."""
-        if now < self.due:
-            return {}
-        ready = np.flatnonzero(self.clusters["due"] <= now)
-        complete = self.clusters["awaited"][ready] == 0
-        _close(self.sources, self.clusters, ready, self.period, now)
-        self.due = float(self.clusters["due"].min(initial=math.inf))
-        return dict(zip(ready.tolist(), complete.tolist(), strict=True))
+    def close_due(self, now: float) -> tuple[Indices, bool]:
+        """The cells whose round is due, and whether they have heard all that they awaited."""
+        rows, is_complete, self.due = _close(self.sources, self.clusters, self.period, now)
+        self.closed_at = now
+        return rows, is_complete
+
+    def unless_open(self, cells: Flags) -> Indices:
+        """These cells and the rest of their groups, but for groups with reports that no round has taken."""
+        group_of, chosen = self.sources["cluster"][:, 0], np.zeros(len(self.clusters), np.bool_)
+        chosen[group_of[cells]] = True
+        return np.flatnonzero((chosen & (self.clusters["due"] == math.inf))[group_of])
 
 
 @kernel
@@ -84,12 +92,19 @@ def hear(sources: Records, clusters: Records, cell: int, feed: int, period: floa
 
 
 @kernel
-def _close(sources: Records, clusters: Records, ready: NDArray[np.intp], period: float, now: float) -> None:
-    for index in ready:
-        cluster = clusters[index]
+def _close(sources: Records, clusters: Records, period: float, now: float) -> tuple[Indices, bool, float]:
+    """Also returns when the next of the other groups is due."""
+    rows, count, is_complete, due = np.empty(len(sources), np.intp), 0, True, math.inf
+    for cluster in clusters:
+        if cluster["due"] > now:
+            due = min(due, cluster["due"])
+            continue
+        is_complete &= cluster["awaited"] == 0
         cluster["due"], cluster["closed_at"], cluster["awaited"] = math.inf, now, 0
         for cell in range(cluster["first_cell"], cluster["first_cell"] + cluster["cells"]):
+            rows[count], count = cell, count + 1
             for feed in range(sources.shape[1]):
                 source = sources[cell, feed]
                 source["awaited"] = source["heard_at"] > now - _EXPECTED_WITHIN * period
                 cluster["awaited"] += source["awaited"]
+    return rows[:count], is_complete, due

@@ -27,7 +27,6 @@ from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 
 _MOST_FORMER_SLICES = 16
-_ROUND_TIMES = np.dtype([("planned_at", np.float64), ("unplanned_seconds", np.float64)])
 _OBSERVED = Room(Lever.OWNERSHIP, "map", clips=True)  # an observer shows the maps that a cell could have
 
 
@@ -55,9 +54,12 @@ class Network:
             previous.planner if previous else None,
             plugins,
         )
-        self.round_times = np.array([(-np.inf, 0.0)] * len(groups), _ROUND_TIMES)
-        self.clusters = [Cluster(each, n, self.round_times[n]) for n, each in enumerate(planner.clusters)]
-        self.gathering = Gathering(planner.period_s, [len(group.cells) for group in groups])
+        self.clusters = list(map(Cluster, planner.clusters))
+        self.failed: set[Cluster] = set()  # those with a failure
+        sizes = [len(group.cells) for group in groups]
+        self.gathering = Gathering(
+            planner.period_s, sizes if planner.plans_whole_clusters else [1] * sum(sizes)
+        )
         self.cells: list[Cell] = []
         for cluster in self.clusters:
             for k, row in enumerate(planner.intent_rows[cluster.planner.rows]):
@@ -69,9 +71,14 @@ class Network:
             self.cells += cluster.cells
         self.by_key = {cell.key: cell for cell in self.cells}
         self.heard_at = np.full(len(self.cells), -np.inf)  # when each cell last gave usable figures
+        self.planned_at = self.heard_at.copy()  # when its last round began
+        self.unplanned_seconds = np.zeros(len(self.cells))  # of running since one last succeeded
+        self.stirred = np.zeros(len(self.cells), np.bool_)  # it needs a round, whether or not it reports
+        self.unsent = self.stirred.copy()  # its node may not hold what is planned
         for cell in self.cells:
-            if previous and cell.key in before:
-                self.heard_at[cell.index] = previous.heard_at[before[cell.key].index]
+            if previous and (old := before.get(cell.key)):
+                self.heard_at[cell.index] = previous.heard_at[old.index]
+                self.planned_at[cell.index] = previous.planned_at[old.index]
         self.nodes: Mapping[str, Capabilities] = nodes
         self.cells_by_node: dict[str, list[Cell]] = {}
         self.feeds: dict[Request, tuple[Feed, list[Cell]]] = {}
@@ -118,6 +125,7 @@ class Network:
         is_alike = [(each.key, each.name) for each in intent.slices] == [
             (each.key, each.name) for each in self.intent.slices
         ]
+        is_alike &= (intent.algorithm == "exact") == (self.intent.algorithm == "exact")  # see `gathering`
         return is_alike and intent.settings is self.intent.settings
 
     def follow(self, intent: Intent) -> tuple[list[Cell], bool]:
@@ -162,8 +170,7 @@ class Network:
 
     def review(self, cell: Cell) -> None:
         """Its node or its delivery has changed."""
-        cluster = cell.cluster
-        cluster.unsent.add(cell)
+        cluster, self.unsent[cell.index] = cell.cluster, True
         if cell.site is None or cell.memory.delivery.state is State.PAUSED:
             cluster.untold.add(cell)
         else:
@@ -332,12 +339,8 @@ class Network:
                 if cell.key not in configured and cell.node in self.nodes and (release := release_of(cell)):
                     self.releases.append(release)
                 self.dropped.append(cell.memory.delivery)
-        afresh = self.intent.redraws_maps_of(previous.intent)
-        for cluster in self.clusters:
-            old = previous.by_key.get(cluster.cells[0].key)
-            cluster.planned_at = old.cluster.planned_at if old else cluster.planned_at
-            for cell in () if afresh else cluster.cells:
-                self._start_from_held(cell)
+        for cell in () if self.intent.redraws_maps_of(previous.intent) else self.cells:
+            self._start_from_held(cell)
 
     def _start_from_held(self, cell: Cell) -> None:
         if held := cell.memory.delivery.held:

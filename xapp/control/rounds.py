@@ -1,8 +1,11 @@
-"""One pass of the loop: from the reports of some clusters to their controls."""
+"""One pass of the loop: from the reports of some cells to their controls."""
 
+import contextlib
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
 
 from xapp.control.actions import Action
 from xapp.control.cell import Cell, Cluster
@@ -13,7 +16,8 @@ from xapp.control.network import Network
 from xapp.control.subscriptions import Subscriptions
 from xapp.nodes.dialect import Timing
 from xapp.planning.figures import Limit, figures_of
-from xapp.planning.tables import Ints
+from xapp.planning.rules import CellRules
+from xapp.planning.tables import Floats, Indices, Ints
 from xapp.planning.validation import Doubt
 
 log = logging.getLogger(__name__)
@@ -31,53 +35,46 @@ class Rounds:
     ) -> None:
         self.epoch = 0  # term << 32 | count; 0 while there is no term
         self.unix_offset = 0.0
+        self.rows: Indices = np.zeros(0, np.intp)  # the cells of the last round
         self._subscriptions, self._dispatcher, self._lap = subscriptions, dispatcher, lap
 
-    def run(
-        self, network: Network, clusters: Sequence[Cluster], now: float, actions: list[Action]
-    ) -> set[Cluster]:
-        """Returns those that failed. Their cells fall back, and the others go on."""
-        planner, period = network.planner, network.planner.period_s
-        periods = {
-            each.planner: (now - each.planned_at) / period if each.planned_at > -math.inf else 0.0
-            for each in clusters
-        }
-        untold = {each.planner: {cell.k: _held_map(cell) for cell in each.untold} for each in clusters}
-        for cluster in clusters:
-            cluster.planned_at = now
+    def run(self, network: Network, rows: Indices, now: float, actions: list[Action]) -> bool:
+        """For these cells. False if a cluster failed: its cells fall back, and the others go on."""
+        planner, cells, epoch = network.planner, network.cells, self.epoch and self.epoch + 1
+        self.rows = rows = _with_failed_clusters_whole(network, rows, now)
+        last, network.planned_at[rows] = network.planned_at[rows], now
         self._lap("")
-        try:
-            changed = planner.plan(periods, untold, self._lap)
-        except Exception:  # each is tried alone, to find those to blame
-            changed = {}
-            for cluster in clusters:
-                planner.stale[cluster.planner.rows] = True
-        for cluster in clusters:
-            try:
-                if cluster.planner not in changed:
-                    changed |= planner.plan({cluster.planner: 0.0}, untold)
-                self._note_rules(network, cluster, changed[cluster.planner])
-                self._command(network, cluster, now, actions)
-                self.renew(network, cluster.cells, now, actions, late=False)
-                cluster.failure, cluster.unplanned_seconds = "", 0.0
-            except Exception as error:
-                if not cluster.failure:
-                    log.exception("cannot plan the cluster of cell %r", cluster.cells[0].name)
-                self.fall_back(network, cluster, f"its planner raised {type(error).__name__}", now, actions)
+        failures = self._plan(network, rows, (now - np.where(last > -math.inf, last, now)) / planner.period_s)
+        busy = rows if planner.advice.is_plugged else rows[planner.stale[rows] | network.unsent[rows]]
+        due: dict[Cluster, list[Cell]] = {}
+        for own in planner.by_cluster(busy).values():
+            if (cluster := cells[own[0]].cluster) not in failures:
+                with _noting_failure(cluster, failures):
+                    due[cluster] = self._place(network, cluster, own)
+        self._lap("allocate")
+        for cluster, unsent in due.items():
+            with _noting_failure(cluster, failures):
+                self._command(network, unsent, epoch, now, actions)
+                cluster.failure = ""
+                network.failed.discard(cluster)
+        self.renew(network, [cells[row] for row in rows.tolist()], now, actions, late=False)
+        network.unplanned_seconds[rows] = 0
+        for cluster, why in failures.items():
+            self.fall_back(network, cluster, why, now, actions)
         self._lap("encode")
-        return {cluster for cluster in clusters if cluster.failure}
+        return not failures
 
     def fall_back(
         self, network: Network, cluster: Cluster, why: str, now: float, actions: list[Action]
     ) -> None:
         """Give its cells their default shares. A split that cannot be lifted stays as it is."""
         cluster.failure, network.planner.stale[cluster.planner.rows] = why, True
-        for cell in cluster.cells:
-            if cell.memory.room.revocable:
-                cell.planned = cluster.planner.default_rules(cell.k)
-                cluster.unsent.add(cell)
+        network.failed.add(cluster)
+        cells = [cell for cell in cluster.cells if cell.memory.room.revocable]
         try:
-            self._command(network, cluster, now, actions, falling_back=True)
+            for cell in cells:
+                cell.planned = cluster.planner.default_rules(cell.k)
+            self._command(network, cells, self.epoch and self.epoch + 1, now, actions, falling_back=True)
         except Exception:
             log.exception("cannot give the cluster of cell %r its default shares", cluster.cells[0].name)
 
@@ -107,54 +104,87 @@ class Rounds:
                     order = self._order(cell, delivery.held_epoch, delivery.held, parts, now)
                     self._dispatcher.send(delivery, order, delivery.content, actions)
 
-    def _note_rules(self, network: Network, cluster: Cluster, changed: Sequence[int]) -> None:
-        for cell in map(cluster.cells.__getitem__, changed):
-            if cell.planned is None or cell not in cluster.untold or _held_map(cell) is None:
+    def _plan(self, network: Network, rows: Indices, periods: Floats) -> dict[Cluster, str]:
+        """Returns the clusters that failed."""
+        failures: dict[Cluster, str] = {}
+        try:
+            network.planner.plan(rows, periods, self._lap)
+        except Exception:  # each is tried alone, to find those to blame
+            for own in network.planner.by_cluster(rows).values():
+                with _noting_failure(network.cells[own[0]].cluster, failures):
+                    network.planner.plan(np.array(own), np.zeros(len(own)))
+        return failures
+
+    def _place(self, network: Network, cluster: Cluster, rows: list[int]) -> list[Cell]:
+        """Returns the cells that may need a control: some of these, and any whose map has moved."""
+        untold = {cell.k: _held_map(cell) for cell in cluster.untold}
+        changed = [cluster.cells[k] for k in network.planner.place(cluster.planner, rows, untold)]
+        for cell in changed:
+            if cell.planned is None or untold.get(cell.k) is None:
                 cell.planned = cluster.planner.rules_of(cell.k)
-            cluster.unsent.add(cell)
+            network.unsent[cell.index] = True
             if log.isEnabledFor(logging.DEBUG):
                 _log_decision(network, cell)
+        indices = sorted({*rows, *(cell.index for cell in changed)})
+        return [network.cells[index] for index in indices if network.unsent[index]]
 
     def _command(
         self,
         network: Network,
-        cluster: Cluster,
+        cells: Sequence[Cell],
+        epoch: int,
         now: float,
         actions: list[Action],
         falling_back: bool = False,
     ) -> None:
-        due = sorted(cluster.unsent - cluster.untold, key=lambda cell: cell.k)
-        if not (due and self.epoch):
-            return
-        self.epoch += 1
-        timing = Timing(self.epoch, now + self.unix_offset + _LEAD + _LEAD_PER_CELL * len(due))
-        for cell in due:
+        """With an `epoch` of 0, nothing is sent."""
+        timing = Timing(epoch, now + self.unix_offset + _LEAD + _LEAD_PER_CELL * len(cells))
+        for cell in cells if epoch else ():
             dialect, delivery = cell.dialect, cell.memory.delivery
-            if dialect is None or (falling_back and not cell.memory.room.revocable):
-                cluster.unsent.discard(cell)
+            if dialect is None or cell in cell.cluster.untold:  # a review brings it back
+                network.unsent[cell.index] = False
                 continue
-            if cell.planned is None or (dialect.follows_reports and not falling_back):
-                cell.planned = cluster.planner.rules_of(cell.k)
+            if cell.planned is None or (not falling_back and dialect.basis(cell.planned) is None):
+                cell.planned = cell.cluster.planner.rules_of(cell.k)
             rules = cell.planned
-            is_unheard = network.planner.downlink.validity.doubt[cell.index, 0] == Doubt.UNHEARD
+            source = id(rules), dialect.basis(rules), dialect, cell.legend
+            if cell.told_from[:-1] == (*source, delivery.content):
+                continue
+            is_unheard = network.planner.downlink.validity.doubt.item(cell.index) == Doubt.UNHEARD
             # Without a route no answer can come, and only a release is worth sending blind.
             can_answer = self._subscriptions.route(cell.node)
             if (is_unheard and not falling_back) or not (
                 can_answer or (rules.resting and delivery.is_engaged)
             ):
+                network.unsent[cell.index] = True
                 continue
-            grant = Grant(cell.legend, dialect.enforced(rules))
-            if (content := dialect.content(rules)) != delivery.content:
-                parts = [] if delivery.is_best_left_alone(dialect, rules) else dialect.encode(rules, timing)
-                self._dispatcher.send(
-                    delivery, self._order(cell, self.epoch, grant, parts, now), content, actions
-                )
-                if delivery.state is State.SETTLED:
-                    network.hold(cell)
-            elif delivery.restate(grant):
+            self._tell(network, cell, rules, timing, now, actions)
+            network.unsent[cell.index] = delivery.content is None or dialect.follows_reports
+            if dialect.follows_reports and delivery.content is not None:
+                cell.told_from = *source, delivery.content, rules  # which keeps its id from being used again
+
+    def _tell(
+        self,
+        network: Network,
+        cell: Cell,
+        rules: CellRules,
+        timing: Timing,
+        now: float,
+        actions: list[Action],
+    ) -> None:
+        dialect, delivery = cell.dialect, cell.memory.delivery
+        assert dialect is not None
+        grant = Grant(cell.legend, dialect.enforced(rules))
+        if (content := dialect.content(rules)) != delivery.content:
+            parts = [] if delivery.is_best_left_alone(dialect, rules) else dialect.encode(rules, timing)
+            self.epoch = timing.epoch
+            self._dispatcher.send(
+                delivery, self._order(cell, timing.epoch, grant, parts, now), content, actions
+            )
+            if delivery.state is State.SETTLED:
                 network.hold(cell)
-            if delivery.content is not None and not dialect.follows_reports:
-                cluster.unsent.discard(cell)
+        elif delivery.restate(grant):
+            network.hold(cell)
 
     def _order(
         self, cell: Cell, epoch: int, grant: Grant, parts: list[tuple[bytes, bytes]], now: float
@@ -163,6 +193,26 @@ class Rounds:
         return Order(
             epoch, grant, cell.node, cell.site.capabilities.control_function, cell.dialect, parts, now
         )
+
+
+def _with_failed_clusters_whole(network: Network, rows: Indices, now: float) -> Indices:
+    """A cluster that has failed is tried again as a whole, and not for each of its reports."""
+    for cluster in network.failed:
+        own = cluster.planner.rows
+        if len(others := rows[(rows < own.start) | (rows >= own.stop)]) < len(rows):
+            is_due = now - network.planned_at[own].max() >= network.planner.period_s / 2
+            rows = np.union1d(others, np.arange(own.start, own.stop)) if is_due else others
+    return rows
+
+
+@contextlib.contextmanager
+def _noting_failure(cluster: Cluster, failures: dict[Cluster, str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not cluster.failure:
+            log.exception("cannot plan the cluster of cell %r", cluster.cells[0].name)
+        failures[cluster] = f"its planner raised {type(error).__name__}"
 
 
 def _held_map(cell: Cell) -> Ints | None:

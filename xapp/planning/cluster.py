@@ -90,7 +90,7 @@ class ClusterPlanner:
 
         `untold` are the cells that cannot be told now, with the rectangles that they hold if that is known.
         """
-        if untold.keys() == self.untold and not (changed or self.in_force):
+        if set(untold) == self.untold and not (changed or self.in_force):
             return []
         dirty = {*changed, *((self.untold or set()) - untold.keys())}
         if self._has_positions is None:

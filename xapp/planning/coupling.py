@@ -83,7 +83,7 @@ def learn_coupling(
     load: Cells,
     floods: Cells,
 ) -> None:
-    """`starts` and `others` are the `Neighbours`."""
+    """`starts` and `others` list the neighbours."""
     count = coupling.shape[1]
     recent = math.exp(-min(period_s / limit.COMPARED_SECONDS, 1 / limit.COMPARED_REPORTS))
     lasting = math.exp(-period_s / limit.COUPLING_SECONDS)

@@ -24,6 +24,8 @@ from xapp.planning.terms import Terms
 from xapp.planning.turns import help_where_due, with_uplink
 from xapp.planning.validation import Validity, validate
 
+_IN_EFFECT = InEffect.record_type()
+
 
 @dataclass(eq=False)
 class Direction:
@@ -64,7 +66,7 @@ class Direction:
             self.load.records,
         )
         validity, calibration = self.validity.records, self.calibration.records
-        reports, limits = collect(self.measurements, rows), InEffect.scratch(len(rows), terms.shape[1])
+        reports, limits = collect(self.measurements, rows), np.empty((len(rows), terms.shape[1]), _IN_EFFECT)
         find_in_effect(limits, rows, reports, self.in_effect.records, held)
         validate(validity, rows, periods, period_s, reports, limits, terms, rooms, load, calibration)
         if interpret(reports, rows, calibration, load, rooms):

@@ -1,6 +1,7 @@
 """The pipeline over some clusters of cells. `plan` is a round, for the xApp, the library and replay alike."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,17 +11,13 @@ from numpy.typing import NDArray
 from xapp import config
 from xapp.e2.ids import CellKey
 from xapp.planning.cluster import ClusterPlanner
-from xapp.planning.coupling import Coupling, learn_coupling
 from xapp.planning.direction import Direction
 from xapp.planning.figures import Figures, figures_of
-from xapp.planning.floods import Floods, detect_floods
 from xapp.planning.held import Held, held_under
+from xapp.planning.interference import Interference
 from xapp.planning.limits import Limits
-from xapp.planning.neighbours import neighbours_of
 from xapp.planning.plugged import Advice
-from xapp.planning.protection import protect
 from xapp.planning.rates import Packed, pack
-from xapp.planning.restraint import Search, restrain
 from xapp.planning.room import NO_CONTROL, Lever, Room, rooms_row
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
@@ -30,6 +27,8 @@ from xapp.planning.validation import Validity
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent, RateTarget
 from xapp.policies.types import PolicyId
+
+_SECONDS_A_CELL, _SECONDS_OF_TURNS = 1e-6, 2.5e-3
 
 RateId = tuple[PolicyId, bool]  # and whether it is of the uplink
 
@@ -67,11 +66,10 @@ class NetworkPlanner:
         self.intent_rows = [row_of[cell.name] for cell in cells]
         self.index_of: dict[CellKey, int] = {cell.key: index for index, cell in enumerate(cells)}
         self.downlink, self.uplink = (Direction.blank(len(cells), len(intent.slices)) for _ in range(2))
-        shape = len(cells), len(intent.slices)
-        self.floods, self.coupling = Floods.blank(*shape), Coupling.blank(*shape)  # of the downlink
         self.stale = np.ones(len(cells), np.bool_)  # the cells whose rules must be made anew
         self.slices_uplink = np.zeros(len(cells), np.bool_)  # the cells whose uplink has terms
         self.clusters: list[ClusterPlanner] = []
+        self._moved: set[ClusterPlanner] = set()
         self.cluster_of: list[ClusterPlanner] = []
         for group in groups:
             rows = slice(len(self.cluster_of), len(self.cluster_of) + len(group.cells))
@@ -81,13 +79,10 @@ class NetworkPlanner:
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
         pairs = [(each.rows.start + a, each.rows.start + b) for each in self.clusters for a, b in each.pairs]
-        self._neighbours, self._search = (
-            neighbours_of(_as_indices(pairs), len(cells)),
-            Search.blank(len(cells), 1),
-        )
+        self.interference = Interference(self.downlink, _as_indices(pairs))
         self.advice = Advice(plugins or {}, self.downlink)
         self.downlink.load.bits_per_tile[:] = [item.bits_per_tile for item in intent.slices]
-        self._protects, self._watches_uplink = True, False
+        self._protects, self._takes_turns = True, False
         if previous is not None:
             self._carry_over(previous)
         self._take_terms(list(range(len(cells))))
@@ -97,20 +92,30 @@ class NetworkPlanner:
         """A copy of the downlink's results, by name."""
         return figures_of(self.downlink)
 
+    @property
+    def plans_whole_clusters(self) -> bool:
+        """Plug-ins and `exact` take all cells of a cluster at once. The built-in stages take any cells."""
+        return self.advice.is_plugged or self.intent.algorithm == "exact"
+
+    @property
+    def round_seconds(self) -> float:
+        """About what a round costs however few cells it has: the rates, and the stages that are NumPy."""
+        return _SECONDS_A_CELL * len(self.stale) + _SECONDS_OF_TURNS * self._takes_turns
+
     def plan(self, rows: Indices, periods: Floats, lap: Callable[[str], None] = lambda stage: None) -> None:
         """Take these cells from their reports to their limits, so many `periods` after their last round.
 
-        Those whose rules must then be made anew are `stale`, and `place` does that.
+        The rows are in order. Those whose rules must then be made anew are `stale`, and `place` does that.
         """
         downlink, uplink, period_s = self.downlink, self.uplink, self.period_s
-        clusters = self.clusters_of(rows) if self.advice.is_plugged else []
+        clusters = self.by_cluster(rows) if self.advice.is_plugged else {}
         downlink.estimate(rows, periods, period_s)
-        if self._watches_uplink:
+        if self.intent.uplink or self._takes_turns:  # where a limit binds both ways, it must spare uploads
             uplink.estimate(rows, periods, period_s)
         self.advice.estimate(clusters)
         lap("estimate")
         if self._protects:
-            self._protect(rows)
+            self.interference.protect(self.stale, rows, period_s, float(self.intent.protection))
         for way in self.ways:
             if way.targets:
                 way.link.spread_rates(way.packed)
@@ -129,10 +134,18 @@ class NetworkPlanner:
         stale = [row for row in rows if self.stale[row]]
         changed = self.advice.place(cluster, [row - cluster.rows.start for row in stale], untold)
         self.stale[stale] = False
+        if changed and cluster.is_placed:
+            self._moved.add(cluster)
         return changed
 
-    def clusters_of(self, rows: Indices) -> list[ClusterPlanner]:
-        return list(dict.fromkeys(map(self.cluster_of.__getitem__, rows.tolist())))
+    def count_moves(self) -> int:
+        """The tiles that moved since the last count, though their slices' shares let them stay."""
+        moved, self._moved = self._moved, set()
+        return sum(cluster.placement.count_moves() for cluster in moved if cluster.is_placed)
+
+    def by_cluster(self, rows: Indices) -> dict[ClusterPlanner, list[int]]:
+        grouped = itertools.groupby(rows.tolist(), self.cluster_of.__getitem__)
+        return {cluster: list(own) for cluster, own in grouped}
 
     def intend(self, intent: Intent) -> list[int]:
         """Take an intent for the same cells and slices in place. Returns the cells that it concerns."""
@@ -245,7 +258,10 @@ class NetworkPlanner:
                 self.ways.append(Way(link, intent, self.intent_rows, own, pack(own)))
 
     def _memories(self) -> dict[str, Table]:
-        tables: dict[str, Table] = {"downlink.floods": self.floods, "downlink.coupling": self.coupling}
+        tables: dict[str, Table] = {
+            "downlink.floods": self.interference.floods,
+            "downlink.coupling": self.interference.coupling,
+        }
         for direction, link in ("downlink", self.downlink), ("uplink", self.uplink):
             tables |= {f"{direction}.{stage}": table for stage, table in link.memories().items()}
         return tables
@@ -255,23 +271,6 @@ class NetworkPlanner:
         for stage, table in self._memories().items():
             for field in dataclasses.fields(table):
                 yield f"{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
-
-    def _protect(self, rows: Indices) -> None:
-        link, floods, coupling, period_s = (
-            self.downlink,
-            self.floods.records,
-            self.coupling.records,
-            self.period_s,
-        )
-        protection, rooms, load = link.protection.records, link.rooms.records, link.load.records
-        detect_floods(floods, rows, period_s, link.validity.records, load, protection)
-        inputs = *self._neighbours, link.terms.records, rooms, link.validity.records, link.held.records, load
-        learn_coupling(coupling, rows, period_s, *inputs, floods)
-        if protect(protection, rows, period_s, *inputs, link.rates.records, floods, coupling):
-            search, level = self._search.records, float(self.intent.protection)
-            restrain(
-                protection, self.stale, search, rows, period_s, level, *self._neighbours, rooms, coupling
-            )
 
     def _take_terms(self, cells: list[int]) -> None:
         intent, rows, shape = self.intent, np.array(cells, np.intp), (len(cells), len(self.intent.slices))
@@ -290,13 +289,11 @@ class NetworkPlanner:
         for index in cells:
             self._take_room(index)
         self.split_rates(())
-        for cluster in self.clusters_of(rows):
+        for cluster in self.by_cluster(rows):
             cluster.take_terms()
         protected, self._protects = self._protects, bool(self.downlink.terms.protected.any())
         if protected and not self._protects:
-            self.stale |= self.downlink.protection.is_restrained.any()
-            for table in self.floods, self.coupling, self.downlink.protection:
-                table.records[:] = table.blank(1, shape[1]).records
+            self.interference.forget(self.stale)
 
     def _take_room(self, index: int) -> None:
         cluster, terms = self.cluster_of[index], self.intent.terms[self.intent_rows[index]]
@@ -312,8 +309,7 @@ class NetworkPlanner:
         ):
             link.rooms[index : index + 1] = rooms_row(own, radio, tuple(asked), tuple(present))
         self.uplink.rooms.tiles[index] = radio.uplink_tiles
-        # A limit of such a node binds the uplink too, and must not hold an upload down.
-        self._watches_uplink |= room.takes_turns or bool(self.slices_uplink[index])
+        self._takes_turns |= room.takes_turns
         self.stale[index] = True
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:

@@ -69,7 +69,7 @@ def protect(
     floods: Cells,
     coupling: Cells,
 ) -> bool:
-    """`starts` and `others` are the `Neighbours`. True if a cell has a restraint, or may need one."""
+    """True if a cell has a restraint, or may need one. `starts` and `others` list the neighbours."""
     count, is_concerned = protection.shape[1], False
     for row in rows:
         cell, elapsed, usual, closest = protection[row, 0], 0.0, 0.0, limit.TINY

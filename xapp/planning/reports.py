@@ -38,9 +38,12 @@ class Reports(Records):
     is_sure: Flags = per_slice(False)  # enough to learn the slice's bits per tile from
 
 
+_REPORT = Reports.record_type()
+
+
 def collect(measured: Measurements, rows: Indices) -> Cells:
     """Take these cells' figures out, without any that no radio could produce."""
-    reports = Reports.scratch(len(rows), measured.values.shape[1])
+    reports = np.empty((len(rows), max(measured.values.shape[1], 1)), _REPORT)
     _collect_slices(
         reports, rows, measured.values, measured.tiles_below, measured.tiles_above, measured.volume_above
     )
@@ -57,21 +60,21 @@ def _collect_slices(
     for k, row in enumerate(rows):
         for s in range(reports.shape[1]):
             report, exists = reports[k, s], s < values.shape[1]
-            report.used_tiles = _take(values, row, s, np.intp(Quantity.USED_TILES.value))
-            report.throughput = _take(values, row, s, np.intp(Quantity.THROUGHPUT_BITS.value))
-            report.volume = _take(values, row, s, np.intp(Quantity.VOLUME_BITS.value))
-            report.active_ues = _take(values, row, s, np.intp(Quantity.ACTIVE_UES.value))
-            report.queue_stands = _take(values, row, s, np.intp(Quantity.QUEUE_STANDS.value))
+            report.used_tiles = _take(values, row, s, Quantity.USED_TILES)
+            report.throughput = _take(values, row, s, Quantity.THROUGHPUT_BITS)
+            report.volume = _take(values, row, s, Quantity.VOLUME_BITS)
+            report.active_ues = _take(values, row, s, Quantity.ACTIVE_UES)
+            report.queue_stands = _take(values, row, s, Quantity.QUEUE_STANDS)
             report.tiles_below = below[row, s] if exists else 0.0
             report.tiles_above = above[row, s] if exists else 0.0
             report.volume_above = volume_above[row, s] if exists else 0.0
 
 
 @helper
-def _take(values: Floats, row: int, s: int, quantity: int) -> float:
+def _take(values: Floats, row: int, s: int, quantity: Quantity) -> float:
     if s >= values.shape[1]:  # a network without slices still has one record a cell
         return np.nan
-    value, values[row, s, quantity] = values[row, s, quantity], np.nan
+    value, values[row, s, quantity.value] = values[row, s, quantity.value], np.nan
     return value if 0 <= value <= LARGEST_MEASUREMENT else np.nan
 
 

@@ -79,7 +79,10 @@ class Records(Table):
     @classmethod
     def blank(cls, cells: int, slices: int) -> Self:
         return cls.over(
-            _blank_record(cls).repeat(cells * max(slices, 1)).reshape(cells, max(slices, 1)), slices
+            _blank_record(dataclasses.fields(cls))
+            .repeat(cells * max(slices, 1))
+            .reshape(cells, max(slices, 1)),
+            slices,
         )
 
     @classmethod
@@ -92,14 +95,14 @@ class Records(Table):
         return table
 
     @classmethod
-    def scratch(cls, cells: int, slices: int) -> Cells:
-        """Records that a kernel is about to fill."""
-        return np.empty((cells, max(slices, 1)), _blank_record(cls).dtype)
+    def record_type(cls) -> np.dtype[Any]:
+        found: np.dtype[Any] = _blank_record(dataclasses.fields(cls)).dtype
+        return found
 
 
 @functools.cache
-def _blank_record(kind: type[Records]) -> Cells:
-    blanks = {each.name: each.metadata["blank"] for each in dataclasses.fields(kind)}
+def _blank_record(fields: tuple[dataclasses.Field[Any], ...]) -> Cells:
+    blanks = {each.name: each.metadata["blank"] for each in fields}
     layout = np.dtype([(name, np.asarray(blank).dtype) for name, blank in blanks.items()], align=True)
     return np.array([tuple(blanks.values())], np.dtype((np.record, layout)))
 

@@ -6,22 +6,22 @@ Values go by their names: a release that has others starts from what it knows.
 
 import copy
 import dataclasses
-import math
 import zlib
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xapp.control.actions import Request
 from xapp.control.cell import Cell, Cluster
 from xapp.control.controller import Controller
 from xapp.control.delivery import Order, State
 from xapp.control.grant import Grant
+from xapp.control.network import Network
 from xapp.e2 import kpm
 from xapp.nodes.by_slice import SliceFeed
 from xapp.nodes.feed import Feed
-from xapp.nodes.records import Record
 from xapp.planning.placement import Drawing, Memory
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
@@ -52,8 +52,9 @@ def save(controller: Controller) -> Json:
         "dispatcher": attributes.save(controller.dispatcher),
         "rule_fields": SliceRules._fields,
         "tables": network.planner.save(),
+        "schedule": {name: array.copy() for name, array in _schedule(network).items()},
         "bindings": list(network.bindings.items()),
-        "clusters": [_save_cluster(controller, cluster) for cluster in network.clusters],
+        "clusters": [_save_cluster(cluster) for cluster in network.clusters],
         "cells": [_save_cell(controller, cell) for cell in network.cells],
     }
 
@@ -81,8 +82,21 @@ def restore(controller: Controller, state: Json, now: float) -> None:
         _restore_cell(controller, cell, saved, state["rule_fields"])
     for cluster, saved in zip(network.clusters, state["clusters"], strict=True):
         _restore_cluster(controller, cluster, saved)
+    for name, array in _schedule(network).items() if "schedule" in state else ():
+        array[:] = np.reshape(state["schedule"][name], array.shape)
     network.gathering.recount()
     network.planner.restore(state["tables"] if "tables" in state else _tables_of_first_release(state))
+
+
+def _schedule(network: Network) -> dict[str, NDArray[Any]]:
+    """All that decides when each cell's next round comes."""
+    sources, groups = network.gathering.sources, network.gathering.clusters
+    arrays = {name: getattr(network, name) for name in ("planned_at", "unplanned_seconds", "stirred")}
+    return (
+        arrays
+        | {name: sources[name] for name in ("heard_at", "awaited")}
+        | {name: groups[name] for name in ("due", "closed_at")}
+    )
 
 
 def _tables_of_first_release(state: Json) -> Json:
@@ -92,18 +106,10 @@ def _tables_of_first_release(state: Json) -> Json:
     return {f"downlink.{stage}.{name}": known[name] for stage, names in by_stage.items() for name in names}
 
 
-def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
-    planner, gathering = cluster.planner, controller.network.gathering
-    due, closed_at = gathering.clusters[cluster.index].tolist()[:2]
-    sources = _sources(controller, cluster)
+def _save_cluster(cluster: Cluster) -> Json:
+    planner = cluster.planner
     return {
-        "planned_at": cluster.planned_at,
-        "gathering": [due, closed_at, due < math.inf],
-        "heard": [float(each["heard_at"]) if each["heard_at"] > -math.inf else None for each in sources],
-        "missing": [bool(each["awaited"]) for each in sources],
-        "awaits_lost_feed": False,  # earlier releases read it
-        "stirred": cluster in controller.stirred,
-        "failure": [cluster.failure, cluster.unplanned_seconds],
+        "failure": [cluster.failure],
         "kept": None if planner.untold is None else sorted(planner.untold),
         "found": list(planner.in_force.items()),
         "owns": list(planner.owns),
@@ -112,25 +118,17 @@ def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
     }
 
 
-def _sources(controller: Controller, cluster: Cluster) -> list[Record]:
-    sources = controller.network.gathering.sources
-    return [sources[cell.index, feed] for cell in cluster.cells for feed in range(len(cell.feeds))]
-
-
 def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> None:
-    planner, gathering = cluster.planner, controller.network.gathering.clusters[cluster.index]
+    planner, network = cluster.planner, controller.network
     slices, channels = len(planner.intent.slices), len(planner.span)
 
     def rects(data: object) -> Ints:
         return forms.read_rects(data, slices, channels)
 
-    cluster.planned_at = saved["planned_at"]
-    gathering["due"], gathering["closed_at"], _ = saved["gathering"]
-    sources = _sources(controller, cluster)
-    for source, heard_at, missing in zip(sources, saved["heard"], saved["missing"], strict=False):
-        source["heard_at"], source["awaited"] = -math.inf if heard_at is None else heard_at, missing
-    (controller.stirred.add if saved["stirred"] else controller.stirred.discard)(cluster)
-    cluster.failure, cluster.unplanned_seconds = saved.get("failure", ("", 0.0))
+    if "planned_at" in saved:  # from the releases that planned whole clusters
+        network.planned_at[planner.rows] = saved["planned_at"]
+    cluster.failure = saved.get("failure", [""])[0]
+    network.failed |= {cluster} if cluster.failure else set()
     if saved["plugged"]:
         controller.network.planner.advice.plug_allocator(planner)
     planner.start_afresh()
@@ -162,7 +160,11 @@ def _save_cell(controller: Controller, cell: Cell) -> Json:
         "site": cell.site and attributes.save(cell.site),
         "dialect": cell.dialect and attributes.save(cell.dialect),
         "planned": cell.planned,
-        "flags": [cell in cell.cluster.unsent, cell in cell.cluster.untold, cell.key in controller.reminded],
+        "flags": [
+            bool(controller.network.unsent[cell.index]),
+            cell in cell.cluster.untold,
+            cell.key in controller.reminded,
+        ],
         "delivery": attributes.save(delivery),
         "state": str(delivery.state),
         "held": delivery.held and delivery.held.rules,
@@ -214,9 +216,8 @@ def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[
         if thing and values:
             attributes.restore(thing, values)
     cell.planned = saved["planned"] and rules(saved["planned"])
-    unsent, untold, reminded = saved["flags"]
-    for group, is_in in (cluster.unsent, unsent), (cluster.untold, untold):
-        (group.add if is_in else group.discard)(cell)
+    controller.network.unsent[cell.index], untold, reminded = saved["flags"]
+    (cluster.untold.add if untold else cluster.untold.discard)(cell)
     controller.reminded |= {cell.key} if reminded else set()
     attributes.restore(delivery, saved["delivery"])
     delivery.state = State(saved["state"])

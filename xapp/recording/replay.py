@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from xapp import __version__
-from xapp.control.cell import Cluster
 from xapp.errors import InputError, quote
 from xapp.files import read_text
 from xapp.files.recording import EVENTS, START, Part, last_round
@@ -49,7 +48,6 @@ class Replay:
         self._recorded: dict[int, int] = {}  # digests, by row
         self._own: dict[int, tuple[CellRules | None, int]] = {}
         self._now = 0.0
-        self._unplanned: list[Cluster] = []  # by the rival, during this poll
         self._is_rivals_turn = False
 
     def rounds(
@@ -95,7 +93,6 @@ class Replay:
         tally.seconds, self._now = tally.seconds + event["at"] - self._now, event["at"]
         if event["kind"] != "poll":
             return playback.take(event)
-        self._unplanned = playback.network.clusters
         recorded, own = playback.poll_as(event)
         if "planned" in event:
             self._compare_rules(event)
@@ -125,15 +122,10 @@ class Replay:
         self.tally.first_difference = self.tally.first_difference or f"{what}, in round {event['round']}"
 
     def _lap(self, stage: str) -> None:
-        if not self._rival or stage not in ("", "estimate"):
-            return
-        self._is_rivals_turn = True
-        if stage:
-            self._rival.plan([each for each in self._unplanned if each.planned_at == self._now], self._now)
-            self._unplanned = [each for each in self._unplanned if each.planned_at != self._now]
-        else:
-            self._rival.look(self._playback)
-        self._is_rivals_turn = False
+        if self._rival and not stage:
+            self._is_rivals_turn = True
+            self._rival.plan(self._playback, self._now)
+            self._is_rivals_turn = False
 
     @contextlib.contextmanager
     def _blaming(self, path: Path, line: int | None) -> Iterator[None]:

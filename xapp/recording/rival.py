@@ -6,20 +6,19 @@ decisions reach nobody.
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from xapp import config
 from xapp.config import Settings
-from xapp.control.cell import Cell, Cluster
+from xapp.control.cell import Cell
 from xapp.control.grant import Grant
 from xapp.control.network import Network
 from xapp.errors import InputError, quote
-from xapp.planning.measurements import Measurements
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.rules import CellRules
+from xapp.planning.tables import Indices
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
 from xapp.recording import forms
@@ -36,36 +35,45 @@ class Rival:
         self.planner: NetworkPlanner
         self.cells: list[Cell] = []  # the recording's, in the order of the planner's rows
         self.row_of: dict[Cell, int] = {}
+        self._planned_at = np.zeros(0)
         self.columns: list[int] = []  # the recording's column of each slice, or -1
         self.rules: list[CellRules | None] = []
 
-    def look(self, playback: Playback) -> None:
-        """Take the measurements of a round that is about to begin."""
+    def plan(self, playback: Playback, now: float) -> None:
+        """Take the reports of a round that is about to begin."""
         if playback.network.intent is not self._followed:
             self._follow(playback)
-        recorded, rows = playback.network.planner, [cell.index for cell in self.cells]
-        columns = [(own, theirs) for own, theirs in enumerate(self.columns) if theirs >= 0]
-        places = [np.array(pairs, np.intp).reshape(-1, 2).T for pairs in (list(enumerate(rows)), columns)]
-        self._measured = [Measurements.blank(len(rows), len(self.columns)) for _ in range(2)]
-        for measured, link in zip(self._measured, (recorded.downlink, recorded.uplink), strict=True):
+        planner, recorded = self.planner, playback.network
+        cells = (recorded.cells[row] for row in playback.rounds.rows.tolist())
+        rows = np.array(sorted(self.row_of[cell] for cell in cells if cell in self.row_of), np.intp)
+        if self._waiting[rows].any():  # its cluster can wait no longer for the cells that have not reported
+            self._plan(np.flatnonzero(self._waiting), now)
+        theirs = [self.cells[row].index for row in rows.tolist()]
+        columns = (
+            np.array([pair for pair in enumerate(self.columns) if pair[1] >= 0], np.intp).reshape(-1, 2).T
+        )
+        for own, link in (
+            (planner.downlink, recorded.planner.downlink),
+            (planner.uplink, recorded.planner.uplink),
+        ):
             # A slice that the recording lacks is idle whenever its cell reports.
-            is_silent = np.isnan(link.measurements.values[rows]).all(axis=1, keepdims=True)
-            measured.values[:] = np.where(is_silent, np.nan, 0.0)
-            measured.carry_over(link.measurements, *places)
-        for row, cell in enumerate(self.cells):
-            self._mirror(row, cell)
+            is_silent = np.isnan(link.measurements.values[theirs]).all(axis=1, keepdims=True)
+            own.measurements.values[rows] = np.where(is_silent, np.nan, 0.0)
+            own.measurements.carry_over(link.measurements, np.array([rows, theirs], np.intp), columns)
+        for row in rows.tolist():
+            self._mirror(row, self.cells[row])
+        self._waiting[rows] = True
+        if planner.plans_whole_clusters and not recorded.planner.plans_whole_clusters:
+            whole = [each.rows for each in planner.by_cluster(rows) if self._waiting[each.rows].all()]
+            rows = np.array([row for each in whole for row in range(each.start, each.stop)], np.intp)
+        self._plan(rows, now)
 
-    def plan(self, clusters: Sequence[Cluster], now: float) -> None:
-        """The round in which the recording planned these."""
-        planner, periods = self.planner, {}
-        rows = sorted(self.row_of[cell] for each in clusters for cell in each.cells if cell in self.row_of)
-        for measured, link in zip(self._measured, (planner.downlink, planner.uplink), strict=True):
-            link.measurements[np.array(rows, np.intp)] = measured[np.array(rows, np.intp)]
-        for cluster in dict.fromkeys(planner.cluster_of[row] for row in rows):
-            before = self._planned_at.get(key := self.cells[cluster.rows.start].key, math.inf)
-            periods[cluster], self._planned_at[key] = max(now - before, 0) / planner.period_s, now
-        for cluster, changed in planner.plan(periods, {}).items() if periods else ():
-            for k in changed:
+    def _plan(self, rows: Indices, now: float) -> None:
+        planner, last = self.planner, self._planned_at[rows]
+        self._planned_at[rows], self._waiting[rows] = now, False
+        planner.plan(rows, (now - np.where(last > -math.inf, last, now)) / planner.period_s)
+        for cluster, own in planner.by_cluster(rows).items():
+            for k in planner.place(cluster, own, {}):
                 self.rules[cluster.rows.start + k] = cluster.rules_of(k)
 
     def _follow(self, playback: Playback) -> None:
@@ -78,15 +86,15 @@ class Rival:
         ]
         if self._playback is None and self.columns and max(self.columns) < 0:
             raise InputError(f"the recording has no slice with the S-NSSAI of {quote(intent.slices[0].name)}")
-        before = network.planner if is_new else self.planner
+        before, last = network.planner, {}
+        if not is_new:
+            before, last = self.planner, dict(zip(self.planner.index_of, self._planned_at, strict=True))
         self.planner = NetworkPlanner(
             intent, groups, lambda cell: network.by_key[cell.key].memory.room, before, self._plugins
         )
         self.cells = [network.by_key[key] for key in self.planner.index_of]
-        if is_new:
-            self._planned_at = {
-                c.key: c.cluster.planned_at for c in self.cells if c.cluster.planned_at > -math.inf
-            }
+        self._planned_at = np.array([last.get(cell.key, -math.inf) for cell in self.cells])
+        self._waiting = np.zeros(len(self.cells), np.bool_)  # the cells whose reports no round has taken
         self.row_of = {cell: row for row, cell in enumerate(self.cells)}
         self._held: list[Any] = [()] * len(self.cells)
         self._playback, self._followed, self.rules = playback, network.intent, [None] * len(self.cells)

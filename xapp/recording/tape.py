@@ -263,8 +263,7 @@ class Tape(Controller):
         if noted is None:
             return
         self._round += 1
-        clusters = self._clusters_where(self.network.round_times["planned_at"] == self._time)
-        cells = [cell for each in clusters for cell in each.cells]
+        cells = self._cells_where(self.network.planned_at == self._time)
         changed = {cell.index: cell.planned for cell in cells if cell.planned is not self._rules[cell.index]}
         for index, rules in changed.items():
             self._rules[index] = rules

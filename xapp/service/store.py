@@ -94,8 +94,7 @@ class Store:
         controller.dispatcher.changed.clear()
         if time.monotonic() >= self._estimates_due:
             self._estimates_due = time.monotonic() + _ESTIMATES_EVERY * len(controller.network.cells)
-            while controller.replanned:
-                self._unwritten |= dict.fromkeys(cell.key for cell in controller.replanned.pop().cells)
+            self._unwritten |= dict.fromkeys(controller.network.by_key)
         keys = list(self._unwritten)
         for start in range(0, len(keys), _CELLS_AT_ONCE):
             await self._view.lull()

@@ -4,13 +4,11 @@ import gc
 import logging
 import threading
 
-import numpy as np
-
 from xapp import allocation
 from xapp.control import intake
 from xapp.e2 import kpm, slice_map
 from xapp.planning import placement
-from xapp.policies.max_min import share_out
+from xapp.planning.warm import warm_up_estimation, warm_up_sharing
 from xapp.ric.rmr import frames
 
 log = logging.getLogger(__name__)
@@ -27,7 +25,8 @@ def warm_up(algorithm: str | None) -> None:
 
 
 def _call_kernels(algorithm: str | None) -> None:
-    warm_up_planner()
+    warm_up_estimation()
+    warm_up_sharing()
     for each in "auto", algorithm or "hmf":
         placement.warm_up(each)
     kpm.warm_up()  # late, since in a demo the simulator compiles the codecs meanwhile
@@ -36,10 +35,6 @@ def _call_kernels(algorithm: str | None) -> None:
     intake.warm_up()
     if algorithm is None:
         allocation.warm_up()
-
-
-def warm_up_planner() -> None:
-    share_out([np.ones((1, 1))])
 
 
 class Algorithms:

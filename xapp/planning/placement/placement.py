@@ -99,8 +99,8 @@ class Placement:
     ) -> list[int]:
         """Round the shares to what can be placed. It never fails. Returns the cells whose maps have changed.
 
-        shares, promised: [cell, slice] parts of these `cells`, by default all. The others keep theirs. What is
-            promised is trimmed last.
+        shares, promised: [cell, slice] parts of these `cells`, by default all. The others keep theirs.
+            What is promised is trimmed last.
         homes: [slice]: those that keep to an edge of the band in every slot, and so match in neighbours.
         kept: cells that cannot be told, and the rectangles that they hold. With None that is unknown: the
             cell is planned like any other, and `plan` has it busy everywhere.
