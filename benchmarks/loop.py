@@ -12,7 +12,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,7 +28,7 @@ from xapp.sim.platform.timing import times_in_words
 LOAD = 0.7
 GUARANTEE, MAXIMUM = 0.5, 2.0  # the SLA's, against the mean rate that its slice is offered
 MOST_WITHOUT_FEEDER = 100  # cells
-SETTLING_S, PATIENCE_S = 5, 900
+SETTLING_S, PATIENCE_S = 5, 600
 POLICY_EVERY_S = 2
 
 Json = dict[str, Any]
@@ -149,21 +148,18 @@ def running(case: Case, choices: Choices) -> Iterator[tuple[Simulator, Xapp, str
             stats = wait_until(sim, "subscribed", lambda stats: stats["e2_subscriptions"] >= 2 * case.cells)
         start = f"{time.monotonic() - began:.0f} s; first controls {times_in_words(stats['start_ms'])}"
         put_policy(sim, SLA_TARGET, "sla", sla)
-        wait_until(sim, "answered", lambda stats: stats["a1_responses"])
-        verdict = sim.a1("GET", f"{SLA_TARGET}/policies/sla/status").body
-        assert verdict["enforceStatus"] == "ENFORCED", xapp.output()[-2000:]
+        xapp.wait_for_log("'sla' is in force")
         time.sleep(SETTLING_S)
         yield sim, xapp, start
 
 
-def reports_taken(sim: Simulator, xapp: Xapp) -> tuple[Json, Json]:
+def reports_taken(sim: Simulator, xapp: Xapp, cells: int) -> tuple[Json, Json]:
     """End the reports, and give the last figures of both sides once the xApp has read all that it will."""
     sim.fault("subscriptions_unanswered")
     sim.node("*", "forget-subscriptions")
-    time.sleep(1)
-    status = xapp.status()
+    status: Json = {"reports": None}
     while True:
-        time.sleep(2)
+        time.sleep(2 + cells / 500)  # for which the xApp may keep its last status
         if (later := xapp.status())["reports"] == status["reports"]:
             return sim.stats(), later
         status = later
@@ -182,31 +178,32 @@ def peer_in_words(reports: list[Json], own_seconds: float) -> str:
 def measure(case: Case, choices: Choices, with_peer: bool = True) -> dict[str, str]:
     """The figures of one case, by their titles."""
     with running(case, choices) as (sim, xapp, start):
-        before = xapp.status()
-        time.sleep(1)  # a status is slow work for the xApp
         earlier = sim.reset()
         began, stolen, xapp_then, sim_then = time.monotonic(), stolen_seconds(), Usage.of(xapp), Usage.of(sim)
         time.sleep(60 * case.minutes)
         xapp_now, sim_now, spent = Usage.of(xapp), Usage.of(sim), time.monotonic() - began
         stats, stolen, reports = sim.stats(), stolen_seconds() - stolen, sim.ask("GET", "reports")
-        last, status = reports_taken(sim, xapp)
+        last, status = reports_taken(sim, xapp, case.cells)
     assert not stats["invalid_maps"] + stats["aborts"] + stats["controls_refused"], stats["problems"]
-    read, controls = (Counter(status[key]) - Counter(before[key]) for key in ("reports", "controls"))
+    controls, unused = (
+        status["controls"],
+        {why: n for why, n in status["reports"].items() if n and why != "fresh"},
+    )
     sent = earlier["indications"] - earlier["unrouted"] + last["indications"]
-    lost = sent - sum(status["reports"].values()) + read.total() - read["fresh"]
     count, cpu = stats["indications"], xapp_now.cpu_seconds - xapp_then.cpu_seconds
     due = stats["e2_subscriptions"] * stats["seconds"] * 1000 / case.period_ms
     a_report = cpu / spent * stats["seconds"] / count
     return {
         "network": f"{case}, {case.nodes}, {case.algorithm}, every {case.period_ms} ms",
         "reports": f"{count:,} in {spent:.0f} s",
-        "lost": f"{lost:,}",
+        "lost": f"{sent - sum(status['reports'].values()):,}",
+        "dropped since the start": ", ".join(f"{number:,} {why}" for why, number in unused.items()) or "0",
         "loop": times_in_words(stats["loop_ms"]),
         "controls a report": f"{stats['controls_received'] / count:.3f}",
         "of which renewals": f"{stats['maps_renewed'] / count:.3f}",
-        "unanswered": f"{controls['timed_out'] + controls['repeated']:,}",
+        "unanswered since the start": f"{controls['timed_out'] + controls['repeated']:,}",
         "CPU": f"{cpu / spent:.0%}",
-        "memory": f"{xapp_then.megabytes:.0f} to {xapp_now.megabytes:.0f} MB, at most {xapp_now.most_megabytes:.0f}",
+        "memory": "{:.0f} to {:.0f} MB, at most {:.0f}".format(xapp_then.megabytes, *xapp_now[:2]),
         "CPU a report": f"{1e6 * a_report:,.0f} us",
         "the peer's, only to decode": peer_in_words(reports, a_report) if with_peer else "",
         "start-up": start,
@@ -274,7 +271,17 @@ def main() -> None:
         print_table(table([measure_policies(choices.applied_to(POLICY), choices)]))
     if "growth" in rows:
         cases = (case._replace(minutes=given.minutes or case.minutes) for case in GROWTH)
-        titles = "network", "CPU", "CPU a report", "memory", "lost", "loop", "simulator's CPU", "late by"
+        titles = (
+            "network",
+            "CPU",
+            "CPU a report",
+            "memory",
+            "lost",
+            "loop",
+            "controls a report",
+            "simulator's CPU",
+            "late by",
+        )
         print_table(table((measure(case, choices, with_peer=False) for case in cases), titles))
 
 
