@@ -1,6 +1,7 @@
 """The library against the conformance vectors, and against the simulator, with which it shares no code."""
 
 import dataclasses
+import itertools
 import json
 import random
 import re
@@ -15,12 +16,12 @@ from tests.shared import ROOT
 from tests.sim.messages import answer, request
 from xapp.e2 import slice_map
 from xapp.e2.ids import CellKey, Plmn, SliceKey, Snssai
-from xapp.e2.slice_map import Capabilities, CellMap, Reason, SliceTerms
+from xapp.e2.slice_map import Capabilities, CellMap, Reason, SliceTerms, UplinkShares
 from xapp.sim.carrier import Carrier
 from xapp.sim.network import Network
 
 VECTORS = json.loads((ROOT / "docs" / "slice-map-vectors.json").read_text())
-WITH_POWER = VECTORS["with_power"]
+WITH_POWER, WITH_UPLINK = VECTORS["with_power"], VECTORS["with_uplink"]
 CASES = [
     (case, cell.get("max_power_reduction_db", 0)) for cell in (VECTORS, WITH_POWER) for case in cell["cases"]
 ]
@@ -68,6 +69,11 @@ class SimulatedDu:
     def power_reduction_db(self, index):
         return -self.cell.active.power_db.get([*SLICES, STRANGER][index], 0)
 
+    def uplink_shares(self, index):
+        if (share := self.cell.active.uplink.get([*SLICES, STRANGER][index])) is None:
+            return 0, 10**6
+        return tuple(round(tiles / self.cell.grid.uplink_tiles * 10**6) for tiles in share[1:3])
+
     def quiet(self, index, u):
         return self.tiles(self.cell.grid.mask(self.cell.active.quiet.get([*SLICES, STRANGER][index], 0)), u)
 
@@ -76,16 +82,20 @@ def bits(runs):
     return sum((1 << prbs) - 1 << first for first, prbs in runs)
 
 
+def take_step(du, step):
+    du.begin_slot(step["frame"], step["slot"])
+    if "header" in step:
+        outcome = du.control(bytes.fromhex(step["header"]), bytes.fromhex(step["message"]))
+        assert (outcome.reason.name, outcome.held_epoch) == (step["reason"], step["held_epoch"])
+        assert outcome.frame == step.get("outcome_frame")
+
+
 @pytest.mark.parametrize(("case", "offered"), CASES, ids=[case["name"] for case, _ in CASES])
 def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case, offered):
     library, simulated = library_du(lib, max_power_reduction_db=offered), SimulatedDu(offered)
     for step in case["steps"]:
         for du in library, simulated:
-            du.begin_slot(step["frame"], step["slot"])
-            if "header" in step:
-                outcome = du.control(bytes.fromhex(step["header"]), bytes.fromhex(step["message"]))
-                assert (outcome.reason.name, outcome.held_epoch) == (step["reason"], step["held_epoch"])
-                assert outcome.frame == step.get("outcome_frame")
+            take_step(du, step)
         for index, meant in enumerate(step.get("slices", ())):
             u, terms, (share, *masks) = meant["numerology"], library.terms(index), simulated.rules(index)
             slot, place = step["slot"] << u >> 1, (bits(meant["owned"]), bits(meant["allowed"]))
@@ -101,13 +111,29 @@ def test_the_library_and_the_simulator_pass_the_conformance_vectors(lib, case, o
             )
 
 
+@pytest.mark.parametrize("case", WITH_UPLINK["cases"], ids=lambda case: case["name"])
+def test_both_pass_the_uplinks_vectors_and_a_cell_that_did_not_offer_it_applies_no_share(lib, case):
+    library, simulated, other = library_du(lib).offer_uplink(56), SimulatedDu(0), library_du(lib)
+    for step, du in itertools.product(case["steps"], (library, simulated, other)):
+        take_step(du, step)
+        for index, meant in enumerate(step.get("slices", ())):
+            shares = (0, 10**6) if du is other else (meant["uplink_minimum"], meant["uplink_maximum"])
+            assert du.uplink_shares(index) == shares
+            terms = library.terms(index)
+            assert (terms.minimum, terms.maximum) == (meant["minimum"], meant["maximum"])
+            assert library.place(index, step["slot"]) == (bits(meant["owned"]), bits(meant["allowed"]))
+        assert not lib.slicemap_uplink_binds(other.cell)
+
+
 def test_the_definition_is_what_the_xapp_would_write(lib):
     assert library_du(lib).definition().hex() == VECTORS["definition"]
     assert library_du(lib, max_power_reduction_db=15).definition().hex() == WITH_POWER["definition"]
-    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360, True, -60)}
+    assert library_du(lib).offer_uplink(56).definition().hex() == WITH_UPLINK["definition"]
+    stated = {CELL: Capabilities(True, frozenset({1}), 4, 360, True, -60, True)}
     narrow = library_du(
         lib, (0, 24, 0), slices_per_slot=4, guard_khz=360, slice_reports=True, max_power_reduction_db=99
-    )
+    ).offer_uplink(56)
+    assert not lib.slicemap_offer_uplink(narrow.node, 1, 56, 1)
     assert narrow.definition() == slice_map.encode_definition(stated)
     rects, slices = np.array([[0, 0, 1, 1, 1]]), ((SLICES[0], 0),)
     assert (
@@ -128,7 +154,8 @@ def random_map(dice, epoch, frame):
 
     def terms():
         shares = [*sorted(dice.choices(range(101), k=2)), *sorted(dice.choices(range(101), k=2))]
-        return SliceTerms(*shares, *(dice.random() < 0.6 for _ in range(3)))
+        uplink = UplinkShares(*shares[2:], *shares[:2]) if dice.random() < 0.5 else None
+        return SliceTerms(*shares, *(dice.random() < 0.6 for _ in range(3)), uplink)
 
     slices = tuple((key, dice.randrange(3)) for key in dice.sample(SLICES, dice.randint(1, 3)))
     whole = CellMap(CELL, epoch, (frame + dice.choice([0, 0, 3, 30, 600])) % 1024, slices, rectangles(4, 4))
@@ -156,6 +183,7 @@ def test_the_library_and_the_simulator_agree_on_random_and_damaged_controls(lib)
     for _ in range(40):
         offered, count, epoch, control = dice.choice([0, 6, 15]), 0, 1, None
         library, simulated = library_du(lib, max_power_reduction_db=offered), SimulatedDu(offered)
+        library.offer_uplink(56)
         downlink = [simulated.tiles(simulated.cell.grid.weights == 1, u) for u in range(3)]
         for _ in range(25):
             library.begin_slot(*divmod(count, 20)), simulated.begin_slot(*divmod(count, 20))
@@ -177,6 +205,7 @@ def test_the_library_and_the_simulator_agree_on_random_and_damaged_controls(lib)
                 for prbs, mask in zip(zip(*places, strict=True), masks, strict=True):
                     assert np.bitwise_and(prbs, downlink[u]).tolist() == simulated.tiles(mask, u)
                 assert terms.priority == share.priority
+                assert library.uplink_shares(index) == simulated.uplink_shares(index)
                 assert terms.power_reduction_db == simulated.power_reduction_db(index)
                 quiet = [library.quiet(index, slot) for slot in range(10 << u)]
                 assert np.bitwise_and(quiet, downlink[u]).tolist() == simulated.quiet(index, u)
@@ -259,7 +288,8 @@ def test_the_cmake_target_brings_all_that_a_c_program_needs(tmp_path):
 def test_mutated_controls_trip_no_sanitizer_and_the_scheduler_never_allocates(build):
     flags = "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS", "-pthread"
     fuzzer = build("fuzz", *flags, more=["checks/fuzz.cpp"])
-    steps = [step for case, _ in CASES for step in case["steps"] if "header" in step]
+    cases = [case for cell in (VECTORS, WITH_POWER, WITH_UPLINK) for case in cell["cases"]]
+    steps = [step for case in cases for step in case["steps"] if "header" in step]
     seeds = "".join(f"{step['header']}:{step['message']}\n" for step in steps)
     *answers, turns = map(int, subprocess.check_output([fuzzer, "4800"], input=seeds, text=True).split())
     assert sum(answers) == 4800

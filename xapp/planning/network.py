@@ -16,20 +16,21 @@ from xapp.planning.figures import Figures, figures_of
 from xapp.planning.floods import Floods, detect_floods
 from xapp.planning.held import Held, held_under
 from xapp.planning.limits import Limits
-from xapp.planning.neighbours import Neighbours
+from xapp.planning.neighbours import neighbours_of
 from xapp.planning.plugged import Advice
-from xapp.planning.protection import Protection, protect
+from xapp.planning.protection import protect
+from xapp.planning.rates import Packed, pack
+from xapp.planning.restraint import Search, restrain
 from xapp.planning.room import NO_CONTROL, Lever, Room, rooms_row
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
-from xapp.planning.tables import Indices, Ints, Rows, Table, any_slice
+from xapp.planning.tables import Floats, Indices, Ints, Table
 from xapp.planning.terms import Terms, terms_of
 from xapp.planning.validation import Validity
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent, RateTarget
 from xapp.policies.types import PolicyId
 
-Untold = Mapping[ClusterPlanner, Mapping[int, Ints | None]]
 RateId = tuple[PolicyId, bool]  # and whether it is of the uplink
 
 
@@ -40,6 +41,7 @@ class Way(NamedTuple):
     intent: Intent
     intent_rows: list[int]
     targets: Sequence[RateTarget]
+    packed: Packed  # the same
 
 
 class NetworkPlanner:
@@ -47,6 +49,9 @@ class NetworkPlanner:
 
     What a `previous` planner has learnt of the same cells and slices carries over.
     """
+
+    targets: list[RateTarget]
+    ways: list[Way]
 
     def __init__(
         self,
@@ -76,9 +81,13 @@ class NetworkPlanner:
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
         pairs = [(each.rows.start + a, each.rows.start + b) for each in self.clusters for a, b in each.pairs]
-        self._neighbours = _as_indices(pairs)
+        self._neighbours, self._search = (
+            neighbours_of(_as_indices(pairs), len(cells)),
+            Search.blank(len(cells), 1),
+        )
         self.advice = Advice(plugins or {}, self.downlink)
         self.downlink.load.bits_per_tile[:] = [item.bits_per_tile for item in intent.slices]
+        self._protects, self._watches_uplink = True, False
         if previous is not None:
             self._carry_over(previous)
         self._take_terms(list(range(len(cells))))
@@ -88,55 +97,42 @@ class NetworkPlanner:
         """A copy of the downlink's results, by name."""
         return figures_of(self.downlink)
 
-    @property
-    def ways(self) -> list[Way]:
-        """The downlink, and the uplink if it has terms."""
-        intents = [self.intent, *filter(None, [self.intent.uplink])]
-        return [
-            Way(
-                link,
-                intent,
-                self.intent_rows,
-                [each for each in self.targets if each.is_uplink == intent.is_uplink],
-            )
-            for link, intent in zip((self.downlink, self.uplink), intents, strict=False)
-        ]
+    def plan(self, rows: Indices, periods: Floats, lap: Callable[[str], None] = lambda stage: None) -> None:
+        """Take these cells from their reports to their limits, so many `periods` after their last round.
 
-    def plan(
-        self,
-        periods: Mapping[ClusterPlanner, float],
-        untold: Untold,
-        lap: Callable[[str], None] = lambda stage: None,
-    ) -> dict[ClusterPlanner, list[int]]:
-        """One round of these clusters, in the order of their rows, so many `periods` after their last.
-
-        Returns the cells of each whose rules have changed. `untold` is as for `ClusterPlanner.place`.
+        Those whose rules must then be made anew are `stale`, and `place` does that.
         """
-        downlink, uplink, rows = self.downlink, self.uplink, _rows_of(list(periods))
-        elapsed = np.repeat(list(periods.values()), [len(each.rooms) for each in periods])[:, None]
-        downlink.estimate(rows, elapsed, self.period_s)
-        slices_uplink = self.slices_uplink[rows].any()
-        if slices_uplink or (uplink.measurements.values[rows] > 0).any() or uplink.load.used[rows].any():
-            uplink.estimate(rows, elapsed, self.period_s)
-        self.advice.estimate(periods)
+        downlink, uplink, period_s = self.downlink, self.uplink, self.period_s
+        clusters = self.clusters_of(rows) if self.advice.is_plugged else []
+        downlink.estimate(rows, periods, period_s)
+        if self._watches_uplink:
+            uplink.estimate(rows, periods, period_s)
+        self.advice.estimate(clusters)
         lap("estimate")
-        self._protect(rows)
+        if self._protects:
+            self._protect(rows)
         for way in self.ways:
             if way.targets:
-                way.link.spread_rates(way.targets)
-        if slices_uplink:
+                way.link.spread_rates(way.packed)
+        if self.intent.uplink:
             uplink.share(rows)
-            self.stale[rows] |= uplink.limit(rows, downlink, elapsed, self.period_s, is_downlink=False)
+            uplink.limit(self.stale, rows, periods, period_s, downlink, is_downlink=False)
         downlink.share(rows)
-        self.advice.share(periods)
-        self.stale[rows] |= downlink.limit(rows, uplink, elapsed, self.period_s)
+        self.advice.share(clusters)
+        downlink.limit(self.stale, rows, periods, period_s, uplink)
         lap("admit")
-        changed = {
-            each: self.advice.place(each, self.stale[each.rows], untold.get(each, {})) for each in periods
-        }
-        self.stale[rows] = False
-        lap("allocate")
+
+    def place(
+        self, cluster: ClusterPlanner, rows: Sequence[int], untold: Mapping[int, Ints | None]
+    ) -> list[int]:
+        """After `plan`, for these of its rows in one cluster. As `ClusterPlanner.place`."""
+        stale = [row for row in rows if self.stale[row]]
+        changed = self.advice.place(cluster, [row - cluster.rows.start for row in stale], untold)
+        self.stale[stale] = False
         return changed
+
+    def clusters_of(self, rows: Indices) -> list[ClusterPlanner]:
+        return list(dict.fromkeys(map(self.cluster_of.__getitem__, rows.tolist())))
 
     def intend(self, intent: Intent) -> list[int]:
         """Take an intent for the same cells and slices in place. Returns the cells that it concerns."""
@@ -202,10 +198,11 @@ class NetworkPlanner:
         k = index - cluster.rows.start
         rules = rules or CellRules([SliceRules()] * len(self.intent.slices), resting=True)
         room, place = cluster.rooms[k], (cluster.radios[k], cluster.span)
-        self.downlink.held[index : index + 1] = held_under(rules, room, *place)
+        count = len(rules.slices)
+        self.downlink.held.records[index, :count] = held_under(rules, room, *place)
         if self.slices_uplink[index]:
             uplink = rules.in_uplink(room.lever is Lever.BINDING_MINIMUM)
-            self.uplink.held[index : index + 1] = held_under(uplink, room.uplink, *place)
+            self.uplink.held.records[index, :count] = held_under(uplink, room.uplink, *place)
 
     def save(self) -> dict[str, Any]:
         """A copy of the stages' memories, by name, without those that are as they began."""
@@ -228,7 +225,7 @@ class NetworkPlanner:
 
         Without them, it takes a part by its number of cells.
         """
-        self.targets: list[RateTarget] = []
+        targets = []
         for target in self.intent.all_targets:
             own, name = target.cells[self.intent_rows], (target.policy, target.is_uplink)
             known = [each[name] for each in needs if name in each]
@@ -236,7 +233,16 @@ class NetworkPlanner:
                 rates = target.guaranteed * part, target.maximum * part
                 if part < 1 and len(known) > 1 and name in needs[0]:
                     rates = own_part(target, known)
-                self.targets.append(RateTarget(target.column, own, *rates, *name))
+                targets.append(RateTarget(target.column, own, *rates, *name))
+        self.aim_at(targets)
+
+    def aim_at(self, targets: list[RateTarget]) -> None:
+        """Take these as this shard's part of the intent's `all_targets`."""
+        self.targets, self.ways = targets, []  # the downlink, and the uplink if it has terms
+        for link, intent in (self.downlink, self.intent), (self.uplink, self.intent.uplink):
+            if intent:
+                own = [target for target in targets if target.is_uplink == intent.is_uplink]
+                self.ways.append(Way(link, intent, self.intent_rows, own, pack(own)))
 
     def _memories(self) -> dict[str, Table]:
         tables: dict[str, Table] = {"downlink.floods": self.floods, "downlink.coupling": self.coupling}
@@ -250,31 +256,22 @@ class NetworkPlanner:
             for field in dataclasses.fields(table):
                 yield f"{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
 
-    def _protect(self, rows: Rows) -> None:
-        link, period_s = self.downlink, self.period_s
-        terms, before = link.terms[rows], link.protection[rows]
-        if terms.protected.any():
-            validity, load, held = link.validity[rows], link.load[rows], link.held[rows]
-            neighbours, fresh = self._neighbours_among(rows), validity.fresh
-            floods = detect_floods(self.floods[rows], validity, load, before.fence, before.cost, period_s)
-            inputs = terms, link.rooms[rows], held, fresh, load, floods
-            coupling = learn_coupling(self.coupling[rows], *inputs, neighbours, period_s)
-            rest = link.rates.owed[rows], neighbours, self.intent.protection, period_s
-            new = protect(before, *inputs, coupling, *rest)
-        elif self.floods.usual_share[rows].any() or before.home.any():
-            shape = terms.protected.shape
-            floods, coupling, new = Floods.blank(*shape), Coupling.blank(*shape), Protection.blank(*shape)
-        else:
-            return
-        differs = (new.fence != before.fence) | (new.power_db != before.power_db)
-        differs |= (new.spares != before.spares) & any_slice(new.fence > 0)
-        self.stale[rows] |= differs.any(axis=1)
-        self.floods[rows], self.coupling[rows], link.protection[rows] = floods, coupling, new
-
-    def _neighbours_among(self, rows: Rows) -> Neighbours:
-        place = np.full(len(self.stale), -1)
-        place[rows] = np.arange(count := len(place[rows]))
-        return Neighbours(place[self._neighbours[:, place[self._neighbours[0]] >= 0]], count)
+    def _protect(self, rows: Indices) -> None:
+        link, floods, coupling, period_s = (
+            self.downlink,
+            self.floods.records,
+            self.coupling.records,
+            self.period_s,
+        )
+        protection, rooms, load = link.protection.records, link.rooms.records, link.load.records
+        detect_floods(floods, rows, period_s, link.validity.records, load, protection)
+        inputs = *self._neighbours, link.terms.records, rooms, link.validity.records, link.held.records, load
+        learn_coupling(coupling, rows, period_s, *inputs, floods)
+        if protect(protection, rows, period_s, *inputs, link.rates.records, floods, coupling):
+            search, level = self._search.records, float(self.intent.protection)
+            restrain(
+                protection, self.stale, search, rows, period_s, level, *self._neighbours, rooms, coupling
+            )
 
     def _take_terms(self, cells: list[int]) -> None:
         intent, rows, shape = self.intent, np.array(cells, np.intp), (len(cells), len(self.intent.slices))
@@ -293,6 +290,13 @@ class NetworkPlanner:
         for index in cells:
             self._take_room(index)
         self.split_rates(())
+        for cluster in self.clusters_of(rows):
+            cluster.take_terms()
+        protected, self._protects = self._protects, bool(self.downlink.terms.protected.any())
+        if protected and not self._protects:
+            self.stale |= self.downlink.protection.is_restrained.any()
+            for table in self.floods, self.coupling, self.downlink.protection:
+                table.records[:] = table.blank(1, shape[1]).records
 
     def _take_room(self, index: int) -> None:
         cluster, terms = self.cluster_of[index], self.intent.terms[self.intent_rows[index]]
@@ -308,6 +312,8 @@ class NetworkPlanner:
         ):
             link.rooms[index : index + 1] = rooms_row(own, radio, tuple(asked), tuple(present))
         self.uplink.rooms.tiles[index] = radio.uplink_tiles
+        # A limit of such a node binds the uplink too, and must not hold an upload down.
+        self._watches_uplink |= room.takes_turns or bool(self.slices_uplink[index])
         self.stale[index] = True
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:
@@ -328,11 +334,3 @@ def _is_blank(array: NDArray[Any], blank: float) -> bool:
 
 def _as_indices(pairs: Sequence[tuple[int, int]]) -> Indices:
     return np.array(pairs, np.intp).reshape(-1, 2).T
-
-
-def _rows_of(clusters: Sequence[ClusterPlanner]) -> Rows:
-    """A slice where that will do, since it takes no copies."""
-    first, end = clusters[0].rows.start, clusters[-1].rows.stop
-    if end - first == sum(len(cluster.rooms) for cluster in clusters):
-        return slice(first, end)
-    return np.concatenate([np.arange(cluster.rows.start, cluster.rows.stop) for cluster in clusters])
