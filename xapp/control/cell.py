@@ -52,6 +52,7 @@ class Cell:
     site: Site | None = None  # while it has one
     dialect: Dialect | None = None  # if that takes a control
     feeds: Sequence[Feed] = ()
+    planned_around: Grant | None = None  # what the planner was last told that its node holds
     told_from: tuple[object, ...] = ()  # what its last control was worked out from, if that follows reports
 
     @property

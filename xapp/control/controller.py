@@ -294,7 +294,8 @@ class Controller:
     def _follow_delivery(self, delivery: Delivery) -> None:
         cell = self.network.by_key.get(delivery.key)
         if cell and cell.memory.delivery is delivery:
-            self.network.hold(cell)
+            if delivery.held is not cell.planned_around:  # a renewal changes nothing
+                self.network.hold(cell)
             if delivery.state is State.PAUSED or delivery.content is None:
                 self.network.review(cell)
                 self.network.stirred[cell.index] = True

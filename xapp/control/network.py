@@ -166,6 +166,7 @@ class Network:
         """Tell the planner what the cell's node has acknowledged."""
         delivery = cell.memory.delivery
         delivery.follow(cell.legend)
+        cell.planned_around = delivery.held
         self.planner.hold(cell.index, delivery.held.rules if delivery.held else None)
 
     def review(self, cell: Cell) -> None:

@@ -44,6 +44,10 @@ class Dialect:
     def inherit(self, previous: "Dialect") -> None:
         """Go on from the dialect of the same class that the cell had under the last intent."""
 
+    def basis(self, rules: CellRules) -> Hashable | None:
+        """What its controls take from the reports, if it follows them; None if that is every figure."""
+        return ()
+
     def room(self) -> Room:
         raise NotImplementedError
 

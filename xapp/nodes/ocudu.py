@@ -38,6 +38,9 @@ class _OcuduDialect(ShareDialect):
         """By column, as in the gNB's own file."""
         return [(self._site.gnb_slices or {}).get(each, _NO_RATIOS) for each in range(len(self._site.slices))]
 
+    def basis(self, rules: CellRules) -> Hashable | None:
+        return tuple([ue.column for ue in self._site.ues.values() if ue.kbps or ue.queueing])
+
     def cannot_keep(self) -> dict[str, str]:
         return super().cannot_keep() | {"dedicated": "OCUDU ignores a dedicated ratio"}
 
@@ -109,6 +112,13 @@ class OcuduQuota(_OcuduDialect):
             for each, own, (cap, least) in zip(rules.slices, minimums, self._caps(rules), strict=True)
         ]
         return super().enforced(rules._replace(slices=slices))
+
+    def basis(self, rules: CellRules) -> Hashable | None:
+        """A cap is shared among the slice's UEs by their rates."""
+        if any(min(each.maximum, each.resting_maximum) < 1 for each in rules.slices):
+            return None
+        ues = tuple([(number, ue.column) for number, ue in self._site.ues.items()])
+        return self._site.knows_ues, ues, super().basis(rules)
 
     def content(self, rules: CellRules) -> Hashable:
         """What was sent before UEs were reported may have come too early for them."""

@@ -76,7 +76,7 @@ class Direction:
         calibrate(calibration, rows, reports, limits, last_load, validity, load, held, rooms)
 
     def spread_rates(self, targets: Packed) -> None:
-        inputs = self.terms, self.rooms, self.validity, self.held, self.load
+        inputs = self.terms, self.rooms, self.validity, self.held, self.load, self.shares
         spread_rates(self.rates.records, *targets, *[table.records for table in inputs])
 
     def share(self, rows: Indices) -> None:

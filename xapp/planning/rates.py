@@ -73,6 +73,7 @@ def spread_rates(
     validity: Cells,
     held: Cells,
     load: Cells,
+    shares: Cells,
 ) -> None:
     """Over all cells whose reports are sound, since any cell's traffic changes the others' part."""
     for target in targets:
@@ -85,7 +86,7 @@ def spread_rates(
             own.owed, own.guarantee, own.cap, own.guarantee_target, own.cap_target = 0.0, 0.0, 1.0, 0, 0
     for target in targets:
         if target.guaranteed:
-            _guarantee(rates, target, places[target.start : target.end], terms, rooms, validity, load)
+            _guarantee(rates, target, places[target.start : target.end], terms, rooms, validity, load, shares)
     for target in targets:
         if target.maximum < np.inf:
             _cap(rates, target, places[target.start : target.end], terms, rooms, validity, held, load)
@@ -116,7 +117,14 @@ def _left_for(column: int, terms: Slices, load: Slices, rates: Slices) -> float:
 
 @helper
 def _guarantee(
-    rates: Cells, target: Record, places: Slices, terms: Cells, rooms: Cells, validity: Cells, load: Cells
+    rates: Cells,
+    target: Record,
+    places: Slices,
+    terms: Cells,
+    rooms: Cells,
+    validity: Cells,
+    load: Cells,
+    shares: Cells,
 ) -> None:
     s, bounds = target.column, np.empty((2, len(places)))
     for k in range(len(places)):
@@ -138,18 +146,20 @@ def _guarantee(
         if validity[row, 0].doubt:
             continue
         own, need = rates[row, s], load[row, s]
-        owed = given[k] / (need.bits_per_tile * rooms[row, 0].tiles)
-        usual, slack = owed * (1 + limit.RATE_PRECISION), 1 + limit.NOISE
+        owed, room = given[k] / (need.bits_per_tile * rooms[row, 0].tiles), rooms[row, 0]
         # Where all its traffic is owed, the slice also gets the room to show when there is more.
-        if owed >= need.need - limit.TINY and not need.saturated:
-            owed, usual = need.enough, need.enough * (1 + limit.RATE_PRECISION)
-            if not (
-                terms[row, s].exclusive or rooms[row, 0].lever == Lever.SPLIT.value
-            ):  # an idle margin is lent
-                usual, slack = need.wanted, limit.IDLE_RATE_SLACK
+        is_whole = owed >= need.need - limit.TINY and not need.saturated
+        owed = need.enough if is_whole else owed
+        usual, most = owed * (1 + limit.RATE_PRECISION), owed * (1 + limit.RATE_PRECISION) * (1 + limit.NOISE)
+        # Each change costs a control. A margin that is lent costs nothing while it is idle, or nobody is short.
+        if not (terms[row, s].exclusive or room.lever == Lever.SPLIT.value):
+            if is_whole:
+                usual, most = need.wanted, need.wanted * limit.IDLE_RATE_SLACK
+            if not (shares[row, 0].short or room.takes_turns):
+                usual, most = max(usual, owed * limit.HEADROOM), np.inf
         if owed > own.owed:
             own.owed, own.guarantee_target = owed, target.number
-        own.guarantee = max(own.guarantee, last if owed <= last <= usual * slack else usual)
+        own.guarantee = max(own.guarantee, last if owed <= last <= most else usual)
 
 
 @helper

@@ -22,7 +22,8 @@ class Traffic(NamedTuple):
 
 
 def traffic_of(tables: Tables) -> Traffic:
-    lacking = np.where(tables.hungry, np.maximum(tables.need - tables.load * tables.capacity, 0), 0)
+    need = np.fmax(tables.need, tables.arrived_bits / tables.bits_per_tile)  # which may be more than the cell
+    lacking = np.where(tables.hungry, np.clip(need - tables.load * tables.capacity, 0, tables.capacity), 0)
     served, offered = tables.served_bits * MBPS_PER_BIT, tables.arrived_bits * MBPS_PER_BIT
     return Traffic(served, offered, tables.active_ues, tables.load, np.rint(lacking).astype(np.int32))
 
