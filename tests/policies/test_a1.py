@@ -57,11 +57,11 @@ def wait_until_compared(rig):
 
 
 def test_put_tells_what_was_ignored_and_added_and_which_version_is_in_force(rig, put):
-    body = sla(9, dlSlicePriority=2, maxUlThptPerSlice=5)
+    body = sla(9, dlSlicePriority=2, maxUlThptPerUe=5)
     version = f"in force: version {version_of(canonical(body))}"
     for flags in ((), ("--config", rig.sim.config), ("--url", rig.xapp.url)):
         code, said = put("new", body, *flags)
-        assert (code, version in said, "ignored: maxUlThptPerSlice" in said) == (0, True, True), said
+        assert (code, version in said, "ignored: maxUlThptPerUe" in said) == (0, True, True), said
         assert ("added: slice '001-01/9'" if flags else "added: slice 9, unless") in said
     code, said = put("new", sla(9, guaDlThptPerSlice=1e9), "--url", rig.xapp.url)
     assert (code, f"{version}, the earlier one" in said, "cannot be guaranteed" in said) == (1, True, True), (

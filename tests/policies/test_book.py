@@ -51,7 +51,7 @@ def test_policies_combine_alike_in_whatever_order_they_come():
         ({"guaDlThptPerSlice": 100_000}, "cannot be guaranteed 100,000 kbit/s"),
         ({"guaDlThptPerSlice": 2000, "maxDlThptPerSlice": 1000}, "above its maximum of 1,000 kbit/s"),
         ({"maxDlPacketDelayPerUe": 0.25}, "its slots allow 0.5 ms at best"),
-        ({"maxUlThptPerSlice": 5}, "holds none of the objectives"),
+        ({"maxUlThptPerUe": 5}, "holds none of the objectives"),
     ],
 )
 def test_a_bad_policy_is_refused_whole_with_its_reason_and_the_last_good_one_stays(
@@ -70,8 +70,8 @@ def test_a_bad_policy_is_refused_whole_with_its_reason_and_the_last_good_one_sta
 
 
 def test_objectives_that_are_not_enforced_are_named(book):
-    assert not book.agree("a", "embb", dlSlicePriority=1, guaUlThptPerSlice=5)
-    assert book.ignored(PolicyId(SLA_TARGET, "a")) == ["guaUlThptPerSlice"]
+    assert not book.agree("a", "embb", dlSlicePriority=1, maxUlThptPerUe=5)
+    assert book.ignored(PolicyId(SLA_TARGET, "a")) == ["maxUlThptPerUe"]
 
 
 def test_two_copies_of_the_book_merge_to_the_same(book):

@@ -29,7 +29,7 @@ from xapp.sim.options import Options, add_scenario_options, scenario_argv
 
 _USUAL_S = 30
 _REFRESH = 0.5
-_LINE_EVERY = 4  # refreshes, where the output is no terminal
+_LINE_EVERY = 2  # refreshes, where the output is no terminal
 _TIMES = ("loop_ms", "policy_ms", "start_ms")  # read before the xApp stops, and so without its releases
 
 

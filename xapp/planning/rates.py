@@ -156,7 +156,7 @@ def _guarantee(
             if is_whole:
                 usual, most = need.wanted, need.wanted * limit.IDLE_RATE_SLACK
             if not (shares[row, 0].short or room.takes_turns):
-                usual, most = max(usual, owed * limit.HEADROOM), np.inf
+                usual, most = usual if is_whole else owed * limit.HEADROOM, np.inf
         if owed > own.owed:
             own.owed, own.guarantee_target = owed, target.number
         own.guarantee = max(own.guarantee, last if owed <= last <= most else usual)
