@@ -10,6 +10,7 @@ from tests.recording.rig import Recorded, assert_same, replayed
 from xapp.control.controller import Controller
 from xapp.files.recording import read_parts
 from xapp.planning.shards import Need
+from xapp.recording import forms
 from xapp.recording.tape import Tape
 from xapp.sim.options import NODE_KINDS
 
@@ -102,3 +103,8 @@ def test_a_changed_report_is_found_and_spoils_little(tmp_path):
 def test_the_tape_notes_every_call_that_tells_the_core_something():
     methods = {name for name, _ in inspect.getmembers(Controller, inspect.isfunction) if name[0] != "_"}
     assert methods - vars(Tape).keys() == {"broken_promises", "capacity_seen"}
+
+
+def test_rules_in_a_checkpoint_of_the_first_release_are_read_without_their_last_flag():
+    rules = forms.read_rules([[[0.25]], [[0, 0, 0, 2, 40]], [], False, True], ["minimum"], 10)
+    assert (rules.slices[0].minimum, rules.owns.tolist(), len(rules.quiet)) == (0.25, [[0, 0, 0, 2, 40]], 0)

@@ -89,7 +89,7 @@ def read_rules(data: Sequence[Any], fields: Sequence[str], channels: int) -> Cel
     rows, owns, keep_out, resting = data[:4]
     named = (zip(fields, row, strict=True) for row in rows)
     slices = [SliceRules(**{key: value for key, value in row if key in SliceRules._fields}) for row in named]
-    quiet = data[4] if len(data) > 4 else ()
+    quiet = data[4] if len(data) > 4 and not isinstance(data[4], bool) else ()  # once a flag stood there
     rects = (read_rects(each, len(slices), channels) for each in (owns, keep_out, quiet))
     return CellRules(slices, next(rects), next(rects), resting, next(rects))
 
