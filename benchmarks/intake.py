@@ -25,8 +25,8 @@ from xapp.service.rmr_loop import RmrLoop
 from xapp.sim.configuration import xapp_settings
 from xapp.sim.network import Network
 
-RUNS, START, GREETING = 4, 1.8e9, 1
-REPORTS = 3000  # in a run, in whole periods; librmr's ring holds 4,095
+RUNS, START, GREETING = 3, 1.8e9, 1
+REPORTS, SECONDS = 3000, 0.6  # of a run at least; librmr's ring holds 4,095
 
 
 class Rig:
@@ -96,7 +96,7 @@ async def report_cost(rig: Rig, sender: Executor, transport: str, batches: bool,
     async with Endpoint(receive, transport=transport, on_reports=receive if batches else None) as endpoint:
         for _ in range(RUNS):
             frames, fresh = rig.next_frames(), rig.controller.reports["fresh"]
-            while len(frames) < REPORTS:
+            while len(frames) < max(REPORTS, rate * SECONDS):
                 frames += rig.next_frames()
             expected += 1 + len(frames)
             done.clear()

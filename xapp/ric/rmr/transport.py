@@ -17,8 +17,8 @@ MAX_PEERS = 256  # addresses being sent to at one time
 MAX_BACKLOG = 8 << 20  # bytes waiting for one peer: four controls for each of 1,000 cells, at 2 kB
 CONNECT_TIMEOUT = 2.0
 REDIAL_PAUSE = 0.1  # seconds between attempts to reach a peer
-READ_REST = 0.002
-_READ_EVERY, _READS_IN_A_ROW = 0.001, 128  # on average, and at once, before reading has to rest
+READ_REST = 0.004
+_PROMPT_RATE, _PROMPT_BURST = 1000, 256  # reports a second, and at once, that are read without a rest
 _FULL_READ = 56  # reports, which fill a new socket's window: more may be waiting behind them
 _LINGER = 0.2  # seconds that closing waits for what is still queued
 _QUIET_SECONDS = 10.0
@@ -85,11 +85,9 @@ class ReadPace:
 
     def calls_for_rest(self, reports: int, now: float) -> bool:
         """After each read that had reports. If so, the next read should wait for READ_REST."""
-        self._spent_until = max(self._spent_until, now - _READS_IN_A_ROW * _READ_EVERY) + _READ_EVERY
-        if self._spent_until <= now:
-            return False
-        self._spent_until = now + READ_REST
-        return reports < _FULL_READ
+        spent_until = max(self._spent_until, now - _PROMPT_BURST / _PROMPT_RATE) + reports / _PROMPT_RATE
+        self._spent_until = min(spent_until, now + READ_REST)
+        return spent_until > now and reports < _FULL_READ
 
 
 def source_of(name: str, port: int) -> str:
