@@ -26,6 +26,7 @@ from xapp.sim.configuration import xapp_settings
 from xapp.sim.network import Network
 
 RUNS, START, GREETING = 3, 1.8e9, 1
+PATIENCE = 5.0  # seconds for what has been sent to be read
 REPORTS, SECONDS = 3000, 0.6  # of a run at least; librmr's ring holds 4,095
 
 
@@ -77,7 +78,7 @@ def send(port: int, frames: list[bytes], rate: float) -> None:
         time.sleep(0.05)
 
 
-async def report_cost(rig: Rig, sender: Executor, transport: str, batches: bool, rate: float) -> float:
+async def report_cost(rig: Rig, sender: Executor, transport: str, batches: bool, rate: float) -> str:
     """The CPU microseconds of the whole process for a report, in the best of some runs."""
     core, marks, costs, done = RmrLoop(lambda lap: rig.controller), [0.0, 0.0], [], asyncio.Event()
     expected = 0
@@ -98,14 +99,17 @@ async def report_cost(rig: Rig, sender: Executor, transport: str, batches: bool,
             frames, fresh = rig.next_frames(), rig.controller.reports["fresh"]
             while len(frames) < max(REPORTS, rate * SECONDS):
                 frames += rig.next_frames()
-            expected += 1 + len(frames)
+            expected = endpoint.counters.received + 1 + len(frames)
             done.clear()
-            await asyncio.gather(
-                asyncio.wrap_future(sender.submit(send, endpoint.port, frames, rate)), done.wait()
-            )
+            await asyncio.wrap_future(sender.submit(send, endpoint.port, frames, rate))
+            try:
+                await asyncio.wait_for(done.wait(), PATIENCE)
+            except TimeoutError:
+                assert endpoint.counters.receive_overflow, "reports are missing, and none was dropped"
+                continue
             assert rig.controller.reports["fresh"] == fresh + len(frames), rig.controller.reports
             costs.append((marks[1] - marks[0]) / len(frames))
-    return 1e6 * min(costs)
+    return f"{1e6 * min(costs):.1f} us" if costs else "loses reports"
 
 
 def rows(sender: Executor, cells: int) -> Iterator[list[str]]:
@@ -120,7 +124,7 @@ def rows(sender: Executor, cells: int) -> Iterator[list[str]]:
             except RmrError:
                 continue
             pace = f"{rate:,} a second" if rate else "all at once"
-            yield [nodes, transport, pace, *(f"{cost:.1f} us" for cost in costs)]
+            yield [nodes, transport, pace, *costs]
 
 
 if __name__ == "__main__":
