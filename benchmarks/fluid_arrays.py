@@ -3,10 +3,13 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xapp.jit import inline, kernel
 from xapp.sim.carrier import FRAME_MS
 from xapp.sim.fluid import BUFFER_MS
+
+Floats, Ints = NDArray[np.float64], NDArray[np.int64]
 
 # The last axis of `flows`, [cell, direction, slice]. The totals run from the cell's last report.
 DEDICATED, MINIMUM, MAXIMUM, OWNED, LEVEL, BITS, QUEUED, OFFERED, USED, DROPPED, WAITING = range(11)
@@ -21,7 +24,7 @@ _SHORTEST_STEP_MS, _NEGLIGIBLE, _PACKET_BITS = 0.25, 1e-9, 12_000
 
 
 @inline
-def _raise_to(given, targets, free):
+def _raise_to(given: Floats, targets: Floats, free: float) -> float:
     """In equal parts, as far as each target. Returns what is still free."""
     while free > _NEGLIGIBLE:
         short, least = 0, math.inf
@@ -39,7 +42,7 @@ def _raise_to(given, targets, free):
 
 
 @kernel
-def _divide(flows, offered, room, work):
+def _divide(flows: Floats, offered: Floats, room: float, work: Floats) -> None:
     """As `xapp.sim.sharing.divide` where any slice may send anywhere. The result is `work[0]`."""
     given, most, targets, slices = work[0], work[1], work[2], len(flows)
     for one in range(slices):
@@ -61,7 +64,7 @@ def _divide(flows, offered, room, work):
 
 
 @kernel
-def _serve(flows, offered, room, span, work):
+def _serve(flows: Floats, offered: Floats, room: float, span: float, work: Floats) -> None:
     """As `xapp.sim.queues.Queues.serve`."""
     given, buffer = work[0], room * BUFFER_MS / FRAME_MS
     while span > 0:
@@ -91,7 +94,9 @@ def _serve(flows, offered, room, span, work):
 
 
 @kernel
-def run_until(rows, until_ms, clocks, flows, links, offered, step_ms):
+def run_until(
+    rows: Ints, until_ms: float, clocks: Floats, flows: Floats, links: Floats, offered: Floats, step_ms: int
+) -> None:
     """Serve these cells. `offered` is [step, round a ring; direction with traffic; cell; slice]."""
     work = np.empty((3, flows.shape[2]))
     for row in rows:
@@ -105,7 +110,9 @@ def run_until(rows, until_ms, clocks, flows, links, offered, step_ms):
 
 
 @kernel
-def measure(rows, period_ms, flows, links, figures, totals):
+def measure(
+    rows: Ints, period_ms: int, flows: Floats, links: Floats, figures: Floats, totals: Floats
+) -> None:
     """End a period: work out what the simulator's meters would, and add the traffic to `totals`."""
     slices = flows.shape[2]
     for row in rows:

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.feeder import Feeder
 from tests.sim.messages import NATIVE_NAMES, NOW, labelled, per_ue, reports, send_ccc, send_map, subscribe
-from xapp.e2 import kpm
+from xapp.e2 import e2ap, kpm
 from xapp.e2.quota import Quota
 from xapp.e2.slice_map import SliceTerms, UplinkShares
 from xapp.errors import InputError
@@ -50,6 +50,19 @@ def values_reported(kind, seed):
 def test_it_reports_what_the_simulator_does_under_the_same_controls(seed):
     expected = values_reported(Network, seed)
     assert values_reported(Feeder, seed) == pytest.approx(expected, rel=1e-3, abs=0.1, nan_ok=True)
+
+
+@pytest.mark.parametrize("slices", [1, 8, 20])
+def test_it_writes_the_same_bytes_as_the_simulator_but_for_the_sequence_number(slices):
+    sent = []
+    for kind in Network, Feeder:
+        network = kind.of(NOW, nodes="native,srsran", cells=2, slices=slices)
+        subscribe(network.node("cell-0"), labelled(network, "cell-0"), instance=300)
+        subscribe(network.node("cell-1"), per_ue(OF_A_UE), OF_THE_DU)
+        pdus = [each.pdu for each in network.advance(NOW + 0.25)]
+        assert [e2ap.encode(e2ap.decode(pdu)) for pdu in pdus] == pdus
+        sent.append([e2ap.decode(pdu)._replace(sequence=0) for pdu in pdus])
+    assert len(sent[0]) == 3 and sent[0] == sent[1]
 
 
 def test_it_refuses_nodes_that_it_cannot_stand_in_for():

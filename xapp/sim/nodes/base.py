@@ -328,7 +328,7 @@ class Node:
 
     def _report(self, instance: int, subscription: _Subscription) -> list[Uplink]:
         began_ms = self.pace.real_ms(subscription.due_ms - subscription.period_ms)  # by the system's clock
-        header = _header(self.clock, max(int(began_ms), 0))
+        header = report_header(self.clock, max(int(began_ms), 0))
         faults, sent = self.faults, []
         for action, reporter in subscription.reporters.items():
             damage = (
@@ -381,7 +381,7 @@ def milliseconds(now: float) -> float:
 
 
 @functools.lru_cache(maxsize=16)  # many nodes report on one tick
-def _header(clock: kpm.Clock, began_ms: int) -> bytes:
+def report_header(clock: kpm.Clock, began_ms: int) -> bytes:
     return kpm.encode_header(kpm.Header(clock.write(began_ms / 1000)))
 
 
