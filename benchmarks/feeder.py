@@ -143,6 +143,8 @@ class Feeder(Network):
         ring = self._period_ms // self._step_ms + 3
         self._ring = np.zeros((ring, len(self._offered(0)), cells, slices))
         self._ring[0] = self._offered(0)
+        self._by_row = list(self.nodes.values())
+        self._changes_ms = np.full(cells, math.inf)  # when each cell's rules next begin or end
         by_phase = defaultdict(list)
         for row, (node, cell) in enumerate(zip(self.nodes.values(), self.cells.values(), strict=True)):
             node.row, node.cell, node.period_ms = row, cell, self._period_ms
@@ -169,6 +171,12 @@ class Feeder(Network):
         return sent
 
     advance = advance_due
+
+    def control(self, node: str, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
+        answers = super().control(node, pdu, now, sender)
+        if known := self.nodes.get(node):
+            self._changes_ms[known.row] = known.cell.next_change_ms()
+        return answers
 
     def catch_up(self) -> list[Uplink]:
         return []
@@ -207,9 +215,11 @@ class Feeder(Network):
         self._take_shares(node)
 
     def _take_turn(self, turn: _Turn, due_ms: int) -> list[Uplink]:
-        for node in turn.nodes:
+        for row in turn.rows[self._changes_ms[turn.rows] <= due_ms].tolist():
+            node = self._by_row[row]
             while (change_ms := node.cell.next_change_ms()) <= due_ms:
                 self._change_rules(node, change_ms)
+            self._changes_ms[row] = change_ms
         self._serve(turn.rows, due_ms)
         arrays.measure(turn.rows, self._period_ms, self._flows, self._links, self._figures, self._totals)
         header = report_header(kpm.Clock.NTP, max(due_ms - self._period_ms, 0))

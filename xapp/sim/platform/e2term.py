@@ -22,8 +22,9 @@ from xapp.sim.rules import RESTING, UNCONTROLLED
 
 MOST_WAITING = 65_536  # controls
 _KEPT_REPORTS = 256
-_QUIET, _LONGEST_WAIT = 0.002, 0.05  # a burst is over after so long a pause, or in any case
-_WORK_SLICE = 0.000_2  # the longest that validating may delay the stamp of a later control
+_QUIET, _LONGEST_WAIT = 0.002, 0.01  # a burst is over after so long a pause, or in any case
+# The longest that validating may delay the stamp of a later control. It grows with those that wait.
+_WORK_SLICE, _LONGEST_WORK_SLICE, _CONTROLS_A_SLICE = 0.000_2, 0.001, 8
 _MOST_LAG = 2.0  # further behind, ticks are skipped
 _TYPES = {
     "indication": MessageType.RIC_INDICATION,
@@ -129,7 +130,8 @@ class E2term(Component):
             self._worker = loop.call_later(self._last_arrival + _QUIET - now, self._work)
             return
         try:
-            while self._inbox and time.perf_counter() < now + _WORK_SLICE:
+            until = now + min(_WORK_SLICE * (1 + len(self._inbox) // _CONTROLS_A_SLICE), _LONGEST_WORK_SLICE)
+            while self._inbox and time.perf_counter() < until:
                 self._deliver_control()
         finally:
             self._worker = loop.call_soon(self._work) if self._inbox else None
