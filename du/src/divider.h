@@ -1,4 +1,4 @@
-// Divides each slot between slices: first how many PRBs each gets, and then where.
+// Divides each slot of one direction between slices: first how many PRBs each gets, and then where.
 #pragma once
 
 #include "prbs.h"
@@ -6,13 +6,17 @@
 
 namespace slicemap {
 
+enum class Direction { kDownlink, kUplink };
+
 class Divider {
  public:
-  explicit Divider(const Carrier& carrier);
+  Divider(const Carrier& carrier, Direction direction);
 
+  // How much of a frame is of this direction, which sets the depth of the buckets.
+  void set_symbols_per_frame(unsigned symbols);
   void set_least_grant(unsigned prbs) { least_ = int(std::clamp<unsigned>(prbs, 1, prbs_)); }
   void begin(const Rules& rules, unsigned slot, const Prbs& unused, unsigned symbols,
-             const slicemap_need* needs);
+             const slicemap_need* needs, bool again = false);  // `again`: this slot has filled the buckets
   const slicemap_turn* next_turn();
   void end_turn(const Prbs& unused);
   void stop() { queue_.clear(), serving_ = nullptr; }  // the rules that it points into may be gone
@@ -33,8 +37,9 @@ class Divider {
     Run run;
   };
 
-  void fill_buckets(Claim& claim, bool has_data, double capacity) const;
+  void fill_buckets(Claim& claim, bool has_data, double capacity, double met) const;
   double frame_worth(uint32_t share) const;
+  double frames_behind(const Claim& claim) const;
   bool is_due(const Claim& claim) const;
 
   void plan();
@@ -42,7 +47,10 @@ class Divider {
   void widen(Claim& claim, int width);
   bool lay_out(bool at_home);
 
+  const Direction direction_;
   const int numerology_, prbs_, grants_;
+  const slicemap_place anywhere_;  // every slice's, in the uplink
+  double slots_per_frame_;
   int least_ = 1;              // PRBs in a grant
   std::vector<Claim> claims_;  // by slice
   // The capacity of these is reserved at the start.

@@ -1,19 +1,21 @@
 """What the nodes really enforce: the rules that they have acknowledged, and those that shaped a report."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from xapp.config import Radio, geometry
+from xapp.jit import helper, kernel
 from xapp.planning import areas
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules
-from xapp.planning.tables import Flags, Floats, Table, per_slice
+from xapp.planning.tables import Cells, Flags, Floats, Indices, Records, per_slice
 from xapp.planning.thresholds import NOISE
 
 
 @dataclass(eq=False)
-class Held(Table):
+class Held(Records):
     allowed: Floats = per_slice(1.0)  # the most that it may use, borrowing included
     minimum: Floats = per_slice(0.0)  # it gets this before anybody else is served
     first_call: Floats = per_slice(0.0)  # and this before anybody without priority: what it owns, too
@@ -24,42 +26,56 @@ class Held(Table):
     power_db: Floats = per_slice(0.0)
 
 
-def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> Held:
-    """One cell's row."""
+def held_under(rules: CellRules, room: Room, radio: Radio, span: range) -> list[tuple[float, ...]]:
+    """One cell's records."""
     tiles, slices = areas.cell_tiles(radio), rules.slices
-    terms = np.array(
-        [(s.minimum, s.maximum, s.dedicated, s.tiles, s.lends, s.borrows, s.priority) for s in slices]
-    )
-    minimum, maximum, dedicated, planned_tiles, *flags = terms.reshape(-1, 7).T
-    lends, borrows, priority = np.array(flags) > 0
     if room.form != "none":
-        owned = areas.tiles_by_slice(rules.owns, len(slices), radio, span) / tiles
+        owned = [each / tiles for each in areas.tiles_by_slice(rules.owns, len(slices), radio, span)]
     elif room.lever is Lever.SPLIT:
-        owned = planned_tiles / tiles
+        owned = [each.tiles / tiles for each in slices]
     else:  # ratios alone: an exclusive slice has its minimum dedicated to it
-        owned = np.where(lends, 0, minimum)
-    unlent = np.where(lends, np.minimum(dedicated, np.maximum(owned, minimum)), owned)
-    reach = np.where(borrows, 1 - owned[~lends].sum(), owned)
-    fenced = np.zeros(len(slices))
-    for column in set(rules.keep_out[:, 0].tolist()):
-        barred = areas.tiles_in(areas.of_slice(rules.keep_out, column), areas.downlink(radio, span)) / tiles
-        reach[column] -= barred * borrows[column]
-        fenced[column] = max(barred - unlent[lends].sum() + unlent[column], 0) * borrows[column]
-    allowed = np.clip(reach, 0, maximum)
-    minimum, priority = np.minimum(np.where(borrows, minimum, owned), allowed), priority & borrows
-    gap = np.full(len(slices), np.inf)
-    for column, each in enumerate(slices):
-        if priority[column] and allowed[column]:
-            gap[column] = geometry.shortest_gap(radio, each.numerology)
-        elif each.delay_bound and allowed[column] and not (each.lends and (priority & (allowed > 0)).any()):
-            own = areas.covered(areas.of_slice(rules.owns, column), span)
-            gap[column] = areas.longest_gap(own, areas.downlink(radio, span))
-    power_db = np.array([max(each.power_db, room.lowest_power_db) for each in slices], np.float64)
-    return Held(allowed, minimum, np.clip(owned, minimum, allowed), unlent, fenced, priority, gap, power_db)
+        owned = [0.0 if each.lends else each.minimum for each in slices]
+    pairs = list(zip(slices, owned, strict=True))
+    unlent = [min(each.dedicated, max(own, each.minimum)) if each.lends else own for each, own in pairs]
+    exclusive = sum([own for each, own in pairs if not each.lends])
+    dedicated, barred = sum(unlent) - exclusive, _barred(rules, radio, span)
+    allowed = [
+        max(min(1 - exclusive - barred.get(column, 0.0) if each.borrows else own, each.maximum), 0.0)
+        for column, (each, own) in enumerate(pairs)
+    ]
+    has_priority = [
+        each.priority and each.borrows and most > 0 for each, most in zip(slices, allowed, strict=True)
+    ]
+    records: list[tuple[float, ...]] = []
+    for column, (each, own) in enumerate(pairs):
+        most, gap, fenced = allowed[column], math.inf, 0.0
+        if has_priority[column]:
+            gap = geometry.shortest_gap(radio, each.numerology)
+        elif each.delay_bound and most and not (each.lends and any(has_priority)):
+            mask = areas.covered(areas.of_slice(rules.owns, column), span)
+            gap = areas.longest_gap(mask, areas.downlink(radio, span))
+        if column in barred and each.borrows:
+            fenced = max(barred[column] - dedicated + unlent[column], 0.0)
+        least, power_db = (
+            min(each.minimum if each.borrows else own, most),
+            max(each.power_db, room.lowest_power_db),
+        )
+        first_call, priority = min(max(own, least), most), each.priority and each.borrows
+        records.append((most, least, first_call, unlent[column], fenced, priority, gap, power_db))
+    return records
+
+
+def _barred(rules: CellRules, radio: Radio, span: range) -> dict[int, float]:
+    """The share that slices are kept out of, by column."""
+    return {
+        column: areas.tiles_in(areas.of_slice(rules.keep_out, column), areas.downlink(radio, span))
+        / areas.cell_tiles(radio)
+        for column in set(rules.keep_out[:, 0].tolist())
+    }
 
 
 @dataclass(eq=False)
-class InEffect(Table):
+class InEffect(Records):
     """The range of each limit over the time that a report covers. Rules change in the middle of a period."""
 
     allowed: Floats = per_slice(1.0)  # as held when the report came
@@ -68,30 +84,28 @@ class InEffect(Table):
     most_allowed: Floats = per_slice(1.0)
     least_first_call: Floats = per_slice(0.0)
     steady_reports: Floats = per_slice(np.inf)  # since either last changed by more than noise
-
-    @property
-    def is_settled(self) -> Flags:
-        """Whether the whole report was made under the limits that the node holds now."""
-        return _is_near(self.least_allowed, self.most_allowed) & _is_near(
-            self.least_first_call, self.first_call
-        )
+    is_settled: Flags = per_slice(True)  # the whole report was made under the limits that are held now
 
 
-def limits_in_effect(before: InEffect, held: Held, lag: Floats) -> InEffect:
-    """For a report that has just come, from a node whose reports `lag`."""
-    caught_up = before.steady_reports >= lag
-    is_steady = _is_near(before.allowed, held.allowed) & _is_near(before.first_call, held.first_call)
-    return InEffect(
-        allowed=held.allowed,
-        first_call=held.first_call,
-        least_allowed=np.minimum(np.where(caught_up, before.allowed, before.least_allowed), held.allowed),
-        most_allowed=np.maximum(np.where(caught_up, before.allowed, before.most_allowed), held.allowed),
-        least_first_call=np.minimum(
-            np.where(caught_up, before.first_call, before.least_first_call), held.first_call
-        ),
-        steady_reports=np.where(is_steady, before.steady_reports + 1, 0),
-    )
+@kernel
+def find_in_effect(limits: Cells, rows: Indices, reports: Cells, at_last_report: Cells, held: Cells) -> None:
+    """Fill `limits` for the reports that have just come."""
+    for k, row in enumerate(rows):
+        for s in range(limits.shape[1]):
+            new, before, now = limits[k, s], at_last_report[row, s], held[row, s]
+            least, most, first_call = before.least_allowed, before.most_allowed, before.least_first_call
+            if before.steady_reports >= reports[k, 0].lag:
+                least, most, first_call = before.allowed, before.allowed, before.first_call
+            new.allowed, new.first_call = now.allowed, now.first_call
+            new.least_allowed, new.most_allowed = min(least, now.allowed), max(most, now.allowed)
+            new.least_first_call = min(first_call, now.first_call)
+            is_steady = _is_near(before.allowed, now.allowed) and _is_near(before.first_call, now.first_call)
+            new.steady_reports = before.steady_reports + 1 if is_steady else 0.0
+            new.is_settled = _is_near(new.least_allowed, new.most_allowed) and _is_near(
+                new.least_first_call, new.first_call
+            )
 
 
-def _is_near(one: Floats, other: Floats) -> Flags:
-    return np.asarray(abs(one - other) <= NOISE * other)
+@helper
+def _is_near(one: float, other: float) -> bool:
+    return abs(one - other) <= NOISE * other

@@ -1,6 +1,7 @@
 """The pipeline over some clusters of cells. `plan` is a round, for the xApp, the library and replay alike."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,26 +11,25 @@ from numpy.typing import NDArray
 from xapp import config
 from xapp.e2.ids import CellKey
 from xapp.planning.cluster import ClusterPlanner
-from xapp.planning.coupling import Coupling, learn_coupling
 from xapp.planning.direction import Direction
 from xapp.planning.figures import Figures, figures_of
-from xapp.planning.floods import Floods, detect_floods
 from xapp.planning.held import Held, held_under
+from xapp.planning.interference import Interference
 from xapp.planning.limits import Limits
-from xapp.planning.neighbours import Neighbours
 from xapp.planning.plugged import Advice
-from xapp.planning.protection import Protection, protect
+from xapp.planning.rates import Packed, pack
 from xapp.planning.room import NO_CONTROL, Lever, Room, rooms_row
 from xapp.planning.rules import NO_RECTS, CellRules, SliceRules
 from xapp.planning.shards import Need, need_of, own_part
-from xapp.planning.tables import Indices, Ints, Rows, Table, any_slice
+from xapp.planning.tables import Floats, Indices, Ints, Table
 from xapp.planning.terms import Terms, terms_of
 from xapp.planning.validation import Validity
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent, RateTarget
 from xapp.policies.types import PolicyId
 
-Untold = Mapping[ClusterPlanner, Mapping[int, Ints | None]]
+_SECONDS_A_CELL, _SECONDS_OF_TURNS = 1e-6, 2.5e-3
+
 RateId = tuple[PolicyId, bool]  # and whether it is of the uplink
 
 
@@ -40,6 +40,7 @@ class Way(NamedTuple):
     intent: Intent
     intent_rows: list[int]
     targets: Sequence[RateTarget]
+    packed: Packed  # the same
 
 
 class NetworkPlanner:
@@ -47,6 +48,9 @@ class NetworkPlanner:
 
     What a `previous` planner has learnt of the same cells and slices carries over.
     """
+
+    targets: list[RateTarget]
+    ways: list[Way]
 
     def __init__(
         self,
@@ -62,11 +66,10 @@ class NetworkPlanner:
         self.intent_rows = [row_of[cell.name] for cell in cells]
         self.index_of: dict[CellKey, int] = {cell.key: index for index, cell in enumerate(cells)}
         self.downlink, self.uplink = (Direction.blank(len(cells), len(intent.slices)) for _ in range(2))
-        shape = len(cells), len(intent.slices)
-        self.floods, self.coupling = Floods.blank(*shape), Coupling.blank(*shape)  # of the downlink
         self.stale = np.ones(len(cells), np.bool_)  # the cells whose rules must be made anew
         self.slices_uplink = np.zeros(len(cells), np.bool_)  # the cells whose uplink has terms
         self.clusters: list[ClusterPlanner] = []
+        self._moved: set[ClusterPlanner] = set()
         self.cluster_of: list[ClusterPlanner] = []
         for group in groups:
             rows = slice(len(self.cluster_of), len(self.cluster_of) + len(group.cells))
@@ -76,9 +79,10 @@ class NetworkPlanner:
             self.clusters.append(cluster)
             self.cluster_of += [cluster] * len(rooms)
         pairs = [(each.rows.start + a, each.rows.start + b) for each in self.clusters for a, b in each.pairs]
-        self._neighbours = _as_indices(pairs)
+        self.interference = Interference(self.downlink, _as_indices(pairs))
         self.advice = Advice(plugins or {}, self.downlink)
         self.downlink.load.bits_per_tile[:] = [item.bits_per_tile for item in intent.slices]
+        self._protects, self._takes_turns = True, False
         if previous is not None:
             self._carry_over(previous)
         self._take_terms(list(range(len(cells))))
@@ -89,54 +93,59 @@ class NetworkPlanner:
         return figures_of(self.downlink)
 
     @property
-    def ways(self) -> list[Way]:
-        """The downlink, and the uplink if it has terms."""
-        intents = [self.intent, *filter(None, [self.intent.uplink])]
-        return [
-            Way(
-                link,
-                intent,
-                self.intent_rows,
-                [each for each in self.targets if each.is_uplink == intent.is_uplink],
-            )
-            for link, intent in zip((self.downlink, self.uplink), intents, strict=False)
-        ]
+    def plans_whole_clusters(self) -> bool:
+        """Plug-ins and `exact` take all cells of a cluster at once. The built-in stages take any cells."""
+        return self.advice.is_plugged or self.intent.algorithm == "exact"
 
-    def plan(
-        self,
-        periods: Mapping[ClusterPlanner, float],
-        untold: Untold,
-        lap: Callable[[str], None] = lambda stage: None,
-    ) -> dict[ClusterPlanner, list[int]]:
-        """One round of these clusters, in the order of their rows, so many `periods` after their last.
+    @property
+    def round_seconds(self) -> float:
+        """About what a round costs however few cells it has: the rates, and the stages that are NumPy."""
+        return _SECONDS_A_CELL * len(self.stale) + _SECONDS_OF_TURNS * self._takes_turns
 
-        Returns the cells of each whose rules have changed. `untold` is as for `ClusterPlanner.place`.
+    def plan(self, rows: Indices, periods: Floats, lap: Callable[[str], None] = lambda stage: None) -> None:
+        """Take these cells from their reports to their limits, so many `periods` after their last round.
+
+        The rows are in order. Those whose rules must then be made anew are `stale`, and `place` does that.
         """
-        downlink, uplink, rows = self.downlink, self.uplink, _rows_of(list(periods))
-        elapsed = np.repeat(list(periods.values()), [len(each.rooms) for each in periods])[:, None]
-        downlink.estimate(rows, elapsed, self.period_s)
-        slices_uplink = self.slices_uplink[rows].any()
-        if slices_uplink or (uplink.measurements.values[rows] > 0).any() or uplink.load.used[rows].any():
-            uplink.estimate(rows, elapsed, self.period_s)
-        self.advice.estimate(periods)
+        downlink, uplink, period_s = self.downlink, self.uplink, self.period_s
+        clusters = self.by_cluster(rows) if self.advice.is_plugged else {}
+        downlink.estimate(rows, periods, period_s)
+        if self.intent.uplink or self._takes_turns:  # where a limit binds both ways, it must spare uploads
+            uplink.estimate(rows, periods, period_s)
+        self.advice.estimate(clusters)
         lap("estimate")
-        self._protect(rows)
+        if self._protects:
+            self.interference.protect(self.stale, rows, period_s, float(self.intent.protection))
         for way in self.ways:
             if way.targets:
-                way.link.spread_rates(way.targets)
-        if slices_uplink:
+                way.link.spread_rates(way.packed)
+        if self.intent.uplink:
             uplink.share(rows)
-            self.stale[rows] |= uplink.limit(rows, downlink, elapsed, self.period_s, is_downlink=False)
+            uplink.limit(self.stale, rows, periods, period_s, downlink, is_downlink=False)
         downlink.share(rows)
-        self.advice.share(periods)
-        self.stale[rows] |= downlink.limit(rows, uplink, elapsed, self.period_s)
+        self.advice.share(clusters)
+        downlink.limit(self.stale, rows, periods, period_s, uplink)
         lap("admit")
-        changed = {
-            each: self.advice.place(each, self.stale[each.rows], untold.get(each, {})) for each in periods
-        }
-        self.stale[rows] = False
-        lap("allocate")
+
+    def place(
+        self, cluster: ClusterPlanner, rows: Sequence[int], untold: Mapping[int, Ints | None]
+    ) -> list[int]:
+        """After `plan`, for these of its rows in one cluster. As `ClusterPlanner.place`."""
+        stale = [row for row in rows if self.stale[row]]
+        changed = self.advice.place(cluster, [row - cluster.rows.start for row in stale], untold)
+        self.stale[stale] = False
+        if changed and cluster.is_placed:
+            self._moved.add(cluster)
         return changed
+
+    def count_moves(self) -> int:
+        """The tiles that moved since the last count, though their slices' shares let them stay."""
+        moved, self._moved = self._moved, set()
+        return sum(cluster.placement.count_moves() for cluster in moved if cluster.is_placed)
+
+    def by_cluster(self, rows: Indices) -> dict[ClusterPlanner, list[int]]:
+        grouped = itertools.groupby(rows.tolist(), self.cluster_of.__getitem__)
+        return {cluster: list(own) for cluster, own in grouped}
 
     def intend(self, intent: Intent) -> list[int]:
         """Take an intent for the same cells and slices in place. Returns the cells that it concerns."""
@@ -202,10 +211,11 @@ class NetworkPlanner:
         k = index - cluster.rows.start
         rules = rules or CellRules([SliceRules()] * len(self.intent.slices), resting=True)
         room, place = cluster.rooms[k], (cluster.radios[k], cluster.span)
-        self.downlink.held[index : index + 1] = held_under(rules, room, *place)
+        count = len(rules.slices)
+        self.downlink.held.records[index, :count] = held_under(rules, room, *place)
         if self.slices_uplink[index]:
             uplink = rules.in_uplink(room.lever is Lever.BINDING_MINIMUM)
-            self.uplink.held[index : index + 1] = held_under(uplink, room.uplink, *place)
+            self.uplink.held.records[index, :count] = held_under(uplink, room.uplink, *place)
 
     def save(self) -> dict[str, Any]:
         """A copy of the stages' memories, by name, without those that are as they began."""
@@ -228,7 +238,7 @@ class NetworkPlanner:
 
         Without them, it takes a part by its number of cells.
         """
-        self.targets: list[RateTarget] = []
+        targets = []
         for target in self.intent.all_targets:
             own, name = target.cells[self.intent_rows], (target.policy, target.is_uplink)
             known = [each[name] for each in needs if name in each]
@@ -236,10 +246,22 @@ class NetworkPlanner:
                 rates = target.guaranteed * part, target.maximum * part
                 if part < 1 and len(known) > 1 and name in needs[0]:
                     rates = own_part(target, known)
-                self.targets.append(RateTarget(target.column, own, *rates, *name))
+                targets.append(RateTarget(target.column, own, *rates, *name))
+        self.aim_at(targets)
+
+    def aim_at(self, targets: list[RateTarget]) -> None:
+        """Take these as this shard's part of the intent's `all_targets`."""
+        self.targets, self.ways = targets, []  # the downlink, and the uplink if it has terms
+        for link, intent in (self.downlink, self.intent), (self.uplink, self.intent.uplink):
+            if intent:
+                own = [target for target in targets if target.is_uplink == intent.is_uplink]
+                self.ways.append(Way(link, intent, self.intent_rows, own, pack(own)))
 
     def _memories(self) -> dict[str, Table]:
-        tables: dict[str, Table] = {"downlink.floods": self.floods, "downlink.coupling": self.coupling}
+        tables: dict[str, Table] = {
+            "downlink.floods": self.interference.floods,
+            "downlink.coupling": self.interference.coupling,
+        }
         for direction, link in ("downlink", self.downlink), ("uplink", self.uplink):
             tables |= {f"{direction}.{stage}": table for stage, table in link.memories().items()}
         return tables
@@ -249,32 +271,6 @@ class NetworkPlanner:
         for stage, table in self._memories().items():
             for field in dataclasses.fields(table):
                 yield f"{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
-
-    def _protect(self, rows: Rows) -> None:
-        link, period_s = self.downlink, self.period_s
-        terms, before = link.terms[rows], link.protection[rows]
-        if terms.protected.any():
-            validity, load, held = link.validity[rows], link.load[rows], link.held[rows]
-            neighbours, fresh = self._neighbours_among(rows), validity.fresh
-            floods = detect_floods(self.floods[rows], validity, load, before.fence, before.cost, period_s)
-            inputs = terms, link.rooms[rows], held, fresh, load, floods
-            coupling = learn_coupling(self.coupling[rows], *inputs, neighbours, period_s)
-            rest = link.rates.owed[rows], neighbours, self.intent.protection, period_s
-            new = protect(before, *inputs, coupling, *rest)
-        elif self.floods.usual_share[rows].any() or before.home.any():
-            shape = terms.protected.shape
-            floods, coupling, new = Floods.blank(*shape), Coupling.blank(*shape), Protection.blank(*shape)
-        else:
-            return
-        differs = (new.fence != before.fence) | (new.power_db != before.power_db)
-        differs |= (new.spares != before.spares) & any_slice(new.fence > 0)
-        self.stale[rows] |= differs.any(axis=1)
-        self.floods[rows], self.coupling[rows], link.protection[rows] = floods, coupling, new
-
-    def _neighbours_among(self, rows: Rows) -> Neighbours:
-        place = np.full(len(self.stale), -1)
-        place[rows] = np.arange(count := len(place[rows]))
-        return Neighbours(place[self._neighbours[:, place[self._neighbours[0]] >= 0]], count)
 
     def _take_terms(self, cells: list[int]) -> None:
         intent, rows, shape = self.intent, np.array(cells, np.intp), (len(cells), len(self.intent.slices))
@@ -293,6 +289,11 @@ class NetworkPlanner:
         for index in cells:
             self._take_room(index)
         self.split_rates(())
+        for cluster in self.by_cluster(rows):
+            cluster.take_terms()
+        protected, self._protects = self._protects, bool(self.downlink.terms.protected.any())
+        if protected and not self._protects:
+            self.interference.forget(self.stale)
 
     def _take_room(self, index: int) -> None:
         cluster, terms = self.cluster_of[index], self.intent.terms[self.intent_rows[index]]
@@ -308,6 +309,7 @@ class NetworkPlanner:
         ):
             link.rooms[index : index + 1] = rooms_row(own, radio, tuple(asked), tuple(present))
         self.uplink.rooms.tiles[index] = radio.uplink_tiles
+        self._takes_turns |= room.takes_turns
         self.stale[index] = True
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:
@@ -328,11 +330,3 @@ def _is_blank(array: NDArray[Any], blank: float) -> bool:
 
 def _as_indices(pairs: Sequence[tuple[int, int]]) -> Indices:
     return np.array(pairs, np.intp).reshape(-1, 2).T
-
-
-def _rows_of(clusters: Sequence[ClusterPlanner]) -> Rows:
-    """A slice where that will do, since it takes no copies."""
-    first, end = clusters[0].rows.start, clusters[-1].rows.stop
-    if end - first == sum(len(cluster.rooms) for cluster in clusters):
-        return slice(first, end)
-    return np.concatenate([np.arange(cluster.rows.start, cluster.rows.stop) for cluster in clusters])

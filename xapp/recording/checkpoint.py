@@ -11,13 +11,17 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from xapp.control.actions import Request
 from xapp.control.cell import Cell, Cluster
 from xapp.control.controller import Controller
 from xapp.control.delivery import Order, State
 from xapp.control.grant import Grant
+from xapp.control.network import Network
 from xapp.e2 import kpm
 from xapp.nodes.by_slice import SliceFeed
+from xapp.nodes.feed import Feed
 from xapp.planning.placement import Drawing, Memory
 from xapp.planning.room import Lever, Room
 from xapp.planning.rules import CellRules, SliceRules
@@ -48,8 +52,9 @@ def save(controller: Controller) -> Json:
         "dispatcher": attributes.save(controller.dispatcher),
         "rule_fields": SliceRules._fields,
         "tables": network.planner.save(),
+        "schedule": {name: array.copy() for name, array in _schedule(network).items()},
         "bindings": list(network.bindings.items()),
-        "clusters": [_save_cluster(controller, cluster) for cluster in network.clusters],
+        "clusters": [_save_cluster(cluster) for cluster in network.clusters],
         "cells": [_save_cell(controller, cell) for cell in network.cells],
     }
 
@@ -77,7 +82,21 @@ def restore(controller: Controller, state: Json, now: float) -> None:
         _restore_cell(controller, cell, saved, state["rule_fields"])
     for cluster, saved in zip(network.clusters, state["clusters"], strict=True):
         _restore_cluster(controller, cluster, saved)
+    for name, array in _schedule(network).items() if "schedule" in state else ():
+        array[:] = np.reshape(state["schedule"][name], array.shape)
+    network.gathering.recount()
     network.planner.restore(state["tables"] if "tables" in state else _tables_of_first_release(state))
+
+
+def _schedule(network: Network) -> dict[str, NDArray[Any]]:
+    """All that decides when each cell's next round comes."""
+    sources, groups = network.gathering.sources, network.gathering.clusters
+    arrays = {name: getattr(network, name) for name in ("planned_at", "unplanned_seconds", "stirred")}
+    return (
+        arrays
+        | {name: sources[name] for name in ("heard_at", "awaited")}
+        | {name: groups[name] for name in ("due", "closed_at")}
+    )
 
 
 def _tables_of_first_release(state: Json) -> Json:
@@ -87,17 +106,10 @@ def _tables_of_first_release(state: Json) -> Json:
     return {f"downlink.{stage}.{name}": known[name] for stage, names in by_stage.items() for name in names}
 
 
-def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
-    planner, gathering = cluster.planner, cluster.gathering
-    feeds = [feed for cell in cluster.cells for feed in cell.feeds]
+def _save_cluster(cluster: Cluster) -> Json:
+    planner = cluster.planner
     return {
-        "planned_at": cluster.planned_at,
-        "gathering": [gathering.due, gathering.closed_at, cluster in controller.gathering],
-        "heard": [gathering.heard.get(feed) for feed in feeds],
-        "missing": [feed in gathering.missing for feed in feeds],
-        "awaits_lost_feed": not gathering.missing <= set(feeds),
-        "stirred": cluster in controller.stirred,
-        "failure": [cluster.failure, cluster.unplanned_seconds],
+        "failure": [cluster.failure],
         "kept": None if planner.untold is None else sorted(planner.untold),
         "found": list(planner.in_force.items()),
         "owns": list(planner.owns),
@@ -107,22 +119,16 @@ def _save_cluster(controller: Controller, cluster: Cluster) -> Json:
 
 
 def _restore_cluster(controller: Controller, cluster: Cluster, saved: Json) -> None:
-    planner, gathering = cluster.planner, cluster.gathering
+    planner, network = cluster.planner, controller.network
     slices, channels = len(planner.intent.slices), len(planner.span)
 
     def rects(data: object) -> Ints:
         return forms.read_rects(data, slices, channels)
 
-    cluster.planned_at = saved["planned_at"]
-    gathering.due, gathering.closed_at, is_gathering = saved["gathering"]
-    feeds = [feed for cell in cluster.cells for feed in cell.feeds]
-    for feed, heard_at, missing in zip(feeds, saved["heard"], saved["missing"], strict=False):
-        gathering.heard |= {} if heard_at is None else {feed: heard_at}
-        gathering.missing |= {feed} if missing else set()
-    gathering.missing |= {None} if saved["awaits_lost_feed"] else set()
-    for group, is_in in (controller.gathering, is_gathering), (controller.stirred, saved["stirred"]):
-        (group.add if is_in else group.discard)(cluster)
-    cluster.failure, cluster.unplanned_seconds = saved.get("failure", ("", 0.0))
+    if "planned_at" in saved:  # from the releases that planned whole clusters
+        network.planned_at[planner.rows] = saved["planned_at"]
+    cluster.failure = saved.get("failure", [""])[0]
+    network.failed |= {cluster} if cluster.failure else set()
     if saved["plugged"]:
         controller.network.planner.advice.plug_allocator(planner)
     planner.start_afresh()
@@ -147,14 +153,18 @@ def _save_cell(controller: Controller, cell: Cell) -> Json:
     grouped = [feed for feed in cell.feeds if isinstance(feed, SliceFeed) and not feed.is_uplink]
     return {
         "room": memory.room._asdict() | {"numerologies": sorted(memory.room.numerologies)},
-        "memory": [memory.control, memory.heard_at, list(memory.served_slices)],
+        "memory": [memory.control, controller.network.last_heard(cell), list(memory.served_slices)],
         "groups": [(feed.keys, [bool(label.plmn) for label in feed.labels]) for feed in grouped],
         "feeds": list(map(attributes.save, cell.feeds)),
-        "quiet": [controller.quiet.get(feed.subscription) for feed in cell.feeds],  # type: ignore[call-overload]
+        "quiet": [_silence_read_at(controller, feed) for feed in cell.feeds],
         "site": cell.site and attributes.save(cell.site),
         "dialect": cell.dialect and attributes.save(cell.dialect),
         "planned": cell.planned,
-        "flags": [cell in cell.cluster.unsent, cell in cell.cluster.untold, cell.key in controller.reminded],
+        "flags": [
+            bool(controller.network.unsent[cell.index]),
+            cell in cell.cluster.untold,
+            cell.key in controller.reminded,
+        ],
         "delivery": attributes.save(delivery),
         "state": str(delivery.state),
         "held": delivery.held and delivery.held.rules,
@@ -163,10 +173,17 @@ def _save_cell(controller: Controller, cell: Cell) -> Json:
     }
 
 
+def _silence_read_at(controller: Controller, feed: Feed) -> float | None:
+    subscription = (
+        controller.subscriptions.by_request.get(Request(*feed.subscription)) if feed.quiet else None
+    )
+    return float(controller.intake.silence_read_at[subscription.row]) if subscription else None
+
+
 def _restore_history(cell: Cell, saved: Json, period_ms: int) -> None:
     """What the next network is built from. A cell's subscriptions depend on the slices that it once had."""
     memory, room = cell.memory, saved["room"]
-    memory.control, memory.heard_at, served = saved["memory"]
+    memory.control, _, served = saved["memory"]
     memory.served_slices = dict.fromkeys(map(forms.read_slice_key, served))
     if cell.site is None:
         room = room | {"lever": Lever(room["lever"]), "numerologies": frozenset(room["numerologies"])}
@@ -190,14 +207,17 @@ def _restore_cell(controller: Controller, cell: Cell, saved: Json, fields: list[
     for feed, values, read_at in zip(cell.feeds, saved["feeds"], saved["quiet"], strict=False):
         attributes.restore(feed, values)
         if read_at is not None:
-            controller.quiet[next(key for key in controller.quiet if key == feed.subscription)] = read_at
+            controller.intake.silence_read_at[
+                controller.subscriptions.by_request[Request(*feed.subscription)].row
+            ] = read_at
+    if (heard_at := saved["memory"][1]) is not None:
+        controller.network.heard_at[cell.index] = heard_at
     for thing, values in (cell.site, saved["site"]), (cell.dialect, saved["dialect"]):
         if thing and values:
             attributes.restore(thing, values)
     cell.planned = saved["planned"] and rules(saved["planned"])
-    unsent, untold, reminded = saved["flags"]
-    for group, is_in in (cluster.unsent, unsent), (cluster.untold, untold):
-        (group.add if is_in else group.discard)(cell)
+    controller.network.unsent[cell.index], untold, reminded = saved["flags"]
+    (cluster.untold.add if untold else cluster.untold.discard)(cell)
     controller.reminded |= {cell.key} if reminded else set()
     attributes.restore(delivery, saved["delivery"])
     delivery.state = State(saved["state"])
