@@ -3,6 +3,9 @@
 The platform is the simulator's, and so are the nodes' checks of every subscription and control. Only the
 queues and the meters are arrays, which still answer to the controls. A node is `native` or `srsran` with
 one cell, and takes no faults. A keep-out limits how much its slice can get, but not where.
+
+A burst of maps takes longer to check than an xApp waits, as no network of real nodes would. So a map is
+acknowledged as it arrives and checked afterwards, and a refusal shows only in the statistics.
 """
 
 import argparse
@@ -19,15 +22,16 @@ import numpy as np
 from benchmarks import fluid_arrays as arrays
 from benchmarks.report_batches import Batch, Ints, Layout
 from xapp.cli import sim
-from xapp.e2 import kpm
+from xapp.e2 import e2ap, kpm
 from xapp.e2.ids import Snssai, UeId
+from xapp.e2.slice_map import FRAMES, wire
 from xapp.errors import InputError
 from xapp.sim.cell import Cell
 from xapp.sim.fluid import Flow, Usage
 from xapp.sim.network import Network
 from xapp.sim.nodes import Node, Refused, Uplink
 from xapp.sim.nodes.base import milliseconds, report_header
-from xapp.sim.nodes.native import NativeNode
+from xapp.sim.nodes.native import NativeNode, acceptance
 from xapp.sim.nodes.srsran import SrsranNode
 from xapp.sim.scenario import Scenario
 
@@ -42,6 +46,7 @@ _OF_OCUDU = _BY_SLICE | {
     "DRB.RlcSduDelay": arrays.DELAY,
 }
 _REALS = (arrays.THROUGHPUT, arrays.DELAY)
+_EPOCH = 3  # among the numbers of a control's header
 
 
 class _Reporter(NamedTuple):
@@ -176,7 +181,16 @@ class Feeder(Network):
         answers = super().control(node, pdu, now, sender)
         if known := self.nodes.get(node):
             self._changes_ms[known.row] = known.cell.next_change_ms()
-        return answers
+        return [] if isinstance(known, NativeNode) else answers
+
+    def answer_at_once(self, name: str, pdu: bytes, now: float) -> list[Uplink]:
+        if not isinstance(node := self.nodes.get(name), NativeNode):
+            return []
+        request = e2ap.decode(pdu)
+        epoch = wire.read_header(request.header)[_EPOCH] % (1 << 64)
+        outcome = acceptance(epoch, node.frame_count(milliseconds(now)) % FRAMES)
+        answer = e2ap.encode(e2ap.ControlAcknowledge(*request[:3], outcome))
+        return [Uplink(name, "acknowledge", request.instance, answer)]
 
     def catch_up(self) -> list[Uplink]:
         return []

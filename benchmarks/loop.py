@@ -29,6 +29,7 @@ LOAD = 0.7
 GUARANTEE, MAXIMUM = 0.5, 2.0  # the SLA's, against the mean rate that its slice is offered
 MOST_WITHOUT_FEEDER = 100  # cells
 SETTLING_S, PATIENCE_S = 5, 600
+CELLS_SETTLED_A_SECOND = 500
 POLICY_EVERY_S = 2
 
 Json = dict[str, Any]
@@ -148,8 +149,8 @@ def running(case: Case, choices: Choices) -> Iterator[tuple[Simulator, Xapp, str
             stats = wait_until(sim, "subscribed", lambda stats: stats["e2_subscriptions"] >= 2 * case.cells)
         start = f"{time.monotonic() - began:.0f} s; first controls {times_in_words(stats['start_ms'])}"
         put_policy(sim, SLA_TARGET, "sla", sla)
-        xapp.wait_for_log("'sla' is in force")
-        time.sleep(SETTLING_S)
+        wait_until(sim, "answered", lambda stats: stats["a1_responses"])
+        time.sleep(SETTLING_S + case.cells / CELLS_SETTLED_A_SECOND)
         yield sim, xapp, start
 
 
@@ -185,18 +186,20 @@ def measure(case: Case, choices: Choices, with_peer: bool = True) -> dict[str, s
         stats, stolen, reports = sim.stats(), stolen_seconds() - stolen, sim.ask("GET", "reports")
         last, status = reports_taken(sim, xapp, case.cells)
     assert not stats["invalid_maps"] + stats["aborts"] + stats["controls_refused"], stats["problems"]
+    assert status["policies"]["in_force"] == 1, status["policies"]
     controls, unused = (
         status["controls"],
         {why: n for why, n in status["reports"].items() if n and why != "fresh"},
     )
     sent = earlier["indications"] - earlier["unrouted"] + last["indications"]
+    lost = sent - sum(status["reports"].values())
     count, cpu = stats["indications"], xapp_now.cpu_seconds - xapp_then.cpu_seconds
     due = stats["e2_subscriptions"] * stats["seconds"] * 1000 / case.period_ms
-    a_report = cpu / spent * stats["seconds"] / count
+    a_report = cpu / spent * stats["seconds"] / max(count * (1 - lost / last["indications"]), 1)
     return {
         "network": f"{case}, {case.nodes}, {case.algorithm}, every {case.period_ms} ms",
         "reports": f"{count:,} in {spent:.0f} s",
-        "lost": f"{sent - sum(status['reports'].values()):,}",
+        "lost": f"{lost:,}",
         "dropped since the start": ", ".join(f"{number:,} {why}" for why, number in unused.items()) or "0",
         "loop": times_in_words(stats["loop_ms"]),
         "controls a report": f"{stats['controls_received'] / count:.3f}",
@@ -210,6 +213,7 @@ def measure(case: Case, choices: Choices, with_peer: bool = True) -> dict[str, s
         "simulator's CPU": f"{(sim_now.cpu_seconds - sim_then.cpu_seconds) / spent:.0%}",
         "its reports of those due": f"{count / due:.1%}",
         "late by": times_in_words(stats["report_lag_ms"]),
+        "controls checked after": times_in_words(stats["control_lag_ms"]),
         "stolen": f"{stolen / spent:.1%}",
         "stages, median ms": ", ".join(
             f"{name} {each['p50']:.2f}" for name, each in status["stages_ms"].items()

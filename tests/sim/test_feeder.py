@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from benchmarks.feeder import Feeder
-from tests.sim.messages import NATIVE_NAMES, NOW, labelled, per_ue, reports, send_ccc, send_map, subscribe
+from tests.sim.messages import (
+    NATIVE_NAMES,
+    NOW,
+    labelled,
+    map_controls,
+    per_ue,
+    reports,
+    send_ccc,
+    send_map,
+    subscribe,
+)
 from xapp.e2 import e2ap, kpm
 from xapp.e2.quota import Quota
 from xapp.e2.slice_map import SliceTerms, UplinkShares
@@ -63,6 +73,18 @@ def test_it_writes_the_same_bytes_as_the_simulator_but_for_the_sequence_number(s
         assert [e2ap.encode(e2ap.decode(pdu)) for pdu in pdus] == pdus
         sent.append([e2ap.decode(pdu)._replace(sequence=0) for pdu in pdus])
     assert len(sent[0]) == 3 and sent[0] == sent[1]
+
+
+def test_it_acknowledges_a_map_at_once_as_the_simulator_would_and_still_checks_it():
+    simulator, feeder = (kind.of(NOW, cells=1) for kind in (Network, Feeder))
+    (node,) = feeder.nodes
+    (valid,), (overlapping,) = (
+        map_controls(feeder, "cell-0", [(0, 0, 3, 0, 20)] * count, count << 40, terms=(SliceTerms(),) * 4)
+        for count in (1, 2)
+    )
+    assert feeder.answer_at_once(node, valid, NOW) == simulator.control(node, valid, NOW)
+    assert feeder.control(node, valid, NOW) == feeder.control(node, overlapping, NOW) == []
+    assert (feeder.tally["map_changes"], feeder.tally["invalid_maps"]) == (1, 1)
 
 
 def test_it_refuses_nodes_that_it_cannot_stand_in_for():

@@ -4,7 +4,7 @@ import functools
 import heapq
 import math
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 from xapp.config import GnbSlice, parse
@@ -33,6 +33,8 @@ class Network:
     """Unless they are `in_step`, the nodes report at phases that the scenario's seed draws."""
 
     kinds: ClassVar[Mapping[str, type[Node]]] = KINDS | VARIANTS
+    # For a network that answers a control before `control` has checked it.
+    answer_at_once: Callable[[str, bytes, float], list[Uplink]] | None = None
 
     def __init__(self, scenario: Scenario, now: float = 0.0, in_step: bool = True) -> None:
         self.scenario = scenario

@@ -94,14 +94,14 @@ class NativeNode(SlicedNode):
         if part.terms is not None and not lending:
             self.tally["controls_malformed"] += 1
             raise _refusal(Outcome(Reason.MALFORMED, 0, "slice-map version 2 is not supported, only 1"))
-        frame = self._frame_count(control.now_ms) % FRAMES if lending else None
+        frame = self.frame_count(control.now_ms) % FRAMES if lending else None
         try:
             self._take_part(cell, part, control)
         except _Declined as error:
             reason, detail = error.args
             self.tally["stale_epochs"] += reason is Reason.STALE_EPOCH
             raise _refusal(Outcome(reason, self._held_epoch(cell), detail, frame)) from None
-        return _acceptance(self._held_epoch(cell), frame)
+        return acceptance(self._held_epoch(cell), frame)
 
     def _held_epoch(self, cell: Cell) -> int:
         held = self._accepted.get(cell.spec.key)
@@ -155,11 +155,11 @@ class NativeNode(SlicedNode):
         resting = functools.partial(maps.at_rest, whole, cell.grid, stated)
         return _Accepted(whole, messages, allocation, resting, at_ms)
 
-    def _frame_count(self, now_ms: float) -> int:
+    def frame_count(self, now_ms: float) -> int:
         return (int(now_ms + self.clock_offset_ms) - _GPS_EPOCH_MS) // FRAME_MS
 
     def _activation_ms(self, frame: int, now_ms: float) -> float:
-        current = self._frame_count(now_ms)
+        current = self.frame_count(now_ms)
         ahead = (frame - current) % FRAMES
         if 0 < ahead <= FRAMES // 2:
             return (current + ahead) * FRAME_MS + _GPS_EPOCH_MS - self.clock_offset_ms
@@ -206,7 +206,7 @@ def _apply(cell: Cell, held: _Accepted, lifetime_ms: int, control: Control) -> N
 
 
 @functools.lru_cache(maxsize=256)
-def _acceptance(held_epoch: int, frame: int | None) -> bytes:
+def acceptance(held_epoch: int, frame: int | None) -> bytes:
     return slice_map.encode_outcome(Outcome(Reason.ACCEPTED, held_epoch, frame=frame))
 
 

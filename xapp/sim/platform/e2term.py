@@ -38,8 +38,7 @@ class E2term(Component):
 
     def __init__(self, network: Network, dialler: Dialler, routing: Routing) -> None:
         super().__init__(network.tally, dialler)
-        self._period = network.scenario.period_ms / 1000
-        self.loop_times = LoopTimes(network.scenario.cells, self._period)
+        self.loop_times = LoopTimes(network.scenario.cells, network.scenario.period_ms / 1000)
         self.last_reports: deque[Uplink] = deque(maxlen=_KEPT_REPORTS)
         self.changed_at: dict[str, int] = {}  # of each node that has done its E2 setup, in nanoseconds
         self.on_disconnect: Callable[[str], None] = lambda node: None
@@ -117,6 +116,8 @@ class E2term(Component):
             self.tally["controls_lost"] += 1
             return
         self._inbox.append((time.time(), self.loop_times.arrival(message.meid, self._last_arrival), message))
+        if self._network.answer_at_once:
+            self._forward(self._network.answer_at_once(message.meid, message.payload, time.time()))
         self._worker = self._worker or asyncio.get_running_loop().call_later(_QUIET, self._work)
 
     def _work(self) -> None:
@@ -138,6 +139,7 @@ class E2term(Component):
 
     def _deliver_control(self) -> None:
         arrived, arrival, message = self._inbox.popleft()
+        self.loop_times.control_lag.add(time.perf_counter() - arrival.at)
         self._forward(self._network.control(message.meid, message.payload, arrived, message.source))
         node = self._network.nodes.get(message.meid)
         if node is None or not node.connected:
@@ -152,11 +154,9 @@ class E2term(Component):
     def _tick(self) -> None:
         due, self._wake_at = self._wake_at, math.inf
         try:
-            while self._inbox and self._inbox[0][0] < due - self._period / 2:  # or a report would belie it
-                self._deliver_control()
-            if time.time() - due > _MOST_LAG:
-                self._network.skip_to(time.time())
-            elif uplinks := self._network.advance_due(due):
+            if (now := time.time()) - due > _MOST_LAG:
+                self._network.skip_to(now)
+            elif uplinks := self._network.advance_due(max(due, now)):
                 self._forward(uplinks)
                 reports = [uplink for uplink in uplinks if uplink.kind == "indication"]
                 self.last_reports += reports

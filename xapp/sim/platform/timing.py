@@ -61,7 +61,8 @@ class LoopTimes:
         self.reset()
 
     def reset(self) -> None:
-        self._start, self._policy, self._loop, self.report_lag = Times(), Times(), Times(), Times()
+        self._start, self._policy, self._loop = Times(), Times(), Times()
+        self.report_lag, self.control_lag = Times(), Times()  # the simulator's own delays
 
     def arrival(self, node: str, now: float) -> Arrival:
         return Arrival(now, self.report_left_at.get(node, math.inf))
@@ -96,6 +97,7 @@ class LoopTimes:
             "policy": self._policy,
             "start": self._start,
             "report_lag": self.report_lag,
+            "control_lag": self.control_lag,
         }
         return {f"{name}_ms": times.summary() for name, times in kinds.items()}
 
