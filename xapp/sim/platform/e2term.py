@@ -22,8 +22,9 @@ from xapp.sim.rules import RESTING, UNCONTROLLED
 
 MOST_WAITING = 65_536  # controls
 _KEPT_REPORTS = 256
-_QUIET, _LONGEST_WAIT = 0.002, 0.05  # a burst is over after so long a pause, or in any case
-_WORK_SLICE = 0.000_2  # the longest that validating may delay the stamp of a later control
+_QUIET, _LONGEST_WAIT = 0.002, 0.01  # a burst is over after so long a pause, or in any case
+# The longest that validating may delay the stamp of a later control. It grows with those that wait.
+_WORK_SLICE, _LONGEST_WORK_SLICE, _CONTROLS_A_SLICE = 0.000_2, 0.001, 8
 _MOST_LAG = 2.0  # further behind, ticks are skipped
 _TYPES = {
     "indication": MessageType.RIC_INDICATION,
@@ -37,8 +38,7 @@ class E2term(Component):
 
     def __init__(self, network: Network, dialler: Dialler, routing: Routing) -> None:
         super().__init__(network.tally, dialler)
-        self._period = network.scenario.period_ms / 1000
-        self.loop_times = LoopTimes(network.scenario.cells, self._period)
+        self.loop_times = LoopTimes(network.scenario.cells, network.scenario.period_ms / 1000)
         self.last_reports: deque[Uplink] = deque(maxlen=_KEPT_REPORTS)
         self.changed_at: dict[str, int] = {}  # of each node that has done its E2 setup, in nanoseconds
         self.on_disconnect: Callable[[str], None] = lambda node: None
@@ -116,6 +116,8 @@ class E2term(Component):
             self.tally["controls_lost"] += 1
             return
         self._inbox.append((time.time(), self.loop_times.arrival(message.meid, self._last_arrival), message))
+        if self._network.answer_at_once:
+            self._forward(self._network.answer_at_once(message.meid, message.payload, time.time()))
         self._worker = self._worker or asyncio.get_running_loop().call_later(_QUIET, self._work)
 
     def _work(self) -> None:
@@ -129,13 +131,15 @@ class E2term(Component):
             self._worker = loop.call_later(self._last_arrival + _QUIET - now, self._work)
             return
         try:
-            while self._inbox and time.perf_counter() < now + _WORK_SLICE:
+            until = now + min(_WORK_SLICE * (1 + len(self._inbox) // _CONTROLS_A_SLICE), _LONGEST_WORK_SLICE)
+            while self._inbox and time.perf_counter() < until:
                 self._deliver_control()
         finally:
             self._worker = loop.call_soon(self._work) if self._inbox else None
 
     def _deliver_control(self) -> None:
         arrived, arrival, message = self._inbox.popleft()
+        self.loop_times.control_lag.add(time.perf_counter() - arrival.at)
         self._forward(self._network.control(message.meid, message.payload, arrived, message.source))
         node = self._network.nodes.get(message.meid)
         if node is None or not node.connected:
@@ -150,11 +154,9 @@ class E2term(Component):
     def _tick(self) -> None:
         due, self._wake_at = self._wake_at, math.inf
         try:
-            while self._inbox and self._inbox[0][0] < due - self._period / 2:  # or a report would belie it
-                self._deliver_control()
-            if time.time() - due > _MOST_LAG:
-                self._network.skip_to(time.time())
-            elif uplinks := self._network.advance_due(due):
+            if (now := time.time()) - due > _MOST_LAG:
+                self._network.skip_to(now)
+            elif uplinks := self._network.advance_due(max(due, now)):
                 self._forward(uplinks)
                 reports = [uplink for uplink in uplinks if uplink.kind == "indication"]
                 self.last_reports += reports
