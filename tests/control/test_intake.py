@@ -121,7 +121,7 @@ class Framed:
         feeds = [feed for feed, _ in network.feeds.values()]
         tables = network.planner.downlink.measurements, network.planner.uplink.measurements
         arrays = [array for table in tables for array in vars(table).values()]
-        arrays += network.heard_at, network.gathering.sources, network.gathering.clusters
+        arrays += network.heard_at, network.gathering.sources, network.gathering.groups
         arrays += controller.subscriptions.hearings, *(each.freshness for each in feeds)
         return [
             *(repr(array.tolist()) for array in arrays),

@@ -142,8 +142,9 @@ def test_a_node_that_takes_no_uplink_shares_is_reported_and_keeps_its_downlink_p
     assert loop.used(1, CELL) == pytest.approx([0.3, 0.1, 0], abs=0.025)
 
 
-def test_stock_ocudu_keeps_an_uplink_minimum_while_that_costs_no_download():
-    loop = sliced({"minimum": 70}, nodes="srsran")
+@each_pattern
+def test_stock_ocudu_keeps_an_uplink_minimum_while_that_costs_no_download(tdd):
+    loop = sliced({"minimum": 70}, nodes="srsran", tdd=tdd)
     assert shares(loop, 3, 3, 0) == pytest.approx([0.7, 0.3, 0], abs=0.025)
     assert not broken(loop)
     assert loop.load(3, 0, 0).run(2).used(3, CELL)[0] == pytest.approx(1, abs=0.001)

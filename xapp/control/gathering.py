@@ -18,8 +18,8 @@ _SPACING = 0.25  # periods between rounds at least, however fast reports come
 _EXPECTED_WITHIN = 1.25  # periods: a source that was silent for longer is not waited for
 
 # A source is one of a cell's downlink feeds. It is awaited until it has reported since the last round.
-_SOURCE = np.dtype([("heard_at", np.float64), ("cluster", np.int32), ("awaited", np.bool_)], align=True)
-_CLUSTER = np.dtype(
+_SOURCE = np.dtype([("heard_at", np.float64), ("group", np.int32), ("awaited", np.bool_)], align=True)
+_GROUP = np.dtype(
     [
         ("due", np.float64),  # of its next round; infinite until a report has come
         ("closed_at", np.float64),
@@ -35,14 +35,14 @@ class Gathering:
 
     def __init__(self, period: float, sizes: Sequence[int]) -> None:
         self.period = period
-        self.due = math.inf  # the earliest of the clusters'; whoever calls `hear` keeps it so
+        self.due = math.inf  # the earliest of the groups'; whoever calls `hear` keeps it so
         self.closed_at = -math.inf  # the latest of theirs
-        self.clusters = clusters = np.zeros(len(sizes), _CLUSTER)
-        clusters["due"], clusters["closed_at"] = math.inf, -math.inf
-        clusters["cells"], clusters["first_cell"] = sizes, np.cumsum(sizes) - sizes
+        self.groups = groups = np.zeros(len(sizes), _GROUP)
+        groups["due"], groups["closed_at"] = math.inf, -math.inf
+        groups["cells"], groups["first_cell"] = sizes, np.cumsum(sizes) - sizes
         self.sources = np.zeros((sum(sizes), 1), _SOURCE)  # [cell, which of its feeds]
         self.sources["heard_at"] = -math.inf
-        self.sources["cluster"][:, 0] = np.repeat(np.arange(len(sizes)), sizes)
+        self.sources["group"][:, 0] = np.repeat(np.arange(len(sizes)), sizes)
 
     def expect(self, feeds: Sequence[int]) -> None:
         """Each cell now has so many sources."""
@@ -54,10 +54,10 @@ class Gathering:
 
     def recount(self) -> None:
         """After the arrays have been written from outside."""
-        awaited = self.sources["cluster"][self.sources["awaited"]]
-        self.clusters["awaited"] = np.bincount(awaited, minlength=len(self.clusters))
-        self.due = float(self.clusters["due"].min(initial=math.inf))
-        self.closed_at = float(self.clusters["closed_at"].max(initial=-math.inf))
+        awaited = self.sources["group"][self.sources["awaited"]]
+        self.groups["awaited"] = np.bincount(awaited, minlength=len(self.groups))
+        self.due = float(self.groups["due"].min(initial=math.inf))
+        self.closed_at = float(self.groups["closed_at"].max(initial=-math.inf))
 
     def next_round(self, round_seconds: float) -> float:
         """Rounds that cost so much by themselves are spaced to take a tenth of the time."""
@@ -65,46 +65,46 @@ class Gathering:
 
     def close_due(self, now: float) -> tuple[Indices, bool]:
         """The cells whose round is due, and whether they have heard all that they awaited."""
-        rows, is_complete, self.due = _close(self.sources, self.clusters, self.period, now)
+        rows, is_complete, self.due = _close(self.sources, self.groups, self.period, now)
         self.closed_at = now
         return rows, is_complete
 
     def unless_open(self, cells: Flags) -> Indices:
         """These cells and the rest of their groups, but for groups with reports that no round has taken."""
-        group_of, chosen = self.sources["cluster"][:, 0], np.zeros(len(self.clusters), np.bool_)
+        group_of, chosen = self.sources["group"][:, 0], np.zeros(len(self.groups), np.bool_)
         chosen[group_of[cells]] = True
-        return np.flatnonzero((chosen & (self.clusters["due"] == math.inf))[group_of])
+        return np.flatnonzero((chosen & (self.groups["due"] == math.inf))[group_of])
 
 
 @kernel
-def hear(sources: Records, clusters: Records, cell: int, feed: int, period: float, now: float) -> float:
-    """A source has reported. Returns when its cluster's round is due."""
+def hear(sources: Records, groups: Records, cell: int, feed: int, period: float, now: float) -> float:
+    """A source has reported. Returns when its group's round is due."""
     source = sources[cell, feed]
-    cluster = clusters[source["cluster"]]
-    cluster["awaited"] -= source["awaited"]
+    group = groups[source["group"]]
+    group["awaited"] -= source["awaited"]
     source["heard_at"], source["awaited"] = now, False
-    if cluster["awaited"]:
+    if group["awaited"]:
         due = now + DEADLINE * period
     else:
-        due = max(now, cluster["closed_at"] + _SPACING * period)
-    cluster["due"] = due = min(cluster["due"], due)
+        due = max(now, group["closed_at"] + _SPACING * period)
+    group["due"] = due = min(group["due"], due)
     return due
 
 
 @kernel
-def _close(sources: Records, clusters: Records, period: float, now: float) -> tuple[Indices, bool, float]:
+def _close(sources: Records, groups: Records, period: float, now: float) -> tuple[Indices, bool, float]:
     """Also returns when the next of the other groups is due."""
     rows, count, is_complete, due = np.empty(len(sources), np.intp), 0, True, math.inf
-    for cluster in clusters:
-        if cluster["due"] > now:
-            due = min(due, cluster["due"])
+    for group in groups:
+        if group["due"] > now:
+            due = min(due, group["due"])
             continue
-        is_complete &= cluster["awaited"] == 0
-        cluster["due"], cluster["closed_at"], cluster["awaited"] = math.inf, now, 0
-        for cell in range(cluster["first_cell"], cluster["first_cell"] + cluster["cells"]):
+        is_complete &= group["awaited"] == 0
+        group["due"], group["closed_at"], group["awaited"] = math.inf, now, 0
+        for cell in range(group["first_cell"], group["first_cell"] + group["cells"]):
             rows[count], count = cell, count + 1
             for feed in range(sources.shape[1]):
                 source = sources[cell, feed]
                 source["awaited"] = source["heard_at"] > now - _EXPECTED_WITHIN * period
-                cluster["awaited"] += source["awaited"]
+                group["awaited"] += source["awaited"]
     return rows[:count], is_complete, due

@@ -105,7 +105,7 @@ class Intake:
             uplink_unlisted=uplink.unlisted_tiles,
             heard_at=network.heard_at,
             sources=gathering.sources,
-            clusters=gathering.clusters,
+            groups=gathering.groups,
             record=self._record,
             counts=self._counts,
         )
@@ -139,7 +139,7 @@ class Intake:
             if cell.dialect and feed.freshness["count"] % CLOCK_EVERY == 1:
                 cell.dialect.hear(header, now + unix_offset, gathering.period)
             source = cell.feeds.index(feed)
-            due = hear(gathering.sources, gathering.clusters, cell.index, source, gathering.period, now)
+            due = hear(gathering.sources, gathering.groups, cell.index, source, gathering.period, now)
             gathering.due = min(gathering.due, due)
         return outcome
 
@@ -239,7 +239,7 @@ def _to_cell(feed: Feed, cell: Cell, row_of: dict[Feed | None, int]) -> Sequence
 def warm_up() -> None:
     """Load or compile the kernels of both paths, so that no report waits for them."""
     gathering, values = Gathering(1.0, [1]), np.zeros((1, 1))
-    hear(gathering.sources, gathering.clusters, 0, 0, 1.0, 0.0)
+    hear(gathering.sources, gathering.groups, 0, 0, 1.0, 0.0)
     gathering.recount()
     gathering.close_due(1.0)
     judge(new_freshness(1.0), 0, 0, checksum_of(b"", 0, 0, 0), 0.0)
@@ -263,7 +263,7 @@ def warm_up() -> None:
         uplink_unlisted=values,
         heard_at=values[0],
         sources=gathering.sources,
-        clusters=gathering.clusters,
+        groups=gathering.groups,
         record=values[0],
         counts=np.zeros(0, np.int64),
     )

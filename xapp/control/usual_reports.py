@@ -61,7 +61,7 @@ class Arrays(NamedTuple):
     uplink_unlisted: Values
     heard_at: Values
     sources: Records
-    clusters: Records
+    groups: Records
     record: Values  # room for the widest
     counts: NDArray[np.int64]  # by outcome
 
@@ -76,7 +76,7 @@ def report_at(data: bytes, span: Sequence[int]) -> tuple[str, bytes]:
 def take_usual(data: bytes, spans: Spans, first: int, arrays: Arrays, now: float) -> tuple[int, float]:
     """From the `first` report on. Returns the first that it has not taken, and when a round is due."""
     row_of_instance, routes, hearings, wiring, freshness, balances, octets, entries = arrays[:8]
-    downlink, uplink, downlink_unlisted, uplink_unlisted, heard_at, sources, clusters = arrays[8:15]
+    downlink, uplink, downlink_unlisted, uplink_unlisted, heard_at, sources, groups = arrays[8:15]
     record, counts, due = arrays.record, arrays.counts, np.inf
     for index in range(first, len(spans)):
         name, name_end, start, end = spans[index, 0], spans[index, 1], spans[index, 2], spans[index, 3]
@@ -106,7 +106,7 @@ def take_usual(data: bytes, spans: Spans, first: int, arrays: Arrays, now: float
             write_unlisted(wiring, balances, row, uplink_unlisted if is_uplink else downlink_unlisted)
             if not is_uplink:
                 heard_at[cell] = now
-                due = min(due, hear(sources, clusters, cell, wire["source"], last["period"], now))
+                due = min(due, hear(sources, groups, cell, wire["source"], last["period"], now))
     return len(spans), due
 
 

@@ -167,7 +167,8 @@ class EveryUeFeed(Feed):
         self._period = period_ms / 1000
         self._memory, self._picker = _Memory(self._period), _Picker(self._action, _OF_A_UE)
         self._prbs = sites[0].radio.prbs
-        self._tiles_a_prb = cell_tiles(sites[0].radio) / self._prbs
+        radio = sites[0].radio
+        self._tiles_a_prb = cell_tiles(radio) / self._prbs, radio.uplink_tiles / self._prbs
 
     def inherit(self, previous: Feed) -> None:
         super().inherit(previous)
@@ -203,6 +204,10 @@ class EveryUeFeed(Feed):
             self._write_totals(memory.du if memory.du_age <= 2 else _Du())
             site.judge(self._verdict())
         return True
+
+    def write_pace(self) -> None:
+        super().write_pace()
+        self.sites[0].uplink.pace[:] = self.sites[0].downlink.pace  # its reports are of both directions
 
     def read_silence(self) -> bool:
         """The DU is empty only if its totals say so. UEs are not forgotten, as they may hold quotas."""
@@ -259,11 +264,11 @@ class EveryUeFeed(Feed):
         downlink[_THROUGHPUT], downlink[_VOLUME], downlink[_QUEUE_STANDS] = bits[0], bits[1], queues
         site.uplink.values[0, :, _THROUGHPUT] = bits[2]
         # Its figures are those of the gNB's last whole period, which may have begun two of them ago.
-        site.downlink.lag[0, 0] = round(2 * max(gnb_period / self._period, 1)) - 1
+        site.downlink.lag[0, 0] = site.uplink.lag[0, 0] = round(2 * max(gnb_period / self._period, 1)) - 1
 
     def _write_totals(self, du: _Du) -> None:
-        site, tiles_a_prb = self.sites[0], self._tiles_a_prb
-        for measured, prbs in (site.downlink, du.prbs), (site.uplink, du.uplink_prbs):
+        site, (down, up) = self.sites[0], self._tiles_a_prb
+        for measured, prbs, tiles_a_prb in (site.downlink, du.prbs, down), (site.uplink, du.uplink_prbs, up):
             rounded_down = 0.5 * (0 < prbs < self._prbs)
             measured.cell_tiles[0, 0] = (prbs + rounded_down) * tiles_a_prb if prbs >= 0 else math.nan
             measured.cell_tiles_error[0, 0] = tiles_a_prb / 2

@@ -90,7 +90,7 @@ def restore(controller: Controller, state: Json, now: float) -> None:
 
 def _schedule(network: Network) -> dict[str, NDArray[Any]]:
     """All that decides when each cell's next round comes."""
-    sources, groups = network.gathering.sources, network.gathering.clusters
+    sources, groups = network.gathering.sources, network.gathering.groups
     arrays = {name: getattr(network, name) for name in ("planned_at", "unplanned_seconds", "stirred")}
     return (
         arrays
