@@ -94,10 +94,6 @@ class Controller:
         self.rounds.unix_offset = seconds
 
     @property
-    def is_gathering(self) -> bool:
-        return self.network.gathering.due < math.inf
-
-    @property
     def next_round(self) -> float:
         """Infinite until a report has come."""
         return self.network.gathering.next_round(self.network.planner.round_seconds)

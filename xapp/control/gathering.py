@@ -83,10 +83,7 @@ def hear(sources: Records, groups: Records, cell: int, feed: int, period: float,
     group = groups[source["group"]]
     group["awaited"] -= source["awaited"]
     source["heard_at"], source["awaited"] = now, False
-    if group["awaited"]:
-        due = now + DEADLINE * period
-    else:
-        due = max(now, group["closed_at"] + _SPACING * period)
+    due = now + DEADLINE * period if group["awaited"] else max(now, group["closed_at"] + _SPACING * period)
     group["due"] = due = min(group["due"], due)
     return due
 

@@ -151,7 +151,7 @@ def _guarantee(
         is_whole = owed >= need.need - limit.TINY and not need.saturated
         owed = need.enough if is_whole else owed
         usual, most = owed * (1 + limit.RATE_PRECISION), owed * (1 + limit.RATE_PRECISION) * (1 + limit.NOISE)
-        # Each change costs a control. A margin that is lent costs nothing while it is idle, or nobody is short.
+        # A change costs a control. A margin that is lent costs nothing while it is idle, or nobody is short.
         if not (terms[row, s].exclusive or room.lever == Lever.SPLIT.value):
             if is_whole:
                 usual, most = need.wanted, need.wanted * limit.IDLE_RATE_SLACK

@@ -201,7 +201,7 @@ class App:
         self._every(1.0, "alarms", self._alarming.step)
         self._every(1.0, "old alarms", functools.partial(self._alarming.sweep, self._roster))
         self._every(1.0, "configuration", self._reload)
-        self._every(garbage.COLLECT_EVERY, "garbage", functools.partial(garbage.collect, self._view))
+        self._every(garbage.LOOK_EVERY, "garbage", garbage.Collector(self._view).step)
 
     def _meet_platform(self) -> None:
         self._rmr_loop.start()

@@ -1,10 +1,12 @@
-"""Keep Python's search for reference cycles out of the epochs: over 1,000 cells it takes 100 ms."""
+"""Keep Python's search for reference cycles rare: over 1,000 cells it holds the loop for 100 ms."""
 
 import gc
+import sys
 
 from xapp.web.view import View
 
-COLLECT_EVERY = 30.0
+LOOK_EVERY = 30.0
+_GROWTH = 1.05  # of the blocks in use, since the last search
 _NEVER = 1 << 30
 
 
@@ -16,6 +18,12 @@ def take_over() -> None:
     gc.set_threshold(young, middle, _NEVER)
 
 
-async def collect(view: View) -> None:
-    await view.lull()
-    gc.collect()
+class Collector:
+    def __init__(self, view: View) -> None:
+        self._view, self._blocks = view, sys.getallocatedblocks()
+
+    async def step(self) -> None:
+        if sys.getallocatedblocks() > _GROWTH * self._blocks:
+            await self._view.lull()
+            gc.collect()
+            self._blocks = sys.getallocatedblocks()

@@ -13,8 +13,7 @@ from xapp.web.view import View
 
 log = logging.getLogger(__name__)
 
-_LULL_MARGIN = 0.012  # before the next reports are due
-_LONGEST_WAIT_FOR_LULL = 0.1  # nodes that report out of step leave no lull
+_LULL = 0.002  # seconds before a round in which no other work begins
 _FLUSH_EVERY = 64  # controls: the first leave while the last are still being framed
 
 
@@ -34,7 +33,6 @@ class RmrLoop:
         self._timer_due = math.inf
         self._running = False
         self._mark = self._last_report = self._decoding = 0.0
-        self._burst_began = -math.inf
         self._planned = False
 
     def start(self) -> None:
@@ -70,18 +68,12 @@ class RmrLoop:
         )
 
     async def lull(self) -> None:
-        give_up = time.monotonic() + _LONGEST_WAIT_FOR_LULL
+        """Returns once the reports that have come are read, and a round that was about to begin has run."""
         await asyncio.sleep(0)
-        while (now := time.monotonic()) < give_up:
-            period = self.controller.period
-            near = abs(now - self._burst_began - period) < min(_LULL_MARGIN, period / 4)
-            if not (near or self.controller.is_gathering):
-                return
-            await asyncio.sleep(0.004)
+        if (wait := self.controller.next_round - time.monotonic()) < _LULL:
+            await asyncio.sleep(max(wait, 0) + 1e-4)
 
     def _take_reports(self, now: float, take: Callable[..., None], *reports: object) -> None:
-        if not self.controller.is_gathering:
-            self._burst_began = now
         take(*reports, now)
         self._last_report = now
         self._decoding += time.monotonic() - now

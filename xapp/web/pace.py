@@ -9,8 +9,7 @@ from typing import Generic, TypeVar
 from xapp.web.view import View
 
 PIECE = 0.0007  # seconds of work after which a pause is due; the step under way ends first
-# Nodes that report out of step leave no lull. After one wait in vain, short pauses do for a while.
-_IN_VAIN, _SHORT_PAUSE, _SHORT_PAUSES_FOR = 0.09, 0.001, 0.05
+_PAUSE = 0.001
 _LEAST_LIFETIME, _LIFETIME_PER_CELL = 0.1, 0.0015
 
 Item = TypeVar("Item")
@@ -21,18 +20,14 @@ class Pacer:
 
     def __init__(self, view: View) -> None:
         self._view = view
-        self._piece_ends = self._no_lull_until = -math.inf
+        self._piece_ends = -math.inf
 
     async def pause(self) -> None:
         """Returns at once while the current piece has time left."""
-        began = time.monotonic()
-        if began < self._piece_ends:
+        if time.monotonic() < self._piece_ends:
             return
-        await asyncio.sleep(_SHORT_PAUSE)
-        if began >= self._no_lull_until:
-            await self._view.lull()
-            if time.monotonic() - began > _IN_VAIN:
-                self._no_lull_until = time.monotonic() + _SHORT_PAUSES_FOR
+        await asyncio.sleep(_PAUSE)
+        await self._view.lull()
         self._piece_ends = time.monotonic() + PIECE
 
     async def through(self, items: Iterable[Item]) -> AsyncIterator[Item]:
