@@ -159,11 +159,14 @@ def reports_taken(sim: Simulator, xapp: Xapp, cells: int) -> tuple[Json, Json]:
     sim.fault("subscriptions_unanswered")
     sim.node("*", "forget-subscriptions")
     status: Json = {"reports": None}
-    while True:
+    deadline = time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline:
         time.sleep(2 + cells / 500)  # for which the xApp may keep its last status
-        if (later := xapp.status())["reports"] == status["reports"]:
-            return sim.stats(), later
-        status = later
+        with contextlib.suppress(TimeoutError):  # an xApp that has fallen behind answers late
+            if (later := xapp.status())["reports"] == status["reports"]:
+                return sim.stats(), later
+            status = later
+    raise TimeoutError(f"the xApp had not read its last report after {PATIENCE_S} s")
 
 
 def peer_in_words(reports: list[Json], own_seconds: float) -> str:

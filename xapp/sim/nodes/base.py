@@ -253,9 +253,11 @@ class Node:
 
     def _abort(self, reason: str) -> None:
         self.tally.problem("aborts", f"{self.name}: {reason}")
+        was_connected = self.connected
         self.disconnect(restart=True)
         self.aborted = reason
-        self.on_abort(self)
+        if was_connected:
+            self.on_abort(self)
 
     def _admit(
         self, instance: int, function: int, trigger: bytes, actions: Sequence[tuple[int, bytes]]
