@@ -32,7 +32,7 @@ def test_measured_demand_goes_through_the_whole_loop():
     assert summary["controls_acked"] == summary["controls_sent"] > 0
     assert (done.returncode, summary["invalid_maps"], summary["subscriptions_left"]) == (0, 0, 0)
     assert (summary["algorithm"], summary["indications"] > 0) == ("hmf", True)
-    assert 0 < summary["loop_ms"]["p50"] <= summary["loop_ms"]["p99"]
+    assert 0 < summary["start_ms"]["p50"] <= summary["start_ms"]["p99"]
 
 
 def test_it_serves_its_page_shows_progress_and_sums_up_at_ctrl_c():
