@@ -29,7 +29,7 @@ def promised(kind, favoured=0, edit=None, **options):
 def upload(loop, name):
     """Start an upload that would fill the cell, and give a way to measure its share."""
     cell = loop.ran.cell(CELL)
-    flow = loop.ran.node(CELL).uplink(cell, loop.ran.slices[name])
+    flow = cell.uplink.flow(loop.ran.slices[name])
     flow.rate = 1e6
 
     def share(seconds):

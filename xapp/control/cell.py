@@ -34,6 +34,7 @@ class Cluster:
     cells: list["Cell"] = field(default_factory=list)
     untold: set["Cell"] = field(default_factory=set)  # that cannot be told now
     failure: str = ""  # why it cannot be planned, so that its cells have their default shares
+    logged_failure: str = ""
 
 
 @dataclass(slots=True, eq=False)

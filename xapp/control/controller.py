@@ -203,12 +203,15 @@ class Controller:
         if ready := now >= self.next_round:
             rows, is_complete = self.network.gathering.close_due(now)
             self._run_round(rows, "complete" if is_complete else "deadline", now, actions)
+        elif self.network.waiting and not self._releasing:
+            self.rounds.tell(self.network, now, actions)
         if now >= self._upkeep_due and not (ready and now < self._upkeep_due + UPKEEP_EVERY):
             self._upkeep_due = now + UPKEEP_EVERY
             self._keep_up(now, actions)
         elif ready and self._upkeep_due < now + UPKEEP_EVERY * 0.8:
             self._upkeep_due = min(self._upkeep_due, now + _AFTER_A_ROUND)  # and so not amid the next reports
-        self.due = min(self._upkeep_due, self.next_round)
+        is_waited_for = self.network.waiting and not self._releasing
+        self.due = now if is_waited_for else min(self._upkeep_due, self.next_round)
         return actions
 
     def _take_any(self, node: str, payload: bytes, now: float) -> None:
@@ -254,7 +257,7 @@ class Controller:
         stalled = self._cells_where(unplanned > max(SILENT_PERIODS * self.period, SILENT_SECONDS))
         for cluster in dict.fromkeys(cell.cluster for cell in stalled):
             why = cluster.failure or "its planner has stopped making rounds"
-            self.rounds.fall_back(network, cluster, why, now, actions)
+            self.rounds.fall_back(network, cluster, why)
         idle = self._cells_where(unplanned > _RENEWALS_WAIT * network.intent.settings.map_lifetime_s)
         self.rounds.renew(network, idle, now, actions, late=True)
 

@@ -2,6 +2,7 @@
 
 import copy
 import zlib
+from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -75,6 +76,8 @@ class Network:
         self.unplanned_seconds = np.zeros(len(self.cells))  # of running since one last succeeded
         self.stirred = np.zeros(len(self.cells), np.bool_)  # it needs a round, whether or not it reports
         self.unsent = self.stirred.copy()  # its node may not hold what is planned
+        # The cells that are next to be told, by index, and whether their rules must be made anew first.
+        self.waiting: OrderedDict[int, bool] = OrderedDict()
         for cell in self.cells:
             if previous and (old := before.get(cell.key)):
                 self.heard_at[cell.index] = previous.heard_at[old.index]

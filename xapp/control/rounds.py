@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # A map takes effect this long after it was planned, when every neighbour has had time to get its own.
 _LEAD, _LEAD_PER_CELL = 0.02, 1e-4
+_TOLD_AT_ONCE = 16  # cells, which take some 3 ms
 _RENEW_AFTER, _RENEW_BY = 0.35, 0.5  # of a lifetime, so that one renewal can be lost
 
 
@@ -40,43 +41,54 @@ class Rounds:
 
     def run(self, network: Network, rows: Indices, now: float, actions: list[Action]) -> bool:
         """For these cells. False if a cluster failed: its cells fall back, and the others go on."""
-        planner, cells, epoch = network.planner, network.cells, self.epoch and self.epoch + 1
+        planner, cells = network.planner, network.cells
         self.rows = rows = _with_failed_clusters_whole(network, rows, now)
         last, network.planned_at[rows] = network.planned_at[rows], now
         self._lap("")
         failures = self._plan(network, rows, (now - np.where(last > -math.inf, last, now)) / planner.period_s)
         busy = rows if planner.advice.is_plugged else rows[planner.stale[rows] | network.unsent[rows]]
-        due: dict[Cluster, list[Cell]] = {}
         for own in planner.by_cluster(busy).values():
             if (cluster := cells[own[0]].cluster) not in failures:
                 with _noting_failure(cluster, failures):
-                    due[cluster] = self._place(network, cluster, own)
+                    self._place(network, cluster, own)
         self._lap("allocate")
-        for cluster, unsent in due.items():
-            with _noting_failure(cluster, failures):
-                self._command(network, unsent, epoch, now, actions)
-                cluster.failure = ""
-                network.failed.discard(cluster)
-        self.renew(network, [cells[row] for row in rows.tolist()], now, actions, late=False)
-        network.unplanned_seconds[rows] = 0
         for cluster, why in failures.items():
-            self.fall_back(network, cluster, why, now, actions)
+            self.fall_back(network, cluster, why)
+        network.unplanned_seconds[rows] = 0
+        is_told = self.tell(network, now, actions)
+        self.renew(network, [cells[row] for row in rows.tolist()], now, actions, late=False)
         self._lap("encode")
+        return is_told and not failures
+
+    def tell(self, network: Network, now: float, actions: list[Action]) -> bool:
+        """Send controls to the cells that have waited longest. False if a cluster failed.
+
+        The others wait for the next call, so that reports are read in between. Each gets its rules as they
+        are by then, so a loop that is overloaded sends fewer controls, and does not fall ever further behind.
+        """
+        waiting, told = network.waiting, 0
+        failures: dict[Cluster, str] = {}
+        active_at = now + self.unix_offset + _LEAD + _LEAD_PER_CELL * len(waiting)
+        timing = Timing(self.epoch and self.epoch + 1, active_at)
+        while waiting and told < _TOLD_AT_ONCE:
+            index, is_outdated = waiting.popitem(last=False)
+            if (cell := network.cells[index]).cluster not in failures:
+                with _noting_failure(cell.cluster, failures):
+                    told += self._command(network, cell, is_outdated, timing, now, actions)
+        for cluster, why in failures.items():
+            if not cluster.failure:  # or even its default shares cannot be sent
+                self.fall_back(network, cluster, why)
         return not failures
 
-    def fall_back(
-        self, network: Network, cluster: Cluster, why: str, now: float, actions: list[Action]
-    ) -> None:
-        """Give its cells their default shares. A split that cannot be lifted stays as it is."""
+    def fall_back(self, network: Network, cluster: Cluster, why: str) -> None:
+        """Have its cells given their default shares. A split that cannot be lifted stays as it is."""
         cluster.failure, network.planner.stale[cluster.planner.rows] = why, True
         network.failed.add(cluster)
-        cells = [cell for cell in cluster.cells if cell.memory.room.revocable]
-        try:
-            for cell in cells:
-                cell.planned = cluster.planner.default_rules(cell.k)
-            self._command(network, cells, self.epoch and self.epoch + 1, now, actions, falling_back=True)
-        except Exception:
-            log.exception("cannot give the cluster of cell %r its default shares", cluster.cells[0].name)
+        for cell in cluster.cells:
+            if cell.memory.room.revocable:
+                network.waiting[cell.index] = True
+            else:
+                network.waiting.pop(cell.index, None)
 
     def renew(
         self, network: Network, cells: Sequence[Cell], now: float, actions: list[Action], late: bool
@@ -115,55 +127,56 @@ class Rounds:
                     network.planner.plan(np.array(own), np.zeros(len(own)))
         return failures
 
-    def _place(self, network: Network, cluster: Cluster, rows: list[int]) -> list[Cell]:
-        """Returns the cells that may need a control: some of these, and any whose map has moved."""
-        untold = {cell.k: _held_map(cell) for cell in cluster.untold}
-        changed = [cluster.cells[k] for k in network.planner.place(cluster.planner, rows, untold)]
-        for cell in changed:
-            if cell.planned is None or untold.get(cell.k) is None:
-                cell.planned = cluster.planner.rules_of(cell.k)
-            network.unsent[cell.index] = True
-            if log.isEnabledFor(logging.DEBUG):
-                _log_decision(network, cell)
-        indices = sorted({*rows, *(cell.index for cell in changed)})
-        return [network.cells[index] for index in indices if network.unsent[index]]
+    def _place(self, network: Network, cluster: Cluster, rows: list[int]) -> None:
+        """Some of these cells then wait for a control, and so does any whose map has moved."""
+        untold, waiting = {cell.k: _held_map(cell) for cell in cluster.untold}, network.waiting
+        for k in network.planner.place(cluster.planner, rows, untold):
+            cell = cluster.cells[k]
+            waiting[cell.index] = waiting.get(cell.index) or cell.planned is None or untold.get(k) is None
+        for row in rows:
+            if network.unsent[row]:
+                waiting.setdefault(row, False)
+        cluster.failure = ""
+        network.failed.discard(cluster)
 
     def _command(
         self,
         network: Network,
-        cells: Sequence[Cell],
-        epoch: int,
+        cell: Cell,
+        is_outdated: bool,
+        timing: Timing,
         now: float,
         actions: list[Action],
-        falling_back: bool = False,
-    ) -> None:
-        """With an `epoch` of 0, nothing is sent."""
-        timing = Timing(epoch, now + self.unix_offset + _LEAD + _LEAD_PER_CELL * len(cells))
-        for cell in cells if epoch else ():
-            dialect, delivery = cell.dialect, cell.memory.delivery
-            if dialect is None or cell in cell.cluster.untold:  # a review brings it back
-                network.unsent[cell.index] = False
-                continue
-            if cell.planned is None or (not falling_back and dialect.basis(cell.planned) is None):
-                cell.planned = cell.cluster.planner.rules_of(cell.k)
-            rules = cell.planned
-            source = id(rules), dialect.basis(rules), dialect, cell.legend
-            if cell.told_from[:-1] == (*source, delivery.content):
-                continue
-            is_unheard = network.planner.downlink.validity.doubt.item(cell.index) == Doubt.UNHEARD
-            # Without a route no answer can come, and only a release is worth sending blind.
-            can_answer = self._subscriptions.route(cell.node)
-            if (is_unheard and not falling_back) or not (
-                can_answer or (rules.resting and delivery.is_engaged)
-            ):
-                network.unsent[cell.index] = True
-                continue
-            self._tell(network, cell, rules, timing, now, actions)
-            network.unsent[cell.index] = delivery.content is None or dialect.follows_reports
-            if dialect.follows_reports and delivery.content is not None:
-                cell.told_from = *source, delivery.content, rules  # which keeps its id from being used again
+    ) -> bool:
+        """Tell the cell its rules, if it can be told and they are news. False if that was no work."""
+        planner, dialect, delivery = cell.cluster.planner, cell.dialect, cell.memory.delivery
+        can_tell = bool(timing.epoch and dialect) and cell not in cell.cluster.untold
+        if dialect and can_tell:
+            is_outdated |= cell.planned is None or dialect.basis(cell.planned) is None
+        if is_outdated:
+            cell.planned = planner.default_rules(cell.k) if cell.cluster.failure else planner.rules_of(cell.k)
+            if log.isEnabledFor(logging.DEBUG):
+                _log_decision(network, cell)
+        network.unsent[cell.index] = can_tell  # otherwise a review brings it back
+        if not (dialect and can_tell and (rules := cell.planned)):
+            return is_outdated
+        source = id(rules), dialect.basis(rules), dialect, cell.legend
+        is_unheard = network.planner.downlink.validity.doubt.item(cell.index) == Doubt.UNHEARD
+        # Without a route no answer can come, and only a release is worth sending blind.
+        can_answer = self._subscriptions.route(cell.node)
+        if (
+            cell.told_from[:-1] == (*source, delivery.content)
+            or (is_unheard and not cell.cluster.failure)
+            or not (can_answer or (rules.resting and delivery.is_engaged))
+        ):
+            return is_outdated
+        self._send(network, cell, rules, timing, now, actions)
+        network.unsent[cell.index] = delivery.content is None or dialect.follows_reports
+        if dialect.follows_reports and delivery.content is not None:
+            cell.told_from = *source, delivery.content, rules  # which keeps its id from being used again
+        return True
 
-    def _tell(
+    def _send(
         self,
         network: Network,
         cell: Cell,
@@ -210,9 +223,10 @@ def _noting_failure(cluster: Cluster, failures: dict[Cluster, str]) -> Iterator[
     try:
         yield
     except Exception as error:
-        if not cluster.failure:
+        failures[cluster] = why = f"its planner raised {type(error).__name__}"
+        if why != cluster.logged_failure:
+            cluster.logged_failure = why
             log.exception("cannot plan the cluster of cell %r", cluster.cells[0].name)
-        failures[cluster] = f"its planner raised {type(error).__name__}"
 
 
 def _held_map(cell: Cell) -> Ints | None:

@@ -13,6 +13,7 @@ from xapp.planning.rules import FREE_UPLINK, CellRules, SliceRules
 
 _FRAME = 0.01
 _TERMS = SliceRules._fields.index("dedicated")  # the leading fields of a slice's rules
+_UPLINK_TERMS = len(FREE_UPLINK)  # and the last
 _CYCLE = slice_map.FRAMES * _FRAME
 _IN_STEP, _OUT_OF_STEP, _UNRELATED = 0.03, 0.1, 3600.0  # seconds between two clocks
 
@@ -163,7 +164,7 @@ def _power_of(rules: CellRules) -> tuple[float, ...]:
 
 
 def _terms_of(rules: CellRules) -> tuple[slice_map.SliceTerms, ...]:
-    return tuple([_terms(each[:_TERMS], each.uplink) for each in rules.slices])
+    return tuple([_terms(each[:_TERMS], each[-_UPLINK_TERMS:]) for each in rules.slices])
 
 
 @functools.lru_cache(maxsize=4096)  # most slices of most cells have the same

@@ -40,7 +40,6 @@ class _Case:
     breached: float = 0.0
     clear: float = 0.0
     pace: float = 1.0  # of the reports that tell of it
-    worded_at: float = -np.inf
 
     def is_broken_after(self, periods: float, pace: float, is_silent: bool) -> bool:
         """A silence has lasted some periods by the time that it is called one, so it counts at once."""
@@ -86,6 +85,9 @@ class _AuditOfOneWay:
         self._cases: defaultdict[_Promise, _Case] = defaultdict(_Case)
         self._intent: Intent | None = None
         self._made: dict[str, Flags] = {}  # by kind: the cells and slices that have such a promise
+        self._standing: dict[str, Flags] = {}  # the same, where it is broken and still breached
+        self._unsettled: set[_Promise] = set()  # all other cases
+        self._reviews = 0
 
     def review(self, way: Way, look: Callable[[Way], Breaches], periods: float) -> None:
         step, self._periods = min(abs(periods - self._periods), _LONGEST_STEP), periods
@@ -94,22 +96,36 @@ class _AuditOfOneWay:
         if self._made or way.targets:
             breaches = look(way)
             found = {*self._in_cells(way, breaches, step), *self._of_rates(way, breaches, step)}
-            for promise in self._cases.keys() - found:
+            self._unsettled |= found
+            for promise in self._unsettled - found:
                 if self._cases[promise].is_closed_after(step):
                     del self._cases[promise]
+                    self._unsettled.remove(promise)
         self.broken = [case.verdict for case in self._cases.values() if case.verdict]
 
     def _in_cells(self, way: Way, breaches: Breaches, step: float) -> Iterator[_Promise]:
-        pace, broken = way.link.measurements.pace[:, 0], []
+        """Those that are breached, and not yet broken. One that stays broken costs nothing here."""
+        pace = way.link.measurements.pace[:, 0]
         for kind, made in self._made.items():
-            for index, column in np.argwhere(made & breaches.in_cells(kind)).tolist():
-                yield (promise := _in_cell(way, kind, index, column))
-                if (case := self._cases[promise]).is_broken_after(step, pace[index], breaches.silent[index]):
-                    broken.append((case, kind, index, column))
-        broken.sort(key=lambda each: each[0].worded_at)
-        for number, (case, kind, index, column) in enumerate(broken):
-            if number < _REWORDED_AT_ONCE or not case.verdict:
-                case.verdict, case.worded_at = breaches.in_words(kind, index, column), self._periods
+            breached, standing = made & breaches.in_cells(kind), self._standing[kind]
+            for index, column in np.argwhere(breached != standing).tolist():
+                case = self._cases[promise := _in_cell(way, kind, index, column)]
+                if not breached[index, column]:
+                    standing[index, column] = False
+                    self._unsettled.add(promise)
+                elif case.is_broken_after(step, pace[index], breaches.silent[index]):
+                    standing[index, column] = True
+                    self._unsettled.discard(promise)
+                    case.verdict = case.verdict or breaches.in_words(kind, index, column)
+                else:
+                    yield promise
+            places = np.argwhere(standing)
+            first = self._reviews % (len(places) // _REWORDED_AT_ONCE + 1) * _REWORDED_AT_ONCE
+            for index, column in places[first : first + _REWORDED_AT_ONCE].tolist():
+                self._cases[_in_cell(way, kind, index, column)].verdict = breaches.in_words(
+                    kind, index, column
+                )
+        self._reviews += 1
 
     def _of_rates(self, way: Way, breaches: Breaches, step: float) -> Iterator[_Promise]:
         for verdict, target in breaches.of_rates():
@@ -138,6 +154,8 @@ class _AuditOfOneWay:
                 stands = made[promise.kind][at] and promise == _in_cell(way, promise.kind, *at)
             if not stands:
                 del self._cases[promise]
+        self._standing = {kind: np.zeros_like(flags) for kind, flags in self._made.items()}
+        self._unsettled = set(self._cases)
 
 
 def _in_cell(way: Way, kind: str, index: int, column: int) -> _Promise:

@@ -53,6 +53,7 @@ def save(controller: Controller) -> Json:
         "rule_fields": SliceRules._fields,
         "tables": network.planner.save(),
         "schedule": {name: array.copy() for name, array in _schedule(network).items()},
+        "waiting": list(network.waiting.items()),
         "bindings": list(network.bindings.items()),
         "clusters": [_save_cluster(cluster) for cluster in network.clusters],
         "cells": [_save_cell(controller, cell) for cell in network.cells],
@@ -85,6 +86,9 @@ def restore(controller: Controller, state: Json, now: float) -> None:
     for name, array in _schedule(network).items() if "schedule" in state else ():
         array[:] = np.reshape(state["schedule"][name], array.shape)
     network.gathering.recount()
+    network.waiting.update(
+        (network.cells[index].index, bool(flag)) for index, flag in state.get("waiting", ())
+    )
     network.planner.restore(state["tables"] if "tables" in state else _tables_of_first_release(state))
 
 

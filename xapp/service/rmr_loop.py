@@ -14,6 +14,7 @@ from xapp.web.view import View
 log = logging.getLogger(__name__)
 
 _LULL = 0.002  # seconds before a round in which no other work begins
+_LONG_TURN, _LONGEST_REST = 0.05, 0.25
 _FLUSH_EVERY = 64  # controls: the first leave while the last are still being framed
 
 
@@ -32,7 +33,7 @@ class RmrLoop:
         self._timer: asyncio.Handle | None = None
         self._timer_due = math.inf
         self._running = False
-        self._mark = self._last_report = self._decoding = 0.0
+        self._not_before = self._mark = self._last_report = self._decoding = 0.0
         self._planned = False
 
     def start(self) -> None:
@@ -62,7 +63,7 @@ class RmrLoop:
         if self._timer:
             self._timer.cancel()
         self._timer_due = self.controller.due if due is None else due
-        delay = self._timer_due - time.monotonic()
+        delay = max(self._timer_due, self._not_before) - time.monotonic()
         self._timer = (
             self._loop.call_later(delay, self._poll) if delay > 0 else self._loop.call_soon(self._poll)
         )
@@ -83,8 +84,12 @@ class RmrLoop:
     def _poll(self) -> None:
         if not self._running:
             return
+        began = time.monotonic()
         try:
             self._act()
+            # After a long turn, reports are waiting to be read, or their cells would seem to be silent.
+            took = (now := time.monotonic()) - began
+            self._not_before = now + min(took, _LONGEST_REST) if took > _LONG_TURN else 0.0
             self.wake()
         except Exception:
             log.exception("the control loop failed, and goes on")

@@ -12,7 +12,6 @@ from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, FunctionName, Plmn, SliceKey, UeId
 from xapp.e2.quota import Quota
 from xapp.sim.cell import Cell
-from xapp.sim.fluid import Flow
 from xapp.sim.nodes.base import (
     KPM_FUNCTION,
     Abort,
@@ -97,9 +96,6 @@ class SrsranNode(Node):
         ue = self.ues.pop(f1ap)
         self.metrics.forget(ue)
         self._reschedule(ue.cell)
-
-    def uplink(self, cell: Cell, key: SliceKey) -> Flow:
-        return cell.uplink.flow(key)
 
     def control(self, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
         """What comes while the agent's queue is full is dropped, unanswered."""
