@@ -9,6 +9,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,8 @@ from xapp.policies.types import SLICE_KEYS, UPLINK_KEYS, Policy, PolicyId, SlaTa
 Rows = NDArray[np.bool_]
 
 _TOP_PRIORITY_WEIGHT = 10.0  # priority p weighs 10 / p
+_NO_TERMS = np.array([(False, 0, 0, 0, 100, 1.0, SHARED, NO_GAP, math.inf)], TERMS)
+_NO_SOURCES = np.full(1, CONFIGURATION, SOURCES)
 
 
 def combine(settings: Settings, policies: Mapping[PolicyId, Policy]) -> Intent:
@@ -76,13 +79,38 @@ class _Clash(InputError):
         self.sources = sources
 
 
+class _Cells(NamedTuple):
+    """What follows from the configuration alone. Cells with equal radios share one."""
+
+    settings: Settings
+    radios: tuple[Radio, ...]
+    numerologies: NDArray[np.int32]
+    rows: dict[str, int]
+    rows_by_key: dict[CellKey, int]
+
+
+_last_cells: list[_Cells] = []
+
+
+def _cells_of(settings: Settings) -> _Cells:
+    """Those of the last settings are kept, since working them out takes longer than all of a policy."""
+    for cells in _last_cells:
+        if cells.settings is settings:
+            return cells
+    distinct: dict[Radio, Radio] = {}
+    radios = tuple(distinct.setdefault(radio, radio) for radio in map(settings.radio, settings.cells))
+    rows = {cell.name: row for row, cell in enumerate(settings.cells)}
+    rows_by_key = {cell.key: row for row, cell in enumerate(settings.cells)}
+    numerologies = np.array([radio.numerology for radio in radios], np.int32)
+    _last_cells[:] = [cells := _Cells(settings, radios, numerologies, rows, rows_by_key)]
+    return cells
+
+
 class _Terms:
     """Of one slice in all cells, in one direction."""
 
     def __init__(self, cells: int) -> None:
-        self.terms = np.zeros(cells, TERMS)
-        self.terms[:] = (False, 0, 0, 0, 100, 1.0, SHARED, NO_GAP, math.inf)
-        self.sources = np.full(cells, CONFIGURATION, SOURCES)
+        self.terms, self.sources = _NO_TERMS.repeat(cells), _NO_SOURCES.repeat(cells)
 
     def set(self, key: str, rows: Rows, value: object, source: int) -> None:
         self.terms[key][rows], self.sources[key][rows] = value, source
@@ -91,19 +119,19 @@ class _Terms:
 class _Column(_Terms):
     """One slice in all cells. Its own terms are the downlink's."""
 
-    def __init__(self, item: SliceIntent, radios: Sequence[Radio], configured: Slice | None) -> None:
-        super().__init__(len(radios))
+    def __init__(self, item: SliceIntent, numerologies: NDArray[np.int32], configured: Slice | None) -> None:
+        super().__init__(len(numerologies))
         self.item, self.is_added, self.uplink, terms = (
             item,
             configured is None,
-            _Terms(len(radios)),
+            _Terms(len(numerologies)),
             self.terms,
         )
-        self.removed = np.zeros(len(radios), bool)
+        self.removed = np.zeros(len(numerologies), bool)
         # A minimum that was named after the dedicated share does not rise with it.
-        self.minimum_is_fixed = np.zeros(len(radios), bool)
+        self.minimum_is_fixed = np.zeros(len(numerologies), bool)
         if configured is None or configured.numerology is None:
-            terms["numerology"] = [radio.numerology for radio in radios]
+            terms["numerology"] = numerologies
         if configured:
             terms["present"], terms["isolation"] = True, ISOLATIONS.index(configured.isolation)
             for key in ("numerology", "dedicated", "maximum", "weight", "max_gap"):
@@ -121,9 +149,7 @@ class _Column(_Terms):
 class _IntentBuilder:
     def __init__(self, settings: Settings, policies: tuple[PolicyId, ...]) -> None:
         self._settings, self._policies = settings, policies
-        self._radios = tuple(map(settings.radio, settings.cells))
-        self._rows = {cell.name: row for row, cell in enumerate(settings.cells)}
-        self._rows_by_key = {cell.key: row for row, cell in enumerate(settings.cells)}
+        _, self._radios, self._numerologies, self._rows, self._rows_by_key = _cells_of(settings)
         self._columns: dict[SliceKey, _Column] = {}
         self._rates: list[tuple[SliceKey, Rows, float, float, PolicyId, bool]] = []
         self.conflicts: list[Conflict] = []
@@ -134,7 +160,7 @@ class _IntentBuilder:
         self._has_uplink = any(item.uplink.model_fields_set for item in settings.slices)
         for item in settings.slices:
             described = SliceIntent(item.name, item.key, item.bits_per_tile or DEFAULT_BITS_PER_TILE)
-            self._columns[item.key] = _Column(described, self._radios, item)
+            self._columns[item.key] = _Column(described, self._numerologies, item)
 
     @contextlib.contextmanager
     def blaming(self, source: int) -> Iterator[None]:
@@ -278,7 +304,9 @@ class _IntentBuilder:
         plmns = {cell.plmn for cell in self._rows_by_key} | {item.key.plmn for item in self._settings.slices}
         if key.plmn not in plmns:
             raise InputError(f"no cell has the PLMN {key.plmn}; {self._nearest_to(key, plmns)}", plmn_path)
-        self._columns[key] = _Column(SliceIntent(self._unused(name or str(key)), key), self._radios, None)
+        self._columns[key] = _Column(
+            SliceIntent(self._unused(name or str(key)), key), self._numerologies, None
+        )
         return self._columns[key]
 
     def _nearest_to(self, key: SliceKey, plmns: set[Plmn]) -> str:

@@ -57,7 +57,7 @@ class _Ledger:
     def __init__(self, intent: Intent) -> None:
         self._intent, self._terms = intent, intent.terms
         self._capacity = intent.capacity()
-        self._for_delay = 100 * intent.delay_shares(range(len(intent.radios)))
+        self._for_delay = 100 * intent.delay_shares()
         self._promised: Floats = np.maximum(self._terms["minimum"], self._for_delay)  # percent
 
     def most_carried(self) -> Floats:

@@ -126,17 +126,21 @@ class Intent:
         """The tiles that each slice could have if it were alone in each of these cells, by default all."""
         terms = self.terms if rows is None else self.terms[rows]
         radios = self.radios if rows is None else [self.radios[row] for row in rows]
-        carried = np.bitwise_or.reduce(terms["present"] << terms["numerology"], axis=1).tolist()
-        tiles = np.array(list(map(_capacities, radios, carried)), np.int32).reshape(-1, 3)
-        return np.take_along_axis(tiles, terms["numerology"], axis=1)
+        carried = np.bitwise_or.reduce(terms["present"] << terms["numerology"], axis=1)
+        kinds = np.fromiter(map(id, radios), np.int64, len(radios)) * 8 + carried  # few, among many cells
+        _, firsts, kind_of = np.unique(kinds, return_index=True, return_inverse=True)
+        tiles = np.array([_capacities(radios[k], int(carried[k])) for k in firsts], np.int32).reshape(-1, 3)
+        return np.asarray(tiles[kind_of[:, None], terms["numerology"]])
 
-    def delay_shares(self, rows: Sequence[int]) -> NDArray[np.float64]:
-        """The least share of each of these cells that keeps each slice's delay bound."""
-        terms = self.terms[rows]
+    def delay_shares(self, rows: Sequence[int] | None = None) -> NDArray[np.float64]:
+        """The least share of these cells, by default all, that keeps each slice's delay bound."""
+        terms = self.terms if rows is None else self.terms[rows]
         shares = np.zeros(terms.shape)
         for index, column in np.argwhere(terms["max_gap"] != NO_GAP).tolist():
             numerology, gap = int(terms["numerology"][index, column]), int(terms["max_gap"][index, column])
-            shares[index, column] = geometry.tiles_for_gap(self.radios[rows[index]], numerology, gap)
+            shares[index, column] = geometry.tiles_for_gap(
+                self.radios[index if rows is None else rows[index]], numerology, gap
+            )
         return shares / np.maximum(self.capacity(rows), 1) if shares.any() else shares
 
     def gnb_slices(self, row: int) -> dict[int, GnbSlice] | None:
