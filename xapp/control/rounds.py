@@ -160,20 +160,20 @@ class Rounds:
         network.unsent[cell.index] = can_tell  # otherwise a review brings it back
         if not (dialect and can_tell and (rules := cell.planned)):
             return is_outdated
-        source = id(rules), dialect.basis(rules), dialect, cell.legend
+        basis = dialect.basis(rules) if dialect.follows_reports else None
+        source = None if basis is None else (basis, dialect, cell.legend, rules.limits)
         is_unheard = network.planner.downlink.validity.doubt.item(cell.index) == Doubt.UNHEARD
         # Without a route no answer can come, and only a release is worth sending blind.
         can_answer = self._subscriptions.route(cell.node)
         if (
-            cell.told_from[:-1] == (*source, delivery.content)
+            (source and cell.told_from == (source, delivery.content))
             or (is_unheard and not cell.cluster.failure)
             or not (can_answer or (rules.resting and delivery.is_engaged))
         ):
             return is_outdated
         self._send(network, cell, rules, timing, now, actions)
         network.unsent[cell.index] = delivery.content is None or dialect.follows_reports
-        if dialect.follows_reports and delivery.content is not None:
-            cell.told_from = *source, delivery.content, rules  # which keeps its id from being used again
+        cell.told_from = () if delivery.content is None else (source, delivery.content)
         return True
 
     def _send(

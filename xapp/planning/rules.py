@@ -44,6 +44,7 @@ class SliceRules(NamedTuple):
 
 
 FREE_UPLINK = SliceRules().uplink
+_LIMITS = SliceRules._fields.index("share")
 
 
 class CellRules(NamedTuple):
@@ -58,6 +59,11 @@ class CellRules(NamedTuple):
     @property
     def sets_limits(self) -> bool:
         return any(each.minimum > 0 or each.maximum < 1 for each in self.slices)
+
+    @property
+    def limits(self) -> tuple[object, ...]:
+        """All that a node with one ratio for each slice, and no positions, can be told of them."""
+        return self.resting, *[each[:_LIMITS] for each in self.slices]
 
     def in_uplink(self, has_one_ratio: bool) -> "CellRules":
         """What they mean for the uplink. A node that `has_one_ratio` applies the downlink's there too."""
