@@ -164,6 +164,11 @@ const slicemap_turn* slicemap_next_turn(slicemap_cell* cell);
 /* After each turn: what is unused now. Whatever the slice left goes to the others. */
 void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused);
 
+/* After the last turn, in either direction: divides what is still unused between the slices that still need
+ * something, `slices_per_slot` more of them. It adds nothing to what the shares are parts of. */
+void slicemap_divide_rest(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
+                          const slicemap_need* needs);
+
 /* The uplink has shares and no positions. Before these calls, look ahead to the slot of the PUSCH. */
 
 /* 0 while no uplink share binds any slice: then schedule the uplink as if there were no map. */

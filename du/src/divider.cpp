@@ -160,6 +160,10 @@ void Divider::choose_widths() {
     claim->entitled = claim->width;
     widen(*claim, claim->want);
   }
+  // Where that took the last grant from another slice, it counts towards a minimum. Or that slice would be
+  // due again in every slot, and the other would never have a turn.
+  if (int(queue_.size()) < grants_left_ || queue_.size() == waiting_.size()) return;
+  for (Claim* claim : queue_) claim->entitled = claim->entitled ? claim->width : 0;
 }
 
 // Promises it PRBs, wherever they lie: its own, then those that no fenced slice depends on, then any.

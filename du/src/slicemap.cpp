@@ -231,6 +231,11 @@ void slicemap_divide_uplink_slot(slicemap_cell* cell, const slicemap_prbs* unuse
   cell->dividing->begin(*cell->rules, cell->slot, *unused, symbols, needs, again);
 }
 
+void slicemap_divide_rest(slicemap_cell* cell, const slicemap_prbs* unused, unsigned symbols,
+                          const slicemap_need* needs) {
+  cell->dividing->begin(*cell->rules, cell->slot, *unused, symbols, needs, true);
+}
+
 const slicemap_turn* slicemap_next_turn(slicemap_cell* cell) { return cell->dividing->next_turn(); }
 
 void slicemap_end_turn(slicemap_cell* cell, const slicemap_prbs* unused) {
