@@ -61,7 +61,8 @@ def every_tile(numerology, channels=548):
 
 @given(maps())
 def test_the_kernels_write_and_read_the_bytes_of_the_generated_code(whole):
-    assert slice_map.encode_map(whole) == [generated(whole)]
+    header, message = generated(whole)
+    assert slice_map.encode_map(whole) == [(header, message or b"\x78\x00")]  # never empty
     assert plain(slice_map.decode_map(*generated(whole))) == plain(whole)
 
 
@@ -163,6 +164,14 @@ def test_a_release_leaves_only_the_resting_shares_and_a_renewal_only_a_lifetime(
     )
     renewal = slice_map.decode_map(*encoder.encode_renewal(5, 3000)[0])
     assert (renewal.renewal, renewal.epoch, renewal.lifetime_ms, renewal.slices) == (True, 5, 3000, ())
+
+
+def test_no_control_has_an_empty_message_since_flexrics_agent_aborts_on_one():
+    encoder = slice_map.MapEncoder(CELL, [])
+    controls = encoder.encode_renewal(5, 3000) + encoder.encode_release(5, []) + encoder.encode([], 5, 0)
+    for header, message in controls:
+        assert message and not pb.ControlMessage.FromString(message).slices
+        assert slice_map.decode_map(header, message).slices == ()
 
 
 def test_a_release_leaves_the_resting_shares_of_the_uplink_too():

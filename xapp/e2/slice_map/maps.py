@@ -19,6 +19,8 @@ _GPS_EPOCH = 315_964_800 - 18  # as Unix time, less the leap seconds since 1980
 _MAX_HEADER_BYTES = 256
 _HARD, _LENDING = 1, 2  # a header's version
 _AT_ONCE, _RENEWAL = wire.varint_field(8, 1), wire.varint_field(9, 1)
+# FlexRIC's agent aborts on a message of no bytes. This is field 15, which every node skips as unknown.
+_NO_SLICES = b"\x78\x00"
 
 Slices = tuple[tuple[SliceKey, int], ...]  # each with its numerology
 Control = tuple[bytes, bytes]  # header and message
@@ -108,7 +110,10 @@ class MapEncoder:
         header += _header_field(4, frame or 0)
         ending = _header_field(6, len(messages)) + _header_field(7, int(lifetime_ms))
         ending += _AT_ONCE if frame is None else b""
-        return [(header + _header_field(5, part) + ending, message) for part, message in enumerate(messages)]
+        return [
+            (header + _header_field(5, part) + ending, message or _NO_SLICES)
+            for part, message in enumerate(messages)
+        ]
 
 
 _header_field = functools.lru_cache(maxsize=2048)(wire.varint_field)
