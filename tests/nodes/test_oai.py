@@ -6,8 +6,10 @@ import pytest
 
 from tests.control.loop import Loop, described
 from xapp.config import NodeRule
+from xapp.e2 import e2ap, kpm, slice_map
 from xapp.nodes.capabilities import survey
 from xapp.nodes.oai_counters import SharedCounters
+from xapp.sim.nodes import Uplink
 
 CELL = "cell-0"
 each_tree = pytest.mark.parametrize("kind", ["oai", "oai-du", "oai-fixed"])
@@ -79,3 +81,28 @@ def test_a_ues_bytes_are_exact_or_unknown_while_ues_come_and_go_and_totals_wrap(
                     assert readings[ue].sent_bytes in (sent, None)
                     known, asked = known + (readings[ue].sent_bytes == sent), asked + 1
     assert known > 0.9 * asked
+
+
+def test_no_subscription_has_a_period_on_which_flexrics_agent_aborts():
+    loop = Loop(lambda data: data.update(report_period_ms=60_000), nodes="oai", cells=1).run(2)
+    assert {kpm.decode_trigger(request.trigger) for request in loop.subscribed} == {10_000}
+
+
+def test_a_refusal_in_the_outcome_of_an_acknowledgement_is_a_refusal():
+    loop = Loop(nodes="native", cells=1)
+    control, refusing = loop.ran.control, True
+
+    def as_flexric_answers(node, pdu, now):
+        if not refusing:
+            return control(node, pdu, now)
+        request = e2ap.decode(pdu)
+        outcome = slice_map.encode_outcome(slice_map.Outcome(slice_map.Reason.INVALID_MAP))
+        answer = e2ap.encode(e2ap.ControlAcknowledge(*request[:3], outcome))
+        return [Uplink(node, "acknowledge", request.instance, answer)]
+
+    loop.ran.control = as_flexric_answers
+    counts = loop.run(3).controller.dispatcher.counts
+    assert counts["refused"] and not counts["acknowledged"]
+    assert any("the map does not fit the cell" in str(trouble) for trouble in loop.troubles())
+    refusing = False
+    assert not loop.run(10).troubles() and counts["acknowledged"]

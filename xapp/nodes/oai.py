@@ -19,6 +19,7 @@ from xapp.planning.thresholds import MOST_BITS_PER_TILE
 from xapp.policies.intent import BITS_PER_KBPS
 
 _THROUGHPUT = "DRB.UEThpDl"
+_LONGEST_PERIOD_MS = 10_000  # FlexRIC's agent aborts on a longer one
 
 
 class OaiSliceFeed(Feed):
@@ -86,7 +87,7 @@ class OaiSliceFeed(Feed):
 
 
 def oai_feeds(sites: Sequence[Site], period_ms: int) -> Iterator[Feed]:
-    counters = SharedCounters()
+    counters, period_ms = SharedCounters(), min(period_ms, _LONGEST_PERIOD_MS)
     for site in sites:
         site.judge(pooled(site))
     for column in sorted({column for site in sites for column in site.named}):
