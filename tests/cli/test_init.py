@@ -150,6 +150,7 @@ def test_an_oai_file(init):
     assert (str(found.plmn.key), cell.nci, cell.gnb_id) == ("001-08", 12345678, 0xE00)
     assert [(item.sst, item.sd) for item in found.slices] == [(1, None), (2, 16)]
     assert (radio.prbs, radio.tdd, radio.special_symbols) == (106, "DDDDDDDSUU", 6)
+    assert radio.special_uplink_symbols == 4
     assert (radio.ssb_first_rb, radio.ssb_rbs, radio.ssb_slots, radio.ssb_period_ms) == (43, 20, (0,), 20)
     assert "Add e2_agent" in text and "commented out" not in text
 

@@ -171,6 +171,7 @@ def _radio_keys(radio: Radio) -> dict[str, Any]:
         "bandwidth_mhz": radio.bandwidth_mhz,
         "tdd": radio.tdd,
         "special_symbols": radio.special_symbols,
+        "special_uplink_symbols": radio.special_uplink_symbols,
         "ssb": ssb,
     }
 

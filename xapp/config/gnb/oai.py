@@ -14,6 +14,7 @@ from xapp.files import spelling
 _GNB_ID_BITS = 32  # in its E2 setup
 # TS 38.331's dl-UL-TransmissionPeriodicity, and after it the two values of its extension.
 _TDD_PERIODS_MS = (0.5, 0.625, 1, 1.25, 2, 2.5, 5, 10, 3, 4)
+_LEAST_UPLINK_SYMBOLS = 3  # with fewer, OAI schedules no PUSCH in a special slot
 _SSB_PERIODS_MS = (5, 10, 20, 40, 80, 160)
 
 
@@ -64,7 +65,8 @@ def read_oai(files: list[str], root: Section) -> Gnb:
         "OAI's E2 agent connects to port 36421. The O-RAN SC RIC's own E2 termination listens on 36422."
     )
     gnb.warnings.append(
-        "Mainline OAI reports each slice's load, but only some forks enforce a slice's share."
+        "Mainline OAI reports each slice's load, but enforces no share until it loads slicemap's plug-in: "
+        "see docs/oai-plugin.md."
     )
     return gnb
 
@@ -108,8 +110,12 @@ def _radio(gnb: Gnb, cell: Section, band: int) -> tuple[int, Radio]:
         )
     if band in spectrum.TDD_BANDS:
         tdd, symbols = spectrum.tdd_fields(_patterns(cell, numerology))
+        uplink = cell.integer("nrofUplinkSymbols", 0, SLOT_SYMBOLS - 1, 4, quiet=True) if symbols else 0
+        uplink = uplink if _LEAST_UPLINK_SYMBOLS <= uplink <= SLOT_SYMBOLS - symbols else 0
         try:
-            radio = dataclasses.replace(radio, tdd=tdd, special_symbols=symbols)
+            radio = dataclasses.replace(
+                radio, tdd=tdd, special_symbols=symbols, special_uplink_symbols=uplink
+            )
         except InputError as error:
             raise cell.error("dl_UL_TransmissionPeriodicity", error.cause) from None
     return first, _with_ssb(gnb, cell, radio, first)
