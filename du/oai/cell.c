@@ -122,8 +122,8 @@ int beam_count(void) {
   return beams->beam_allocation ? beams->beams_per_period : 1;
 }
 
-/* OAI allows itself a grant for every 24 PRBs. With only one, a slice's small grant would waste the slot. */
-int most_grants(int prbs) { return min(max(prbs / 24, 2), MAX_DCI_CORESET); }
+/* OAI's own estimate of the DCIs that its PDCCH has room for, in each direction. */
+int most_grants(int prbs) { return min(max(prbs / 24, 1), MAX_DCI_CORESET); }
 
 int retransmission_prbs(int first_prbs, int first_symbols, int symbols) {
   return first_symbols <= symbols ? first_prbs : first_prbs * first_symbols / symbols + 1;

@@ -190,10 +190,12 @@ static void serve_by_map(downlink_slot* slot) {
   UE_iterator(the_cell.mac->UE_info.connected_ue_list, ue) {
     if (nr_mac_ue_is_active(ue)) end = add_requests(slot, ue, end);
   }
+  /* With only one, a fenced slice or a small grant would waste the slot. The uplink has had its DCIs. */
+  const int grants = max(most_grants(the_cell.prbs), 2);
   slicemap_oai_slot turns = {.cell = the_cell.rules,
                              .symbols = slot->symbols,
                              .least_prbs = LEAST_DOWNLINK_PRBS,
-                             .grants_left = most_grants(the_cell.prbs),
+                             .grants_left = grants,
                              .unused = slot->unused,
                              .grant = grant,
                              .context = slot};

@@ -8,9 +8,7 @@
 
 #include "per.h"
 
-using namespace slicemap::oai;
-
-namespace {
+namespace slicemap::oai {
 
 constexpr size_t kMostValues = 1024;  // in a report, which must fit FlexRIC's buffer of 32 KiB
 constexpr uint64_t kNtpToUnixSeconds = 2208988800;
@@ -39,25 +37,27 @@ struct Action {
   uint64_t granularity_ms;
 };
 
-void require(bool holds, const char* otherwise) {
+void expect(bool holds, const char* otherwise) {
   if (!holds) throw Unreadable{otherwise};
 }
 
-// TS 38.413, 9.3.3.5, in the order of digits that TS 24.501 has.
-bool is_plmn(uint64_t octets, const char* digits) {
-  auto digit = [&](int index) { return uint64_t(digits[index] ? digits[index] - '0' : 0xf); };
-  return octets ==
-         (digit(1) << 20 | digit(0) << 16 | digit(5) << 12 | digit(2) << 8 | digit(4) << 4 | digit(3));
+// TS 38.413, 9.3.3.5: six digits, two to an octet and the first in its low half. An MNC of two follows a
+// filler.
+bool is_plmn(uint64_t octets, std::string digits) {
+  if (digits.size() == 5) digits.insert(3, 1, '0' + 0xf);
+  uint64_t expected = 0;
+  for (int index : {1, 0, 3, 2, 5, 4}) expected = expected << 4 | uint64_t(digits[index] - '0');
+  return octets == expected;
 }
 
 Column read_label(Reader& in, const Measure* measure, const slicemap_cell_config& cell) {
   const char* unknown = "a label has more than a PLMN and a slice";
-  require(!in.bits(2), unknown);
+  expect(!in.bits(2), unknown);
   bool no_label = in.bits(1), has_plmn = in.bits(1), has_slice = in.bits(1);
-  require(!in.bits(18) && !(no_label && in.bits(1)), unknown);
+  expect(!in.bits(18) && !(no_label && in.bits(1)), unknown);
   if (has_plmn && !is_plmn(in.aligned(24), cell.plmn)) measure = nullptr;
   if (!has_slice) return {measure, 0, cell.slice_count + 1};
-  require(!in.bits(1), unknown);
+  expect(!in.bits(1), unknown);
   bool has_sd = in.bits(1);
   uint64_t sst = in.bits(8), sd = has_sd ? in.aligned(24) : SLICEMAP_NO_SD;
   for (size_t slice = 0; slice < cell.slice_count; ++slice) {
@@ -67,28 +67,28 @@ Column read_label(Reader& in, const Measure* measure, const slicemap_cell_config
 }
 
 Action read_action(Reader in, const slicemap_cell_config& cell) {
-  require(!in.bits(1) && in.length() == 1 && in.bits(8) == 1 && !in.bits(4), "it is not of report style 1");
+  expect(!in.bits(1) && in.length() == 1 && in.bits(8) == 1 && !in.bits(4), "it is not of report style 1");
   bool names_cell = in.bits(1);
   Action action;
   for (size_t items = in.aligned(16) + 1; items; --items) {
-    require(!in.bits(3), "a measurement is not given by its name");
+    expect(!in.bits(3), "a measurement is not given by its name");
     std::string name = in.name();
     const Measure* measure = nullptr;
     for (const Measure& known : kMeasures) measure = name == known.name ? &known : measure;
     for (size_t labels = in.length(); labels; --labels) {
-      require(action.columns.size() < kMostValues, "it asks for more than 1024 values");
+      expect(action.columns.size() < kMostValues, "it asks for more than 1024 values");
       action.columns.push_back(read_label(in, measure, cell));
     }
   }
-  require(!action.columns.empty(), "it asks for no value");
+  expect(!action.columns.empty(), "it asks for no value");
   action.granularity_ms = in.period();
-  require(!names_cell || (!in.bits(3) && is_plmn(in.aligned(24), cell.plmn) && in.aligned(36) == cell.nci),
-          "it names another cell");
+  expect(!names_cell || (!in.bits(3) && is_plmn(in.aligned(24), cell.plmn) && in.aligned(36) == cell.nci),
+         "it names another cell");
   return action;
 }
 
 uint64_t read_period_ms(Reader in) {
-  require(!in.bits(3), "its event trigger is not of format 1");
+  expect(!in.bits(3), "its event trigger is not of format 1");
   return in.period();
 }
 
@@ -110,7 +110,9 @@ uint64_t next_due_ms(uint64_t due_ms, uint64_t now_ms, uint64_t period_ms) {
   return std::max(due_ms + SLICEMAP_OAI_POLL_MS, now_ms) - SLICEMAP_OAI_POLL_MS + period_ms;
 }
 
-}  // namespace
+}  // namespace slicemap::oai
+
+using namespace slicemap::oai;
 
 struct slicemap_oai_subscription {
   struct Reading {
@@ -175,7 +177,7 @@ slicemap_oai_subscription* slicemap_oai_subscribe(const slicemap_cell* cell,
                                                   size_t trigger_size, const uint8_t* action,
                                                   size_t action_size, const char** why) {
   try {
-    require(cell, "the node has no cell");
+    expect(cell, "the node has no cell");
     return new slicemap_oai_subscription{cell, config->slice_count + 1,
                                          read_action({action, action_size}, *config),
                                          read_period_ms({trigger, trigger_size})};

@@ -1,4 +1,4 @@
-/* E2SM-KPM report style 1 for each slice of a cell, from the library's counts. It has its own encoding,
+/* E2SM-KPM v3 report style 1 for each slice of a cell, from the library's counts. It has its own encoding,
  * because FlexRIC's aborts on what it has not implemented. */
 #ifndef SLICEMAP_OAI_REPORTS_H
 #define SLICEMAP_OAI_REPORTS_H
@@ -10,7 +10,7 @@ extern "C" {
 #endif
 
 #define SLICEMAP_OAI_KPM_NAME "ORAN-E2SM-KPM"
-#define SLICEMAP_OAI_KPM_OID "1.3.6.1.4.1.53148.1.2.2.2"
+#define SLICEMAP_OAI_KPM_OID "1.3.6.1.4.1.53148.1.3.2.2"
 
 enum { SLICEMAP_OAI_POLL_MS = 10 }; /* counts are published once a frame */
 

@@ -37,3 +37,10 @@ def build(tmp_path_factory):
 @pytest.fixture(scope="session")
 def lib(build):
     return library.declared(ctypes.CDLL(str(build("libslicemap.so", "-shared", "-fPIC"))))
+
+
+@pytest.fixture(scope="session")
+def oai(build):
+    """The library with those parts of the OAI plug-in that need none of OAI's headers."""
+    built = build("libslicemap_oai.so", "-shared", "-fPIC", more=["oai/turns.cpp", "oai/reports.cpp"])
+    return library.declared(ctypes.CDLL(str(built)))

@@ -77,6 +77,7 @@ SIGNATURES = {
     "uplink_binds": (c_int, c_void_p),
     "uplink_terms_of": (POINTER(Terms), c_void_p, c_size_t),
     "divide_uplink_slot": (None, c_void_p, c_void_p, c_uint, c_void_p),
+    "divide_rest": (None, c_void_p, c_void_p, c_uint, c_void_p),
     "next_turn": (POINTER(Turn), c_void_p),
     "end_turn": (None, c_void_p, c_void_p),
     "count_slot": (None, c_void_p, c_uint, c_uint),
@@ -116,7 +117,7 @@ class LibraryDu:
         served = [
             Slice("".join(plmn).encode(), sst, NO_SD if sd is None else sd) for plmn, (sst, sd) in slices
         ]
-        config = Config(
+        self.config = config = Config(
             "".join(cell.plmn).encode(),
             cell.nci,
             prbs=tuple(prbs),

@@ -81,7 +81,14 @@ def read_functions(listed: tuple[RanFunction, ...]) -> Functions:
             if slice_map.SHORT_NAME.encode() in definition or oid == slice_map.OID:
                 found.maps = Function(number, slice_map.decode_definition(definition))
             elif kpm.SHORT_NAME.encode() in definition or oid in (kpm.OID_V2, kpm.OID_V3):
-                found.reporting = Function(number, kpm.decode_definition(definition))
+                reporting = Function(number, kpm.decode_definition(definition))
+                # OAI with our plug-in has its own KPM function too, which lacks style 1.
+                if (
+                    not found.reporting
+                    or reporting.definition.style(1)
+                    or not found.reporting.definition.style(1)
+                ):
+                    found.reporting = reporting
             elif ccc.SHORT_NAME.encode() in definition or oid == ccc.OID:
                 found.cell_control = Function(number, ccc.decode_definition(definition))
             elif rc.SHORT_NAME.encode() in definition or oid == rc.OID:
