@@ -183,8 +183,8 @@ static slicemap_oai_request* add_requests(const downlink_slot* slot, NR_UE_info_
 }
 
 static void serve_by_map(downlink_slot* slot) {
-  /* For each UE: a retransmission, signalling, each listed slice and all others. */
-  static slicemap_oai_request requests[MAX_MOBILES_PER_GNB * (MAX_NUM_SLICES + 3)];
+  /* For each UE: a retransmission, its MAC control elements, and at most a slice for each bearer. */
+  static slicemap_oai_request requests[MAX_MOBILES_PER_GNB * (NR_MAX_NUM_LCID + 2)];
   run_without_granting(&slot->stock);
   slicemap_oai_request* end = requests;
   UE_iterator(the_cell.mac->UE_info.connected_ue_list, ue) {
