@@ -9,6 +9,8 @@
 enum { SLICE_ENTRIES = SLICEMAP_MAX_SLICES + 1 }; /* the last in use is for bearers of no listed slice */
 enum { LEAST_DOWNLINK_PRBS = 5 };                 /* fixed in OAI's scheduler */
 
+static const float kept_each_frame = 0.9f; /* of a bearer's recent bytes */
+
 /* All but `rules` is read only under OAI's scheduler lock. */
 typedef struct {
   gNB_MAC_INST* mac;
@@ -23,7 +25,7 @@ typedef struct {
 typedef struct {
   rnti_t rnti;
   uint64_t downlink_bytes[NR_MAX_NUM_LCID], uplink_bytes[NR_MAX_NUM_LCID]; /* OAI's totals, as counted */
-  float recent_uplink_bytes[NR_MAX_NUM_LCID];
+  float recent_downlink_bytes[NR_MAX_NUM_LCID], recent_uplink_bytes[NR_MAX_NUM_LCID];
   uint8_t slice_of_harq[NR_MAX_HARQ_PROCESSES]; /* in the downlink */
   int slots_too_narrow;                         /* in a row, for its next retransmission */
 } ue_record;

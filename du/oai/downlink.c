@@ -35,7 +35,11 @@ static void add_waiting(NR_UE_info_t* ue, frame_t frame, uint64_t bytes[QUEUES])
 
 void publish_downlink(frame_t frame) {
   uint64_t backlog[QUEUES] = {0};
-  UE_iterator(the_cell.mac->UE_info.connected_ue_list, ue) add_waiting(ue, frame, backlog);
+  UE_iterator(the_cell.mac->UE_info.connected_ue_list, ue) {
+    add_waiting(ue, frame, backlog);
+    float* recent = record_of(ue)->recent_downlink_bytes;
+    for (int lcid = 0; lcid < NR_MAX_NUM_LCID; ++lcid) recent[lcid] *= kept_each_frame;
+  }
   slicemap_publish_counts(the_cell.rules, backlog);
 }
 
@@ -59,7 +63,9 @@ static void count_grant(downlink_slot* slot, NR_UE_info_t* ue, int prbs) {
   uint64_t bytes[QUEUES] = {0}, total = 0;
   FOR_EACH_SEQ_ARR(const nr_lc_config_t*, channel, &ue->UE_sched_ctrl.lc_config) {
     const int lcid = channel->lcid;
-    bytes[slice_of(channel)] += bytes_since(&record->downlink_bytes[lcid], ue->mac_stats.dl.lc_bytes[lcid]);
+    const uint64_t sent = bytes_since(&record->downlink_bytes[lcid], ue->mac_stats.dl.lc_bytes[lcid]);
+    bytes[slice_of(channel)] += sent;
+    record->recent_downlink_bytes[lcid] += sent;
   }
   size_t owner = SLICEMAP_OAI_SIGNALLING;
   bytes[owner] = 0;
@@ -151,15 +157,22 @@ static bool give_up_if_fenced(const downlink_slot* slot, const slicemap_oai_requ
   return true;
 }
 
+/* Proportional fairness within the slice. By OAI's mean over all its bearers, a UE that is busy in one slice
+ * would starve in another. */
+static float merit_in(const downlink_slot* slot, NR_UE_info_t* ue, size_t slice) {
+  float bytes = 1;
+  FOR_EACH_SEQ_ARR(const nr_lc_config_t*, channel, &ue->UE_sched_ctrl.lc_config) {
+    if (slice_of(channel) == slice) bytes += record_of(ue)->recent_downlink_bytes[channel->lcid];
+  }
+  return bytes_per_prb_of(slot, ue) / bytes;
+}
+
 /* Returns the end of the UE's requests. */
 static slicemap_oai_request* add_requests(const downlink_slot* slot, NR_UE_info_t* ue,
                                           slicemap_oai_request* next) {
   const NR_UE_sched_ctrl_t* control = &ue->UE_sched_ctrl;
   const bwp_info_t band = get_pdsch_bwp_start_size(the_cell.mac, ue);
-  /* Proportional fairness, as OAI has it between all UEs. */
-  const slicemap_oai_request common = {.ue = ue,
-                                       .band = {band.bwpStart, band.bwpSize},
-                                       .merit = bytes_per_prb_of(slot, ue) / max(ue->dl_thr_ue, 1e-6f)};
+  const slicemap_oai_request common = {.ue = ue, .band = {band.bwpStart, band.bwpSize}};
   const int harq = control->retrans_dl_harq.head;
   if (harq >= 0) {
     const NR_sched_pdsch_t* first = &control->harq_processes[harq].sched_pdsch;
@@ -177,6 +190,7 @@ static slicemap_oai_request* add_requests(const downlink_slot* slot, NR_UE_info_
     if (!bytes[slice]) continue;
     *next = common;
     next->slice = slice;
+    next->merit = merit_in(slot, ue, slice);
     next++->prbs = prbs_for(slot, ue, bytes[slice]);
   }
   return next;

@@ -6,8 +6,6 @@
  * status report whether signalling waits, and the UE sends that first. */
 enum { LONGEST_WAIT_FRAMES = 10 };
 
-static const float kept_each_frame = 0.9f; /* of a bearer's recent bytes */
-
 typedef struct {
   post_process_pusch_t* now;
   fsn_t target;             /* the slot of the PUSCH */
