@@ -14,6 +14,7 @@ from xapp.cli._children import Child
 from xapp.cli._progress import summary_in_words
 from xapp.cli._story import Restraint
 from xapp.cli.demo import _follow_log
+from xapp.cli.heartbeat import without_beats
 
 DEMO = [sys.executable, "-m", "xapp", "demo"]
 
@@ -31,7 +32,7 @@ def test_measured_demand_goes_through_the_whole_loop():
     assert summary["controls_acked"] == summary["controls_sent"] > 0
     assert (done.returncode, summary["invalid_maps"], summary["subscriptions_left"]) == (0, 0, 0)
     assert (summary["algorithm"], summary["indications"] > 0) == ("hmf", True)
-    assert 0 < summary["loop_ms"]["p50"] <= summary["loop_ms"]["p99"]
+    assert 0 < summary["start_ms"]["p50"] <= summary["start_ms"]["p99"]
 
 
 def test_it_serves_its_page_shows_progress_and_sums_up_at_ctrl_c():
@@ -58,7 +59,7 @@ def test_it_serves_its_page_shows_progress_and_sums_up_at_ctrl_c():
 )
 def test_bad_input_gets_one_line_and_exit_code_2(option, cause):
     done = demo(option)
-    assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (2, 1, True)
+    assert (done.returncode, without_beats(done.stderr).count("\n"), cause in done.stderr) == (2, 1, True)
 
 
 def test_on_the_radio_a_policy_gives_the_victim_more_in_the_same_flood():

@@ -1,13 +1,11 @@
 """A cell that this instance controls, and the cluster that it is planned in."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from xapp.config import Radio
 from xapp.control.delivery import Delivery
-from xapp.control.gathering import Gathering
 from xapp.control.grant import Grant, Legend
 from xapp.e2.ids import CellKey, SliceKey
 from xapp.nodes.dialect import Dialect
@@ -27,20 +25,16 @@ class Memory:
     # While its node is away, the cell still holds what this control gave it.
     control: str = "map"
     room: Room = NO_CONTROL
-    heard_at: float | None = None
     served_slices: dict[SliceKey, None] = field(default_factory=dict)  # of late, the newest last
 
 
 @dataclass(slots=True, eq=False)
 class Cluster:
     planner: ClusterPlanner
-    gathering: Gathering
     cells: list["Cell"] = field(default_factory=list)
-    unsent: set["Cell"] = field(default_factory=set)  # whose nodes may not hold what is planned
     untold: set["Cell"] = field(default_factory=set)  # that cannot be told now
-    planned_at: float = -math.inf  # when its last round began
-    unplanned_seconds: float = 0.0  # of running without a round
     failure: str = ""  # why it cannot be planned, so that its cells have their default shares
+    logged_failure: str = ""
 
 
 @dataclass(slots=True, eq=False)
@@ -59,6 +53,8 @@ class Cell:
     site: Site | None = None  # while it has one
     dialect: Dialect | None = None  # if that takes a control
     feeds: Sequence[Feed] = ()
+    planned_around: Grant | None = None  # what the planner was last told that its node holds
+    told_from: tuple[object, ...] = ()  # what its last control was worked out from, if that follows reports
 
     @property
     def node(self) -> str:

@@ -10,22 +10,24 @@ import numpy as np
 
 from xapp.control import promises
 from xapp.control.actions import Action, Request
-from xapp.control.cell import Cell, CellState, Cluster
+from xapp.control.cell import Cell, CellState
 from xapp.control.delivery import Delivery, State
 from xapp.control.dispatcher import Dispatcher
+from xapp.control.intake import EMPTY_AFTER, Intake
 from xapp.control.network import Network
 from xapp.control.releases import Releases, release_of
 from xapp.control.rounds import Rounds
-from xapp.control.subscriptions import State as SubscriptionState
 from xapp.control.subscriptions import Subscriptions, digest
+from xapp.control.usual_reports import Spans, report_at
 from xapp.e2 import e2ap
 from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey
 from xapp.nodes.capabilities import Capabilities, survey
+from xapp.nodes.feed import Feed
 from xapp.nodes.functions import E2Node
 from xapp.planning.audit import Audit
 from xapp.planning.promises import BrokenPromise
-from xapp.planning.tables import Floats
+from xapp.planning.tables import Flags, Floats, Indices
 from xapp.planning.thresholds import EXCESS_REPORTS
 from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent
@@ -33,11 +35,10 @@ from xapp.policies.intent import Intent
 log = logging.getLogger(__name__)
 
 UPKEEP_EVERY = 0.05
-EMPTY_AFTER = 1.5  # periods of silence from a node that reports nothing for no UEs
 # Silence after which a subscription is made anew: in periods, and at least so many seconds.
 SILENT_PERIODS, SILENT_SECONDS, QUIET_SECONDS = 4, 2.0, 15.0
 _AFTER_A_ROUND = 0.01
-_CLOCK_EVERY = 8  # reports
+_RENEWALS_WAIT = 1 / 30  # of a map's lifetime, for their cell's next round
 _REVIEW_EVERY = 0.25  # seconds at most
 
 
@@ -56,12 +57,12 @@ class Controller:
     ) -> None:
         self.network = Network(intent, {}, plugins=plugins)
         self.subscriptions = subscriptions or Subscriptions()
+        self.intake = Intake(self.subscriptions, self.network)
         self.dispatcher = Dispatcher(self.subscriptions)
         self.releases = Releases(self.dispatcher)
         self.reports: Counter[str] = Counter()
         self.epochs: Counter[str] = Counter()  # rounds, by what closed them
         self.tiles_moved = 0
-        self.replanned: set[Cluster] = set()  # the store empties it
         self.active = False
         self.is_compiled: Callable[[str], bool] = lambda algorithm: True  # else the first use waits for that
         self.due = -math.inf
@@ -70,11 +71,8 @@ class Controller:
         self._audit = Audit()
         self._nodes: dict[str, E2Node] | None = None
         self._attempts: Counter[str] = Counter()
-        self.gathering: set[Cluster] = set()
-        self.stirred: set[Cluster] = set()
-        self.quiet: dict[Request, float] = {}  # when the silence of each quiet feed was last read
         self.reminded: set[CellKey] = set()
-        self._releasing = self._has_new_pace = False
+        self._releasing = False
         self._upkeep_due = self._review_due = -math.inf
 
     @property
@@ -96,8 +94,9 @@ class Controller:
         self.rounds.unix_offset = seconds
 
     @property
-    def is_gathering(self) -> bool:
-        return bool(self.gathering)
+    def next_round(self) -> float:
+        """Infinite until a report has come."""
+        return self.network.gathering.next_round(self.network.planner.round_seconds)
 
     @property
     def is_released(self) -> bool:
@@ -116,7 +115,6 @@ class Controller:
             self._follow(cells, now, has_new_feeds)
         else:
             self.network = network = Network(intent, self._survey(intent), self.network, self._plugins)
-            self.gathering, self.stirred, self.replanned = set(), set(), set(network.clusters)
             self._follow(network.cells, now)
 
     def see_nodes(self, nodes: Iterable[E2Node], now: float) -> None:
@@ -150,8 +148,7 @@ class Controller:
         """Leave the cells to another instance."""
         self.pause()
         self.active, self.releases.pending, self._audit = False, [], Audit()
-        for cluster in self.network.clusters:
-            cluster.planned_at = -math.inf
+        self.network.planned_at[:] = -math.inf
         self._want_feeds(now)
         self.subscriptions.drop_unclaimed()
 
@@ -174,7 +171,22 @@ class Controller:
         return seen
 
     def take_indication(self, node: str, payload: bytes, now: float) -> None:
-        self.reports[self._read_report(node, payload, now)] += 1
+        self._take_any(node, payload, now)
+
+    def take_indications(self, data: bytes, spans: Spans, now: float) -> None:
+        """As `take_indication` for each, and much faster. One that raises costs no other its turn."""
+        index, failure = 0, None
+        while index < len(spans):
+            index = self.intake.take_usual(data, spans, index, now, self.reports)
+            if index < len(spans):
+                try:
+                    self._take_any(*report_at(data, spans[index].tolist()), now)
+                except Exception as error:
+                    failure = error
+                index += 1
+        self.due = min(self.due, self.next_round)
+        if failure:
+            raise failure
 
     def take_answer(self, node: str, payload: bytes, now: float) -> None:
         try:
@@ -188,62 +200,28 @@ class Controller:
 
     def poll(self, now: float) -> list[Action]:
         actions: list[Action] = []
-        ready = [cluster for cluster in self.gathering if cluster.gathering.due <= now]
-        self.gathering.difference_update(ready)
-        causes = {cluster: "complete" if cluster.gathering.complete else "deadline" for cluster in ready}
-        for cluster in ready:
-            cluster.gathering.close(now)
-        self._run_round(causes, now, actions)
+        if ready := now >= self.next_round:
+            rows, is_complete = self.network.gathering.close_due(now)
+            self._run_round(rows, "complete" if is_complete else "deadline", now, actions)
+        elif self.network.waiting and not self._releasing:
+            self.rounds.tell(self.network, now, actions)
         if now >= self._upkeep_due and not (ready and now < self._upkeep_due + UPKEEP_EVERY):
             self._upkeep_due = now + UPKEEP_EVERY
             self._keep_up(now, actions)
         elif ready and self._upkeep_due < now + UPKEEP_EVERY * 0.8:
             self._upkeep_due = min(self._upkeep_due, now + _AFTER_A_ROUND)  # and so not amid the next reports
-        self.due = min([self._upkeep_due, *(cluster.gathering.due for cluster in self.gathering)])
+        is_waited_for = self.network.waiting and not self._releasing
+        self.due = now if is_waited_for else min(self._upkeep_due, self.next_round)
         return actions
 
-    def _read_report(self, node: str, payload: bytes, now: float) -> str:
-        try:
-            report = e2ap.decode(payload)
-        except DecodeError:
-            return "malformed"
-        if not isinstance(report, e2ap.Indication):
-            return "malformed"
-        subscription = self.subscriptions.by_instance.get((node, report.instance))
-        if subscription is None or report.function != subscription.request.function_id:
-            return "unmatched"
-        self.subscriptions.heard(subscription, now)
-        feed, cells = self.network.feeds.get(subscription.request, (None, ()))
-        if feed is None:  # it only routes the answer to a release
-            return "unmatched"
-        pace, outcome = feed.freshness.pace, feed.freshness.judge(report, now)
-        if outcome != "fresh":
-            return outcome
-        self._has_new_pace |= feed.freshness.pace != pace
-        try:
-            outcome, feed.problem = "fresh" if feed.read(report.message) else "incomplete", ""
-        except DecodeError as error:
-            if not feed.problem:
-                log.warning("a report from %s cannot be read: %s", node, error)
-            outcome, feed.problem = "malformed", f"its reports cannot be read: {error}"
-        for cell in () if feed.is_uplink else cells:
-            if outcome == "fresh":
-                cell.memory.heard_at = now
-            if cell.dialect and feed.freshness.count % _CLOCK_EVERY == 1:
-                cell.dialect.hear(report.header, now + self.unix_offset, self.period)
-            cluster = cell.cluster
-            cluster.gathering.hear(feed, now)
-            self.gathering.add(cluster)
-            self.due = min(self.due, cluster.gathering.due)
-        return outcome
+    def _take_any(self, node: str, payload: bytes, now: float) -> None:
+        self.reports[self.intake.take(node, payload, now, self.unix_offset)] += 1
+        self.due = min(self.due, self.next_round)
 
-    def _run_round(self, causes: Mapping[Cluster, str], now: float, actions: list[Action]) -> None:
-        clusters = sorted(causes, key=lambda cluster: cluster.cells[0].index)
-        self.stirred.difference_update(clusters)
-        if clusters and not self._releasing:
-            failed = self.rounds.run(self.network, clusters, now, actions)
-            self.epochs.update("failed" if cluster in failed else causes[cluster] for cluster in clusters)
-            self.replanned.update(clusters)
+    def _run_round(self, rows: Indices, cause: str, now: float, actions: list[Action]) -> None:
+        self.network.stirred[rows] = False
+        if len(rows) and not self._releasing:
+            self.epochs[cause if self.rounds.run(self.network, rows, now, actions) else "failed"] += 1
 
     def _keep_up(self, now: float, actions: list[Action]) -> None:
         """All that is driven by time and not by reports."""
@@ -259,28 +237,32 @@ class Controller:
         self._let_go(now, actions)
         if not self.active or self._releasing:
             return
-        if self._has_new_pace:
-            self._want_feeds(now)
-        self._hear_silence(now)
-        overdue = now - EMPTY_AFTER * self.period
-        self.stirred.update(cluster for cluster in network.clusters if cluster.planned_at < overdue)
-        self._run_round(dict.fromkeys(self.stirred - self.gathering, "event"), now, actions)
+        for request, feed in self.intake.take_new_paces():
+            self.subscriptions.allow_silence(request, self._longest_silence(feed))
+        self.intake.hear_silence(now)
+        network.stirred |= network.planned_at < now - EMPTY_AFTER * self.period
+        if network.stirred.any():
+            self._run_round(network.gathering.unless_open(network.stirred), "event", now, actions)
         if now >= self._review_due:
             self._review_due = now + (step := min(self.period / 2, _REVIEW_EVERY))
             self._watch_rounds(step, now, actions)
-            self.rounds.renew(network, network.cells, now, actions, late=True)
             self._remind_exceeding_cells()
-            placed = (each.planner.placement for each in network.clusters if each.planner.is_placed)
-            self.tiles_moved += sum(placement.count_moves() for placement in placed)
+            self.tiles_moved += network.planner.count_moves()
             promises.review(self._audit, network, bool(self.epoch), now / self.period)
 
     def _watch_rounds(self, seconds: float, now: float, actions: list[Action]) -> None:
         """Only time in which the loop ran counts, so a process that was frozen blames no cluster."""
-        for cluster in self.network.clusters:
-            cluster.unplanned_seconds += seconds
-            if cluster.unplanned_seconds > max(SILENT_PERIODS * self.period, SILENT_SECONDS):
-                why = cluster.failure or "its planner has stopped making rounds"
-                self.rounds.fall_back(self.network, cluster, why, now, actions)
+        network, unplanned = self.network, self.network.unplanned_seconds
+        unplanned += seconds
+        stalled = self._cells_where(unplanned > max(SILENT_PERIODS * self.period, SILENT_SECONDS))
+        for cluster in dict.fromkeys(cell.cluster for cell in stalled):
+            why = cluster.failure or "its planner has stopped making rounds"
+            self.rounds.fall_back(network, cluster, why)
+        idle = self._cells_where(unplanned > _RENEWALS_WAIT * network.intent.settings.map_lifetime_s)
+        self.rounds.renew(network, idle, now, actions, late=True)
+
+    def _cells_where(self, chosen: Flags) -> list[Cell]:
+        return [self.network.cells[index] for index in np.flatnonzero(chosen).tolist()]
 
     def _let_go(self, now: float, actions: list[Action]) -> None:
         if self.releases.pending and self.epoch:
@@ -294,19 +276,6 @@ class Controller:
                 self.dispatcher.changed.add(cell.key)
         if ended and not self._releasing:
             self._want_feeds(now)
-
-    def _hear_silence(self, now: float) -> None:
-        for request, read_at in self.quiet.items():
-            subscription, (feed, cells) = self.subscriptions.by_request[request], self.network.feeds[request]
-            period = self.period * max(each.freshness.pace for each in cells[0].feeds)
-            silent = (
-                subscription.state is SubscriptionState.ACTIVE
-                and now - subscription.heard_at > EMPTY_AFTER * period
-            )
-            if silent and now - read_at >= period and feed.read_silence():
-                self.quiet[request] = now
-                for cell in cells:
-                    cell.memory.heard_at = now
 
     def _remind_exceeding_cells(self) -> None:
         """A node that restarted unseen has lost its rules. It is told once more before it is flagged."""
@@ -324,10 +293,11 @@ class Controller:
     def _follow_delivery(self, delivery: Delivery) -> None:
         cell = self.network.by_key.get(delivery.key)
         if cell and cell.memory.delivery is delivery:
-            self.network.hold(cell)
+            if delivery.held is not cell.planned_around:  # a renewal changes nothing
+                self.network.hold(cell)
             if delivery.state is State.PAUSED or delivery.content is None:
                 self.network.review(cell)
-                self.stirred.add(cell.cluster)
+                self.network.stirred[cell.index] = True
 
     def _try_other_requests(self, now: float) -> None:
         refusals, nodes = self.subscriptions.take_refusals(), self.network.nodes
@@ -359,35 +329,29 @@ class Controller:
         network.dropped, network.releases = [], []
         for cell in cells:
             network.review(cell)
-            self.stirred.add(cell.cluster)
+            network.stirred[cell.index] = True
         if has_new_feeds:
             self._want_feeds(now)
         self.due = self._upkeep_due = now
 
     def _want_feeds(self, now: float) -> None:
         feeds = self.network.feeds if self.active else {}
-        wanted, self._has_new_pace = {}, False
-        downlink, uplink = (
-            self.network.planner.downlink.measurements,
-            self.network.planner.uplink.measurements,
-        )
-        for measured in downlink, uplink:
-            measured.pace[:], measured.pace_is_learnt[:] = 1, True
-        for request, (feed, cells) in feeds.items():
-            least = QUIET_SECONDS if feed.quiet else SILENT_SECONDS
-            wanted[request] = max(SILENT_PERIODS * self.period * feed.freshness.pace, least)
-            for cell in cells if feed.freshness.pace > 1 else ():
-                (uplink if feed.is_uplink else downlink).pace[cell.index] = feed.freshness.pace
-        self._keep_earlier_subscriptions(feeds.keys() - self.subscriptions.by_request.keys())
+        wanted = {request: self._longest_silence(feed) for request, (feed, _) in feeds.items()}
+        if self.subscriptions.has_inherited:
+            self._keep_earlier_subscriptions(feeds.keys() - self.subscriptions.by_request.keys())
         self.subscriptions.want(dict.fromkeys(self.releases.requests(), math.inf) | wanted, now)
         self.subscriptions.optional = {request for request, (feed, _) in feeds.items() if feed.is_uplink}
-        self.quiet = {request: -math.inf for request, (feed, _) in feeds.items() if feed.quiet}
+        self.intake.wire(self.network)
         if self._nodes is not None:
             self.subscriptions.drop_unclaimed()
 
+    def _longest_silence(self, feed: Feed) -> float:
+        least = QUIET_SECONDS if feed.quiet else SILENT_SECONDS
+        return max(SILENT_PERIODS * self.period * int(feed.freshness["pace"]), least)
+
     def _keep_earlier_subscriptions(self, new: Iterable[Request]) -> None:
         """One that an earlier process left, and that lacks only a detail, is not worth a delete."""
-        lesser = ((self.network.feeds[request][0].lesser_action, request) for request in new)
+        lesser = ((self.network.feeds[request][0].lesser_action(), request) for request in new)
         if wanted := {
             digest(request._replace(action=old)): digest(request) for old, request in lesser if old
         }:

@@ -2,6 +2,7 @@
 
 import copy
 import zlib
+from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -54,9 +55,12 @@ class Network:
             previous.planner if previous else None,
             plugins,
         )
-        self.clusters = [
-            Cluster(each, Gathering(settings.report_period_ms / 1000)) for each in planner.clusters
-        ]
+        self.clusters = list(map(Cluster, planner.clusters))
+        self.failed: set[Cluster] = set()  # those with a failure
+        sizes = [len(group.cells) for group in groups]
+        self.gathering = Gathering(
+            planner.period_s, sizes if planner.plans_whole_clusters else [1] * sum(sizes)
+        )
         self.cells: list[Cell] = []
         for cluster in self.clusters:
             for k, row in enumerate(planner.intent_rows[cluster.planner.rows]):
@@ -67,6 +71,17 @@ class Network:
                 )
             self.cells += cluster.cells
         self.by_key = {cell.key: cell for cell in self.cells}
+        self.heard_at = np.full(len(self.cells), -np.inf)  # when each cell last gave usable figures
+        self.planned_at = self.heard_at.copy()  # when its last round began
+        self.unplanned_seconds = np.zeros(len(self.cells))  # of running since one last succeeded
+        self.stirred = np.zeros(len(self.cells), np.bool_)  # it needs a round, whether or not it reports
+        self.unsent = self.stirred.copy()  # its node may not hold what is planned
+        # The cells that are next to be told, by index, and whether their rules must be made anew first.
+        self.waiting: OrderedDict[int, bool] = OrderedDict()
+        for cell in self.cells:
+            if previous and (old := before.get(cell.key)):
+                self.heard_at[cell.index] = previous.heard_at[old.index]
+                self.planned_at[cell.index] = previous.planned_at[old.index]
         self.nodes: Mapping[str, Capabilities] = nodes
         self.cells_by_node: dict[str, list[Cell]] = {}
         self.feeds: dict[Request, tuple[Feed, list[Cell]]] = {}
@@ -113,6 +128,7 @@ class Network:
         is_alike = [(each.key, each.name) for each in intent.slices] == [
             (each.key, each.name) for each in self.intent.slices
         ]
+        is_alike &= (intent.algorithm == "exact") == (self.intent.algorithm == "exact")  # see `gathering`
         return is_alike and intent.settings is self.intent.settings
 
     def follow(self, intent: Intent) -> tuple[list[Cell], bool]:
@@ -153,16 +169,20 @@ class Network:
         """Tell the planner what the cell's node has acknowledged."""
         delivery = cell.memory.delivery
         delivery.follow(cell.legend)
+        cell.planned_around = delivery.held
         self.planner.hold(cell.index, delivery.held.rules if delivery.held else None)
 
     def review(self, cell: Cell) -> None:
         """Its node or its delivery has changed."""
-        cluster = cell.cluster
-        cluster.unsent.add(cell)
+        cluster, self.unsent[cell.index] = cell.cluster, True
         if cell.site is None or cell.memory.delivery.state is State.PAUSED:
             cluster.untold.add(cell)
         else:
             cluster.untold.discard(cell)
+
+    def last_heard(self, cell: Cell) -> float | None:
+        heard_at: float = self.heard_at.item(cell.index)
+        return heard_at if heard_at > -np.inf else None
 
     def state_of(self, cell: Cell) -> CellState:
         delivery, planned = cell.memory.delivery, cell.planned and Grant(cell.legend, cell.planned)
@@ -170,7 +190,7 @@ class Network:
             self.planner.downlink.load[cell.index : cell.index + 1],
             np.empty((0, STORED_ESTIMATES)),
         )
-        if cell.memory.heard_at is not None or load.learnt.any():
+        if self.last_heard(cell) is not None or load.learnt.any():
             tiles, rate = self.planner.downlink.rooms.tiles[cell.index], load.bits_per_tile
             fields = load.wanted * tiles, rate, rate, load.learnt, load.tells_offer, load.need * tiles
             estimates = np.concatenate(fields, dtype=np.float64).T
@@ -184,7 +204,7 @@ class Network:
         for key, state in stored.items():
             cell = self.by_key.get(key)
             if cell is None or (
-                cell.memory.heard_at is not None and state.held_epoch <= cell.memory.delivery.held_epoch
+                self.last_heard(cell) is not None and state.held_epoch <= cell.memory.delivery.held_epoch
             ):
                 continue
             load, tiles = self.planner.downlink.load, self.planner.downlink.rooms.tiles[cell.index, 0]
@@ -323,12 +343,8 @@ class Network:
                 if cell.key not in configured and cell.node in self.nodes and (release := release_of(cell)):
                     self.releases.append(release)
                 self.dropped.append(cell.memory.delivery)
-        afresh = self.intent.redraws_maps_of(previous.intent)
-        for cluster in self.clusters:
-            old = previous.by_key.get(cluster.cells[0].key)
-            cluster.planned_at = old.cluster.planned_at if old else cluster.planned_at
-            for cell in () if afresh else cluster.cells:
-                self._start_from_held(cell)
+        for cell in () if self.intent.redraws_maps_of(previous.intent) else self.cells:
+            self._start_from_held(cell)
 
     def _start_from_held(self, cell: Cell) -> None:
         if held := cell.memory.delivery.held:

@@ -1,8 +1,11 @@
-"""One pass of the loop: from the reports of some clusters to their controls."""
+"""One pass of the loop: from the reports of some cells to their controls."""
 
+import contextlib
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
 
 from xapp.control.actions import Action
 from xapp.control.cell import Cell, Cluster
@@ -13,13 +16,15 @@ from xapp.control.network import Network
 from xapp.control.subscriptions import Subscriptions
 from xapp.nodes.dialect import Timing
 from xapp.planning.figures import Limit, figures_of
-from xapp.planning.tables import Ints
+from xapp.planning.rules import CellRules
+from xapp.planning.tables import Floats, Indices, Ints
 from xapp.planning.validation import Doubt
 
 log = logging.getLogger(__name__)
 
 # A map takes effect this long after it was planned, when every neighbour has had time to get its own.
 _LEAD, _LEAD_PER_CELL = 0.02, 1e-4
+_TOLD_AT_ONCE = 16  # cells, which take some 3 ms
 _RENEW_AFTER, _RENEW_BY = 0.35, 0.5  # of a lifetime, so that one renewal can be lost
 
 
@@ -31,55 +36,59 @@ class Rounds:
     ) -> None:
         self.epoch = 0  # term << 32 | count; 0 while there is no term
         self.unix_offset = 0.0
+        self.rows: Indices = np.zeros(0, np.intp)  # the cells of the last round
         self._subscriptions, self._dispatcher, self._lap = subscriptions, dispatcher, lap
 
-    def run(
-        self, network: Network, clusters: Sequence[Cluster], now: float, actions: list[Action]
-    ) -> set[Cluster]:
-        """Returns those that failed. Their cells fall back, and the others go on."""
-        planner, period = network.planner, network.planner.period_s
-        periods = {
-            each.planner: (now - each.planned_at) / period if each.planned_at > -math.inf else 0.0
-            for each in clusters
-        }
-        untold = {each.planner: {cell.k: _held_map(cell) for cell in each.untold} for each in clusters}
-        for cluster in clusters:
-            cluster.planned_at = now
+    def run(self, network: Network, rows: Indices, now: float, actions: list[Action]) -> bool:
+        """For these cells. False if a cluster failed: its cells fall back, and the others go on."""
+        planner, cells = network.planner, network.cells
+        self.rows = rows = _with_failed_clusters_whole(network, rows, now)
+        last, network.planned_at[rows] = network.planned_at[rows], now
         self._lap("")
-        try:
-            changed = planner.plan(periods, untold, self._lap)
-        except Exception:  # each is tried alone, to find those to blame
-            changed = {}
-            for cluster in clusters:
-                planner.stale[cluster.planner.rows] = True
-        for cluster in clusters:
-            try:
-                if cluster.planner not in changed:
-                    changed |= planner.plan({cluster.planner: 0.0}, untold)
-                self._note_rules(network, cluster, changed[cluster.planner])
-                self._command(network, cluster, now, actions)
-                self.renew(network, cluster.cells, now, actions, late=False)
-                cluster.failure, cluster.unplanned_seconds = "", 0.0
-            except Exception as error:
-                if not cluster.failure:
-                    log.exception("cannot plan the cluster of cell %r", cluster.cells[0].name)
-                self.fall_back(network, cluster, f"its planner raised {type(error).__name__}", now, actions)
+        failures = self._plan(network, rows, (now - np.where(last > -math.inf, last, now)) / planner.period_s)
+        busy = rows if planner.advice.is_plugged else rows[planner.stale[rows] | network.unsent[rows]]
+        for own in planner.by_cluster(busy).values():
+            if (cluster := cells[own[0]].cluster) not in failures:
+                with _noting_failure(cluster, failures):
+                    self._place(network, cluster, own)
+        self._lap("allocate")
+        for cluster, why in failures.items():
+            self.fall_back(network, cluster, why)
+        network.unplanned_seconds[rows] = 0
+        is_told = self.tell(network, now, actions)
+        self.renew(network, [cells[row] for row in rows.tolist()], now, actions, late=False)
         self._lap("encode")
-        return {cluster for cluster in clusters if cluster.failure}
+        return is_told and not failures
 
-    def fall_back(
-        self, network: Network, cluster: Cluster, why: str, now: float, actions: list[Action]
-    ) -> None:
-        """Give its cells their default shares. A split that cannot be lifted stays as it is."""
+    def tell(self, network: Network, now: float, actions: list[Action]) -> bool:
+        """Send controls to the cells that have waited longest. False if a cluster failed.
+
+        The others wait for the next call, so that reports are read in between. Each gets its rules as they
+        are by then, so a loop that is overloaded sends fewer controls, and does not fall ever further behind.
+        """
+        waiting, told = network.waiting, 0
+        failures: dict[Cluster, str] = {}
+        active_at = now + self.unix_offset + _LEAD + _LEAD_PER_CELL * len(waiting)
+        timing = Timing(self.epoch and self.epoch + 1, active_at)
+        while waiting and told < _TOLD_AT_ONCE:
+            index, is_outdated = waiting.popitem(last=False)
+            if (cell := network.cells[index]).cluster not in failures:
+                with _noting_failure(cell.cluster, failures):
+                    told += self._command(network, cell, is_outdated, timing, now, actions)
+        for cluster, why in failures.items():
+            if not cluster.failure:  # or even its default shares cannot be sent
+                self.fall_back(network, cluster, why)
+        return not failures
+
+    def fall_back(self, network: Network, cluster: Cluster, why: str) -> None:
+        """Have its cells given their default shares. A split that cannot be lifted stays as it is."""
         cluster.failure, network.planner.stale[cluster.planner.rows] = why, True
+        network.failed.add(cluster)
         for cell in cluster.cells:
             if cell.memory.room.revocable:
-                cell.planned = cluster.planner.default_rules(cell.k)
-                cluster.unsent.add(cell)
-        try:
-            self._command(network, cluster, now, actions, falling_back=True)
-        except Exception:
-            log.exception("cannot give the cluster of cell %r its default shares", cluster.cells[0].name)
+                network.waiting[cell.index] = True
+            else:
+                network.waiting.pop(cell.index, None)
 
     def renew(
         self, network: Network, cells: Sequence[Cell], now: float, actions: list[Action], late: bool
@@ -107,54 +116,88 @@ class Rounds:
                     order = self._order(cell, delivery.held_epoch, delivery.held, parts, now)
                     self._dispatcher.send(delivery, order, delivery.content, actions)
 
-    def _note_rules(self, network: Network, cluster: Cluster, changed: Sequence[int]) -> None:
-        for cell in map(cluster.cells.__getitem__, changed):
-            if cell.planned is None or cell not in cluster.untold or _held_map(cell) is None:
-                cell.planned = cluster.planner.rules_of(cell.k)
-            cluster.unsent.add(cell)
-            if log.isEnabledFor(logging.DEBUG):
-                _log_decision(network, cell)
+    def _plan(self, network: Network, rows: Indices, periods: Floats) -> dict[Cluster, str]:
+        """Returns the clusters that failed."""
+        failures: dict[Cluster, str] = {}
+        try:
+            network.planner.plan(rows, periods, self._lap)
+        except Exception:  # each is tried alone, to find those to blame
+            for own in network.planner.by_cluster(rows).values():
+                with _noting_failure(network.cells[own[0]].cluster, failures):
+                    network.planner.plan(np.array(own), np.zeros(len(own)))
+        return failures
+
+    def _place(self, network: Network, cluster: Cluster, rows: list[int]) -> None:
+        """Some of these cells then wait for a control, and so does any whose map has moved."""
+        untold, waiting = {cell.k: _held_map(cell) for cell in cluster.untold}, network.waiting
+        for k in network.planner.place(cluster.planner, rows, untold):
+            cell = cluster.cells[k]
+            waiting[cell.index] = waiting.get(cell.index) or cell.planned is None or untold.get(k) is None
+        for row in rows:
+            if network.unsent[row]:
+                waiting.setdefault(row, False)
+        cluster.failure = ""
+        network.failed.discard(cluster)
 
     def _command(
         self,
         network: Network,
-        cluster: Cluster,
+        cell: Cell,
+        is_outdated: bool,
+        timing: Timing,
         now: float,
         actions: list[Action],
-        falling_back: bool = False,
+    ) -> bool:
+        """Tell the cell its rules, if it can be told and they are news. False if that was no work."""
+        planner, dialect, delivery = cell.cluster.planner, cell.dialect, cell.memory.delivery
+        can_tell = bool(timing.epoch and dialect) and cell not in cell.cluster.untold
+        if dialect and can_tell:
+            is_outdated |= cell.planned is None or dialect.basis(cell.planned) is None
+        if is_outdated:
+            cell.planned = planner.default_rules(cell.k) if cell.cluster.failure else planner.rules_of(cell.k)
+            if log.isEnabledFor(logging.DEBUG):
+                _log_decision(network, cell)
+        network.unsent[cell.index] = can_tell  # otherwise a review brings it back
+        if not (dialect and can_tell and (rules := cell.planned)):
+            return is_outdated
+        source = id(rules), dialect.basis(rules), dialect, cell.legend
+        is_unheard = network.planner.downlink.validity.doubt.item(cell.index) == Doubt.UNHEARD
+        # Without a route no answer can come, and only a release is worth sending blind.
+        can_answer = self._subscriptions.route(cell.node)
+        if (
+            cell.told_from[:-1] == (*source, delivery.content)
+            or (is_unheard and not cell.cluster.failure)
+            or not (can_answer or (rules.resting and delivery.is_engaged))
+        ):
+            return is_outdated
+        self._send(network, cell, rules, timing, now, actions)
+        network.unsent[cell.index] = delivery.content is None or dialect.follows_reports
+        if dialect.follows_reports and delivery.content is not None:
+            cell.told_from = *source, delivery.content, rules  # which keeps its id from being used again
+        return True
+
+    def _send(
+        self,
+        network: Network,
+        cell: Cell,
+        rules: CellRules,
+        timing: Timing,
+        now: float,
+        actions: list[Action],
     ) -> None:
-        due = sorted(cluster.unsent - cluster.untold, key=lambda cell: cell.k)
-        if not (due and self.epoch):
-            return
-        self.epoch += 1
-        timing = Timing(self.epoch, now + self.unix_offset + _LEAD + _LEAD_PER_CELL * len(due))
-        for cell in due:
-            dialect, delivery = cell.dialect, cell.memory.delivery
-            if dialect is None or (falling_back and not cell.memory.room.revocable):
-                cluster.unsent.discard(cell)
-                continue
-            if cell.planned is None or (dialect.follows_reports and not falling_back):
-                cell.planned = cluster.planner.rules_of(cell.k)
-            rules = cell.planned
-            is_unheard = network.planner.downlink.validity.doubt[cell.index, 0] == Doubt.UNHEARD
-            # Without a route no answer can come, and only a release is worth sending blind.
-            can_answer = self._subscriptions.route(cell.node)
-            if (is_unheard and not falling_back) or not (
-                can_answer or (rules.resting and delivery.is_engaged)
-            ):
-                continue
-            grant = Grant(cell.legend, dialect.enforced(rules))
-            if (content := dialect.content(rules)) != delivery.content:
-                parts = [] if delivery.is_best_left_alone(dialect, rules) else dialect.encode(rules, timing)
-                self._dispatcher.send(
-                    delivery, self._order(cell, self.epoch, grant, parts, now), content, actions
-                )
-                if delivery.state is State.SETTLED:
-                    network.hold(cell)
-            elif delivery.restate(grant):
+        dialect, delivery = cell.dialect, cell.memory.delivery
+        assert dialect is not None
+        grant = Grant(cell.legend, dialect.enforced(rules))
+        if (content := dialect.content(rules)) != delivery.content:
+            parts = [] if delivery.is_best_left_alone(dialect, rules) else dialect.encode(rules, timing)
+            self.epoch = timing.epoch
+            self._dispatcher.send(
+                delivery, self._order(cell, timing.epoch, grant, parts, now), content, actions
+            )
+            if delivery.state is State.SETTLED:
                 network.hold(cell)
-            if delivery.content is not None and not dialect.follows_reports:
-                cluster.unsent.discard(cell)
+        elif delivery.restate(grant):
+            network.hold(cell)
 
     def _order(
         self, cell: Cell, epoch: int, grant: Grant, parts: list[tuple[bytes, bytes]], now: float
@@ -163,6 +206,27 @@ class Rounds:
         return Order(
             epoch, grant, cell.node, cell.site.capabilities.control_function, cell.dialect, parts, now
         )
+
+
+def _with_failed_clusters_whole(network: Network, rows: Indices, now: float) -> Indices:
+    """A cluster that has failed is tried again as a whole, and not for each of its reports."""
+    for cluster in network.failed:
+        own = cluster.planner.rows
+        if len(others := rows[(rows < own.start) | (rows >= own.stop)]) < len(rows):
+            is_due = now - network.planned_at[own].max() >= network.planner.period_s / 2
+            rows = np.union1d(others, np.arange(own.start, own.stop)) if is_due else others
+    return rows
+
+
+@contextlib.contextmanager
+def _noting_failure(cluster: Cluster, failures: dict[Cluster, str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        failures[cluster] = why = f"its planner raised {type(error).__name__}"
+        if why != cluster.logged_failure:
+            cluster.logged_failure = why
+            log.exception("cannot plan the cluster of cell %r", cluster.cells[0].name)
 
 
 def _held_map(cell: Cell) -> Ints | None:

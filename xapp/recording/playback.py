@@ -40,13 +40,13 @@ class _Subscriptions(Subscriptions):
         return dict(self.noted.get("refusals", {}))
 
     def assume(self, links: Json) -> None:
-        routes = self._routes | links["routes"]
+        routes = self.routes() | links["routes"]
         for request, instance, active, heard_at in links["subscriptions"]:
             if subscription := self.by_request.get(self._as_wanted(request)):
                 self._number(subscription, instance)
                 subscription.state = State.ACTIVE if active else State.WANTED
                 subscription.heard_at = heard_at
-        self._routes = routes
+        self.route_of_node[:] = [routes.get(node, 0) for node in self._nodes]
 
     def _as_wanted(self, written: Sequence[Any]) -> Request:
         """Another release may have asked the same slices for other measurements. A report names its own."""
@@ -174,10 +174,11 @@ class Playback(Controller):
     def _split_rates(self, rates: Sequence[Sequence[Any]]) -> None:
         planner = self.network.planner
         recorded, of_uplink = planner.targets[: len(rates)], planner.targets[len(rates) :]
-        planner.targets = [
+        own = [
             target._replace(guaranteed=guaranteed, maximum=np.inf if maximum is None else maximum)
             for target, (guaranteed, maximum) in zip(recorded, rates, strict=True)
-        ] + of_uplink  # which the first recordings lack
+        ]
+        planner.aim_at(own + of_uplink)  # the first recordings lack the uplink's
 
 
 def _requests(controls: Iterable[Control]) -> Iterable[tuple[str, e2ap.ControlRequest]]:

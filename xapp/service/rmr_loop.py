@@ -8,13 +8,13 @@ from collections.abc import Callable
 
 from xapp.control.actions import SendControl, Subscribe, Unsubscribe
 from xapp.control.controller import UPKEEP_EVERY, Controller
-from xapp.ric.rmr import Message, MessageType, answer_health_check
+from xapp.ric.rmr import Message, MessageType, Reports, answer_health_check
 from xapp.web.view import View
 
 log = logging.getLogger(__name__)
 
-_LULL_MARGIN = 0.012  # before the next reports are due
-_LONGEST_WAIT_FOR_LULL = 0.1  # nodes that report out of step leave no lull
+_LULL = 0.002  # seconds before a round in which no other work begins
+_LONG_TURN, _LONGEST_REST = 0.05, 0.25
 _FLUSH_EVERY = 64  # controls: the first leave while the last are still being framed
 
 
@@ -33,8 +33,7 @@ class RmrLoop:
         self._timer: asyncio.Handle | None = None
         self._timer_due = math.inf
         self._running = False
-        self._mark = self._last_report = self._decoding = 0.0
-        self._burst_began = -math.inf
+        self._not_before = self._mark = self._last_report = self._decoding = 0.0
         self._planned = False
 
     def start(self) -> None:
@@ -48,13 +47,7 @@ class RmrLoop:
     def receive(self, message: Message) -> None:
         mtype, now = message.mtype, time.monotonic()
         if mtype == MessageType.RIC_INDICATION:
-            if not self.controller.is_gathering:
-                self._burst_began = now
-            self.controller.take_indication(message.meid, message.payload, now)
-            self._last_report = now
-            self._decoding += time.monotonic() - now
-            if self.controller.due < self._timer_due:
-                self.wake()
+            self._take_reports(now, self.controller.take_indication, message.meid, message.payload)
         elif mtype in (MessageType.RIC_CONTROL_ACK, MessageType.RIC_CONTROL_FAILURE):
             self.controller.take_answer(message.meid, message.payload, now)
         elif mtype == MessageType.A1_POLICY_REQ:
@@ -62,31 +55,41 @@ class RmrLoop:
         elif mtype == MessageType.RIC_HEALTH_CHECK_REQ:
             answer_health_check(self.view.endpoint, message, "" if self.view.ready else "not ready")
 
+    def receive_reports(self, reports: Reports) -> None:
+        self._take_reports(time.monotonic(), self.controller.take_indications, *reports)
+
     def wake(self, due: float | None = None) -> None:
         """Poll when the core is due. Even at once, that is after the messages already read."""
         if self._timer:
             self._timer.cancel()
         self._timer_due = self.controller.due if due is None else due
-        delay = self._timer_due - time.monotonic()
+        delay = max(self._timer_due, self._not_before) - time.monotonic()
         self._timer = (
             self._loop.call_later(delay, self._poll) if delay > 0 else self._loop.call_soon(self._poll)
         )
 
     async def lull(self) -> None:
-        give_up = time.monotonic() + _LONGEST_WAIT_FOR_LULL
+        """Returns once the reports that have come are read, and a round that was about to begin has run."""
         await asyncio.sleep(0)
-        while (now := time.monotonic()) < give_up:
-            period = self.controller.period
-            near = abs(now - self._burst_began - period) < min(_LULL_MARGIN, period / 4)
-            if not (near or self.controller.is_gathering):
-                return
-            await asyncio.sleep(0.004)
+        if (wait := self.controller.next_round - time.monotonic()) < _LULL:
+            await asyncio.sleep(max(wait, 0) + 1e-4)
+
+    def _take_reports(self, now: float, take: Callable[..., None], *reports: object) -> None:
+        take(*reports, now)
+        self._last_report = now
+        self._decoding += time.monotonic() - now
+        if self.controller.due < self._timer_due:
+            self.wake()
 
     def _poll(self) -> None:
         if not self._running:
             return
+        began = time.monotonic()
         try:
             self._act()
+            # After a long turn, reports are waiting to be read, or their cells would seem to be silent.
+            took = (now := time.monotonic()) - began
+            self._not_before = now + min(took, _LONGEST_REST) if took > _LONG_TURN else 0.0
             self.wake()
         except Exception:
             log.exception("the control loop failed, and goes on")

@@ -64,9 +64,21 @@ class Api(Component):
             ("GET", "components", self._components),
             ("POST", "components/{name}/{action}", self._act_on_component),
             ("GET", "subscriptions", self._subscriptions),
+            ("GET", "reports", self._reports),
             ("GET", "alarms", self._alarms),
         ):
-            yield web.route(method, f"/sim/v1/{path}", functools.partial(_answer, handler))
+            yield web.route(method, f"/sim/v1/{path}", functools.partial(self._answer, handler))
+
+    async def _answer(
+        self, handler: Callable[[web.Request], Awaitable[Any]], request: web.Request
+    ) -> web.Response:
+        self._ric.e2term.catch_up()
+        try:
+            return web.json_response(await handler(request))
+        except SlicemapError as error:
+            return web.json_response(
+                {"error": str(error)}, status=400 if isinstance(error, InputError) else 500
+            )
 
     def _mark(self) -> None:
         self._since = time.monotonic(), time.process_time()
@@ -85,7 +97,7 @@ class Api(Component):
             **self.tally,
             "seconds": round(time.monotonic() - began, 3),
             "cpu_seconds": round(time.process_time() - cpu, 3),
-            "loop_ms": self._ric.e2term.loop_times.summary(),
+            **self._ric.e2term.loop_times.summary(),
             **self._traffic(uplink=False),
             "uplink": self._traffic(uplink=True),
             "cells": len(self._network.cells),
@@ -185,6 +197,9 @@ class Api(Component):
             for name, rest in self._ric.submgr.rest.items()
         }
 
+    async def _reports(self, request: web.Request) -> object:
+        return [{"node": report.node, "pdu": report.pdu.hex()} for report in self._ric.e2term.last_reports]
+
     async def _alarms(self, request: web.Request) -> object:
         return {"active": list(self._ric.alarms.active.values()), "history": list(self._ric.alarms.history)}
 
@@ -196,13 +211,6 @@ class Api(Component):
             return name
         mcc, mnc, sst, sd = match.groups()
         return SliceKey(Plmn(mcc, mnc), Snssai.of(int(sst), int(sd, 16) if sd else None))
-
-
-async def _answer(handler: Callable[[web.Request], Awaitable[Any]], request: web.Request) -> web.Response:
-    try:
-        return web.json_response(await handler(request))
-    except SlicemapError as error:
-        return web.json_response({"error": str(error)}, status=400 if isinstance(error, InputError) else 500)
 
 
 async def _read(request: web.Request, model: type[Parsed]) -> Parsed:

@@ -8,23 +8,29 @@ import asyncio
 import collections
 import contextlib
 import errno
+import itertools
 import os
 import socket
 import threading
 import time
 
+import numpy as np
+
 from xapp.errors import InputError, quote
 from xapp.ric.address import free_port, split_address
 from xapp.ric.rmr.binding import LONGEST_MEID, NO_WORMHOLE, OK, SOCKET_FULL, Binding, Buffer
 from xapp.ric.rmr.frames import SOURCE_SIZE, FrameError, check_message
-from xapp.ric.rmr.message import Message
+from xapp.ric.rmr.message import Message, Reports
 from xapp.ric.rmr.transport import (
     CONNECT_TIMEOUT,
     MAX_BACKLOG,
     MAX_PEERS,
+    READ_REST,
     REDIAL_PAUSE,
     Handler,
     Ledger,
+    ReadPace,
+    ReportHandler,
     cannot_listen,
     linger,
     log,
@@ -48,14 +54,16 @@ class _Peer:
 
 
 class LibrmrTransport:
-    def __init__(self, handler: Handler, ledger: Ledger) -> None:
+    def __init__(self, handler: Handler, ledger: Ledger, on_reports: ReportHandler | None = None) -> None:
         self._binding = Binding()
-        self._handler, self._ledger = handler, ledger
+        self._handler, self._on_reports, self._ledger = handler, on_reports, ledger
         self._peers: dict[str, _Peer] = {}
         self._queue_lock, self._open_lock = threading.Lock(), threading.Lock()
         self._handled: tuple[str, Buffer] | None = None  # the sender and buffer of the message in hand
         self._garbage = 0  # frames in a row
         self._ready_fd: int | None = None
+        self._pace = ReadPace()
+        self._rest: asyncio.TimerHandle | None = None
 
     async def listen(self, name: str, bind: str, port: int) -> int:
         self._loop = asyncio.get_running_loop()
@@ -120,6 +128,8 @@ class LibrmrTransport:
         if self._ready_fd is None:
             return
         self._loop.remove_reader(self._ready_fd)
+        if self._rest:
+            self._rest.cancel()
         await linger(lambda: any(peer.busy for peer in self._peers.values()))
         self._ready_fd = None
         self._binding.close()
@@ -129,15 +139,26 @@ class LibrmrTransport:
         # came before the descriptor was made has none. So take one count here, and go by the ring.
         with contextlib.suppress(BlockingIOError):
             os.eventfd_read(ready_fd)
+        parts: list[bytes] = []  # the node name and the payload of each indication
         for _ in range(_BURST):
             buffer = self._binding.receive()
             if buffer is None:
                 break
-            self._handle(buffer)
+            if self._on_reports and (report := self._binding.take_report(buffer)):
+                parts += report
+                self._garbage, self._ledger.problem = 0, ""
+            else:
+                self._handle(buffer)
         else:
             os.eventfd_write(ready_fd, 1)  # come back for the rest
             if lost := self._binding.drops() - self._ledger.counters.receive_overflow:
                 self._ledger.fault("receive_overflow", "librmr's receive ring is full", lost)
+        if parts and self._on_reports:
+            self._ledger.deliver_reports(self._on_reports, _batch_of(parts))
+            if self._pace.calls_for_rest(len(parts) // 2, time.monotonic()):
+                loop = self._loop
+                loop.remove_reader(ready_fd)
+                self._rest = loop.call_later(READ_REST, loop.add_reader, ready_fd, self._drain, ready_fd)
 
     def _handle(self, buffer: Buffer) -> None:
         message = self._binding.read(buffer)
@@ -219,6 +240,11 @@ class LibrmrTransport:
         self._ledger.fault(
             "unreachable", f"cannot send to {quote(peer.address)} (state {state})", 1 + len(lost)
         )
+
+
+def _batch_of(parts: list[bytes]) -> Reports:
+    bounds = np.array([0, *itertools.accumulate(map(len, parts))], np.int64)
+    return Reports(b"".join(parts), bounds.repeat(2)[1:-1].reshape(-1, 4))
 
 
 def _unshared_port(family: socket.AddressFamily, host: str, port: int) -> int:

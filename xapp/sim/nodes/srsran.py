@@ -12,7 +12,6 @@ from xapp.e2.errors import DecodeError
 from xapp.e2.ids import CellKey, FunctionName, Plmn, SliceKey, UeId
 from xapp.e2.quota import Quota
 from xapp.sim.cell import Cell
-from xapp.sim.fluid import Flow
 from xapp.sim.nodes.base import (
     KPM_FUNCTION,
     Abort,
@@ -98,9 +97,6 @@ class SrsranNode(Node):
         self.metrics.forget(ue)
         self._reschedule(ue.cell)
 
-    def uplink(self, cell: Cell, key: SliceKey) -> Flow:
-        return cell.uplink.flow(key)
-
     def control(self, pdu: bytes, now: float, sender: str = "") -> list[Uplink]:
         """What comes while the agent's queue is full is dropped, unanswered."""
         if len(self._queued) == _MOST_QUEUED and 0 <= milliseconds(now) - self._queued[0] < _BUSY_MS:
@@ -112,7 +108,7 @@ class SrsranNode(Node):
     def _advance(self, now_ms: float) -> list[Uplink]:
         self._silence_empty_slices()
         sent, period = [], self.metrics.period_ms
-        while (due := (self._measured_ms // period + 1) * period) <= now_ms:
+        while (due := self.next_tick(self._measured_ms, period)) <= now_ms:
             sent += super()._advance(due - _INSTANT_MS)
             for cell in self.cells.values():
                 cell.run_until(due)
