@@ -95,9 +95,8 @@ class LendingMap(_Map):
         )
 
     def renewal(self, epoch: int) -> Parts:
-        return slice_map.MapEncoder(self._site.key, ()).encode_renewal(
-            epoch, round(self._site.lifetime * 1000)
-        )
+        encoder = self._made if self._numerologies else slice_map.MapEncoder(self._site.key, ())
+        return encoder.encode_renewal(epoch, round(self._site.lifetime * 1000))
 
 
 class HardMap(_Map):

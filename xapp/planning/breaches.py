@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from xapp.errors import quote
+from xapp.planning.evidence import evidence_in
 from xapp.planning.network import Way
 from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, named_kind, rate_in_words
 from xapp.planning.room import Lever
-from xapp.planning.tables import Flags, all_slices
-from xapp.planning.thresholds import CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
+from xapp.planning.tables import Flags
+from xapp.planning.thresholds import NOISE
 from xapp.planning.validation import Doubt
 from xapp.policies.intent import RateTarget
 
@@ -24,62 +25,30 @@ class Breaches:
         self._way, self._steered = way, steered
         self._obstacle: Obstacle = lambda index, kind: obstacle(index, named_kind(way.intent, kind))
         link = way.link
-        terms, held, load, validity = link.terms, link.held, link.load, link.validity
+        validity = link.validity
         self._begun, self._measured = validity.doubt[:, 0] != Doubt.UNHEARD, validity.is_believed[:, 0]
         if way.intent.is_uplink:  # a node that takes no uplink shares may never report on the uplink
             self._begun |= has_node & (link.rooms.lever[:, 0] == Lever.NONE)
         self.silent: Flags = validity.doubt[:, 0] == Doubt.SILENT
-        watched = steered[:, None] & validity.is_sound  # it is helped as soon as it needs it
-        slack = np.maximum(link.rooms.step, SHARE_TOLERANCE)
-        # No tolerance excuses getting nothing.
-        least, least_dedicated = (
-            np.maximum(each - slack, each / 100) for each in (terms.minimum, terms.dedicated)
-        )
-        beyond_others = 1 - all_slices(held.allowed) + held.allowed
-        secured = np.maximum(held.first_call, np.minimum(held.allowed, beyond_others))
-        self._hides_queue = (load.served_bits > 0) & ~(load.learnt | load.tells_offer | steered[:, None])
-        self._others = load.least_used_by_others
-        # With less than one UE waiting on average, the queue was empty at times.
-        queues = load.queueing & ~(load.active_ues < FULL)
-        is_full = all_slices(np.maximum(load.most_used, held.unlent)) + load.unlisted >= FULL
-        is_held_back = load.capped | is_full | (held.allowed < least)
-        # A queue that a burst left is no evidence against a node that has agreed to the minimum.
-        grows = queues & ~(load.offered_bits <= load.served_bits * (1 + NOISE))
-        # Nor is a guess at its part of the cell's total.
-        grows &= (load.counted_tiles >= 0) | (1 - self._others < least) | (load.served_bits == 0)
-        is_starved = np.where(secured < least, load.saturated & is_held_back, grows)
-        is_starved &= load.most_used < least
-        unheld = {
-            "dedicated": np.maximum(held.unlent, beyond_others) < least_dedicated,
-            "minimum": ~watched & (secured < least),
-            "maximum": held.allowed > terms.maximum + slack,
-            "delay": held.gap > terms.max_gap,
-            "removal": held.allowed > 0,
-        }
-        self._shown = {
-            "dedicated": self._others > 1 - terms.dedicated + slack,
-            "minimum": is_starved,
-            "maximum": load.least_used > terms.maximum + slack,
-            "delay": queues & ~self._sends_more_than_agreed(),
-            "removal": (validity.missed_reports < CONVINCING_REPORTS)
-            & (load.served_bits > load.bits_per_tile),
-        }
-        self._is_certain = {
-            kind: unheld[kind] & self._begun[:, None] | self._shown[kind] & self._measured[:, None]
-            for kind in unheld
-        }
+        self._evidence = evidence_in(link, steered)
+        self._shown: dict[str, Flags] = {}  # by kind, once `in_cells` has been asked
+        self._is_certain: dict[str, Flags] = {}
 
     def in_cells(self, kind: str) -> Flags:
         """[cell, slice], whether or not the promise was made there."""
+        shown = getattr(self._evidence, f"{kind}_shown") & self._measured[:, None]
+        self._shown[kind] = shown & ~self._sends_more_than_agreed() if kind == "delay" else shown
+        unheld = getattr(self._evidence, f"{kind}_unheld") & self._begun[:, None]
+        self._is_certain[kind] = unheld | self._shown[kind]
         # A node that has fallen silent may have restarted, and lost its rules.
         return np.asarray(self._is_certain[kind] | self.silent[:, None])
 
     def in_words(self, kind: str, index: int, column: int) -> BrokenPromise:
         way, findings = self._way, []
-        if self._shown[kind][index, column] and self._measured[index]:
+        if self._shown[kind][index, column]:
             used = way.link.load.used[index, column]
             evidence = {
-                "dedicated": f"other slices use {self._others[index, column]:.0%}",
+                "dedicated": f"other slices use {self._evidence.used_by_others[index, column]:.0%}",
                 "minimum": f"it gets {used:.0%}, and would use more",
                 "delay": "more traffic comes than it can be served, and queues",
             }
@@ -97,7 +66,7 @@ class Breaches:
                 (
                     "guarantee",
                     self._short_of_guarantee,
-                    unheard | (seen & self._hides_queue[:, target.column]),
+                    unheard | (seen & self._hides_queue(target.column)),
                 ),
                 ("rate_cap", self._over_maximum, unheard),
             )
@@ -107,13 +76,19 @@ class Breaches:
                     verdict = "is not kept" if is_sure else "may not be kept"
                     yield broken_rate(self._way.intent, kind, target.policy, verdict, why), target
 
+    def _hides_queue(self, s: int) -> Flags:
+        load = self._way.link.load
+        return np.asarray(
+            (load.served_bits[:, s] > 0) & ~(load.learnt[:, s] | load.tells_offer[:, s] | self._steered)
+        )
+
     def _served(self, target: RateTarget) -> float:
         served = self._way.link.load.served_bits
         return float(np.nansum(served[target.cells & self._measured, target.column]))
 
     def _sends_more_than_agreed(self) -> Flags:
         """A delay bound holds only within the guaranteed rate, if there is one (TS 23.501, 5.7.3.4)."""
-        beyond = np.zeros(self._others.shape, np.bool_)
+        beyond = np.zeros(self._evidence.used_by_others.shape, np.bool_)
         for target in self._way.targets:
             if target.guaranteed and self._served(target) >= (1 - NOISE) * target.guaranteed:
                 beyond[target.cells, target.column] = True

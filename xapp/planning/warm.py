@@ -3,6 +3,7 @@
 import numpy as np
 
 from xapp.planning.direction import Direction
+from xapp.planning.evidence import evidence_in
 from xapp.planning.interference import Interference
 from xapp.planning.rates import pack
 from xapp.planning.room import Lever
@@ -22,4 +23,5 @@ def warm_up_sharing() -> None:
     link.spread_rates(pack([]))
     link.share(rows)
     link.limit(np.zeros(1, np.bool_), rows, np.ones(1), 1.0, link)
+    evidence_in(link, np.zeros(1, np.bool_))
     share_out([np.ones((1, 1))])

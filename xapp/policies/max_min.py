@@ -10,7 +10,8 @@ from xapp.policies.intent import RateTarget
 
 Floats = NDArray[np.float64]
 
-_HALVINGS = 64  # enough for weights that are nine orders of magnitude apart
+_PRECISION = 1e-13
+_MOST_STEPS = 128  # halving alone would do for weights that are nine orders of magnitude apart
 
 
 def share_out(tiers: Sequence[ArrayLike], weights: ArrayLike = 1.0, total: ArrayLike = 1.0) -> Floats:
@@ -45,23 +46,35 @@ def hand_out(given: Floats, tiers: Floats, weights: Floats, total: float) -> Non
     for s in range(len(given)):
         given[s] = 0.0
     for tier in range(len(tiers)):
-        asked = low = high = 0.0
+        asked = 0.0
         for s in range(len(given)):
             asked += max(given[s], tiers[tier, s])
-        if asked <= total:
-            for s in range(len(given)):
-                given[s] = max(given[s], tiers[tier, s])
-            continue
+        level = np.inf if asked <= total else _level(given, tiers[tier], weights, total)
         for s in range(len(given)):
-            high = max(high, min(tiers[tier, s], total) / weights[s])
-        for _ in range(_HALVINGS):
-            level, used = (low + high) / 2, 0.0
-            for s in range(len(given)):
-                used += max(given[s], min(level * weights[s], tiers[tier, s]))
-            low, high = (level, high) if used <= total else (low, level)
+            given[s] = max(given[s], min(level * weights[s], tiers[tier, s]))
+        if asked > total:
+            return
+
+
+@helper
+def _level(given: Floats, claims: Floats, weights: Floats, total: float) -> float:
+    """What each unit of weight gets when the total is used up, by Newton's steps within a shrinking range."""
+    level = low = high = 0.0
+    aim = total * (1 - 2 * _PRECISION)  # so that rounding never hands out more than there is
+    for s in range(len(given)):
+        high = max(high, min(claims[s], total) / weights[s])
+    for _ in range(_MOST_STEPS):
+        used = rising = 0.0
         for s in range(len(given)):
-            given[s] = max(given[s], min(low * weights[s], tiers[tier, s]))
-        return
+            part = level * weights[s]
+            used += max(given[s], min(part, claims[s]))
+            rising += weights[s] if given[s] <= part < claims[s] else 0.0
+        if abs(used - aim) <= _PRECISION * total or high <= low:
+            return level
+        low, high = (level, high) if used < aim else (low, level)
+        step = level + (aim - used) / rising if rising else low
+        level = step if low < step < high else (low + high) / 2
+    return low
 
 
 def spread(rate: float, least: Floats, most: Floats) -> Floats:

@@ -49,7 +49,7 @@ def _lay_out(
 ) -> float:
     """Returns what the slices lack, in parts of the cell. A second pass makes up for what the SSB takes."""
     lacking = 0.0
-    for final in range(band.ssb[0, 1] == band.ssb[0, 0], 2):
+    for final in range(int(band.ssb[0, 1] == band.ssb[0, 0]), 2):
         choose_widths(band, slices, pattern, cell, strips, full)
         choose_channels(band, slices, pattern, cell, strips)
         for strip in range(strips):
