@@ -172,6 +172,7 @@ class Controller:
 
     def take_indication(self, node: str, payload: bytes, now: float) -> None:
         self._take_any(node, payload, now)
+        self.due = min(self.due, self.next_round)
 
     def take_indications(self, data: bytes, spans: Spans, now: float) -> None:
         """As `take_indication` for each, and much faster. One that raises costs no other its turn."""
@@ -216,7 +217,6 @@ class Controller:
 
     def _take_any(self, node: str, payload: bytes, now: float) -> None:
         self.reports[self.intake.take(node, payload, now, self.unix_offset)] += 1
-        self.due = min(self.due, self.next_round)
 
     def _run_round(self, rows: Indices, cause: str, now: float, actions: list[Action]) -> None:
         self.network.stirred[rows] = False

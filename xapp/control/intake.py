@@ -21,11 +21,11 @@ from xapp.control.usual_reports import CLOCK_EVERY, NAME_BYTES, TEMPLATE_FIELDS,
 from xapp.e2 import e2ap
 from xapp.e2.asn.bits import FRAGMENT
 from xapp.e2.errors import DecodeError
-from xapp.nodes.dialect import Dialect
+from xapp.jit import kernel
 from xapp.nodes.feed import Feed
-from xapp.nodes.freshness import FRESH, FRESHNESS, OUTCOMES, checksum_of, judge, new_freshness
+from xapp.nodes.freshness import FRESH, FRESHNESS, OUTCOMES, checksum_of, judge
 from xapp.nodes.layout import BALANCE, ENTRY, Template, write_record
-from xapp.nodes.records import gather_records
+from xapp.nodes.records import Records, gather_records
 
 log = logging.getLogger(__name__)
 
@@ -127,8 +127,10 @@ class Intake:
         if feed is None:  # it only routes the answer to a release
             return "unmatched"
         header, message, sequence = report.header, report.message, report.sequence
-        checksum = checksum_of(message, 0, len(message), checksum_of(header, 0, len(header), report.instance))
-        judged = judge(feed.freshness, report.instance, -1 if sequence is None else sequence, checksum, now)
+        number = -1 if sequence is None else sequence
+        judged = _judge(
+            self._arrays.freshness, subscription.row, report.instance, number, header, message, now
+        )
         if judged != FRESH:
             return OUTCOMES[judged]
         outcome = self._read(subscription.row, feed, message)
@@ -136,7 +138,7 @@ class Intake:
         for cell in () if feed.is_uplink else cells:
             if outcome == "fresh":
                 self._network.heard_at[cell.index] = now
-            if cell.dialect and feed.freshness["count"] % CLOCK_EVERY == 1:
+            if cell.dialect and cell.dialect.hears and feed.freshness["count"] % CLOCK_EVERY == 1:
                 cell.dialect.hear(header, now + unix_offset, gathering.period)
             source = cell.feeds.index(feed)
             due = hear(gathering.sources, gathering.groups, cell.index, source, gathering.period, now)
@@ -145,6 +147,8 @@ class Intake:
 
     def take_usual(self, data: bytes, spans: Spans, first: int, now: float, counts: Counter[str]) -> int:
         """From the `first` of these reports on. Returns the first that is left for `take`."""
+        if len(self._pools.places) == 1:  # no feed has a template, as where all nodes report by UE
+            return first
         gathering = self._network.gathering
         left, due = usual_reports.take_usual(data, spans, first, self._arrays, now)
         if left > first:
@@ -225,9 +229,17 @@ class Intake:
                 feed.write_pace()
 
 
+@kernel
+def _judge(
+    freshness: Records, row: int, instance: int, sequence: int, header: bytes, message: bytes, now: float
+) -> int:
+    checksum = checksum_of(message, 0, len(message), checksum_of(header, 0, len(header), instance))
+    return judge(freshness[row], instance, sequence, checksum, now)
+
+
 def _to_cell(feed: Feed, cell: Cell, row_of: dict[Feed | None, int]) -> Sequence[int]:
     """The fields of WIRING from `cell` to `next_balance`."""
-    samples_clock = bool(cell.dialect) and type(cell.dialect).hear is not Dialect.hear  # type: ignore[union-attr]
+    samples_clock = bool(cell.dialect and cell.dialect.hears)
     first = following = -1
     if feed.sites[0].capabilities.asks_for_whole_cell:
         rows = [row_of[each] for each in cell.feeds if each.is_uplink == feed.is_uplink and each in row_of]
@@ -242,7 +254,7 @@ def warm_up() -> None:
     hear(gathering.sources, gathering.groups, 0, 0, 1.0, 0.0)
     gathering.recount()
     gathering.close_due(1.0)
-    judge(new_freshness(1.0), 0, 0, checksum_of(b"", 0, 0, 0), 0.0)
+    _judge(np.ones(1, FRESHNESS), 0, 0, 0, b"", b"", 0.0)
     entries, wiring, balances = np.zeros(0, ENTRY), np.zeros(1, WIRING), np.zeros(1, BALANCE)
     wiring["first_balance"] = -1
     write_record(values[0], entries, values[0], balances[0])

@@ -31,6 +31,7 @@ class Dialect:
     cannot_fit = ""  # why its controls would be too large to arrive, so that it gets none
     most_in_flight = 0  # parts that the node can queue; 0 for any number
     stall_hint = ""  # the likely cause, if a slice is served nothing under a limit
+    hears = False  # it wants the header of a report now and then
     may_miss = False  # the last parts are for UEs that may have gone, so a refusal is no failure
 
     def __init__(self, site: Site) -> None:
@@ -79,4 +80,4 @@ class Dialect:
         return Verdict()
 
     def hear(self, header: bytes, unix_time: float, period: float) -> None:
-        """Now and then, the header of a report that has just come."""
+        """If it `hears`, the header of a report that has just come."""

@@ -103,6 +103,7 @@ class HardMap(_Map):
     """For a DU that states no capabilities: a slice has its rectangles alone, until the next map."""
 
     trouble = "its node cannot lend: a slice is held to its own rectangles, even in an empty cell"
+    hears = True
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)

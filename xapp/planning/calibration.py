@@ -22,18 +22,22 @@ class Calibration(Records):
 
 @kernel
 def interpret(reports: Cells, rows: Indices, calibration: Cells, last_load: Cells, rooms: Cells) -> bool:
-    """Fill in what each slice was served and used. True if some node counts PRBs only as a total."""
+    """Fill in what each slice was served and used. True if some cell `has_only_total`."""
     has_totals = False
     for k, row in enumerate(rows):
-        full, is_sum = rooms[row, 0].tiles * calibration[row, 0].full_reading, reports[k, 0].throughput_is_sum
-        has_totals |= reports[k, 0].cell_tiles >= 0
+        cell, full, is_idle = reports[k, 0], rooms[row, 0].tiles * calibration[row, 0].full_reading, True
         for s in range(reports.shape[1]):
             report = reports[k, s]
-            report.served = _served_bits(report, is_sum, calibration[row, s], last_load[row, s].saturated)
+            is_idle &= not (report.throughput > 0 or report.queue_stands >= 0)
+            report.served = _served_bits(
+                report, cell.throughput_is_sum, calibration[row, s], last_load[row, s].saturated
+            )
             count, least = report.used_tiles, report.used_tiles - report.tiles_below
             report.least_used = 0.0 if least < 0 else least / full
             report.most_used = (count + report.tiles_above * (count > 0 or report.served > 0)) / full
             report.used, report.is_sure = (report.least_used + report.most_used) / 2, least > 0
+        cell.has_only_total = cell.cell_tiles >= 0 and not is_idle
+        has_totals |= cell.has_only_total
     return has_totals
 
 

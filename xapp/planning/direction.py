@@ -118,16 +118,9 @@ class Direction:
         """Fill in the usage of the cells whose node counts PRBs only as a total."""
         slices = self.terms.present.shape[1]
         whole = Reports.over(reports, slices)
-        if len(
-            chosen := np.flatnonzero((whole.cell_tiles[:, 0] >= 0) & self.validity.fresh[rows].any(axis=1))
-        ):
-            cells, measured = rows[chosen], whole[chosen]
-            inputs = (
-                self.load[cells],
-                self.terms[cells],
-                self.held[cells],
-                InEffect.over(limits, slices)[chosen],
-            )
+        if len(chosen := np.flatnonzero(whole.has_only_total[:, 0] & self.validity.fresh[rows].any(axis=1))):
+            cells, measured, in_effect = rows[chosen], whole[chosen], InEffect.over(limits, slices)[chosen]
+            inputs = self.load[cells], self.terms[cells], self.held[cells], in_effect
             scale = self.rooms.tiles[cells], self.calibration.full_reading[cells]
             self.uncertainty[cells] = apportion(self.uncertainty[cells], measured, *inputs, *scale)
             whole[chosen] = measured

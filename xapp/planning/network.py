@@ -28,7 +28,7 @@ from xapp.plugins.plugin import Advisers
 from xapp.policies.intent import Intent, RateTarget
 from xapp.policies.types import PolicyId
 
-_SECONDS_A_CELL, _SECONDS_OF_TURNS = 1e-6, 2.5e-3
+_SECONDS_A_CELL, _SECONDS_OF_TURNS = 1e-6, 5e-3
 
 RateId = tuple[PolicyId, bool]  # and whether it is of the uplink
 

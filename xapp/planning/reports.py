@@ -36,6 +36,7 @@ class Reports(Records):
     least_used: Floats = per_slice(np.nan)
     most_used: Floats = per_slice(np.nan)
     is_sure: Flags = per_slice(False)  # enough to learn the slice's bits per tile from
+    has_only_total: Flags = per_cell(False)  # of its PRBs, and may have traffic among which to apportion that
 
 
 _REPORT = Reports.record_type()

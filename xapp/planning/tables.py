@@ -73,8 +73,9 @@ class Records(Table):
     A cell's own fields are in the record of its first slice. Only `blank` and `over` make `records`.
     """
 
-    __slots__ = ("records",)
+    __slots__ = ("records", "slices")
     records: Cells
+    slices: int
 
     @classmethod
     def blank(cls, cells: int, slices: int) -> Self:
@@ -87,17 +88,26 @@ class Records(Table):
 
     @classmethod
     def over(cls, records: Cells, slices: int) -> Self:
-        widths = (
-            (each.name, slices if each.metadata["slice_axes"] else 1) for each in dataclasses.fields(cls)
-        )
-        table = cls(*[records[name][:, :width] for name, width in widths])
-        table.records = records
+        of_slices, of_cell = records[:, :slices], records[:, :1]
+        table = cls(*[(of_slices if is_of_slice else of_cell)[name] for name, is_of_slice in _names(cls)])
+        table.records, table.slices = records, slices
         return table
+
+    def __getitem__(self, rows: Rows) -> Self:
+        if isinstance(rows, slice) or rows.dtype != np.intp or not hasattr(self, "records"):
+            return super().__getitem__(rows)
+        return self.over(self.records.take(rows, axis=0), self.slices)  # much faster than field by field
 
     @classmethod
     def record_type(cls) -> np.dtype[Any]:
         found: np.dtype[Any] = _blank_record(dataclasses.fields(cls)).dtype
         return found
+
+
+@functools.cache
+def _names(kind: Any) -> list[tuple[str, bool]]:
+    """Of a table's fields, and whether each is of a slice."""
+    return [(each.name, bool(each.metadata["slice_axes"])) for each in dataclasses.fields(kind)]
 
 
 @functools.cache
