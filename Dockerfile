@@ -1,4 +1,4 @@
-# docs/deployment.md explains this image. O-RAN SC publishes RMR for amd64 only.
+# docs/how-to/deploy.md explains this image. O-RAN SC publishes RMR for amd64 only.
 ARG PYTHON_IMAGE=python:3.11-slim-bookworm
 
 FROM ${PYTHON_IMAGE} AS base

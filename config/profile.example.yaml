@@ -1,4 +1,4 @@
-# A profile for `slicemap allocate`. The format is in docs/allocation.md.
+# A profile for `slicemap allocate`. The format is in docs/reference/formats.md.
 grid:
   channels: 52 # of 180 kHz each: a 10 MHz carrier
   slots: 40 # ticks of 0.25 ms: one frame

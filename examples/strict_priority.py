@@ -1,4 +1,4 @@
-"""A sharing rule: after the promises, the heaviest slice takes all that it needs, then the next."""
+"""A sharing rule: after the guarantees, the heaviest slice takes all that it needs, then the next."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-# docs/deployment.md describes these values. All objects go into the namespace ricxapp, where the RIC expects xApps.
+# docs/how-to/deploy.md describes these values. All objects go into ricxapp, the RIC's namespace for xApps.
 
 # The name that the platform routes by. Shards add -0, -1, ..., and a standby adds -standby.
 name: slicemap

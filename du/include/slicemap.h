@@ -1,4 +1,4 @@
-/* The DU's half of the slice-map service model: see docs/du.md, and docs/slice-map.md for the rules.
+/* The DU's half of the slice-map service model: see docs/internals/du-library.md, and slice-map.md there.
  *
  * One thread at a time makes the calls under "E2". One thread at a time for each cell makes those under
  * "Scheduler", which never lock, wait or allocate. The two sides may run at once.

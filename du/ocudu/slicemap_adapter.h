@@ -1,4 +1,4 @@
-// What OCUDU calls to take slice maps: docs/ocudu-adapter.md says from where.
+// What OCUDU calls to take slice maps: docs/internals/ocudu-adapter.md says from where.
 #pragma once
 
 #include <vector>

@@ -46,7 +46,7 @@ def test_protection_beats_static_priority_and_hard_maps_cost_everyone(tmp_path, 
     ]
     assert sum(map(float, served)) == pytest.approx(float(rows["none", "overload_total_mbps"]["mean"]), 1e-3)
     printed = " ".join(capsys.readouterr().out.split())
-    assert "embb floods 14 cells. The victim is premium in the other 7" in printed
+    assert "embb overloads 14 cells. The protected slice is premium, measured in the other 7" in printed
     assert re.search(
         r"tuned link adaptation.* Protection [^:]* on this network.*static priority[^:]*%\.$", printed
     )
@@ -128,7 +128,7 @@ def test_one_cell_has_no_flood_and_says_so(tmp_path, capsys):
     rows = compare(tmp_path, "--cells=1", "--seeds=1", "--seconds=1", "--designs=none")
     assert ("none", "victim_mbps") not in rows
     printed = capsys.readouterr().out
-    assert "There is no flood" in printed and "stock link adaptation" in printed
+    assert "No single slice is overloaded" in printed and "stock link adaptation" in printed
 
 
 @pytest.mark.parametrize(

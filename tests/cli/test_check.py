@@ -52,7 +52,7 @@ def test_for_each_node_it_says_what_is_offered_used_and_missing_and_sends_nothin
     }
     assert "lacks a slice control" in findings["unserved"]["cell-2"]
     assert "no connected node" in findings["unserved"]["cell-3"]
-    assert "srsRAN applies a quota to one UE only" in capsys.readouterr().out
+    assert "accepts only a quota for each UE" in capsys.readouterr().out
     assert stats["subscriptions_made"] == stats["controls_received"] == 0
 
 
@@ -120,7 +120,7 @@ def test_it_says_what_a_node_cannot_keep_and_finds_oais_node_by_its_gnb_id(tmp_p
     assert findings["nodes"]["gnb_001_001_00000e00"]["cells"] == ["oai"]
     assert "dedicated" in findings["nodes"]["gnbd_001_001_00019b_0"]["cannot_keep"]
     assert any(
-        "share of 5% for slice 'urllc' cannot be kept in cell 'srs'" in each for each in findings["unkept"]
+        "share of 5% for slice 'urllc' cannot be met in cell 'srs'" in each for each in findings["unkept"]
     )
 
 

@@ -71,14 +71,14 @@ def test_on_the_radio_a_policy_gives_the_victim_more_in_the_same_flood():
     assert story["protected"]["victim_mbps"] > 1.2 * story["flood"]["victim_mbps"]
     words = summary_in_words(summary)
     gain = story["protected"]["victim_mbps"] / story["flood"]["victim_mbps"] - 1
-    assert f"In the same flood, protection changed premium's rate by {gain:+.0%}" in words
+    assert f"Under the same overload, protection changed premium's rate by {gain:+.0%}" in words
     assert "served" not in words and "had not settled" in words
 
 
 @pytest.mark.parametrize(
     ("flows", "words"),
     [
-        ([(0, 1), (0, 1)], "embb is not held back"),
+        ([(0, 1), (0, 1)], "embb is not limited"),
         ([(-3, 1), (-6, 1), (0, 1)], "embb is sent with 4.5 dB less power in 2 cells"),
         ([(-3, 1), (0, 0.6)], "less power in 1 cell and kept to 60% of the PRBs in 1 cell"),
     ],

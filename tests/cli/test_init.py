@@ -282,7 +282,7 @@ def test_repeated_sections_are_joined_and_of_two_values_the_first_holds(init):
         "cell_cfg: {slicing: [{sst: 1}, {sst: 2}], channel_bandwidth_MHz: 10, pdsch: {max_rb_size: 20}}\n"
     )
     assert (summary(found), len(found.slices)) == ([("pci-1", 40)], 2)
-    for words in "channel_bandwidth_MHz on line 3 is passed over", "min_rb_size is set", "max_rb_size is set":
+    for words in "channel_bandwidth_MHz on line 3 is ignored", "min_rb_size is set", "max_rb_size is set":
         assert words in notes(text)
 
 
@@ -303,7 +303,7 @@ def test_a_cus_switches_do_not_count_for_its_dus_and_each_du_gets_its_own_name(i
     assert notes(text).count("Set e2.e2sm_kpm_enabled: true") == 2
     for words in (
         "Set gnb_du_id: 1",
-        "hold for the CU alone",
+        "apply to the CU alone",
         "Set e2.bind_addr",
         "36422",
         "olla_cqi_inc_step: 0.02",

@@ -80,7 +80,9 @@ def test_a_renewal_that_loses_a_policy_fails_and_says_where_it_is_saved(capsys, 
         monkeypatch.setattr(Mediator, "delete_type", lose_the_xapp)
         assert main(["policy", "register", "--replace", "--a1", rig.sim.ric["a1"]]) == 1
     (copy,) = tmp_path.glob("slicemap-policies-*")
-    assert f"no longer: 'promise'; the policies of type 20101 are saved in {copy}" in capsys.readouterr().err
+    assert (
+        f"are not now: 'promise'; the policies of type 20101 are saved in {copy}" in capsys.readouterr().err
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -86,7 +86,7 @@ def test_the_examples_comments_are_valid_settings_too(tmp_path):
 
 
 def test_the_manual_names_every_key():
-    schema, manual = Settings.model_json_schema(), (ROOT / "docs/configuration.md").read_text()
+    schema, manual = Settings.model_json_schema(), (ROOT / "docs/reference/configuration.md").read_text()
     keys = {key for model in (schema, *schema["$defs"].values()) for key in model["properties"]}
     assert {key for key in keys if f"`{key}`" not in manual} == set()
 

@@ -153,7 +153,7 @@ def test_a_wrong_clock_costs_no_traffic(kind, ahead):
 def test_a_du_that_cannot_lend_gets_no_map_for_a_pattern_longer_than_a_frame():
     loop = Loop(cells=1, nodes="native-v1", tdd="DDDSUUUU")
     assert served(loop, 0.2, 0.1, 0.1, 0.1) == 1
-    assert "no map of one frame suits its TDD pattern" in loop.troubles()[0].reason
+    assert "its TDD pattern differs between frames" in loop.troubles()[0].reason
 
 
 def test_a_slice_whose_subscription_is_slow_to_come_costs_the_others_no_rules_and_is_served():

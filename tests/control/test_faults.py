@@ -33,7 +33,7 @@ def test_a_control_without_an_answer_is_repeated(loop, fault):
 
 @pytest.mark.parametrize(
     ("fault", "reason"),
-    [("controls_lost", "no answer to a control within 1.5 s"), ("controls_refused", "refused a control: ")],
+    [("controls_lost", "did not answer a control within 1.5 s"), ("controls_refused", "refused a control: ")],
 )
 def test_neighbours_plan_around_the_map_that_a_failing_cell_really_holds(loop, fault, reason):
     before = held(loop, FAULTY)
@@ -144,7 +144,7 @@ def test_an_audit_that_raises_stops_no_control_and_passes_no_policy_for_kept(mon
     assert not loop.put("p", slice={"name": "embb"}, maximum=50)
     assert loop.load(2, 0).run(3).used(1, FAULTY)[0] == pytest.approx(0.5, abs=0.02)
     assert [each.policy.instance_id for each in loop.controller.broken_promises()] == ["p"]
-    assert caplog.text.count("cannot audit the promises") == 1
+    assert caplog.text.count("the SLA terms cannot be checked") == 1
     monkeypatch.undo()
     assert not loop.run(1).controller.broken_promises()
 

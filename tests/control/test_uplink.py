@@ -138,7 +138,7 @@ def test_a_node_that_takes_no_uplink_shares_is_reported_and_keeps_its_downlink_p
     loop = sliced({"minimum": 70}, downlink={"maximum": 30}, nodes=kind).load(3, 0.1, 0)
     assert shares(loop, 3, 3, 0, settle=1.5)[0] < 0.55
     assert list(broken(loop)) == ["uplink_minimum"]
-    assert broken(loop)["uplink_minimum"].endswith("its node takes no shares for the uplink")
+    assert broken(loop)["uplink_minimum"].endswith("its node does not accept uplink shares")
     assert loop.used(1, CELL) == pytest.approx([0.3, 0.1, 0], abs=0.025)
 
 

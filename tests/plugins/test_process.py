@@ -45,7 +45,7 @@ def test_a_hanging_plugin_is_left_behind_then_killed_and_started_again(monkeypat
     assert plugin.ask(CLUSTER, CLAIMS) is None
     assert (
         plugin.trouble
-        == "the sharing rule samples.py:Spins overran its budget of 50 ms; the built-in one stands in"
+        == "the sharing rule samples.py:Spins overran its budget of 50 ms; the built-in one is used instead"
     )
     eventually(lambda: plugin.ask(CLUSTER, CLAIMS) is None and "hung" in plugin.trouble)
     second = plugin._runner._child.pid
@@ -137,7 +137,7 @@ def test_allocate_takes_an_allocator_and_falls_back(capsys, caplog):
     assert main(["allocate", PROFILE, "--json", f"--algorithm={SAMPLES}:Overlaps"]) == 0
     builtin = json.loads(capsys.readouterr().out)
     assert own["algorithm"] == "first_fit.py:FirstFit" != builtin["algorithm"]
-    assert "overlaps another; the built-in one stands in" in caplog.text
+    assert "overlaps another; the built-in one is used instead" in caplog.text
     counts = [
         {(cell, name): len(tiles) for cell, row in plan["cells"].items() for name, tiles in row.items()}
         for plan in (own, builtin)

@@ -115,7 +115,7 @@ def test_a_broken_promise_is_not_enforced_until_it_is_mended(rig):
     rig.sim.fault("controls_refused")
     rig.put("a", {"slice": {"name": "embb"}, "maximum": 10})
     (item,) = eventually(lambda: [item for item in rig.xapp.get("policies")["policies"] if item["broken"]])
-    assert "the maximum share of 10% for slice 'embb' is not kept in cell" in item["broken"]
+    assert "the maximum share of 10% for slice 'embb' is not met in cell" in item["broken"]
     eventually(lambda: not rig.is_enforced("a"))
     rig.sim.clear_faults()
     eventually(lambda: rig.is_enforced("a"))

@@ -174,7 +174,7 @@ def test_keys_for_the_whole_network_go_to_the_last_policy_that_names_them():
         assert not any(book.steer(name, **policies[name]) for name in order)
         assert (book.intent.algorithm, book.intent.ties, book.intent.protection) == ("hmf", 0, 0)
         assert [book.ignored(PolicyId(STEERING, name)) for name in "12"] == [["ties", "protection"], []]
-    assert "protection holds for all cells" in book.steer("3", "embb", cells=["a"], protection=1)
+    assert "protection applies to all cells" in book.steer("3", "embb", cells=["a"], protection=1)
 
 
 def test_a_plmn_that_no_cell_has_is_refused_with_the_nearest_slice():

@@ -41,14 +41,14 @@ def test_the_part_of_a_policy_that_a_node_can_keep_is_enforced_and_the_rest_is_r
     assert loop.ran.worst_wait_ms(CELL, "mmtc") <= 1
     promises = loop.controller.broken_promises()
     assert {each[:3] for each in promises} == {("delay", "cell-1", "urllc"), ("delay", "cell-1", "mmtc")}
-    assert all(each.reason.endswith("cannot bound a delay") for each in promises)
+    assert all(each.reason.endswith("cannot guarantee a delay") for each in promises)
 
 
 def test_a_promise_made_before_a_node_came_that_cannot_keep_it_is_reported():
     loop = Loop(nodes="srsran", cells=1, slices=3)
     assert not loop.put_sla("s", "urllc", maxDlPacketDelayPerUe=1) + loop.put("d", slice=EMBB, dedicated=10)
     reasons = broken(loop.load(0.1, 0.1, 0.1).run(3))
-    assert reasons["delay", CELL].endswith("is not kept in cell 'cell-0': ratios cannot bound a delay")
+    assert reasons["delay", CELL].endswith("is not met in cell 'cell-0': PRB ratios cannot guarantee a delay")
     assert "the dedicated share of 10% for slice 'embb'" in reasons["dedicated", CELL]
 
 
@@ -76,7 +76,7 @@ def test_a_removed_slice_loses_its_share_and_has_it_again_afterwards(kind):
     assert not loop.put("gone", slice=EMBB, remove=True)
     if kind == "srsran-rc":  # a quota under six PRBs would stop the UE's uplink
         assert loop.run(1).used(1, CELL)[0] < 6.5 / 51
-        assert broken(loop)["removal", CELL].endswith("its node takes no quota that is small enough")
+        assert broken(loop)["removal", CELL].endswith("its node accepts no quota that is small enough")
     else:
         assert loop.run(1).used(1, CELL)[0] == 0
         assert not broken(loop)
@@ -146,7 +146,7 @@ def test_a_share_that_a_node_does_not_keep_is_reported_within_five_periods_and_c
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [("controls_refused", "the node refused a control"), ("controls_lost", "no answer to a control")],
+    [("controls_refused", "the node refused a control"), ("controls_lost", "did not answer a control")],
 )
 def test_a_limit_that_a_node_has_not_acknowledged_is_reported_before_any_traffic_tests_it(fault, cause):
     loop = settled().load(0, 0, 0)
@@ -180,7 +180,7 @@ def test_a_promise_of_the_configuration_names_no_policy_and_an_observer_keeps_no
 def test_a_slice_that_outgrows_its_delay_bound_is_reported_until_its_queue_is_gone():
     loop = settled(cells=1)
     assert not loop.put_sla("s", "urllc", maxDlPacketDelayPerUe=2)
-    assert "more traffic comes than it can be served" in broken(loop.load(0, 1.2, 0).run(2))["delay", CELL]
+    assert "more traffic arrives than can be served" in broken(loop.load(0, 1.2, 0).run(2))["delay", CELL]
     assert not broken(loop.load(0, 0.1, 0).run(3))
 
 
@@ -189,7 +189,7 @@ def test_a_guarantee_that_its_cells_cannot_carry_is_reported_only_while_it_is_ne
     assert not loop.put_sla("s", "embb", guaDlThptPerSlice=90_000)
     assert not broken(loop.run(2))
     reason = broken(loop.load(2, 0, 0, cells=[CELL]).run_periods(5))["guarantee", ""]
-    assert reason.startswith("the guaranteed rate of 90 Mbit/s for slice 'embb' is not kept: it is served ")
+    assert reason.startswith("the guaranteed rate of 90 Mbit/s for slice 'embb' is not met: it is served ")
     assert not broken(loop.load(2, 0, 0).run_periods(5))
 
 
@@ -199,7 +199,7 @@ def test_a_rate_is_in_doubt_within_five_periods_of_a_cell_falling_silent(goal):
     assert not loop.put_sla("s", "embb", **{goal: 20_000})
     loop.run(1).fault(CELL, "reports_lost")
     (reason,) = broken(loop.run_periods(5)).values()
-    assert "may not be kept" in reason
+    assert "may not be met" in reason
     assert "in cell 'cell-0', no usable report" in reason
     loop.ran.node(CELL).faults.clear()
     assert not broken(loop.run(4))
@@ -210,7 +210,7 @@ def test_a_maximum_rate_that_the_cells_heard_already_exceed_is_not_merely_in_dou
     loop.fault(CELL, "reports_lost")
     loop.fault("cell-1", "controls_refused")
     assert not loop.put_sla("s", "embb", maxDlThptPerSlice=5000, guaDlThptPerSlice=4000)
-    assert "is not kept: it is served" in broken(loop.run(3))["rate_cap", ""]
+    assert "is not met: it is served" in broken(loop.run(3))["rate_cap", ""]
 
 
 def test_a_breach_at_a_slow_node_is_timed_by_its_own_reports():

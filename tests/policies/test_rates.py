@@ -136,7 +136,7 @@ def test_what_a_node_without_control_serves_counts_towards_both_rates():
     loop.ran.set_load("cell-0", "urllc", share=0)
     assert mbps(offer(loop.run(2), cell_1=30), ["cell-0"]) > 5  # starving it would not keep the promise
     (promise,) = loop.controller.broken_promises()
-    assert "in cell 'cell-1', its node takes no control" in promise.reason
+    assert "in cell 'cell-1', its node accepts no control" in promise.reason
 
 
 def test_a_guarantee_moves_to_the_cells_that_are_left_when_one_disconnects():

@@ -75,7 +75,7 @@ def test_a_maximum_rate_must_leave_room_for_the_minimum_share_and_for_guarantees
             lambda book: book.agree("cap", "urllc", maxDlThptPerSlice=300),
             "carry 1,200 kbit/s, above its maximum",
         ),
-        (lambda book: book.steer("all", "embb", minimum=100), "the promises to other slices leave 0%"),
+        (lambda book: book.steer("all", "embb", minimum=100), "the guarantees of other slices leave 0%"),
         (
             lambda book: book.steer("none", "urllc", maximum=0),
             "1 ms takes 0.98% of the cell, above its maximum",

@@ -72,7 +72,7 @@ def test_a_promise_that_one_shard_finds_broken_is_broken_for_the_others_and_for_
         assert not each.put("p", slice={"name": "embb"}, maximum=10)
     run(2, one, other, standby)
     assert one.book.broken == other.book.broken == standby.book.broken
-    assert "is not kept in cell 'cell-1'" in "".join(one.book.broken.values())
+    assert "is not met in cell 'cell-1'" in "".join(one.book.broken.values())
     other.ran.node("cell-1").faults.clear()
     run(8, one, other, standby)
     assert one.book.broken == other.book.broken == standby.book.broken == {}

@@ -46,9 +46,9 @@ def test_a_live_run_outlasts_its_writer_and_its_plugin_and_is_replayed_after_a_k
             os.kill(writer, signal.SIGKILL)
             xapp.wait_for_log("its writer ended with code -9, so the recording has a gap")
             os.kill(plugin, signal.SIGKILL)
-            xapp.wait_for(lambda status: "the built-in one stands in" in troubles(status))
+            xapp.wait_for(lambda status: "the built-in one is used instead" in troubles(status))
             xapp.wait_for(
-                lambda status: "stands in" not in troubles(status) and "gap" not in troubles(status)
+                lambda status: "is used instead" not in troubles(status) and "gap" not in troubles(status)
             )
             acknowledged, killed_at = sim.wait_for(bool)["controls_acked"], time.time()
             sim.wait_for(lambda stats: stats["controls_acked"] > acknowledged)

@@ -78,7 +78,7 @@ def test_a_limit_from_the_configuration_names_its_key():
 @pytest.mark.parametrize(
     ("shares", "objective", "words"),
     [
-        ((0.6, 0.1, 0.1), {"maxDlThptPerSlice": 5000}, "Rate cap 5.0 Mbit/s"),
+        ((0.6, 0.1, 0.1), {"maxDlThptPerSlice": 5000}, "Maximum rate 5.0 Mbit/s"),
         ((0.9, 0.9, 0.9), {"guaDlThptPerSlice": 25000}, "Guarantee 25.0 Mbit/s"),
     ],
 )
@@ -108,7 +108,7 @@ def test_a_cell_that_takes_no_map_shows_its_plan_and_the_broken_promise():
         assert rig.get("promises", search="cell-1")["total"] == 0
         assert rig.samples()["slicemap_broken_promises", "maximum"] == 1
     assert (bool(cell["map"]["planned"]), cell["map"]["held"], chain["acknowledged"]) == (True, None, None)
-    assert "no answer" in chain["steps"][4]["text"]
+    assert "did not answer" in chain["steps"][4]["text"]
     assert chain["broken_promises"] == [promise]
     assert (promise["cell"], promise["slice"], promise["policy"]) == (CELL, "embb", "20101/'cap'")
 
@@ -171,7 +171,7 @@ def test_the_command_prints_the_chain_and_the_overview(capsys):
     chain, overview, figures = outputs
     steps = [line.split()[0] for line in chain.splitlines() if line[:2] == "  " and line[2] != " "]
     assert steps[:6] == ["Reported", "Need", "Limit", "Grant", "Acknowledged", "Served"]
-    assert "Restraints: 1\n  Slice 'embb' overloads 'cell-0'." in overview
+    assert "Interference mitigation: 1\n  Slice 'embb' overloads 'cell-0'." in overview
     assert [each["slice"] for each in json.loads(figures)["slices"]] == ["embb", "urllc", "mmtc"]
 
 

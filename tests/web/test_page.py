@@ -57,8 +57,8 @@ def test_a_flood_and_its_restraint_are_drawn_where_the_cell_stands_and_explained
         expect(page.locator(".now")).to_contain_text("Slice 'embb' overloads 'cell-0'")
         expect(page.locator(".story h2")).to_contain_text("urllc")
         east.click()
-        expect(page.locator(".chain .binds")).to_contain_text("From policy 20101/'guard'")
-        expect(page.locator(".chain .binds")).to_contain_text("Less power")
+        expect(page.locator(".chain .binds")).to_contain_text("This comes from policy 20101/'guard'")
+        expect(page.locator(".chain .binds")).to_contain_text("Power reduction")
 
 
 @pytest.mark.parametrize(("cells", "clusters"), [(7, 1), (40, 1), (30, 5)])
@@ -96,7 +96,7 @@ def test_a_failing_node_and_a_refused_policy_are_shown_with_their_reasons(browse
     rig.loop.put("greedy", slice={"name": "urllc"}, minimum=60)
     rig.loop.run(2)
     with rig, opened(browser, rig.url, "nodes") as page:
-        expect(page.locator("tbody tr").first).to_contain_text("no answer to a control")
+        expect(page.locator("tbody tr").first).to_contain_text("did not answer a control")
         expect(page.locator("tbody tr").last).to_contain_text("Healthy")
         page.get_by_role("link", name="Policies").click()
         expect(page.locator("article.policy", has_text="greedy")).to_contain_text("would add up to 120%")
@@ -226,7 +226,7 @@ def test_a_cell_shows_its_uplink_and_a_broken_uplink_promise_is_told_like_the_ot
         )
         expect(page.get_by_role("list", name="Uplink").first).to_contain_text("Maximum 15%")
         page.goto(f"{rig.url}/#cell?name=cell-1")
-        expect(page.locator(".chain.bad .findings")).to_contain_text("takes no shares for the uplink")
+        expect(page.locator(".chain.bad .findings")).to_contain_text("does not accept uplink shares")
 
 
 def test_it_says_so_when_the_xapp_stops_answering(browser):

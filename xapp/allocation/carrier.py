@@ -1,4 +1,4 @@
-"""Skyline, HSF, IMA and HMF on a real carrier, for the running xApp. docs/placement.md has a picture.
+"""Skyline, HSF, IMA and HMF on a real carrier, for the running xApp: see docs/concepts/placement.md.
 
 It departs from the paper (see `heuristics`) where a real cell differs from the paper's grid:
 

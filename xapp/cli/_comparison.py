@@ -9,10 +9,18 @@ from rich.text import Text
 
 from xapp.evaluation.comparison.designs import DESIGNS, title_of
 from xapp.evaluation.comparison.summary import Outcomes, Summary
-from xapp.evaluation.comparison.trial import MEASURES, OVERLOAD, OVERLOADED, SPELLS, Flood, OfSlice
+from xapp.evaluation.comparison.trial import (
+    MEASURES,
+    OVERLOAD,
+    OVERLOADED,
+    SPELL_TITLES,
+    SPELLS,
+    Flood,
+    OfSlice,
+)
 from xapp.sim.air.scenario import RadioScenario
 
-_OF_A_SLICE = {"user_mbps": "a user, Mbit/s", "packet_p99_ms": "p99, ms", "served_mbps": "a cell, Mbit/s"}
+_OF_A_SLICE = {"user_mbps": "per user, Mbit/s", "packet_p99_ms": "p99, ms", "served_mbps": "per cell, Mbit/s"}
 
 
 def table(summaries: Sequence[Summary], by_slice: Mapping[OfSlice, Sequence[Summary]]) -> Table:
@@ -22,7 +30,7 @@ def table(summaries: Sequence[Summary], by_slice: Mapping[OfSlice, Sequence[Summ
     for spell in SPELLS:
         if not (slices := {key: rows for key, rows in by_slice.items() if key.spell == spell}):
             continue
-        table.add_row(Text(f"In the {spell}", "bold"))
+        table.add_row(Text(SPELL_TITLES[spell], "bold"))
         for name, measure in MEASURES.items():
             if measure.spell != spell or not (own := [row for row in summaries if row.measure == name]):
                 continue
@@ -39,21 +47,25 @@ def table(summaries: Sequence[Summary], by_slice: Mapping[OfSlice, Sequence[Summ
 
 
 def notes(outcomes: Outcomes, network: RadioScenario, flood: Flood | None, first_seed: int) -> list[str]:
-    story = "There is no flood: it takes two slices, and two cells that are neighbours."
+    story = "No single slice is overloaded, because that test needs two slices and two neighbouring cells."
     if flood:
-        kept = "its calm p99 over its p99 then" if flood.of_packets else "what it keeps of its calm rate"
+        kept = (
+            "its p99 delay under normal load as a percentage of its p99 delay then"
+            if flood.of_packets
+            else "the percentage of its normal rate that it keeps"
+        )
         story = (
-            f"{flood.flooder} floods {flood.flooding.sum()} cells. The victim is {flood.victim} in the other "
-            f"{flood.victims.sum()}, and isolation is {kept}."
+            f"{flood.flooder} overloads {flood.flooding.sum()} cells. The protected slice is {flood.victim}, "
+            f"measured in the other {flood.victims.sum()}. Isolation is {kept}."
         )
     return [
         *(f"{DESIGNS[name].title}: {DESIGNS[name].meaning}." for name in outcomes),
         story,
-        f"In the overload all slices' traffic grows alike, to a load of at least {OVERLOAD:g}.",
+        f"With all slices overloaded, their traffic grows alike to at least {OVERLOAD:g} times the capacity.",
         f"Link adaptation is {network.adaptation.in_words()}.",
-        "± is the 95% confidence interval over seeds. A change is from the first column, seed by seed.",
+        "± is the 95% confidence interval over seeds. Changes are from the first column, seed by seed.",
         *(
-            f"Trouble with seed {seed}: {run.trouble}."
+            f"Warning for seed {seed}: {run.trouble}."
             for runs in outcomes.values()
             for seed, run in enumerate(runs, first_seed)
             if run.trouble

@@ -15,9 +15,13 @@ OWN = "FILE.py:Class, module:Class or an entry point"
 
 def add_plugin_options(parser: argparse.ArgumentParser, title: str) -> None:
     add = parser.add_argument_group(title).add_argument
-    add("--algorithm", metavar="NAME", help=f"{', '.join(BUILT_IN)}, or your own allocator: {OWN}")
-    add("--estimator", metavar="NAME", help="your own demand estimator")
-    add("--sharing", metavar="NAME", help="your own sharing rule")
+    add(
+        "--algorithm",
+        metavar="NAME",
+        help=f"place slices with {', '.join(BUILT_IN)}, or your own allocator: {OWN}",
+    )
+    add("--estimator", metavar="NAME", help="estimate each slice's demand with your own class")
+    add("--sharing", metavar="NAME", help="divide each cell among its slices with your own class")
 
 
 def own_allocator(name: str | None) -> str | None:

@@ -94,7 +94,9 @@ async def _read_routes(settings: Settings, environ: Mapping[str, str]) -> list[s
     if source.file:
         read_table(read_text(source.file), lambda sender: True, str(source.file))
     elif not (source.manager or ric.appmgr):
-        return ["none of ric.routes, ric.route_manager and ric.appmgr is set, so no table may ever come"]
+        return [
+            "none of ric.routes, ric.route_manager and ric.appmgr is set, so no route table may ever come"
+        ]
     return []
 
 

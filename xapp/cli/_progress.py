@@ -12,7 +12,7 @@ from xapp.sim.platform.timing import times_in_words
 
 _MOST_ROWS = 16
 _BAR = 24
-_ACTS = {"calm": "calm", "flood": "flood", "protected": "flood, protected"}
+_ACTS = {"calm": "normal", "flood": "overload", "protected": "with protection"}
 
 
 def progress_of(
@@ -27,7 +27,7 @@ def progress_of(
         f"loop {times_in_words(stats['loop_ms'])}"
     )
     table = Table("slice", "", box=None, pad_edge=False)
-    for title in ("tiles granted", "demanded"):
+    for title in ("tiles owned", "tiles needed"):
         table.add_column(title, justify="right")
     most = max((item["granted"] for item in status["slices"]), default=0)
     for item in status["slices"][:_MOST_ROWS]:
@@ -60,11 +60,11 @@ def summary_in_words(summary: dict[str, Any]) -> str:
 def _story_in_words(story: dict[str, Any]) -> list[str]:
     victim, flooder = story["victim"], story["flooder"]
     if not (acts := [act for act in _ACTS if act in story]):
-        return ["", "The demo ended before its story had measured anything."]
+        return ["", "The demo ended before it had measured any rate."]
     titles = {
-        "victim_mbps": f"a {victim} user next to the flood",
-        "flooder_mbps": f"{flooder}, in a cell that it floods",
-        "total_mbps": "all traffic, in a mean cell",
+        "victim_mbps": f"a {victim} user in a nearby cell",
+        "flooder_mbps": f"{flooder}, in a cell it overloads",
+        "total_mbps": "all traffic, mean per cell",
     }
     rows = {f"Mbit/s, with {story['link']} link adaptation": [_ACTS[act] for act in acts]}
     for figure, title in titles.items():
@@ -73,21 +73,24 @@ def _story_in_words(story: dict[str, Any]) -> list[str]:
         ]
     lines = [
         "",
-        *(f"{title:36}" + "".join(map(str.rjust, row, (8, 8, 19))) for title, row in rows.items()),
+        *(f"{title:36}" + "".join(map(str.rjust, row, (8, 10, 17))) for title, row in rows.items()),
         "",
     ]
     if story["hurried"]:
-        lines.append("The story was hurried to fit --duration, so these figures had not settled.")
+        lines.append("The phases were shortened to fit --duration, so these figures had not settled.")
     calm, flood, protected = (story.get(act, {}) for act in _ACTS)
     if flood.get("victim_mbps") and protected.get("victim_mbps"):
         gain, cost = (
             f"{protected[each] / (flood[each] or 1) - 1:+z.0%}" for each in ("victim_mbps", "flooder_mbps")
         )
         lines.append(
-            f"In the same flood, protection changed {victim}'s rate by {gain} and {flooder}'s by {cost}."
+            f"Under the same overload, protection changed {victim}'s rate by {gain} and {flooder}'s by "
+            f"{cost}."
         )
         if protected["victim_mbps"] > (calm["victim_mbps"] or math.inf):
-            lines.append(f"{victim} is faster than in the calm, when it had no priority in its own cell.")
+            lines.append(
+                f"{victim} is faster than under normal load, because it now has priority in its own cell too."
+            )
     return lines
 
 
@@ -95,9 +98,9 @@ def _quality(measures: dict[str, int]) -> str:
     linked, whole = (_percent(measures[name], measures[f"{name}_bound"]) for name in ("linked", "lcus"))
     space = f"{whole} of free space in one piece" if measures["lcus_bound"] else "no space free"
     return (
-        f"{linked} of possible ties made, {space}"
+        f"neighbouring cells give a slice the same PRBs in {linked} of the possible places, {space}"
         if measures["linked_bound"]
-        else f"no ties to make, {space}"
+        else f"no neighbouring cells have a slice in common, {space}"
     )
 
 

@@ -15,10 +15,14 @@ def add_record_options(parser: argparse.ArgumentParser) -> None:
         "--record",
         type=Path,
         metavar="DIR",
-        help="keep reports, decisions and E2 bytes, for pandas and replay",
+        help="record the reports, decisions and E2 messages in this folder",
     )
-    limit = f"past it, the oldest part of DIR is deleted (default: {_USUAL_MB})"
-    add("--record-limit", type=whole_number(1, _MOST_MB), metavar="MB", help=limit)
+    add(
+        "--record-limit",
+        type=whole_number(1, _MOST_MB),
+        metavar="MB",
+        help=f"delete the oldest part of the recording beyond this size (default: {_USUAL_MB})",
+    )
 
 
 def record_limit(arguments: argparse.Namespace) -> int:

@@ -58,7 +58,7 @@ class Restraint(NamedTuple):
             means.append(f"sent with {-fmean(self.powers_db):.1f} dB less power in {_cells(self.powers_db)}")
         if self.reaches:
             means.append(f"kept to {fmean(self.reaches):.0%} of the PRBs in {_cells(self.reaches)}")
-        return f"{FLOODER} is {' and '.join(means) or 'not held back'}"
+        return f"{FLOODER} is {' and '.join(means) or 'not limited'}"
 
 
 def story_seconds(adaptation: Adaptation) -> float:
@@ -135,12 +135,14 @@ class Story:
             return self.acts[name]
 
         self._tell(f"Link adaptation is {self._adaptation.in_words()}.")
-        self._tell(f"Calm. Watch the users of {VICTIM} in the cells that will be spared the flood.")
+        self._tell(
+            f"The load is normal. Watch the users of {VICTIM} in the cells that will not be overloaded."
+        )
         calm = await act("calm")
-        self._tell(f"They get {_mbps(calm)}. Now {FLOODER} floods {len(self._flooded)} cells around them.")
+        self._tell(f"They get {_mbps(calm)}. Now {FLOODER} overloads {len(self._flooded)} cells around them.")
         await self._offer({"share": FLOOD})
         flood = await act("flood")
-        self._tell(f"They get {_mbps(flood)}. No quota in their own cell keeps the flood's interference out.")
+        self._tell(f"They get {_mbps(flood)}. No quota in their own cell can keep that interference out.")
         await mediator.put_policy(STEERING, _POLICY, {"slice": {"name": VICTIM}, "isolation": "protected"})
         self._tell(f"An A1 policy sets isolation: protected for {VICTIM}.")
         async with _beside(self._await_restraint()):
@@ -148,7 +150,7 @@ class Story:
         self.restraint = self._restraint_in(await self._radio()).in_words()
         self._tell(f"They get {_mbps(protected)}, and {self.restraint}.")
         await self._offer({})
-        self._tell("The flood ends.")
+        self._tell("The overload ends.")
 
     async def _await_restraint(self) -> None:
         """Notes when the flooder is first held back in most of its cells, and when by a fence or a cap."""
@@ -213,7 +215,9 @@ def _cells(each: list[float]) -> str:
 
 
 def _mbps(act: Act) -> str:
-    return "no file in so short a time" if act.victim_mbps is None else f"{act.victim_mbps:.1f} Mbit/s"
+    return (
+        "no complete file in so short a time" if act.victim_mbps is None else f"{act.victim_mbps:.1f} Mbit/s"
+    )
 
 
 @contextlib.asynccontextmanager

@@ -15,7 +15,7 @@ from xapp.service.addresses import Addresses
 from xapp.service.discovery import Discovery
 
 _ERASES = (
-    "the ratios in the gNB's own file are not known, so nothing is sent until a promise needs it, and "
+    "the ratios in the gNB's own file are not known, so nothing is sent until an SLA term needs it, and "
     "that first control replaces them until the gNB restarts; `slicemap init` records them as `gnb_slices`"
 )
 
@@ -63,7 +63,9 @@ def _obstacles(cell: Cell, settings: Settings) -> Iterator[str]:
         yield f"its node lacks {' and '.join(node.missing)}"
     if needs_control and cell.dialect is None:
         yield (
-            cell.site.uncontrollable or cell.site.invalid.reason or "its node takes no control for this cell"
+            cell.site.uncontrollable
+            or cell.site.invalid.reason
+            or "its node accepts no control for this cell"
         )
     if needs_control and cell.dialect and cell.dialect.cannot_fit:
         yield cell.dialect.cannot_fit

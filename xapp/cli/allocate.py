@@ -15,7 +15,7 @@ from xapp.web.wording import counted
 
 _USUAL_OWN, _LONGEST_OWN = 60, 1_000_000  # seconds for a plug-in
 _MEANINGS = {
-    "ttr": "sRBs tied across all the cells that demand them",
+    "ttr": "sRBs that a slice has in all the cells where it has demand",
     "linked": "sRBs that neighbours give to the same slice",
     "conflicts": "sRBs that neighbours give to different slices",
     "lcus": "free sRBs in each cell's largest free region",
@@ -28,30 +28,40 @@ _MEANINGS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("profile", type=Path, metavar="PROFILE", help="JSON or YAML, like config/profile.example.yaml")
+    add(
+        "profile",
+        type=Path,
+        metavar="PROFILE",
+        help="read the demand from this JSON or YAML file, such as config/profile.example.yaml",
+    )
     add(
         "--algorithm",
         default="auto",
         metavar="NAME",
-        help=f"{', '.join(ALGORITHMS)} (the default), or your own: {OWN}",
+        help=f"place slices with {', '.join(ALGORITHMS)}, or your own allocator: {OWN} (default: "
+        "%(default)s)",
     )
     add("--json", action="store_true", help="print the whole plan as JSON")
-    add("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg, .pdf, .jpg or .webp")
+    add("--plot", type=Path, metavar="FILE", help="draw the plan into a .png, .svg, .pdf, .jpg or .webp file")
     add(
         "--ties",
         type=float,
         default=DEFAULT_TIES,
         metavar="X",
-        help="0 prefers free space, 1 ties (%(default)s)",
+        help="favour contiguous free space at 0, and the same PRBs in neighbouring cells at 1 (default: "
+        "%(default)s)",
     )
     add(
         "--previous",
         type=Path,
         metavar="PLAN",
-        help="a plan from --json, for weave and auto to stay close to",
+        help="make weave or auto stay close to this plan, which --json printed",
     )
     add(
-        "--time-limit", type=float, metavar="SECONDS", help="for exact and your own (60 by default), and auto"
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop exact, auto or your own allocator after this long (default: 60 for exact and your own)",
     )
 
 

@@ -20,9 +20,16 @@ Findings = dict[str, Any]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE", help="default: the descriptor under XAPP_DESCRIPTOR_PATH")
-    parser.add_argument("--offline", action="store_true", help="check the configuration alone")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--config",
+        metavar="FILE",
+        help="read the configuration from this file (default: CONFIG_FILE, or the descriptor in "
+        "XAPP_DESCRIPTOR_PATH)",
+    )
+    parser.add_argument(
+        "--offline", action="store_true", help="check only the configuration, and do not contact the RIC"
+    )
+    parser.add_argument("--json", action="store_true", help="print the findings as one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -121,7 +128,7 @@ def _file_in_words(findings: Findings) -> Iterator[str]:
 def _ric_in_words(findings: Findings) -> Iterator[str]:
     platform, nodes = findings["platform"], findings["nodes"]
     if not platform:
-        yield "No RIC was asked. Its addresses, under `ric`, are tried unless --offline is given."
+        yield "The RIC was not contacted. To check it too, set its addresses under `ric` and omit --offline."
         return
     yield "\nWhat `slicemap run` needs"
     for key, probe in platform.items():
@@ -143,6 +150,6 @@ def _ric_in_words(findings: Findings) -> Iterator[str]:
     if nodes is None:
         yield "The nodes could not be listed."
     elif not findings["unserved"]:
-        yield "Every cell has a node that will do."
+        yield "Every cell has a suitable E2 node."
     if failing := [key for key, probe in platform.items() if probe["problem"]]:
-        yield f"To mend before `slicemap run`: {', '.join(failing)}."
+        yield f"Fix these before `slicemap run`: {', '.join(failing)}."

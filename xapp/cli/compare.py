@@ -30,43 +30,80 @@ _MOST_SEEDS, _MOST_SECONDS = 1000, 3600
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("network").add_argument
-    add("--config", type=Path, metavar="FILE", help="your own cells, neighbours, slices and shares")
-    add("--radio", default=RADIOS[0], help=f"{', '.join(RADIOS)}, by TR 38.901 (%(default)s)")
-    add("--cells", type=int, metavar="N", help="default: 21, or 18 in the factory")
-    add("--bandwidth", type=int, metavar="MHZ", help="default: 20")
-    add("--spacing", type=int, metavar="KHZ", help="default: 30")
-    add("--tdd", metavar="PATTERN", help="a TDD pattern for every cell, such as DDDSU")
-    add("--period-ms", type=int, metavar="N", help="report period; default: 250")
+    add(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="simulate the cells, neighbours, slices and shares of this configuration",
+    )
+    add(
+        "--radio",
+        default=RADIOS[0],
+        help=f"use this scenario of TR 38.901: {', '.join(RADIOS)} (default: %(default)s)",
+    )
+    add("--cells", type=int, metavar="N", help="simulate this many cells (default: 21, or 18 in the factory)")
+    add("--bandwidth", type=int, metavar="MHZ", help="give each cell this bandwidth (default: 20)")
+    add(
+        "--spacing",
+        type=int,
+        metavar="KHZ",
+        help="use a subcarrier spacing of 15, 30 or 60 kHz (default: 30)",
+    )
+    add("--tdd", metavar="PATTERN", help="give every cell this TDD pattern, such as DDDSU (default: FDD)")
+    add("--period-ms", type=int, metavar="N", help="have the nodes report every N ms (default: 250)")
     add = parser.add_argument_group("traffic").add_argument
     add(
         "--load",
         type=float,
         metavar="X",
-        help="how full a cell is without slicing (0.5); a factor on a trace",
+        help="fill this fraction of a cell that has no slicing, or scale a trace by it (default: 0.5, or 1 "
+        "for a trace)",
     )
-    add("--traffic", help="steady (default) or bursty")
+    add("--traffic", help="generate steady or bursty traffic (default: steady)")
     add("--trace", type=Path, metavar="PATH", help="replay the demand of a CSV file or a recording")
     add(
-        "--victim", metavar="SLICE", help="default: the first protected slice, or the second that sends files"
+        "--victim",
+        metavar="SLICE",
+        help="protect and measure this slice (default: the first protected slice, or the second that sends "
+        "files)",
     )
-    add("--flooder", metavar="SLICE", help="default: the first other slice that sends files")
+    add(
+        "--flooder",
+        metavar="SLICE",
+        help="overload this slice (default: the first other slice that sends files)",
+    )
     add_link_options(parser)
-    add_plugin_options(parser, "algorithms for the design `own`, which they add")
+    add_plugin_options(parser, "your own algorithms, which add the design `own`")
     add = parser.add_argument_group("runs").add_argument
-    designs = f"of {', '.join(DESIGNS)}; default: the first {len(USUAL_DESIGNS)}"
-    add("--designs", type=_designs, default=USUAL_DESIGNS, metavar="NAME,...", help=designs)
+    add(
+        "--designs",
+        type=_designs,
+        default=USUAL_DESIGNS,
+        metavar="NAME,...",
+        help=f"compare these designs, out of {', '.join(DESIGNS)} (default: the first {len(USUAL_DESIGNS)})",
+    )
     add(
         "--seeds",
         type=whole_number(1, _MOST_SEEDS),
         default=5,
         metavar="N",
-        help="drops of UEs (%(default)s)",
+        help=f"repeat with 1 to {_MOST_SEEDS:,} random drops of UEs (default: %(default)s)",
     )
-    add("--seed", type=int, default=0, metavar="N", help="the first of them (%(default)s)")
-    seconds = "measured in each of the calm, the flood and the overload (%(default)s)"
-    add("--seconds", type=whole_number(1, _MOST_SECONDS), default=8, metavar="N", help=seconds)
+    add("--seed", type=int, default=0, metavar="N", help="start with this random seed (default: %(default)s)")
     add(
-        "--out", type=Path, default=Path("comparison"), metavar="FOLDER", help="for the results (%(default)s)"
+        "--seconds",
+        type=whole_number(1, _MOST_SECONDS),
+        default=8,
+        metavar="N",
+        help=f"measure each of the three load phases for 1 to {_MOST_SECONDS:,} simulated seconds (default: "
+        "%(default)s)",
+    )
+    add(
+        "--out",
+        type=Path,
+        default=Path("comparison"),
+        metavar="FOLDER",
+        help="write the results into this folder (default: %(default)s)",
     )
 
 

@@ -58,9 +58,12 @@ KINDS: dict[str, Callable[[bytes], Any]] = {
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "kinds:\n  " + "\n  ".join(KINDS)
-    parser.add_argument("kind", metavar="KIND", help="one of the kinds below")
+    parser.add_argument("kind", metavar="KIND", help="decode the bytes as this kind of message")
     parser.add_argument(
-        "hex", metavar="HEX", nargs="+", help="the bytes, with or without spaces; - for stdin"
+        "hex",
+        metavar="HEX",
+        nargs="+",
+        help="give the bytes in hex, with or without spaces, or - to read the standard input",
     )
 
 

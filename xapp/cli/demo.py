@@ -35,8 +35,13 @@ _TIMES = ("loop_ms", "policy_ms", "start_ms")  # read before the xApp stops, and
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    seconds = f"seconds; 0 runs until Ctrl-C (default: {_USUAL_S}, or as long as a radio's story takes)"
-    add("--duration", type=float, metavar="S", help=seconds)
+    add(
+        "--duration",
+        type=float,
+        metavar="S",
+        help=f"run for this many seconds, or with 0 until Ctrl-C (default: {_USUAL_S}, or with --radio "
+        "until protection has been shown)",
+    )
     add("--json", action="store_true", help="print the summary as one JSON object")
     add_record_options(parser)
     add_plugin_options(parser, "algorithms")

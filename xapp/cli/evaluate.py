@@ -27,41 +27,57 @@ _MAPS_POINT = (6, 6)  # cells and slices of the picture that sets HMF beside wea
 def configure(parser: argparse.ArgumentParser) -> None:
     add, usual = parser.add_argument, Study()
     add(
-        "--out", type=Path, default=Path("evaluation"), metavar="FOLDER", help="for the results (%(default)s)"
+        "--out",
+        type=Path,
+        default=Path("evaluation"),
+        metavar="FOLDER",
+        help="write the results into this folder (default: %(default)s)",
     )
     add(
         "--runs",
         type=whole_number(1, _MOST_RUNS),
         default=usual.runs,
         metavar="N",
-        help="profiles a point (%(default)s)",
+        help="generate this many profiles for each point of a figure (default: %(default)s)",
     )
     add(
         "--exact-runs",
         type=whole_number(0, _MOST_RUNS),
         default=usual.exact_runs,
         metavar="N",
-        help="how many of them the exact models solve (%(default)s)",
+        help="solve this many of them with the exact models too (default: %(default)s)",
     )
     add(
         "--time-limit",
         type=_seconds,
         default=usual.time_limit,
         metavar="SECONDS",
-        help="for each exact solve (%(default)s; the paper allows 600)",
+        help="stop each exact solve after this many seconds; the paper allows 600 (default: %(default)s)",
     )
     add("--from-hmf", action="store_true", help="start the exact models from HMF's plan, not from weave's")
     for axis, sizes in (("cells", usual.cells), ("slices", usual.slices)):
-        add(f"--{axis}", type=_sizes, default=sizes, metavar="N,...", help=",".join(map(str, sizes)))
-    add("--algorithms", type=_algorithms, default=CONTENDERS, metavar="NAME,...", help=",".join(CONTENDERS))
-    add("--family", choices=FAMILIES, default=usual.family, help="of profiles (%(default)s)")
+        text = f"try these numbers of {axis} (default: {','.join(map(str, sizes))})"
+        add(f"--{axis}", type=_sizes, default=sizes, metavar="N,...", help=text)
+    add(
+        "--algorithms",
+        type=_algorithms,
+        default=CONTENDERS,
+        metavar="NAME,...",
+        help=f"run these algorithms (default: {','.join(CONTENDERS)})",
+    )
+    add(
+        "--family",
+        choices=FAMILIES,
+        default=usual.family,
+        help="generate profiles of this family (default: %(default)s)",
+    )
     add("--aligned", action="store_true", help="align tiles as a radio does; the paper does not")
     add(
         "--seed",
         type=whole_number(0, 2**63),
         default=0,
         metavar="N",
-        help="of each point's first profile (0)",
+        help="generate each point's first profile from this seed (default: 0)",
     )
 
 

@@ -23,14 +23,19 @@ _WIDEST = 120
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cell", nargs="?", help="a cell's name; without it, the whole instance in brief")
-    parser.add_argument("slice", nargs="?", help="a slice's name; without it, every slice of the cell")
+    parser.add_argument(
+        "cell", nargs="?", help="explain the cell with this name (default: a summary of all cells)"
+    )
+    parser.add_argument(
+        "slice", nargs="?", help="explain only the slice with this name (default: every slice)"
+    )
     parser.add_argument(
         "--url",
-        help="the xApp's page; default: from --config or SLICEMAP_INSTANCE_HTTP_PORT, else port 8080 here",
+        help="ask the xApp at this address (default: from --config, else SLICEMAP_INSTANCE_HTTP_PORT or "
+        "8080 on this host)",
     )
-    parser.add_argument("--config", metavar="FILE", help="the xApp's configuration")
-    parser.add_argument("--json", action="store_true", help="print the figures and the words as JSON")
+    parser.add_argument("--config", metavar="FILE", help="take the xApp's address from this configuration")
+    parser.add_argument("--json", action="store_true", help="print the explanation and its figures as JSON")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -122,7 +127,7 @@ def _overview(answer: Any) -> Iterator[RenderableType]:
     cells = f"{status['cells']['controlled']:,} of {counted(status['cells']['total'], 'cell')} controlled"
     yield Text.assemble(_text(status["instance"], "bold"), _text(f", {status['role']}: {cells}"), "\n")
     table = Table("Slice", box=None, pad_edge=False, header_style="dim")
-    for heading in ("Arriving", "Served", "A user gets", "Need unmet"):
+    for heading in ("Arriving", "Served", "Per user", "Unmet need"):
         table.add_column(heading, justify="right")
     for item in status["slices"]:
         rates = (
@@ -132,17 +137,22 @@ def _overview(answer: Any) -> Iterator[RenderableType]:
         table.add_row(_text(item["name"]), *rates, percent(100 * item["shortfall"] / max(item["demand"], 1)))
     yield table
     for key, title, style, lines in (
-        ("promises", "Broken promises", "red", [each["text"] for each in answer["promises"]["promises"]]),
-        ("fences", "Restraints", "yellow", [each["text"] for each in answer["fences"]["fences"]]),
+        ("promises", "SLA violations", "red", [each["text"] for each in answer["promises"]["promises"]]),
+        (
+            "fences",
+            "Interference mitigation",
+            "yellow",
+            [each["text"] for each in answer["fences"]["fences"]],
+        ),
         (
             "troubled",
-            "Troubled cells",
+            "Cells with warnings",
             "red",
             [f"{c['name']}: {c['troubles'][0]['reason']}" for c in answer["troubled"]["cells"]],
         ),
         (
             "short",
-            "Cells where a slice lacks room",
+            "Congested cells",
             "yellow",
             [_lacking(each) for each in answer["short"]["cells"]],
         ),
@@ -151,7 +161,7 @@ def _overview(answer: Any) -> Iterator[RenderableType]:
         yield Text(f"\n{title}: {total:,}" if total else f"\n{title}: none", "bold" if total else "dim")
         for line in lines + [f"and {total - len(lines):,} more"] * (total > len(lines)):
             yield Padding.indent(_text(line, style), 2)
-    yield Text("\nName a cell, and a slice if you like, to see the whole chain.", "dim")
+    yield Text("\nTo see how a cell's shares were decided, run `slicemap explain CELL [SLICE]`.", "dim")
 
 
 def _lacking(cell: Any) -> str:

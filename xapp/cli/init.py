@@ -15,19 +15,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         nargs="*",
         type=Path,
-        help="OCUDU's or srsRAN's YAML, OpenAirInterface's .conf or YAML, or Helm values, manifests or a "
-        "Compose file that hold them; with none, prints an example",
+        help="read OCUDU's or srsRAN's YAML, OpenAirInterface's .conf or YAML, or Helm values, manifests "
+        "or a Compose file that contain them (default: print an example)",
     )
     parser.add_argument(
         "--release",
         choices=RELEASES,
-        help="srsRAN's, or the last for OCUDU; default: the newest that fits the keys",
+        help="give advice for this srsRAN release; OCUDU counts as the last (default: the newest that fits "
+        "the keys)",
     )
     parser.add_argument(
         "--samples",
         metavar="FOLDER",
         type=Path,
-        help="instead, copy the manual's sample files into FOLDER/config and FOLDER/examples",
+        help="only copy the manual's sample files into FOLDER/config and FOLDER/examples",
     )
     parser.epilog = "Save the output, as in `slicemap init gnb.yml > network.yaml`, and read its comments."
 
@@ -66,4 +67,4 @@ def _copy_samples(target: Path) -> None:
                 path.write_bytes(samples[path].read_bytes())
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
-        print(path if is_new else f"{path} is there already, and stays")
+        print(path if is_new else f"{path} already exists, and was not overwritten")

@@ -17,19 +17,19 @@ from xapp.errors import InputError, SlicemapError, inert, unknown
 
 # Each is a module of this package with `configure(parser)` and `run(arguments) -> int`.
 COMMANDS = {
-    "demo": "run the xApp against a simulated RIC, with an embedded store",
-    "init": "print a configuration, made from the gNBs' own files",
-    "run": "run the xApp",
-    "release": "remove slicemap from the platform, and give every cell its resting rules",
+    "demo": "run the xApp against a simulated RIC and simulated gNBs, all on this machine",
+    "init": "print a slicemap configuration that is made from the gNBs' configuration files",
+    "run": "run the xApp on a near-RT RIC",
+    "release": "return every cell to its default shares, and remove slicemap from the RIC",
     "sim": "run a simulated RIC and its E2 nodes on loopback",
-    "check": "validate a configuration, and say what each node offers and lacks",
-    "policy": "register the A1 policy types; put, list or delete policies",
+    "check": "validate a configuration, and check that the RIC and each E2 node can work with it",
+    "policy": "create, list or delete A1 policies, and register their types",
     "explain": "ask a running xApp why a slice gets what it gets",
-    "replay": "decide a recorded run again, or beside another algorithm or configuration",
-    "allocate": "place the slices of a profile",
+    "replay": "replay a recording, and show what another algorithm or configuration would have decided",
+    "allocate": "place a given demand on each cell's time-frequency grid, with no RIC",
     "decode": "print an E2 message as JSON",
-    "compare": "say what subscribers would gain, against no slicing and quotas, on a simulated radio",
-    "evaluate": "rerun the paper's evaluation, as tables and figures",
+    "compare": "simulate what subscribers get with slicemap, with fixed quotas and with no slicing",
+    "evaluate": "repeat the paper's evaluation of the placement algorithms, as tables and figures",
 }
 # What a command that has been silent for a while says that it is "still" doing.
 _ACTIVITIES = {

@@ -38,24 +38,36 @@ _SETTLING, _PATIENCE = 0.6, 4.0  # seconds; at first the mediator may still show
 def configure(parser: argparse.ArgumentParser) -> None:
     common = argparse.ArgumentParser(add_help=False)
     common.add_argument(
-        "--a1", metavar="URL", help="the mediator; default: SLICEMAP_RIC_A1, or from --config"
+        "--a1",
+        metavar="URL",
+        help="use the A1 mediator at this address (default: SLICEMAP_RIC_A1, or from --config)",
     )
-    common.add_argument("--config", metavar="FILE", help="the xApp's configuration")
+    common.add_argument(
+        "--config",
+        metavar="FILE",
+        help="take the mediator's address and the policy type IDs from this configuration",
+    )
     actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
     put = actions.add_parser(
         "put", parents=[common], help="register the types, then create or update a policy"
     )
-    put.add_argument("id", help="the policy's name")
-    put.add_argument("file", help="JSON or YAML; its keys tell its type")
-    put.add_argument("--url", help="the xApp's status page, to hear from it what became of the policy")
+    put.add_argument("id", help="create or update the policy with this ID")
+    put.add_argument("file", help="read the policy from this JSON or YAML file; its keys decide its type")
+    put.add_argument(
+        "--url", help="ask the xApp at this address whether the policy is in force, and if not, why"
+    )
     register = actions.add_parser("register", parents=[common], help="register the two policy types")
     register.add_argument(
-        "--replace", action="store_true", help="replace an older schema; its policies lapse for a moment"
+        "--replace",
+        action="store_true",
+        help="replace an older release's schema, which interrupts its policies for a moment",
     )
     actions.add_parser("list", parents=[common], help="list the policies and whether each is enforced")
-    actions.add_parser("delete", parents=[common], help="delete a policy").add_argument("id")
+    actions.add_parser("delete", parents=[common], help="delete a policy").add_argument(
+        "id", help="delete the policy with this ID"
+    )
     check = actions.add_parser("check", help="print a policy file as it would be sent, and send nothing")
-    check.add_argument("file")
+    check.add_argument("file", help="read the policy from this JSON or YAML file")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -156,7 +168,9 @@ async def _replace_type(mediator: Mediator, type_id: int, kind: PolicyType) -> N
             await asyncio.sleep(_SETTLING)
             waiting = [name for name in enforced if not await _is_enforced(mediator, PolicyId(type_id, name))]
         if waiting:
-            raise RicError(f"enforced before, and no longer: {', '.join(map(quote, waiting))}")
+            raise RicError(
+                f"these policies were enforced before, and are not now: {', '.join(map(quote, waiting))}"
+            )
     except RicError as error:
         raise RicError(f"{error}; the policies of type {type_id} are saved in {copy.name}") from None
     await asyncio.to_thread(Path(copy.name).unlink)

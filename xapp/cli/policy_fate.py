@@ -58,7 +58,10 @@ def worked_out(
         named = policy.scope.slice_id if isinstance(policy, SlaTarget) else policy.slice
         if named is None or named.sst is None or getattr(policy, "remove", False):
             return Fate(version, ignored=ignored)
-        added = f"slice {Snssai.of(named.sst, named.sd)}, unless it is configured; --config or --url tells"
+        added = (
+            f"slice {Snssai.of(named.sst, named.sd)}, unless it is configured already (add --config or "
+            "--url to find out)"
+        )
         return Fate(version, "", [added], ignored)
 
     from xapp.policies.book import Entry, PolicyBook

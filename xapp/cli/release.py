@@ -1,4 +1,4 @@
-"""slicemap release: give every cell its resting rules, and leave nothing on the platform."""
+"""slicemap release: return every cell to its default shares, and leave nothing on the platform."""
 
 import argparse
 import asyncio
@@ -14,7 +14,7 @@ _MOST_NAMES = 10
 
 def configure(parser: argparse.ArgumentParser) -> None:
     service.add_config_option(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--json", action="store_true", help="print the outcome as one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -29,7 +29,10 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Cells released: {outcome.released}. Subscriptions deleted: {outcome.deleted}.")
         if names := outcome.unreleased:
             more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-            print(f"Not reached, or no answer: {', '.join(map(quote, names[:_MOST_NAMES]))}{more}.")
+            print(
+                "These cells were not reached, or did not answer: "
+                f"{', '.join(map(quote, names[:_MOST_NAMES]))}{more}."
+            )
         if outcome.left:
             print(f"Subscriptions left: {outcome.left}. Run this again when the platform answers.")
         for line in outcome.remaining:

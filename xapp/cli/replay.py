@@ -30,20 +30,31 @@ if TYPE_CHECKING:  # bad input is refused without waiting for Numba
 Summary = dict[str, Any]
 
 _MEASURES = {
-    "changes": "changes of a cell's rules",
-    "resting": "decisions that leave a cell at rest, %",
+    "changes": "changes of a cell's allocation",
+    "resting": "decisions for default shares, %",
     "tiles_moved": "tiles moved",
-    "linked": "linked sRBs, % of the bound",
-    "lcus": "largest free region, % of the bound",
+    "linked": "same PRBs as neighbours, % of the best",
+    "lcus": "largest free region, % of the best",
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("recording", type=Path, metavar="DIR", help="from --record, or one part of it")
+    add(
+        "recording",
+        type=Path,
+        metavar="DIR",
+        help="replay this folder that --record wrote, or one part of it",
+    )
     add("--config", type=Path, metavar="FILE", help="show what this configuration would have decided")
-    add("--cell", metavar="NAME", help="plot this cell; default: the mean of all")
-    add("--out", type=Path, default=Path("replay"), metavar="FOLDER", help="for the results (%(default)s)")
+    add("--cell", metavar="NAME", help="plot this cell (default: the mean of all cells)")
+    add(
+        "--out",
+        type=Path,
+        default=Path("replay"),
+        metavar="FOLDER",
+        help="write the results into this folder (default: %(default)s)",
+    )
     add("--json", action="store_true", help="print the summary as one JSON object")
     add_plugin_options(parser, "what another algorithm would have decided")
 
@@ -165,9 +176,10 @@ def _figures(values: Iterable[float | None]) -> Iterator[str]:
 def _notes(summary: Summary, arguments: argparse.Namespace) -> Iterator[str]:
     if len(summary["sides"]) > 1:
         yield (
-            f"{summary['decisions_alike']:,} of its decisions are the recorded ones. The loop is open: it "
-            "saw the traffic that the recorded rules let through, and its own rules changed nothing. For "
+            f"{summary['decisions_alike']:,} of its decisions are the recorded ones. This is an open-loop "
+            "result: the alternative "
+            "saw only the recorded traffic, which its own decisions could not change. For "
             f"what subscribers would get, run `slicemap compare --trace {arguments.recording}`."
         )
-    yield from (f"Trouble: {trouble}." for trouble in summary["troubles"])
+    yield from (f"Warning: {trouble}." for trouble in summary["troubles"])
     yield f"In {arguments.out}: {', '.join(summary['files'])}"

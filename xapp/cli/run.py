@@ -34,7 +34,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def add_config_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE", help="default: the descriptor under XAPP_DESCRIPTOR_PATH")
+    parser.add_argument(
+        "--config",
+        metavar="FILE",
+        help="read the configuration from this file (default: CONFIG_FILE, or the descriptor in "
+        "XAPP_DESCRIPTOR_PATH)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -36,14 +36,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_options(parser)
     add_link_options(parser)
     add = parser.add_argument_group("platform").add_argument
-    add("--compose", action="store_true", help="as under Docker Compose: static routes, no appmgr, no A1")
-    add("--late-nodes", type=int, default=0, metavar="N", help="the last N nodes wait to be connected")
+    add(
+        "--compose",
+        action="store_true",
+        help="imitate a RIC under Docker Compose, with static routes, no appmgr and no A1",
+    )
+    add(
+        "--late-nodes",
+        type=int,
+        default=0,
+        metavar="N",
+        help="leave the last N nodes disconnected at first (default: 0)",
+    )
     add(
         "--port",
         type=int,
         default=0,
         metavar="N",
-        help=f"take {len(PORTS)} ports from N on; default: free ones",
+        help=f"listen on {len(PORTS)} ports, starting at N (default: free ports)",
     )
     add("--no-store", action="store_true", help="start no embedded store")
     add("--sdl", metavar="HOST:PORT", help="point the xApp at this Redis, and start no embedded store")
@@ -52,10 +62,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--write-config",
         type=Path,
         metavar="FILE",
-        help="the xApp's configuration; default: a temporary file",
+        help="write the xApp's configuration to this file (default: a temporary file)",
     )
     add("--json", action="store_true", help="when ready, print one line of JSON")
-    add("--until-eof", action="store_true", help="also end when standard input closes, as with its parent")
+    add("--until-eof", action="store_true", help="also stop when the standard input closes")
 
 
 def run(arguments: argparse.Namespace, fluid: type[Network] = Network) -> int:

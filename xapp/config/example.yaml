@@ -1,13 +1,13 @@
-# The settings of slicemap, for an example network of three cells. docs/configuration.md describes every key.
+# The settings of slicemap, for an example of three cells. docs/reference/configuration.md describes every key.
 # Check your copy with `slicemap check --config FILE`. A running xApp reloads it when it changes.
 version: 1
 
 plmn: {mcc: "001", mnc: "01"}   # of every slice and cell that names none of its own
 
 report_period_ms: 250           # how often nodes report, and so how often maps can change: 10 to 60000
-algorithm: hmf                  # hmf, ima, hsf, skyline, strips or exact; auto (the default) and weave lay strips
-# ties: 0.5                     # from 0 (the most free space) to 1 (the most ties)
-protection: 0.5                 # from 0 to 1: how much a protected slice gains at a flooder's cost
+algorithm: hmf                  # hmf, ima, hsf, skyline, strips or exact; auto (the default) and weave mean strips
+# ties: 0.5                     # 0 keeps free space together; 1 gives a slice the same PRBs in neighbouring cells
+protection: 0.5                 # from 0 to 1: how far an overloaded slice is limited for a protected one
 map_lifetime_s: 15              # a DU drops a map that is not renewed for this long
 observe_only: false             # true plans and shows maps, and sends no control
 log_level: info                 # debug, info, warning or error
@@ -34,13 +34,13 @@ slices:
   - name: urllc
     sst: 2
     isolation: protected        # shared (the default), protected or exclusive
-    dedicated: 5                # held even while the slice is idle
-    max_gap: 11                 # at most 11 ticks of 0.25 ms without a tile
+    dedicated: 5                # reserved even while the slice is idle
+    max_gap: 11                 # it waits at most 11 x 0.25 ms for its next PRBs
   - name: mmtc
     sst: 3
     maximum: 30                 # never exceeded
     # uplink: {minimum: 20, maximum: 50, weight: 2}   # by default the gNB shares the uplink by itself
-    bits_per_tile: 150          # a first guess, until reports tell
+    bits_per_tile: 150          # a first guess at the bits in one PRB for one slot
 
 # Nodes are found through the RIC, and matched to cells by what they advertise or by their gNB ID.
 cells:
@@ -53,7 +53,7 @@ cells:
     # gnb_slices: {embb: {minimum: 20}}   # the gNB's own ratios and priorities; {} if it has none
     position: {x: -250, y: 0, azimuth: 90}   # for the page: metres, and degrees from north
 
-# Algorithms of your own, such as {estimator: "forecast.py:Forecast"}: see docs/plugins.md.
+# Algorithms of your own, such as {estimator: "forecast.py:Forecast"}: see docs/reference/python.md.
 plugins: {}
 
 # Overrides for nodes, by a glob on the name. The first match wins.

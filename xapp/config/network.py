@@ -51,7 +51,9 @@ class PlmnId(Model):
     """A public network."""
 
     mcc: Mcc
+    """The mobile country code has three digits."""
     mnc: Mnc
+    """The mobile network code has two or three digits."""
 
     @model_validator(mode="before")
     @classmethod
@@ -72,45 +74,47 @@ class Ssb(Model):
     """Where the synchronisation signal block lies."""
 
     first_rb: Annotated[Integer, Field(ge=0)]
-    """The first of its RBs, counted from the cell's PRB 0."""
+    """The SSB starts at this RB, counted from the cell's PRB 0."""
     slots: tuple[Annotated[Integer, Field(ge=0)], ...] = Field(max_length=FRAME_SLOTS)
-    """The slots of the frame that carry it."""
+    """These slots of the frame carry it."""
     rbs: Annotated[Integer, Field(ge=SSB_RBS // 2, le=2 * SSB_RBS + 1)] = SSB_RBS
-    """The RBs that it touches: 21 where it starts inside one. Its own spacing may halve or double that."""
+    """It touches this many RBs: 21 if it starts inside one. Its own spacing may halve or double that."""
     period_ms: Literal[10, 20, 40, 80, 160] = 10
-    """How often it comes."""
+    """It is sent this often."""
 
 
 class Position(Model):
     """Where a cell's antenna stands, for the page."""
 
     x: Metres
-    """Metres east of any origin."""
+    """The antenna stands this many metres east of any origin."""
     y: Metres
-    """Metres north of it."""
+    """It stands this many metres north of that origin."""
     azimuth: Annotated[Number, Field(ge=-360, le=360)] | None = None
-    """Where it points, in degrees clockwise from north. Without it, all around."""
+    """It points this many degrees clockwise from north. Default: omnidirectional."""
 
 
 class Carrier(Model):
     """A frequency on which cells interfere. Its cells share point A."""
 
     name: Name
+    """Cells refer to the carrier by this name."""
     bandwidth_mhz: Bandwidth
-    """A channel bandwidth of TS 38.101-1, table 5.3.2-1."""
+    """The channel bandwidth gives the number of PRBs, by TS 38.101-1, table 5.3.2-1."""
     spacing_khz: Literal[15, 30, 60]
-    """Subcarrier spacing. RBs and slots of the carrier and its cells count in it."""
+    """The RBs and slots of the carrier and its cells count in this subcarrier spacing."""
     offset_rb: OffsetRb = 0
-    """RBs from point A to PRB 0."""
+    """PRB 0 lies this many RBs above point A."""
     tdd: Tdd | None = None
-    """One letter a slot: D, S or U. The pattern divides 20 ms. Without it, all slots are downlink."""
+    """The TDD pattern has a D, S or U for each slot, and must divide 20 ms. Default: FDD."""
     special_symbols: SpecialSymbols = 0
-    """The downlink symbols of an S slot."""
+    """An S slot has this many downlink symbols."""
     special_uplink_symbols: SpecialSymbols = 0
-    """The symbols of an S slot in which the gNB schedules uplink data."""
+    """The gNB schedules uplink data in this many symbols of an S slot."""
     ssb: Ssb | None = None
+    """No slice is placed where this SSB lies."""
     guard_khz: Annotated[Integer, Field(ge=0, le=3600)] = DEFAULT_GUARD * CHANNEL_KHZ
-    """Left free between slices of different numerologies, rounded up to a multiple of 180."""
+    """This much stays free between slices of different numerologies, rounded up to a multiple of 180."""
 
     @model_validator(mode="after")
     def _check_radio(self) -> Self:
@@ -145,8 +149,9 @@ class InNetwork(Model):
     """Something named that belongs to a PLMN."""
 
     name: Name
+    """Other settings, policies and the status page refer to it by this name."""
     plmn: PlmnId | None = None
-    """Default: the top-level plmn."""
+    """It belongs to this PLMN. Default: the top-level `plmn`."""
 
     def _plmn_key(self) -> Plmn:
         if self.plmn is None:  # Settings fills it in for all that it holds
@@ -158,11 +163,11 @@ class Uplink(Model):
     """A slice's shares of each cell's uplink, in percent."""
 
     minimum: Percent = 0
-    """Guaranteed whenever the slice needs it."""
+    """The slice is guaranteed this percentage of the uplink whenever it needs it."""
     maximum: Percent = 100
-    """Never exceeded."""
+    """The slice never gets more than this percentage of the uplink."""
     weight: Weight = 1.0
-    """Its part of what is left after the guarantees, relative to other slices."""
+    """What the guarantees leave of the uplink is divided in proportion to the weights."""
 
     @model_validator(mode="after")
     def _check_shares(self) -> Self:
@@ -175,27 +180,28 @@ class Slice(InNetwork):
     """A network slice. Shares are percent of each cell, as in an RRM policy ratio (TS 28.541, 4.3.36)."""
 
     sst: Sst
-    """Slice/service type."""
+    """This is the slice/service type of its S-NSSAI."""
     sd: Sd | None = None
-    """Slice differentiator: six hex digits."""
+    """The slice differentiator has six hex digits. `ffffff` means that there is none."""
     numerology: Numerology | None = None
-    """0, 1 or 2, for 15, 30 or 60 kHz. Default: that of each cell's carrier."""
+    """The slice uses 15, 30 or 60 kHz at 0, 1 or 2. Default: the carrier's."""
     isolation: Isolation = "shared"
-    """shared lends and borrows; protected also goes first, and restrains floods; exclusive does neither."""
+    """A shared slice lends and borrows idle PRBs, and an exclusive one does not. A protected one also gets
+    priority and interference mitigation."""
     weight: Weight = 1.0
-    """Its part of what is left after the guarantees, relative to other slices."""
+    """What the guarantees leave of a cell is divided in proportion to the weights."""
     dedicated: Percent = 0
-    """Held even while the slice is idle."""
+    """This percentage of each cell is reserved for the slice, even while it is idle."""
     minimum: Percent = 0
-    """Guaranteed whenever the slice needs it. Default: dedicated."""
+    """The slice is guaranteed this percentage whenever it needs it. Default: `dedicated`."""
     maximum: Percent = 100
-    """Never exceeded."""
+    """The slice never gets more than this percentage of a cell."""
     max_gap: Annotated[Integer, Field(ge=0, le=FRAME_SLOTS)] | None = None
-    """The longest run of 0.25 ms ticks that the slice should go without a tile."""
+    """The slice should wait at most this many ticks of 0.25 ms for its next PRBs."""
     bits_per_tile: Annotated[Number, Field(ge=1, le=100_000)] | None = None
-    """A first guess at the bits in one PRB for one slot, until reports tell."""
+    """One PRB is assumed to carry this many bits in a slot, until it is measured. Default: 400."""
     uplink: Uplink = Uplink()
-    """Its shares of the uplink. Where no slice has any, the gNB schedules the uplink by itself."""
+    """These are its shares of the uplink. If no slice has any, the gNB schedules the uplink by itself."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -223,11 +229,11 @@ class GnbSlice(Model):
     """What a gNB's own file gives a slice, in percent of the cell and in both directions."""
 
     dedicated: Percent = 0
-    """The gNB's dedicated ratio."""
+    """The gNB's file gives the slice this dedicated ratio, in percent."""
     minimum: Percent = 0
-    """Its minimum ratio. Default: dedicated."""
+    """The gNB's file gives the slice this minimum ratio, in percent. Default: `dedicated`."""
     maximum: Percent = 100
-    """Its maximum ratio."""
+    """The gNB's file gives the slice this maximum ratio, in percent."""
     priority: Annotated[Integer, Field(ge=0, le=255)] = 0
     """Once the minimums are met, the gNB serves the slices of the highest priority first."""
 
@@ -253,23 +259,31 @@ class Cell(InNetwork):
     """An NR cell. Its bandwidth, offset, TDD pattern, special symbols and SSB default to its carrier's."""
 
     nci: Nci
-    """NR cell identity, 36 bits."""
+    """The NR cell identity has 36 bits, and is unique within a PLMN."""
     carrier: Name
+    """The cell uses the carrier with this name."""
     neighbours: tuple[Name, ...] = Field(default=(), max_length=MOST_NEIGHBOURS, fail_fast=True)
-    """Cells that it interferes with. It is enough that one of two cells names the other."""
+    """It interferes with the cells of these names. It is enough that one of two names the other."""
     node: Name | None = None
-    """The E2 node that serves it, where the node's definitions and gNB ID do not tell."""
+    """The E2 node with this name serves the cell. Default: found automatically."""
     gnb_id: Annotated[Integer, Field(ge=0, lt=2**32)] | None = None
-    """The gNB ID of that node, where the NCI does not start with it."""
+    """The cell's node has this gNB ID. Default: the NCI's leading bits."""
     gnb_slices: Annotated[dict[Name, GnbSlice], Field(max_length=MOST_SLICES)] | None = None
-    """The gNB's own ratios and priorities, by slice. {} says that it has none. Default: not known."""
+    """The gNB's own file sets these ratios and priorities; {} means none. Default: not known."""
     bandwidth_mhz: Bandwidth | None = None
+    """The cell has this channel bandwidth. Default: the carrier's."""
     offset_rb: OffsetRb | None = None
+    """Its PRB 0 lies this many RBs above point A. Default: the carrier's."""
     tdd: Tdd | None = None
+    """The cell has this TDD pattern. Default: the carrier's."""
     special_symbols: SpecialSymbols | None = None
+    """Its S slots have this many downlink symbols. Default: the carrier's."""
     special_uplink_symbols: SpecialSymbols | None = None
+    """Its S slots have this many symbols for uplink data. Default: the carrier's."""
     ssb: Ssb | None = None
+    """The cell's SSB lies here. Default: the carrier's."""
     position: Position | None = None
+    """The status page draws the cell here."""
 
     @property
     def key(self) -> CellKey:
@@ -280,12 +294,14 @@ class NodeRule(Model):
     """How to treat the E2 nodes whose names match, in place of what they advertise."""
 
     match: Name
-    """A glob on the node's name."""
+    """The rule applies to the nodes whose names match this glob, such as "gnbd_*"."""
     reports: Literal["auto", "labels", "conditions", "per_slice", "per_ue"] = "auto"
+    """slicemap subscribes to this kind of KPM report."""
     control: Literal["auto", "map", "partitions", "ratios", "quota", "quota_flat", "none"] = "auto"
+    """slicemap sends this kind of control."""
     throughput: Literal["auto", "sum", "mean"] = "auto"
-    """Whether a slice's DRB.UEThpDl is the sum over its UEs, or their mean as in TS 28.552."""
+    """A slice's DRB.UEThpDl is the sum over its UEs, or their mean as in TS 28.552."""
     ues: dict[UeId, Name] = Field(default={}, max_length=MOST_UES)
-    """The slice of each UE, by F1AP ID, for nodes that report by UE."""
+    """This table gives each UE's slice by F1AP ID, for nodes that report by UE."""
     quota_ue: UeId = 0
-    """The F1AP ID that a quota control names, where a node does not report by UE."""
+    """A quota control names this F1AP ID, if the node does not report by UE."""

@@ -82,45 +82,45 @@ class Ric(Model):
     """The platform's addresses. One that is not given is never dialled."""
 
     submgr: Url | None = None
-    """The subscription manager's REST API."""
+    """The subscription manager's REST API is at this http://host:port."""
     e2mgr: Url | None = None
-    """The E2 manager, which lists the nodes."""
+    """The E2 manager, which lists the nodes, is at this http://host:port."""
     appmgr: Url | None = None
-    """The application manager, to register with."""
+    """slicemap registers with the application manager at this http://host:port."""
     a1: Url | None = None
-    """The A1 mediator's northbound API."""
+    """The A1 mediator's northbound API is at this http://host:port."""
     alarms: Address | None = None
-    """The alarm manager's RMR port. Default: ALARM_MGR_SERVICE_NAME and _PORT."""
+    """The alarm manager takes RMR at this host:port. Default: ALARM_MGR_SERVICE_NAME and _PORT."""
     alarms_api: Url | None = None
-    """The alarm manager's REST API, where alarms must be defined before it accepts them."""
+    """slicemap defines its alarms through the alarm manager's REST API at this http://host:port."""
     sdl: Address | None = None
-    """Redis. Default: the DBAAS_* variables."""
+    """SDL's Redis is at this host:port. Default: the DBAAS_* variables."""
     sdl_username: Name | None = None
-    """The Redis user. Default: Redis's default user."""
+    """slicemap logs in to Redis as this user. Default: Redis's default user."""
     sdl_password: Secret | None = None
-    """Its password, best given as SLICEMAP_RIC_SDL_PASSWORD."""
+    """This is that user's password. It is best given as SLICEMAP_RIC_SDL_PASSWORD."""
     sdl_sentinel_username: Name | None = None
-    """Sentinel's user, if it has a login of its own. Default: its default user."""
+    """slicemap logs in to Sentinel as this user. Default: Sentinel's default user."""
     sdl_sentinel_password: Secret | None = None
-    """Its password, best given as SLICEMAP_RIC_SDL_SENTINEL_PASSWORD. Default: none, or Redis's."""
+    """This is best given as SLICEMAP_RIC_SDL_SENTINEL_PASSWORD. Default: Redis's, if Sentinel asks."""
     sdl_tls: Flag = False
-    """Talk to Redis over TLS, and check its certificate and name."""
+    """If it is true, slicemap uses TLS, and checks Redis's certificate and name."""
     sdl_tls_name: Host | None = None
-    """The name in Redis's certificate. Default: its address, which a Sentinel gives as an IP address."""
+    """Redis's certificate must have this name. Default: its address."""
     sdl_ca: FileName | None = None
-    """A PEM file of the authority that signed Redis's certificate, if the system does not know it."""
+    """This PEM file holds the authority that signed Redis's certificate. Default: the system's."""
     sdl_certificate: FileName | None = None
-    """A PEM file of our certificate, where Redis asks for one."""
+    """This PEM file holds slicemap's client certificate, if Redis asks for one."""
     sdl_key: FileName | None = None
-    """A PEM file of its key, unless the certificate's file holds that too."""
+    """This PEM file holds the key of that certificate. Default: the certificate's file."""
     route_manager: Address | None = None
-    """Where to ask for route tables. Default: RMR_RTG_SVC."""
+    """slicemap asks for route tables at this host:port. Default: RMR_RTG_SVC."""
     routes: FileName | None = None
-    """A file of static routes. Default: RMR_SEED_RT."""
+    """slicemap reads static RMR routes from this file. Default: RMR_SEED_RT."""
     sla_policy_type: PolicyTypeId = 20100
-    """The A1 policy type ID of SLA targets."""
+    """SLA targets have this A1 policy type ID."""
     steering_policy_type: PolicyTypeId = 20101
-    """The A1 policy type ID of steering policies."""
+    """Steering policies have this A1 policy type ID."""
 
     @model_validator(mode="after")
     def _check_sdl_access(self) -> Self:
@@ -149,28 +149,31 @@ class Instance(Model):
     """This process among the instances that control one network."""
 
     name: Label = "slicemap"
-    """The name that it registers under, by which the platform routes."""
+    """The instance registers under this name, and the RIC routes by it."""
     host: Host = "127.0.0.1"
-    """Where the RIC reaches its HTTP port."""
+    """The RIC reaches its HTTP port at this host."""
     rmr_host: Host | None = None
-    """Where the RIC reaches its RMR ports. Default: RMR_SRC_ID, or host with -http changed to -rmr."""
+    """The RIC reaches its RMR ports here. Default: RMR_SRC_ID, or `host` with -http changed to -rmr."""
     bind: Host = "127.0.0.1"
-    """The address that it listens on."""
+    """It listens on this address."""
     http_port: Port = 8080
+    """This port serves the status page, the API, the metrics and the RIC's notifications."""
     rmr_port: Port = 4560
+    """This port receives RMR messages."""
     route_port: Port = 4561
+    """This port receives route tables."""
     rmr: Literal["auto", "builtin", "librmr"] = "auto"
-    """The RMR transport. auto takes librmr where that loads."""
+    """It uses this RMR transport. `auto` means librmr if that can be loaded."""
     network: Label = "slicemap"
-    """The SDL namespace that the instances of one network share."""
+    """The instances of one network share this SDL namespace."""
     shard: Annotated[Integer, Field(ge=0, lt=MOST_SHARDS)] = 0
-    """Which part of the network it controls, from 0."""
+    """It controls this part of the network, counted from 0."""
     shards: Annotated[Integer, Field(ge=1, le=MOST_SHARDS)] = 1
-    """Into how many parts the interference clusters are split."""
+    """The clusters of interfering cells are split into this many parts."""
     failover: Flag = False
-    """Control only while holding the shard's lease."""
+    """If it is true, the instance controls its cells only while it has their lease in SDL."""
     stop_timeout_s: Annotated[Integer, Field(ge=2, le=3600)] | None = None
-    """The longest that a stop may take. Default: 3 s, which leaves a large network's subscriptions."""
+    """A stop may go on deleting subscriptions for this long. Default: 3."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -33,13 +33,13 @@ class PluginNames(Model):
     """Classes of your own, each as FILE.py:Class, module:Class or the name of an entry point."""
 
     estimator: PluginName | None = None
-    """Says what each slice needs."""
+    """This class estimates what each slice needs."""
     sharing: PluginName | None = None
-    """Divides each cell among its slices."""
+    """This class divides each cell among its slices."""
     allocator: PluginName | None = None
-    """Places the shares on the grid. `algorithm` stands in for it when it fails."""
+    """This class places the shares on the grid. If it fails, `algorithm` is used."""
     budget_ms: Annotated[Number, Field(gt=0, le=60_000)] | None = None
-    """How long each may take in one report period. Default: a quarter of it, and 250 at most."""
+    """Each may take this long per report period. Default: a quarter of the period, at most 250."""
 
     @property
     def by_role(self) -> dict[str, str]:

@@ -36,29 +36,37 @@ class Settings(Model):
     """The settings of the slicemap xApp."""
 
     version: Literal[1] = 1
-    """The version of this format."""
+    """This is the version of the file's format."""
     plmn: PlmnId
+    """Slices and cells belong to this PLMN unless they name their own. It may be written "001-01"."""
     report_period_ms: Annotated[Integer, Field(ge=10, le=60_000)] = 250
-    """How often nodes report, and so how often maps can change."""
+    """Nodes report this often, so shares can change this often."""
     algorithm: Algorithm = "auto"
+    """This algorithm places the slices on the grid. `auto` and `weave` mean `strips` here."""
     ties: Fraction | None = None
-    """From 0, the most free space, to 1, the most ties. Default: the allocator's own balance."""
+    """0 keeps free space together, and 1 gives a slice the same PRBs in neighbouring cells. Default: 0.5."""
     protection: Fraction = 0.5
-    """From 0 to 1: how much a protected slice gains at the cost of a slice that floods."""
+    """The higher it is, the further an overloaded slice is limited for a protected slice."""
     map_lifetime_s: Annotated[Number, Field(ge=1, le=3600)] = 15.0
-    """A DU goes back to its resting rules after this long, unless its map is renewed."""
+    """A DU falls back to its default shares after this long, unless its map is renewed."""
     observe_only: Flag = False
-    """Plan, and send no control."""
+    """If it is true, slicemap subscribes and plans, but sends no control."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """Messages below this level are not logged. `debug` logs every decision."""
     carriers: tuple[Carrier, ...] = Field(min_length=1, max_length=MOST_CARRIERS, fail_fast=True)
+    """These are the frequencies that the cells use."""
     slices: tuple[Slice, ...] = Field(default=(), max_length=MOST_SLICES, fail_fast=True)
-    """Policies can add more."""
+    """These are the network slices. A1 policies can add more."""
     cells: tuple[Cell, ...] = Field(min_length=1, max_length=MOST_CELLS, fail_fast=True)
+    """These are the cells that slicemap controls."""
     nodes: tuple[NodeRule, ...] = Field(default=(), max_length=MOST_NODE_RULES, fail_fast=True)
-    """The first rule that matches a node applies."""
+    """These rules override what E2 nodes advertise. The first that matches a node applies."""
     plugins: PluginNames = PluginNames()
+    """These classes of your own replace steps of the planner."""
     ric: Ric = Ric()
+    """These are the addresses of the RIC's components. One that is not given is never contacted."""
     instance: Instance = Instance()
+    """These settings give this process its name, its ports and its part of the network."""
 
     def radio(self, cell: Cell) -> Radio:
         return next(carrier for carrier in self.carriers if carrier.name == cell.carrier).radio(cell)

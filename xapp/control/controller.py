@@ -230,7 +230,7 @@ class Controller:
         for request in self.subscriptions.poll(now, actions):
             feed, cells = network.feeds.get(request, (None, ()))
             if feed and not feed.quiet:
-                log.warning("%s has stopped reporting; subscribing anew", request.node)
+                log.warning("%s has stopped reporting, so slicemap subscribes again", request.node)
                 self._tell_again(() if feed.is_uplink else cells)  # it may have restarted between two looks
         for delivery in self.dispatcher.poll(now, actions):
             self._follow_delivery(delivery)
@@ -256,7 +256,7 @@ class Controller:
         unplanned += seconds
         stalled = self._cells_where(unplanned > max(SILENT_PERIODS * self.period, SILENT_SECONDS))
         for cluster in dict.fromkeys(cell.cluster for cell in stalled):
-            why = cluster.failure or "its planner has stopped making rounds"
+            why = cluster.failure or "its planner has stopped running"
             self.rounds.fall_back(network, cluster, why)
         idle = self._cells_where(unplanned > _RENEWALS_WAIT * network.intent.settings.map_lifetime_s)
         self.rounds.renew(network, idle, now, actions, late=True)

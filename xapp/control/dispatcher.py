@@ -98,7 +98,7 @@ class Dispatcher:
         recovered = bool(delivery.problem)
         self._settle(delivery, order)
         if recovered and not delivery.problem:
-            log.info("cell %r takes controls again", delivery.name)
+            log.info("cell %r accepts controls again", delivery.name)
         return delivery
 
     def poll(self, now: float, actions: list[Action]) -> list[Delivery]:
@@ -120,7 +120,7 @@ class Dispatcher:
                 continue  # earlier controls are still being answered, so a repeat would only queue too
             elif now - delivery.since >= GIVE_UP_AFTER:
                 self.counts["timed_out"] += 1
-                self._fail(delivery, f"no answer to a control within {GIVE_UP_AFTER} s", now)
+                self._fail(delivery, f"the node did not answer a control within {GIVE_UP_AFTER} s", now)
                 stirred.append(delivery)
             elif now >= delivery.due:
                 delivery.repeated(now)

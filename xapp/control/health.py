@@ -13,7 +13,7 @@ from xapp.planning.validation import Doubt
 
 LASTING = 5.0  # seconds: anything that heals by itself does so sooner
 STALE_PERIODS = 3
-NOT_EXCLUSIVE = "its node cannot keep a share idle, so an exclusive slice lends and borrows there"
+NOT_EXCLUSIVE = "its node cannot keep PRBs idle, so an exclusive slice is treated as a shared one there"
 
 
 class Fault(enum.StrEnum):
@@ -56,7 +56,9 @@ def troubles_of(controller: Controller, cell: Cell) -> Iterator[Trouble]:
     if not controller.active:
         return
     if why := cell.cluster.failure:
-        yield Trouble(Fault.PLANNER_FAILS, cell.name, f"{why}, so it has its default shares; see the log")
+        yield Trouble(
+            Fault.PLANNER_FAILS, cell.name, f"{why}, so it falls back to its default shares; see the log"
+        )
     problems = {
         feed.is_uplink: problem
         for feed in reversed(cell.feeds)
@@ -74,7 +76,11 @@ def troubles_of(controller: Controller, cell: Cell) -> Iterator[Trouble]:
         yield Trouble(Fault.CONTROL_FAILS, cell.name, cell.memory.delivery.problem)
     for column in cell.cluster.planner.unplaceable(cell.k):
         name = quote(network.intent.slices[column].name)
-        yield Trouble(Fault.SETUP, cell.name, f"no downlink slot holds a tile of slice {name}")
+        yield Trouble(
+            Fault.SETUP,
+            cell.name,
+            f"no run of downlink slots is long enough for the numerology of slice {name}",
+        )
 
 
 def promise_troubles(controller: Controller) -> list[Trouble]:

@@ -147,7 +147,7 @@ def _cell(controller: Controller, cell: Cell, number: int, completed_singly: boo
     link, resting = network.planner.downlink, ""
     if link.limits.resting[cell.index] or cell.cluster.failure:
         resting = (
-            cell.cluster.failure or doubt_in_words(network, cell) or "its slices are best left to share it"
+            cell.cluster.failure or doubt_in_words(network, cell) or "the node's own scheduler needs no help"
         )
     seen = snapshot.Cell(
         name=cell.name,

@@ -20,16 +20,16 @@ log = logging.getLogger(__name__)
 
 _DOUBTS = {
     Doubt.UNHEARD: "no report has come yet",
-    Doubt.SILENT: f"no usable report has come for more than {SILENT_PERIODS} periods",
+    Doubt.SILENT: f"no usable report has come for more than {SILENT_PERIODS} report periods",
     Doubt.NO_TRAFFIC: (
         "its reports show PRBs in use and no traffic to explain them; the gNB's RLC metrics may be off, "
         "or it reports only one of a UE's bearers"
     ),
     Doubt.NO_PRBS: "its reports show traffic on no PRBs; the gNB's scheduler metrics may be off",
     Doubt.OVERFULL: "its reports show more PRBs than the cell has; check its bandwidth and spacing",
-    Doubt.STALLED: "data arrives and nothing is served, though its node acknowledged rules that allow it",
+    Doubt.STALLED: "data arrives and nothing is served, though its node acknowledged shares that allow it",
 }
-_EXCEEDED = "a slice keeps using more than its node has agreed to"
+_EXCEEDED = "a slice keeps using more than its node has acknowledged"
 _ONE_RATIO = "its node has one ratio for both directions, and slicemap puts the downlink first"
 
 
@@ -47,12 +47,12 @@ def review(audit: Audit, network: Network, leading: bool, periods: float) -> Non
             network.planner, steered, lambda at, kind: _obstacle(network, network.cells[at], kind), periods
         )
     except Exception as error:  # the controls must still leave, and nothing unchecked may pass for kept
-        reason = f"promises may not be kept: their audit raised {type(error).__name__}"
+        reason = f"SLA terms may not be met: checking them raised {type(error).__name__}"
         unchecked = [
             BrokenPromise("audit", "", "", name, reason) for name in network.intent.policies or [None]
         ]
         if audit.broken != unchecked:
-            log.exception("cannot audit the promises")
+            log.exception("the SLA terms cannot be checked")
         audit.broken = unchecked
 
 
@@ -62,12 +62,12 @@ def beyond_the_nodes(network: Network, intent: Intent) -> Iterator[BrokenPromise
             for cell in network.cells:
                 cause = _lacking_means(cell, named_kind(own, kind)) if made[cell.row].any() else ""
                 for column in np.flatnonzero(made[cell.row]).tolist() if cause else ():
-                    yield broken_in_cell(own, kind, cell.row, column, "cannot be kept", cause)
+                    yield broken_in_cell(own, kind, cell.row, column, "cannot be met", cause)
 
 
 def _lacking_means(cell: Cell, kind: str) -> str:
     if cell.dialect and kind.startswith("uplink") and cell.memory.room.uplink.lever is Lever.NONE:
-        return "its node takes no shares for the uplink"
+        return "its node does not accept uplink shares"
     return cell.dialect.cannot_keep().get(kind, "") if cell.dialect else ""
 
 
@@ -105,7 +105,7 @@ def _obstacle(network: Network, cell: Cell, kind: str) -> str:
     if cell.site is None:
         return "its node is not connected"
     if cell.dialect is None:
-        return "its node takes no control for this cell"
+        return "its node accepts no control for this cell"
     if (
         cause := _lacking_means(cell, kind)
         or cell.cluster.failure
@@ -117,6 +117,6 @@ def _obstacle(network: Network, cell: Cell, kind: str) -> str:
     if kind.startswith("uplink"):
         return uplink_obstacle(network, cell) or _ONE_RATIO * (room.lever is Lever.BINDING_MINIMUM)
     if kind in ("rate_cap", "removal") and room.lever is Lever.CAP:
-        return "its node takes no quota that is small enough"
+        return "its node accepts no quota that is small enough"
     is_too_fine = kind == "rate_cap" and room.step
     return f"its node cannot give a slice less than {room.step:.0%}" if is_too_fine else ""

@@ -74,7 +74,7 @@ class Releases:
                 continue
             if delivery.held is None:
                 log.warning(
-                    "cell %r could not be given its resting rules; run slicemap release", delivery.name
+                    "cell %r could not be returned to its default shares; run slicemap release", delivery.name
                 )
                 self.failed = [*self.failed[-999:], delivery.name]
             ended.append(release)

@@ -242,4 +242,4 @@ def _log_decision(network: Network, cell: Cell) -> None:
         | {"limit": Limit(figures["limit"][0, column]).name.lower()}
         for column, item in enumerate(network.intent.slices)
     }
-    log.debug("new rules for cell %r, in percent", cell.name, extra={"mdc": {"slices": slices}})
+    log.debug("new shares for cell %r, in percent", cell.name, extra={"mdc": {"slices": slices}})

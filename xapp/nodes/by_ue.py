@@ -5,7 +5,9 @@ from xapp.e2.errors import DecodeError
 from xapp.e2.ids import UeId
 from xapp.nodes.site import VALID, Invalid, Site
 
-_POOLED = Invalid("its node reports the figures of all its cells as one, so it keeps its resting rules", True)
+_POOLED = Invalid(
+    "its node reports the figures of all its cells as one, so it keeps its default shares", True
+)
 
 
 def pooled(site: Site) -> Invalid:

@@ -27,14 +27,16 @@ _PATIENCE = 6  # refusals in a row, which take some 8 s
 _LOSSES = {
     "labels": "",
     "conditions": "",
-    "per_slice": "reports name no cell, and silence is taken for an empty slice",
-    "per_ue": "reports name neither cell nor slice, so UEs are told apart by the table",
+    "per_slice": "its reports name no cell, and a slice that is not reported is assumed to have no UEs",
+    "per_ue": "its reports name neither cell nor slice, so each UE's slice comes from the `ues` table",
     "map": "",
-    "partitions": "frequency ranges only: no position in time, and no common switch-over",
-    "ratios": "shares only: no position, so no ties with neighbours",
-    "quota": "shares only; srsRAN applies a quota to one UE only, so a slice's is shared among its UEs",
-    "quota_flat": "shares only, for the whole node",
-    "none": "nothing is sent",
+    "partitions": (
+        "it accepts only PRB ranges, so slices cannot be placed in time, and cells do not switch together"
+    ),
+    "ratios": "it accepts only shares, so neighbouring cells cannot give a slice the same PRBs",
+    "quota": "it accepts only a quota for each UE, so a slice's share is divided among its UEs",
+    "quota_flat": "it accepts only shares, and one set of them for the whole node",
+    "none": "it is sent no control",
 }
 
 
@@ -152,7 +154,9 @@ def _choose_reports(functions: Functions, asked: str, missing: list[str]) -> tup
     for choice in choices:
         if choice == "per_ue" and not definition.style(5):
             # OAI, which has no style 5, ends on any condition but one on the slice.
-            missing.append("KPM report style 5, the mark of a node that can report all its UEs")
+            missing.append(
+                "KPM report style 5, by which slicemap recognises a node that can report all its UEs"
+            )
             return "none", ()
         names = _measurements(functions, REPORT_STYLES[choice])
         if names and (choice != "per_ue" or THROUGHPUT_NAMES[0] in names):

@@ -1,4 +1,4 @@
-"""Our own service model, the slice map: see docs/slice-map.md."""
+"""Our own service model, the slice map: see docs/internals/slice-map.md."""
 
 import functools
 from collections import deque
@@ -103,7 +103,9 @@ class LendingMap(_Map):
 class HardMap(_Map):
     """For a DU that states no capabilities: a slice has its rectangles alone, until the next map."""
 
-    trouble = "its node cannot lend: a slice is held to its own rectangles, even in an empty cell"
+    trouble = (
+        "its node cannot lend idle PRBs, so a slice is limited to those that it owns, even in an empty cell"
+    )
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
@@ -113,7 +115,10 @@ class HardMap(_Map):
             len(set(radio.directions(slot))) == 1 for slot in range(10 << radio.numerology)
         )
         if not self._fits_frame:
-            self.trouble = "its node cannot lend, and no map of one frame suits its TDD pattern: none is sent"
+            self.trouble = (
+                "it is sent no map: its node cannot lend idle PRBs, and its TDD pattern differs between "
+                "frames"
+            )
 
     def room(self) -> Room:
         if not self._fits_frame:

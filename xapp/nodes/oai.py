@@ -102,7 +102,7 @@ class FlatQuota(Dialect):
         return Room(Lever.SPLIT, step=0.01, optional=True, revocable=False)
 
     def cannot_keep(self) -> dict[str, str]:
-        return {"delay": "a quota cannot bound a delay"}
+        return {"delay": "a PRB quota cannot guarantee a delay"}
 
     def enforced(self, rules: CellRules) -> CellRules:
         tiles = cell_tiles(self._site.radio) / 100

@@ -40,7 +40,7 @@ _JUMP, _JUMPS = 0.7, 3  # throughput falls to this part on the same PRBs, or ris
 _ABSURD = 1e10  # in any measurement
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 60.0  # of the gNB, in seconds
 _RLC_OFF = "the gNB's RLC metrics are off: set metrics.layers.enable_rlc"
-_TOO_LARGE = "its report by UE is lost, as it is above 8 KiB with some 60 UEs or more"
+_TOO_LARGE = "its per-UE report is lost, because with about 60 UEs or more it exceeds the RIC's 8 KiB"
 _HIDDEN = Invalid("its traffic does not explain its PRBs; the gNB reports only one of a UE's bearers")
 _AVERAGED = Invalid(
     "its PRBs in use have fallen and its throughput has not; the gNB averages that over many report periods, "
@@ -276,7 +276,7 @@ class EveryUeFeed(Feed):
     def _verdict(self) -> Invalid:
         ues = self.sites[0].ues.items()
         if strangers := [n for n, ue in ues if ue.column is None and (ue.kbps > _BUSY_KBPS or ue.queueing)]:
-            return Invalid(f"{_lacking(strangers)}, so it keeps its resting rules", needs_setup=True)
+            return Invalid(f"{_lacking(strangers)}, so it keeps its default shares", needs_setup=True)
         if self._memory.outdated_reports:
             return _AVERAGED
         return _HIDDEN if self._memory.jumps >= _JUMPS else VALID
@@ -295,7 +295,7 @@ class EveryUeFeed(Feed):
             and 0 < len(strangers) <= len(gone)
             and len(set(gone.values())) == 1
         ):
-            site.assumption = f"{_lacking(strangers)}, which is taken for the absent {min(gone)}"
+            site.assumption = f"{_lacking(strangers)}, which is assumed to be the absent UE {min(gone)}"
             return table | dict.fromkeys(strangers, gone[min(gone)])
         return table
 

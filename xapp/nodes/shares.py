@@ -21,7 +21,7 @@ class ShareDialect(Dialect):
         return standard_room("ratios", self._site.radio)
 
     def cannot_keep(self) -> dict[str, str]:
-        return {"delay": "ratios cannot bound a delay"}
+        return {"delay": "PRB ratios cannot guarantee a delay"}
 
     def enforced(self, rules: CellRules) -> CellRules:
         slices = []

@@ -81,12 +81,12 @@ class Breaches:
             evidence = {
                 "dedicated": f"other slices use {self._others[index, column]:.0%}",
                 "minimum": f"it gets {used:.0%}, and would use more",
-                "delay": "more traffic comes than it can be served, and queues",
+                "delay": "more traffic arrives than can be served, so it has a backlog",
             }
             findings.append(evidence.get(kind, f"it uses {used:.0%}"))
         findings += filter(None, [self._obstacle(index, kind)])
-        why = "; ".join(findings) or "its node has acknowledged no rules that keep it"
-        verdict = "is not kept" if self._is_certain[kind][index, column] else "may not be kept"
+        why = "; ".join(findings) or "its node has acknowledged no control that meets it"
+        verdict = "is not met" if self._is_certain[kind][index, column] else "may not be met"
         return broken_in_cell(way.intent, kind, way.intent_rows[index], column, verdict, why)
 
     def of_rates(self) -> Iterator[tuple[BrokenPromise, RateTarget]]:
@@ -104,7 +104,7 @@ class Breaches:
             for kind, check, unseen in checks:
                 if why := check(target, seen, unseen, served):
                     is_sure = (kind == "rate_cap" and served > target.maximum) or not unseen.any()
-                    verdict = "is not kept" if is_sure else "may not be kept"
+                    verdict = "is not met" if is_sure else "may not be met"
                     yield broken_rate(self._way.intent, kind, target.policy, verdict, why), target
 
     def _served(self, target: RateTarget) -> float:
@@ -130,7 +130,7 @@ class Breaches:
             return ""
         cause = self._first_obstacle(unseen, "guarantee") or self._first_obstacle(waiting, "guarantee")
         where = " in the cells that report" * bool(unseen.any())
-        cause = cause or "the cells in which it would use more have no more for it"
+        cause = cause or "the cells in which it has a backlog have no more PRBs for it"
         return f"it is served {rate_in_words(served)}{where}; {cause}"
 
     def _over_maximum(self, target: RateTarget, seen: Flags, unseen: Flags, served: float) -> str:

@@ -44,7 +44,7 @@ def promises_made(intent: Intent) -> dict[str, Flags]:
 
 
 def broken_in_cell(intent: Intent, kind: str, row: int, column: int, verdict: str, why: str) -> BrokenPromise:
-    """`verdict` is such as "is not kept"."""
+    """`verdict` is such as "is not met"."""
     name, cell, terms = intent.slices[column].name, intent.settings.cells[row].name, intent.terms[row, column]
     if kind == "removal":
         promise = f"the removal of slice {quote(name)}"

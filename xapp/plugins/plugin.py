@@ -1,4 +1,4 @@
-"""Ask a plug-in within its budget, and rest it after a failure, while the built-in one stands in."""
+"""Ask a plug-in within its budget, and rest it after a failure, while the built-in one is used instead."""
 
 import logging
 import time
@@ -95,7 +95,9 @@ class Plugin:
 
     def _fail(self, first: str, failure: Failure) -> None:
         budget = f" of {self.budget * 1000:,g} ms" * failure.reason.endswith("budget")
-        problem = f"the {TITLES[self.role]} {self.name} {failure.reason}{budget}; the built-in one stands in"
+        problem = (
+            f"the {TITLES[self.role]} {self.name} {failure.reason}{budget}; the built-in one is used instead"
+        )
         if not self._problems and problem != self.last_failure:
             log.warning("%s", problem, extra={"mdc": {"exception": failure.details}})
         self._problems[first] = self.last_failure = problem

@@ -134,7 +134,7 @@ class _Ledger:
             return Conflict(reason, self._setters(self._intent.sources[row, minimums > 0], ("minimum",)))
         column = int(np.argmax(self._promised[row] - minimums))
         left = max(100 - self._promised[row].sum() + self._promised[row, column], 0)
-        cause = f"{self._delay_needs(row, column)}, and the promises to other slices leave {left:.3g}%"
+        cause = f"{self._delay_needs(row, column)}, and the guarantees of other slices leave {left:.3g}%"
         return self._at(row, column, cause, ())._replace(policies=self._claimants(row))
 
     def _delay_needs(self, row: int, column: int) -> str:

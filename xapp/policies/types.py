@@ -55,8 +55,11 @@ class _Standard(_Part):
 
 class SliceId(_Standard):
     sst: config.Sst
+    """This is the slice/service type."""
     sd: config.Sd | None = None
+    """The slice differentiator has six hex digits."""
     plmn_id: PlmnId
+    """The slice belongs to this PLMN, given as `mcc` and `mnc`."""
 
     @property
     def key(self) -> SliceKey:
@@ -80,12 +83,19 @@ class Objectives(_Standard):
     """Rates are in kbit/s and delays in ms. The first seven are enforced."""
 
     gua_dl_thpt_per_slice: Amount | None = None
+    """The slice gets this many kbit/s whenever it needs them, summed over the cells."""
     max_dl_thpt_per_slice: Amount | None = None
+    """The slice gets at most this many kbit/s, summed over the cells."""
     dl_slice_priority: Priority | None = None
+    """Priority p gives the slice the weight 10 / p, so 1 is the highest."""
     max_dl_packet_delay_per_ue: Amount | None = None
+    """This delay in ms, less one of the slice's slots, becomes its `max_gap`."""
     gua_ul_thpt_per_slice: Amount | None = None
+    """The slice gets this many kbit/s of uplink whenever it needs them, summed over the cells."""
     max_ul_thpt_per_slice: Amount | None = None
+    """The slice gets at most this many kbit/s of uplink, summed over the cells."""
     ul_slice_priority: Priority | None = None
+    """Priority p gives the slice the uplink weight 10 / p."""
     max_ul_packet_delay_per_ue: Amount | None = None
     max_dl_thpt_per_ue: Amount | None = None
     max_ul_thpt_per_ue: Amount | None = None
@@ -154,9 +164,13 @@ class SliceName(_Part):
     """A configured slice by its name, or any slice by its S-NSSAI. A new S-NSSAI adds a slice."""
 
     name: Name | None = None
+    """The slice has this name in the configuration, or gets it if it is new."""
     sst: config.Sst | None = None
+    """This is the slice/service type."""
     sd: config.Sd | None = None
+    """The slice differentiator has six hex digits."""
     plmn: PlmnId | None = None
+    """The slice belongs to this PLMN. Default: the configuration's."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -169,8 +183,11 @@ class UplinkShares(_Part):
     """Of each cell's uplink."""
 
     minimum: Percent | None = None
+    """The slice is guaranteed this percentage of the uplink whenever it needs it."""
     maximum: Percent | None = None
+    """The slice never gets more than this percentage of the uplink."""
     weight: Weight | None = None
+    """What the guarantees leave of the uplink is divided in proportion to the weights."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -183,24 +200,33 @@ class Steering(_Part):
     """Shares and numerology of a slice, and how slicemap places all slices."""
 
     slice: SliceName | None = None
+    """The policy applies to this slice, given by name or by S-NSSAI. A new S-NSSAI adds a slice."""
     cells: tuple[Name, ...] | None = Field(None, min_length=1, max_length=config.MOST_CELLS)
-    """The cells that it applies to, by name. Default: all."""
+    """The policy applies to the cells of these names. Default: all."""
     numerology: config.Numerology | None = None
+    """The slice uses 15, 30 or 60 kHz at 0, 1 or 2."""
     dedicated: Percent | None = None
+    """This percentage of each cell is reserved for the slice, even while it is idle."""
     minimum: Percent | None = None
+    """The slice is guaranteed this percentage of each cell whenever it needs it."""
     maximum: Percent | None = None
+    """The slice never gets more than this percentage of a cell."""
     weight: Weight | None = None
+    """What the guarantees leave of a cell is divided in proportion to the weights."""
     isolation: config.Isolation | None = None
+    """The slice gets this kind of isolation, as in the configuration."""
     uplink: UplinkShares | None = None
+    """These are the slice's shares of the uplink."""
     ues: tuple[config.UeId, ...] | None = Field(None, max_length=10_000)
-    """F1AP IDs of the slice's UEs in these cells, for nodes that report by UE."""
+    """The slice's UEs in these cells have these F1AP IDs, for nodes that report by UE."""
     remove: Flag = False
-    """Take the slice out of these cells. false undoes an earlier policy's removal."""
+    """true takes the slice out of these cells, and false undoes an earlier policy's removal."""
     algorithm: config.Algorithm | None = None
+    """This algorithm places the slices in all cells."""
     ties: Share | None = None
-    """From 0, the most free space, to 1, the most ties."""
+    """0 keeps free space together, and 1 gives a slice the same PRBs in neighbouring cells."""
     protection: config.Fraction | None = None
-    """From 0 to 1: how much a protected slice gains at the cost of a slice that floods."""
+    """The higher it is, the further an overloaded slice is limited for a protected slice."""
 
     def slice_key(self, default_plmn: Plmn) -> SliceKey | None:
         """None unless it names a slice by its S-NSSAI."""
@@ -218,7 +244,7 @@ class Steering(_Part):
         if of_slice and self.slice is None:
             raise InputError("applies to a slice, and the policy names none", (of_slice[0],))
         if self.cells and (wide := [name for name in given if name in NETWORK_KEYS]):
-            raise InputError(f"{wide[0]} holds for all cells; put it in another policy", ("cells",))
+            raise InputError(f"{wide[0]} applies to all cells; put it in another policy", ("cells",))
         if self.remove and (others := [name for name in of_slice if name not in ("remove", "cells")]):
             raise InputError("has no meaning for a slice that is removed", (others[0],))
         return self

@@ -116,7 +116,7 @@ class Replay:
             if self._own[row][1] == self._recorded.get(row, 0):
                 self.tally.decisions_matched += 1
             else:
-                self._differ(event, f"the rules of cell {quote(cell.name)}")
+                self._differ(event, f"the allocation of cell {quote(cell.name)}")
 
     def _differ(self, event: Json, what: str) -> None:
         self.tally.first_difference = self.tally.first_difference or f"{what}, in round {event['round']}"

@@ -17,19 +17,28 @@ from xapp.web.view import View
 log = logging.getLogger(__name__)
 
 KINDS = {
-    Fault.NO_NODE: AlarmKind(73101, "SLICEMAP CELL HAS NO E2 NODE", "Run slicemap check"),
+    Fault.NO_NODE: AlarmKind(
+        73101, "SLICEMAP CELL HAS NO E2 NODE", "Run slicemap check to see why no node serves the cell"
+    ),
     Fault.NO_REPORTS: AlarmKind(73102, "SLICEMAP CELL DOES NOT REPORT", "Check the node's KPM function"),
     Fault.CONTROL_FAILS: AlarmKind(
-        73103, "SLICEMAP CELL TAKES NO CONTROL", "Compare it with its configuration"
+        73103, "SLICEMAP CELL TAKES NO CONTROL", "Compare the gNB's configuration with slicemap's"
     ),
     Fault.CONTROL_IGNORED: AlarmKind(
-        73104, "SLICEMAP CELL EXCEEDS ITS GRANT", "Check the node's scheduler", Severity.MINOR
+        73104,
+        "SLICEMAP CELL EXCEEDS ITS GRANT",
+        "Check that the node's scheduler applies slice limits",
+        Severity.MINOR,
     ),
-    Fault.PLATFORM: AlarmKind(73105, "SLICEMAP CANNOT USE A DEPENDENCY", "See the xApp's status"),
+    Fault.PLATFORM: AlarmKind(
+        73105, "SLICEMAP CANNOT USE A DEPENDENCY", "See the xApp's status page for the component that fails"
+    ),
     Fault.BAD_REPORTS: AlarmKind(
         73106, "SLICEMAP CELL REPORTS CONTRADICT", "Check the gNB's metrics settings"
     ),
-    Fault.PROMISE_BROKEN: AlarmKind(73107, "SLICEMAP BREAKS A PROMISE", "Run slicemap explain"),
+    Fault.PROMISE_BROKEN: AlarmKind(
+        73107, "SLICEMAP BREAKS A PROMISE", "Run slicemap explain to see which SLA term is violated"
+    ),
     Fault.PLANNER_FAILS: AlarmKind(73108, "SLICEMAP CANNOT PLAN A CELL", "See the xApp's log"),
 }
 _OUT_OF_REACH = (Fault.NO_NODE, Fault.NO_REPORTS, Fault.CONTROL_FAILS)

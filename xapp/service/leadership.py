@@ -61,7 +61,10 @@ class Leadership:
             epochs = [state.held_epoch for state in stored.values()]
             controller.lead(_term_after(max(epochs, default=0)), time.monotonic(), stored)
         elif controller.dispatcher.fence > controller.epoch:
-            log.warning("a node holds a later map than ours; if another instance runs, set instance.failover")
+            log.warning(
+                "a node has a newer map than this instance sent; if another instance runs, set "
+                "instance.failover"
+            )
             controller.lead(_term_after(controller.dispatcher.fence), time.monotonic())
 
     async def take_quietly(self) -> int:
@@ -115,13 +118,13 @@ class Leased(Leadership):
         if controller.network is not self._checked and controller.network.by_key.keys() == self._cells:
             self._checked = controller.network
         if not self._lease.held:
-            log.warning("the lease could not be renewed in time; sending no more controls")
+            log.warning("the lease could not be renewed in time, so no more controls are sent")
         elif controller.dispatcher.fence > controller.epoch:
-            log.warning("a node holds a map of a later term; asking for the lease again")
+            log.warning("a node has a map from a later leader, so this instance asks for the lease again")
         elif controller.network is self._checked:
             if self._lease.remaining < _RELEASE_AT and not self._resting:
                 # If SDL is down no standby will follow, and afterwards it would be too late.
-                log.warning("the lease is about to end; giving the cells their resting rules")
+                log.warning("the lease is about to end, so the cells fall back to their default shares")
                 self._resting = True
                 controller.release(time.monotonic())
             return True

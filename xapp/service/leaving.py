@@ -169,7 +169,7 @@ class Leaving:
         self.outcome.released = sum(bool(cell.dialect) and cell.name not in unsure for cell in cells)
         if unreleased:
             log.warning(
-                "%d cells, %r first, have not confirmed their resting rules; run slicemap release",
+                "%d cells, %r first, have not acknowledged their default shares; run slicemap release",
                 len(unreleased),
                 unreleased[0],
             )

@@ -1,1 +1,1 @@
-"""A RIC and its E2 nodes on loopback, for the demo and the tests: see docs/simulator.md."""
+"""A RIC and its E2 nodes on loopback, for the demo and the tests: see docs/reference/simulator.md."""

@@ -1,4 +1,4 @@
-"""What a slice map means to a simulated cell: see docs/slice-map.md."""
+"""What a slice map means to a simulated cell: see docs/internals/slice-map.md."""
 
 import functools
 import operator

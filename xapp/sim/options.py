@@ -121,30 +121,101 @@ class Options:
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("network").add_argument
-    add("--radio", default=FLUID, help=f"{', '.join(RADIOS)}, by TR 38.901; default: {FLUID}, which has none")
-    add("--cells", type=int, metavar="N", help="default: 6, or the radio's or the trace's")
-    add("--slices", type=int, metavar="N", help="default: 4, or 3 on a radio, or the trace's")
-    add("--period-ms", type=int, metavar="N", help="report period; default: 250, or the trace's")
-    add("--bandwidth", type=int, metavar="MHZ", help="default: 20, or 10 with a trace")
-    add("--spacing", type=int, metavar="KHZ", help="the carrier's; default: 30, or 15 with a trace")
+    add(
+        "--radio",
+        default=FLUID,
+        help=f"model the radio with a scenario of TR 38.901: {', '.join(RADIOS)} (default: {FLUID}, which "
+        "has no radio)",
+    )
+    add(
+        "--cells",
+        type=int,
+        metavar="N",
+        help="simulate this many cells (default: 6, or the radio's or the trace's)",
+    )
+    add(
+        "--slices",
+        type=int,
+        metavar="N",
+        help="simulate this many slices (default: 4, or 3 on a radio, or the trace's)",
+    )
+    add(
+        "--period-ms",
+        type=int,
+        metavar="N",
+        help="have the nodes report every N ms (default: 250, or the trace's)",
+    )
+    add(
+        "--bandwidth",
+        type=int,
+        metavar="MHZ",
+        help="give each cell this bandwidth (default: 20, or 10 with a trace)",
+    )
+    add(
+        "--spacing",
+        type=int,
+        metavar="KHZ",
+        help="use a subcarrier spacing of 15, 30 or 60 kHz (default: 30, or 15 with a trace)",
+    )
     kinds = ", ".join(_KINDS)
-    add("--nodes", metavar="KIND[:CELLS],...", help=f"kinds of node, taken in turn: {kinds}; default: native")
-    add("--cells-per-node", type=int, default=1, metavar="N", help="default: 1")
-    add("--in-step", action="store_true", help="all nodes report at one instant; default: at random phases")
-    add("--topology", default="auto", help="clique, hexagonal, or auto: a clique up to 13 cells")
-    add("--clusters", type=int, default=1, metavar="N", help="groups of cells out of each other's reach")
-    add("--carriers", type=int, default=1, metavar="N", help="carriers that the cells take in turn")
-    add("--tdd", metavar="PATTERN", help="a TDD pattern for every cell, such as DDDSU")
+    add(
+        "--nodes",
+        metavar="KIND[:CELLS],...",
+        help=f"simulate these kinds of node in turn, out of {kinds} (default: native)",
+    )
+    add(
+        "--cells-per-node",
+        type=int,
+        default=1,
+        metavar="N",
+        help="give each node this many cells (default: 1)",
+    )
+    add(
+        "--in-step",
+        action="store_true",
+        help="have all nodes report at the same instant, instead of at random phases",
+    )
+    add(
+        "--topology",
+        default="auto",
+        help="make the neighbours a clique or hexagonal (default: auto, a clique up to 13 cells)",
+    )
+    add(
+        "--clusters",
+        type=int,
+        default=1,
+        metavar="N",
+        help="split the cells into this many groups that do not interfere (default: 1)",
+    )
+    add(
+        "--carriers",
+        type=int,
+        default=1,
+        metavar="N",
+        help="spread the cells over this many carriers (default: 1)",
+    )
+    add("--tdd", metavar="PATTERN", help="give every cell this TDD pattern, such as DDDSU (default: FDD)")
     add("--ssb", action="store_true", help="reserve an SSB in every cell")
     add("--varied", action="store_true", help="let cells differ in bandwidth, offset, TDD pattern and SSB")
     add("--config", type=Path, metavar="FILE", help="simulate the network of this xApp configuration")
     add = parser.add_argument_group("traffic").add_argument
     add("--trace", type=Path, metavar="PATH", help="replay the demand of a CSV file or a recording")
-    add("--traffic", help="the built-in model: bursty (default), or steady (default on a radio)")
-    full = "how full a cell is on average (0.4, or 0.5 on a radio)"
-    add("--load", type=float, metavar="X", help=f"{full}; a factor on a trace (1)")
-    add("--uplink-load", type=float, default=0.0, metavar="X", help="how full its uplink is; default: 0")
-    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--traffic", help="generate bursty or steady traffic (default: bursty, or steady on a radio)")
+    add(
+        "--load",
+        type=float,
+        metavar="X",
+        help="fill this fraction of a cell on average, or scale a trace by it (default: 0.4, or 0.5 on a "
+        "radio, or 1 for a trace)",
+    )
+    add(
+        "--uplink-load",
+        type=float,
+        default=0.0,
+        metavar="X",
+        help="fill this fraction of a cell's uplink on average (default: 0)",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="use this random seed (default: 0)")
 
 
 def scenario_argv(arguments: argparse.Namespace) -> list[str]:

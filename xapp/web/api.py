@@ -35,40 +35,42 @@ class Query(BaseModel):
 
 
 class PageQuery(Query):
-    offset: int = Field(0, ge=0, le=1_000_000, description="Entries to skip")
-    limit: int = Field(100, ge=1, le=MOST_ENTRIES, description="The most entries to give")
-    search: Text = Field("", description="Part of a name, in any letter case")
+    offset: int = Field(0, ge=0, le=1_000_000, description="Skip this many entries")
+    limit: int = Field(100, ge=1, le=MOST_ENTRIES, description="Return at most this many entries")
+    search: Text = Field("", description="Keep the entries whose name contains this, in any letter case")
 
 
 class CellsQuery(PageQuery):
-    show: Literal["all", "troubled", "short"] = Field("all", description="`short` sorts by shortfall")
+    show: Literal["all", "troubled", "short"] = Field(
+        "all", description="Keep all cells, those with warnings (`troubled`), or congested ones (`short`)"
+    )
     maps: bool = Field(False, description="Include each cell's map and links")
     sort: sorting.Column | None = Field(
-        None, description="Sorts all pages; cells without the figure are last"
+        None, description="Sort all pages by this column; cells without the figure come last"
     )
-    descending: bool = Field(False, description="Reverses `sort`")
+    descending: bool = Field(False, description="Reverse the order of `sort`")
 
 
 class PoliciesQuery(PageQuery):
-    limit: int = Field(MOST_ENTRIES, ge=1, le=MOST_ENTRIES, description="The most entries to give")
+    limit: int = Field(MOST_ENTRIES, ge=1, le=MOST_ENTRIES, description="Return at most this many entries")
 
 
 class CellQuery(Query):
-    name: Text = Field(description="The cell's name")
+    name: Text = Field(description="Select the cell with this name")
 
 
 class HistoryQuery(Query):
-    cell: Text = Field("", description="A cell's name; without it, the sum of all cells")
+    cell: Text = Field("", description="Select one cell, instead of the sum of all cells")
 
 
 class ExplainQuery(Query):
-    cell: Text = Field(description="The cell's name")
-    slice: Text = Field("", description="A slice's name; without it, every slice of the cell")
+    cell: Text = Field(description="Select the cell with this name")
+    slice: Text = Field("", description="Select one slice, instead of every slice of the cell")
 
 
 class PolicyQuery(Query):
-    type: int = Field(description="The policy type's ID")
-    id: Text = Field(description="The policy's ID")
+    type: int = Field(description="Select the policy type with this ID")
+    id: Text = Field(description="Select the policy with this ID")
 
 
 class Route(NamedTuple):
@@ -191,22 +193,47 @@ async def _policy(figures: Figures, query: PolicyQuery, _: Pacer) -> str:
 
 
 ROUTES = {
-    "/api/v1/status": Route("The instance at a glance", Query, shapes.Status, _status),
-    "/api/v1/cells": Route("Its cells, the troubled first", CellsQuery, shapes.Cells, _cells),
-    "/api/v1/cell": Route("One cell, with its map and neighbours", CellQuery, shapes.CellDetail, _cell),
+    "/api/v1/status": Route(
+        "Returns the instance's role, counters, alarms and traffic by slice", Query, shapes.Status, _status
+    ),
+    "/api/v1/cells": Route(
+        "Lists the cells, starting with those that have warnings", CellsQuery, shapes.Cells, _cells
+    ),
+    "/api/v1/cell": Route(
+        "Returns one cell, with its map and neighbours", CellQuery, shapes.CellDetail, _cell
+    ),
     "/api/v1/explain": Route(
-        "Why a cell's slices get what they get", ExplainQuery, shapes.Explanations, _explain
+        "Explains why a cell's slices get what they get", ExplainQuery, shapes.Explanations, _explain
     ),
-    "/api/v1/promises": Route("Promises that are not kept", PageQuery, shapes.BrokenPromises, _promises),
+    "/api/v1/promises": Route("Lists the SLA violations", PageQuery, shapes.BrokenPromises, _promises),
     "/api/v1/fences": Route(
-        "Which floods are restrained, how and for whom", PageQuery, shapes.Fences, _fences
+        "Lists the interference mitigations, with their estimated gain and cost",
+        PageQuery,
+        shapes.Fences,
+        _fences,
     ),
-    "/api/v1/layout": Route("Where the cells stand", Query, shapes.Layout, _layout),
-    "/api/v1/network": Route("Each cell's load, flood and restraint", Query, shapes.Network, _network),
-    "/api/v1/history": Route("Traffic, need and grant over time", HistoryQuery, shapes.History, _history),
-    "/api/v1/nodes": Route("Connected E2 nodes, the troubled first", PageQuery, shapes.Nodes, _nodes),
-    "/api/v1/policies": Route("Policies, the refused first", PoliciesQuery, shapes.Policies, _policies),
-    "/api/v1/policy": Route("An accepted policy's text, as it came", PolicyQuery, None, _policy),
+    "/api/v1/layout": Route("Returns each cell's position and neighbours", Query, shapes.Layout, _layout),
+    "/api/v1/network": Route(
+        "Returns each cell's load, overloaded slice and mitigation", Query, shapes.Network, _network
+    ),
+    "/api/v1/history": Route(
+        "Returns traffic, need and owned tiles, once a second for five minutes",
+        HistoryQuery,
+        shapes.History,
+        _history,
+    ),
+    "/api/v1/nodes": Route(
+        "Lists the connected E2 nodes, starting with those that have warnings",
+        PageQuery,
+        shapes.Nodes,
+        _nodes,
+    ),
+    "/api/v1/policies": Route(
+        "Lists the policies, starting with those that were refused", PoliciesQuery, shapes.Policies, _policies
+    ),
+    "/api/v1/policy": Route(
+        "Returns an accepted policy exactly as it was received", PolicyQuery, None, _policy
+    ),
 }
 
 

@@ -164,7 +164,8 @@ class Chain:
         return _step(
             "reported",
             f"{rate(self._offered)} arriving" if self._offered >= 0 else f"{rate(self._served)} sent",
-            f"{age} ago" + (f", with {self._users:,.2f} active UEs on average." if self._users > 0 else "."),
+            f"The report came {age} ago"
+            + (f", with {self._users:,.2f} active UEs on average." if self._users > 0 else "."),
             "" if self._offered >= 0 else "The node does not report what arrives.",
             "" if self._is_counted else "It counts no PRBs for a slice, so percentages are estimates.",
         )
@@ -173,12 +174,14 @@ class Chain:
         if math.isnan(self._share):
             return _step("need", "Not known", "Without valid reports it is not estimated.")
         whole = self._capacity * self._bits_per_tile * MBPS_PER_BIT
-        tiles = f"{counted(need['tiles'], 'tile')} a frame, at {self._bits_per_tile:,.0f} bits a tile."
+        tiles = (
+            f"It needs {counted(need['tiles'], 'tile')} a frame, at {self._bits_per_tile:,.0f} bits a tile."
+        )
         if self._hungry and math.isnan(self._offered):
             return _step(
                 "need",
                 "More than it gets",
-                f"Its node does not report the offered load. The estimate is {percent(need['percent'])}:",
+                f"Its node does not report the offered load. The estimate is {percent(need['percent'])}.",
                 tiles,
             )
         headline = "The whole cell or more" if need["tiles"] >= self._capacity else _headline(need)
@@ -186,18 +189,24 @@ class Chain:
 
     def _limit_step(self) -> shapes.Step:
         source = self._source()
-        return _step("limit", *self._cause(), f"From {source}." if source else "")
+        return _step("limit", *self._cause(), f"This comes from {source}." if source else "")
 
     def _cause(self) -> tuple[str, str]:
         """A headline, and a sentence."""
-        terms, short = self._terms, "The cell is congested" if self._cell.short else "Others need the rest"
+        terms, short = (
+            self._terms,
+            "The cell is congested" if self._cell.short else "Other slices need the rest",
+        )
         match self._limit:
             case Limit.DEDICATED:
-                return f"Dedicated {terms['dedicated']}%", "Its dedicated share is its alone, used or not."
+                return (
+                    f"Dedicated {terms['dedicated']}%",
+                    "Its dedicated share is reserved for it, even while it is idle.",
+                )
             case Limit.MINIMUM:
                 return f"Minimum {terms['minimum']}%", f"{short}, and it keeps its minimum share."
             case Limit.MAXIMUM:
-                return f"Maximum {terms['maximum']}%", f"It is held to its maximum of {terms['maximum']}%."
+                return f"Maximum {terms['maximum']}%", f"It is limited to its maximum of {terms['maximum']}%."
             case Limit.GUARANTEE | Limit.RATE_CAP:
                 return self._rate_cause(short)
             case Limit.WEIGHT:
@@ -212,15 +221,17 @@ class Chain:
             case Limit.RESTING:
                 why = f": {self._cell.resting}" if self._cell.resting else ""
                 return "Default shares", f"The cell falls back to its default shares{why}."
-        return "Its own need", "Nothing holds it back."
+        return "Its own need", "Nothing limits it."
 
     def _restraint_cause(self) -> tuple[str, str]:
         victims = sorted({quote(self._snapshot.intent.slices[r.protected].name) for r in self._restraints})
         headline, done = (
-            ("Keep-out", "kept out of some PRBs") if self._cell.has_positions else ("A cap", "capped")
+            ("Keep-out area", "kept out of some PRBs")
+            if self._cell.has_positions
+            else ("Maximum share", "limited to a maximum share")
         )
         if self._limit is Limit.POWER:
-            headline, done = "Less power", "sent with less power"
+            headline, done = "Power reduction", "sent with less power"
         return (
             headline,
             f"It overloads the cell, and is {done} to protect {' and '.join(victims) or 'another slice'}.",
@@ -232,7 +243,7 @@ class Chain:
         over = f", which is shared by {cells:,} cells" if cells > 1 else ""
         if self._limit is Limit.GUARANTEE:
             return f"Guarantee {promised}", f"{short}, and it keeps its guaranteed rate{over}."
-        return f"Rate cap {promised}", f"It is held to its maximum rate of {promised}{over}."
+        return f"Maximum rate {promised}", f"It is limited to its maximum rate of {promised}{over}."
 
     def _target(self) -> tuple[float, int, str]:
         """Of the rate that binds: bits a frame as promised over all shards, its cells, and its policy."""
@@ -268,7 +279,7 @@ class Chain:
             ceiling = rate(rules["maximum"] / 100 * self._capacity * self._bits_per_tile * MBPS_PER_BIT)
             return [
                 f"{least} to {most}",
-                f"At least {least} when it has traffic, and at most {most}, or {ceiling}.",
+                f"It gets at least {least} when it has traffic, and at most {most}, or {ceiling}.",
             ]
         tiles = counted(rules["tiles"], "tile")
         if not rules["borrows"]:
@@ -294,13 +305,13 @@ class Chain:
             setting = (
                 "`observe_only` is set"
                 if self._snapshot.intent.settings.observe_only
-                else "it takes no control"
+                else "it accepts no control"
             )
             return _step("acknowledged", "Nothing is sent", f"The node schedules by itself, since {setting}.")
         if held is None:
             return _step("acknowledged", "Nothing", "The node has acknowledged no control.", why)
         if self._in_words(held) == self._in_words(planned):
-            return _step("acknowledged", "The same", "The node has this allocation.", why)
+            return _step("acknowledged", "The same", "The node has acknowledged this allocation.", why)
         waiting = "It has been sent a newer control." if cell.state == "waiting" and not faults else ""
         return _step("acknowledged", *self._in_words(held), why, waiting)
 
@@ -310,9 +321,9 @@ class Chain:
         if not any(parts):
             return _step("served", "Not known", "There is no valid report.")
         if offered > 0 and self._is_fully_served():
-            part = "All that arrived."
+            part = "That is all the traffic that arrived."
         else:
-            part = f"{percent(100 * served / offered)} of what arrived." if offered > served else ""
+            part = f"That is {percent(100 * served / offered)} of what arrived." if offered > served else ""
         lacking = self._amount(self._shortfall)
         return _step(
             "served",

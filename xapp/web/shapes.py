@@ -11,7 +11,7 @@ from xapp.control.snapshot import Limit
 Count = Annotated[int, Field(ge=0)]
 Counts = dict[str, Count]
 BySlice = Annotated[dict[str, Count], Field(description="Tiles a frame, by slice name")]
-Mbps = Annotated[float | None, Field(ge=0, description="Mbit/s; null where no recent report tells")]
+Mbps = Annotated[float | None, Field(ge=0, description="Mbit/s; null if no recent report gives it")]
 Area = Annotated[list[Count], Field(min_length=4, max_length=4, description="f, t, channels, ticks")]
 Rect = Annotated[list[Count], Field(min_length=5, max_length=5, description="slice, f, t, channels, ticks")]
 
@@ -39,27 +39,29 @@ class Trouble(Shape):
 
 
 class Alarm(Trouble):
-    """A trouble of a cell or a platform component, which is its subject."""
+    """A warning about a cell or a platform component, which is its subject."""
 
     subject: str
 
 
 class CellCounts(Shape):
-    """A cell is controlled if it holds a grant and takes this instance's controls."""
+    """A cell is controlled if it has acknowledged a control, and accepts this instance's controls."""
 
     total: Count
     troubled: Count
     controlled: Count
-    short: Annotated[Count, Field(description="Where a slice has a shortfall")]
-    resting: Annotated[Count, Field(description="With only the operator's own shares")]
-    fenced: Annotated[Count, Field(description="Where a flood is restrained, by any means")]
-    completed_singly: Annotated[Count, Field(description="Placed alone, since the heuristic failed on them")]
+    short: Annotated[Count, Field(description="Congested cells, where a slice has a shortfall")]
+    resting: Annotated[Count, Field(description="Cells that are on their default shares")]
+    fenced: Annotated[Count, Field(description="Cells with interference mitigation of any kind")]
+    completed_singly: Annotated[
+        Count, Field(description="Cells that had to be placed without their neighbours")
+    ]
 
 
 class Slice(Shape):
     """Summed over the cells. Demand is the need in tiles a frame, and `granted` the tiles that it owns.
 
-    Shortfall is the need that went unserved, in cells where it wants more.
+    Shortfall is the need that went unserved, in cells where the slice has a backlog.
     """
 
     name: str
@@ -73,12 +75,12 @@ class Slice(Shape):
     served_mbps: Mbps
     user_mbps: Annotated[Mbps, Field(description="Served over active UEs, in cells that report both")]
     active_ues: float | None
-    uplink_offered_mbps: Annotated[Mbps, Field(description="Null unless the uplink has terms")]
-    uplink_served_mbps: Annotated[Mbps, Field(description="Null unless the uplink has terms")]
+    uplink_offered_mbps: Annotated[Mbps, Field(description="Null unless the uplink is sliced")]
+    uplink_served_mbps: Annotated[Mbps, Field(description="Null unless the uplink is sliced")]
 
 
 class StageTimes(Shape):
-    """Milliseconds, over the last 1,000 laps; zeros before the first. `count` is of all laps."""
+    """Milliseconds, over the last 1,000 rounds; zeros before the first. `count` covers all rounds."""
 
     p50: float
     p99: float
@@ -107,7 +109,7 @@ class Status(Shape):
     alarm_count: Count
     reports: Annotated[Counts, Field(description="By outcome")]
     controls: Annotated[Counts, Field(description="By outcome")]
-    epochs: Annotated[Counts, Field(description="Rounds, by what closed them")]
+    epochs: Annotated[Counts, Field(description="Rounds of the control loop, by what triggered them")]
     tiles_moved: Count
     cells: CellCounts
     nodes: Annotated[Count, Field(description="Connected E2 nodes")]
@@ -179,8 +181,10 @@ class Cell(Shape):
     held_shares: Annotated[
         dict[str, list[float]], Field(description="Acknowledged minimum and maximum percent")
     ]
-    resting: Annotated[str | None, Field(description="Why it has only the operator's own shares")]
-    fenced: Annotated[list[str], Field(description="The slices that are restrained here, by any means")]
+    resting: Annotated[
+        str | None, Field(description="Why the cell is on its default shares; null if it is not")
+    ]
+    fenced: Annotated[list[str], Field(description="The slices that interference mitigation limits here")]
     map: Annotated[Map | None, Field(description="Null for a cell that takes only shares, or if not asked")]
     links: Annotated[Links | None, Field(description="Null where `map` is, or past 64 neighbours")]
 
@@ -223,7 +227,7 @@ class Terms(Shape):
     weight: float
     max_gap: Count | None
     bits_per_tile: float
-    uplink: Annotated[Uplink | None, Field(description="Null unless the cell's uplink has terms")]
+    uplink: Annotated[Uplink | None, Field(description="Null unless the cell's uplink is sliced")]
 
 
 class Neighbour(Links):
@@ -273,7 +277,7 @@ class History(Shape):
     times: list[float]
     slices: list[Series]
     flooded_cells: list[Count]
-    fenced_cells: Annotated[list[Count], Field(description="Where a flood is restrained, by any means")]
+    fenced_cells: Annotated[list[Count], Field(description="Cells with interference mitigation of any kind")]
     moments: Annotated[list[Moment], Field(description="Of the whole instance; the last 100")]
 
 
@@ -292,7 +296,7 @@ class Place(Shape):
 
 
 class Layout(Shape):
-    id: Annotated[str, Field(description="Changes with the rest")]
+    id: Annotated[str, Field(description="Changes whenever the layout does")]
     cells: list[Place]
 
 
@@ -305,14 +309,20 @@ class Network(Shape):
     flooded_by: list[Count | None]
     restrained: list[bool]
     fenced_percent: list[float]
-    power_db: Annotated[list[int], Field(description="Of the flooder, against the cell's normal power")]
-    spared: Annotated[list[Count | None], Field(description="The slice that a restraint next door protects")]
+    power_db: Annotated[
+        list[int], Field(description="The overloaded slice's power, relative to the cell's normal power")
+    ]
+    spared: Annotated[
+        list[Count | None], Field(description="The slice that mitigation in a neighbouring cell protects")
+    ]
     faulty: Annotated[list[Count], Field(description="The indices of cells with a fault")]
-    fences: Annotated[list[str], Field(description="In words, for each flooder and protected slice")]
+    fences: Annotated[
+        list[str], Field(description="A sentence for each pair of overloaded and protected slice")
+    ]
 
 
 class Fence(Shape):
-    """`slice` floods `cell`, and is restrained to spare `protected` in `for_cells`."""
+    """An interference mitigation: `slice` overloads `cell`, and is limited for `protected` in `for_cells`."""
 
     cell: str
     slice: str
@@ -320,9 +330,11 @@ class Fence(Shape):
     for_cells: list[str]
     means: Literal["power", "fence", "cap"]
     power_db: Annotated[int, Field(description="Against the cell's normal PDSCH power")]
-    percent: Annotated[float, Field(description="Of the cell, which a fence or a cap keeps it out of")]
-    gain_percent: Annotated[float, Field(description="Estimated: of the victims' bits a PRB")]
-    cost_percent: Annotated[float, Field(description="Estimated: of the flooder's rate, all else equal")]
+    percent: Annotated[float, Field(description="The part of the cell that the slice may not use")]
+    gain_percent: Annotated[
+        float, Field(description="The estimated gain in the protected slice's bits per PRB")
+    ]
+    cost_percent: Annotated[float, Field(description="The estimated loss of the overloaded slice's rate")]
     since: Annotated[float, Field(description="Unix seconds")]
     text: str
 
@@ -333,9 +345,9 @@ class Fences(Page):
 
 class BrokenPromise(Shape):
     kind: str
-    cell: Annotated[str | None, Field(description="Null for a promise over many cells")]
+    cell: Annotated[str | None, Field(description="Null for a rate, which is summed over cells")]
     slice: str
-    policy: Annotated[str | None, Field(description="Null if the configuration made it")]
+    policy: Annotated[str | None, Field(description="Null if the term comes from the configuration")]
     reason: str
     text: str
 
@@ -397,16 +409,18 @@ class Explanation(Shape):
     active_ues: float | None
     bits_per_tile: float
     need: Amount
-    limit: Annotated[str, Field(description=f"What binds: {', '.join(each.name.lower() for each in Limit)}")]
+    limit: Annotated[
+        str, Field(description=f"What decides the share: {', '.join(each.name.lower() for each in Limit)}")
+    ]
     source: Annotated[str | None, Field(description="The policy or setting that the limit comes from")]
     grant: Rules
     acknowledged: Rules | None
     served: Served
     shortfall: Amount
-    fences: Annotated[list[Fence], Field(description="Against it here, and for it here")]
+    fences: Annotated[list[Fence], Field(description="The mitigations that limit or protect this slice here")]
     fences_in_words: list[str]
     broken_promises: list[BrokenPromise]
-    uplink: Annotated[UplinkExplanation | None, Field(description="Null unless the cell's uplink has terms")]
+    uplink: Annotated[UplinkExplanation | None, Field(description="Null unless the cell's uplink is sliced")]
 
 
 class Explanations(Shape):

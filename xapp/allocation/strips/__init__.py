@@ -2,7 +2,7 @@
 
 The band is cut into no more strips than a slot has grants. Slices beyond that number take turns in a strip,
 each at one steady width. Neighbours are tied by a common pattern, and each is laid out from that alone, so a
-change in one cell moves nothing in another. docs/placement.md has a picture.
+change in one cell moves nothing in another. docs/concepts/placement.md has a picture.
 """
 
 import bisect

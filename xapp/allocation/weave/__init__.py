@@ -1,6 +1,7 @@
 """Weave: every slice follows one thread of places in all cells, from the far end of a comb's teeth inward.
 
-docs/weave.md draws thread, comb and home. A place is where one tile can lie, and a slice's j-th tile is its
+docs/internals/weave.md draws thread, comb and home.
+A place is where one tile can lie, and a slice's j-th tile is its
 level j. `kernel` does the whole: `pattern` or `previous` make the threads, and `fill` takes places from them.
 """
 

@@ -19,7 +19,7 @@ _LARGEST_CLIQUE = 32  # more cells than this hardly all hear each other
 _SERVICE_TYPES = {1: "embb", 2: "urllc", 3: "miot", 4: "v2x"}  # TS 23.501, table 5.15.2.2-1
 _METRES_A_DEGREE = 111_195
 _OVERBOOKED = (
-    "  # The gNBs' minimums add up to more than 100%, so they stand only under each cell's gnb_slices."
+    "  # The gNBs' minimums add up to more than 100%, so they are listed only under each cell's gnb_slices."
 )
 _RIC = """\
 # Where the RIC is. No address is assumed; `slicemap check` tries those that you give.
@@ -213,7 +213,7 @@ def _shares(shares: Shares) -> dict[str, int]:
 def _gnb_slices(cell: GnbCell, slices: _Slices) -> Iterator[str]:
     own = {slices[key][0]: _shares(shares) for key, shares in cell.slices.items() if shares != Shares()}
     if own:
-        yield "    gnb_slices:   # as in the gNB's own file: what the cell falls back to, and is left with"
+        yield "    gnb_slices:   # the ratios in the gNB's own file, which the cell falls back to"
         yield from (f"      {name}: {_flow(**shares)}" for name, shares in own.items())
     else:
         yield "    gnb_slices: {}   # the gNB's own file sets no ratio or priority"
@@ -251,7 +251,9 @@ def _nodes(gnbs: Sequence[Gnb], slices: _Slices) -> Iterator[str]:
     by_ue = [gnb for gnb in gnbs if gnb.reports_by_ue and gnb.cells]
     if by_ue:
         yield ""
-        yield "# OCUDU and srsRAN report by UE, and not in which slice each is. List the UEs by F1AP ID,"
+        yield (
+            "# OCUDU and srsRAN report by UE, and do not say which slice a UE is in. List the UEs by F1AP ID,"
+        )
         yield "# which counts from 0 as UEs attach. A busy UE that is not listed makes the reports invalid."
         yield "nodes:"
     for name, gnb in {gnb.node_name: gnb for gnb in by_ue}.items():

@@ -57,7 +57,7 @@ def read_ocudu(files: list[str], root: Section, stated: str | None, of_cus: list
     gnb.offered = offered_slices(root, gnb.warnings)
     if not any(key in root for key in (*CELL_KEYS, *RADIO_UNITS)):
         if root.section("e2"):
-            gnb.warnings.append("Its e2 settings hold for the CU alone. slicemap needs those of each DU.")
+            gnb.warnings.append("Its e2 settings apply to the CU alone. slicemap needs those of each DU.")
         return gnb
     if not stated:
         gnb.assumed.append(
@@ -208,7 +208,7 @@ def _slices(
         if (key := _slice_key(plmn, entry)) not in slices:
             slices[key] = _shares(entry.section("sched_cfg"))
         elif entry in own:
-            gnb.assumed.append(f"The slice {key} is listed twice, and as in the gNB its first entry holds.")
+            gnb.assumed.append(f"The slice {key} is listed twice, and as in the gNB its first entry applies.")
     if not slices:
         in_network = [key for key in offered if key.plmn == plmn]
         slices = dict.fromkeys(in_network or [SliceKey(plmn, Snssai.of(1, None))], Shares())

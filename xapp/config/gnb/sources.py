@@ -73,7 +73,7 @@ def _from_libconfig(text: str, name: str, folder: Path) -> Source:
 def _from_documents(documents: list[Document]) -> Source:
     first = documents[0]
     notes = [
-        f"In {first.name}, {key} on line {line} is passed over: the gNB takes that on line {kept}."
+        f"In {first.name}, {key} on line {line} is ignored, because the gNB uses the one on line {kept}."
         for key, kept, line in first.overruled[:_MOST_REPEATS_NAMED]
     ]
     if (more := len(first.overruled) - len(notes)) > 0:

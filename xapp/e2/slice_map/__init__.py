@@ -1,4 +1,4 @@
-"""Our own service model, which carries a cell's map over time and frequency: see docs/slice-map.md."""
+"""Our own service model, which carries a cell's time-frequency map: see docs/internals/slice-map.md."""
 
 from xapp.e2.slice_map.maps import (
     CellMap,

@@ -35,11 +35,11 @@ _WORDS = {
     Reason.ACCEPTED: "the node accepted the map",
     Reason.MALFORMED: "the node could not read the map",
     Reason.UNKNOWN_CELL: "the node does not have this cell",
-    Reason.STALE_EPOCH: "the node holds a map of a later epoch",
+    Reason.STALE_EPOCH: "the node already has a map of a later epoch",
     Reason.INVALID_MAP: "the map does not fit the cell",
     Reason.UNSUPPORTED: "the cell cannot serve a slice or a numerology in the map",
     Reason.BUSY: "the node is busy",
-    Reason.NO_SUCH_MAP: "the node does not hold the map that was to be renewed",
+    Reason.NO_SUCH_MAP: "the node does not have the map that was to be renewed",
 }
 
 

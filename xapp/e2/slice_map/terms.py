@@ -64,7 +64,7 @@ def _millionths(stated: SliceTerms | UplinkShares) -> list[int]:
         shares = [max(round(share * _PER_PERCENT), int(share > 0)) for share in stated[:4]]
         if _ordered(shares):
             return shares
-    raise EncodeError(f"{stated} must have 0 <= minimum <= maximum <= 100, and so at rest")
+    raise EncodeError(f"{stated} must have 0 <= minimum <= maximum <= 100, and so must the default shares")
 
 
 def read_terms(numbers: Sequence[int], uplink_numbers: Sequence[int]) -> tuple[SliceTerms, int]:
@@ -81,7 +81,9 @@ def read_terms(numbers: Sequence[int], uplink_numbers: Sequence[int]) -> tuple[S
 
 def _percents(shares: Sequence[int], what: str) -> tuple[float, float, float, float]:
     if not _ordered(shares):
-        raise DecodeError(f"a slice's {what} must have minimum <= maximum <= {_WHOLE}, and so at rest")
+        raise DecodeError(
+            f"a slice's {what} must have minimum <= maximum <= {_WHOLE}, and so must its default shares"
+        )
     least, most, resting_least, resting_most = (share / _PER_PERCENT for share in shares)
     return least, most, resting_least, resting_most
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from xapp.evaluation.comparison.designs import DESIGNS, title_of
 from xapp.evaluation.comparison.summary import Outcomes, Summary, trouble_of
-from xapp.evaluation.comparison.trial import MEASURES, SPELLS, Flood
+from xapp.evaluation.comparison.trial import MEASURES, SPELL_TITLES, SPELLS, Flood
 
 _COLOURS = (
     *("#8c8c8c", "#e69f00", "#8c510a", "#cc79a7", "#d55e00"),
@@ -38,7 +38,7 @@ def bars(summaries: Sequence[Summary], title: str) -> Figure:
             error_kw={"linewidth": 1, "ecolor": "0.2"},
         )
         axes.bar_label(drawn, [f"{row.mean:,.1f}" for row in own], padding=3, size=9)
-        axes.set_title(f"{measure.spell.capitalize()}. {measure.title} ({measure.unit})", size=10)
+        axes.set_title(f"{SPELL_TITLES[measure.spell]}\n{measure.title} ({measure.unit})", size=10)
         axes.set_xlim(0, 1.2 * (means + errors).max() or 1)
         axes.invert_yaxis()
         _tidy(axes)
@@ -56,8 +56,8 @@ def timeline(outcomes: Outcomes, flood: Flood, period_s: float, title: str) -> F
         times = (np.arange(len(rates)) + 1) * period_s
         mean = np.divide(rates, transfers, out=np.full(len(rates), np.nan), where=transfers > 0)
         axes.plot(times, mean, color=_COLOUR[name], linewidth=2, label=title_of(name, trouble_of(runs)))
-    axes.axvspan(times[-1] / 2, times[-1], color="0.94", zorder=0, label="flood next door")
-    label = "the victim's mean delay (ms)" if flood.of_packets else "a victim's rate (Mbit/s)"
+    axes.axvspan(times[-1] / 2, times[-1], color="0.94", zorder=0, label="neighbours overloaded")
+    label = "protected slice: " + ("mean delay (ms)" if flood.of_packets else "user rate (Mbit/s)")
     axes.set(xlabel="seconds", ylabel=label, xlim=(0, times[-1]), ylim=(0, None))
     axes.set_title(title, size=11, parse_math=False)
     figure.legend(loc="outside right center", frameon=False)

@@ -131,10 +131,14 @@ def _unprotected(network: RadioScenario, victim: str | None) -> Controller:
 DESIGNS = {
     "none": Design("no slicing", "with no xApp, UEs share each cell evenly", _unsliced),
     "quotas": Design("quotas", "the configured shares, set once in each cell", _quotas),
-    "priority": Design("priority", "quotas that give the victim all but the others' minimums", _priority),
+    "priority": Design(
+        "priority", "quotas that give the protected slice all but the others' minimums", _priority
+    ),
     "static": Design("static split", "the same PRBs everywhere, sized by the mean traffic", _static),
     "hmf": Design("hard HMF", "the paper's maps, with no lending", _hard_hmf),
-    "slicemap": Design("slicemap", "slice maps, with the victim protected", protected("map")),
+    "slicemap": Design(
+        "slicemap", "slice maps, with interference mitigation for the protected slice", protected("map")
+    ),
     "ratios": Design("on ratios", "slicemap on nodes that take only ratios", protected("ratios")),
     "partitions": Design("on partitions", "slicemap on nodes that take PRB ranges", protected("partitions")),
     "shared": Design("unprotected", "slice maps, with no slice protected", _unprotected),

@@ -17,6 +17,7 @@ from xapp.sim.air.scenario import FLOOD, FRAMES_A_SECOND, Population, RadioScena
 Flows = NDArray[np.bool_]  # [cell, slice]
 
 CALM, FLOODED, OVERLOADED = SPELLS = "calm", "flood", "overload"
+SPELL_TITLES = {CALM: "Normal load", FLOODED: "One slice overloaded", OVERLOADED: "All slices overloaded"}
 OVERLOAD = 2.0  # cells full, which all slices together then offer
 
 _SETTLING_S, _SETTLING_PERIODS = 2.0, 8  # before each spell is measured, unless the outer loop needs longer
@@ -30,21 +31,21 @@ class Measure(NamedTuple):
 
 
 MEASURES = {  # in the order of the columns of runs.csv
-    "user_mbps": Measure("A user's mean", "Mbit/s"),
+    "user_mbps": Measure("Mean user rate", "Mbit/s"),
     "user_p5_mbps": Measure("5th percentile", "Mbit/s"),
     "packet_p99_ms": Measure("Packet p99", "ms"),
     "served_percent": Measure("Traffic served", "%"),
     "prbs_percent": Measure("PRBs in use", "%"),
-    "victim_mbps": Measure("Victim's mean", "Mbit/s", FLOODED),
-    "victim_p99_ms": Measure("Victim's p99", "ms", FLOODED),
+    "victim_mbps": Measure("Protected slice's rate", "Mbit/s", FLOODED),
+    "victim_p99_ms": Measure("Protected slice's p99", "ms", FLOODED),
     "isolation_percent": Measure("Isolation", "%", FLOODED),
-    "flooder_mbps": Measure("Flooder, a cell", "Mbit/s", FLOODED),
+    "flooder_mbps": Measure("Overloaded slice per cell", "Mbit/s", FLOODED),
     "flood_packet_p99_ms": Measure("Packet p99", "ms", FLOODED),
-    "total_mbps": Measure("All traffic, a cell", "Mbit/s"),
-    "protected_mbps": Measure("Victim, all cells", "Mbit/s", FLOODED),
-    "protected_p99_ms": Measure("Victim's p99, all cells", "ms", FLOODED),
-    "flood_total_mbps": Measure("All traffic, a cell", "Mbit/s", FLOODED),
-    "overload_total_mbps": Measure("All traffic, a cell", "Mbit/s", OVERLOADED),
+    "total_mbps": Measure("All traffic per cell", "Mbit/s"),
+    "protected_mbps": Measure("Protected rate, all cells", "Mbit/s", FLOODED),
+    "protected_p99_ms": Measure("Protected p99, all cells", "ms", FLOODED),
+    "flood_total_mbps": Measure("All traffic per cell", "Mbit/s", FLOODED),
+    "overload_total_mbps": Measure("All traffic per cell", "Mbit/s", OVERLOADED),
 }
 
 
@@ -73,7 +74,7 @@ class Flood:
             if name not in names:
                 raise InputError(unknown("slice", name, names))
         if flooder and flooder == victim:
-            raise InputError(f"{quote(victim)} cannot be both the flooder and the victim")
+            raise InputError(f"{quote(victim)} cannot be both the overloaded slice and the protected slice")
         if len(names) < 2 or not network.flooded.any():
             return None
         packets = dict(zip(names, network.packets, strict=True))

@@ -21,7 +21,9 @@ _PROTECTING = {  # the last that was run has the last word
 def verdicts(outcomes: Outcomes, flood: Flood | None) -> list[str]:
     """A sentence for each design that protects the victim."""
     if not flood:
-        return ["Protection has nothing to do on this network, since no neighbour can flood."]
+        return [
+            "Protection has nothing to do on this network, since it has no neighbouring cell to overload."
+        ]
     names = [name for name in _PROTECTING if name in outcomes]
     if _RIVAL not in outcomes or not names:
         return [f"To learn whether protection pays on this network, name {_RIVAL} and slicemap in --designs."]
@@ -40,7 +42,8 @@ def _verdict(outcomes: Outcomes, name: str, flood: Flood) -> str:
     victim, luck = change(*pair("victim_p99_ms" if flood.of_packets else "victim_mbps"))
     if math.isnan(victim):
         return (
-            f"{_PROTECTING[name]} cannot be judged, since {flood.victim} finished no transfer in the flood."
+            f"{_PROTECTING[name]} cannot be judged, since {flood.victim} finished no transfer during the "
+            "overload."
         )
     flooder, total, calm = (
         change(*pair(each))[0] for each in ("flooder_mbps", "flood_total_mbps", "user_mbps")
@@ -49,20 +52,23 @@ def _verdict(outcomes: Outcomes, name: str, flood: Flood) -> str:
     if round(gain) <= 0 or gain <= luck < loss - gain:  # at best, it is less than the loss
         finding = "does not pay on this network"
     elif not gain > luck:  # which is NaN for one seed
-        finding = "is not shown to pay on this network by so few seeds"
+        finding = "is not shown to pay on this network, because there are too few seeds"
     elif gain < loss:
         finding = f"pays on this network only if {flood.victim} matters more to you than all other traffic"
     else:
         finding = "pays on this network"
     figures = {
-        f"{flood.victim}'s {'p99 delay' if flood.of_packets else 'rate'} beside the flood": victim,
-        f"{flood.flooder}'s flood": flooder,
-        "all traffic in the flood": total,
-        "a user's rate in the calm": calm,
+        (
+            f"{flood.victim}'s {'p99 delay' if flood.of_packets else 'rate'} next to the overloaded cells"
+        ): victim,
+        f"{flood.flooder}'s throughput in those cells": flooder,
+        "all traffic during the overload": total,
+        "the mean user rate under normal load": calm,
     }
     changes = ", ".join(
         f"{what} by {percent:+z.0f}%" for what, percent in figures.items() if not math.isnan(percent)
     )
     return (
-        f"{_PROTECTING[name]} {finding}: against static priority, which needs no xApp, it changes {changes}."
+        f"{_PROTECTING[name]} {finding}. Compared with static priority, which needs no xApp, it changes "
+        f"{changes}."
     )

@@ -1,4 +1,4 @@
-"""Where each slice's share lies in the cells of one cluster. docs/placement.md has the rules."""
+"""Where each slice's share lies in the cells of one cluster. docs/concepts/placement.md has the rules."""
 
 from xapp.planning.placement.algorithms import Allocator, cost_of_shapes
 from xapp.planning.placement.cell_types import Drawing, Shapes

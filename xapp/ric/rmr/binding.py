@@ -1,4 +1,4 @@
-"""librmr, through ricxappframe's API. docs/platform.md lists the few places where that does not suffice."""
+"""librmr, through ricxappframe's API. docs/internals/platform.md says where that does not suffice."""
 
 import ctypes
 import os

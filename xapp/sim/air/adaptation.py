@@ -43,9 +43,13 @@ class Adaptation(NamedTuple):
 STOCK, TUNED, IDEAL = Adaptation(), Adaptation(0.1, 0.02), Adaptation(ideal=True)
 LINKS = {"stock": STOCK, "tuned": TUNED, "ideal": IDEAL}
 SETTINGS = {
-    "olla_target_bler": "the share of first transmissions that may fail",
-    "olla_cqi_inc_step": "the CQIs that each ACK adds; 0 turns the outer loop off",
-    "olla_max_cqi_offset": "the most that the outer loop moves a CQI",
+    "olla_target_bler": (
+        "let this fraction of first transmissions fail, above 0 and below 0.5 (default: set by --link)"
+    ),
+    "olla_cqi_inc_step": (
+        "raise the CQI by this much on each ACK; 0 turns the outer loop off (default: set by --link)"
+    ),
+    "olla_max_cqi_offset": "let the outer loop move a CQI by at most this much (default: set by --link)",
 }
 
 
@@ -68,8 +72,13 @@ def adaptation_of(link: str, **settings: float | None) -> Adaptation:
 
 def add_link_options(parser: argparse.ArgumentParser, default: str = "stock") -> None:
     add = parser.add_argument_group("the radio's link adaptation").add_argument
-    kinds = "stock: OCUDU's defaults; tuned: its outer loop at 10%% block errors, in steps of 0.02; or ideal"
-    add("--link", default=default, metavar="KIND", help=f"{kinds} (%(default)s)")
+    add(
+        "--link",
+        default=default,
+        metavar="KIND",
+        help="choose stock for OCUDU's defaults, tuned for its outer loop at 10%% block errors in steps of "
+        "0.02, or ideal (default: %(default)s)",
+    )
     for name, meaning in SETTINGS.items():
         add(_flag(name), type=float, metavar="X", help=meaning)
 
