@@ -377,7 +377,7 @@ def test_the_samples_are_all_that_the_manuals_commands_name_and_overwrite_nothin
     (own := tmp_path / "config" / "slicemap.yaml").write_text("mine")
     assert main(["init", "--samples", str(tmp_path)]) == 0
     assert own.read_text() == "mine"
-    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
     named = re.findall(
         r"(?<![\w/.])(?:config|examples)/[\w.-]*\w", "".join(re.findall("(?s)```.*?```", pages))
     )

@@ -265,7 +265,7 @@ def test_a_cell_that_cannot_exist_is_refused(lib, fields, complaint):
 
 
 def test_the_manuals_example_is_c_and_links(build, tmp_path):
-    (example,) = re.findall(r"```c\n(.*?)```", (ROOT / "docs" / "du.md").read_text(), re.S)
+    (example,) = re.findall(r"```c\n(.*?)```", (ROOT / "docs/internals/du-library.md").read_text(), re.S)
     library, program = build("libslicemap.so", "-shared", "-fPIC"), tmp_path / "example"
     command = ["cc", "-std=c99", "-Wall", "-Wpedantic", "-Werror", f"-I{ROOT}/du/include", "-x", "c", "-"]
     subprocess.run([*command, "-x", "none", library, "-o", program], input=example, text=True, check=True)

@@ -322,7 +322,7 @@ def test_frames_follow_gps_time_and_wrap():
 
 
 def test_the_worked_example_in_the_specification_is_what_the_code_does(capsys):
-    page = (ROOT / "docs" / "slice-map.md").read_text()
+    page = (ROOT / "docs" / "internals" / "slice-map.md").read_text()
     slices = [(SliceKey(PLMN, Snssai(1, 1)), 1), (SliceKey(PLMN, Snssai(2)), 2)]
     rects = np.array([(0, 6, 0, 60, 40), (1, 68, 0, 8, 32)], np.int32)
     ((header, message),) = slice_map.MapEncoder(CELL, slices, 6).encode(rects, 1 << 32 | 7, 300)
