@@ -24,7 +24,7 @@ from xapp.web import metrics
 from xapp.web.api import ROUTES
 
 PAGES = sorted((ROOT / "docs" / "reference").glob("*.md"))
-PART = re.compile(r"(<!-- generated: (\w+) ?(.*?) -->\n).*?(<!-- end -->)", re.S)
+PART = re.compile(r"(<!-- generated: (\w+) ?([^\n]*?) -->\n).*?(<!-- end -->)", re.S)
 
 _MODELS = {"settings": Settings, "sla": SlaTarget, "steering": Steering}
 _TYPES = {
