@@ -381,6 +381,7 @@ def test_the_samples_are_all_that_the_manuals_commands_name_and_overwrite_nothin
     named = re.findall(
         r"(?<![\w/.])(?:config|examples)/[\w.-]*\w", "".join(re.findall("(?s)```.*?```", pages))
     )
+    named += re.findall(r"\]\([./]*(examples/[\w.]+|config/[\w-]+\.example\.\w+)\)", pages)
     assert len(set(named)) > 5
     for name in set(named) - {"config/slicemap.yaml"}:
         assert (tmp_path / name).read_bytes() == (ROOT / name).read_bytes()

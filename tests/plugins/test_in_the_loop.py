@@ -59,7 +59,7 @@ def test_a_sharing_rule_decides_who_is_served_and_the_minimum_holds(nodes):
 
 
 def test_the_manuals_sharing_rule_splits_a_cell_evenly_whatever_the_weights():
-    exec(blocks("tutorials/own-algorithm.md", "python")[0], names := {})
+    exec(blocks("reference/python.md", "python")[0], names := {})
     run = plugged(terms({"weight": 5}), sharing=names["EvenSplit"]).load(1, 1, 1).run(6)
     assert run.used(2, first_cell(run)) == pytest.approx([1 / 3] * 3, abs=0.05)
     assert not run.plugins["sharing"].failures
