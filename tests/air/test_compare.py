@@ -93,7 +93,7 @@ def test_a_slice_that_a_plugin_starves_shows_in_overload_under_its_own_name(tmp_
 @pytest.mark.parametrize(
     ("victims", "total", "finding"),
     [
-        ((14, 14.2), 9, "pays on this network:"),
+        ((14, 14.2), 9, "pays on this network."),
         ((11, 11.02), 6, "pays on this network only if"),
         ((10, 14), 9, "is not shown to pay"),
         ((14,), 9, "is not shown to pay"),

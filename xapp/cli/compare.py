@@ -133,7 +133,7 @@ def run(arguments: argparse.Namespace) -> int:
         figure = charts.timeline(outcomes, flood, network.scenario.period_ms / 1000, title)
         picture.save(figure, folder / "victim.png")
     console = Console(markup=False, highlight=False, emoji=False)
-    console.width = max(console.width, 30 + 13 * len(outcomes))  # a figure is never cut short
+    console.width = max(console.width, 36 + 13 * len(outcomes))  # a figure is never cut short
     console.print(title, table(summaries, by_slice), *notes(outcomes, network, flood, options.seed), sep="\n")
     print(f"The plots, summary.csv, by-slice.csv and runs.csv are in {folder}", end="\n\n")
     console.print(*verdicts(outcomes, flood), sep="\n", style="bold")
