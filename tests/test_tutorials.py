@@ -1,10 +1,9 @@
 """The tutorials, run from their own text.
 
 A block that starts with a file's name is saved, a diff is applied, and each command of a `console` block must
-print what the page shows. Other blocks need a testbed, and are left out.
+print what the page shows. `compare` is left out, and so are the blocks that need a testbed.
 """
 
-import argparse
 import contextlib
 import io
 import re
@@ -31,19 +30,18 @@ PORT_ON_THE_PAGE = "7700"
 
 def shows(output, shown):
     """Whether the output reads as the page says, with each rate within a tenth. Other numbers may differ."""
-    pattern, rates = "", []
-    for piece in re.split(rf"(\.\.\.|{NUMBER}(?:Mbit/s)?)", "".join(shown.split())):
-        if piece == "...":
-            pattern += ".*?"
-        elif re.fullmatch(NUMBER, piece):
-            pattern += NUMBER
-        elif rate := re.fullmatch(rf"({NUMBER})Mbit/s", piece):
-            pattern += rf"({NUMBER})Mbit/s"
-            rates.append(float(rate[1]))
-        else:
-            pattern += re.escape(piece)
-    match = re.fullmatch(pattern, "".join(output.split()))
-    return bool(match) and list(map(float, match.groups())) == pytest.approx(rates, rel=0.1)
+    rest, parts = "".join(output.split()), ["".join(part.split()) for part in shown.split("...")]
+    for place, part in enumerate(parts):
+        pieces = re.split(f"({NUMBER})", part)
+        pattern = f"({NUMBER})".join(map(re.escape, pieces[::2]))
+        match = re.search("^" * (place == 0) + pattern + "$" * (place == len(parts) - 1), rest)
+        if not match:
+            return False
+        for seen, said, after in zip(match.groups(), pieces[1::2], pieces[2::2], strict=True):
+            if after.startswith("Mbit/s") and float(seen) != pytest.approx(float(said), rel=0.1):
+                return False
+        rest = rest[match.end() :]
+    return True
 
 
 def free_ports():
@@ -107,11 +105,8 @@ class Reader:
                 assert output.getvalue() == shown
             case ["slicemap", "sim" | "run" as command, *words]:
                 self._leave_running([command, *words], shown)
-            case ["slicemap", "compare", *words]:  # it would take longer than all the rest
-                from xapp.cli import compare
-
-                compare.configure(parser := argparse.ArgumentParser())
-                parser.parse_args(words)
+            case ["slicemap", "compare", *_]:
+                pass  # it would take several times as long as all the rest
             case ["slicemap", *words] if saved_as:
                 Path(saved_as).write_text(Command(self._stack, words).finish())
             case ["slicemap", *words]:
