@@ -20,12 +20,11 @@ import pytest
 from tests.forked import slicemap
 from tests.shared import ROOT
 from tests.sim.harness import COMPILING, PATIENCE, eventually, http
-from xapp.sim.ric import PORTS
 
 TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
 STEPS = re.compile(r"^```(\w+)\n(.*?)^```", re.S | re.M)
 NUMBER = r"\d(?:[\d.,]*\d)?"
-PORT_ON_THE_PAGE = "7700"
+PORT_ON_THE_PAGE, PORTS_TAKEN = "7700", 14
 
 
 def shows(output, shown):
@@ -46,9 +45,9 @@ def shows(output, shown):
 
 def free_ports():
     """The first of enough in a row, below those that Linux gives to whoever asks for any."""
-    for first in range(int(PORT_ON_THE_PAGE), 32000, len(PORTS)):
+    for first in range(int(PORT_ON_THE_PAGE), 32000, PORTS_TAKEN):
         with contextlib.ExitStack() as stack, contextlib.suppress(OSError):
-            for port in range(first, first + len(PORTS)):
+            for port in range(first, first + PORTS_TAKEN):
                 stack.enter_context(socket.create_server(("127.0.0.1", port)))
             return first
     pytest.fail("no ports are free")
