@@ -6,6 +6,7 @@ print what the page shows. `compare` is left out, and so are the blocks that nee
 
 import contextlib
 import io
+import multiprocessing
 import re
 import runpy
 import shlex
@@ -51,6 +52,13 @@ def free_ports():
                 stack.enter_context(socket.create_server(("127.0.0.1", port)))
             return first
     pytest.fail("no ports are free")
+
+
+def printed_by(script):
+    sys.path.append(str(Path.cwd()))
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        runpy.run_path(script)
+    return output.getvalue()
 
 
 class Command:
@@ -99,9 +107,8 @@ class Reader:
             case ["curl", "-X", method, url, "-d", body]:
                 assert http(method, url, body.encode()).status == 200
             case ["python", script]:
-                with contextlib.redirect_stdout(io.StringIO()) as output:
-                    runpy.run_path(script)
-                assert output.getvalue() == shown
+                with multiprocessing.get_context("forkserver").Pool(1) as pool:  # its kernels are loaded
+                    assert pool.apply(printed_by, [script]) == shown
             case ["slicemap", "sim" | "run" as command, *words]:
                 self._leave_running([command, *words], shown)
             case ["slicemap", "compare", *_]:
@@ -153,7 +160,6 @@ def test_a_tutorial_works_as_written(page, tmp_path, monkeypatch):
     with contextlib.ExitStack() as stack:
         Command(stack, ["init"]).finish()  # the process that commands fork from has to start in the checkout
         monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
         reader = Reader(stack)
         for language, text in STEPS.findall(page.read_text()):
             reader.follow(language, text)
