@@ -46,7 +46,7 @@ def test_protection_beats_static_priority_and_hard_maps_cost_everyone(tmp_path, 
     ]
     assert sum(map(float, served)) == pytest.approx(float(rows["none", "overload_total_mbps"]["mean"]), 1e-3)
     printed = " ".join(capsys.readouterr().out.split())
-    assert "embb floods 14 cells. The victim is premium in the other 7" in printed
+    assert "embb overloads 14 cells. The protected slice is premium, measured in the other 7" in printed
     assert re.search(
         r"tuned link adaptation.* Protection [^:]* on this network.*static priority[^:]*%\.$", printed
     )
@@ -93,7 +93,7 @@ def test_a_slice_that_a_plugin_starves_shows_in_overload_under_its_own_name(tmp_
 @pytest.mark.parametrize(
     ("victims", "total", "finding"),
     [
-        ((14, 14.2), 9, "pays on this network:"),
+        ((14, 14.2), 9, "pays on this network."),
         ((11, 11.02), 6, "pays on this network only if"),
         ((10, 14), 9, "is not shown to pay"),
         ((14,), 9, "is not shown to pay"),
@@ -128,7 +128,7 @@ def test_one_cell_has_no_flood_and_says_so(tmp_path, capsys):
     rows = compare(tmp_path, "--cells=1", "--seeds=1", "--seconds=1", "--designs=none")
     assert ("none", "victim_mbps") not in rows
     printed = capsys.readouterr().out
-    assert "There is no flood" in printed and "stock link adaptation" in printed
+    assert "No single slice is overloaded" in printed and "stock link adaptation" in printed
 
 
 @pytest.mark.parametrize(

@@ -283,7 +283,7 @@ def test_repeated_sections_are_joined_and_of_two_values_the_first_holds(init):
         "cell_cfg: {slicing: [{sst: 1}, {sst: 2}], channel_bandwidth_MHz: 10, pdsch: {max_rb_size: 20}}\n"
     )
     assert (summary(found), len(found.slices)) == ([("pci-1", 40)], 2)
-    for words in "channel_bandwidth_MHz on line 3 is passed over", "min_rb_size is set", "max_rb_size is set":
+    for words in "channel_bandwidth_MHz on line 3 is ignored", "min_rb_size is set", "max_rb_size is set":
         assert words in notes(text)
 
 
@@ -304,7 +304,7 @@ def test_a_cus_switches_do_not_count_for_its_dus_and_each_du_gets_its_own_name(i
     assert notes(text).count("Set e2.e2sm_kpm_enabled: true") == 2
     for words in (
         "Set gnb_du_id: 1",
-        "hold for the CU alone",
+        "apply to the CU alone",
         "Set e2.bind_addr",
         "36422",
         "olla_cqi_inc_step: 0.02",
@@ -378,10 +378,11 @@ def test_the_samples_are_all_that_the_manuals_commands_name_and_overwrite_nothin
     (own := tmp_path / "config" / "slicemap.yaml").write_text("mine")
     assert main(["init", "--samples", str(tmp_path)]) == 0
     assert own.read_text() == "mine"
-    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
     named = re.findall(
         r"(?<![\w/.])(?:config|examples)/[\w.-]*\w", "".join(re.findall("(?s)```.*?```", pages))
     )
+    named += re.findall(r"\]\([./]*(examples/[\w.]+|config/[\w-]+\.example\.\w+)\)", pages)
     assert len(set(named)) > 5
     for name in set(named) - {"config/slicemap.yaml"}:
         assert (tmp_path / name).read_bytes() == (ROOT / name).read_bytes()
