@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and its examples work. test_walkthrough.py runs the tutorials."""
+"""The manual's links lead somewhere, and its examples work. test_tutorials.py runs the tutorials."""
 
 import re
 from collections import Counter

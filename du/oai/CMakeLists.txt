@@ -1,4 +1,4 @@
-# The plug-in, against an OpenAirInterface gNB that has already been built: see docs/oai-plugin.md.
+# The plug-in, against an OpenAirInterface gNB that has already been built: see docs/tutorials/oai.md.
 cmake_minimum_required(VERSION 3.14)
 project(slicemap_oai LANGUAGES C CXX)
 

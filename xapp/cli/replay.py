@@ -176,8 +176,8 @@ def _figures(values: Iterable[float | None]) -> Iterator[str]:
 def _notes(summary: Summary, arguments: argparse.Namespace) -> Iterator[str]:
     if len(summary["sides"]) > 1:
         yield (
-            f"{summary['decisions_alike']:,} of its decisions are the recorded ones. This is an open-loop "
-            "result: the alternative "
+            f"Beside {summary['decisions']:,} recorded decisions, {summary['decisions_alike']:,} of the "
+            "alternative's are the same. This is an open-loop result: the alternative "
             "saw only the recorded traffic, which its own decisions could not change. For "
             f"what subscribers would get, run `slicemap compare --trace {arguments.recording}`."
         )

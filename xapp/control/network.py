@@ -19,7 +19,7 @@ from xapp.nodes.capabilities import Capabilities
 from xapp.nodes.catalogue import dialect_of, feeds_of
 from xapp.nodes.feed import Feed
 from xapp.nodes.matching import Match, match_cells
-from xapp.nodes.site import VALID, Site
+from xapp.nodes.site import VALID, Site, with_numerologies
 from xapp.planning.measurements import Measurements
 from xapp.planning.network import NetworkPlanner
 from xapp.planning.room import NO_CONTROL, Lever, Room
@@ -89,6 +89,7 @@ class Network:
         self.dropped: list[Delivery] = []  # whose open orders mean nothing any more; the same
         self._by_row = {cell.row: cell for cell in self.cells}
         self._slices = tuple(item.key for item in intent.slices)
+        self._unread = Measurements.blank(1, len(self._slices))  # for all sites whose uplink is not planned
         # The nodes that each cell was last matched to, unless it has since been given another gNB.
         self.bindings: dict[CellKey, tuple[str, ...]] = {}
         if previous:
@@ -291,12 +292,13 @@ class Network:
         served.clear()
         served.update(dict.fromkeys((*former, *keys)))
         # A cell of another shard still counts among its node's, and its figures go nowhere.
-        downlink, uplink = (
-            link.measurements[cell.index : cell.index + 1]
-            if cell
-            else Measurements.blank(1, len(self._slices))
-            for link in (self.planner.downlink, self.planner.uplink)
+        rows = slice(cell.index, cell.index + 1) if cell else None
+        downlink = (
+            self.planner.downlink.measurements[rows] if rows else Measurements.blank(1, len(self._slices))
         )
+        slices_uplink = bool(cell and self.planner.slices_uplink[cell.index])
+        reports_uplink = slices_uplink or node.reports == "per_ue"
+        uplink = self.planner.uplink.measurements[rows] if rows and reports_uplink else self._unread
         return Site(
             key=intent.settings.cells[row].key,
             radio=intent.radios[row],
@@ -310,7 +312,7 @@ class Network:
             gnb_slices=intent.gnb_slices(row),
             downlink=downlink,
             uplink=uplink,
-            slices_uplink=bool(cell and self.planner.slices_uplink[cell.index]),
+            slices_uplink=slices_uplink,
         )
 
     def _ue_table(self, row: int, node: Capabilities) -> Mapping[int, SliceKey]:
@@ -359,4 +361,4 @@ class Network:
             )
         checksum = zlib.crc32(repr((control, span.start, radio.band, radio.tdd, areas)).encode())
         numerologies = self.planner.downlink.rooms.numerology[cell.index].tolist()
-        return Legend(tuple(zip(self._slices, numerologies, strict=True)), checksum)
+        return Legend(with_numerologies(self._slices, tuple(numerologies)), checksum)

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from xapp.e2 import kpm, slice_map
 from xapp.e2.errors import DecodeError
 from xapp.nodes.dialect import Dialect, Parts, Timing, Verdict
-from xapp.nodes.site import Site
+from xapp.nodes.site import Site, with_numerologies
 from xapp.planning.room import NO_CONTROL, Lever, Room
 from xapp.planning.rules import FREE_UPLINK, CellRules, SliceRules
 
@@ -54,11 +54,8 @@ class _Map(Dialect):
     def _encoder(self, rules: CellRules) -> slice_map.MapEncoder:
         site, numerologies = self._site, tuple(each.numerology for each in rules.slices)
         if numerologies != self._numerologies or not numerologies:
-            slices, first_channel = (
-                tuple(zip(site.slices, numerologies, strict=True)),
-                site.radio.first_channel,
-            )
-            self._made = slice_map.MapEncoder(site.key, slices, first_channel - site.origin)
+            slices = with_numerologies(site.slices, numerologies)
+            self._made = slice_map.MapEncoder(site.key, slices, site.radio.first_channel - site.origin)
             self._numerologies = numerologies
         return self._made
 

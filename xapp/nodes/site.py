@@ -1,5 +1,6 @@
 """A cell, as its node's feeds and dialect see it."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -53,3 +54,11 @@ class Site:
     def judge(self, verdict: Invalid) -> None:
         """While its figures are invalid, the cell has its default shares."""
         self.invalid, self.downlink.invalid[0, 0] = verdict, bool(verdict.reason)
+
+
+@functools.lru_cache(maxsize=256)
+def with_numerologies(
+    slices: tuple[SliceKey, ...], numerologies: tuple[int, ...]
+) -> tuple[tuple[SliceKey, int], ...]:
+    """Thousands of cells have the same pairs, and so share one copy."""
+    return tuple(zip(slices, numerologies, strict=True))

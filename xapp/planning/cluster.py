@@ -231,7 +231,8 @@ class ClusterPlanner:
         )
 
     def _has_uplink_shares(self, k: int) -> bool:
-        return bool(self._uplink.rooms.lever.item(self.rows.start + k) == Lever.MINIMUM)
+        levers = self._uplink.rooms.lever
+        return len(levers) > 0 and bool(levers.item(self.rows.start + k) == Lever.MINIMUM)
 
     def _by_slice(self, k: int, columns: dict[str, Any]) -> list[SliceRules]:
         """Rules from lists by slice. A slice that the cell has never had is left free."""

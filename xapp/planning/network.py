@@ -16,6 +16,7 @@ from xapp.planning.figures import Figures, figures_of
 from xapp.planning.held import Held, held_under
 from xapp.planning.interference import Interference
 from xapp.planning.limits import Limits
+from xapp.planning.measurements import Measurements
 from xapp.planning.plugged import Advice
 from xapp.planning.rates import Packed, pack
 from xapp.planning.room import NO_CONTROL, Lever, Room, rooms_row
@@ -65,7 +66,10 @@ class NetworkPlanner:
         self.intent, self.period_s = intent, intent.settings.report_period_ms / 1000
         self.intent_rows = [row_of[cell.name] for cell in cells]
         self.index_of: dict[CellKey, int] = {cell.key: index for index, cell in enumerate(cells)}
-        self.downlink, self.uplink = (Direction.blank(len(cells), len(intent.slices)) for _ in range(2))
+        self.downlink = Direction.blank(len(cells), len(intent.slices))
+        # Most networks never plan their uplink, so its tables have no rows until `_open_uplink`.
+        self.uplink = Direction.blank(0, len(intent.slices))
+        self.uplink.measurements = Measurements.blank(len(cells), len(intent.slices))
         self.stale = np.ones(len(cells), np.bool_)  # the cells whose rules must be made anew
         self.slices_uplink = np.zeros(len(cells), np.bool_)  # the cells whose uplink has terms
         self.clusters: list[ClusterPlanner] = []
@@ -82,7 +86,7 @@ class NetworkPlanner:
         self.interference = Interference(self.downlink, _as_indices(pairs))
         self.advice = Advice(plugins or {}, self.downlink)
         self.downlink.load.bits_per_tile[:] = [item.bits_per_tile for item in intent.slices]
-        self._protects, self._takes_turns = True, False
+        self._protects, self._takes_turns, self._is_uplink_open = True, False, False
         if previous is not None:
             self._carry_over(previous)
         self._take_terms(list(range(len(cells))))
@@ -223,6 +227,8 @@ class NetworkPlanner:
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """From the `save` of a planner of the same cells and slices."""
+        if any(name.startswith("uplink.") and "measurements" not in name for name in saved):
+            self._open_uplink()
         for name, array, blank in self._arrays():
             array[:] = np.reshape(saved[name], array.shape) if name in saved else blank
 
@@ -263,7 +269,10 @@ class NetworkPlanner:
             "downlink.coupling": self.interference.coupling,
         }
         for direction, link in ("downlink", self.downlink), ("uplink", self.uplink):
-            tables |= {f"{direction}.{stage}": table for stage, table in link.memories().items()}
+            stages = link.memories()
+            if link is self.uplink and not self._is_uplink_open:
+                stages = {"measurements": link.measurements}
+            tables |= {f"{direction}.{stage}": table for stage, table in stages.items()}
         return tables
 
     def _arrays(self) -> Iterator[tuple[str, NDArray[Any], float]]:
@@ -273,19 +282,13 @@ class NetworkPlanner:
                 yield f"{stage}.{field.name}", getattr(table, field.name), field.metadata["blank"]
 
     def _take_terms(self, cells: list[int]) -> None:
-        intent, rows, shape = self.intent, np.array(cells, np.intp), (len(cells), len(self.intent.slices))
-        intent_rows = [self.intent_rows[index] for index in cells]
-        self.downlink.terms[rows] = terms = terms_of(intent, intent_rows)
-        is_sliced = intent.sliced_uplinks()[intent_rows]
-        # Nobody has asked for their reports so far, so they have missed none.
-        self.uplink.validity[rows[is_sliced & ~self.slices_uplink[rows]]] = Validity.blank(1, shape[1])
-        self.slices_uplink[rows] = is_sliced
-        self.uplink.terms[rows] = dataclasses.replace(Terms.blank(*shape), present=terms.present)
-        if intent.uplink:
-            self.uplink.terms[rows[is_sliced]] = terms_of(intent.uplink, intent_rows)[is_sliced]
-        free = rows[~is_sliced]
-        self.uplink.limits[free], self.uplink.held[free] = Limits.blank(1, shape[1]), Held.blank(1, shape[1])
-        self.downlink.rates[rows] = self.uplink.rates[rows] = self.downlink.rates.blank(*shape)
+        intent, rows = self.intent, np.array(cells, np.intp)
+        self.downlink.terms[rows] = terms_of(intent, [self.intent_rows[index] for index in cells])
+        self.downlink.rates[rows] = self.downlink.rates.blank(len(cells), len(intent.slices))
+        if self._is_uplink_open:
+            self._take_uplink_terms(cells)
+        elif intent.uplink:
+            self._open_uplink()
         for index in cells:
             self._take_room(index)
         self.split_rates(())
@@ -295,7 +298,42 @@ class NetworkPlanner:
         if protected and not self._protects:
             self.interference.forget(self.stale)
 
+    def _open_uplink(self) -> None:
+        if not self._is_uplink_open:
+            self._make_uplink_tables()
+            self._take_uplink_terms(cells := list(range(len(self.stale))))
+            for index in cells:
+                self._write_rooms(index)
+
+    def _make_uplink_tables(self) -> None:
+        """In place, since the clusters hold the direction and the feeds its measurements."""
+        whole = Direction.blank(len(self.stale), len(self.intent.slices))
+        vars(self.uplink).update(vars(whole), measurements=self.uplink.measurements)
+        self._is_uplink_open = True
+
+    def _take_uplink_terms(self, cells: list[int]) -> None:
+        intent, rows, shape = self.intent, np.array(cells, np.intp), (len(cells), len(self.intent.slices))
+        intent_rows = [self.intent_rows[index] for index in cells]
+        is_sliced, present = intent.sliced_uplinks()[intent_rows], intent.terms["present"][intent_rows]
+        # Nobody has asked for their reports so far, so they have missed none.
+        self.uplink.validity[rows[is_sliced & ~self.slices_uplink[rows]]] = Validity.blank(1, shape[1])
+        self.slices_uplink[rows] = is_sliced
+        self.uplink.terms[rows] = dataclasses.replace(Terms.blank(*shape), present=present)
+        if intent.uplink:
+            self.uplink.terms[rows[is_sliced]] = terms_of(intent.uplink, intent_rows)[is_sliced]
+        free = rows[~is_sliced]
+        self.uplink.limits[free], self.uplink.held[free] = Limits.blank(1, shape[1]), Held.blank(1, shape[1])
+        self.uplink.rates[rows] = self.uplink.rates.blank(*shape)
+
     def _take_room(self, index: int) -> None:
+        cluster = self.cluster_of[index]
+        if cluster.rooms[index - cluster.rows.start].takes_turns:
+            self._takes_turns = True
+            self._open_uplink()
+        self._write_rooms(index)
+        self.stale[index] = True
+
+    def _write_rooms(self, index: int) -> None:
         cluster, terms = self.cluster_of[index], self.intent.terms[self.intent_rows[index]]
         k, asked, present = (
             index - cluster.rows.start,
@@ -308,9 +346,7 @@ class NetworkPlanner:
             (self.uplink, room.uplink if self.slices_uplink[index] else NO_CONTROL),
         ):
             link.rooms[index : index + 1] = rooms_row(own, radio, tuple(asked), tuple(present))
-        self.uplink.rooms.tiles[index] = radio.uplink_tiles
-        self._takes_turns |= room.takes_turns
-        self.stale[index] = True
+        self.uplink.rooms.tiles[index : index + 1] = radio.uplink_tiles
 
     def _carry_over(self, previous: "NetworkPlanner") -> None:
         columns = {item.key: column for column, item in enumerate(previous.intent.slices)}
@@ -320,6 +356,8 @@ class NetworkPlanner:
         cells = [
             (new, previous.index_of[key]) for key, new in self.index_of.items() if key in previous.index_of
         ]
+        if previous._is_uplink_open:
+            self._make_uplink_tables()
         for table, known in zip(self._memories().values(), previous._memories().values(), strict=True):
             table.carry_over(known, _as_indices(cells), _as_indices(slices))
 

@@ -89,7 +89,8 @@ class Records(Table):
     @classmethod
     def over(cls, records: Cells, slices: int) -> Self:
         of_slices, of_cell = records[:, :slices], records[:, :1]
-        table = cls(*[(of_slices if is_of_slice else of_cell)[name] for name, is_of_slice in _names(cls)])
+        kind: type = cls
+        table = cls(*[(of_slices if is_of_slice else of_cell)[name] for name, is_of_slice in _names(kind)])
         table.records, table.slices = records, slices
         return table
 
@@ -105,7 +106,7 @@ class Records(Table):
 
 
 @functools.cache
-def _names(kind: Any) -> list[tuple[str, bool]]:
+def _names(kind: type) -> list[tuple[str, bool]]:
     """Of a table's fields, and whether each is of a slice."""
     return [(each.name, bool(each.metadata["slice_axes"])) for each in dataclasses.fields(kind)]
 

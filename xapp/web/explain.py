@@ -209,6 +209,8 @@ class Chain:
                 return f"Maximum {terms['maximum']}%", f"It is limited to its maximum of {terms['maximum']}%."
             case Limit.GUARANTEE | Limit.RATE_CAP:
                 return self._rate_cause(short)
+            case Limit.WEIGHT if self._is_shared_by_plugin():
+                return "Sharing plug-in", f"{short}. The plug-in shares it out, or the weights if that fails."
             case Limit.WEIGHT:
                 return f"Weight {terms['weight']:g}", f"{short}, and is shared out by weight."
             case Limit.FENCE | Limit.POWER:
@@ -222,6 +224,10 @@ class Chain:
                 why = f": {self._cell.resting}" if self._cell.resting else ""
                 return "Default shares", f"The cell falls back to its default shares{why}."
         return "Its own need", "Nothing limits it."
+
+    def _is_shared_by_plugin(self) -> bool:
+        intent = self._snapshot.intent
+        return bool(intent.settings.plugins.sharing) and not intent.is_uplink
 
     def _restraint_cause(self) -> tuple[str, str]:
         victims = sorted({quote(self._snapshot.intent.slices[r.protected].name) for r in self._restraints})
@@ -261,7 +267,7 @@ class Chain:
             restraint = self._restraints[0]
             row = self._snapshot.cells[next(iter(restraint.for_cells), restraint.cell)].row
             key, column = "isolation", restraint.protected
-        if key is None:
+        if key is None or (self._limit is Limit.WEIGHT and self._is_shared_by_plugin()):
             return None
         setter, key = intent.source(row, column, key), f"uplink.{key}" if intent.is_uplink else key
         return (
@@ -286,7 +292,7 @@ class Chain:
             return [_headline(rules), f"It has {tiles} to itself, and borrows none."]
         return [
             _headline(rules),
-            f"It has priority on {tiles}.",
+            f"It owns {tiles}, and is served first on them.",
             f"It may borrow up to {most} of the cell."
             if rules["maximum"] < 100
             else "It may borrow what is idle.",

@@ -25,7 +25,9 @@ def traffic_of(tables: Tables) -> Traffic:
     need = np.fmax(tables.need, tables.arrived_bits / tables.bits_per_tile)  # which may be more than the cell
     lacking = np.where(tables.hungry, np.clip(need - tables.load * tables.capacity, 0, tables.capacity), 0)
     served, offered = tables.served_bits * MBPS_PER_BIT, tables.arrived_bits * MBPS_PER_BIT
-    return Traffic(served, offered, tables.active_ues, tables.load, np.rint(lacking).astype(np.int32))
+    # Nodes round each slice's PRBs, so that together they can seem to use more than the cell.
+    share = tables.load / np.maximum(np.nansum(tables.load, axis=1, keepdims=True), 1)
+    return Traffic(served, offered, tables.active_ues, share, np.rint(lacking).astype(np.int32))
 
 
 def known_sum(table: Floats, axis: int) -> Floats:

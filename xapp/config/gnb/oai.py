@@ -66,7 +66,7 @@ def read_oai(files: list[str], root: Section) -> Gnb:
     )
     gnb.warnings.append(
         "Mainline OAI reports each slice's load, but enforces no share until it loads slicemap's plug-in: "
-        "see docs/oai-plugin.md."
+        "see docs/tutorials/oai.md."
     )
     return gnb
 
