@@ -134,6 +134,17 @@ def test_silence_from_all_is_tried_on_a_few_and_heals_without_more():
     assert (platform.run(3).reporting, platform.counts["deletes"]) == (40, 0)
 
 
+def test_nodes_that_fall_silent_and_return_one_after_another_are_still_one_outage():
+    platform = settled(40)
+    nodes = [request.node for request in platform.held]
+    platform.mute = set(nodes[:7])
+    platform.run(0.5).mute = set(nodes)
+    assert platform.run(SILENCE + 0.5).counts["deletes"] == 1
+    platform.mute = set(nodes[-7:])
+    platform.run(0.5).mute = set()
+    assert (platform.run(3).reporting, platform.counts["deletes"]) == (40, 1)
+
+
 def test_when_a_trial_cures_the_silence_all_the_others_follow():
     platform = settled(100)
     platform.forgotten = set(platform.routes)

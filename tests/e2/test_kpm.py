@@ -44,7 +44,11 @@ def test_an_action_is_read_back_without_knowing_its_version(data, version):
 def test_a_decoder_that_has_seen_other_reports_reads_the_next_one_right(data, version):
     decoder = kpm.MessageDecoder()
     for message in data.draw(strategies.some(strategies.messages(version))):
-        assert plain(decoder.decode(kpm.encode_message(message, version))) == plain(message)
+        read = decoder.decode(kpm.encode_message(message, version))
+        if plain(read) != plain(message):  # as with actions, a few v2.00 bytes are a valid later message too
+            assert (version, message.format) == (Version.V2_00, 2)
+            assert any(test.subject != "sNSSAI" for each in message.measurements for test in each.conditions)
+            assert plain(read._replace(measurements=message.measurements)) == plain(message)
 
 
 @pytest.mark.parametrize(

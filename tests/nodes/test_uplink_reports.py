@@ -18,10 +18,13 @@ CELL = "cell-0"
 
 @pytest.fixture
 def sliced_uplink(monkeypatch):
-    site = Network._site
-    monkeypatch.setattr(
-        Network, "_site", lambda *given: dataclasses.replace(site(*given), slices_uplink=True)
-    )
+    """Its reports are asked for and kept, but no round takes them."""
+
+    def site(network, *given, plain=Network._site):
+        uplink = network.planner.uplink.measurements[:1]
+        return dataclasses.replace(plain(network, *given), slices_uplink=True, uplink=uplink)
+
+    monkeypatch.setattr(Network, "_site", site)
 
 
 def one_cell(edit=None, slices=3):

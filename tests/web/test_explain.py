@@ -38,6 +38,22 @@ def test_the_chain_gives_the_traffic_that_the_node_really_served():
     assert chain["summary"] == f"Served in full, {chain['served']['mbps']:.1f} Mbit/s."
 
 
+@pytest.mark.parametrize("kind", ["native", "srsran"])
+def test_the_slices_of_a_full_cell_are_not_said_to_use_more_than_all_of_it(kind):
+    loop = loaded(
+        1, 1, 1, nodes=kind, tdd="DDDSU", bandwidth=10, edit=lambda data: data["slices"][0].update(weight=2)
+    )
+    with Rig(loop.run(5).run_to_next_report()) as rig:
+        shares = [chain["served"]["percent"] for chain in rig.get("explain", cell=CELL)["slices"]]
+    assert 90 < sum(shares) < 100.2
+
+
+def test_a_share_that_a_plug_in_decides_is_not_put_down_to_the_weights():
+    names = {"sharing": "examples/strict_priority.py:StrictPriority"}
+    chain = explained(loaded(1, 1, 1, edit=lambda data: data.update(plugins=names)))
+    assert chain["limit in words"].startswith("Sharing plug-in") and chain["source"] is None
+
+
 @pytest.mark.parametrize("kind", ["native", "native-novolume", "odu", "srsran", "oai-fork"])
 def test_a_slice_has_a_shortfall_exactly_when_it_is_not_fully_served(kind):
     for shares, short in (((0.4, 0.23, 0.23), False), ((1.3, 0.2, 0.2), True)):

@@ -61,8 +61,8 @@ class Renewals:
     def __init__(self, jitter: Callable[[float], float]) -> None:
         self._jitter = jitter
         self._credit = self._trials = 0
-        self._trial_due = self._listening_since = -math.inf
-        self._polled_at = math.inf
+        self._trial_due = self._many_at = self._listening_since = -math.inf
+        self._polled_at = self._first_cure_at = math.inf
 
     def listening_since(self, now: float) -> float:
         if now - self._polled_at > _STALL:
@@ -70,14 +70,18 @@ class Renewals:
         self._polled_at = now
         return self._listening_since
 
-    def are_many(self, silent_nodes: Iterable[str]) -> bool:
-        many = len(set(silent_nodes)) >= MANY_NODES
-        if not many:
-            self._credit = self._trials = 0
-        return many
+    def count(self, fading_nodes: Iterable[str], now: float) -> None:
+        """These have used up half of their patience."""
+        if len(set(fading_nodes)) >= MANY_NODES:
+            if now - self._many_at > _STALL:  # a new outage
+                self._credit, self._trials, self._first_cure_at = 0, 0, math.inf
+            self._many_at = now
 
-    def begin(self, silence: Silence, many: bool, now: float) -> bool:
-        if many and self._credit:
+    def begin(self, silence: Silence, now: float) -> bool:
+        # Nodes report at their own phases, so it takes a while to see whether the others do as one has done.
+        lag = silence.longest / 2
+        many = now - self._many_at < lag
+        if many and self._credit and now - self._first_cure_at > lag:
             self._credit -= 1
         elif many:
             if now < self._trial_due:
@@ -87,6 +91,7 @@ class Renewals:
         silence.renew(now)
         return True
 
-    def cured(self, silence: Silence) -> None:
+    def cured(self, silence: Silence, now: float) -> None:
         silence.awaits_cure = False
+        self._first_cure_at = min(self._first_cure_at, now)
         self._credit += 2

@@ -234,7 +234,7 @@ class Subscriptions:
         hearing = subscription.hearing
         hearing["heard_at"], self.route_of_node[hearing["node"]] = now, subscription.instance
         if subscription.silence.awaits_cure:
-            self._renewals.cured(subscription.silence)
+            self._renewals.cured(subscription.silence, now)
             self._list_instance(subscription)
 
     def posted(self, request: Request, subscription_id: str, now: float) -> None:
@@ -317,11 +317,10 @@ class Subscriptions:
         under_way = self._delete(
             (each for each in self._leftovers.values() if each.silent), under_way, now, actions
         )
-        many = self._renewals.are_many(each.request.node for each in silent)
         for subscription in silent:
             if not budget.allows(True, under_way, now):
                 break
-            if not self._renewals.begin(subscription.silence, many, now):
+            if not self._renewals.begin(subscription.silence, now):
                 break
             under_way = self._delete(self._give_up(subscription), under_way, now, actions)
         self._delete(self._replaced(unsettled), under_way, now, actions)
@@ -346,13 +345,17 @@ class Subscriptions:
         if now >= self._search_due:
             self._search_due, self._suspects = now + _SEARCH_EVERY, []
             seconds = now - np.maximum(self.hearings["heard_at"], listening_since)
-            for row in np.flatnonzero(seconds > self.hearings["longest"]).tolist():
+            fading = []
+            for row in np.flatnonzero(seconds > self.hearings["longest"] / 2).tolist():
                 if (each := self._rows[row]).state is State.ACTIVE:
-                    if each.silence.is_news(now, each.heard_at):
+                    if seconds[row] > each.silence.longest and each.silence.is_news(now, each.heard_at):
                         self.wants_list = True
                         self.doubted.add(each.request.node)
+                    if seconds[row] > each.silence.patience / 2:
+                        fading.append(each.request.node)
                     if seconds[row] > each.silence.patience:
                         self._suspects.append(each)
+            self._renewals.count(fading, now)
             self._suspects.sort(key=lambda each: each.silence.rank)
         searched_at = self._search_due - _SEARCH_EVERY
         return [each for each in self._suspects if each.state is State.ACTIVE and each.heard_at < searched_at]

@@ -69,4 +69,4 @@ def adopt(
 
 
 def refresh_periods(period_s: float) -> float:
-    return max(limit.REFRESH_PERIODS, limit.REFRESH_SECONDS / period_s)
+    return max(float(limit.REFRESH_PERIODS), limit.REFRESH_SECONDS / period_s)  # one type for the kernel
