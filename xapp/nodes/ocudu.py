@@ -84,6 +84,10 @@ class OcuduRatios(_OcuduDialect, Ratios):
         is_first = self._site.key.nci == min(site.key.nci for site in self._site.siblings)
         return super().room()._replace(lever=Lever.BINDING_MINIMUM) if is_first else NO_CONTROL
 
+    def basis(self, rules: CellRules) -> Hashable | None:
+        """Its UEs matter only to what a minimum does."""
+        return super().basis(rules) if any(each.minimum for each in rules.slices) else ()
+
     def _quotas(self, rules: CellRules) -> tuple[Quota, ...]:
         """It refuses a dedicated ratio of 0, and makes no use of any."""
         site = self._site
