@@ -33,6 +33,7 @@ from xapp.sim.nodes import Node, Refused, Uplink
 from xapp.sim.nodes.base import milliseconds, report_header
 from xapp.sim.nodes.native import NativeNode, acceptance
 from xapp.sim.nodes.srsran import SrsranNode
+from xapp.sim.nodes.srsran_metrics import counted_uplink
 from xapp.sim.scenario import Scenario
 
 _BY_SLICE = {
@@ -219,7 +220,8 @@ class Feeder(Network):
     def _take_over(self, node: _FedNode) -> None:
         cell = node.cell
         for way, queues in enumerate((cell, cell.uplink)):
-            self._links[node.row, way] = queues.tiles, 1 << cell.spec.carrier.numerology, queues.airtime or 1
+            airtime = (queues.airtime or 1) / (counted_uplink(cell.spec.carrier.prbs) if way else 1)
+            self._links[node.row, way] = queues.tiles, 1 << cell.spec.carrier.numerology, airtime
             self._flows[node.row, way, :, arrays.BITS] = [
                 queues.flow(key).bits_per_tile for key in cell.configured
             ]

@@ -154,6 +154,15 @@ def test_stock_ocudu_keeps_an_uplink_minimum_while_that_costs_no_download(tdd):
     assert not broken(loop)
 
 
+def test_stock_ocudu_leaves_a_congested_downlink_alone_and_reports_the_uplink_minimum():
+    loop = sliced({"minimum": 70}, nodes="srsran").load(3, 3, 0)
+    shares(loop, 3, 3, 0)
+    sent = loop.sent
+    assert loop.used(4, CELL) == pytest.approx([0.5, 0.5, 0], abs=0.01)
+    assert loop.sent == sent
+    assert "one ratio for both directions" in broken(loop)["uplink_minimum"]
+
+
 @pytest.mark.parametrize("loads", [(3, 0.1, 0), (3, 0.02, 0.2), (0.2, 3, 0), (0, 3, 3)])
 def test_an_uplink_minimum_on_stock_ocudu_leaves_no_uplink_idle(loads):
     assert sum(shares(sliced({"minimum": 70}, nodes="srsran"), *loads)) == pytest.approx(1, abs=0.02)

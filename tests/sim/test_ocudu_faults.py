@@ -45,7 +45,7 @@ def test_a_downlink_ratio_binds_the_uplink_too():
     upload.rate = 1e6
     send_ccc(network, CELL, quotas=(Quota(network.slices["embb"], 0, 10, 1),))
     subscribe(network.node(CELL), of_the_du("RRU.PrbUsedUl", "RRU.PrbUsedDl"))
-    assert reports(network.advance(NOW + 1))[-1].values.tolist() == [[5, 0]]
+    assert reports(network.advance(NOW + 1))[-1].values.tolist() == [[4, 0]]  # less its part of the PUCCH
     assert upload.usage().used_tiles / 2000 == pytest.approx(5)
 
 

@@ -37,6 +37,7 @@ _LONG_QUEUE_KBIT = 2000  # far more than the sum of rounded volumes can be wrong
 _UNSEEN_QUEUE_REPORTS = 30  # for which a long queue is believed in, while its delay does not show it
 _BUSY_KBPS = 100.0  # less says nothing of the gNB's period, and takes nothing from anyone
 _JUMP, _JUMPS = 0.7, 3  # throughput falls to this part on the same PRBs, or rises from it, so often in a row
+_PUCCH_PRBS = 4  # with its default settings; they carry no data, and are never counted as used
 _ABSURD = 1e10  # in any measurement
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 60.0  # of the gNB, in seconds
 _RLC_OFF = "the gNB's RLC metrics are off: set metrics.layers.enable_rlc"
@@ -168,7 +169,9 @@ class EveryUeFeed(Feed):
         self._memory, self._picker = _Memory(self._period), _Picker(self._action, _OF_A_UE)
         self._prbs = sites[0].radio.prbs
         radio = sites[0].radio
-        self._tiles_a_prb = cell_tiles(radio) / self._prbs, radio.uplink_tiles / self._prbs
+        # No queue shows in the uplink, so what a full one reads cannot be learnt as it is for the downlink.
+        pusch_prbs = self._prbs - min(_PUCCH_PRBS, self._prbs / 5)
+        self._tiles_a_prb = cell_tiles(radio) / self._prbs, radio.uplink_tiles / pusch_prbs
 
     def inherit(self, previous: Feed) -> None:
         super().inherit(previous)

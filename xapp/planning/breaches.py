@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from xapp.errors import quote
-from xapp.planning.evidence import evidence_in
+from xapp.planning.evidence import denied_help, evidence_in
 from xapp.planning.network import Way
 from xapp.planning.promises import BrokenPromise, broken_in_cell, broken_rate, named_kind, rate_in_words
 from xapp.planning.room import Lever
@@ -31,6 +31,8 @@ class Breaches:
             self._begun |= has_node & (link.rooms.lever[:, 0] == Lever.NONE)
         self.silent: Flags = validity.doubt[:, 0] == Doubt.SILENT
         self._evidence = evidence_in(link, steered)
+        if way.intent.is_uplink:
+            self._evidence.minimum_unheld |= denied_help(link)
         self._shown: dict[str, Flags] = {}  # by kind, once `in_cells` has been asked
         self._is_certain: dict[str, Flags] = {}
 

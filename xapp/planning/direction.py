@@ -111,7 +111,7 @@ class Direction:
                 table[chosen], self.terms[cells], self.rooms[cells], load, used, self.shares[cells]
             )
             if is_downlink and (joins := other_way.rooms.takes_turns[cells]).any():
-                new = with_uplink(new, other_way.limits[cells], load.used).where(joins, new)
+                new = with_uplink(new, other_way.limits[cells], load).where(joins, new)
             table[chosen] = new
 
     def _apportion(self, rows: Indices, reports: Cells, limits: Cells) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from xapp.jit import helper, kernel
 from xapp.planning.direction import Direction
-from xapp.planning.tables import Cells, Flags, Floats, Record, Records, per_slice
+from xapp.planning.tables import Cells, Flags, Floats, Record, Records, any_slice, per_slice
 from xapp.planning.thresholds import CONVINCING_REPORTS, FULL, NOISE, SHARE_TOLERANCE
 
 
@@ -89,3 +89,12 @@ def evidence_in(link: Direction, steered: Flags) -> Evidence:
         *[each.records for each in (link.terms, link.rooms, link.validity, link.held, link.load)],
     )
     return Evidence.over(records, link.terms.present.shape[1])
+
+
+def denied_help(uplink: Direction) -> Flags:
+    """The slices that wait for limits which their node was not given, since those would bind its downlink."""
+    limits, held = uplink.limits, uplink.held
+    is_lacking = (held.minimum < limits.floor - SHARE_TOLERANCE) | any_slice(
+        held.allowed > limits.ceiling + SHARE_TOLERANCE
+    )
+    return np.asarray(limits.helped & uplink.load.saturated & is_lacking)

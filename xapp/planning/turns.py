@@ -70,11 +70,14 @@ def help_where_due(
     )
 
 
-def with_uplink(downlink: Limits, uplink: Limits, used: Floats) -> Limits:
-    """One ratio for both directions. The uplink's limits count where the downlink's `used` shares allow."""
-    bearable = ~_would_hold(used, uplink.ceiling) & (uplink.ceiling >= downlink.floor)
+def with_uplink(downlink: Limits, uplink: Limits, load: Load) -> Limits:
+    """One ratio for both directions. The uplink's limits count where the downlink's `load` allows."""
+    is_held = load.saturated | _would_hold(load.used, uplink.ceiling)
+    bearable = ~is_held & (uplink.ceiling >= downlink.floor)
     ceiling = np.where(bearable, np.minimum(downlink.ceiling, uplink.ceiling), downlink.ceiling)
-    asked = np.minimum(uplink.floor, ceiling) * uplink.helped * ~_would_hold(used, uplink.floor)
+    # While any download waits, a minimum would hold its own slice's down, or take from another's.
+    is_harmless = ~any_slice(load.saturated) & ~_would_hold(load.used, uplink.floor)
+    asked = np.minimum(uplink.floor, ceiling) * uplink.helped * is_harmless
     floor = np.where(any_slice(asked > 0), share_out([downlink.floor, asked]), downlink.floor)
     return dataclasses.replace(downlink, floor=floor, ceiling=ceiling)
 

@@ -24,9 +24,15 @@ FROM_RLC = (
     *("DRB.UEThpUl", "DRB.RlcSduTransmittedVolumeUL", "DRB.RlcDelayUl"),
 )
 _REALS = ("DRB.UEThpDl", "DRB.UEThpUl", "DRB.RlcSduDelayDl")
+_UNCOUNTED_PRBS = 5  # of the uplink, mostly the PUCCH: a full one of 51 PRBs reads 45 to 47
 _PACKET_BITS, _SIGN_BIT = 12_000, 1 << 31
 
 Figures = tuple[Sample, Sample]  # downlink and uplink
+
+
+def counted_uplink(prbs: int) -> float:
+    """The part of its PRBs that a full uplink reads."""
+    return max(1 - _UNCOUNTED_PRBS / prbs, 0.8)
 
 
 @dataclass(slots=True, eq=False)
@@ -125,12 +131,13 @@ class Metrics:
             self.by_rlc[ue] = mean._replace(offered_kbps=total.offered_kbps), up
 
     def _formula(self, name: str) -> meters.Formula:
+        prbs = self.last_cell.spec.carrier.prbs
+        counted = counted_uplink(prbs) if name.endswith("Ul") else 1.0
         match name[:-2]:
             case "RRU.PrbUsed":
-                return lambda sample, span: meters.floor(sample.own_slot_prbs)
+                return lambda sample, span: meters.floor(sample.own_slot_prbs * counted)
             case "RRU.PrbAvail":
-                prbs = self.last_cell.spec.carrier.prbs
-                return lambda sample, span: prbs - meters.floor(sample.own_slot_prbs)
+                return lambda sample, span: prbs - meters.floor(sample.own_slot_prbs * counted)
             case "RRU.PrbTot":
                 return meters.whole_percent
             case "DRB.UEThp":
