@@ -223,15 +223,15 @@ class SrsranNode(Node):
             self._invalid(cell, f"the minimum ratios add up to {total}%")
 
     def _apply(self, control: Control, cell: Cell, form: str) -> None:
-        control.apply(cell, self._allocation(cell, form), control.now_ms)
+        control.apply(cell, self._allocation(cell, form, self.least_quota_prbs), control.now_ms)
 
     def _reschedule(self, cell: Cell) -> None:
         if cell.held.shares or cell.spec.gnb_slices:
-            cell.accept(self._allocation(cell, cell.held.form), cell.time)
+            cell.accept(self._allocation(cell, cell.held.form, self.least_quota_prbs), cell.time)
 
-    def _allocation(self, cell: Cell, form: str) -> Allocation:
+    def _allocation(self, cell: Cell, form: str, least_quota: int) -> Allocation:
         """Every limit holds in both directions."""
-        shares, detail = self._shares(cell, cell.tiles, self.least_quota_prbs)
+        shares, detail = self._shares(cell, cell.tiles, least_quota)
         uplink, _ = self._shares(cell, cell.uplink.tiles, _LEAST_UPLINK_QUOTA_PRBS)
         return Allocation(form, shares, False, None, detail, uplink=uplink)
 
